@@ -1,0 +1,1 @@
+"""Pumpwise: runs a water utility's pumps and valves at the least electricity cost."""

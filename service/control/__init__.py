@@ -1,0 +1,1 @@
+"""The control loop: read, freeze, plan, verify, record, write, read back."""

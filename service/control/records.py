@@ -1,0 +1,104 @@
+"""What the control loop puts on record. Writing a record twice is the same as writing it once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, Protocol
+from uuid import uuid4
+
+from service.control.field import Outcome, Quality
+from service.planning.plan import Plan, Rung
+
+
+def new_id() -> str:
+    return uuid4().hex
+
+
+class ControlMode(StrEnum):
+    AUTO = "auto"
+    """Plans and writes."""
+    ADVISORY = "advisory"
+    """Plans, and never writes."""
+    OFF = "off"
+    """Only measures."""
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One signal over one minute: the mean of a flow, power or state, the last of a volume."""
+
+    plant: str
+    time: datetime
+    """The start of the minute."""
+    signal: str
+    value: float | None
+    quality: Quality
+
+
+@dataclass(frozen=True)
+class Cycle:
+    plant: str
+    time: datetime
+    trigger: str
+    """What set it off: "start", "schedule", or the event's name."""
+    mode: ControlMode
+    formulation: Rung
+    reason: str
+    solve_s: float
+    inputs: Mapping[str, Any] | None
+    """The frozen problem as JSON. A released cycle has none."""
+    plan: Plan | None
+    plant_source: str = field(repr=False)
+    """The plant file that the cycle ran on."""
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(frozen=True)
+class Command:
+    """Recorded before it is written, with no outcome, and again under the same id with one."""
+
+    plant: str
+    time: datetime
+    device: str
+    on: bool
+    reason: str
+    cycle_id: str | None
+    outcome: Outcome | None = None
+    detail: str = ""
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Recorded when it is raised, and again under the same id whenever it changes."""
+
+    plant: str
+    code: str
+    subject: str
+    """The tank, device or PLC that it is about; empty for the whole plant."""
+    severity: Severity
+    message: str
+    raised_at: datetime
+    cleared_at: datetime | None = None
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(frozen=True)
+class ModeChange:
+    plant: str
+    time: datetime
+    mode: ControlMode
+
+
+Record = Measurement | Cycle | Command | Alarm | ModeChange
+
+
+class Recorder(Protocol):
+    def add(self, *records: Record) -> None:
+        """Take records in order, without making the caller wait for a database."""

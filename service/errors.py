@@ -1,0 +1,5 @@
+"""The error that bad input raises."""
+
+
+class InputError(ValueError):
+    """A user's file, flag or request is wrong. The message names the place, cause and cure."""

@@ -1,0 +1,1 @@
+"""Joins a plant's tag map to Modbus: real PLCs, or simulated ones."""

@@ -1,0 +1,1 @@
+"""From one frozen problem to one verified plan."""

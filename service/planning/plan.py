@@ -1,0 +1,70 @@
+"""A plan: what each station does in each period, and what that leads to."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+Series = tuple[float, ...]
+"""One value for each period of a plan."""
+
+
+class Rung(StrEnum):
+    """The fallback ladder, best first."""
+
+    TARGET = "target"
+    PENALTY = "penalty"
+    RECOVERY = "recovery"
+    PREVIOUS = "previous"
+    LEVELS = "levels"
+    RELEASED = "released"
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A limit or target that a plan does not keep."""
+
+    tank: str
+    limit: Literal["min", "max", "target", "end"]
+    limit_m3: float
+    amount_m3: float
+    """The most that it is missed by."""
+    time: datetime
+    """When it is first missed."""
+    until: datetime
+    """When it is last missed."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    edges: tuple[datetime, ...]
+    """The periods' bounds in UTC: one more than there are periods."""
+    whole_periods: int
+    """In this many periods from the start, each station holds one whole mode."""
+    shares: Mapping[str, Mapping[str, Series]]
+    """By station and mode: the part of each period spent in that mode."""
+    devices: Mapping[str, Series]
+    """By pump and valve: 1 for on or open, or the part of a relaxed period."""
+    start_m3: Mapping[str, float]
+    volumes_m3: Mapping[str, Series]
+    """By tank: the volume at the end of each period."""
+    demand_m3h: Mapping[str, Series]
+    prices: Mapping[str, Series]
+    """By tariff: the mean price per kWh of each period."""
+    cost: float
+    """The bill in money, with no penalty terms."""
+    energy_kwh: float
+    misses: tuple[Miss, ...] = ()
+    splits_m3h: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
+    """By shared demand and tank: the flow that the tank supplies."""
+
+    def period_at(self, time: datetime) -> int | None:
+        period = bisect_right(self.edges, time) - 1
+        return period if 0 <= period < len(self.edges) - 1 else None
+
+    def mode_in(self, station: str, period: int) -> str:
+        """The mode that takes most of a period."""
+        shares = self.shares[station]
+        return max(shares, key=lambda mode: shares[mode][period])

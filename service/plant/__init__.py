@@ -1,0 +1,1 @@
+"""The plant file: its schema, its checks and the plant that it describes."""

@@ -1,0 +1,151 @@
+"""A checked plant: tanks, demands, tariffs, and stations that each hold one mode at a time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import time
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from service.plant.settings import Settings
+from service.plant.wiring import Plc
+from service.tariffs.tariff import Tariff
+
+
+@dataclass(frozen=True)
+class Target:
+    """A volume to reach every day at a local time."""
+
+    at: time
+    volume_m3: float
+
+
+@dataclass(frozen=True)
+class Tank:
+    name: str
+    min_m3: float
+    max_m3: float
+    initial_m3: float
+    capacity_m3: float
+    """The volume that a gauge calls 100%. It is `max_m3` unless the file says more."""
+    targets: tuple[Target, ...] = ()
+    level_table: tuple[tuple[float, float], ...] = ()
+    """Rising (level in m, volume in m³) points. An area is held as two of them."""
+
+    @property
+    def span_m3(self) -> float:
+        return self.max_m3 - self.min_m3
+
+
+@dataclass(frozen=True)
+class Demand:
+    name: str
+    tanks: tuple[str, ...]
+    """The tanks that serve it. With several, the planner chooses the split."""
+    profile_m3h: tuple[float, ...]
+    """One value for each local hour of the day."""
+
+
+@dataclass(frozen=True)
+class Pump:
+    name: str
+    station: str
+    meter: str
+    tariff: str
+    min_run_min: float = 0.0
+    min_rest_min: float = 0.0
+    cost_per_m3: float = 0.0
+    start_timeout_s: float = 60.0
+    """How long its run feedback may take to follow a command."""
+
+
+@dataclass(frozen=True)
+class Valve:
+    name: str
+    station: str
+    travel_timeout_s: float = 120.0
+    """How long its position feedback may take to follow a command."""
+
+
+@dataclass(frozen=True)
+class Duty:
+    """What a pump does in one mode."""
+
+    flow_m3h: float
+    power_kw: float
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    pumps: Mapping[str, Duty] = field(default_factory=dict)
+    """The pumps that run. The station's others are off."""
+    valves: Mapping[str, bool] = field(default_factory=dict)
+    """True for open. A valve left out may stand either way."""
+    inflow_m3h: Mapping[str, float] = field(default_factory=dict)
+    """What each tank gains; negative for what it loses."""
+    cost_per_hour: float = 0.0
+    """Running cost other than electricity and the pumps' `cost_per_m3`."""
+
+
+@dataclass(frozen=True)
+class Station:
+    """A table of modes. An independent pump or valve is a station with "off" and "on"."""
+
+    name: str
+    modes: tuple[Mode, ...]
+    pumps: tuple[str, ...]
+    valves: tuple[str, ...]
+
+    def mode(self, name: str) -> Mode:
+        return self._modes_by_name[name]
+
+    @cached_property
+    def _modes_by_name(self) -> Mapping[str, Mode]:
+        return {mode.name: mode for mode in self.modes}
+
+    def mode_of(self, devices: Mapping[str, bool]) -> Mode | None:
+        """The mode that these pump states and valve positions amount to, if the table has it."""
+        running = {pump for pump in self.pumps if devices[pump]}
+        matches = (
+            mode
+            for mode in self.modes
+            if mode.pumps.keys() == running
+            and all(devices[valve] == is_open for valve, is_open in mode.valves.items())
+        )
+        return max(matches, key=lambda mode: len(mode.valves), default=None)
+
+    def devices_in(self, mode: Mode, before: Mapping[str, bool]) -> dict[str, bool]:
+        """How each device stands in a mode. A valve that the mode leaves free stays as it was."""
+        pumps = {pump: pump in mode.pumps for pump in self.pumps}
+        return pumps | {valve: mode.valves.get(valve, before[valve]) for valve in self.valves}
+
+
+@dataclass(frozen=True)
+class Meter:
+    """Blocks and demand charges apply to the power of a meter's pumps together."""
+
+    name: str
+    tariff: str
+    pumps: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Plant:
+    name: str
+    timezone: ZoneInfo
+    currency: str
+    tanks: Mapping[str, Tank]
+    demands: Mapping[str, Demand]
+    tariffs: Mapping[str, Tariff]
+    pumps: Mapping[str, Pump]
+    valves: Mapping[str, Valve]
+    stations: Mapping[str, Station]
+    meters: Mapping[str, Meter]
+    settings: Settings = field(default_factory=Settings)
+    plcs: Mapping[str, Plc] = field(default_factory=dict)
+    source: str = field(default="", repr=False, compare=False)
+    """The file's text. It is stored beside each cycle, so that the cycle can be replayed."""
+
+    @property
+    def devices(self) -> tuple[str, ...]:
+        return (*self.pumps, *self.valves)

@@ -1,0 +1,49 @@
+"""The controller's settings: the [controller] table of a plant file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Money = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    cycle_min: int = Field(10, ge=1, le=60)
+    """How often to plan. It must divide an hour."""
+    horizon_h: int = Field(24, ge=24, le=168)
+    """The least length of a plan. It runs on to the next volume target after that."""
+    short_periods_min: tuple[Annotated[int, Field(ge=1, le=60)], ...] = Field(
+        (2, 2, 2, 2, 2, 5, 5, 5, 5), min_length=1, max_length=120
+    )
+    """The first periods of a plan, in which each station holds one whole mode."""
+    long_period_min: int = Field(60, ge=5, le=240)
+    """The longest of the later periods, in which modes share the time."""
+    start_cost: Money | None = None
+    """What a pump start is worth. By default, a few minutes of that pump's electricity."""
+    valve_move_cost: Money | None = None
+    """What a valve move is worth. By default, a part of a start at its station."""
+    mode_change_cost: Money = 0.0
+    """What any change of a station's mode is worth, on top of its starts and moves."""
+    solve_deadline_s: float = Field(60, gt=0, le=1800)
+    """The time that one cycle's solves may take together before the solver is killed."""
+    poll_s: float = Field(5, ge=0.1, le=60)
+    """How often to read the PLCs, apply the plan and send the heartbeat."""
+    stale_s: float = Field(30, ge=1, le=900)
+    """The age at which a reading no longer counts."""
+
+    @model_validator(mode="after")
+    def _grids_fit_the_cycle(self) -> Self:
+        if 60 % self.cycle_min:
+            raise ValueError(f"cycle_min ({self.cycle_min}) must divide an hour, as 5, 10 or 15 do")
+        if sum(self.short_periods_min) < self.cycle_min:
+            raise ValueError(
+                f"short_periods_min add up to {sum(self.short_periods_min)} minutes, which leaves "
+                f"part of a {self.cycle_min}-minute cycle without commands: add periods"
+            )
+        if self.stale_s < 2 * self.poll_s:
+            raise ValueError(
+                f"stale_s ({self.stale_s:g}) must be at least twice poll_s ({self.poll_s:g})"
+            )
+        return self

@@ -1,0 +1,1 @@
+"""The SQL record of what was measured, planned and commanded."""

@@ -1,0 +1,1 @@
+"""Prices over time, and the bill."""
