@@ -26,6 +26,9 @@ class Settings(BaseModel):
     """What a valve move is worth. By default, a part of a start at its station."""
     mode_change_cost: Money = 0.0
     """What any change of a station's mode is worth, on top of its starts and moves."""
+    level_start_percent: float = Field(50, gt=0, lt=100)
+    level_stop_percent: float = Field(95, gt=0, le=100)
+    """Where level control starts and stops filling a tank, between its minimum and maximum."""
     solve_deadline_s: float = Field(60, gt=0, le=1800)
     """The time that one cycle's solves may take together before the solver is killed."""
     poll_s: float = Field(5, ge=0.1, le=60)
@@ -34,7 +37,7 @@ class Settings(BaseModel):
     """The age at which a reading no longer counts."""
 
     @model_validator(mode="after")
-    def _grids_fit_the_cycle(self) -> Self:
+    def _settings_agree(self) -> Self:
         if 60 % self.cycle_min:
             raise ValueError(f"cycle_min ({self.cycle_min}) must divide an hour, as 5, 10 or 15 do")
         if sum(self.short_periods_min) < self.cycle_min:
@@ -42,6 +45,8 @@ class Settings(BaseModel):
                 f"short_periods_min add up to {sum(self.short_periods_min)} minutes, which leaves "
                 f"part of a {self.cycle_min}-minute cycle without commands: add periods"
             )
+        if self.level_start_percent >= self.level_stop_percent:
+            raise ValueError("level_start_percent must be below level_stop_percent")
         if self.stale_s < 2 * self.poll_s:
             raise ValueError(
                 f"stale_s ({self.stale_s:g}) must be at least twice poll_s ({self.poll_s:g})"

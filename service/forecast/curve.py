@@ -1,0 +1,24 @@
+"""A quantity that is constant between given instants, and its means over other periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Curve:
+    edges: tuple[datetime, ...]
+    values: tuple[float, ...]
+
+    def means(self, edges: Sequence[datetime]) -> tuple[float, ...]:
+        """The mean over each period between `edges`, which must lie within the curve."""
+        if edges[0] < self.edges[0] or edges[-1] > self.edges[-1]:
+            raise ValueError(
+                f"{edges[0]} to {edges[-1]} is not within {self.edges[0]} to {self.edges[-1]}"
+            )
+        own = np.array([(edge - edges[0]).total_seconds() for edge in self.edges])
+        asked = np.array([(edge - edges[0]).total_seconds() for edge in edges])
+        integral = np.concatenate(([0.0], np.cumsum(np.diff(own) * self.values)))
+        return tuple((np.diff(np.interp(asked, own, integral)) / np.diff(asked)).tolist())

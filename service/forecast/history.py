@@ -1,0 +1,30 @@
+"""Hourly means of measured demand, gathered as the readings arrive."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta
+
+KEPT = timedelta(weeks=10)
+LEAST_COVER_S = 1800
+"""An hour with less than this much of readings is a gap."""
+
+
+class DemandHistory:
+    """One demand's past, by UTC hour."""
+
+    def __init__(self, hourly_m3h: Iterable[tuple[datetime, float]] = ()) -> None:
+        self._sums = {hour: (flow * 3600, 3600.0) for hour, flow in hourly_m3h}
+
+    def add(self, time: datetime, seconds: float, flow_m3h: float) -> None:
+        """Count a flow that held for `seconds` from `time`."""
+        hour = time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+        if hour not in self._sums:
+            self._sums = {h: sums for h, sums in self._sums.items() if h > hour - KEPT}
+        total, covered_s = self._sums.get(hour, (0.0, 0.0))
+        self._sums[hour] = (total + flow_m3h * seconds, covered_s + seconds)
+
+    def hourly_m3h(self) -> Mapping[datetime, float]:
+        return {
+            hour: total / covered_s
+            for hour, (total, covered_s) in self._sums.items()
+            if covered_s >= LEAST_COVER_S
+        }

@@ -1,0 +1,115 @@
+"""Works out what a schedule leads to: volumes, device states, the bill and what it misses."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.planning.plan import Miss, Plan, Series
+from service.planning.problem import Problem, Schedule
+from service.plant.costing import plant_bill
+from service.plant.plant import Station
+
+Array = NDArray[np.float64]
+NOTICED = 1e-5
+"""A miss smaller than this part of a tank is the solver's rounding."""
+
+
+def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
+    plant, grid = problem.plant, problem.grid
+    shares = {
+        name: {mode.name: tuple(schedule.shares[name][mode.name]) for mode in station.modes}
+        for name, station in plant.stations.items()
+    }
+    devices: dict[str, Series] = {}
+    for name, station in plant.stations.items():
+        devices |= _device_states(station, shares[name], problem.state.devices)
+    volumes = _volumes(problem, schedule)
+    bill = plant_bill(plant, grid.edges, shares)
+    return Plan(
+        edges=grid.edges,
+        whole_periods=grid.whole,
+        shares=shares,
+        devices={name: devices[name] for name in plant.devices},
+        start_m3=dict(problem.state.volumes_m3),
+        volumes_m3={tank: tuple(volume.tolist()) for tank, volume in volumes.items()},
+        demand_m3h=problem.demand_m3h,
+        prices=problem.prices,
+        cost=bill.total,
+        energy_kwh=bill.energy_kwh,
+        misses=(*_limit_misses(problem, volumes), *_goal_misses(problem, volumes)),
+        splits_m3h={
+            demand: {tank: tuple(flows) for tank, flows in split.items()}
+            for demand, split in schedule.splits_m3h.items()
+        },
+    )
+
+
+def _device_states(
+    station: Station, shares: Mapping[str, Series], before: Mapping[str, bool]
+) -> dict[str, Series]:
+    table = np.array([shares[mode.name] for mode in station.modes])
+    states = {
+        pump: tuple(([pump in mode.pumps for mode in station.modes] @ table).clip(0, 1).tolist())
+        for pump in station.pumps
+    }
+    for valve in station.valves:
+        needs = [mode.valves.get(valve) for mode in station.modes]
+        opened = [need is True for need in needs] @ table
+        closed = [need is False for need in needs] @ table
+        position, positions = float(before[valve]), []
+        for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
+            # For the rest of the period the valve is free, and stays where it is.
+            stays = max(most - least, 0.0) * position
+            positions.append(min(least + stays, 1.0))
+            if least + 1 - most > NOTICED:
+                position = float(least > 1 - most)
+        states[valve] = tuple(positions)
+    return states
+
+
+def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
+    plant = problem.plant
+    net = {tank: np.zeros(len(problem.grid)) for tank in plant.tanks}
+    for name, station in plant.stations.items():
+        for mode in station.modes:
+            for tank, flow in mode.inflow_m3h.items():
+                net[tank] += flow * np.array(schedule.shares[name][mode.name])
+    for name, demand in plant.demands.items():
+        for tank in demand.tanks:
+            shared = len(demand.tanks) > 1
+            net[tank] -= schedule.splits_m3h[name][tank] if shared else problem.demand_m3h[name]
+    return {
+        tank: problem.state.volumes_m3[tank] + np.cumsum(flow * problem.grid.hours)
+        for tank, flow in net.items()
+    }
+
+
+def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
+    """One miss for each unbroken stretch outside a limit, counted from the present."""
+    edges = problem.grid.edges
+    for tank, planned in volumes.items():
+        limits = problem.limits[tank]
+        volume = np.concatenate(([problem.state.volumes_m3[tank]], planned))
+        for sign, series in ((-1, limits.min_m3), (1, limits.max_m3)):
+            limit = np.array((series[0], *series))
+            excess = sign * (volume - limit)
+            outside = np.flatnonzero(excess > NOTICED * problem.plant.tanks[tank].max_m3)
+            for stretch in np.split(outside, np.flatnonzero(np.diff(outside) > 1) + 1):
+                if stretch.any():
+                    worst = stretch[excess[stretch].argmax()]
+                    yield Miss(
+                        tank,
+                        "max" if sign > 0 else "min",
+                        float(limit[worst]),
+                        float(excess[worst]),
+                        edges[stretch[0]],
+                        edges[stretch[-1]],
+                    )
+
+
+def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
+    for goal in problem.goals:
+        short = goal.volume_m3 - float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
+        if short > NOTICED * problem.plant.tanks[goal.tank].max_m3:
+            yield Miss(goal.tank, goal.kind, goal.volume_m3, short, goal.time, goal.time)

@@ -1,0 +1,98 @@
+"""The time grid: short periods that hold whole modes, then long ones that modes share."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+MINUTE = timedelta(minutes=1)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+PERIOD_BATCH = 8
+"""Period counts are rounded up to a multiple of this, so that a few models serve all cycles."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    edges: tuple[datetime, ...]
+    """In UTC, so that differences are real time on the days when clocks change."""
+    whole: int
+    """How many periods from the start hold one whole mode per station."""
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def start(self) -> datetime:
+        return self.edges[0]
+
+    @property
+    def end(self) -> datetime:
+        return self.edges[-1]
+
+    @cached_property
+    def offsets_min(self) -> tuple[float, ...]:
+        """Each edge, in minutes from the start."""
+        return tuple((edge - self.start) / MINUTE for edge in self.edges)
+
+    @cached_property
+    def hours(self) -> tuple[float, ...]:
+        return tuple((end - start) / 60 for start, end in pairwise(self.offsets_min))
+
+    def period_ending(self, time: datetime) -> int:
+        """The first period that ends at or after `time`."""
+        return max(bisect_left(self.edges, time) - 1, 0)
+
+
+def next_mark(time: datetime, step: timedelta) -> datetime:
+    """The first multiple of `step` on the UTC clock after `time`."""
+    return time + step - (time - EPOCH) % step
+
+
+def even_grid(start: datetime, end: datetime, step_min: int, *, whole: bool) -> Grid:
+    """Equal periods from `start`. The last is cut short at `end`."""
+    edges = _every(start, end, step_min * MINUTE)
+    return Grid((*edges, end), len(edges) if whole else 0)
+
+
+def sliding_grid(start: datetime, end: datetime, short_min: Sequence[int], long_min: int) -> Grid:
+    """Short periods and then long ones, all counted from `start`."""
+    short = _short_edges(start, short_min)
+    return Grid((*short[:-1], *_every(short[-1], end, long_min * MINUTE), end), len(short_min))
+
+
+def anchored_grid(
+    start: datetime,
+    end: datetime,
+    short_min: Sequence[int],
+    long_min: int,
+    instants: Iterable[datetime],
+) -> Grid:
+    """Short periods from `start`, then long ones on the clock's marks.
+
+    Each of `instants` is an edge, so no period straddles a price change or a target time.
+    """
+    short = [edge for edge in _short_edges(start, short_min) if edge <= end]
+    step = long_min * MINUTE
+    marks = _every(next_mark(short[-1], step), end, step)
+    edges = sorted({*short, *marks, *(t for t in instants if start < t < end), end})
+    whole = edges.index(short[-1])
+    relaxed = _halve_longest(edges[whole:], -(len(edges) - 1) % PERIOD_BATCH)
+    return Grid((*edges[:whole], *relaxed), whole)
+
+
+def _short_edges(start: datetime, short_min: Sequence[int]) -> list[datetime]:
+    return [start + minutes * MINUTE for minutes in accumulate(short_min, initial=0)]
+
+
+def _every(start: datetime, end: datetime, step: timedelta) -> list[datetime]:
+    return [start + n * step for n in range(-((start - end) // step))]
+
+
+def _halve_longest(edges: list[datetime], count: int) -> list[datetime]:
+    """Split the `count` longest periods, the earliest first, on a whole minute."""
+    longest = heapq.nsmallest(count, pairwise(edges), key=lambda p: (p[0] - p[1], p[0]))
+    middles = (start + (end - start) // MINUTE // 2 * MINUTE for start, end in longest)
+    return sorted({*edges, *middles})

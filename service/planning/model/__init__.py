@@ -1,0 +1,1 @@
+"""The mixed-integer model, in Pyomo, and its solution by HiGHS."""

@@ -1,0 +1,63 @@
+"""The money: energy and running costs, rising blocks and demand charges."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from service.planning.model.parametric import Model, Term
+from service.planning.problem import Problem
+from service.plant.plant import Meter, Mode
+
+
+def pay_for_running(model: Model) -> None:
+    """Σ h[k] (Σ_p price[p,k] P[p,m] + other[m]) δ[m,k]"""
+    for (station, name), shares in model.shares.items():
+        mode = model.shape.stations[station].mode(name)
+        model.charge(model.parameters("running_cost", len(shares), _running_cost, mode), shares)
+
+
+def _running_cost(problem: Problem, mode: Mode) -> ArrayLike:
+    hours = np.array(problem.grid.hours)
+    delay = problem.weights.delay_per_kwh_h * (np.cumsum(hours) - hours / 2)
+    per_hour = np.full(len(hours), mode.cost_per_hour)
+    for name, duty in mode.pumps.items():
+        pump = problem.plant.pumps[name]
+        per_hour += duty.power_kw * (problem.prices[pump.tariff] + delay)
+        per_hour += duty.flow_m3h * pump.cost_per_m3
+    return per_hour * hours
+
+
+def pay_for_power(model: Model) -> None:
+    """excess[b,k] ≥ power[k] − above[b] for each block; peak[c] ≥ power[k] inside c's window."""
+    shape = model.shape
+    hours = model.parameters("hours", shape.periods, lambda p: p.grid.hours)
+    for meter in shape.meters.values():
+        blocks, peaks = shape.blocks[meter.tariff], shape.peaks[meter.tariff]
+        if not (blocks or peaks):
+            continue
+        power_kw, most_kw = _meter_power(model, meter)
+        for block in blocks:
+            if block.above_kw < most_kw:
+                excess = model.variables("excess", shape.periods)
+                for k in model.periods:
+                    model.require(excess[k] >= power_kw[k] - block.above_kw)
+                model.charge([block.extra_per_kwh * h for h in hours], excess)
+        for peak in peaks:
+            highest = model.variables("peak", 1)
+            for k in peak.periods:
+                model.require(highest[0] >= power_kw[k])
+            model.charge([peak.price_per_kw], highest)
+
+
+def _meter_power(model: Model, meter: Meter) -> tuple[list[Term], float]:
+    """A meter's mean power in each period, and the most that it could be."""
+    draws: list[tuple[float, list[Term]]] = []
+    most_kw = 0.0
+    for name in meter.pumps:
+        station = model.shape.stations[model.shape.pumps[name].station]
+        modes = [mode for mode in station.modes if name in mode.pumps]
+        draws += [(m.pumps[name].power_kw, model.shares[station.name, m.name]) for m in modes]
+        most_kw += max(mode.pumps[name].power_kw for mode in modes)
+    power_kw = model.variables("power", len(model.periods))
+    for k in model.periods:
+        model.require(power_kw[k] == sum(kw * shares[k] for kw, shares in draws))
+    return power_kw, most_kw

@@ -1,0 +1,29 @@
+"""The model's table of contents."""
+
+import pyomo.environ as pyo
+
+from service.planning.model.bill import pay_for_power, pay_for_running
+from service.planning.model.modes import choose_one_mode_per_station
+from service.planning.model.parametric import Model
+from service.planning.model.shape import Shape
+from service.planning.model.switching import (
+    count_mode_changes,
+    count_pump_starts,
+    count_valve_moves,
+)
+from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
+
+
+def build_model(shape: Shape) -> Model:
+    model = Model(shape)
+    choose_one_mode_per_station(model)
+    balance_tanks(model)
+    keep_limits(model)
+    reach_goals(model)
+    count_pump_starts(model)
+    count_valve_moves(model)
+    count_mode_changes(model)
+    pay_for_running(model)
+    pay_for_power(model)
+    model.pyomo.cost = pyo.Objective(expr=pyo.quicksum(model.costs))
+    return model

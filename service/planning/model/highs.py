@@ -1,0 +1,77 @@
+"""Solves problems in this process, keeping the models that it has built."""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.planning.model.build import build_model
+from service.planning.model.modes import idle_mode
+from service.planning.model.search import search
+from service.planning.model.shape import Shape, shape_of
+from service.planning.model.translation import Translation
+from service.planning.plan import Rung
+from service.planning.problem import Problem, Schedule
+
+KEPT_COLUMNS = 40_000
+"""The models kept have at most this many columns together, at about 2 kB a column."""
+
+
+class HighsSolver:
+    """A `Solver` that nothing can interrupt. The service runs it in a worker process."""
+
+    def __init__(self) -> None:
+        self._built: list[_Built] = []
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        deadline = time.monotonic() + seconds
+
+        def left() -> float:
+            return max(deadline - time.monotonic(), 0.01)
+
+        built = self._load(problem, shape_of(problem, rung))
+        lp = built.translation.matrix()
+        values = search(lp, problem.effort, left())
+        if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
+            # Presolve has called feasible models infeasible. Ask again where no rung follows.
+            values = search(lp, problem.effort, left(), presolve=False)
+        return None if values is None else built.schedule(values)
+
+    def _load(self, problem: Problem, shape: Shape) -> "_Built":
+        built = next((built for built in self._built if built.model.shape == shape), None)
+        if built is None:
+            built = _Built(problem, shape)
+        else:
+            self._built.remove(built)
+            built.model.load(problem)
+            built.translation.update()
+        self._built.insert(0, built)
+        while len(self._built) > 1 and sum(b.columns for b in self._built) > KEPT_COLUMNS:
+            self._built.pop()
+        return built
+
+
+class _Built:
+    def __init__(self, problem: Problem, shape: Shape) -> None:
+        self.model = build_model(shape)
+        self.model.load(problem)
+        self.translation = Translation(self.model)
+        self.columns: int = self.model.pyomo.nvariables()
+        self._shares = {key: self.translation.columns(v) for key, v in self.model.shares.items()}
+        self._splits = {key: self.translation.columns(v) for key, v in self.model.splits.items()}
+
+    def schedule(self, values: NDArray[np.float64]) -> Schedule:
+        shape = self.model.shape
+        shares: dict[str, dict[str, list[float]]] = {name: {} for name in shape.stations}
+        for (station, mode), columns in self._shares.items():
+            share = values[columns].clip(0, 1)
+            share[: shape.whole] = share[: shape.whole].round()
+            shares[station][mode] = share.tolist()
+        for name, station in shape.stations.items():
+            if idle := idle_mode(station):
+                busy = np.sum(list(shares[name].values()), axis=0)
+                shares[name][idle.name] = (1 - busy).clip(0, 1).tolist()
+        splits: dict[str, dict[str, list[float]]] = {}
+        for (demand, tank), columns in self._splits.items():
+            splits.setdefault(demand, {})[tank] = values[columns].clip(0).tolist()
+        return Schedule(shares, splits)

@@ -1,0 +1,81 @@
+"""A Pyomo model that is built once, and whose parameters are loaded from each new problem."""
+
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+
+from service.planning.model.shape import Shape
+from service.planning.problem import Problem
+from service.plant.plant import Mode, Station
+
+Term = Any
+"""A Pyomo variable, parameter or expression, or a plain number."""
+
+
+class Model:
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.periods = range(shape.periods)
+        self.pyomo = pyo.ConcreteModel()
+        self.pyomo.rules = pyo.ConstraintList()
+        self.shares: dict[tuple[str, str], list[Term]] = {}
+        """By station and mode. An idle mode has none: it takes the time that is left."""
+        self.volumes: dict[str, list[Term]] = {}
+        self.splits: dict[tuple[str, str], list[Term]] = {}
+        """By shared demand and tank."""
+        self.costs: list[Term] = []
+        self._loaders: list[tuple[Any, Callable[[Problem], ArrayLike]]] = []
+        self._serial = count()
+
+    def variables(
+        self,
+        name: str,
+        size: int,
+        low: float | None = 0.0,
+        high: float | None = None,
+    ) -> list[Term]:
+        component = pyo.Var(range(size), bounds=(low, high))
+        self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
+        return list(component.values())
+
+    def parameters(
+        self, name: str, size: int, read: Callable[..., ArrayLike], *keys: object
+    ) -> list[Term]:
+        """Numbers that `read(problem, *keys)` gives anew for each problem."""
+        component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Reals)
+        self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
+        self._loaders.append((component, lambda problem: read(problem, *keys)))
+        return list(component.values())
+
+    def parameter(self, name: str, read: Callable[..., float], *keys: object) -> Term:
+        return self.parameters(name, 1, lambda problem: [read(problem, *keys)])[0]
+
+    def require(self, relation: Term) -> None:
+        self.pyomo.rules.add(relation)
+
+    def charge(self, prices: Iterable[Term], amounts: Iterable[Term]) -> None:
+        self.costs.extend(price * amount for price, amount in zip(prices, amounts, strict=True))
+
+    def time_in(self, station: Station, modes: Iterable[Mode], period: int) -> Term:
+        """The part of a period that a station spends in any of `modes`."""
+        chosen = {mode.name for mode in modes}
+        own = {
+            mode.name: self.shares[station.name, mode.name][period]
+            for mode in station.modes
+            if (station.name, mode.name) in self.shares
+        }
+        if chosen <= own.keys():
+            return sum(share for name, share in own.items() if name in chosen)
+        return 1 - sum(share for name, share in own.items() if name not in chosen)
+
+    def load(self, problem: Problem) -> None:
+        for component, read in self._loaders:
+            values = np.asarray(read(problem), dtype=float)
+            # HiGHS can call a model with a NaN in it optimal.
+            if values.shape != (len(component),) or not np.isfinite(values).all():
+                raise ValueError(f"{component.name} must be {len(component)} finite numbers")
+            component.store_values(dict(enumerate(values.tolist())), check=False)

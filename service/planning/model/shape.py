@@ -1,0 +1,97 @@
+"""The part of a problem that fixes a model's rows and columns. The rest is parameters."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from service.planning.plan import Rung
+from service.planning.problem import Problem
+from service.plant.plant import Meter, Pump, Station
+from service.tariffs.calendar import billing_spans, window_spans
+from service.tariffs.tariff import Block
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One demand charge in one billing period."""
+
+    price_per_kw: float
+    periods: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Problems of equal shape share a model. A model is built from its shape alone."""
+
+    rung: Rung
+    periods: int
+    whole_offsets_min: tuple[float, ...]
+    """The edges of the whole periods, in minutes from the start."""
+    timer_periods: int
+    """How many periods a minimum run or rest that begins in a whole period can reach."""
+    tanks: tuple[str, ...]
+    demands: Mapping[str, tuple[str, ...]]
+    stations: Mapping[str, Station]
+    pumps: Mapping[str, Pump]
+    meters: Mapping[str, Meter]
+    blocks: Mapping[str, tuple[Block, ...]]
+    peaks: Mapping[str, tuple[Peak, ...]]
+    """Both by tariff."""
+    goals: tuple[tuple[str, str], ...]
+    """The tank and kind of each."""
+    margins: bool
+    start_costs: bool
+    valve_move_costs: bool
+    mode_change_costs: bool
+    reward_overshoot: bool
+
+    @property
+    def whole(self) -> int:
+        return len(self.whole_offsets_min) - 1
+
+
+def shape_of(problem: Problem, rung: Rung) -> Shape:
+    plant, grid, weights = problem.plant, problem.grid, problem.weights
+    return Shape(
+        rung=rung,
+        periods=len(grid),
+        whole_offsets_min=grid.offsets_min[: grid.whole + 1],
+        timer_periods=_timer_periods(problem),
+        tanks=tuple(plant.tanks),
+        demands={name: demand.tanks for name, demand in plant.demands.items()},
+        stations=plant.stations,
+        pumps=plant.pumps,
+        meters=plant.meters,
+        blocks={name: tariff.blocks for name, tariff in plant.tariffs.items()},
+        peaks={name: tuple(_peaks(problem, name)) for name in plant.tariffs},
+        goals=tuple((goal.tank, goal.kind) for goal in problem.goals),
+        margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
+        start_costs=any(weights.start.values()),
+        valve_move_costs=any(weights.valve_move.values()),
+        mode_change_costs=weights.mode_change > 0,
+        reward_overshoot=weights.reward_overshoot,
+    )
+
+
+def _timer_periods(problem: Problem) -> int:
+    grid = problem.grid
+    timers = [max(pump.min_run_min, pump.min_rest_min) for pump in problem.plant.pumps.values()]
+    if not (problem.timers and grid.whole and any(timers)):
+        return 0
+    reach_min = grid.offsets_min[grid.whole] + max(timers)
+    return min(bisect_left(grid.offsets_min, reach_min), len(grid))
+
+
+def _peaks(problem: Problem, tariff_name: str) -> Iterator[Peak]:
+    grid, zone = problem.grid, problem.plant.timezone
+    tariff = problem.plant.tariffs[tariff_name]
+    for charge in tariff.demand_charges:
+        for first, last in billing_spans(tariff, zone, grid.start, grid.end):
+            spans = window_spans(charge.window, zone, max(first, grid.start), min(last, grid.end))
+            periods = tuple(
+                k
+                for k in range(len(grid))
+                if any(start < grid.edges[k + 1] and grid.edges[k] < end for start, end in spans)
+            )
+            if periods:
+                yield Peak(charge.price_per_kw, periods)

@@ -1,0 +1,120 @@
+"""The wear: starts, minimum run and rest times, valve moves and changes of mode."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from service.planning.model.parametric import Model, Term
+from service.planning.problem import Problem
+from service.plant.plant import Pump
+
+
+def count_pump_starts(model: Model) -> None:
+    """start[p,k] ≥ run[p,k] − run[p,k−1], from the state that the PLC reports.
+
+    Rises of the running fraction count in the relaxed periods too. Were they free there,
+    every start would be put off to a time that never comes.
+    """
+    shape = model.shape
+    for name, pump in shape.pumps.items():
+        timed = shape.timer_periods > 0 and (pump.min_run_min > 0 or pump.min_rest_min > 0)
+        if not (shape.start_costs or timed):
+            continue
+        station = shape.stations[pump.station]
+        modes = [mode for mode in station.modes if name in mode.pumps]
+        running = [model.time_in(station, modes, k) for k in model.periods]
+        before = [model.parameter("was_running", _was_on, name), *running]
+        starts = model.variables("starts", shape.periods if shape.start_costs else shape.whole)
+        for k, start in enumerate(starts):
+            model.require(start >= running[k] - before[k])
+        if shape.start_costs:
+            price = model.parameter("start_price", lambda p, n: p.weights.start[n], name)
+            model.charge([price] * len(starts), starts)
+        if timed:
+            stops = [starts[k] - running[k] + before[k] for k in range(shape.whole)]
+            _hold_state(model, pump, True, running, starts)
+            _hold_state(model, pump, False, [1 - share for share in running], stops)
+
+
+def _hold_state(
+    model: Model, pump: Pump, on: bool, in_state: list[Term], entries: list[Term]
+) -> None:
+    """in_state[k] ≥ held[k] + Σ_j cover[j,k] entry[j]
+
+    `cover` is the part of period k within the minimum time after whole period j begins, and
+    `held` the part within what remains from before the plan.
+    """
+    shape = model.shape
+    minimum_min = pump.min_run_min if on else pump.min_rest_min
+    if not minimum_min:
+        return
+    offsets = shape.whole_offsets_min
+    held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
+    for k in range(shape.whole):
+        recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
+        model.require(in_state[k] - sum(recent) >= held[k])
+    late = [j for j in range(shape.whole) if offsets[j] + minimum_min > offsets[-1]]
+    ends_min = [offsets[j] + minimum_min for j in late]
+    for k in range(shape.whole, shape.timer_periods):
+        covers = model.parameters("cover", len(late), _covers, ends_min, k)
+        recent = [cover * entries[j] for cover, j in zip(covers, late, strict=True)]
+        model.require(in_state[k] - sum(recent) >= held[k])
+
+
+def _covers(problem: Problem, ends_min: list[float], period: int) -> ArrayLike:
+    start, end = problem.grid.offsets_min[period : period + 2]
+    return np.clip((np.array(ends_min) - start) / (end - start), 0, 1)
+
+
+def _held(problem: Problem, pump: str, on: bool, periods: int) -> ArrayLike:
+    state, grid = problem.state, problem.grid
+    held_min = state.held_min.get(pump, 0.0) if state.devices[pump] == on else 0.0
+    offsets = np.array(grid.offsets_min[: periods + 1])
+    held = np.clip((held_min - offsets[:-1]) / np.diff(offsets), 0, 1)
+    held[: grid.whole] = np.ceil(held[: grid.whole])
+    return held
+
+
+def count_valve_moves(model: Model) -> None:
+    """move[v,k] ≥ |position[v,k] − position[v,k−1]|, where a mode may leave the position free."""
+    shape = model.shape
+    if not shape.valve_move_costs:
+        return
+    for station in shape.stations.values():
+        for valve in station.valves:
+            positions = model.variables("position", shape.whole, high=1.0)
+            before = [model.parameter("was_open", _was_on, valve), *positions]
+            moves = model.variables("moves", shape.whole)
+            opening = [mode for mode in station.modes if mode.valves.get(valve) is True]
+            closing = [mode for mode in station.modes if mode.valves.get(valve) is False]
+            for k, position in enumerate(positions):
+                model.require(position >= model.time_in(station, opening, k))
+                model.require(position <= 1 - model.time_in(station, closing, k))
+                model.require(moves[k] >= position - before[k])
+                model.require(moves[k] >= before[k] - position)
+            price = model.parameter("move_price", lambda p, v: p.weights.valve_move[v], valve)
+            model.charge([price] * len(moves), moves)
+
+
+def count_mode_changes(model: Model) -> None:
+    """entry[m,k] ≥ δ[m,k] − δ[m,k−1]. Their sum is half the papers' sum(abs(YΔ))."""
+    shape = model.shape
+    if not shape.mode_change_costs:
+        return
+    price = model.parameter("change_price", lambda p: p.weights.mode_change)
+    for station in shape.stations.values():
+        for mode in station.modes:
+            active = [model.time_in(station, [mode], k) for k in range(shape.whole)]
+            before = [model.parameter("was_in", _was_in, station.name, mode.name), *active]
+            entries = model.variables("entries", shape.whole)
+            for k, entry in enumerate(entries):
+                model.require(entry >= active[k] - before[k])
+            model.charge([price] * len(entries), entries)
+
+
+def _was_on(problem: Problem, device: str) -> float:
+    return problem.state.devices[device]
+
+
+def _was_in(problem: Problem, station: str, mode: str) -> float:
+    current = problem.plant.stations[station].mode_of(problem.state.devices)
+    return current is not None and current.name == mode

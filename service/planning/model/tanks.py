@@ -1,0 +1,121 @@
+"""The water: each tank's balance, its limits and its goals."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from service.planning.model.parametric import Model, Term
+from service.planning.plan import Rung
+from service.planning.problem import Problem
+
+
+def balance_tanks(model: Model) -> None:
+    """(V[t,k] − V[t,k−1]) / h[k] = Σ F[t,m] δ[m,k] − d[t,k]
+
+    Dividing by the period's length leaves two coefficients a row to update, not one per mode.
+    """
+    size = len(model.periods)
+    per_hour = model.parameters("per_hour", size, lambda p: np.reciprocal(p.grid.hours))
+    _split_shared_demands(model)
+    for tank in model.shape.tanks:
+        volumes = model.volumes[tank] = model.variables("volume", size, low=None)
+        before = [model.parameter("start", lambda p, t: p.state.volumes_m3[t], tank), *volumes]
+        demand = model.parameters("demand", size, _own_demand, tank)
+        flows = [
+            (mode.inflow_m3h[tank], model.shares[name, mode.name])
+            for name, station in model.shape.stations.items()
+            for mode in station.modes
+            if tank in mode.inflow_m3h
+        ] + [(-1.0, split) for (_, source), split in model.splits.items() if source == tank]
+        for k in model.periods:
+            inflow = sum(flow * amount[k] for flow, amount in flows)
+            model.require(inflow - per_hour[k] * (volumes[k] - before[k]) == demand[k])
+
+
+def _split_shared_demands(model: Model) -> None:
+    """Σ_t q[d,t,k] = d[d,k]"""
+    size = len(model.periods)
+    for name, tanks in model.shape.demands.items():
+        if len(tanks) > 1:
+            total = model.parameters("shared", size, lambda p, d: p.demand_m3h[d], name)
+            model.splits |= {(name, tank): model.variables("split", size) for tank in tanks}
+            for k in model.periods:
+                model.require(sum(model.splits[name, tank][k] for tank in tanks) == total[k])
+
+
+def _own_demand(problem: Problem, tank: str) -> ArrayLike:
+    own = (problem.demand_m3h[n] for n, d in problem.plant.demands.items() if d.tanks == (tank,))
+    return sum(map(np.array, own), np.zeros(len(problem.grid)))
+
+
+def keep_limits(model: Model) -> None:
+    """min[t,k] ≤ V[t,k] ≤ max[t,k]: hard, except in recovery. The margins inside are soft."""
+    size = len(model.periods)
+    for tank, volumes in model.volumes.items():
+        low = model.parameters("min", size, lambda p, t: p.limits[t].min_m3, tank)
+        high = model.parameters("max", size, lambda p, t: p.limits[t].max_m3, tank)
+        if model.shape.rung is Rung.RECOVERY:
+            price = model.parameters("outside_price", size, _outside_price)
+            _keep_near(model, volumes, low, high, price)
+        else:
+            for k in model.periods:
+                volumes[k].bounds = (low[k], high[k])
+        if model.shape.margins:
+            _keep_near(
+                model,
+                volumes,
+                model.parameters("low", size, _above_margin, tank),
+                model.parameters("high", size, _below_margin, tank),
+                model.parameters("margin_price", size, _margin_price, tank),
+            )
+
+
+def _keep_near(
+    model: Model, volumes: list[Term], low: list[Term], high: list[Term], price: list[Term]
+) -> None:
+    """low ≤ V + under − over ≤ high, at a price for each m³ under or over."""
+    under = model.variables("under", len(volumes))
+    over = model.variables("over", len(volumes))
+    for k in model.periods:
+        model.require((low[k], volumes[k] + under[k] - over[k], high[k]))
+    model.charge(price, under)
+    model.charge(price, over)
+
+
+def _above_margin(problem: Problem, tank: str) -> ArrayLike:
+    return np.add(problem.limits[tank].min_m3, problem.limits[tank].low_margin_m3)
+
+
+def _below_margin(problem: Problem, tank: str) -> ArrayLike:
+    return np.subtract(problem.limits[tank].max_m3, problem.limits[tank].high_margin_m3)
+
+
+def _margin_price(problem: Problem, tank: str) -> ArrayLike:
+    return np.multiply(problem.grid.hours, problem.weights.margin_per_m3h[tank])
+
+
+def _outside_price(problem: Problem) -> ArrayLike:
+    return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
+
+
+def reach_goals(model: Model) -> None:
+    """V[t,k_g] + short[g] ≥ goal[g]
+
+    No shortfall is allowed on the target rung. The penalty rung prices it for targets, and
+    recovery for end volumes too. A row of zeros and a one picks k_g, which moves every cycle.
+    """
+    shape = model.shape
+    soft = {Rung.TARGET: (), Rung.PENALTY: ("target",), Rung.RECOVERY: ("target", "end")}
+    for index, (tank, kind) in enumerate(shape.goals):
+        due = model.parameters("due", len(model.periods), _due, index)
+        reached = sum(due[k] * model.volumes[tank][k] for k in model.periods)
+        if kind in soft[shape.rung]:
+            linear = shape.reward_overshoot and shape.rung is Rung.PENALTY
+            short = model.variables("short", 1, low=None if linear else 0.0)
+            price = model.parameter("short_price", lambda p, t: p.weights.shortfall_per_m3[t], tank)
+            model.charge([price], short)
+            reached += short[0]
+        model.require(reached >= model.parameter("goal", lambda p, g: p.goals[g].volume_m3, index))
+
+
+def _due(problem: Problem, index: int) -> ArrayLike:
+    return np.arange(len(problem.grid)) == problem.grid.period_ending(problem.goals[index].time)

@@ -1,0 +1,121 @@
+"""One frozen planning problem: all that a plan depends on, so that a cycle can be replayed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from service.planning.grid import Grid
+from service.planning.plan import Series
+from service.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class PlantState:
+    """The plant at one instant, as its PLCs report it."""
+
+    time: datetime
+    volumes_m3: Mapping[str, float]
+    devices: Mapping[str, bool]
+    """Whether each pump runs and each valve is open: the papers' previous δ."""
+    held_min: Mapping[str, float] = field(default_factory=dict)
+    """By pump: what remains of its minimum run or rest, during which it stays as it is."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A least volume at one instant: a daily target, or what the plan must leave at its end."""
+
+    tank: str
+    time: datetime
+    volume_m3: float
+    kind: Literal["target", "end"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One tank's bounds at the end of each period."""
+
+    min_m3: Series
+    max_m3: Series
+    low_margin_m3: Series = ()
+    """A band inside the limit that the plan may enter at a price. Empty for none."""
+    high_margin_m3: Series = ()
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What the planner minds besides the bill, in money."""
+
+    start: Mapping[str, float] = field(default_factory=dict)
+    """By pump."""
+    valve_move: Mapping[str, float] = field(default_factory=dict)
+    """By valve."""
+    mode_change: float = 0.0
+    shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a target that is missed."""
+    reward_overshoot: bool = False
+    """Whether passing a target earns what missing it costs, as in the published penalty."""
+    margin_per_m3h: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a cubic metre into a margin for an hour."""
+    outside_per_m3h: float = 1.0
+    """A cubic metre outside a limit for an hour."""
+    delay_per_kwh_h: float = 0.0
+    """A kWh used an hour later. It breaks ties toward pumping early."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search may stop. Work, unlike time, gives the same plan on every run."""
+
+    absolute_gap: float = 0.0
+    relative_gap: float = 0.0
+    max_nodes: int | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The part of a problem that changes from cycle to cycle."""
+
+    grid: Grid
+    state: PlantState
+    demand_m3h: Mapping[str, Series]
+    prices: Mapping[str, Series]
+    limits: Mapping[str, Limits]
+    goals: tuple[Goal, ...]
+    weights: Weights = field(default_factory=Weights)
+    effort: Effort = field(default_factory=Effort)
+    timers: bool = True
+    """Whether minimum run and rest times apply."""
+
+
+@dataclass(frozen=True)
+class Problem(Inputs):
+    plant: Plant = field(kw_only=True, repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """The inputs. With the plant file, they give the problem back."""
+        inputs: dict[str, Any] = _inputs().dump_python(self, mode="json")
+        return inputs
+
+    @classmethod
+    def from_json(cls, plant: Plant, inputs: Mapping[str, Any]) -> "Problem":
+        return cls(**vars(_inputs().validate_python(inputs)), plant=plant)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A method's answer: the decisions alone, not yet checked."""
+
+    shares: Mapping[str, Mapping[str, Sequence[float]]]
+    """By station and mode: the part of each period."""
+    splits_m3h: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
+    """By shared demand and tank."""
+
+
+@cache
+def _inputs() -> TypeAdapter[Inputs]:
+    return TypeAdapter(Inputs)

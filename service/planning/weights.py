@@ -1,0 +1,92 @@
+"""Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
+
+from collections.abc import Mapping
+from statistics import fmean
+
+from service.planning.grid import Grid
+from service.planning.plan import Series
+from service.planning.problem import Effort, Weights
+from service.plant.plant import Mode, Plant
+
+START_HOURS = 0.1
+"""A start is worth this long of the pump's electricity."""
+VALVE_MOVE_STARTS = 0.1
+SHORTFALL_WATER = 4.0
+MARGIN_WATER_PER_H = 2.0
+OUTSIDE_WATER_PER_H = 500.0
+"""Multiples of the cost of the dearest cubic metre."""
+DELAY_PRICE_PER_H = 0.0005
+GAP_STARTS = 0.05
+MAX_NODES = 200
+LEAST_PRICE_PER_KWH = 0.001
+"""Free electricity must not make switching and missed targets free as well."""
+
+
+def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -> Weights:
+    settings = plant.settings
+    typical = {
+        tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
+        for tariff, series in prices.items()
+    }
+    start = _start_costs(plant, typical)
+    water = dearest_water(plant, prices)
+    return Weights(
+        start=start,
+        valve_move=_valve_move_costs(plant, start),
+        mode_change=settings.mode_change_cost,
+        shortfall_per_m3=dict.fromkeys(plant.tanks, SHORTFALL_WATER * water),
+        margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
+        outside_per_m3h=OUTSIDE_WATER_PER_H * water,
+        delay_per_kwh_h=DELAY_PRICE_PER_H * min(typical.values(), default=0.0),
+    )
+
+
+def controller_effort(weights: Weights) -> Effort:
+    """Stop searching once less than a small part of a start for each pump is left to gain."""
+    return Effort(GAP_STARTS * sum(weights.start.values()), max_nodes=MAX_NODES)
+
+
+def dearest_water(plant: Plant, prices: Mapping[str, Series]) -> float:
+    """The most that a cubic metre can cost: the least efficient mode at the highest price."""
+    highest = {tariff: max(*series, LEAST_PRICE_PER_KWH) for tariff, series in prices.items()}
+    for name, tariff in plant.tariffs.items():
+        # A demand charge weighs most on a kW that is drawn for only a few hours.
+        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / 4
+        highest[name] += sum(block.extra_per_kwh for block in tariff.blocks)
+
+    def per_hour(mode: Mode) -> float:
+        return mode.cost_per_hour + sum(
+            duty.power_kw * highest[plant.pumps[pump].tariff]
+            + duty.flow_m3h * plant.pumps[pump].cost_per_m3
+            for pump, duty in mode.pumps.items()
+        )
+
+    costs = [
+        per_hour(mode) / delivered
+        for station in plant.stations.values()
+        for mode in station.modes
+        if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
+    ]
+    return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
+
+
+def _start_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
+    if plant.settings.start_cost is not None:
+        return dict.fromkeys(plant.pumps, plant.settings.start_cost)
+    return {
+        name: START_HOURS
+        * price[pump.tariff]
+        * max(m.pumps[name].power_kw for m in plant.stations[pump.station].modes if name in m.pumps)
+        for name, pump in plant.pumps.items()
+    }
+
+
+def _valve_move_costs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:
+    if plant.settings.valve_move_cost is not None:
+        return dict.fromkeys(plant.valves, plant.settings.valve_move_cost)
+    cheapest = min(start.values(), default=0.0)
+    return {
+        name: VALVE_MOVE_STARTS
+        * max((start[pump] for pump in plant.stations[valve.station].pumps), default=cheapest)
+        for name, valve in plant.valves.items()
+    }

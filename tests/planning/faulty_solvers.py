@@ -1,0 +1,20 @@
+"""Solvers that misbehave on the target rung, for a worker process to run."""
+
+import os
+import time
+
+from service.planning.model.highs import HighsSolver
+
+
+class Hanging(HighsSolver):
+    def solve(self, problem, rung, seconds):
+        if rung == "target":
+            time.sleep(600)
+        return super().solve(problem, rung, seconds)
+
+
+class Crashing(HighsSolver):
+    def solve(self, problem, rung, seconds):
+        if rung == "target":
+            os._exit(9)
+        return super().solve(problem, rung, seconds)

@@ -1,0 +1,30 @@
+import pytest
+
+from service.planning.framing import profile_forecaster
+from service.planning.ladder import decide
+from service.planning.methods import Method, even_problem
+from tests.plants import example, state_at
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "hours", "step_min", "method", "cost"),
+    [
+        ("three-tanks", "2026-01-12T08:00+01:00", 24, 10, "lp", 16.761384),
+        ("three-tanks", "2026-01-12T08:00+01:00", 24, 60, "lp", 16.761384),
+        ("three-tanks", "2026-10-24T08:00+02:00", 25, 10, "lp", 16.676588),
+        ("four-pumps", "2026-01-12T08:00+00:00", 24, 60, "lp", 48.630432),
+        ("four-pumps", "2026-01-12T08:00+00:00", 24, 60, "milp", 48.9592),
+        ("linked-tanks", "2026-01-12T00:00+02:00", 24, 60, "lp", 1446.6775),
+        ("linked-tanks", "2026-01-12T00:00+02:00", 24, 60, "milp", 1506.60),
+    ],
+)
+def test_plain_problem_has_the_optimum_of_an_independent_model(
+    solver, name, start, hours, step_min, method, cost
+):
+    plant = example(name)
+    problem = even_problem(
+        plant, state_at(plant, start), profile_forecaster(plant), Method(method), hours, step_min
+    )
+    decision = decide(problem, solver)
+    assert decision.rung == "target"
+    assert decision.plan.cost == pytest.approx(cost, abs=1e-5)
