@@ -1,0 +1,144 @@
+"""Builds the plant that a checked file describes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import time
+
+from service.plant.plant import Demand, Duty, Meter, Mode, Plant, Pump, Station, Tank, Target, Valve
+from service.plant.schema import (
+    DemandChargeEntry,
+    DeviceEntry,
+    ModeEntry,
+    PlantFile,
+    PumpEntry,
+    TankEntry,
+    TariffEntry,
+)
+from service.tariffs.tariff import Block, DemandCharge, PricePeriod, Tariff
+
+
+def assemble(file: PlantFile, source: str) -> Plant:
+    stations = _stations(file)
+    station_of = {
+        device: station.name
+        for station in stations.values()
+        for device in (*station.pumps, *station.valves)
+    }
+    pumps = {name: _pump(name, entry, station_of[name]) for name, entry in file.pumps.items()}
+    return Plant(
+        name=file.name,
+        timezone=file.timezone,
+        currency=file.currency,
+        tanks={name: _tank(name, entry) for name, entry in file.tanks.items()},
+        demands={
+            name: Demand(name, entry.tanks, entry.profile_m3h)
+            for name, entry in file.demands.items()
+        },
+        tariffs={name: _tariff(name, entry) for name, entry in file.tariffs.items()},
+        pumps=pumps,
+        valves={
+            name: Valve(name, station_of[name], entry.travel_timeout_s)
+            for name, entry in file.valves.items()
+        },
+        stations=stations,
+        meters=_meters(pumps.values()),
+        settings=file.controller,
+        plcs=file.plcs,
+        source=source,
+    )
+
+
+def _tank(name: str, entry: TankEntry) -> Tank:
+    capacity_m3 = entry.capacity_m3 or entry.max_m3
+    level_table = entry.level_table
+    if entry.area_m2:
+        level_table = ((0.0, 0.0), (capacity_m3 / entry.area_m2, capacity_m3))
+    targets = (
+        Target(time(each.at // 60 % 24, each.at % 60), each.volume_m3) for each in entry.targets
+    )
+    return Tank(
+        name=name,
+        min_m3=entry.min_m3,
+        max_m3=entry.max_m3,
+        initial_m3=entry.initial_m3,
+        capacity_m3=capacity_m3,
+        targets=tuple(sorted(targets, key=lambda target: target.at)),
+        level_table=level_table,
+    )
+
+
+def _tariff(name: str, entry: TariffEntry) -> Tariff:
+    loss = entry.loss_adjusted
+    return Tariff(
+        name=name,
+        periods=tuple(PricePeriod(each.window, each.price_per_kwh) for each in entry.periods),
+        extra_per_kwh=entry.extra_per_kwh,
+        loss_adjusted_per_kwh=loss.price_per_kwh * loss.loss_factor if loss else 0.0,
+        blocks=tuple(Block(each.above_kw, each.extra_per_kwh) for each in entry.blocks),
+        demand_charges=tuple(
+            _demand_charge(number, each) for number, each in enumerate(entry.demand_charges, 1)
+        ),
+        billing_period=entry.billing_period,
+    )
+
+
+def _demand_charge(number: int, entry: DemandChargeEntry) -> DemandCharge:
+    price = entry.price_per_kw or (entry.price_per_kva or 0.0) / (entry.power_factor or 1.0)
+    return DemandCharge(entry.name or f"demand charge {number}", price, entry.window)
+
+
+def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
+    return Pump(
+        name=name,
+        station=station,
+        meter=entry.meter or name,
+        tariff=entry.tariff,
+        min_run_min=entry.min_run_min,
+        min_rest_min=entry.min_rest_min,
+        cost_per_m3=entry.cost_per_m3,
+        start_timeout_s=entry.start_timeout_s,
+    )
+
+
+def _meters(pumps: Iterable[Pump]) -> dict[str, Meter]:
+    members: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for pump in pumps:
+        members[pump.meter, pump.tariff].append(pump.name)
+    return {name: Meter(name, tariff, tuple(on_it)) for (name, tariff), on_it in members.items()}
+
+
+def _stations(file: PlantFile) -> dict[str, Station]:
+    devices: Mapping[str, DeviceEntry] = {**file.pumps, **file.valves}
+    place = {name: index for index, name in enumerate(devices)}
+    stations = {}
+    for name, entry in file.stations.items():
+        modes = tuple(_mode(mode_name, mode) for mode_name, mode in entry.modes.items())
+        pumps = sorted({pump for mode in modes for pump in mode.pumps}, key=place.__getitem__)
+        valves = sorted({valve for mode in modes for valve in mode.valves}, key=place.__getitem__)
+        stations[name] = Station(name, modes, tuple(pumps), tuple(valves))
+    for name, device in devices.items():
+        if device.is_independent:
+            stations[name] = _own_station(name, device)
+    return stations
+
+
+def _mode(name: str, entry: ModeEntry) -> Mode:
+    return Mode(
+        name=name,
+        pumps={pump: Duty(duty.flow_m3h, duty.power_kw) for pump, duty in entry.pumps.items()},
+        valves={valve: position == "open" for valve, position in entry.valves.items()},
+        inflow_m3h=entry.inflow_m3h,
+        cost_per_hour=entry.cost_per_hour,
+    )
+
+
+def _own_station(name: str, device: DeviceEntry) -> Station:
+    flow_m3h = device.flow_m3h or 0.0
+    ends = ((device.source, -flow_m3h), (device.to, flow_m3h))
+    inflow_m3h = {tank: m3h for tank, m3h in ends if tank}
+    if isinstance(device, PumpEntry):
+        duty = Duty(flow_m3h, device.power_kw or 0.0)
+        on = Mode("on", {name: duty}, {}, inflow_m3h, device.cost_per_hour)
+        return Station(name, (Mode("off"), on), pumps=(name,), valves=())
+    on = Mode("on", {}, {name: True}, inflow_m3h, device.cost_per_hour)
+    return Station(name, (Mode("off", valves={name: False}), on), pumps=(), valves=(name,))

@@ -1,0 +1,91 @@
+"""Loads a plant file, or reports every fault in it at once."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from service.plant.assembly import assemble
+from service.plant.document import clean_text, parse_tables, read_text
+from service.plant.faults import Fault, PlantError, key_of, show
+from service.plant.name_checks import name_faults
+from service.plant.outline import outline_wiring_faults
+from service.plant.plant import Plant
+from service.plant.salvage import salvage
+from service.plant.schema import FORMAT, MAX_ITEMS, MAX_MODES, PlantFile
+from service.plant.schema_faults import schema_faults
+from service.plant.station_checks import station_faults
+from service.plant.tank_checks import tank_faults, unfillable_tanks
+from service.plant.tariff_checks import tariff_faults
+from service.plant.wiring_checks import wiring_faults
+
+__all__ = ["PlantError", "load_plant", "parse_plant"]
+
+MAX_FAULTS = 500
+
+
+def load_plant(path: str | PathLike[str]) -> Plant:
+    """Raises PlantError, and nothing else, for a file that is unreadable or wrong."""
+    return parse_plant(read_text(Path(path)), origin=str(path))
+
+
+def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
+    """`origin` is what the messages call the text."""
+    text = clean_text(text, origin)
+    tables = parse_tables(text, origin)
+    _refuse(origin, _beyond_this_version(tables))
+
+    faults: Iterable[Fault] = ()
+    try:
+        # Strict, or true would pass for 1 and "5" for 5.
+        file = PlantFile.model_validate(tables, strict=True)
+    except ValidationError as error:
+        file, faults = salvage(PlantFile, tables), schema_faults(error, tables)
+    if found := list(islice(chain(faults, _cross_faults(file)), MAX_FAULTS + 1)):
+        _refuse(origin, chain(found, outline_wiring_faults(file, tables)))
+
+    plant = assemble(file, text)
+    _refuse(origin, map(Fault._make, wiring_faults(plant)))
+    return plant
+
+
+def _beyond_this_version(tables: Mapping[str, Any]) -> Iterator[Fault]:
+    """Faults that make it pointless, or slow, to look for others."""
+    version = tables.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        message = f"({show(version)}) is newer than this Pumpwise reads ({FORMAT}): upgrade it"
+        yield Fault("format", message)
+    counted: list[tuple[tuple[str, ...], object, int]] = [
+        ((section,), tables.get(section), most) for section, most in MAX_ITEMS.items()
+    ]
+    if isinstance(stations := tables.get("stations"), dict):
+        counted += (
+            (("stations", name, "modes"), station.get("modes"), MAX_MODES)
+            for name, station in stations.items()
+            if isinstance(station, dict)
+        )
+    for location, items, most in counted:
+        if isinstance(items, dict) and len(items) > most:
+            message = f"has {len(items):,} entries, above the limit of {most:,}: split them up"
+            yield Fault(key_of(*location), message)
+
+
+def _cross_faults(file: PlantFile) -> Iterator[Fault]:
+    for name, tank in file.tanks.items() if file.knows("tanks") else ():
+        yield from tank_faults(name, tank)
+    for name, tariff in file.tariffs.items() if file.knows("tariffs") else ():
+        yield from tariff_faults(name, tariff)
+    yield from name_faults(file)
+    yield from station_faults(file)
+    yield from unfillable_tanks(file)
+
+
+def _refuse(origin: str, faults: Iterable[Fault]) -> None:
+    found = list(islice(faults, MAX_FAULTS + 1))
+    if len(found) > MAX_FAULTS:
+        found[-1] = Fault("", f"has more than {MAX_FAULTS} faults: mend these, and check again")
+    if found:
+        raise PlantError(origin, found) from None

@@ -1,0 +1,91 @@
+"""Keeps what can be read of a faulty file, so that one fault hides no other from the checks."""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from itertools import islice
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from service.plant.faults import closest
+from service.plant.schema import Entry
+
+AnyEntry = TypeVar("AnyEntry", bound=Entry)
+
+_MOST_SLIPS_IN_A_TABLE = 10
+
+
+def salvage(model: type[AnyEntry], table: object) -> AnyEntry:
+    """An entry that lacks each field whose value is faulty, missing or under a misspelt key."""
+    values: dict[str, Any] = {}
+    lost = set(model.model_fields)
+    if isinstance(table, dict):
+        meant = set(misspelt_keys(model, table).values())
+        for key, name in fields_by_key(model).items():
+            if key in table:
+                if (value := _salvage_field(model, name, table[key])) is not None:
+                    values[name] = value
+                    lost.remove(name)
+            elif not (key in meant or model.model_fields[name].is_required()):
+                lost.remove(name)
+    entry = model.model_construct(**values)
+    for name in lost:
+        entry.__dict__.pop(name, None)
+    return entry
+
+
+def misspelt_keys(model: type[BaseModel], table: Mapping[str, object]) -> dict[str, str]:
+    """For each unknown key of a table, the absent key that it most likely stands for."""
+    keys = fields_by_key(model)
+    absent = tuple(key for key in keys if key not in table)
+    unknown = islice((key for key in table if key not in keys), _MOST_SLIPS_IN_A_TABLE)
+    return {key: meant for key in unknown if (meant := _closest_key(key, absent))}
+
+
+@cache
+def fields_by_key(model: type[BaseModel]) -> Mapping[str, str]:
+    return {field.alias or name: name for name, field in model.model_fields.items()}
+
+
+def model_inside(annotation: Any) -> type[BaseModel] | None:
+    """The model in an annotation such as `tuple[Model, ...]` or `Model | None`."""
+    if get_origin(annotation) is None and isinstance(annotation, type):
+        return annotation if issubclass(annotation, BaseModel) else None
+    return next(filter(None, map(model_inside, get_args(annotation))), None)
+
+
+@lru_cache(maxsize=1024)
+def _closest_key(key: str, absent: tuple[str, ...]) -> str | None:
+    return closest(key, absent)
+
+
+def _salvage_field(model: type[Entry], name: str, value: object) -> object | None:
+    try:
+        return _adapter(model, name).validate_python(value, strict=True)  # type: ignore[no-any-return]
+    except ValidationError as error:
+        if any(each["type"] == "too_long" and not each["loc"] for each in error.errors()):
+            return None
+    annotation = model.model_fields[name].annotation
+    inner = model_inside(annotation)
+    if not (value and inner and issubclass(inner, Entry)):
+        return None
+    if get_origin(annotation) is dict and isinstance(value, dict):
+        return {key: _entry(inner, table) for key, table in value.items()}
+    if get_origin(annotation) is tuple and isinstance(value, tuple):
+        return tuple(_entry(inner, table) for table in value)
+    return None
+
+
+def _entry(model: type[AnyEntry], table: object) -> AnyEntry:
+    try:
+        return model.model_validate(table, strict=True)
+    except ValidationError:
+        return salvage(model, table)
+
+
+@cache
+def _adapter(model: type[Entry], name: str) -> TypeAdapter[Any]:
+    field = model.model_fields[name]
+    kind: Any = Annotated[field.annotation, None, *field.metadata]
+    is_model = field.annotation is model_inside(field.annotation)
+    return TypeAdapter(kind, config=None if is_model else ConfigDict(allow_inf_nan=False))

@@ -1,0 +1,167 @@
+"""The keys of a plant file and the value that each takes. Rules across keys are in the checks."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.plant.plant import Pump, Valve
+from service.plant.settings import Settings
+from service.plant.values import (
+    Amount,
+    Label,
+    MinuteOfDay,
+    Minutes,
+    PlantName,
+    Positive,
+    Signed,
+    Timeout,
+    Weekdays,
+    Zone,
+)
+from service.plant.wiring import Plc
+from service.tariffs.calendar import MINUTES_A_DAY
+from service.tariffs.tariff import EVERY_DAY, Window
+
+FORMAT = 1
+MAX_ITEMS = {
+    "tanks": 2000,
+    "demands": 2000,
+    "tariffs": 200,
+    "pumps": 5000,
+    "valves": 5000,
+    "stations": 2000,
+    "plcs": 1000,
+}
+MAX_MODES = 1024
+
+
+class Entry(BaseModel):
+    """A table of the file. In a faulty file, it holds those of its values that could be read."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def knows(self, *fields: str) -> bool:
+        """False if one of these was faulty or misspelt. Checks then keep quiet about it."""
+        return all(field in self.__dict__ for field in fields)
+
+    def gives(self, field: str) -> bool:
+        """Whether the file sets this key, well or badly."""
+        return field in self.model_fields_set or not self.knows(field)
+
+
+class TargetEntry(Entry):
+    at: MinuteOfDay
+    volume_m3: Amount
+
+
+class TankEntry(Entry):
+    min_m3: Amount
+    max_m3: Positive
+    initial_m3: Amount
+    capacity_m3: Positive | None = None
+    area_m2: Positive | None = None
+    level_table: tuple[tuple[Signed, Amount], ...] = Field((), min_length=2, max_length=1000)
+    targets: tuple[TargetEntry, ...] = Field((), max_length=24)
+
+
+class DemandEntry(Entry):
+    tanks: tuple[str, ...] = Field(min_length=1, max_length=100)
+    profile_m3h: tuple[Amount, ...] = Field(min_length=24, max_length=24)
+
+
+class WindowEntry(Entry):
+    from_min: MinuteOfDay = Field(0, alias="from")
+    to_min: MinuteOfDay = Field(MINUTES_A_DAY, alias="to")
+    days: Weekdays = EVERY_DAY
+
+    @property
+    def window(self) -> Window:
+        return Window(self.from_min % MINUTES_A_DAY, self.to_min or MINUTES_A_DAY, self.days)
+
+
+class PeriodEntry(WindowEntry):
+    price_per_kwh: Signed
+
+
+class LossEntry(Entry):
+    price_per_kwh: Signed
+    loss_factor: float = Field(gt=0, le=2)
+
+
+class BlockEntry(Entry):
+    above_kw: Amount
+    extra_per_kwh: Amount
+
+
+class DemandChargeEntry(WindowEntry):
+    name: Label | None = None
+    price_per_kw: Amount | None = None
+    price_per_kva: Amount | None = None
+    power_factor: float | None = Field(None, ge=0.1, le=1)
+
+
+class TariffEntry(Entry):
+    periods: tuple[PeriodEntry, ...] = Field(min_length=1, max_length=700)
+    extra_per_kwh: Signed = 0.0
+    loss_adjusted: LossEntry | None = None
+    blocks: tuple[BlockEntry, ...] = Field((), max_length=20)
+    demand_charges: tuple[DemandChargeEntry, ...] = Field((), max_length=20)
+    billing_period: Literal["day", "week", "month"] = "month"
+
+
+class DeviceEntry(Entry):
+    """With `to` or `from`, a pump or valve is independent: a station of its own."""
+
+    to: str | None = None
+    source: str | None = Field(None, alias="from")
+    flow_m3h: Positive | None = None
+    cost_per_hour: Amount = 0.0
+
+    @property
+    def is_independent(self) -> bool:
+        return self.gives("to") or self.gives("source")
+
+
+class PumpEntry(DeviceEntry):
+    tariff: str
+    meter: str | None = None
+    power_kw: Amount | None = None
+    min_run_min: Minutes = 0.0
+    min_rest_min: Minutes = 0.0
+    cost_per_m3: Amount = 0.0
+    start_timeout_s: Timeout = Pump.start_timeout_s
+
+
+class ValveEntry(DeviceEntry):
+    travel_timeout_s: Timeout = Valve.travel_timeout_s
+
+
+class DutyEntry(Entry):
+    flow_m3h: Amount
+    power_kw: Amount
+
+
+class ModeEntry(Entry):
+    pumps: dict[str, DutyEntry] = Field(default_factory=dict)
+    valves: dict[str, Literal["open", "closed"]] = Field(default_factory=dict)
+    inflow_m3h: dict[str, Signed] = Field(default_factory=dict)
+    cost_per_hour: Amount = 0.0
+
+
+class StationEntry(Entry):
+    modes: dict[str, ModeEntry] = Field(min_length=1)
+
+
+class PlantFile(Entry):
+    format: int = Field(FORMAT, ge=1)
+    name: PlantName
+    timezone: Zone
+    currency: Label
+    tanks: dict[str, TankEntry] = Field(min_length=1)
+    demands: dict[str, DemandEntry] = Field(default_factory=dict)
+    tariffs: dict[str, TariffEntry] = Field(default_factory=dict)
+    pumps: dict[str, PumpEntry] = Field(default_factory=dict)
+    valves: dict[str, ValveEntry] = Field(default_factory=dict)
+    stations: dict[str, StationEntry] = Field(default_factory=dict)
+    controller: Settings = Field(default_factory=Settings)
+    plcs: dict[str, Plc] = Field(default_factory=dict)

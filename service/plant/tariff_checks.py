@@ -1,0 +1,87 @@
+"""Checks that a tariff has one price at every minute of the week, and complete charges."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+
+from service.plant.faults import Fault, key_of, show
+from service.plant.schema import DemandChargeEntry, PeriodEntry, TariffEntry, WindowEntry
+from service.plant.values import DAY_GROUPS, DAY_NAMES, clock_text
+from service.tariffs.calendar import MINUTES_A_DAY, window_minutes
+
+
+def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
+    key = key_of("tariffs", name)
+    if tariff.knows("periods"):
+        for index, period in enumerate(tariff.periods):
+            yield from _half_window(f"{key}.periods[{index + 1}]", period)
+        if all(map(_has_window, tariff.periods)):
+            yield from _gaps_and_overlaps(f"{key}.periods", tariff.periods)
+    if tariff.knows("demand_charges"):
+        names = set()
+        for index, charge in enumerate(tariff.demand_charges):
+            place = f"{key}.demand_charges[{index + 1}]"
+            yield from _half_window(place, charge)
+            yield from _demand_charge_faults(place, charge)
+            if charge.knows("name") and charge.name:
+                if charge.name in names:
+                    yield Fault(f"{place}.name", f"({show(charge.name)}) is taken: rename one")
+                names.add(charge.name)
+
+
+def _has_window(entry: WindowEntry) -> bool:
+    both_or_neither = entry.gives("from_min") == entry.gives("to_min")
+    return both_or_neither and entry.knows("from_min", "to_min", "days")
+
+
+def _half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
+    if entry.gives("from_min") != entry.gives("to_min"):
+        absent = "to" if entry.gives("from_min") else "from"
+        yield Fault(f"{key}.{absent}", "is missing: give both from and to, or neither for all day")
+
+
+def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry]) -> Iterator[Fault]:
+    windows = [period.window for period in periods]
+    # A fault that recurs on several days is reported once: (from, to, periods) -> weekdays.
+    found: dict[tuple[int, int, tuple[int, ...]], set[int]] = defaultdict(set)
+    for weekday in range(7):
+        parts = sorted(
+            (first, last, index)
+            for index, window in enumerate(windows)
+            for first, last in window_minutes(window, weekday)
+        )
+        reached, holder = 0, 0
+        for first, last, index in parts:
+            if first > reached:
+                found[reached, first, ()].add(weekday)
+            elif first < reached:
+                found[first, min(last, reached), tuple(sorted((holder, index)))].add(weekday)
+            if last > reached:
+                reached, holder = last, index
+        if reached < MINUTES_A_DAY:
+            found[reached, MINUTES_A_DAY, ()].add(weekday)
+    for (first, last, pair), weekdays in sorted(found.items()):
+        when = f"from {clock_text(first)} to {clock_text(last)}{_on_days(weekdays)}"
+        if pair:
+            message = f"overlaps periods[{pair[0] + 1}] {when}: shorten one"
+            yield Fault(f"{key}[{pair[1] + 1}]", message)
+        else:
+            yield Fault(key, f"leave a gap with no price {when}: add or extend a period")
+
+
+def _on_days(weekdays: Collection[int]) -> str:
+    if len(weekdays) == 7:
+        return ""
+    groups = (name for name, days in DAY_GROUPS.items() if days == weekdays)
+    return " on " + next(groups, ", ".join(DAY_NAMES[day].title() for day in sorted(weekdays)))
+
+
+def _demand_charge_faults(key: str, charge: DemandChargeEntry) -> Iterator[Fault]:
+    per_kw, per_kva = charge.gives("price_per_kw"), charge.gives("price_per_kva")
+    if not charge.knows("price_per_kw", "price_per_kva"):
+        return
+    if per_kw == per_kva:
+        yield Fault(key, "needs one price: give either price_per_kw or price_per_kva")
+    elif per_kva and not charge.gives("power_factor"):
+        yield Fault(f"{key}.power_factor", "is missing: price_per_kva needs it, as in 0.92")
+    elif per_kw and charge.gives("power_factor"):
+        yield Fault(f"{key}.power_factor", "does nothing with price_per_kw: remove it")

@@ -1,0 +1,94 @@
+"""The kinds of value in a plant file: amounts, clock times, days, zones and the plant's name."""
+
+import re
+from datetime import time
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import AfterValidator, Field, PlainValidator
+
+from service.plant.faults import closest, cure, show
+from service.tariffs.calendar import MINUTES_A_DAY
+from service.tariffs.tariff import EVERY_DAY
+
+DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_GROUPS = {"all": EVERY_DAY, "weekdays": frozenset(range(5)), "weekends": frozenset({5, 6})}
+_DAYS = DAY_GROUPS | {name: frozenset({day}) for day, name in enumerate(DAY_NAMES)}
+_SHORT_DAYS = {name[:3]: name for name in DAY_NAMES}
+
+# Larger numbers are slips, and would ruin the solver's tolerances.
+_LARGEST = 1_000_000_000
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+class BadValueError(ValueError):
+    """Its message continues a sentence that begins with the key and its value."""
+
+
+def clock_text(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
+def _minute_of_day(value: object) -> int:
+    text = value.isoformat() if isinstance(value, time) else value
+    parts = isinstance(text, str) and re.fullmatch(r"(\d\d?):([0-5]\d)(?::00)?", text.strip())
+    if not parts or (minute := 60 * int(parts[1]) + int(parts[2])) > MINUTES_A_DAY:
+        raise BadValueError('is not a time of day: write it in quotes, from "00:00" to "24:00"')
+    return minute
+
+
+def _weekdays(value: object) -> frozenset[int]:
+    names = value if isinstance(value, tuple) else (value,)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise BadValueError('must be "all", "weekdays", "weekends" or a list like ["mon", "tue"]')
+    days: set[int] = set()
+    for name in names:
+        word = _SHORT_DAYS.get(name.lower(), name.lower())
+        if word not in _DAYS:
+            which = f"has {show(name)}, which " if isinstance(value, tuple) else ""
+            raise BadValueError(f"{which}names no days: {cure(word, _DAYS, '')}")
+        days |= _DAYS[word]
+    return frozenset(days)
+
+
+def _zone(value: object) -> ZoneInfo:
+    # Lower-case entries such as "localtime" and "right/..." differ from host to host.
+    if isinstance(value, str) and re.fullmatch(r"[A-Z][\w+-]{1,30}(/[\w+-]{1,30}){0,2}", value):
+        try:
+            return ZoneInfo(value)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            pass
+    by_city = {name.rpartition("/")[2]: name for name in sorted(available_timezones())}
+    by_city.pop("localtime", None)
+    city = closest(value.rpartition("/")[2], by_city) if isinstance(value, str) else None
+    advice = f'did you mean "{by_city[city]}"?' if city else 'use a name like "Europe/Madrid"'
+    raise BadValueError(f"is not a known time zone: {advice}")
+
+
+def _plant_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise BadValueError(
+            "goes into URLs and file names: use up to 64 plain letters, digits, - and _, "
+            "beginning with a letter or digit"
+        )
+    if _WINDOWS_DEVICES.fullmatch(name):
+        raise BadValueError("cannot be a file's name on Windows: choose another")
+    return name
+
+
+def _label(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= 64):
+        raise BadValueError("must be 1 to 64 printable characters")
+    return text
+
+
+Amount = Annotated[float, Field(ge=0, le=_LARGEST)]
+Positive = Annotated[float, Field(ge=1e-6, le=_LARGEST)]
+Signed = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
+Minutes = Annotated[float, Field(ge=0, le=MINUTES_A_DAY)]
+Timeout = Annotated[float, Field(gt=0, le=3600)]
+MinuteOfDay = Annotated[int, PlainValidator(_minute_of_day)]
+Weekdays = Annotated[frozenset[int], PlainValidator(_weekdays)]
+Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
+PlantName = Annotated[str, AfterValidator(_plant_name)]
+Label = Annotated[str, AfterValidator(_label)]

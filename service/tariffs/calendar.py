@@ -1,0 +1,120 @@
+"""Turns local clock times into UTC instants and spans, through clock changes."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from service.tariffs.tariff import Tariff, Window
+
+Span = tuple[datetime, datetime]
+
+MINUTES_A_DAY = 1440
+_DAY = timedelta(days=1)
+_SECOND = timedelta(seconds=1)
+
+
+@lru_cache(maxsize=4096)
+def local_instant(date: date, minute_of_day: int, zone: ZoneInfo) -> datetime:
+    """When the wall clock first reaches this minute. Minute 1440 is the next midnight.
+
+    So a skipped time is the moment of the change, and a repeated one its first occurrence.
+    """
+    wall = datetime.combine(date, time(), zone) + timedelta(minutes=minute_of_day)
+    by_old_offset = wall.astimezone(UTC)
+    by_new_offset = wall.replace(fold=1).astimezone(UTC)
+    if by_new_offset < by_old_offset:
+        return _clock_change(zone, by_new_offset, by_old_offset)
+    return by_old_offset
+
+
+def window_minutes(window: Window, weekday: int) -> tuple[tuple[int, int], ...]:
+    """The (from, to) minutes that a window covers on one day of the week."""
+    if weekday not in window.weekdays:
+        return ()
+    if window.from_min < window.to_min:
+        return ((window.from_min, window.to_min),)
+    parts = ((0, window.to_min), (window.from_min, MINUTES_A_DAY))
+    return tuple((first, last) for first, last in parts if first < last)
+
+
+def window_spans(window: Window, zone: ZoneInfo, start: datetime, end: datetime) -> list[Span]:
+    """The parts of a range in which the wall clock is inside a window, in order."""
+    spans: list[Span] = []
+    for weekday, midnight, day_start, day_end in clock_days(zone, start, end):
+        for from_min, to_min in window_minutes(window, weekday):
+            first = max(day_start, midnight + timedelta(minutes=from_min))
+            last = min(day_end, midnight + timedelta(minutes=to_min))
+            if first < last:
+                if spans and spans[-1][1] == first:
+                    first = spans.pop()[0]
+                spans.append((first, last))
+    return spans
+
+
+def billing_spans(tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime) -> list[Span]:
+    """The whole billing periods that a range touches."""
+    start, end = _in_utc(start), _in_utc(end)
+    if end <= start:
+        return []
+    day = start.astimezone(zone).date()
+    if tariff.billing_period == "week":
+        day -= timedelta(days=day.weekday())
+    elif tariff.billing_period == "month":
+        day = day.replace(day=1)
+    spans = []
+    while (first := local_instant(day, 0, zone)) < end:
+        day = _next_billing_day(tariff, day)
+        last = local_instant(day, 0, zone)
+        if last > max(first, start):
+            spans.append((first, last))
+    return spans
+
+
+def clock_days(
+    zone: ZoneInfo, start: datetime, end: datetime
+) -> Iterator[tuple[int, datetime, datetime, datetime]]:
+    """Cuts a range at each local midnight and clock change: (weekday, midnight, start, end).
+
+    Inside a piece the wall clock reads the time since `midnight`. After a clock change that is
+    not when the day began, which is what makes 23- and 25-hour days come out right.
+    """
+    start, end = _in_utc(start), _in_utc(end)
+    while start < end:
+        offset = _offset(zone, start)
+        day = (start + offset).date()
+        midnight = datetime.combine(day, time(), UTC) - offset
+        stop = midnight + _DAY
+        if _offset(zone, stop) != offset:
+            stop = _clock_change(zone, start.replace(microsecond=0), stop)
+        yield day.weekday(), midnight, start, min(stop, end)
+        start = stop
+
+
+def _next_billing_day(tariff: Tariff, day: date) -> date:
+    if tariff.billing_period == "month":
+        return (day + timedelta(days=31)).replace(day=1)
+    return day + timedelta(days=7 if tariff.billing_period == "week" else 1)
+
+
+def _clock_change(zone: ZoneInfo, before: datetime, after: datetime) -> datetime:
+    """The first second with a new offset. zoneinfo does not list its changes, so bisect."""
+    offset = _offset(zone, before)
+    while (seconds := (after - before) // _SECOND) > 1:
+        middle = before + seconds // 2 * _SECOND
+        if _offset(zone, middle) == offset:
+            before = middle
+        else:
+            after = middle
+    return after
+
+
+def _offset(zone: ZoneInfo, instant: datetime) -> timedelta:
+    return instant.astimezone(zone).utcoffset() or timedelta()
+
+
+def _in_utc(instant: datetime) -> datetime:
+    # astimezone would read a naive time in the host's zone.
+    if instant.tzinfo is None:
+        raise ValueError(f"{instant} has no time zone")
+    return instant.astimezone(UTC)
