@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from itertools import islice
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
@@ -28,7 +28,7 @@ def salvage(model: type[AnyEntry], table: object) -> AnyEntry:
                     lost.remove(name)
             elif not (key in meant or model.model_fields[name].is_required()):
                 lost.remove(name)
-    entry = model.model_construct(**values)
+    entry = cast(AnyEntry, model.model_construct(**values))
     for name in lost:
         entry.__dict__.pop(name, None)
     return entry

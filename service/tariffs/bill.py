@@ -115,7 +115,8 @@ def _cost_per_kw(intervals: Sequence[Interval], seconds: Floats) -> Floats:
         raise ValueError("the prices must cover the whole bill, with no gap or overlap")
     prices = np.array([interval.price_per_kwh for interval in intervals])[inside]
     integral = np.append(0, np.cumsum(prices * (ends - starts) / 3600))
-    return np.diff(np.interp(seconds, np.append(starts[0], ends), integral))
+    at_edges: Floats = np.interp(seconds, np.append(starts[0], ends), integral)
+    return np.diff(at_edges)
 
 
 def _peak_rows(
