@@ -1,0 +1,60 @@
+"""Groups tags into few read requests, within a device's limits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from plc_adapters.device import Limits
+from plc_adapters.tags import Table, Tag, Words
+
+
+@dataclass(frozen=True)
+class Block:
+    """Tags of one table, in address order, that one request reads."""
+
+    tags: tuple[Tag, ...]
+
+    @property
+    def table(self) -> Table:
+        return self.tags[0].table
+
+    @property
+    def address(self) -> int:
+        return self.tags[0].address
+
+    @cached_property
+    def count(self) -> int:
+        return max(tag.end for tag in self.tags) - self.address
+
+    def words_of(self, tag: Tag, reply: Words) -> Words:
+        start = tag.address - self.address
+        return reply[start : start + tag.width]
+
+    def halves(self) -> tuple["Block", ...]:
+        """Two smaller blocks, or none if all its tags start at one address."""
+        addresses = sorted({tag.address for tag in self.tags})
+        if len(addresses) == 1:
+            return ()
+        middle = addresses[len(addresses) // 2]
+        cut = sum(tag.address < middle for tag in self.tags)
+        return Block(self.tags[:cut]), Block(self.tags[cut:])
+
+
+def plan_blocks(tags: Iterable[Tag], limits: Limits) -> tuple[Block, ...]:
+    """A tag is never split: its two halves could come from different PLC scans."""
+    groups: list[list[Tag]] = []
+    end = 0
+    for tag in sorted(tags, key=lambda tag: (tag.table, tag.address)):
+        longest = limits.max_bits if tag.table.holds_bits else limits.max_registers
+        if (
+            groups
+            and tag.table is groups[-1][0].table
+            and tag.address - end <= limits.max_gap
+            and tag.end - groups[-1][0].address <= longest
+        ):
+            groups[-1].append(tag)
+            end = max(end, tag.end)
+        else:
+            groups.append([tag])
+            end = tag.end
+    return tuple(Block(tuple(group)) for group in groups)

@@ -1,0 +1,263 @@
+"""One checked request at a time to an endpoint. The only user of pymodbus's client."""
+
+import logging
+import socket
+import struct
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pymodbus import FramerType, ModbusException
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus.exceptions import ModbusIOException
+from pymodbus.pdu import ModbusPDU
+
+from plc_adapters.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
+from plc_adapters.errors import (
+    BusyError,
+    ExceptionCode,
+    LinkError,
+    RefusedError,
+    describe_exception,
+)
+from plc_adapters.tags import Table, Words
+
+# Each failure is raised with its cause. pymodbus would log it again, with a frame dump, every poll.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+_DEVICE_UNAVAILABLE = (
+    ExceptionCode.STILL_WORKING,
+    ExceptionCode.DEVICE_BUSY,
+    ExceptionCode.GATEWAY_PATH_UNAVAILABLE,
+    ExceptionCode.NO_REPLY_BEHIND_THE_GATEWAY,
+)
+
+
+class Connection:
+    """Get one from `share`, make requests within a `turn`, and `release` it."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self._client = _client_for(endpoint)
+        self._lock = threading.Lock()
+        self._last_request_s = self._dropped_s = float("-inf")
+        self._quiet_until_s: dict[int, float] = {}
+
+    @contextmanager
+    def turn(self, device: Device, *, wait_s: float = -1) -> Iterator[None]:
+        """Hold the line. By default, wait for as long as others hold it."""
+        _sleep_until(self._quiet_until_s.get(device.device_id, 0))
+        if not self._lock.acquire(timeout=wait_s):
+            raise BusyError(f"{self.endpoint} is busy with another request")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def read(self, device: Device, table: Table, address: int, count: int) -> Words:
+        function, call = {
+            Table.COIL: (1, self._client.read_coils),
+            Table.DISCRETE: (2, self._client.read_discrete_inputs),
+            Table.HOLDING: (3, self._client.read_holding_registers),
+            Table.INPUT: (4, self._client.read_input_registers),
+        }[table]
+        # Bits come padded to whole bytes.
+        length = (count + 7) // 8 * 8 if table.holds_bits else count
+        reply = self._request(
+            device,
+            function,
+            lambda: call(address, count=count, device_id=device.device_id),
+            lambda reply: len(reply.bits if table.holds_bits else reply.registers) == length,
+        )
+        return tuple(map(int, reply.bits[:count])) if table.holds_bits else tuple(reply.registers)
+
+    def write_coil(self, device: Device, address: int, on: bool) -> None:
+        if device.write_function == "multiple":
+            self._request(
+                device,
+                15,
+                lambda: self._client.write_coils(address, [on], device_id=device.device_id),
+                lambda echo: (echo.address, echo.count) == (address, 1),
+            )
+        else:
+            self._request(
+                device,
+                5,
+                lambda: self._client.write_coil(address, on, device_id=device.device_id),
+                lambda echo: (echo.address, echo.bits[0]) == (address, on),
+            )
+
+    def write_registers(self, device: Device, address: int, words: Words) -> None:
+        if len(words) > 1 and device.write_function == "single":
+            raise ValueError("single writes cannot set two registers at once")
+        if len(words) > 1 or device.write_function == "multiple":
+            self._request(
+                device,
+                16,
+                lambda: self._client.write_registers(address, [*words], device_id=device.device_id),
+                lambda echo: (echo.address, echo.count) == (address, len(words)),
+            )
+        else:
+            self._request(
+                device,
+                6,
+                lambda: self._client.write_register(address, words[0], device_id=device.device_id),
+                lambda echo: (echo.address, *echo.registers) == (address, *words),
+            )
+
+    def mask_write(self, device: Device, address: int, keep: int, add: int) -> None:
+        self._request(
+            device,
+            22,
+            lambda: self._client.mask_write_register(
+                address=address, and_mask=keep, or_mask=add, device_id=device.device_id
+            ),
+            lambda echo: (
+                self._client.framer.decoder.encode(echo) == struct.pack(">HHH", address, keep, add)
+            ),
+        )
+
+    def distrust(self, device: Device, reason: str) -> LinkError:
+        """Drop the link, so that no stray reply can pass for the answer to a later request."""
+        self._hang_up()
+        self._dropped_s = time.monotonic()
+        if self.endpoint.rtu:
+            # RTU has no transaction id, and a converter may pass a late reply to a new connection.
+            self._quiet_until_s[device.device_id] = self._dropped_s + device.timeout_s
+        return LinkError(reason)
+
+    def close(self) -> None:
+        with self._lock:
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        self._client.close()  # type: ignore[no-untyped-call]
+
+    def _request(
+        self,
+        device: Device,
+        function: int,
+        send: Callable[[], ModbusPDU],
+        fits: Callable[[ModbusPDU], bool],
+    ) -> ModbusPDU:
+        reply = self._exchange(device, send)
+        # pymodbus takes a short reply, a wrong echo and even another function's reply for success.
+        if reply.function_code == function | 0x80:
+            if reply.exception_code in _DEVICE_UNAVAILABLE:
+                raise LinkError(f"{self.endpoint} gives {describe_exception(reply.exception_code)}")
+            raise RefusedError(reply.exception_code)
+        if reply.function_code != function or not fits(reply):
+            raise self.distrust(device, f"the reply from {self.endpoint} does not fit the request")
+        return reply
+
+    def _exchange(self, device: Device, send: Callable[[], ModbusPDU]) -> ModbusPDU:
+        # Devices that share the line each have their own timeout.
+        self._client.comm_params.timeout_connect = device.timeout_s
+        self._client.transaction.comm_params.timeout_connect = device.timeout_s
+        try:
+            _sleep_until(self._last_request_s + device.request_pause_s)
+            self._discard_stray_bytes()
+            if not self._client.connected:
+                self._connect(device)
+            return send()
+        except (ModbusIOException, struct.error, IndexError, ValueError) as error:
+            reason = f"no valid reply from {self.endpoint} within {device.timeout_s:g} s"
+            raise self.distrust(device, reason) from error
+        except (ModbusException, OSError) as error:
+            raise self.distrust(device, f"the connection to {self.endpoint} was lost") from error
+        finally:
+            self._last_request_s = time.monotonic()
+
+    def _connect(self, device: Device) -> None:
+        _sleep_until(self._dropped_s + device.reconnect_pause_s)
+        try:
+            if isinstance(self._client, ModbusTcpClient) and isinstance(self.endpoint, TcpEndpoint):
+                self._client.socket = _open_socket(self.endpoint, device.timeout_s)
+            elif not self._client.connect():
+                raise OSError("the port is missing, in use, not permitted or refuses its settings")
+        except (OSError, UnicodeError) as error:
+            self._dropped_s = time.monotonic()
+            cause = getattr(error, "strerror", None) or error
+            raise LinkError(f"cannot connect to {self.endpoint}: {cause}") from error
+        time.sleep(device.connect_pause_s)
+        self._discard_stray_bytes()
+
+    def _discard_stray_bytes(self) -> None:
+        """Also notices a peer that hung up while we were idle. The serial client does its own."""
+        line = self._client.socket
+        if not isinstance(line, socket.socket):
+            return
+        try:
+            if not line.recv(65536):
+                self._hang_up()
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._hang_up()
+
+
+_shared: dict[str, tuple[Connection, int]] = {}
+_shared_lock = threading.Lock()
+
+
+def share(endpoint: Endpoint) -> Connection:
+    """This process's one connection to an endpoint. Many gateways accept no second."""
+    with _shared_lock:
+        connection, users = _shared.get(_key(endpoint)) or (Connection(endpoint), 0)
+        if _line_settings(connection.endpoint) != _line_settings(endpoint):
+            raise ValueError(f"{endpoint} is already in use with another protocol or line settings")
+        _shared[_key(endpoint)] = connection, users + 1
+        return connection
+
+
+def release(connection: Connection) -> None:
+    """The last user closes it."""
+    with _shared_lock:
+        key, users = next((key, n) for key, (each, n) in _shared.items() if each is connection)
+        if users > 1:
+            _shared[key] = connection, users - 1
+            return
+        del _shared[key]
+    connection.close()
+
+
+def _key(endpoint: Endpoint) -> str:
+    if isinstance(endpoint, SerialEndpoint):
+        return str(Path(endpoint.path).resolve())
+    return str(endpoint).lower()
+
+
+def _line_settings(endpoint: Endpoint) -> object:
+    if isinstance(endpoint, SerialEndpoint):
+        return endpoint.baudrate, endpoint.parity, endpoint.stopbits
+    return endpoint.rtu
+
+
+def _client_for(endpoint: Endpoint) -> ModbusTcpClient | ModbusSerialClient:
+    # With retries, pymodbus would send an unanswered write again.
+    if isinstance(endpoint, SerialEndpoint):
+        return ModbusSerialClient(
+            endpoint.path,
+            baudrate=endpoint.baudrate,
+            parity=endpoint.parity[0].upper(),
+            stopbits=endpoint.stopbits,
+            retries=0,
+        )
+    framer = FramerType.RTU if endpoint.rtu else FramerType.SOCKET
+    return ModbusTcpClient(endpoint.host, port=endpoint.port, framer=framer, retries=0)
+
+
+def _open_socket(endpoint: TcpEndpoint, timeout_s: float) -> socket.socket:
+    """pymodbus's own connect hides why it failed, and sets no keepalive."""
+    line = socket.create_connection((endpoint.host, endpoint.port), timeout_s)
+    line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    line.setblocking(False)
+    return line
+
+
+def _sleep_until(monotonic_s: float) -> None:
+    if (remaining_s := monotonic_s - time.monotonic()) > 0:
+        time.sleep(remaining_s)

@@ -1,0 +1,57 @@
+"""How to reach a Modbus device, and what it puts up with."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class TcpEndpoint:
+    host: str
+    port: int
+    rtu: bool = False
+    """RTU frames over the socket, as a transparent serial converter passes them."""
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class SerialEndpoint:
+    path: str
+    baudrate: int = 19200
+    parity: Literal["even", "odd", "none"] = "even"
+    stopbits: int = 1
+
+    @property
+    def rtu(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return self.path
+
+
+Endpoint = TcpEndpoint | SerialEndpoint
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one read may ask for. The defaults are the protocol's own limits."""
+
+    max_registers: int = 125
+    max_bits: int = 2000
+    max_gap: int = 0
+    """Unmapped addresses that a read may span. One is enough to fail it on many devices."""
+
+
+@dataclass(frozen=True)
+class Device:
+    endpoint: Endpoint
+    device_id: int = 1
+    timeout_s: float = 2.0
+    limits: Limits = Limits()
+    write_function: Literal["any", "single", "multiple"] = "any"
+    """Single is functions 5 and 6 only; multiple is 15 and 16 only."""
+    bit_write: Literal["read-modify-write", "mask"] = "read-modify-write"
+    request_pause_s: float = 0.0
+    connect_pause_s: float = 0.0
+    reconnect_pause_s: float = 0.0

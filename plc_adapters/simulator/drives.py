@@ -1,0 +1,80 @@
+"""Pumps and valves that take time to follow their outputs."""
+
+from dataclasses import dataclass
+
+_ROUNDING_S = 1e-9
+
+
+@dataclass
+class Drive:
+    delay_s: float
+    output: bool = False
+    """What the PLC asks of it."""
+    position: float = 0.0
+    """1 for running or open, and 0 for stopped or closed. Only a valve is ever in between."""
+    hand: bool | None = None
+    """How its local switch holds it, or None in auto."""
+    faulted: bool = False
+    """A faulted pump stops, and a faulted valve stays where it is."""
+
+    @property
+    def goal(self) -> float:
+        return float(self.output if self.hand is None else self.hand)
+
+    @property
+    def state(self) -> bool | None:
+        raise NotImplementedError
+
+    @property
+    def remaining_s(self) -> float:
+        """Until it reaches its goal; 0 if it is there."""
+        raise NotImplementedError
+
+    def move(self, seconds: float) -> None:
+        raise NotImplementedError
+
+
+@dataclass
+class PumpDrive(Drive):
+    _waited_s: float = 0.0
+
+    @property
+    def goal(self) -> float:
+        return 0.0 if self.faulted else super().goal
+
+    @property
+    def state(self) -> bool:
+        return self.position == 1
+
+    @property
+    def remaining_s(self) -> float:
+        return 0.0 if self.position == self.goal else self.delay_s - self._waited_s
+
+    def move(self, seconds: float) -> None:
+        if seconds >= self.remaining_s - _ROUNDING_S:
+            self.position, self._waited_s = self.goal, 0.0
+        else:
+            self._waited_s += seconds
+
+
+@dataclass
+class ValveDrive(Drive):
+    @property
+    def goal(self) -> float:
+        return self.position if self.faulted else super().goal
+
+    @property
+    def state(self) -> bool | None:
+        """None from the moment that it is told to move until it arrives."""
+        at_rest = self.position == self.goal and self.position in (0, 1)
+        return self.position == 1 if at_rest else None
+
+    @property
+    def remaining_s(self) -> float:
+        return abs(self.goal - self.position) * self.delay_s
+
+    def move(self, seconds: float) -> None:
+        if seconds >= self.remaining_s - _ROUNDING_S:
+            self.position = self.goal
+        else:
+            self.position += seconds / self.delay_s * (1 if self.goal > self.position else -1)

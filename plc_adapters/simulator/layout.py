@@ -1,0 +1,69 @@
+"""The plant that is simulated: its tanks, demands and mode tables."""
+
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Tank:
+    min_m3: float
+    max_m3: float
+    overflow_m3: float
+    initial_m3: float
+
+    def fill(self, volume_m3: float) -> float:
+        """0 at the lower limit, and 1 at the upper."""
+        return (volume_m3 - self.min_m3) / (self.max_m3 - self.min_m3)
+
+
+@dataclass(frozen=True)
+class Mode:
+    flow_m3h: Mapping[str, float] = field(default_factory=dict)
+    """Of each pump that runs."""
+    power_kw: Mapping[str, float] = field(default_factory=dict)
+    valves: Mapping[str, bool] = field(default_factory=dict)
+    inflow_m3h: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def pumps(self) -> Set[str]:
+        return self.flow_m3h.keys()
+
+    def fills(self, tanks: Set[str]) -> bool:
+        return any(flow > 0 and tank in tanks for tank, flow in self.inflow_m3h.items())
+
+    def drains(self, tanks: Set[str]) -> bool:
+        return any(flow < 0 and tank in tanks for tank, flow in self.inflow_m3h.items())
+
+    def has_path(self, states: Mapping[str, bool | None]) -> bool:
+        return all(states[valve] == is_open for valve, is_open in self.valves.items())
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    pumps: tuple[str, ...]
+    valves: tuple[str, ...]
+    modes: tuple[Mode, ...]
+
+    @property
+    def devices(self) -> tuple[str, ...]:
+        return self.pumps + self.valves
+
+    def running(self, states: Mapping[str, bool | None]) -> set[str]:
+        return {pump for pump in self.pumps if states[pump]}
+
+    def mode_of(self, states: Mapping[str, bool | None]) -> Mode | None:
+        """A valve between its ends is None, and fits only the modes that leave it free."""
+        running = self.running(states)
+        matches = (mode for mode in self.modes if mode.pumps == running and mode.has_path(states))
+        return max(matches, key=lambda mode: len(mode.valves), default=None)
+
+
+@dataclass(frozen=True)
+class Layout:
+    tanks: Mapping[str, Tank]
+    demands: Mapping[str, tuple[str, ...]]
+    """The tanks that serve each demand."""
+    stations: tuple[Station, ...]
+    delays_s: Mapping[str, float]
+    """How long each pump takes to start or stop, and each valve to travel."""

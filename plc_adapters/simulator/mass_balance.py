@@ -1,0 +1,106 @@
+"""Tank physics by mass balance, with flows and power from the mode tables."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from datetime import datetime
+
+from plc_adapters.simulator.layout import Layout, Mode, Station
+from plc_adapters.simulator.physics import Flows, Positions
+
+DemandSource = Callable[[str, datetime], float]
+"""A demand's flow in m³/h, by its name and the time."""
+
+
+class MassBalance:
+    def __init__(self, layout: Layout, demand: DemandSource) -> None:
+        self._layout = layout
+        self._demand = demand
+        self._duties: dict[str, tuple[list[float], Mode]] = {}
+        self.volumes_m3 = {name: tank.initial_m3 for name, tank in layout.tanks.items()}
+        self.spilled_m3 = dict.fromkeys(layout.tanks, 0.0)
+        self.unserved_m3 = dict.fromkeys(layout.tanks, 0.0)
+        """Demand that found the tank empty."""
+
+    def flows(self, time: datetime, positions: Positions) -> Flows:
+        demands = self._demands(time)
+        duties = [self._duty(station, positions) for station in self._layout.stations]
+        empty = {tank for tank, volume in self.volumes_m3.items() if volume <= 0}
+        return Flows(
+            {tank: 0.0 if tank in empty else flow for tank, flow in self._draws(demands).items()},
+            demands,
+            {p: q for duty in duties if not duty.drains(empty) for p, q in duty.flow_m3h.items()},
+            {pump: power for duty in duties for pump, power in duty.power_kw.items()},
+        )
+
+    def step(self, time: datetime, seconds: float, positions: Positions) -> None:
+        hours = seconds / 3600
+        draws = self._draws(self._demands(time))
+        volumes = self.volumes_m3
+        for station in self._layout.stations:
+            self._transfer(self._duty(station, positions), hours)
+        for name, tank in self._layout.tanks.items():
+            volume = volumes[name] - draws[name] * hours
+            self.spilled_m3[name] += max(0.0, volume - tank.overflow_m3)
+            self.unserved_m3[name] += max(0.0, -volume)
+            volumes[name] = min(max(volume, 0.0), tank.overflow_m3)
+
+    def _transfer(self, duty: Mode, hours: float) -> None:
+        """No more is moved than the source holds."""
+        for tank, flow in duty.inflow_m3h.items():
+            if flow < 0:
+                hours = min(hours, max(0.0, self.volumes_m3[tank]) / -flow)
+        for tank, flow in duty.inflow_m3h.items():
+            self.volumes_m3[tank] += flow * hours
+
+    def _demands(self, time: datetime) -> dict[str, float]:
+        return {name: self._demand(name, time) for name in self._layout.demands}
+
+    def _draws(self, demands: Mapping[str, float]) -> dict[str, float]:
+        draws = dict.fromkeys(self._layout.tanks, 0.0)
+        for name, tanks in self._layout.demands.items():
+            for tank, share in zip(tanks, self._shares(tanks), strict=True):
+                draws[tank] += demands[name] * share
+        return draws
+
+    def _shares(self, tanks: tuple[str, ...]) -> list[float]:
+        """The fuller tank has the higher head, and gives more."""
+        if len(tanks) == 1:
+            return [1.0]
+        fills = [max(0.0, self._layout.tanks[tank].fill(self.volumes_m3[tank])) for tank in tanks]
+        volumes = [self.volumes_m3[tank] for tank in tanks]
+        weights = next(each for each in (fills, volumes, [1.0] * len(tanks)) if sum(each) > 0)
+        return [weight / sum(weights) for weight in weights]
+
+    def _duty(self, station: Station, positions: Positions) -> Mode:
+        key = [positions[device] for device in station.devices]
+        cached = self._duties.get(station.name)
+        if cached is None or cached[0] != key:
+            cached = self._duties[station.name] = key, _duty_at(station, positions)
+        return cached[1]
+
+
+def _duty_at(station: Station, positions: Positions) -> Mode:
+    """The table's mode, or else a blend of those between which the valves stand.
+
+    Pumps in a combination that the table lacks draw their highest power and move no water.
+    """
+    states = {d: positions[d] == 1 if positions[d] in (0, 1) else None for d in station.devices}
+    if mode := station.mode_of(states):
+        return mode
+    running = station.running(states)
+    near = [mode for mode in station.modes if mode.pumps == running]
+    weights = [
+        math.prod(positions[v] if is_open else 1 - positions[v] for v, is_open in m.valves.items())
+        for m in near
+    ]
+    flows = dict.fromkeys(running, 0.0)
+    inflows: dict[str, float] = defaultdict(float)
+    for mode, weight in zip(near, weights, strict=True):
+        share = weight / max(1.0, sum(weights))
+        for pump, flow in mode.flow_m3h.items():
+            flows[pump] += flow * share
+        for tank, flow in mode.inflow_m3h.items():
+            inflows[tank] += flow * share
+    powers = {p: max(m.power_kw.get(p, 0.0) for m in near or station.modes) for p in running}
+    return Mode(flows, powers, {}, dict(inflows))

@@ -1,0 +1,110 @@
+"""A PLC's four tables, and the Modbus functions that read and write them."""
+
+import struct
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+
+from plc_adapters.device import Device
+from plc_adapters.errors import ExceptionCode, RefusedError
+from plc_adapters.tags import Table, Tag, Words
+
+WriteListener = Callable[[Table, int, Words], None]
+"""Told the table, the first address, and for each address a mask of the bits that were set."""
+
+_READS = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
+_MOST_WRITTEN = {Table.COIL: 1968, Table.HOLDING: 123}
+
+
+class Memory:
+    """As strict as its `device` says: it refuses gaps, long reads and functions that it lacks."""
+
+    def __init__(self, device: Device, tags: Iterable[Tag], on_write: WriteListener) -> None:
+        self._device = device
+        self._on_write = on_write
+        self._tables: dict[Table, dict[int, int]] = {table: {} for table in Table}
+        for tag in tags:
+            self.store(tag, (0,) * tag.width)
+        for cells in self._tables.values():
+            for before, after in pairwise(sorted(cells)):
+                if after - before - 1 <= device.limits.max_gap:
+                    cells.update(dict.fromkeys(range(before, after), 0))
+
+    def load(self, tag: Tag) -> Words:
+        return self._cells(tag.table, tag.address, tag.width)
+
+    def store(self, tag: Tag, words: Words) -> None:
+        self._tables[tag.table].update(enumerate(words, tag.address))
+
+    def answer(self, request: bytes) -> bytes:
+        """The reply to a request. Both are a function code and its data, with no framing."""
+        try:
+            return request[:1] + self._perform(request[0], request[1:])
+        except RefusedError as refusal:
+            return exception_reply(request, refusal.code)
+        except struct.error:
+            return exception_reply(request, ExceptionCode.ILLEGAL_VALUE)
+
+    def _perform(self, function: int, data: bytes) -> bytes:
+        if function in _READS:
+            return self._read(_READS[function], *struct.unpack(">HH", data))
+        if function in (5, 6) and self._device.write_function != "multiple":
+            return self._write_one(Table.COIL if function == 5 else Table.HOLDING, data)
+        if function in (15, 16) and self._device.write_function != "single":
+            return self._write_many(Table.COIL if function == 15 else Table.HOLDING, data)
+        if function == 22 and self._device.bit_write == "mask":
+            return self._write_masked(data)
+        raise RefusedError(ExceptionCode.ILLEGAL_FUNCTION)
+
+    def _read(self, table: Table, address: int, count: int) -> bytes:
+        limits = self._device.limits
+        if not 1 <= count <= (limits.max_bits if table.holds_bits else limits.max_registers):
+            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+        cells = self._cells(table, address, count)
+        if table.holds_bits:
+            data = sum(bit << i for i, bit in enumerate(cells)).to_bytes((count + 7) // 8, "little")
+        else:
+            data = struct.pack(f">{count}H", *cells)
+        return bytes([len(data)]) + data
+
+    def _write_one(self, table: Table, data: bytes) -> bytes:
+        address, value = struct.unpack(">HH", data)
+        if table.holds_bits and value not in (0, 0xFF00):
+            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+        self._write(table, address, (int(bool(value)) if table.holds_bits else value,))
+        return data
+
+    def _write_many(self, table: Table, data: bytes) -> bytes:
+        address, count, size = struct.unpack(">HHB", data[:5])
+        needed = (count + 7) // 8 if table.holds_bits else 2 * count
+        if not (1 <= count <= _MOST_WRITTEN[table] and size == needed == len(data) - 5):
+            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+        if table.holds_bits:
+            bits = int.from_bytes(data[5:], "little")
+            self._write(table, address, tuple(bits >> i & 1 for i in range(count)))
+        else:
+            self._write(table, address, struct.unpack(f">{count}H", data[5:]))
+        return data[:4]
+
+    def _write_masked(self, data: bytes) -> bytes:
+        address, keep, add = struct.unpack(">HHH", data)
+        (old,) = self._cells(Table.HOLDING, address, 1)
+        self._tables[Table.HOLDING][address] = old & keep | add & ~keep
+        self._on_write(Table.HOLDING, address, (0xFFFF ^ keep,))
+        return data
+
+    def _write(self, table: Table, address: int, words: Words) -> None:
+        before = self._cells(table, address, len(words))
+        self._tables[table].update(enumerate(words, address))
+        # Which bit of a register the writer meant shows only in what changed.
+        self._on_write(table, address, tuple(a ^ b for a, b in zip(before, words, strict=True)))
+
+    def _cells(self, table: Table, address: int, count: int) -> Words:
+        cells = self._tables[table]
+        try:
+            return tuple([cells[each] for each in range(address, address + count)])
+        except KeyError:
+            raise RefusedError(ExceptionCode.ILLEGAL_ADDRESS) from None
+
+
+def exception_reply(request: bytes, code: int) -> bytes:
+    return bytes([request[0] | 0x80, code])

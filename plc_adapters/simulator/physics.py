@@ -1,0 +1,30 @@
+"""What the simulator needs of a hydraulic model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+Positions = Mapping[str, float]
+"""Each pump as 0 or 1, and each valve from 0 (closed) to 1 (open)."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    outflow_m3h: Mapping[str, float]
+    """From each tank to its consumers. Transfers to other tanks are not part of it."""
+    demand_m3h: Mapping[str, float]
+    pump_m3h: Mapping[str, float]
+    """A pump that is left out is off."""
+    power_kw: Mapping[str, float]
+
+
+class Physics(Protocol):
+    @property
+    def volumes_m3(self) -> Mapping[str, float]: ...
+
+    def flows(self, time: datetime, positions: Positions) -> Flows:
+        """What the meters show at this instant."""
+
+    def step(self, time: datetime, seconds: float, positions: Positions) -> None:
+        """Move the water from `time` on, with the devices standing still."""

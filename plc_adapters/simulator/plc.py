@@ -1,0 +1,108 @@
+"""One simulated PLC: its signals, and its side of the heartbeat handshake."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from plc_adapters import codec
+from plc_adapters.client import Signature
+from plc_adapters.device import Device
+from plc_adapters.simulator.memory import Memory
+from plc_adapters.tags import Kind, Table, Tag, Words
+
+_COUNTER_WRAP = 0x7FFF
+
+
+@dataclass(frozen=True)
+class Point:
+    """A signal of a tank, demand, pump or valve, or of the PLC itself."""
+
+    item: str
+    signal: str
+    tag: Tag
+    to_field_units: Callable[[float], float] = float
+    """From m³, m³/h or kW to what the instrument reports."""
+
+
+@dataclass(frozen=True)
+class PlcSetup:
+    name: str
+    device: Device
+    points: tuple[Point, ...]
+    watchdog_s: float = 60.0
+    signature: Signature | None = None
+
+
+class SimulatedPlc:
+    def __init__(self, setup: PlcSetup, on_write: Callable[[Point, float | None], None]) -> None:
+        self.setup = setup
+        self.in_control = False
+        """Whether it follows remote commands. It starts in local control."""
+        self.expiry_s = 0.0
+        """When the watchdog runs out."""
+        self.forced: dict[str, Words] = {}
+        """Words that replace a signal's true value, by the tag's name."""
+        self.commands = {p.item: p for p in setup.points if p.signal == "command"}
+        self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
+        self._written = [p for p in setup.points if p.signal in ("command", "heartbeat")]
+        self._reported = [p for p in setup.points if p.signal not in ("command", "heartbeat")]
+        self._on_write = on_write
+        self._shown: dict[str, float] = {}
+        self._alive = 0
+        tags = [point.tag for point in setup.points]
+        if setup.signature:
+            tags.append(setup.signature.tag)
+        self.memory = Memory(setup.device, tags, self._note_write)
+        if setup.signature:
+            self._store(setup.signature.tag, setup.signature.value)
+        self._last_beat = self._beat()
+
+    def watch(self, elapsed_s: float) -> None:
+        """Any change of the counter restarts the watchdog, so that it may wrap or start again."""
+        if (beat := self._beat()) != self._last_beat:
+            self._last_beat, self.expiry_s = beat, elapsed_s + self.setup.watchdog_s
+            self.in_control = True
+        elif elapsed_s >= self.expiry_s:
+            self.in_control = False
+
+    def command(self, device: str) -> bool:
+        return bool(self._value(self.commands[device].tag))
+
+    def mirror(self, outputs: Iterable[tuple[str, bool]]) -> None:
+        """Show the real outputs as commands, so that taking control changes nothing."""
+        for device, output in outputs:
+            self._store(self.commands[device].tag, output)
+
+    def publish(self, measure: Callable[[str, str], float]) -> None:
+        self._alive = self._alive % _COUNTER_WRAP + 1
+        own = {"alive": self._alive, "in_control": self.in_control}
+        for point in self._reported:
+            tag = point.tag
+            if tag.name in self.forced:
+                self.memory.store(tag, self.forced[tag.name])
+                self._shown.pop(tag.name, None)
+                continue
+            value = own[point.signal] if point.signal in own else measure(point.item, point.signal)
+            # A client may have written over a holding register or a coil.
+            if self._shown.get(tag.name) != value or tag.table in (Table.HOLDING, Table.COIL):
+                self._shown[tag.name] = value
+                if tag.kind is Kind.MEASUREMENT:
+                    value = codec.saturate(tag, point.to_field_units(value))
+                self._store(tag, value)
+
+    def _beat(self) -> Words:
+        return self.memory.load(self._heartbeat.tag) if self._heartbeat else ()
+
+    def _value(self, tag: Tag) -> float | None:
+        return codec.decode(tag, self.memory.load(tag)).value
+
+    def _store(self, tag: Tag, value: float) -> None:
+        register = 0 if tag.bit is None else self.memory.load(tag)[0]
+        self.memory.store(tag, codec.encode(tag, value, register=register))
+
+    def _note_write(self, table: Table, address: int, masks: Words) -> None:
+        for point in self._written:
+            tag = point.tag
+            if tag.table is not table or tag.end <= address or tag.address >= address + len(masks):
+                continue
+            if tag.bit is None or masks[tag.address - address] & codec.bit_mask(tag):
+                self._on_write(point, self._value(tag))
