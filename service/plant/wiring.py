@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 GAUGES = ("volume", "level", "percent")
 FLOWS = ("outflow", "demand", "flow")
 MEASUREMENTS = (*GAUGES, *FLOWS, "power")
+COUNTERS = ("heartbeat", "alive")
 SIGNALS: Mapping[str, tuple[str, ...]] = {
     "tank": (*GAUGES, "outflow"),
     "demand": ("demand",),

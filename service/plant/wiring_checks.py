@@ -4,12 +4,11 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from service.plant.plant import Plant
-from service.plant.wiring import FLOWS, GAUGES, MEASUREMENTS, SIGNALS, Plc, Tag
+from service.plant.wiring import COUNTERS, FLOWS, GAUGES, MEASUREMENTS, SIGNALS, Plc, Tag
 
 Fault = tuple[str, str]
 
 _WRITTEN = ("command", "heartbeat")
-_COUNTERS = ("heartbeat", "alive")
 _SCALING_KEYS = ("scale", "offset", "raw_range", "range", "loop", "valid")
 _BEATS_PER_WATCHDOG = 3
 
@@ -85,7 +84,7 @@ def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
                 cure = _suggestion(signal, known, f"use one of {', '.join(known)}")
                 yield f"{key}.{signal}", f"is no signal of a {kinds[0]}: {cure}"
             elif signal == "level" and not plant.tanks[item].level_table:
-                yield f"{key}.level", f"gives no volume: add an area or a level table to {item}"
+                yield f"{key}.level", f"gives no volume: add area_m2 or level_table to {item}"
 
 
 def _handshake_faults(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
@@ -119,14 +118,11 @@ def _unfit_for_signal(signal: str, tag: Tag, plc: Plc) -> Iterator[str]:
         yield "takes two registers, which single writes cannot set at once: use a 16-bit type"
     if tag.unit and signal not in FLOWS:
         yield "is not a flow: remove unit"
-    if signal in MEASUREMENTS or signal in _COUNTERS:
+    if signal in MEASUREMENTS or signal in COUNTERS:
         yield from _unfit_for_number(signal, tag)
-    if signal not in MEASUREMENTS and any(key in _SCALING_KEYS for key in _changed_keys(tag)):
-        yield f"is not a measurement: remove {', '.join(_SCALING_KEYS)}"
-
-
-def _changed_keys(tag: Tag) -> Iterable[str]:
-    return tag.model_dump(exclude_defaults=True)
+    scaling = [key for key in tag.model_dump(exclude_defaults=True) if key in _SCALING_KEYS]
+    if scaling and signal not in MEASUREMENTS:
+        yield f"is not a measurement: remove {', '.join(scaling)}"
 
 
 def _unfit_for_number(signal: str, tag: Tag) -> Iterator[str]:

@@ -1,0 +1,190 @@
+"""Builds simulated PLCs, and the plant behind them, from a plant file."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Self
+
+from plc_adapters.device import TcpEndpoint
+from plc_adapters.simulator import layout
+from plc_adapters.simulator.mass_balance import DemandSource, MassBalance
+from plc_adapters.simulator.noise import with_noise
+from plc_adapters.simulator.plc import PlcSetup, Point
+from plc_adapters.simulator.server import Servers
+from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
+from service.errors import InputError
+from service.field.standard_map import with_address, with_standard_map
+from service.field.translation import device_of, mapped_signals, signature_of
+from service.plant.plant import Mode, Plant
+
+LOOPBACK = "127.0.0.1"
+DEFAULT_PORT = 5020
+
+_PROFILE_NOISE = 0.05
+_PUMP_DELAY_S = 2.0
+_VALVE_TRAVEL_S = 20.0
+
+
+class SimulatedPlcs:
+    """Serves from the moment that it is made until it is closed. Only `advance` moves its time.
+
+    A plant with no map gets the standard one. Demand follows the profiles with 5% noise, or
+    `demand(name, time)` with none, unless `noise` gives another standard deviation.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        start: datetime,
+        *,
+        seed: int = 0,
+        noise: float | None = None,
+        host: str | None = None,
+        any_port: bool = False,
+        demand: DemandSource | None = None,
+        volumes: Mapping[str, float] | None = None,
+    ) -> None:
+        plant = with_standard_map(plant, LOOPBACK, DEFAULT_PORT)
+        if noise is None:
+            noise = 0.0 if demand else _PROFILE_NOISE
+        shape = _layout(plant, volumes or {})
+        self._physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
+        setups = [_setup(plant, name) for name in plant.plcs]
+        self.simulator = Simulator(shape, self._physics, setups, start)
+        """Its `drives`, `plcs` and `units` are where faults are injected."""
+        self.servers = Servers()
+        try:
+            self.plant = self._serve(plant, host or LOOPBACK, any_port)
+            """The plant, with the addresses that were really bound."""
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def advance(self, seconds: float) -> None:
+        self.simulator.advance(seconds)
+
+    def close(self) -> None:
+        self.servers.close()
+
+    @property
+    def time(self) -> datetime:
+        return self.simulator.time
+
+    @property
+    def volumes(self) -> dict[str, float]:
+        """What each tank truly holds, in m³."""
+        return dict(self._physics.volumes_m3)
+
+    @property
+    def spilled_m3(self) -> dict[str, float]:
+        return dict(self._physics.spilled_m3)
+
+    @property
+    def unserved_m3(self) -> dict[str, float]:
+        """By tank, the demand that found it empty."""
+        return dict(self._physics.unserved_m3)
+
+    @property
+    def devices(self) -> dict[str, bool | None]:
+        """True for running or open, and None for a valve that is travelling."""
+        return {name: drive.state for name, drive in self.simulator.drives.items()}
+
+    @property
+    def in_control(self) -> dict[str, bool]:
+        """Whether each PLC follows remote commands."""
+        return {name: plc.in_control for name, plc in self.simulator.plcs.items()}
+
+    @property
+    def writes(self) -> list[ReceivedWrite]:
+        """The commands received, oldest first."""
+        with self.simulator.lock:
+            return list(self.simulator.writes)
+
+    @property
+    def heartbeats(self) -> list[ReceivedWrite]:
+        with self.simulator.lock:
+            return list(self.simulator.heartbeats)
+
+    @property
+    def violations(self) -> list[Violation]:
+        with self.simulator.lock:
+            return list(self.simulator.violations)
+
+    def _serve(self, plant: Plant, host: str, any_port: bool) -> Plant:
+        reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+        for names in _sharing_an_endpoint(plant):
+            first = plant.plcs[names[0]]
+            port = 0 if any_port or first.serial_port else first.port
+            units = {plant.plcs[name].device_id: self.simulator.units[name] for name in names}
+            if len(units) < len(names):
+                raise InputError(
+                    f"{plant.name}: {' and '.join(names)} share {first.endpoint} and a device_id: "
+                    "to simulate them, put their tags in one PLC"
+                )
+            try:
+                port = self.servers.listen(TcpEndpoint(host, port, first.protocol != "tcp"), units)
+            except OSError as error:
+                raise InputError(
+                    f"{plant.name}: plcs.{names[0]} cannot be simulated on {host}:{port} "
+                    f"({error.strerror}): give it a free port above 1023"
+                ) from error
+            for name in names:
+                plant = with_address(plant, name, reachable, port)
+        return plant
+
+
+def _sharing_an_endpoint(plant: Plant) -> list[list[str]]:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, plc in plant.plcs.items():
+        groups.setdefault((plc.endpoint, "" if plc.port else name), []).append(name)
+    return list(groups.values())
+
+
+def _profiles(plant: Plant) -> DemandSource:
+    return lambda name, time: plant.demands[name].profile_m3h[time.astimezone(plant.timezone).hour]
+
+
+def _setup(plant: Plant, name: str) -> PlcSetup:
+    plc = plant.plcs[name]
+    points = tuple(
+        Point(each.item, each.signal, each.tag, each.conversion.to_field_units)
+        for each in mapped_signals(plant, name)
+    )
+    return PlcSetup(name, device_of(plc), points, plc.watchdog_s, signature_of(plc))
+
+
+def _layout(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:
+    if unknown := sorted(volumes.keys() - plant.tanks.keys()):
+        raise InputError(f"{plant.name} has no tank {unknown[0]}: use {', '.join(plant.tanks)}")
+    tanks = {
+        name: layout.Tank(
+            tank.min_m3,
+            tank.max_m3,
+            overflow_m3=max(tank.capacity_m3, 1.05 * tank.max_m3),
+            initial_m3=volumes.get(name, tank.initial_m3),
+        )
+        for name, tank in plant.tanks.items()
+    }
+    stations = tuple(
+        layout.Station(name, each.pumps, each.valves, tuple(map(_mode, each.modes)))
+        for name, each in plant.stations.items()
+    )
+    # A healthy device always arrives within the time that the plant file allows it.
+    delays_s = {n: min(_PUMP_DELAY_S, p.start_timeout_s / 2) for n, p in plant.pumps.items()}
+    delays_s |= {n: min(_VALVE_TRAVEL_S, v.travel_timeout_s / 2) for n, v in plant.valves.items()}
+    demands = {name: demand.tanks for name, demand in plant.demands.items()}
+    return layout.Layout(tanks, demands, stations, delays_s)
+
+
+def _mode(mode: Mode) -> layout.Mode:
+    return layout.Mode(
+        {pump: duty.flow_m3h for pump, duty in mode.pumps.items()},
+        {pump: duty.power_kw for pump, duty in mode.pumps.items()},
+        mode.valves,
+        mode.inflow_m3h,
+    )

@@ -1,0 +1,117 @@
+"""Generates a full tag map for a plant that has none, and writes a map as TOML."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from service.errors import InputError
+from service.plant.plant import Plant
+from service.plant.wiring import MEASUREMENTS, SIGNALS, Plc, Tag
+
+_MAIN = "main"
+_TANK_SIGNALS = ("volume", "outflow")
+
+
+def with_standard_map(plant: Plant, host: str, port: int, *, per_meter: bool = False) -> Plant:
+    """Map every signal on one PLC, or on one for each meter, from `port` up (or all on 0).
+
+    A plant that has its own map is returned as it is.
+    """
+    if plant.plcs:
+        return plant
+    homes = _homes(plant) if per_meter and plant.meters else {}
+    names = list(plant.meters) if homes else [_MAIN]
+    signals: dict[str, list[tuple[str, str]]] = {name: [] for name in names}
+    for items, their_signals in (
+        (plant.tanks, _TANK_SIGNALS),
+        (plant.demands, SIGNALS["demand"]),
+        (plant.pumps, SIGNALS["pump"]),
+        (plant.valves, SIGNALS["valve"]),
+    ):
+        for item in items:
+            signals[homes.get(item, names[0])] += [(item, signal) for signal in their_signals]
+    watchdog_s = max(60.0, 4 * plant.settings.poll_s)
+    plcs = {
+        name: _standard_plc(host, port and port + index, watchdog_s, signals[name])
+        for index, name in enumerate(names)
+    }
+    return replace(plant, plcs=plcs)
+
+
+def with_address(plant: Plant, plc_name: str, host: str, port: int) -> Plant:
+    """Reach one PLC somewhere else. A serial one is then reached as RTU over TCP."""
+    if plc_name not in plant.plcs:
+        known = ", ".join(plant.plcs) or "none"
+        raise InputError(f"{plant.name} has no PLC named {plc_name}: it has {known}")
+    plc = plant.plcs[plc_name]
+    protocol = "tcp" if plc.protocol == "tcp" else "rtu-over-tcp"
+    address = {"protocol": protocol, "host": host, "port": port, "serial_port": None}
+    return replace(plant, plcs={**plant.plcs, plc_name: plc.model_copy(update=address)})
+
+
+def tag_map_toml(plant: Plant) -> str:
+    """The plant's [plcs] tables, ready to be added to its file."""
+    tables = []
+    for name, plc in plant.plcs.items():
+        settings = plc.model_dump(exclude_defaults=True, exclude={"tags"})
+        tables.append(
+            [f"[plcs.{_key(name)}]", *(f"{key} = {_value(each)}" for key, each in settings.items())]
+        )
+        tags = (
+            f"{_key(item)}.{signal} = {_value(tag.model_dump(exclude_defaults=True))}"
+            for item, signal, tag in plc.item_tags
+        )
+        tables.append([f"[plcs.{_key(name)}.tags]", *tags])
+    return "\n".join("\n".join(lines) + "\n" for lines in tables)
+
+
+def _homes(plant: Plant) -> dict[str, str]:
+    """A pump is on its meter's PLC. A valve or tank is on that of a pump which works with it."""
+    homes = {name: pump.meter for name, pump in plant.pumps.items()}
+    for station in plant.stations.values():
+        if station.pumps:
+            filled = (t for mode in station.modes for t, q in mode.inflow_m3h.items() if q > 0)
+            for item in (*station.valves, *filled):
+                homes.setdefault(item, homes[station.pumps[0]])
+    for name, demand in plant.demands.items():
+        if demand.tanks[0] in homes:
+            homes.setdefault(name, homes[demand.tanks[0]])
+    return homes
+
+
+def _standard_plc(
+    host: str, port: int, watchdog_s: float, signals: Iterable[tuple[str, str]]
+) -> Plc:
+    used = Counter(input=1, discrete=1)
+    tags: dict[str, dict[str, Tag]] = {}
+    for item, signal in signals:
+        if signal in MEASUREMENTS:
+            tag = Tag(table="input", address=used["input"], type="float32")
+        elif signal == "command":
+            tag = Tag(table="coil", address=used["coil"])
+        else:
+            tag = Tag(table="discrete", address=used["discrete"])
+        used[tag.table] += tag.width
+        tags.setdefault(item, {})[signal] = tag
+    return Plc(
+        host=host,
+        port=port,
+        watchdog_s=watchdog_s,
+        heartbeat=Tag(table="holding", address=0),
+        alive=Tag(table="input", address=0),
+        in_control=Tag(table="discrete", address=0),
+        tags=tags,
+    )
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_value(each)}" for key, each in value.items()) + " }"
+    # JSON spells strings, numbers, booleans and arrays as TOML does.
+    return json.dumps(value, ensure_ascii=False)

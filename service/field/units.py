@@ -1,0 +1,44 @@
+"""Converts between what an instrument reports and the plant's m³, m³/h and kW."""
+
+from bisect import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from service.plant.plant import Plant
+from service.plant.wiring import FLOWS, Tag
+
+_M3H_PER_LITRE_A_SECOND = 3.6
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """A line through rising points, which goes straight on past its ends."""
+
+    unit: str = ""
+    """The instrument's."""
+    reported: Sequence[float] = (0.0, 1.0)
+    plant: Sequence[float] = (0.0, 1.0)
+
+    def to_plant_units(self, value: float) -> float:
+        return _interpolate(value, self.reported, self.plant)
+
+    def to_field_units(self, value: float) -> float:
+        return _interpolate(value, self.plant, self.reported)
+
+
+def conversion_for(plant: Plant, item: str, signal: str, tag: Tag) -> Conversion:
+    if signal == "level":
+        levels, volumes = zip(*plant.tanks[item].level_table, strict=True)
+        return Conversion("m", levels, volumes)
+    if signal == "percent":
+        return Conversion("%", (0, 100), (0, plant.tanks[item].capacity_m3))
+    if tag.unit == "L/s":
+        return Conversion("L/s", (0, 1), (0, _M3H_PER_LITRE_A_SECOND))
+    return Conversion(
+        "m³/h" if signal in FLOWS else {"volume": "m³", "power": "kW"}.get(signal, "")
+    )
+
+
+def _interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    i = bisect(xs, x, 1, len(xs) - 1)
+    return ys[i - 1] + (x - xs[i - 1]) * (ys[i] - ys[i - 1]) / (xs[i] - xs[i - 1])

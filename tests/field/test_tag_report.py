@@ -1,0 +1,19 @@
+from plc_adapters.simulator.server import LinkFault
+from service.field.tag_report import TagRow, read_all_tags
+from tests.field.rig import example, rig
+
+
+def test_the_report_shows_raw_beside_scaled_and_writes_nothing():
+    with rig(example(), volumes={"T1": 300}) as r:
+        rows = {row.signal: row for row in read_all_tags(r.plcs.plant)}
+        assert r.plcs.writes == r.plcs.heartbeats == []
+    assert rows["T1.level"] == TagRow("main", "T1.level", "input", 1, (13824,), 3, "m", "good", "")
+    assert (rows["T3.outflow"].unit, rows["main.heartbeat"].value) == ("L/s", 0)
+
+
+def test_a_plc_that_is_down_gives_bad_rows_with_the_cause():
+    with rig(example()) as r:
+        r.plcs.simulator.units["main"].fault = LinkFault(exception_code=10)
+        rows = read_all_tags(r.plcs.plant)
+    assert {(row.value, row.quality) for row in rows} == {(None, "bad")}
+    assert "gateway path unavailable" in rows[0].reason
