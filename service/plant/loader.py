@@ -15,7 +15,7 @@ from service.plant.name_checks import name_faults
 from service.plant.outline import outline_wiring_faults
 from service.plant.plant import Plant
 from service.plant.salvage import salvage
-from service.plant.schema import FORMAT, MAX_ITEMS, MAX_MODES, PlantFile
+from service.plant.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL, PlantFile
 from service.plant.schema_faults import schema_faults
 from service.plant.station_checks import station_faults
 from service.plant.tank_checks import tank_faults, unfillable_tanks
@@ -58,19 +58,23 @@ def _beyond_this_version(tables: Mapping[str, Any]) -> Iterator[Fault]:
     if isinstance(version, int) and version > FORMAT:
         message = f"({show(version)}) is newer than this Pumpwise reads ({FORMAT}): upgrade it"
         yield Fault("format", message)
-    counted: list[tuple[tuple[str, ...], object, int]] = [
-        ((section,), tables.get(section), most) for section, most in MAX_ITEMS.items()
-    ]
-    if isinstance(stations := tables.get("stations"), dict):
-        counted += (
-            (("stations", name, "modes"), station.get("modes"), MAX_MODES)
-            for name, station in stations.items()
-            if isinstance(station, dict)
-        )
-    for location, items, most in counted:
-        if isinstance(items, dict) and len(items) > most:
-            message = f"has {len(items):,} entries, above the limit of {most:,}: split them up"
-            yield Fault(key_of(*location), message)
+    for section, most in MAX_ITEMS.items():
+        yield from _too_many(section, len(_table(tables, section)), most)
+    stations = _table(tables, "stations")
+    modes = {name: len(_table(station, "modes")) for name, station in stations.items()}
+    for name, count in modes.items():
+        yield from _too_many(key_of("stations", name, "modes"), count, MAX_MODES)
+    yield from _too_many("stations.*.modes", sum(modes.values()), MAX_MODES_IN_ALL)
+
+
+def _table(parent: object, key: str) -> Mapping[str, object]:
+    table = parent.get(key) if isinstance(parent, dict) else None
+    return table if isinstance(table, dict) else {}
+
+
+def _too_many(key: str, count: int, most: int) -> Iterator[Fault]:
+    if count > most:
+        yield Fault(key, f"has {count:,} entries, above the limit of {most:,}: split them up")
 
 
 def _cross_faults(file: PlantFile) -> Iterator[Fault]:

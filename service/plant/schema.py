@@ -33,6 +33,7 @@ MAX_ITEMS = {
     "plcs": 1000,
 }
 MAX_MODES = 1024
+MAX_MODES_IN_ALL = 10_000
 
 
 class Entry(BaseModel):

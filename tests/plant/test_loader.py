@@ -130,3 +130,10 @@ def test_a_flood_of_faults_is_cut_short_and_says_so():
     faults = faults_of(SOUND + pumps(600, tank="lw"))
     assert len(faults) == MAX_FAULTS + 1
     assert "more than 500 faults" in faults[-1]
+
+
+@pytest.mark.parametrize(("stations", "modes", "limit"), [(1, 1025, "1,024"), (10, 1000, "10,000")])
+def test_more_modes_than_the_limit_are_refused(stations, modes, limit):
+    tables = (f"[stations.s{s}.modes.m{m}]\n" for s in range(stations) for m in range(modes))
+    (fault,) = faults_of(SOUND + "".join(tables))
+    assert f"above the limit of {limit}" in fault
