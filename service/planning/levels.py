@@ -89,7 +89,7 @@ class _LevelControl:
 
     def _draws(self, period: int) -> dict[tuple[str, str], float]:
         """Tanks that share a demand supply it in proportion to the water they can spare."""
-        draws = {}
+        draws: dict[tuple[str, str], float] = {}
         for name, demand in self._problem.plant.demands.items():
             spare = {
                 tank: max(self._volumes[tank] - self._problem.limits[tank].min_m3[period], 1e-6)

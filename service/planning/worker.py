@@ -32,6 +32,7 @@ class SolverWorker:
         self._make_solver = make_solver
         self._lock = threading.Lock()
         self._closed = False
+        self._ready = False
         self._start()
 
     @property
@@ -101,6 +102,9 @@ class SolverWorker:
 def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    if os.name == "posix":
+        # Pyomo makes a lock on import. Under "spawn" it has a name, which a kill would leak.
+        multiprocessing.set_start_method("fork", force=True)
     solver = make_solver()
     pipe.send("ready")
     while True:

@@ -1,9 +1,8 @@
 """The money: energy and running costs, rising blocks and demand charges."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from service.planning.model.parametric import Model, Term
+from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.problem import Problem
 from service.plant.plant import Meter, Mode
 
@@ -15,7 +14,7 @@ def pay_for_running(model: Model) -> None:
         model.charge(model.parameters("running_cost", len(shares), _running_cost, mode), shares)
 
 
-def _running_cost(problem: Problem, mode: Mode) -> ArrayLike:
+def _running_cost(problem: Problem, mode: Mode) -> Numbers:
     hours = np.array(problem.grid.hours)
     delay = problem.weights.delay_per_kwh_h * (np.cumsum(hours) - hours / 2)
     per_hour = np.full(len(hours), mode.cost_per_hour)

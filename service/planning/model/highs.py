@@ -25,16 +25,12 @@ class HighsSolver:
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
         deadline = time.monotonic() + seconds
-
-        def left() -> float:
-            return max(deadline - time.monotonic(), 0.01)
-
         built = self._load(problem, shape_of(problem, rung))
         lp = built.translation.matrix()
-        values = search(lp, problem.effort, left())
+        values = search(lp, problem.effort, deadline)
         if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
             # Presolve has called feasible models infeasible. Ask again where no rung follows.
-            values = search(lp, problem.effort, left(), presolve=False)
+            values = search(lp, problem.effort, deadline, presolve=False)
         return None if values is None else built.schedule(values)
 
     def _load(self, problem: Problem, shape: Shape) -> "_Built":
@@ -63,10 +59,10 @@ class _Built:
     def schedule(self, values: NDArray[np.float64]) -> Schedule:
         shape = self.model.shape
         shares: dict[str, dict[str, list[float]]] = {name: {} for name in shape.stations}
-        for (station, mode), columns in self._shares.items():
+        for (name, mode), columns in self._shares.items():
             share = values[columns].clip(0, 1)
             share[: shape.whole] = share[: shape.whole].round()
-            shares[station][mode] = share.tolist()
+            shares[name][mode] = share.tolist()
         for name, station in shape.stations.items():
             if idle := idle_mode(station):
                 busy = np.sum(list(shares[name].values()), axis=0)

@@ -1,12 +1,12 @@
 """A Pyomo model that is built once, and whose parameters are loaded from each new problem."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from service.planning.model.shape import Shape
 from service.planning.problem import Problem
@@ -14,6 +14,7 @@ from service.plant.plant import Mode, Station
 
 Term = Any
 """A Pyomo variable, parameter or expression, or a plain number."""
+Numbers = Sequence[float] | NDArray[Any]
 
 
 class Model:
@@ -28,7 +29,7 @@ class Model:
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
         self.costs: list[Term] = []
-        self._loaders: list[tuple[Any, Callable[[Problem], ArrayLike]]] = []
+        self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []
         self._serial = count()
 
     def variables(
@@ -43,7 +44,7 @@ class Model:
         return list(component.values())
 
     def parameters(
-        self, name: str, size: int, read: Callable[..., ArrayLike], *keys: object
+        self, name: str, size: int, read: Callable[..., Numbers], *keys: object
     ) -> list[Term]:
         """Numbers that `read(problem, *keys)` gives anew for each problem."""
         component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Reals)

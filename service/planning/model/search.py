@@ -1,9 +1,11 @@
-"""Runs HiGHS on one matrix."""
+"""Finds the best values for one matrix, with HiGHS."""
+
+import time
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
+from service.planning.model.diving import Array, dive
 from service.planning.problem import Effort
 from service.planning.solver import SolverError
 
@@ -13,41 +15,44 @@ INFEASIBLE = (
 )
 INTERIOR_POINT_COLUMNS = 20_000
 """From about this size, the interior-point method beats simplex on these LPs."""
-HEURISTICS_OFF = {
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_detect_symmetry": False,
-    "mip_allow_restart": False,
-}
+BACKSTOP_NODES = 500
 
 
 def search(
-    lp: highspy.HighsLp, effort: Effort, seconds: float, *, presolve: bool = True
-) -> NDArray[np.float64] | None:
-    """The best values found, or None if the model is proven infeasible."""
-    options: dict[str, object] = {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": seconds,
-        "presolve": "on" if presolve else "off",
-        "mip_abs_gap": effort.absolute_gap,
-        "mip_rel_gap": effort.relative_gap,
-    }
-    if effort.max_nodes is not None:
-        options |= HEURISTICS_OFF | {"mip_max_nodes": effort.max_nodes}
+    lp: highspy.HighsLp, effort: Effort, deadline: float, *, presolve: bool = True
+) -> Array | None:
+    """The best values found by `deadline` on the monotonic clock, or None if there are none."""
     is_integer = highspy.HighsVarType.kInteger in lp.integrality_
-    if lp.num_col_ >= INTERIOR_POINT_COLUMNS and not is_integer:
+    options: dict[str, object] = {"presolve": "on" if presolve else "off"}
+    if is_integer and effort.max_nodes is not None:
+        relaxation = _highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
+        outcome = dive(relaxation, lp, effort, deadline)
+        if outcome.best is not None or (outcome.exhausted and presolve):
+            return outcome.best
+        # The dives met only dead ends. Cuts and heuristics may yet find a way.
+        options["mip_max_nodes"] = BACKSTOP_NODES
+    if not is_integer and lp.num_col_ >= INTERIOR_POINT_COLUMNS:
         options["solver"] = "ipm"
-    highs = highspy.Highs()
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise SolverError(f"HiGHS refuses the option {name} = {value}")
-    highs.passModel(lp)
+    options |= {"mip_abs_gap": effort.absolute_gap, "mip_rel_gap": effort.relative_gap}
+    highs = _highs(lp, deadline, options)
     highs.run()
     if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
         return np.array(highs.getSolution().col_value)
     if highs.getModelStatus() in INFEASIBLE:
         return None
     raise SolverError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
+
+
+def _highs(lp: highspy.HighsLp, deadline: float, options: dict[str, object]) -> highspy.Highs:
+    highs = highspy.Highs()
+    seconds = max(deadline - time.monotonic(), 0.01)
+    for name, value in {
+        "output_flag": False,
+        "threads": 1,
+        "time_limit": seconds,
+        **options,
+    }.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS refuses the option {name} = {value}")
+    highs.passModel(lp)
+    return highs

@@ -1,9 +1,8 @@
 """The wear: starts, minimum run and rest times, valve moves and changes of mode."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from service.planning.model.parametric import Model, Term
+from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.problem import Problem
 from service.plant.plant import Pump
 
@@ -60,12 +59,12 @@ def _hold_state(
         model.require(in_state[k] - sum(recent) >= held[k])
 
 
-def _covers(problem: Problem, ends_min: list[float], period: int) -> ArrayLike:
+def _covers(problem: Problem, ends_min: list[float], period: int) -> Numbers:
     start, end = problem.grid.offsets_min[period : period + 2]
     return np.clip((np.array(ends_min) - start) / (end - start), 0, 1)
 
 
-def _held(problem: Problem, pump: str, on: bool, periods: int) -> ArrayLike:
+def _held(problem: Problem, pump: str, on: bool, periods: int) -> Numbers:
     state, grid = problem.state, problem.grid
     held_min = state.held_min.get(pump, 0.0) if state.devices[pump] == on else 0.0
     offsets = np.array(grid.offsets_min[: periods + 1])

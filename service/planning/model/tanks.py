@@ -1,9 +1,8 @@
 """The water: each tank's balance, its limits and its goals."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from service.planning.model.parametric import Model, Term
+from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
 from service.planning.problem import Problem
 
@@ -42,7 +41,7 @@ def _split_shared_demands(model: Model) -> None:
                 model.require(sum(model.splits[name, tank][k] for tank in tanks) == total[k])
 
 
-def _own_demand(problem: Problem, tank: str) -> ArrayLike:
+def _own_demand(problem: Problem, tank: str) -> Numbers:
     own = (problem.demand_m3h[n] for n, d in problem.plant.demands.items() if d.tanks == (tank,))
     return sum(map(np.array, own), np.zeros(len(problem.grid)))
 
@@ -81,19 +80,19 @@ def _keep_near(
     model.charge(price, over)
 
 
-def _above_margin(problem: Problem, tank: str) -> ArrayLike:
+def _above_margin(problem: Problem, tank: str) -> Numbers:
     return np.add(problem.limits[tank].min_m3, problem.limits[tank].low_margin_m3)
 
 
-def _below_margin(problem: Problem, tank: str) -> ArrayLike:
+def _below_margin(problem: Problem, tank: str) -> Numbers:
     return np.subtract(problem.limits[tank].max_m3, problem.limits[tank].high_margin_m3)
 
 
-def _margin_price(problem: Problem, tank: str) -> ArrayLike:
+def _margin_price(problem: Problem, tank: str) -> Numbers:
     return np.multiply(problem.grid.hours, problem.weights.margin_per_m3h[tank])
 
 
-def _outside_price(problem: Problem) -> ArrayLike:
+def _outside_price(problem: Problem) -> Numbers:
     return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
 
 
@@ -117,5 +116,5 @@ def reach_goals(model: Model) -> None:
         model.require(reached >= model.parameter("goal", lambda p, g: p.goals[g].volume_m3, index))
 
 
-def _due(problem: Problem, index: int) -> ArrayLike:
+def _due(problem: Problem, index: int) -> Numbers:
     return np.arange(len(problem.grid)) == problem.grid.period_ending(problem.goals[index].time)

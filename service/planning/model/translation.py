@@ -33,7 +33,7 @@ class Translation:
         """A copy of the model that is the same however it was reached."""
         highs = self._interface._solver_model
         highs.ensureColwise()
-        lp = highs.getLp()
+        lp: highspy.HighsLp = highs.getLp()
         # A coefficient that was zero and is no longer goes to the end of its column.
         entries = lp.a_matrix_
         rows = np.array(entries.index_, dtype=np.int32)

@@ -1,0 +1,88 @@
+"""Branch and bound on HiGHS's warm simplex, for a cycle's few binaries.
+
+A cycle's relaxation is nearly whole, and near-equal plans abound. HiGHS's own search spends most
+of its time on cuts and on proving which is best. Diving finds one as good several times sooner.
+"""
+
+import heapq
+import math
+import time
+from dataclasses import dataclass, field
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from service.planning.problem import Effort
+
+Array = NDArray[np.float64]
+WHOLE = 1e-6
+DIVES_WITHOUT_A_PLAN = 3
+"""With no plan yet, go on for this many times the usual work."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    best: Array | None
+    exhausted: bool
+    """Whether every branch was followed to its end, which proves the answer."""
+
+
+@dataclass(frozen=True, order=True)
+class _Branch:
+    bound: float
+    serial: int
+    low: Array = field(compare=False)
+    high: Array = field(compare=False)
+
+    def fixing(self, binary: int, value: float, bound: float, serial: int) -> "_Branch":
+        low, high = self.low.copy(), self.high.copy()
+        low[binary] = high[binary] = value
+        return _Branch(bound, serial, low, high)
+
+
+def dive(highs: highspy.Highs, lp: highspy.HighsLp, effort: Effort, deadline: float) -> Outcome:
+    """Round one binary at a time down to a plan, then do so again from the best branch left."""
+    kinds = np.array([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
+    binaries = np.flatnonzero(kinds).astype(np.int32)
+    low, high = np.array(lp.col_lower_)[binaries], np.array(lp.col_upper_)[binaries]
+    waiting = [_Branch(-math.inf, 0, low, high)]
+    branch: _Branch | None = None
+    best, worth_trying = None, math.inf
+    budget = effort.max_nodes or 0
+    for node in range(DIVES_WITHOUT_A_PLAN * budget + len(binaries)):
+        if branch is None and (not waiting or waiting[0].bound >= worth_trying):
+            return Outcome(best, exhausted=True)
+        if time.monotonic() > deadline or (best is not None and node >= budget):
+            break
+        tried, branch = branch or heapq.heappop(waiting), None
+        highs.changeColsBounds(len(binaries), binaries, tried.low, tried.high)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            # Until there is a plan, back up a step: the best bound lies far up the tree.
+            if best is None and waiting:
+                branch = _pop_latest(waiting)
+            continue
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            break
+        if (cost := highs.getObjectiveValue()) >= worth_trying:
+            continue
+        values = np.array(highs.getSolution().col_value)
+        shares = values[binaries]
+        doubt = np.abs(shares - shares.round())
+        if doubt.max() <= WHOLE:
+            best = values
+            worth_trying = cost - max(effort.absolute_gap, effort.relative_gap * abs(cost))
+        else:
+            binary = int(np.where(doubt > WHOLE, shares, -1).argmax())
+            value = float(shares[binary] > 0.3)
+            heapq.heappush(waiting, tried.fixing(binary, 1 - value, cost, node))
+            branch = tried.fixing(binary, value, cost, node)
+    return Outcome(best, exhausted=False)
+
+
+def _pop_latest(waiting: list[_Branch]) -> _Branch:
+    latest = max(waiting, key=lambda branch: branch.serial)
+    waiting.remove(latest)
+    heapq.heapify(waiting)
+    return latest

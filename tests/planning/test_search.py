@@ -1,0 +1,34 @@
+import math
+
+import numpy as np
+import pytest
+
+from service.planning.model.build import build_model
+from service.planning.model.search import search
+from service.planning.model.shape import shape_of
+from service.planning.model.translation import Translation
+from service.planning.plan import Rung
+from service.planning.problem import Effort
+from tests.plants import example, problem_at, with_settings
+
+
+def matrix(problem):
+    model = build_model(shape_of(problem, Rung.TARGET))
+    model.load(problem)
+    return Translation(model).matrix()
+
+
+@pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks"])
+def test_diving_to_the_end_finds_the_optimum_that_highs_proves(name):
+    plant = with_settings(example(name), short_periods_min=(10, 10, 10))
+    lp = matrix(problem_at(plant, "2026-01-12T01:00Z"))
+    dived, proven = (search(lp, Effort(max_nodes=n), math.inf) for n in (100_000, None))
+    assert np.dot(dived, lp.col_cost_) == pytest.approx(np.dot(proven, lp.col_cost_), abs=1e-5)
+
+
+def test_diving_reports_a_problem_that_only_fractions_could_solve():
+    plant = with_settings(example(), short_periods_min=(30,))
+    lp = matrix(problem_at(plant, "2026-01-12T07:30+01:00", T1=495, T2=495, T3=3700))
+    assert search(lp, Effort(max_nodes=100), math.inf) is None
+    lp.integrality_ = []
+    assert search(lp, Effort(), math.inf) is not None
