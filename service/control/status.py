@@ -1,11 +1,14 @@
 """A running plant as an operator sees it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
 from service.control.field import Link, Quality
+from service.control.observer import Observation
 from service.control.records import Alarm, ControlMode, Cycle
+from service.planning.plan import Plan
 from service.plant.plant import Plant
 
 
@@ -55,3 +58,32 @@ class RunningPlant(Protocol):
     def status(self) -> Status: ...
 
     def set_mode(self, mode: ControlMode) -> None: ...
+
+
+def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, ...]:
+    statuses = []
+    for name, tank in plant.tanks.items():
+        volume = seen.volumes_m3.get(name) if seen else None
+        reading = seen.snapshot.readings.get(f"{name}.volume") if seen else None
+        quality = reading.quality if reading and volume is not None else Quality.BAD
+        time = reading.time if reading else None
+        statuses.append(TankStatus(name, volume, tank.min_m3, tank.max_m3, quality, time))
+    return tuple(statuses)
+
+
+def device_statuses(
+    names: Iterable[str], seen: Observation | None, plan: Plan | None, now: datetime
+) -> tuple[DeviceStatus, ...]:
+    period = plan.period_at(now) if plan else None
+    statuses = []
+    for name in names:
+        known = seen and name not in seen.unknown and name not in seen.travelling
+        statuses.append(
+            DeviceStatus(
+                name,
+                on=seen.devices[name] if seen and known else None,
+                planned=plan.devices[name][period] > 0.5 if plan and period is not None else None,
+                since=seen.since.get(name) if seen else None,
+            )
+        )
+    return tuple(statuses)

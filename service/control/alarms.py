@@ -1,0 +1,53 @@
+"""Keeps the set of active alarms, and records each as it comes and goes."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from threading import Lock
+
+from service.clock import Clock
+from service.control.records import Alarm, Recorder, Severity
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Something that is wrong right now."""
+
+    code: str
+    """Its first part, up to a dot, names the check that finds it."""
+    subject: str
+    severity: Severity
+    message: str
+
+
+class AlarmBoard:
+    def __init__(
+        self, plant: str, clock: Clock, recorder: Recorder, active: Iterable[Alarm] = ()
+    ) -> None:
+        self._plant = plant
+        self._clock = clock
+        self._recorder = recorder
+        self._lock = Lock()
+        self._active = {(alarm.code, alarm.subject): alarm for alarm in active}
+
+    def active(self) -> tuple[Alarm, ...]:
+        with self._lock:
+            return tuple(self._active.values())
+
+    def report(self, check: str, conditions: Iterable[Condition]) -> None:
+        """Take all that one check finds. Its alarms that are not among them clear."""
+        found = {(condition.code, condition.subject): condition for condition in conditions}
+        with self._lock:
+            for key, alarm in list(self._active.items()):
+                if alarm.code.partition(".")[0] == check and key not in found:
+                    del self._active[key]
+                    self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
+                    log.info("%s: cleared: %s", self._plant, alarm.message)
+            for key, condition in found.items():
+                if key not in self._active:
+                    alarm = Alarm(self._plant, **vars(condition), raised_at=self._clock.now())
+                    self._active[key] = alarm
+                    self._recorder.add(alarm)
+                    log.warning("%s: %s: %s", self._plant, alarm.severity, alarm.message)

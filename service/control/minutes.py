@@ -1,0 +1,50 @@
+"""Boils the polls down to one measurement a minute for each signal."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from statistics import fmean
+
+from service.control.field import Quality
+from service.control.records import Measurement
+
+UNRECORDED = (".command", ".alive")
+
+
+class MinuteLog:
+    def __init__(self, plant: str) -> None:
+        self._plant = plant
+        self._minute: datetime | None = None
+        self._values: dict[str, list[float]] = defaultdict(list)
+        self._doubted: set[str] = set()
+
+    def add(
+        self, time: datetime, values: Mapping[str, float], doubted: Iterable[str]
+    ) -> list[Measurement]:
+        """Take one poll's usable values, and the signals that were not good.
+
+        Returns the minute before, if this poll is the first of a new one.
+        """
+        minute = time.replace(second=0, microsecond=0)
+        finished = self.flush() if minute != self._minute else []
+        self._minute = minute
+        for signal, value in values.items():
+            self._values[signal].append(value)
+        self._doubted.update(doubted)
+        return finished
+
+    def flush(self) -> list[Measurement]:
+        minute = self._minute
+        signals = sorted(s for s in {*self._values, *self._doubted} if not s.endswith(UNRECORDED))
+        measurements = [self._measurement(minute, signal) for signal in signals] if minute else []
+        self._values.clear()
+        self._doubted.clear()
+        return measurements
+
+    def _measurement(self, minute: datetime, signal: str) -> Measurement:
+        values = self._values.get(signal)
+        if not values:
+            return Measurement(self._plant, minute, signal, None, Quality.BAD)
+        value = values[-1] if signal.endswith(".volume") else fmean(values)
+        quality = Quality.UNCERTAIN if signal in self._doubted else Quality.GOOD
+        return Measurement(self._plant, minute, signal, value, quality)
