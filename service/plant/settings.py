@@ -1,6 +1,6 @@
 """The controller's settings: the [controller] table of a plant file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 

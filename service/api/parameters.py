@@ -1,0 +1,71 @@
+"""What routes depend on: the plant that a path names, the store, and a list's selection."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import Depends, HTTPException, Query, Request
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator
+
+from service.control.status import RunningPlant
+from service.errors import InputError
+from service.store.database import Store
+from service.store.paging import Selection
+
+MOST_ITEMS = 5000
+
+
+def _restore_plus(text: object) -> object:
+    """A "+" that was not escaped arrives as a space."""
+    return re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
+
+
+def _this_era(time: datetime) -> datetime:
+    if not 1970 <= time.year <= 2200:
+        raise ValueError("the year must be between 1970 and 2200")
+    return time
+
+
+Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_this_era)]
+NAME = r"^[^\x00-\x1f]{1,200}$"
+
+
+def _plants(request: Request) -> Mapping[str, RunningPlant]:
+    plants: Mapping[str, RunningPlant] = request.app.state.plants
+    return plants
+
+
+def _store(request: Request) -> Store:
+    store: Store = request.app.state.store
+    return store
+
+
+Plants = Annotated[Mapping[str, RunningPlant], Depends(_plants)]
+TheStore = Annotated[Store, Depends(_store)]
+
+
+def _plant(name: str, plants: Plants) -> RunningPlant:
+    if name not in plants:
+        raise HTTPException(404, f"no plant is named {name!r}: see /api/v1/plants")
+    return plants[name]
+
+
+def _selection(
+    start: Annotated[Time | None, Query(alias="from", description="With an offset.")] = None,
+    end: Annotated[Time | None, Query(alias="to", description="Not included.")] = None,
+    order: Literal["asc", "desc"] = "desc",
+    limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100,
+    cursor: Annotated[str | None, Query(max_length=1000, description="From `next`.")] = None,
+) -> Selection:
+    if start and end and start > end:
+        raise InputError("from: it is after `to`")
+    return Selection(start, end, order == "desc", limit, cursor)
+
+
+ThePlant = Annotated[RunningPlant, Depends(_plant)]
+TheSelection = Annotated[Selection, Depends(_selection)]
+
+
+def next_url(request: Request, cursor: str | None) -> str | None:
+    return str(request.url.include_query_params(cursor=cursor)) if cursor else None

@@ -1,0 +1,66 @@
+"""A plan as JSON, for the API and for `pumpwise plan --json` alike."""
+
+from dataclasses import replace
+from datetime import datetime, timezone
+from itertools import pairwise
+
+from pydantic import BaseModel, Field
+
+from service.planning.plan import Miss, Plan, Rung
+from service.plant.plant import Plant
+
+
+class PeriodView(BaseModel):
+    time: datetime = Field(description="The period's start, with the plant's offset.")
+    minutes: float
+    whole: bool = Field(description="Whether each station holds one mode throughout.")
+    devices: dict[str, float] = Field(description="1 for on or open, or the part of the period.")
+    volumes_m3: dict[str, float] = Field(description="At the period's end.")
+    demand_m3h: dict[str, float]
+    splits_m3h: dict[str, dict[str, float]] = Field(description="By shared demand and tank.")
+    price_per_kwh: dict[str, float] = Field(description="By tariff.")
+
+
+class PlanView(BaseModel):
+    plant: str
+    formulation: Rung
+    reason: str
+    cost: float = Field(description="The bill over the whole plan, with no penalty terms.")
+    currency: str
+    energy_kwh: float
+    start_m3: dict[str, float]
+    misses: list[Miss]
+    periods: list[PeriodView]
+
+
+def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
+    def local(time: datetime) -> datetime:
+        offset = time.astimezone(plant.timezone).utcoffset()
+        return time.astimezone(timezone(offset)) if offset else time
+
+    return PlanView(
+        plant=plant.name,
+        formulation=rung,
+        reason=reason,
+        cost=round(plan.cost, 6),
+        currency=plant.currency,
+        energy_kwh=round(plan.energy_kwh, 3),
+        start_m3=dict(plan.start_m3),
+        misses=[replace(m, time=local(m.time), until=local(m.until)) for m in plan.misses],
+        periods=[
+            PeriodView(
+                time=local(start),
+                minutes=(end - start).total_seconds() / 60,
+                whole=k < plan.whole_periods,
+                devices={name: round(states[k], 6) for name, states in plan.devices.items()},
+                volumes_m3={tank: round(m3[k], 3) for tank, m3 in plan.volumes_m3.items()},
+                demand_m3h={name: round(flow[k], 3) for name, flow in plan.demand_m3h.items()},
+                splits_m3h={
+                    name: {tank: round(flow[k], 3) for tank, flow in split.items()}
+                    for name, split in plan.splits_m3h.items()
+                },
+                price_per_kwh={name: round(price[k], 6) for name, price in plan.prices.items()},
+            )
+            for k, (start, end) in enumerate(pairwise(plan.edges))
+        ],
+    )

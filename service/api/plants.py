@@ -1,0 +1,56 @@
+"""Routes for the present: the plants, their status and their plans. None needs the database."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from pydantic import BaseModel, ConfigDict
+
+from service.api.parameters import MOST_ITEMS, Plants, ThePlant, next_url
+from service.api.plan_view import PlanView, plan_view
+from service.api.views import Page, PlantSummary, StatusView, status_view
+from service.control.records import ControlMode
+from service.errors import InputError
+
+router = APIRouter(prefix="/api/v1/plants", tags=["plants"])
+
+
+class ModeRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    mode: ControlMode
+
+
+@router.get("")
+def list_plants(
+    request: Request,
+    plants: Plants,
+    limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100,
+    cursor: str = "",
+) -> Page[PlantSummary]:
+    names = sorted(name for name in plants if name > cursor)
+    return Page[PlantSummary](
+        items=[status_view(plants[name]) for name in names[:limit]],
+        next=next_url(request, names[limit - 1] if len(names) > limit else None),
+    )
+
+
+@router.get("/{name}/status")
+def status(running: ThePlant) -> StatusView:
+    return status_view(running)
+
+
+@router.get("/{name}/plan")
+def current_plan(running: ThePlant) -> PlanView:
+    cycle = running.status().last_cycle
+    if cycle is None or cycle.plan is None:
+        raise HTTPException(404, f"there is no plan. {cycle.reason if cycle else ''}".strip())
+    return plan_view(running.plant, cycle.formulation, cycle.reason, cycle.plan)
+
+
+@router.put("/{name}/mode")
+def set_mode(running: ThePlant, body: ModeRequest) -> StatusView:
+    try:
+        running.set_mode(body.mode)
+    except InputError as error:
+        raise HTTPException(409, str(error)) from None
+    return status_view(running)

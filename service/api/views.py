@@ -1,0 +1,97 @@
+"""The shapes of the API's answers."""
+
+from datetime import datetime
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel, Field
+
+from service.api.plan_view import PlanView
+from service.control.field import Link, Outcome, Quality
+from service.control.records import Alarm, ControlMode
+from service.control.status import DeviceStatus, RunningPlant, TankStatus
+from service.planning.plan import Rung
+
+Item = TypeVar("Item")
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="The URL of the next page, or null.")
+
+
+class Refusal(BaseModel):
+    detail: str
+
+
+class Health(BaseModel):
+    status: str
+
+
+class PlantSummary(BaseModel):
+    name: str
+    timezone: str
+    currency: str
+    time: datetime = Field(description="The service's clock.")
+    mode: ControlMode
+    in_control: bool = Field(description="Whether the heartbeat is going out.")
+    ready: bool = Field(description="Whether the last plan is recent.")
+    formulation: Rung | None = Field(description="The rung of the last cycle.")
+    reason: str | None
+    alarms: list[Alarm] = Field(description="The active ones.")
+
+
+class StatusView(PlantSummary):
+    links: list[Link]
+    tanks: list[TankStatus]
+    pumps: list[DeviceStatus]
+    valves: list[DeviceStatus]
+    last_cycle_at: datetime | None
+    next_cycle_at: datetime
+
+
+class MeasurementView(BaseModel):
+    time: datetime = Field(description="The start of the minute.")
+    signal: str
+    value: float | None = Field(description="In m³, m³/h or kW, or a state's part of the minute.")
+    quality: Quality
+
+
+class CycleView(BaseModel):
+    id: str
+    time: datetime
+    trigger: str
+    mode: ControlMode
+    formulation: Rung
+    reason: str
+    solve_s: float = Field(description="From freezing the inputs to a verified plan.")
+    cost: float | None
+
+
+class CycleDetail(CycleView):
+    inputs: dict[str, Any] | None = Field(description="The frozen problem.")
+    plan: PlanView | None
+
+
+class CommandView(BaseModel):
+    id: str
+    time: datetime
+    device: str
+    on: bool = Field(description="Start or open.")
+    reason: str
+    cycle_id: str | None
+    outcome: Outcome | None = Field(description="Null until it has been read back.")
+    detail: str
+
+
+def status_view(running: RunningPlant) -> StatusView:
+    plant, status = running.plant, running.status()
+    cycle = status.last_cycle
+    return StatusView(
+        **{name: value for name, value in vars(status).items() if name != "last_cycle"},
+        name=plant.name,
+        timezone=plant.timezone.key,
+        currency=plant.currency,
+        formulation=cycle.formulation if cycle else None,
+        reason=cycle.reason if cycle else None,
+        last_cycle_at=cycle.time if cycle else None,
+    )

@@ -1,0 +1,133 @@
+"""The store: writes records, and answers what the loop and the API ask of the past."""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from service.control.records import Alarm, ControlMode, Cycle, Record, Severity
+from service.errors import InputError
+from service.planning.plan import Rung
+from service.store import tables
+from service.store.engine import cause, connect
+from service.store.paging import Rows, Selection, read_page
+from service.store.schema import migrate
+from service.store.writing import PLAN, write_records
+
+LEAST_MINUTES_AN_HOUR = 30
+
+
+class StoreError(Exception):
+    """The database is locked, down or full."""
+
+
+def open_store(url: str) -> "Store":
+    engine = connect(url)
+    try:
+        migrate(engine)
+    except sa.exc.SQLAlchemyError as error:
+        engine.dispose()
+        place = engine.url.set(query={})
+        raise InputError(f"cannot open the database {place}: {cause(error)}") from None
+    return Store(engine)
+
+
+class Store:
+    def __init__(self, engine: sa.Engine) -> None:
+        self.engine = engine
+        self._writer = engine.execution_options(writes=True)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def transaction(self, *, writes: bool = False) -> Iterator[sa.Connection]:
+        try:
+            with (self._writer if writes else self.engine).begin() as connection:
+                yield connection
+        except sa.exc.SQLAlchemyError as error:
+            raise StoreError(cause(error)) from error
+
+    def write(self, records: Iterable[Record]) -> None:
+        with self.transaction(writes=True) as connection:
+            write_records(connection, records)
+
+    def page(
+        self, table: sa.Table, plant: str, selection: Selection, *where: sa.ColumnElement[bool]
+    ) -> Rows:
+        with self.transaction() as connection:
+            return read_page(connection, table, selection, table.c.plant == plant, *where)
+
+    def mode(self, plant: str) -> ControlMode | None:
+        with self.transaction() as connection:
+            modes = tables.modes.c
+            mode = connection.scalar(sa.select(modes.mode).where(modes.plant == plant))
+        return ControlMode(mode) if mode else None
+
+    def active_alarms(self, plant: str) -> list[Alarm]:
+        alarms = tables.alarms.c
+        query = sa.select(tables.alarms).where(alarms.plant == plant, alarms.cleared_at.is_(None))
+        with self.transaction() as connection:
+            return [alarm_of(row) for row in connection.execute(query).mappings()]
+
+    def hourly_means(
+        self, plant: str, signals: Sequence[str], start: datetime, end: datetime
+    ) -> dict[str, list[tuple[datetime, float]]]:
+        """By signal: the mean of each UTC hour that has readings for half its minutes."""
+        m = tables.measurements.c
+        hour = sa.func.substr(sa.cast(m.time, sa.Text), 1, 13).label("hour")
+        query = (
+            sa.select(m.signal, hour, sa.func.avg(m.value))
+            .where(m.plant == plant, m.time >= start, m.time < end, m.signal.in_(signals))
+            .group_by(m.signal, "hour")
+            .having(sa.func.count(m.value) >= LEAST_MINUTES_AN_HOUR)
+            .order_by("hour")
+        )
+        means: dict[str, list[tuple[datetime, float]]] = {signal: [] for signal in signals}
+        with self.transaction() as connection:
+            for signal, text, mean in connection.execute(query):
+                means[signal].append((datetime.fromisoformat(text).replace(tzinfo=UTC), mean))
+        return means
+
+    def cycle(self, plant: str, cycle_id: str) -> Cycle | None:
+        return self._cycle(tables.cycles.c.plant == plant, tables.cycles.c.id == cycle_id)
+
+    def latest_cycle(self, plant: str) -> Cycle | None:
+        return self._cycle(tables.cycles.c.plant == plant)
+
+    def _cycle(self, *where: sa.ColumnElement[bool]) -> Cycle | None:
+        cycles, plans, files = tables.cycles, tables.plans, tables.plant_files
+        query = (
+            sa.select(cycles, plans.c.inputs, plans.c.plan, files.c.source)
+            .join(plans, plans.c.cycle_id == cycles.c.id)
+            .join(files, files.c.digest == cycles.c.plant_digest)
+            .where(*where)
+            .order_by(cycles.c.time.desc(), cycles.c.serial.desc())
+            .limit(1)
+        )
+        with self.transaction() as connection:
+            row = connection.execute(query).first()
+        if row is None:
+            return None
+        return Cycle(
+            plant=row.plant,
+            time=row.time,
+            trigger=row.trigger,
+            mode=ControlMode(row.mode),
+            formulation=Rung(row.formulation),
+            reason=row.reason,
+            solve_s=row.solve_s,
+            inputs=row.inputs and json.loads(zlib.decompress(row.inputs)),
+            plan=row.plan and PLAN.validate_json(zlib.decompress(row.plan)),
+            plant_source=row.source,
+            id=row.id,
+        )
+
+
+def alarm_of(row: sa.RowMapping) -> Alarm:
+    fields = {name: value for name, value in row.items() if name not in ("serial", "time")}
+    fields["severity"] = Severity(row["severity"])
+    return Alarm(**fields, raised_at=row["time"])

@@ -1,0 +1,69 @@
+"""Reads a table a page at a time, by key, so that pages stay true while rows arrive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+from service.errors import InputError
+
+
+@dataclass(frozen=True)
+class Selection:
+    start: datetime | None = None
+    end: datetime | None = None
+    """From `start`, up to but not including `end`."""
+    newest_first: bool = True
+    limit: int = 100
+    cursor: str | None = None
+
+
+@dataclass(frozen=True)
+class Rows:
+    items: Sequence[sa.RowMapping]
+    cursor: str | None
+    """Where the next page begins, if there is one."""
+
+
+def read_page(
+    connection: sa.Connection,
+    table: sa.Table,
+    selection: Selection,
+    *conditions: sa.ColumnElement[bool],
+) -> Rows:
+    time, tie = table.c.time, table.c.serial if "serial" in table.c else table.c.signal
+    query = sa.select(table).where(*conditions)
+    start, end = selection.start, selection.end
+    if selection.cursor:
+        at, last = _read_cursor(selection.cursor, tie)
+        # One bound a side: given two, SQLite may scan from the wider.
+        if selection.newest_first:
+            query = query.where(time <= at, (time < at) | (tie < last))
+            end = None if end and end > at else end
+        else:
+            query = query.where(time >= at, (time > at) | (tie > last))
+            start = None if start and start <= at else start
+    if start:
+        query = query.where(time >= start)
+    if end:
+        query = query.where(time < end)
+    order = (time.desc(), tie.desc()) if selection.newest_first else (time, tie)
+    rows = connection.execute(query.order_by(*order).limit(selection.limit + 1)).mappings().all()
+    if len(rows) <= selection.limit:
+        return Rows(rows, None)
+    final = rows[selection.limit - 1]
+    return Rows(rows[:-1], f"{final['time'].isoformat()} {final[tie.name]}".encode().hex())
+
+
+def _read_cursor(cursor: str, tie: sa.ColumnElement[Any]) -> tuple[datetime, int | str]:
+    try:
+        time, _, text = bytes.fromhex(cursor).decode().partition(" ")
+        at, last = datetime.fromisoformat(time), tie.type.python_type(text)
+        fits = 0 <= last < 2**63 if isinstance(last, int) else last.isprintable()
+        if at.tzinfo and 1 < at.year < 9999 and fits:
+            return at, last
+    except ValueError:
+        pass
+    raise InputError("cursor: it is not one that this list gave: follow the `next` link as it is")

@@ -1,0 +1,104 @@
+"""The tables. A change here needs a migration."""
+
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+from sqlalchemy import Column, Index, Table, Text
+
+metadata = sa.MetaData()
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    """SQLite drops an offset without converting, so every time is stored as naive UTC."""
+
+    impl = sa.DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        if value is not None and value.tzinfo is None:
+            raise ValueError(f"{value} has no time zone")
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+def _log(name: str, *columns: sa.schema.SchemaItem) -> Table:
+    """A table of events. `serial` orders those of one instant; `id` makes a write repeatable."""
+    return Table(
+        name,
+        metadata,
+        Column("serial", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True),
+        Column("id", Text, nullable=False, unique=True),
+        Column("plant", Text, nullable=False),
+        Column("time", UtcTime, nullable=False),
+        *columns,
+        Index(f"{name}_by_time", "plant", "time", "serial"),
+    )
+
+
+measurements = Table(
+    "measurements",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("time", UtcTime, primary_key=True),
+    Column("signal", Text, primary_key=True),
+    Column("value", sa.Double),
+    Column("quality", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+cycles = _log(
+    "cycles",
+    Column("trigger", Text, nullable=False),
+    Column("mode", Text, nullable=False),
+    Column("formulation", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("solve_s", sa.Double, nullable=False),
+    Column("cost", sa.Double),
+    Column("plant_digest", Text, nullable=False),
+)
+
+# Apart from the cycles, which stay quick to list. Both columns are zlib-compressed JSON.
+plans = Table(
+    "plans",
+    metadata,
+    Column("cycle_id", Text, primary_key=True),
+    Column("inputs", sa.LargeBinary),
+    Column("plan", sa.LargeBinary),
+)
+
+plant_files = Table(
+    "plant_files",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("source", Text, nullable=False),
+)
+
+commands = _log(
+    "commands",
+    Column("device", Text, nullable=False),
+    Column("on", sa.Boolean, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("cycle_id", Text),
+    Column("outcome", Text),
+    Column("detail", Text, nullable=False),
+)
+
+alarms = _log(
+    "alarms",
+    Column("code", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("cleared_at", UtcTime),
+    Index("alarms_by_state", "plant", "cleared_at"),
+)
+
+modes = Table(
+    "modes",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("time", UtcTime, nullable=False),
+    Column("mode", Text, nullable=False),
+)
