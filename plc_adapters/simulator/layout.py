@@ -58,6 +58,15 @@ class Station:
         matches = (mode for mode in self.modes if mode.pumps == running and mode.has_path(states))
         return max(matches, key=lambda mode: len(mode.valves), default=None)
 
+    def has_path(self, states: Mapping[str, bool | None]) -> bool:
+        """Whether the table has this state, at whichever end each travelling valve is."""
+        if self.mode_of(states):
+            return True
+        valve = next((valve for valve in self.valves if states[valve] is None), None)
+        return valve is not None and all(
+            self.has_path({**states, valve: is_open}) for is_open in (True, False)
+        )
+
 
 @dataclass(frozen=True)
 class Layout:

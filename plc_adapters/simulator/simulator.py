@@ -125,7 +125,7 @@ class Simulator:
             return
         self._last_states[station.name] = states
         running = sorted(station.running(states))
-        if running and station.mode_of(states) is None:
+        if running and not station.has_path(states):
             words = {True: "open", False: "closed", None: "travelling"}
             parts = [f"{pump} running" for pump in running]
             parts += [f"{valve} {words[states[valve]]}" for valve in station.valves]

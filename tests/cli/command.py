@@ -16,9 +16,10 @@ def pumpwise(*arguments):
 
 
 @contextmanager
-def running(*arguments):
+def running(*arguments, **options):
     """A command that runs until stopped. It must stop cleanly unless the test killed it."""
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, text=True) as p:
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as p:
         try:
             yield p
         finally:

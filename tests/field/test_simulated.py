@@ -74,7 +74,7 @@ def test_a_valve_takes_time_to_travel_and_a_pump_then_meters_its_mode():
     ("commands", "described"),
     [
         (["P2"], "P2 running, V1 closed, V2 closed"),
-        (["P3", "V1"], "P3 running, V1 travelling, V2 closed"),
+        (["P2", "V2"], "P2 running, V1 closed, V2 travelling"),
     ],
 )
 def test_a_pump_run_with_no_open_path_is_a_violation(commands, described):
