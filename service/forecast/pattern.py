@@ -1,0 +1,95 @@
+"""The usual flow in each hour of a day, from the days before it: a shape times a level."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from service.forecast.days import Floats, Integers, ratio
+from service.tariffs.holidays import is_holiday
+
+SATURDAY, SUNDAY = 5, 6
+HALF_LIFE_DAYS = 21.0
+LEVEL_HALF_LIFE_DAYS = 7.0
+# Weights, beside the same weekday's 1, of a day of the same class (working or not) and of any
+# other day. Districts differ in how far their weekdays do, so the history chooses.
+LIKENESSES = ((0.4, 0.01), (0.6, 0.3), (0.1, 0.002), (0.005, 0.001))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    usual: Floats  # Days by hours.
+    reversion: Floats  # Days by hours: what a return to the longer-run level would add.
+
+
+def learn_pattern(flows: Floats, days: Integers, country: str | None, guess: Floats) -> Pattern:
+    """`flows` has a row of 24 for each ordinal in `days`. `guess` serves until a day is seen."""
+    weekdays = np.array([_weekday(date.fromordinal(day), country) for day in days.tolist()])
+    typical = _typical(flows, weekdays)
+    seen = np.isfinite(flows)
+    levels = ratio(np.nansum(flows, axis=1), np.where(seen, typical, 0).sum(axis=1))
+    fitted = np.nan_to_num(levels, nan=1.0)[:, None] * typical
+    if seen.sum() >= 7 * 24:
+        limit = 2 * np.quantile(np.abs(flows - fitted)[seen], 0.9)
+        flows = np.clip(flows, fitted - limit, fitted + limit)
+
+    # A day counts once it is over, so that every row is a forecast and its errors are honest.
+    exposure = np.where(seen, np.nan_to_num(levels, nan=1.0)[:, None], 0)
+    recent, long_run = _levels(np.where(seen.sum(axis=1) >= min(12, seen.sum()), levels, np.nan))
+    shape = _best_shape(flows, exposure, weekdays)
+    usual = np.where(np.isnan(shape), guess, shape * recent[:, None])
+    return Pattern(usual, np.nan_to_num(shape * (long_run - recent)[:, None]))
+
+
+def _weekday(day: date, country: str | None) -> int:
+    return SUNDAY if is_holiday(day, country) else day.weekday()
+
+
+def _median(rows: Floats) -> Floats:
+    """Each column's median, passing over NaN, several times faster than `np.nanmedian`."""
+    if not len(rows):
+        return np.full(rows.shape[1], np.nan)
+    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)
+    columns = np.arange(rows.shape[1])
+    return np.asarray(ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+
+
+def _typical(flows: Floats, weekdays: Integers) -> Floats:
+    """For each day, the median of its weekday; failing three of those, of its class or of all."""
+    typical = np.tile(_median(flows), (len(flows), 1))
+    working = weekdays < SATURDAY
+    groups = [(working, 2), (~working, 2), *((weekdays == weekday, 3) for weekday in range(7))]
+    for group, fewest in groups:
+        enough = np.isfinite(flows[group]).sum(axis=0) >= fewest
+        typical[group] = np.where(enough, _median(flows[group]), typical[group])
+    return typical
+
+
+def _decay(count: int, half_life: float) -> Floats:
+    """The weight that each day (row) gives to each day before it (column)."""
+    ages = np.subtract.outer(np.arange(count), np.arange(count))
+    return np.where(ages > 0, 0.5 ** (np.abs(ages) / half_life), 0)
+
+
+def _levels(levels: Floats) -> tuple[Floats, Floats]:
+    """The level before each day: a median of three, which passes over one odd day and follows a
+    step after two, and a longer mean."""
+    known = np.isfinite(levels)
+    padded = np.concatenate((np.full(3, np.nan), levels[known]))
+    before = np.cumsum(known) - known
+    recent = np.nan_to_num(_median(padded[before + np.arange(3)[:, None]]), nan=1.0)
+    weights = _decay(len(levels), LEVEL_HALF_LIFE_DAYS)[:, known]
+    return recent, np.nan_to_num(ratio(weights @ levels[known], weights.sum(axis=1)), nan=1.0)
+
+
+def _best_shape(flows: Floats, exposure: Floats, weekdays: Integers) -> Floats:
+    """Each day's flows at a level of 1: a weighted mean of the like days before it."""
+    decay, drawn = _decay(len(flows), HALF_LIFE_DAYS), np.nan_to_num(flows)
+    same_day = np.equal.outer(weekdays, weekdays)
+    same_class = np.equal.outer(weekdays < SATURDAY, weekdays < SATURDAY)
+    shapes = []
+    for alike, unlike in LIKENESSES:
+        weights = decay * np.where(same_day, 1, np.where(same_class, alike, unlike))
+        shapes.append(ratio(weights @ drawn, weights @ exposure))
+    # In the first week no weekday has come twice, so it cannot tell the candidates apart.
+    return min(shapes, key=lambda shape: float(np.nansum(np.abs(shape * exposure - flows)[7:])))
