@@ -1,0 +1,1 @@
+"""Readers of the series files that users bring."""

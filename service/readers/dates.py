@@ -1,0 +1,91 @@
+"""Settles whether a file's dates put the day or the month first."""
+
+import re
+from datetime import date
+from itertools import pairwise
+
+from service.readers.source import Source
+from service.readers.stamps import Day
+
+FIRST_YEAR, LAST_YEAR = 1970, 2099
+_HEADER_ORDER = {
+    "dmy": re.compile(r"\b(dd?|tt|jj|gg)[-/.]mm?[-/.][yja]", re.IGNORECASE),
+    "mdy": re.compile(r"\bmm?[-/.]dd?[-/.]y", re.IGNORECASE),
+}
+_IN_WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+
+
+def settle_dates(lines: dict[Day, int], header: str, source: Source) -> dict[Day, date]:
+    """The date that each spelling means. `lines` gives each one's first line, in file order."""
+    readings = {
+        order: {day: found for day in lines if (found := _as_date(day, order))}
+        for order in _possible_orders(list(lines), header, source)
+    }
+    valid = {order: dates for order, dates in readings.items() if len(dates) == len(lines)}
+    if not valid:
+        order = max(readings, key=lambda order: len(readings[order]))
+        day = next(day for day in lines if day not in readings[order])
+        raise source.fault(
+            f"{_spelt(day)} is no {_IN_WORDS[day.order or order]} date from {FIRST_YEAR} to"
+            f" {LAST_YEAR}; correct it" + ("" if day.order else ", or check --date-order"),
+            lines[day],
+        )
+    first = next(iter(valid.values()))
+    if all(dates == first for dates in valid.values()):
+        return first
+    return _choose(valid, lines, source)
+
+
+def _possible_orders(days: list[Day], header: str, source: Source) -> list[str]:
+    if source.hints.date_order:
+        return [source.hints.date_order]
+    short_years = all(day.order or day.numbers[2] < 100 for day in days)
+    orders = ["dmy", "mdy", "ymd"] if short_years else ["dmy", "mdy"]
+    # A spreadsheet respells dates and keeps the header, so the dates can overrule it.
+    for order, pattern in _HEADER_ORDER.items():
+        if pattern.search(header) and all(_as_date(day, order) for day in days):
+            stated = _next_days({day: _as_date(day, order) or date.min for day in days})
+            if stated or len(days) < 3:
+                return [order]
+    return orders
+
+
+def _choose(
+    valid: dict[str, dict[Day, date]], lines: dict[Day, int], source: Source
+) -> dict[Day, date]:
+    """The order in which the days follow one another, else the custom of dotted dates."""
+    running = [o for o, dates in valid.items() if 2 * _next_days(dates) >= max(1, len(dates) - 1)]
+    doubtful = next(day for day in lines if len({dates[day] for dates in valid.values()}) > 1)
+    if len(running) == 1:
+        order, reason = running[0], "only then do the days follow one another"
+    elif doubtful.dotted and "dmy" in valid:
+        order, reason = "dmy", "they are written with dots"
+    elif len(usual := valid.keys() - {"ymd"}) == 1:
+        order, reason = usual.pop(), "the year usually comes last"
+    else:
+        raise source.fault(
+            f"{_spelt(doubtful)} may have the day or the month first, and no other date tells"
+            " which; give --date-order dmy or --date-order mdy",
+            lines[doubtful],
+        )
+    source.note(f"dates read as {_IN_WORDS[order]}, since {reason}; --date-order overrides this")
+    return valid[order]
+
+
+def _next_days(dates: dict[Day, date]) -> int:
+    return sum(abs((later - earlier).days) == 1 for earlier, later in pairwise(dates.values()))
+
+
+def _as_date(day: Day, order: str) -> date | None:
+    part = dict(zip(day.order or order, day.numbers, strict=True))
+    year = part["y"]
+    if year < 100:
+        year += 2000 if year < FIRST_YEAR % 100 else 1900
+    try:
+        return date(year, part["m"], part["d"]) if FIRST_YEAR <= year <= LAST_YEAR else None
+    except ValueError:
+        return None
+
+
+def _spelt(day: Day) -> str:
+    return "/".join(f"{number:02}" for number in day.numbers)

@@ -1,0 +1,19 @@
+"""What the user says about a file where the file itself is ambiguous."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Hints:
+    """One field for each flag. None leaves the matter to the file."""
+
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    hour_ending: bool | None = None  # True for --hour-ending, False for --hour-beginning
+    unit: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+NO_HINTS = Hints()

@@ -1,0 +1,236 @@
+"""Finds a table among a file's rows: its time columns, header, unit row and body."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from service.readers.numbers import is_gap, is_number
+from service.readers.source import Row, Source, quoted
+from service.readers.stamps import (
+    Clock,
+    Day,
+    Stamp,
+    read_clock_range,
+    read_interval,
+    read_serial,
+    read_stamp,
+)
+from service.readers.units import looks_like_unit
+
+_SAMPLE_ROWS = 200
+_LABEL_COLUMNS = 30
+_HOUR_NAME = re.compile(
+    r"\b(hours?|hr|he|hora|heure|ora|stunde|uur|time|uhrzeit|zeit|period[oe]?|interval)\b|^h$"
+)
+_TIME_NAME = re.compile(r"time|date|zeit|datum|fecha|data|epoch|unix|stamp|^ts?$")
+_END_NAME = re.compile(r"\b(end|ending|to|until|bis|ende|fin|fine|hasta)\b")
+_COUNT = re.compile(r"(\d{1,3})(?:[.,]0+)?")
+
+
+class Moment(NamedTuple):
+    """A row's time as written: a stamp, perhaps with an end or the day's hour or period number."""
+
+    line: int
+    start: Stamp
+    end: Stamp | None = None
+    number: int | None = None
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    kind: Literal["stamp", "serial", "parts"]
+    day: int
+    clock: int | None = None
+    number: int | None = None
+    end: int | None = None
+
+    @property
+    def used(self) -> list[int]:
+        days = range(self.day, self.day + (3 if self.kind == "parts" else 1))
+        return [*days, *(c for c in (self.clock, self.number, self.end) if c is not None)]
+
+    def read(self, row: Row) -> Moment | None:
+        if not (interval := self._read_day(row)):
+            return None
+        start, end = interval
+        if self.clock is not None:
+            if not (clocks := read_clock_range(row.cell(self.clock))):
+                return None
+            start = Stamp(start.day, clocks[0])
+            end = Stamp(start.day, clocks[1]) if clocks[1] else None
+        if self.end is not None:
+            cell = row.cell(self.end)
+            clocks = read_clock_range(cell)
+            end = read_stamp(cell) or (Stamp(start.day, clocks[0]) if clocks else None)
+        if self.number is None:
+            return Moment(row.line, start, end)
+        count = _COUNT.fullmatch(row.cell(self.number))
+        return Moment(row.line, start, None, int(count[1])) if count else None
+
+    def _read_day(self, row: Row) -> tuple[Stamp, Stamp | None] | None:
+        if self.kind == "stamp":
+            return read_interval(row.cell(self.day))
+        if self.kind == "serial":
+            stamp = read_serial(row.cell(self.day))
+            return (stamp, None) if stamp else None
+        parts = " ".join(row.cells[self.day : self.day + 3])
+        if not (match := re.fullmatch(r"((?:19|20)\d\d) ([01]?\d) ([0-3]?\d)", parts)):
+            return None
+        return Stamp(Day((int(match[1]), int(match[2]), int(match[3])), "ymd"), None), None
+
+
+@dataclass(frozen=True)
+class Layout:
+    time: TimeColumns
+    titles: list[Row]
+    header: Row | None
+    units: Row | None
+    body: list[Row]
+    moments: list[Moment]
+
+    @property
+    def time_header(self) -> str:
+        rows = [row for row in (self.header, self.units) if row]
+        return " ".join(row.cell(column) for row in rows for column in self.time.used)
+
+
+def find_layout(rows: list[Row], source: Source) -> Layout:
+    time = _find_day_column(rows[:_SAMPLE_ROWS], source)
+    first = _first_body_row(rows, time, source)
+    titles, header, units = _split_heading(rows[:first], time)
+    sample = [row for row in rows[first : first + _SAMPLE_ROWS] if time.read(row)]
+    time = _add_clock_columns(time, sample, header)
+    body, moments = _read_body(rows[first:], time, rows[:first], source)
+    return Layout(time, titles, header, units, body, moments)
+
+
+def names_an_end(header: str) -> bool:
+    return _END_NAME.search(_words(header)) is not None
+
+
+def _words(header: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower()
+
+
+def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
+    if not sample:
+        raise source.fault("the file is empty; it needs a header and rows of times and values")
+    width = min(_LABEL_COLUMNS, max(len(row.cells) for row in sample))
+    candidates = [TimeColumns(kind, c) for kind in ("stamp", "parts") for c in range(width)]
+    # A large flow looks like a serial, so a serial must come first or be named as a time.
+    candidates += [
+        TimeColumns("serial", column)
+        for column in range(width)
+        if column == 0 or any(_TIME_NAME.search(row.cell(column).lower()) for row in sample)
+    ]
+    counts = {time: sum(time.read(row) is not None for row in sample) for time in candidates}
+    if most := max(counts.values()):
+        return next(time for time, count in counts.items() if 2 * count > most)
+    row = next((row for row in sample if row.cells[0][:1].isdigit()), sample[-1])
+    raise source.fault(
+        f"no column holds dates (this row begins {quoted(row.cells[0])}); each row needs a time"
+        " such as 2025-01-31 14:00, then values, separated by commas, semicolons or tabs",
+        row.line,
+    )
+
+
+def _has_values(row: Row, time: TimeColumns) -> bool:
+    return any(is_number(cell) for c, cell in enumerate(row.cells) if c not in time.used)
+
+
+def _is_meant_as_data(row: Row, time: TimeColumns) -> bool:
+    return row.cell(time.day)[:1].isdigit() and _has_values(row, time)
+
+
+def _first_body_row(rows: list[Row], time: TimeColumns, source: Source) -> int:
+    # A title may hold a date too, but has no values beside it.
+    first = next((i for i, r in enumerate(rows) if _has_values(r, time) and time.read(r)), None)
+    if first is None:
+        raise source.fault("no row has a number beside its time; check the separator and cells")
+    while first and (time.read(rows[first - 1]) or _is_meant_as_data(rows[first - 1], time)):
+        first -= 1
+    return first
+
+
+def _split_heading(above: list[Row], time: TimeColumns) -> tuple[list[Row], Row | None, Row | None]:
+    """Titles, header and unit row. The header is the last of the fullest rows."""
+
+    def names(row: Row) -> list[str]:
+        return [cell for c, cell in enumerate(row.cells) if c not in time.used and cell.strip("-=")]
+
+    def is_unit_row(row: Row) -> bool:
+        return 2 * sum(map(looks_like_unit, names(row))) >= len(names(row))
+
+    named = [row for row in above if names(row)]
+    if not named:
+        return above, None, None
+    units = named.pop() if len(named) > 1 and is_unit_row(named[-1]) else None
+    header = max(reversed(named[-3:]), key=lambda row: len(names(row)))
+    return [row for row in above if row.line < header.line], header, units
+
+
+def _add_clock_columns(time: TimeColumns, sample: list[Row], header: Row | None) -> TimeColumns:
+    """Take in a neighbouring column of times of day or hour numbers, and one of ends."""
+    if not sample:
+        return time
+    starts = [moment.start for row in sample if (moment := time.read(row))]
+    after = max(time.used) + 1
+
+    def share(column: int, pattern: str) -> float:
+        return sum(bool(re.search(pattern, row.cell(column))) for row in sample) / len(sample)
+
+    def name(column: int) -> str:
+        return _words(header.cell(column)) if header else ""
+
+    if all(stamp.clock in (None, Clock(0)) for stamp in starts):
+        repeats = max(Counter(stamp.day for stamp in starts).values()) > 2
+        for column in (c for c in (after, after + 1, time.day - 1) if c >= 0):
+            named = bool(_HOUR_NAME.search(name(column)))
+            counts = share(column, rf"^{_COUNT.pattern}$") > 0.9
+            if counts and (named or (repeats and not header)) and share(column, r"^0\d\d") == 0:
+                return replace(time, number=column)
+            if share(column, r"(?i)^\d\d?(:\d\d|h|\s?[ap]\.?m)") > 0.5 or (
+                named and repeats and share(column, r"^\d\d?\.?\d\d$") > 0.5
+            ):
+                time, after = replace(time, clock=column), max(after, column + 1)
+                break
+    if names_an_end(name(after)) and share(after, r"\d:\d\d") > 0.5:
+        return replace(time, end=after)
+    return time
+
+
+def _read_body(
+    rows: list[Row], time: TimeColumns, heading: list[Row], source: Source
+) -> tuple[list[Row], list[Moment]]:
+    """Skip repeated headers, comments and the footer. Any other row must have a time."""
+    repeated = {tuple(row.cells) for row in heading}
+    body, moments = [], []
+    stray: Row | None = None
+    for row in rows:
+        moment = time.read(row)
+        if moment and not stray:
+            body.append(row)
+            moments.append(moment)
+        elif _is_meant_as_data(row, time) or (moment and _has_values(row, time)):
+            row = stray or row
+            written = " ".join(row.cell(column) for column in time.used)
+            raise source.fault(
+                f"{quoted(written)} is not a date and time; write one such as 2025-01-31 14:00,"
+                " or remove the row",
+                row.line,
+            )
+        elif not (tuple(row.cells) in repeated or _is_remark(row)):
+            stray = stray or row
+    if stray and _has_values(stray, time):
+        source.note("this row has no time, so it and those below are taken as a footer", stray.line)
+    if not body:
+        raise source.fault("no row has both a date and a time of day; check the time columns")
+    return body, moments
+
+
+def _is_remark(row: Row) -> bool:
+    filled = [cell for cell in row.cells if not is_gap(cell)]
+    if row.cells[0].startswith("#"):
+        return not any(map(is_number, filled))
+    return len(filled) < 2 and not any(map(is_number, filled))

@@ -1,0 +1,99 @@
+"""Turns cells into numbers, with the decimal mark that the whole table shows."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.readers.source import Source, StoredNumber, quoted
+
+_GAP = re.compile(
+    r"|[-–—?*.]+|#.*|n[/.]?[ade]\.?|[-+]?(nan|inf|infinity)|nat|<na>|\(?null\)?|none|nil|\\n"
+    r"|missing|no ?data|bad( \w+)?|err(or)?|invalid|i/o timeout|comm fail|shutdown|scan off"
+    r"|pt created|calc failed|not connect(ed)?|(over|under) range|intf shut|offline",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]{0,40}(?:[eE][-+]?[0-9]{1,3})?")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLING = {
+    ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d\d)*(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?"),
+}
+_MARK_NAME = {".": "point", ",": "comma"}
+
+
+def is_gap(cell: str) -> bool:
+    return _GAP.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(_tidy(cell)))
+
+
+def find_decimal_mark(
+    columns: Sequence[Sequence[str]], lines: Sequence[int], separator: str, source: Source
+) -> str:
+    """The mark of the first number that can be read in only one way. The rest must agree."""
+    if source.hints.decimal:
+        return "." if source.hints.decimal == "point" else ","
+    doubtful: tuple[int, str] | None = None
+    for line, *cells in zip(lines, *columns, strict=True):
+        for cell in cells:
+            if isinstance(cell, StoredNumber) or not ("." in cell or "," in cell):
+                continue
+            if _EITHER.fullmatch(cell.replace("−", "-")):
+                # Between commas, a point is a decimal point: no locale saves it otherwise.
+                if separator != "," or "," in cell:
+                    doubtful = doubtful or (line, cell)
+            elif is_number(cell):
+                for mark, spelling in _SPELLING.items():
+                    if spelling.fullmatch(_tidy(cell)):
+                        return mark
+    if doubtful:
+        raise source.fault(
+            f"{quoted(doubtful[1])} may have a decimal mark or a thousands mark, and no other"
+            " number tells which; give --decimal point or --decimal comma",
+            doubtful[0],
+        )
+    return "."
+
+
+def read_numbers(
+    name: str, cells: Sequence[str], lines: Sequence[int], mark: str, source: Source
+) -> NDArray[np.float64]:
+    """One column, with NaN for its gaps."""
+    known: dict[str, float] = {}
+    values = []
+    for line, cell in zip(lines, cells, strict=True):
+        value = float(cell) if isinstance(cell, StoredNumber) else known.get(cell)
+        if value is None:
+            try:
+                value = known[cell] = _read_number(cell, mark)
+            except ValueError as error:
+                raise source.fault(f"{quoted(cell)} under {quoted(name)} {error}", line) from None
+        values.append(value)
+    return np.array(values, dtype=np.float64)
+
+
+def _read_number(cell: str, mark: str) -> float:
+    text = cell if _NUMBER.fullmatch(cell) else _tidy(cell)
+    if not _NUMBER.fullmatch(text):
+        if is_gap(cell):
+            return math.nan
+        raise ValueError("is not a number; correct it, or leave the cell empty for a gap")
+    if not _SPELLING[mark].fullmatch(text):
+        raise ValueError(
+            f"is not a number with a decimal {_MARK_NAME[mark]}; use one decimal mark throughout"
+            " (--decimal point or --decimal comma says which)"
+        )
+    value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    if abs(value) > 1e100:
+        raise ValueError("is too large to be a reading; leave the cell empty for a gap")
+    return value
+
+
+def _tidy(cell: str) -> str:
+    return _SPACED_THOUSANDS.sub("", cell).replace("−", "-").removeprefix("'")

@@ -1,0 +1,262 @@
+"""Places each row in UTC, through clock changes, hour numbers and hour-ending labels."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+from service.errors import InputError
+from service.readers.dates import settle_dates
+from service.readers.layout import Layout, Moment, names_an_end
+from service.readers.source import Source
+from service.readers.stamps import DAY_S, Clock, Day, read_clock
+
+HOUR_S = 3600
+_EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (wall-clock arithmetic)
+_HEADER_ZONES = {
+    r"\b(CET\W{1,3}CEST|MEZ\W{1,3}MESZ)\b": "Europe/Brussels",
+    r"\bEET\W{1,3}EEST\b": "Europe/Helsinki",
+    r"\bWET\W{1,3}WEST\b": "Europe/Lisbon",
+}
+_ENDING_FLAGS = "give --hour-ending or --hour-beginning"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Unix times in the file's order. A start is None for an empty row in a skipped hour."""
+
+    starts_s: list[int | None]
+    ends_s: list[int | None]  # None where the file gives no end
+    step_s: int
+    zone: tzinfo
+
+
+def place_rows(
+    layout: Layout, empty: Sequence[bool], zone: tzinfo | None, source: Source
+) -> Timeline:
+    lines: dict[Day, int] = {}
+    for moment in layout.moments:
+        lines.setdefault(moment.start.day, moment.line)
+        if moment.end:
+            lines.setdefault(moment.end.day, moment.line)
+    dates = settle_dates(lines, layout.time_header, source)
+    midnights = {day: (found - date(1970, 1, 1)).days * DAY_S for day, found in dates.items()}
+    stated = _zone_in_header(layout.time_header)
+    walls = [midnights[m.start.day] + _clock(m).seconds for m in layout.moments]
+    # Of a repeated hour, the row met first is the earlier one, so go with the flow of time.
+    keys = [(wall, m.number or 0) for wall, m in zip(walls, layout.moments, strict=True)]
+    way = -1 if 2 * sum(b < a for a, b in pairwise(keys)) > len(keys) - 1 else 1
+    moments, walls = layout.moments[::way], walls[::way]
+    placer = _Placer(moments, empty[::way], stated or zone, source)
+    if layout.time.number is not None:
+        starts, step_s = placer.by_number(walls, layout.time_header)
+    else:
+        starts, step_s = placer.by_clock(walls, layout.time_header)
+    ends = [placer.end(m, start, midnights) for m, start in zip(moments, starts, strict=True)]
+    offset_s = _clock(moments[-1]).offset_s
+    own = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
+    return Timeline(starts[::way], ends[::way], step_s, zone or stated or own)
+
+
+def _clock(moment: Moment) -> Clock:
+    return moment.start.clock or Clock(0)
+
+
+def _zone_in_header(header: str) -> tzinfo | None:
+    header = header.upper().replace("_", " ")
+    for pattern, name in _HEADER_ZONES.items():
+        if re.search(pattern, header):
+            return ZoneInfo(name)
+    match = re.search(r"\b(?:UTC\b|GMT\b(?!\W+BST))( ?[-+][\d:]+)?", header)
+    clock = read_clock(f"00:00 {match[0]}") if match else None
+    return timezone(timedelta(seconds=clock.offset_s or 0)) if clock else None
+
+
+def _usual_step(times: Sequence[int | None]) -> int:
+    ordered = sorted({time for time in times if time is not None})
+    steps = Counter(later - earlier for earlier, later in pairwise(ordered))
+    if not steps:
+        return HOUR_S
+    step = min(steps, key=lambda step: (-steps[step], step))
+    if 4 * steps[step] >= steps.total():
+        return step
+    return sorted(steps.elements())[steps.total() // 2]  # logged on change: no step is usual
+
+
+@dataclass(frozen=True)
+class _Placer:
+    moments: Sequence[Moment]
+    empty: Sequence[bool]
+    zone: tzinfo | None
+    source: Source
+
+    def by_clock(self, walls: list[int], header: str) -> tuple[list[int | None], int]:
+        if not self._labels_are_ends(header):
+            starts = self._in_utc(walls)
+            return starts, _usual_step(starts)
+        # Across a clock change, an end is written on the clock of either the end or the start.
+        step_s = _usual_step(walls)
+        readings: list[list[int | None]] = []
+        faults = []
+        for early_s in (0, step_s):
+            try:
+                times = self._in_utc([wall - early_s for wall in walls])
+                readings.append([None if t is None else t + early_s - step_s for t in times])
+            except InputError as fault:
+                faults.append(fault)
+        if not readings:
+            raise faults[0]
+        if step_s >= DAY_S:
+            return readings[-1], step_s
+        return max(readings, key=lambda starts: len(set(starts) - {None})), step_s
+
+    def by_number(self, walls: list[int], header: str) -> tuple[list[int | None], int]:
+        numbers = [moment.number or 0 for moment in self.moments]
+        midnights = [wall - wall % DAY_S for wall in walls]
+        first = self._first_number(numbers, header)
+        step_s = self._period_length(numbers)
+        ends_s = [(number - first + 1) * step_s for number in numbers]
+        labelled: dict[int, list[int]] = {}
+        for midnight, end_s in zip(midnights, ends_s, strict=True):
+            labelled.setdefault(midnight, []).append(end_s)
+        counted = {day: self._counted_from(day, ends) for day, ends in labelled.items()}
+        starts: list[int | None] = []
+        seen: set[int] = set()
+        for row, (midnight, end_s) in enumerate(zip(midnights, ends_s, strict=True)):
+            origin = counted[midnight]
+            if not 0 < end_s <= (DAY_S if origin is None else self._day_length(midnight)):
+                raise self.source.fault(
+                    f"that day has no hour or period {numbers[row]} in {self.zone}; check the"
+                    " row, --timezone, and --hour-ending or --hour-beginning",
+                    self.moments[row].line,
+                )
+            if origin is None:
+                starts.append(self._place(row, midnight + end_s - step_s, starts, seen))
+            else:
+                starts.append(origin + end_s - step_s)
+        return starts, step_s
+
+    def end(self, moment: Moment, start: int | None, midnights: dict[Day, int]) -> int | None:
+        if moment.end is None or start is None:
+            return None
+        clock = moment.end.clock or Clock(0)
+        wall = midnights[moment.end.day] + clock.seconds
+        if moment.end.day == moment.start.day and clock.seconds == 0:
+            wall += DAY_S
+        if clock.offset_s is not None or self.zone is None:
+            ends = [wall - (clock.offset_s or 0)]
+        else:  # on the clock of the start, or on the one in force at the end
+            on_start_clock = start + wall - midnights[moment.start.day] - _clock(moment).seconds
+            ends = [*self._instants(wall), on_start_clock]
+        if not (later := [end for end in ends if end > start]):
+            raise self.source.fault("the interval does not end after it starts", moment.line)
+        return later[0] if later[0] - start > 12 * HOUR_S else min(later)
+
+    def _labels_are_ends(self, header: str) -> bool:
+        if any(moment.end for moment in self.moments):
+            return False
+        if self.source.hints.hour_ending is not None:
+            return self.source.hints.hour_ending
+        if names_an_end(header):
+            return True
+        seconds = [_clock(moment).seconds for moment in self.moments]
+        if DAY_S not in seconds:
+            return False
+        line = self.moments[seconds.index(DAY_S)].line
+        if 0 in seconds or seconds[0] == DAY_S:
+            raise self.source.fault(
+                f"24:00 may end a day's last period or begin the next day; {_ENDING_FLAGS}", line
+            )
+        self.source.note("days run to 24:00, so times end periods; --hour-beginning overrides this")
+        return True
+
+    def _first_number(self, numbers: list[int], header: str) -> int:
+        if self.source.hints.hour_ending is not None:
+            return int(self.source.hints.hour_ending)
+        if 0 in numbers and max(numbers) == 24 and numbers.count(24) > 1:
+            cause = "the hours run from 0 to 24"
+        elif 0 in numbers:
+            return 0
+        elif max(numbers) >= 24 or numbers == list(range(1, 24)) or names_an_end(header):
+            return 1
+        else:
+            cause = "with no hour 0 or 24, hour 1 may begin or end at 01:00"
+        raise self.source.fault(f"{cause}; {_ENDING_FLAGS}", self.moments[0].line)
+
+    def _period_length(self, numbers: list[int]) -> int:
+        days: dict[Day, int] = {}
+        for moment, number in zip(self.moments, numbers, strict=True):
+            days[moment.start.day] = max(number, days.get(moment.start.day, 0))
+        usual = sorted(days.values())[len(days) // 2]
+        for per_hour in (1, 2, 4, 12):
+            if usual <= 25 * per_hour and (per_hour == 1 or usual >= 23 * per_hour - 1):
+                return HOUR_S // per_hour
+        raise self.source.fault(
+            f"{usual} periods do not fill a day; give whole days, or times of day for the numbers",
+            self.moments[numbers.index(usual)].line,
+        )
+
+    def _counted_from(self, midnight: int, ends_s: list[int]) -> int | None:
+        """The start of a clock-change day whose periods are counted, not named by the clock."""
+        length_s = self._day_length(midnight)
+        if length_s < DAY_S:
+            counted = max(ends_s) <= length_s and len(ends_s) * min(ends_s) >= max(ends_s)
+        else:
+            counted = max(ends_s) > DAY_S and length_s > DAY_S
+        return self._day_start(midnight) if counted else None
+
+    def _day_length(self, midnight: int) -> int:
+        return self._day_start(midnight + DAY_S) - self._day_start(midnight)
+
+    def _day_start(self, midnight: int) -> int:
+        return midnight - self._offsets(midnight)[0]
+
+    def _in_utc(self, walls: list[int]) -> list[int | None]:
+        times: list[int | None] = []
+        seen: set[int] = set()
+        for row, wall in enumerate(walls):
+            offset_s = _clock(self.moments[row]).offset_s
+            times.append(
+                self._place(row, wall, times, seen) if offset_s is None else wall - offset_s
+            )
+        return times
+
+    def _place(self, row: int, wall: int, placed: list[int | None], seen: set[int]) -> int | None:
+        """One local time. `seen` holds the repeated times that have been met once."""
+        instants = self._instants(wall)
+        if len(instants) == 1:
+            return instants[0]
+        if instants:
+            previous = placed[-1] if placed else None
+            again = wall in seen or (previous is not None and instants[0] < previous < instants[1])
+            seen.add(wall)
+            return instants[again]
+        if self.empty[row]:
+            return None
+        raise self.source.fault(
+            f"{_EPOCH + timedelta(seconds=wall):%Y-%m-%d %H:%M} does not exist in {self.zone},"
+            " where the clocks went forward; check --timezone (a logger that stays on UTC+1 all"
+            " year is Etc/GMT-1)",
+            self.moments[row].line,
+        )
+
+    def _instants(self, wall: int) -> list[int]:
+        """When the clock showed `wall`: once, twice or never."""
+        before, after = self._offsets(wall)
+        if before == after:
+            return [wall - before]
+        return [wall - before, wall - after] if before > after else []
+
+    def _offsets(self, wall: int) -> tuple[int, int]:
+        if self.zone is None:
+            raise self.source.fault(
+                "the times have no UTC offset; give --timezone, such as Europe/Rome or UTC",
+                next((m for m in self.moments if _clock(m).offset_s is None), self.moments[0]).line,
+            )
+        local = _EPOCH + timedelta(seconds=wall)
+        before, after = self.zone.utcoffset(local), self.zone.utcoffset(local.replace(fold=1))
+        assert before is not None and after is not None
+        return int(before.total_seconds()), int(after.total_seconds())
