@@ -43,7 +43,8 @@ def score(flows: dict[datetime, float], starts: list[datetime], days: int) -> li
         last_day = [flows.get(edge - DAY * (1 + i // 24), np.nan) for i, edge in enumerate(edges)]
         misses = actual - forecast.expected.values
         hours.append(np.array([actual, abs(misses), abs(actual - last_day), forecast.error]))
-        volumes.append(abs(misses.sum()) / forecast.total_error[-1])
+        if np.isfinite(misses).mean() >= 0.9:
+            volumes.append(abs(np.nanmean(misses)) * len(misses) / forecast.total_error[-1])
     actual, miss, naive_miss, error = np.hstack(hours)
     mean, hourly, total = np.nanmean(actual), miss / error, np.array(volumes)
     inside = [np.mean(z[np.isfinite(z)] <= width) for z in (hourly, total) for width in (1, 2)]

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from service.forecast.bands import standard_errors
-from service.forecast.correction import Signals, burst, fit_weights, ordinary_limit, read_signals
+from service.forecast.correction import Signals, burst, fit_weights, read_signals
 from service.forecast.curve import Curve
 from service.forecast.days import Floats, Integers, clock_hour, recent_flows
 from service.forecast.pattern import learn_pattern
@@ -48,29 +48,27 @@ def forecast_demand(
     leads = np.maximum(hours - (24 * first_day + len(flows)) + 1, 1)
 
     days = np.union1d(first_day + np.arange(len(flows)) // 24, hours // 24)
-    history = 24 * int(np.searchsorted(days, first_day))
     targets = 24 * np.searchsorted(days, hours // 24) + hours % 24
     table = np.full(24 * len(days), np.nan)
-    table[history : history + len(flows)] = flows
+    table[: len(flows)] = flows
     guess = _first_guess(flows, profile)
     pattern = learn_pattern(table.reshape(-1, 24), days, country or country_of(zone), guess)
-    usual = pattern.usual.ravel()
 
-    residuals = (table - usual)[: history + len(flows)]
-    readings = int(np.isfinite(flows).sum())
+    readings, past = int(np.isfinite(flows).sum()), np.arange(len(flows))
     if readings > 24:
-        residuals[:24] = np.nan  # The first day's residuals judge the guess, not the pattern.
-    limit = ordinary_limit(residuals)
-    signals = read_signals(residuals, pattern.reversion.ravel(), limit)
-    weights = fit_weights(signals, residuals, limit, leads)
-    correction = (signals.at(np.array([len(residuals)]), leads, targets) * weights).sum(axis=-1)
-    expected = usual[targets] + correction + burst(residuals, limit, leads)
+        # The first days were forecast from too little to say how the pattern does now.
+        flows = np.where(past < np.clip(readings // 3, 24, 7 * 24), np.nan, flows)
+    residuals = flows - pattern.usual(past, past)
+    signals = read_signals(residuals, pattern)
+    weights = fit_weights(signals, flows, leads)
+    expected = signals.predict(weights, np.array([len(flows)]), leads, targets)
+    expected += burst(residuals, signals.limit, leads)
     if profile is not None:
         expected += np.exp(-readings / PROFILE_FADE_H) * (guess[hours % 24] - expected)
     expected = np.maximum(expected, 0)
 
     lengths_h = np.diff([edge.timestamp() for edge in edges]) / 3600
-    misses = _earlier_misses(signals, weights, residuals, leads)
+    misses = _earlier_misses(signals, weights, flows, leads)
     error, total_error = standard_errors(misses, expected, lengths_h, readings / 24)
     return Forecast(
         Curve(edges, tuple(expected.tolist())), tuple(error.tolist()), tuple(total_error.tolist())
@@ -87,11 +85,9 @@ def _first_guess(flows: Floats, profile: Sequence[float] | None) -> Floats:
     return np.asarray(np.interp(np.arange(24), seen % 24, flows[seen], period=24))
 
 
-def _earlier_misses(
-    signals: Signals, weights: Floats, residuals: Floats, leads: Integers
-) -> Floats:
+def _earlier_misses(signals: Signals, weights: Floats, flows: Floats, leads: Integers) -> Floats:
     """How far the forecast missed when made at this time of day on each earlier day."""
-    origins = np.arange(len(residuals) - 24, 23, -24)[:, None]
+    origins = np.arange(len(flows) - 24, 23, -24)[:, None]
     targets = origins + leads - 1
-    actual = np.append(residuals, np.nan).take(targets, mode="clip")
-    return np.asarray(actual - (signals.at(origins, leads, targets) * weights).sum(axis=-1))
+    actual = np.append(flows, np.nan).take(targets, mode="clip")
+    return np.asarray(actual - signals.predict(weights, origins, leads, targets))

@@ -9,8 +9,8 @@ from service.forecast.days import Floats, Integers, ratio
 from service.tariffs.holidays import is_holiday
 
 SATURDAY, SUNDAY = 5, 6
-HALF_LIFE_DAYS = 21.0
-LEVEL_HALF_LIFE_DAYS = 7.0
+HALF_LIFE_DAYS = 28.0
+LEVEL_HALF_LIFE_DAYS = 3.0
 # Weights, beside the same weekday's 1, of a day of the same class (working or not) and of any
 # other day. Districts differ in how far their weekdays do, so the history chooses.
 LIKENESSES = ((0.4, 0.01), (0.6, 0.3), (0.1, 0.002), (0.005, 0.001))
@@ -18,13 +18,27 @@ LIKENESSES = ((0.4, 0.01), (0.6, 0.3), (0.1, 0.002), (0.005, 0.001))
 
 @dataclass(frozen=True)
 class Pattern:
-    usual: Floats  # Days by hours.
-    reversion: Floats  # Days by hours: what a return to the longer-run level would add.
+    """Hours are numbered from the first day's midnight. An origin is a forecast's first hour."""
+
+    shape: Floats  # For each hour, the flow at a level of 1; 0 where no earlier day has one.
+    guess: Floats  # For each hour, the flow where there is no shape; otherwise 0.
+    level: Floats  # For each day, as known at its start.
+    long_run_level: Floats
+
+    def usual(self, origins: Integers, targets: Integers) -> Floats:
+        """The flow in hours `targets`, at the level that was known at `origins`."""
+        level = self.level.take(origins // 24, mode="clip")
+        return self.shape.take(targets, mode="clip") * level + self.guess.take(targets, mode="clip")
+
+    def reversion(self, origins: Integers, targets: Integers) -> Floats:
+        """What a return to the long-run level would add to `usual`."""
+        change = (self.long_run_level - self.level).take(origins // 24, mode="clip")
+        return self.shape.take(targets, mode="clip") * change
 
 
 def learn_pattern(flows: Floats, days: Integers, country: str | None, guess: Floats) -> Pattern:
     """`flows` has a row of 24 for each ordinal in `days`. `guess` serves until a day is seen."""
-    weekdays = np.array([_weekday(date.fromordinal(day), country) for day in days.tolist()])
+    weekdays = _weekdays(flows, days, country)
     typical = _typical(flows, weekdays)
     seen = np.isfinite(flows)
     levels = ratio(np.nansum(flows, axis=1), np.where(seen, typical, 0).sum(axis=1))
@@ -37,12 +51,21 @@ def learn_pattern(flows: Floats, days: Integers, country: str | None, guess: Flo
     exposure = np.where(seen, np.nan_to_num(levels, nan=1.0)[:, None], 0)
     recent, long_run = _levels(np.where(seen.sum(axis=1) >= min(12, seen.sum()), levels, np.nan))
     shape = _best_shape(flows, exposure, weekdays)
-    usual = np.where(np.isnan(shape), guess, shape * recent[:, None])
-    return Pattern(usual, np.nan_to_num(shape * (long_run - recent)[:, None]))
+    guessed = np.where(np.isnan(shape), guess, 0)
+    return Pattern(np.nan_to_num(shape).ravel(), guessed.ravel(), recent, long_run)
 
 
-def _weekday(day: date, country: str | None) -> int:
-    return SUNDAY if is_holiday(day, country) else day.weekday()
+def _weekdays(flows: Floats, days: Integers, country: str | None) -> Integers:
+    """A holiday counts as a Sunday, unless past ones were plainly more like working days."""
+    weekdays = (days - 1) % 7
+    holidays = np.array([is_holiday(date.fromordinal(day), country) for day in days.tolist()])
+    working = weekdays < SATURDAY
+    past = flows[holidays & working]
+    from_work = np.abs(past - _median(flows[working & ~holidays]))
+    from_rest = np.abs(past - _median(flows[weekdays == SUNDAY]))
+    if np.nansum(2 * from_work - from_rest) < 0:
+        return weekdays
+    return np.where(holidays, SUNDAY, weekdays)
 
 
 def _median(rows: Floats) -> Floats:

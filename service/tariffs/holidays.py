@@ -1,14 +1,14 @@
 """Public holidays, by country or by one of its subdivisions."""
 
-from datetime import date
+from datetime import date, tzinfo
 from functools import cache, lru_cache
 from importlib.resources import files
 from zoneinfo import ZoneInfo
 
 
-def country_of(zone: ZoneInfo) -> str | None:
+def country_of(zone: tzinfo) -> str | None:
     """The ISO 3166 code of the zone's country. None for a zone such as UTC."""
-    return _zone_countries().get(zone.key)
+    return _zone_countries().get(zone.key) if isinstance(zone, ZoneInfo) else None
 
 
 def is_holiday(day: date, country: str | None) -> bool:
