@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from service.readers.hints import NO_HINTS, Hints
 from service.readers.source import Source, quoted
+from service.readers.stamps import read_clock_range
 from service.readers.table import Column, Table, read_table
 from service.readers.timeline import HOUR_S
 from service.readers.units import flow_factor_m3h, split_unit
@@ -105,12 +106,30 @@ def read_demand(path: Path, zone: tzinfo | None, hints: Hints = NO_HINTS) -> Dem
     if hints.unit is not None and flow_factor_m3h(hints.unit) is None:
         raise source.fault(f"{quoted(hints.unit)} is not a known unit of flow; {_UNIT_CURE}")
     table = read_table(path, zone, hints)
+    _refuse_hours_across(table, source)
+    _note_overruled_unit(table, source)
     title_unit = None if hints.unit else _unit_in_titles(table.titles)
     columns = tuple(
         replace(column, unit=column.unit or title_unit, values=_without_marks(column, source))
         for column in table.columns
     )
     return DemandFile(replace(table, columns=columns, notes=(*table.notes, *source.notes)), hints)
+
+
+def _refuse_hours_across(table: Table, source: Source) -> None:
+    hours = [column for column in table.columns if read_clock_range(column.name.lstrip("HhEe "))]
+    if len(hours) >= 23 and table.step >= timedelta(days=1):
+        raise source.fault(
+            "the hours run across the columns; give each hour a row and each district a column",
+            table.header_line,
+        )
+
+
+def _note_overruled_unit(table: Table, source: Source) -> None:
+    given = flow_factor_m3h(source.hints.unit or "")
+    for column in table.columns:
+        if given and flow_factor_m3h(column.unit or "") not in (None, given):
+            source.note(f"{quoted(column.header)} keeps its unit, {column.unit}, despite --unit")
 
 
 def _unit_in_titles(titles: tuple[str, ...]) -> str | None:

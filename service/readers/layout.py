@@ -222,7 +222,7 @@ def _read_body(
             )
         elif not (tuple(row.cells) in repeated or _is_remark(row)):
             stray = stray or row
-    if stray and _has_values(stray, time):
+    if stray and (_has_values(stray, time) or stray.cell(time.day)[:1].isdigit()):
         source.note("this row has no time, so it and those below are taken as a footer", stray.line)
     if not body:
         raise source.fault("no row has both a date and a time of day; check the time columns")
@@ -233,4 +233,5 @@ def _is_remark(row: Row) -> bool:
     filled = [cell for cell in row.cells if not is_gap(cell)]
     if row.cells[0].startswith("#"):
         return not any(map(is_number, filled))
-    return len(filled) < 2 and not any(map(is_number, filled))
+    # A lone cell that begins with a digit may be data with another separator.
+    return len(filled) < 2 and not any(cell[0].isdigit() for cell in filled)

@@ -66,7 +66,8 @@ def read_table(
     layout = find_layout(rows, source)
     columns, labels = _read_columns(layout, separator, source)
     values = np.column_stack([column.values for column in columns])
-    timeline = place_rows(layout, np.isnan(values).all(axis=1).tolist(), zone, source)
+    empty = [bool(flag) for flag in np.all(np.isnan(values), axis=1)]
+    timeline = place_rows(layout, empty, zone, source)
     kept = _order_rows(timeline, values, layout.body, source)
     starts_s = np.array([timeline.starts_s[row] for row in kept], dtype=np.int64)
     lines = np.array([layout.body[row].line for row in kept], dtype=np.int64)

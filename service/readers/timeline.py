@@ -96,6 +96,7 @@ class _Placer:
     def by_clock(self, walls: list[int], header: str) -> tuple[list[int | None], int]:
         if not self._labels_are_ends(header):
             starts = self._in_utc(walls)
+            self._note_lone_repeats(walls, starts)
             return starts, _usual_step(starts)
         # Across a clock change, an end is written on the clock of either the end or the start.
         step_s = _usual_step(walls)
@@ -154,6 +155,20 @@ class _Placer:
         if not (later := [end for end in ends if end > start]):
             raise self.source.fault("the interval does not end after it starts", moment.line)
         return later[0] if later[0] - start > 12 * HOUR_S else min(later)
+
+    def _note_lone_repeats(self, walls: list[int], starts: list[int | None]) -> None:
+        counts = Counter(walls)
+        for moment, wall, start in zip(self.moments, walls, starts, strict=True):
+            if counts[wall] > 1 or _clock(moment).offset_s is not None:
+                continue
+            if len(instants := self._instants(wall)) > 1:
+                which = "first" if start == instants[0] else "second"
+                self.source.note(
+                    f"this time came twice in {self.zone} but has one row, taken as the {which};"
+                    " if the logger ignores clock changes, check --timezone",
+                    moment.line,
+                )
+                return
 
     def _labels_are_ends(self, header: str) -> bool:
         if any(moment.end for moment in self.moments):
