@@ -3,6 +3,7 @@
 import argparse
 import csv
 import time
+from bisect import bisect_left
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -33,8 +34,10 @@ def read_districts(path: Path) -> dict[str, dict[datetime, float]]:
 def score(flows: dict[datetime, float], starts: list[datetime], days: int) -> list[float]:
     """The figures under HEADINGS, as shares, then the median seconds that a forecast took."""
     hours, volumes, seconds = [], [], []
+    times = sorted(flows)
     for start in starts:
-        history = {t: flow for t, flow in flows.items() if start - 70 * DAY <= t < start}
+        weeks = times[bisect_left(times, start - 70 * DAY) : bisect_left(times, start)]
+        history = {hour: flows[hour] for hour in weeks}
         began = time.process_time()
         forecast = forecast_demand(history, ZONE, start, start + days * DAY)
         seconds.append(time.process_time() - began)
@@ -48,7 +51,8 @@ def score(flows: dict[datetime, float], starts: list[datetime], days: int) -> li
     actual, miss, naive_miss, error = np.hstack(hours)
     mean, hourly, total = np.nanmean(actual), miss / error, np.array(volumes)
     inside = [np.mean(z[np.isfinite(z)] <= width) for z in (hourly, total) for width in (1, 2)]
-    return [np.nanmean(miss) / mean, np.nanmean(naive_miss) / mean, *inside, np.median(seconds)]
+    errors = [np.nanmean(miss) / mean, np.nanmean(naive_miss) / mean]
+    return [float(figure) for figure in (*errors, *inside, np.median(seconds))]
 
 
 def main() -> None:
