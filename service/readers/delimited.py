@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from itertools import islice
 
 from service.readers.source import Row, Source, quoted
@@ -17,13 +18,15 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_FULL_WIDTH = re.compile("[\uff0b\uff0d-\uff1a]")  # digits and their signs, as typed in East Asia
 _SAMPLE_LINES = 200
 
 
 def split_text(data: bytes, source: Source) -> tuple[list[Row], str]:
     """The rows that are not blank, and the separator between their cells."""
-    text = _decode(data, source).translate(_INVISIBLE).rstrip("\0")
+    text = _INVISIBLE.sub("", _decode(data, source)).rstrip("\0")
+    text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     if "\0" in text:
         raise source.fault("this is not text; save it as CSV or xlsx, or give --encoding")
     if declared := _DECLARED_SEPARATOR.match(text):

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from service.errors import InputError
 from service.readers.numbers import is_gap, is_number
 from service.readers.source import Row, Source, quoted
 from service.readers.stamps import (
@@ -98,8 +99,8 @@ class Layout:
 def find_layout(rows: list[Row], source: Source) -> Layout:
     time = _find_day_column(rows[:_SAMPLE_ROWS], source)
     first = _first_body_row(rows, time, source)
-    titles, header, units = _split_heading(rows[:first], time)
     sample = [row for row in rows[first : first + _SAMPLE_ROWS] if time.read(row)]
+    titles, header, units = _split_heading(rows[:first], sample, time, source)
     time = _add_clock_columns(time, sample, header)
     body, moments = _read_body(rows[first:], time, rows[:first], source)
     return Layout(time, titles, header, units, body, moments)
@@ -127,6 +128,8 @@ def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
     counts = {time: sum(time.read(row) is not None for row in sample) for time in candidates}
     if most := max(counts.values()):
         return next(time for time, count in counts.items() if 2 * count > most)
+    if len(sample) == 1:
+        raise source.fault("there are no rows below the header; add some", sample[0].line)
     row = next((row for row in sample if row.cells[0][:1].isdigit()), sample[-1])
     raise source.fault(
         f"no column holds dates (this row begins {quoted(row.cells[0])}); each row needs a time"
@@ -153,21 +156,39 @@ def _first_body_row(rows: list[Row], time: TimeColumns, source: Source) -> int:
     return first
 
 
-def _split_heading(above: list[Row], time: TimeColumns) -> tuple[list[Row], Row | None, Row | None]:
-    """Titles, header and unit row. The header is the last of the fullest rows."""
+def _split_heading(
+    above: list[Row], sample: list[Row], time: TimeColumns, source: Source
+) -> tuple[list[Row], Row | None, Row | None]:
+    """Titles, header and unit row. The header is the near row that best names the columns."""
+    filled = {c for row in sample for c, cell in enumerate(row.cells) if cell} - {*time.used}
 
     def names(row: Row) -> list[str]:
-        return [cell for c, cell in enumerate(row.cells) if c not in time.used and cell.strip("-=")]
+        return [cell for c, cell in enumerate(row.cells) if c in filled and cell.strip("-=")]
 
-    def is_unit_row(row: Row) -> bool:
-        return 2 * sum(map(looks_like_unit, names(row))) >= len(names(row))
+    def fitness(row: Row) -> tuple[bool, int, bool]:
+        is_text = not any(read_stamp(cell) for cell in names(row))
+        return is_text, len(names(row)), bool(_TIME_NAME.search(row.cell(time.day).lower()))
 
-    named = [row for row in above if names(row)]
+    named = [row for row in above if names(row)][-4:]
     if not named:
         return above, None, None
-    units = named.pop() if len(named) > 1 and is_unit_row(named[-1]) else None
-    header = max(reversed(named[-3:]), key=lambda row: len(names(row)))
+    last = named[-1]
+    is_unit_row = 2 * sum(map(looks_like_unit, names(last))) >= len(names(last))
+    units = named.pop() if len(named) > 1 and is_unit_row else None
+    header = max(reversed(named), key=fitness)
+    # A first row with a spoilt time must not pass for a header of numbered districts.
+    if len(named) > 1 and all(map(is_number, names(last))) and not fitness(last)[2]:
+        raise _timeless(last, time, source)
     return [row for row in above if row.line < header.line], header, units
+
+
+def _timeless(row: Row, time: TimeColumns, source: Source) -> InputError:
+    written = " ".join(row.cell(column) for column in time.used)
+    return source.fault(
+        f"{quoted(written)} is not a date and time; write one such as 2025-01-31 14:00,"
+        " or remove the row",
+        row.line,
+    )
 
 
 def _add_clock_columns(time: TimeColumns, sample: list[Row], header: Row | None) -> TimeColumns:
@@ -190,8 +211,10 @@ def _add_clock_columns(time: TimeColumns, sample: list[Row], header: Row | None)
             counts = share(column, rf"^{_COUNT.pattern}$") > 0.9
             if counts and (named or (repeats and not header)) and share(column, r"^0\d\d") == 0:
                 return replace(time, number=column)
-            if share(column, r"(?i)^\d\d?(:\d\d|h|\s?[ap]\.?m)") > 0.5 or (
-                named and repeats and share(column, r"^\d\d?\.?\d\d$") > 0.5
+            if (
+                share(column, r"(?i)^\d\d?(:\d\d|h|\s?[ap]\.?m)") > 0.5
+                or (named and share(column, r"^\d\d ?- ?\d\d$") > 0.5)
+                or (named and repeats and share(column, r"^\d\d?\.?\d\d$") > 0.5)
             ):
                 time, after = replace(time, clock=column), max(after, column + 1)
                 break
@@ -213,13 +236,7 @@ def _read_body(
             body.append(row)
             moments.append(moment)
         elif _is_meant_as_data(row, time) or (moment and _has_values(row, time)):
-            row = stray or row
-            written = " ".join(row.cell(column) for column in time.used)
-            raise source.fault(
-                f"{quoted(written)} is not a date and time; write one such as 2025-01-31 14:00,"
-                " or remove the row",
-                row.line,
-            )
+            raise _timeless(stray or row, time, source)
         elif not (tuple(row.cells) in repeated or _is_remark(row)):
             stray = stray or row
     if stray and (_has_values(stray, time) or stray.cell(time.day)[:1].isdigit()):

@@ -65,16 +65,15 @@ def read_numbers(
     name: str, cells: Sequence[str], lines: Sequence[int], mark: str, source: Source
 ) -> NDArray[np.float64]:
     """One column, with NaN for its gaps."""
-    known: dict[str, float] = {}
     values = []
     for line, cell in zip(lines, cells, strict=True):
-        value = float(cell) if isinstance(cell, StoredNumber) else known.get(cell)
-        if value is None:
-            try:
-                value = known[cell] = _read_number(cell, mark)
-            except ValueError as error:
-                raise source.fault(f"{quoted(cell)} under {quoted(name)} {error}", line) from None
-        values.append(value)
+        if len(cell) < 20 and cell.replace(mark, "", 1).isdecimal():  # nearly every cell
+            values.append(float(cell.replace(mark, ".")))
+            continue
+        try:
+            values.append(_read_number(cell, "." if isinstance(cell, StoredNumber) else mark))
+        except ValueError as error:
+            raise source.fault(f"{quoted(cell)} under {quoted(name)} {error}", line) from None
     return np.array(values, dtype=np.float64)
 
 

@@ -63,7 +63,7 @@ def flow_factor_m3h(unit: str) -> float | None:
 def looks_like_unit(cell: str) -> bool:
     unit = _plain(cell)
     bracketed = cell[:1] + cell[-1:] in ("()", "[]")
-    return bracketed or unit in _FLOW_M3H or unit in _OTHER_UNITS or _is_rate(unit)
+    return bracketed or unit in _FLOW_M3H or unit in _OTHER_UNITS or _is_rate(cell.lower())
 
 
 def split_unit(header: str) -> tuple[str, str | None]:

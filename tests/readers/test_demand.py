@@ -57,6 +57,8 @@ def test_every_spelling_of_a_time_is_the_same_instant(read, stamp):
     ("content", "message"),
     [
         ("", "empty"),
+        ("t,A\nN/A,1\n2025-01-13 01:00,2\n", "line 2: 'N/A' is not a date"),
+        ("t,A\n", "line 1: there are no rows"),
         ("t,A\n01/02/2025 00:00,1\n", "line 2: .*--date-order"),
         ("t,A\n2025-02-30 00:00,1\n", "line 2: 2025/02/30 is no"),
         ("t;A\n2025-01-13 00:00;1,234\n", "line 2: .*--decimal"),
@@ -111,6 +113,7 @@ def test_an_inferred_date_order_is_reported(read):
         ("2025-03-30", [1, 2, *range(4, 25)]),
         ("2025-03-30", [0, 1, *range(3, 24)]),
         ("2025-10-26", list(range(1, 26))),
+        ("2025-10-26", [f"{h:02}-{(h + 1) % 24:02}" for h in (0, 1, 2, *range(2, 24))]),
         ("2025-10-26", [1, 2, 3, *range(3, 25)]),
         ("2025-03-30", [f"{h:02}:00" for h in (1, 2, *range(4, 25))]),
         ("2025-03-30", [f"{h:02}:00" for h in (1, *range(3, 25))]),
@@ -140,6 +143,9 @@ def test_hourly_means_follow_the_local_clock_and_skip_gaps_and_later_rows(read):
     ("heading", "factor"),
     [
         ("t,North", 1),
+        ("Site,Hilltop\nt,North L/s", 3.6),
+        ("Period,2025-01-01,2025-01-31\nSite,12\n\nt,North", 1),
+        ("Time,North\nDescription,Inlet meter\n,L/s", 3.6),
         ("t,North (L/s)", 3.6),
         ("t,North [m³/d]", 1 / 24),
         ("t,North_gpm", 0.22712470704),
