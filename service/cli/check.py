@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc_addresses
-from service.cli.plan_output import plain_console
+from service.cli.terminal import plain_console
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.plant.wiring_checks import control_faults

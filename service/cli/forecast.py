@@ -10,8 +10,10 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from service.cli import file_options as files
 from service.cli.arguments import read_time
 from service.errors import InputError
+from service.readers.hints import Hints
 from service.tariffs.holidays import check_country
 
 MOST_HOURS = 744
@@ -23,24 +25,30 @@ def forecast(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Times, then a column a demand.")],
     at: Annotated[str, typer.Option(metavar="TIME", help="ISO 8601. Only earlier rows are used.")],
     hours: Annotated[int, typer.Option(min=1, max=MOST_HOURS, help="How far to forecast.")] = 24,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The consumers' clock, as in Europe/Rome.")
-    ] = None,
+    timezone: files.Timezone = None,
     country: Annotated[
         str | None,
         typer.Option(metavar="CC", help="Whose holidays: ES or ES-VC. By default, the zone's."),
     ] = None,
     bands: Annotated[bool, typer.Option("--bands", help="Add each column's 90% band.")] = False,
+    date_order: files.DateOrder = None,
+    decimal: files.Decimal = None,
+    hour_ending: files.HourEnding = None,
+    sheet: files.Sheet = None,
+    encoding: files.Encoding = None,
 ) -> None:
     """Forecast each demand in a file, and print CSV in the file's units."""
     from service.forecast.curve import Curve
     from service.forecast.learning import forecast_demand
     from service.readers.demand import read_demand
 
-    given_zone = _read_zone(timezone) if timezone else None
+    given_zone = files.read_zone(timezone)
     if country is not None:
         _check_country(country)
-    demands = read_demand(file, given_zone)
+    hints = Hints(date_order, decimal, hour_ending, None, sheet, encoding)
+    demands = read_demand(file, given_zone, hints)
+    for note in demands.notes:
+        typer.echo(note, err=True)
     file_zone = given_zone or cast(ZoneInfo, demands.zone)  # A fixed offset serves as well.
     start = read_time("--at", at, file_zone)
     zone = _implied_zone(at, file_zone)
@@ -65,13 +73,6 @@ def forecast(
             values = [max(0.0, f + reach * e) for f, e in zip(flows, errors, strict=True)]
             table.append((name + suffix, values))
     _print_table([edge.astimezone(zone) for edge in edges[:-1]], table)
-
-
-def _read_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone: {name!r} is not a time zone such as Europe/Rome") from None
 
 
 def _check_country(text: str) -> None:

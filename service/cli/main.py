@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import check, plan, serve
+from service.cli import check, forecast, plan, serve, simulate, sweep
 from service.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +20,9 @@ app.command()(serve.serve)
 app.command("plc-sim")(serve.plc_sim)
 app.command()(check.check)
 app.command()(plan.plan)
+app.command()(simulate.simulate)
+app.command()(sweep.sweep)
+app.command()(forecast.forecast)
 
 
 def _print_version(asked: bool) -> None:

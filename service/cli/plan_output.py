@@ -5,10 +5,10 @@ from itertools import groupby
 from typing import Any, TextIO
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from service.api.plan_view import plan_view
+from service.cli.terminal import plain_console
 from service.planning.ladder import Decision
 from service.planning.plan import Plan
 from service.planning.table import write_schedule
@@ -16,14 +16,6 @@ from service.plant.plant import Plant
 
 MOST_DEVICE_COLUMNS = 8
 MOST_TANK_COLUMNS = 6
-
-
-def plain_console() -> Console:
-    """A console that prints users' names as they are, never as markup."""
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 160
-    return console
 
 
 def write_plan_csv(file: TextIO, plant: Plant, plan: Plan) -> None:

@@ -25,6 +25,7 @@ from service.control.records import ControlMode
 from service.errors import InputError
 from service.examples import example_path
 from service.plant.loader import load_plant
+from service.plant.settings import ControllerKind
 
 LOOPBACK = "127.0.0.1"
 SIMULATOR_PORT = 5020
@@ -48,6 +49,9 @@ def serve(
         typer.Option(help="By default each plant keeps its last mode, and a new one is advisory."),
     ] = None,
     plc: PlcOption = None,
+    controller: Annotated[
+        ControllerKind | None, typer.Option(help="By default, the plant file's: usually mpc.")
+    ] = None,
 ) -> None:
     """Run the service, for one plant or several."""
     from service.site import Site
@@ -55,6 +59,8 @@ def serve(
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
     plants = [with_plc_addresses(read_plant(file), plc) for file in plant_files]
+    if controller:
+        plants = [plant.with_settings(kind=controller) for plant in plants]
     url = database or _sqlite_url(data_dir)
     with _until_stopped() as stop, Site(plants, SystemClock(), url, host, port, mode) as site:
         site.scheduler.start_polling()

@@ -1,16 +1,18 @@
 """One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from service.forecast.curve import Curve
-from service.forecast.demand import forecast_demand
+from service.forecast.learning import Forecast, forecast_demand
+from service.forecast.profile import clock_hours
+from service.planning import published
 from service.planning.framing import controller_problem
-from service.planning.ladder import Decision, decide
+from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.plan import Plan
 from service.planning.problem import PlantState, Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
 
 History = Mapping[str, Mapping[datetime, float]]
 """By demand and hour: the measured flow in m³/h."""
@@ -21,19 +23,46 @@ class Controller:
         self._plant = plant
         self._solver = solver
         self._last: Plan | None = None
+        self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
 
     def freeze(self, state: PlantState, history: History) -> Problem:
         plant = self._plant
-
-        def forecast(start: datetime, end: datetime) -> dict[str, Curve]:
-            return {
-                name: forecast_demand(demand, plant.timezone, history.get(name, {}), start, end)
-                for name, demand in plant.demands.items()
-            }
-
-        return controller_problem(plant, state, forecast)
+        if plant.settings.kind is ControllerKind.PUBLISHED:
+            yesterday = published.yesterday_forecaster(plant, history)
+            return published.published_problem(plant, state, yesterday)
+        return controller_problem(plant, state, lambda start, _: self._forecast(history, start))
 
     def decide(self, problem: Problem) -> Decision:
-        decision = decide(problem, self._solver, self._last)
+        decision = decide_as_set(problem, self._solver, self._last)
         self._last = decision.plan
         return decision
+
+    def _forecast(self, history: History, now: datetime) -> Mapping[str, Forecast]:
+        """Made once an hour, since that is how often the history grows."""
+        plant = self._plant
+        hour = clock_hours(plant.timezone, now, now)[0]
+        made_at, forecasts = self._forecasts
+        if made_at != hour:
+            end = hour + timedelta(hours=plant.settings.horizon_h + 27)
+            forecasts = {
+                name: forecast_demand(
+                    history.get(name, {}),
+                    plant.timezone,
+                    hour,
+                    end,
+                    profile=demand.profile_m3h,
+                    country=plant.country,
+                )
+                for name, demand in plant.demands.items()
+            }
+            self._forecasts = (hour, forecasts)
+        return forecasts
+
+
+def decide_as_set(problem: Problem, solver: Solver, last: Plan | None = None) -> Decision:
+    """Go down the ladder of the controller that the plant's settings name."""
+    kind = problem.plant.settings.kind
+    if kind is ControllerKind.LEVELS:
+        return decide_by_levels(problem, [])
+    rungs = published.RUNGS if kind is ControllerKind.PUBLISHED else SOLVED_RUNGS
+    return decide(problem, solver, last, rungs)

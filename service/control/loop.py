@@ -27,6 +27,7 @@ from service.plant.wiring_checks import control_faults
 
 log = logging.getLogger(__name__)
 
+AWAIT_PLAN_S = 20.0
 READY_CYCLES = 2.5
 """A plant is ready while its last plan is younger than this many cycles."""
 
@@ -67,6 +68,7 @@ class ControlLoop:
         self._last_cycle: Cycle | None = None
         self._planned_at_s: float | None = None
         self._in_control = False
+        self._busy_since_s: float | None = None
         # Each break in control starts a new spell. A plan from an earlier one was not followed,
         # so the plant is no longer where that plan believes it to be.
         self._spell = 0
@@ -81,6 +83,10 @@ class ControlLoop:
             self._break_control("readings lost" if seen.unknown else "readings restored")
         self._follow_plan(seen)
         self._alarms.report("dispatch", self._dispatcher.conditions(seen.monotonic_s))
+
+    @property
+    def in_control(self) -> bool:
+        return self._in_control
 
     def cycle_is_due(self) -> bool:
         return self._seen is not None and self._agenda.due() is not None
@@ -144,9 +150,17 @@ class ControlLoop:
             return
         self._field.beat()
         # Readings from before the first beat show what the PLC was doing by itself.
-        if self._in_control:
+        if self._in_control and not self._awaits_plan(seen):
             self._dispatcher.apply(cycle, plan, period, seen)
         self._in_control = True
+
+    def _awaits_plan(self, seen: Observation) -> bool:
+        """A switch made during a solve would leave the new plan with a state that is gone."""
+        if not (self.cycle_is_due() or self.is_cycling()):
+            self._busy_since_s = None
+            return False
+        self._busy_since_s = self._busy_since_s or seen.monotonic_s
+        return seen.monotonic_s - self._busy_since_s < AWAIT_PLAN_S
 
     def _cycle(self, trigger: str) -> None:
         spell, mode, seen = self._spell, self._mode, self._seen

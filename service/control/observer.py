@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from math import floor
 
+from service.control.balance import Level, TankBalance, tank_inflows
 from service.control.field import Quality, Snapshot
 from service.control.timers import RunTimers
 from service.planning.problem import PlantState
 from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,7 @@ class Observation:
     snapshot: Snapshot
     values: Mapping[str, float]
     """The readings that are fresh and not bad, by signal."""
-    volumes_m3: Mapping[str, float]
+    levels: Mapping[str, Level]
     devices: Mapping[str, bool]
     """By feedback. A valve on its way counts as where it last stood."""
     travelling: frozenset[str]
@@ -27,21 +29,29 @@ class Observation:
     unknown: Mapping[str, str]
     """Each tank or device whose state is not known, and why."""
 
+    @property
+    def volumes_m3(self) -> dict[str, float]:
+        return {tank: level.volume_m3 for tank, level in self.levels.items()}
+
     def state(self, now: datetime) -> PlantState:
         """The state to plan from, dated to the minute that `now` is in."""
         start = now.replace(second=0, microsecond=0)
         lag_s = (self.time - start).total_seconds()
         # The dispatcher waits out the odd seconds, which would cost a whole period here.
         held_min = {pump: floor((left_s + lag_s) / 60) for pump, left_s in self.held_s.items()}
-        return PlantState(start, self.volumes_m3, self.devices, held_min)
+        noise_m3 = {tank: level.noise_m3 for tank, level in self.levels.items()}
+        return PlantState(start, self.volumes_m3, self.devices, held_min, noise_m3)
 
 
 class Observer:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._timers = RunTimers(plant.pumps)
+        timed = plant.settings.kind is not ControllerKind.PUBLISHED
+        self._timers = RunTimers(plant.pumps if timed else {})
         self._devices: dict[str, bool] = {}
         self._since: dict[str, datetime] = {}
+        self._balances: dict[str, TankBalance] = {}
+        self._last: Observation | None = None
 
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
         plant = self._plant
@@ -66,18 +76,34 @@ class Observer:
                 travelling.add(valve)
                 position = self._devices.get(valve, bool(values.get(f"{valve}.command")))
             self._see(valve, position, time)
-        return Observation(
+        self._last = Observation(
             time=time,
             monotonic_s=now_s,
             snapshot=snapshot,
             values=values,
-            volumes_m3={t: values[f"{t}.volume"] for t in plant.tanks if t not in unknown},
+            levels=self._levels(values, now_s),
             devices=dict(self._devices),
             travelling=frozenset(travelling),
             since=dict(self._since),
             held_s=self._timers.held_s(now_s),
             unknown=unknown,
         )
+        return self._last
+
+    def _levels(self, values: Mapping[str, float], now_s: float) -> dict[str, Level]:
+        last, levels = self._last, {}
+        hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
+        inflows = tank_inflows(self._plant, last.devices, last.values) if last and hours else {}
+        for tank in self._plant.tanks:
+            if (reading := values.get(f"{tank}.volume")) is None:
+                continue
+            if last is None or tank not in last.levels:
+                self._balances[tank] = TankBalance(reading)
+            elif hours:
+                metered = last.values.get(f"{tank}.outflow")
+                self._balances[tank].update(hours, reading, inflows[tank], metered)
+            levels[tank] = self._balances[tank].level
+        return levels
 
     def _vital_signals(self, snapshot: Snapshot) -> dict[str, list[str]]:
         plant = self._plant

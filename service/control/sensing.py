@@ -36,7 +36,12 @@ class Sensing:
     def poll(self) -> Observation:
         snapshot = self._field.read()
         seen = self._observer.observe(snapshot, self._clock.now(), self._clock.monotonic())
-        demands = measured_demands(self._plant, seen.values, seen.time)
+        inferred = {
+            f"{tank}.outflow": level.outflow_m3h
+            for tank, level in seen.levels.items()
+            if level.outflow_m3h is not None
+        }
+        demands = measured_demands(self._plant, {**inferred, **seen.values}, seen.time)
         values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
         doubted = (
             signal

@@ -13,8 +13,7 @@ class RunTimers:
 
     def see(self, name: str, running: bool, now_s: float) -> None:
         """A pump first seen running may have just started. One first seen at rest is free."""
-        if running != self._running.get(name, False):
-            pump = self._pumps[name]
+        if running != self._running.get(name, False) and (pump := self._pumps.get(name)):
             self._free_at_s[name] = now_s + 60 * (
                 pump.min_run_min if running else pump.min_rest_min
             )

@@ -46,7 +46,7 @@ class SimulatedPlcs:
         plant = with_standard_map(plant, LOOPBACK, DEFAULT_PORT)
         if noise is None:
             noise = 0.0 if demand else _PROFILE_NOISE
-        shape = _layout(plant, volumes or {})
+        shape = layout_of(plant, volumes or {})
         self._physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
         setups = [_setup(plant, name) for name in plant.plcs]
         self.simulator = Simulator(shape, self._physics, setups, start)
@@ -158,7 +158,7 @@ def _setup(plant: Plant, name: str) -> PlcSetup:
     return PlcSetup(name, device_of(plc), points, plc.watchdog_s, signature_of(plc))
 
 
-def _layout(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:
+def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:
     if unknown := sorted(volumes.keys() - plant.tanks.keys()):
         raise InputError(f"{plant.name} has no tank {unknown[0]}: use {', '.join(plant.tanks)}")
     tanks = {

@@ -34,6 +34,7 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
         start_m3=dict(problem.state.volumes_m3),
         volumes_m3={tank: tuple(volume.tolist()) for tank, volume in volumes.items()},
         demand_m3h=problem.demand_m3h,
+        forecast_m3h=problem.forecast_m3h,
         prices=problem.prices,
         cost=bill.total,
         energy_kwh=bill.energy_kwh,
@@ -111,5 +112,5 @@ def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Mi
 def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
     for goal in problem.goals:
         short = goal.volume_m3 - float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
-        if short > NOTICED * problem.plant.tanks[goal.tank].max_m3:
+        if short - goal.tolerance_m3 > NOTICED * problem.plant.tanks[goal.tank].max_m3:
             yield Miss(goal.tank, goal.kind, goal.volume_m3, short, goal.time, goal.time)

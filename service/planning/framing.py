@@ -5,23 +5,23 @@ from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
+from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.grid import Grid, anchored_grid
+from service.planning.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.plan import Series
 from service.planning.problem import Goal, Limits, PlantState, Problem
 from service.planning.weights import controller_effort, controller_weights
-from service.plant.plant import Plant, Tank
+from service.plant.plant import Plant
 from service.tariffs.calendar import local_instant, window_spans
 from service.tariffs.prices import mean_prices, price_intervals
 
-Forecaster = Callable[[datetime, datetime], Mapping[str, Curve]]
-"""Gives each demand's expected flow from one instant to another."""
+Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
+"""Gives each demand's forecast from one instant to another."""
 
 DAY = timedelta(days=1)
-LOW_MARGIN = 0.03
-HIGH_MARGIN = 0.004
 END_HEADROOM = 0.05
-"""Parts of a tank's span."""
+"""As a part of a tank's span."""
 
 
 def initial_state(plant: Plant, start: datetime) -> PlantState:
@@ -30,9 +30,14 @@ def initial_state(plant: Plant, start: datetime) -> PlantState:
     return PlantState(start, volumes, dict.fromkeys(plant.devices, False))
 
 
+def certain(curve: Curve) -> Forecast:
+    no_error = (0.0,) * len(curve.values)
+    return Forecast(curve, no_error, no_error)
+
+
 def profile_forecaster(plant: Plant) -> Forecaster:
     return lambda start, end: {
-        name: profile_curve(demand, plant.timezone, start, end)
+        name: certain(profile_curve(demand, plant.timezone, start, end))
         for name, demand in plant.demands.items()
     }
 
@@ -44,7 +49,7 @@ def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forec
         plant=plant,
         grid=grid,
         state=state,
-        demand_m3h=_demand(forecaster, grid),
+        demand_m3h=_expected(forecaster(grid.start, grid.end), grid),
         prices=_prices(plant, grid),
         limits={
             name: Limits((tank.min_m3,) * len(grid), (tank.max_m3,) * len(grid))
@@ -64,14 +69,22 @@ def controller_problem(plant: Plant, state: PlantState, forecaster: Forecaster) 
     grid = anchored_grid(start, end, settings.short_periods_min, settings.long_period_min, instants)
     prices = _prices(plant, grid)
     weights = controller_weights(plant, grid, prices)
+    forecasts = forecaster(start, end)
     return Problem(
         plant=plant,
         grid=grid,
         state=state,
-        demand_m3h=_demand(forecaster, grid),
+        demand_m3h={
+            name: cautious_demand(forecast, plant.demands[name].tanks, grid, targets)
+            for name, forecast in forecasts.items()
+        },
+        forecast_m3h=_expected(forecasts, grid),
         prices=prices,
-        limits={name: _limits(tank, grid) for name, tank in plant.tanks.items()},
-        goals=(*targets, *_end_volumes(plant, end)),
+        limits=tank_limits(plant, state, grid, forecasts),
+        goals=(
+            *(with_tolerance(plant, goal, start) for goal in targets),
+            *_end_volumes(plant, end),
+        ),
         weights=weights,
         effort=controller_effort(weights),
     )
@@ -119,21 +132,8 @@ def _tariff_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[da
                 yield from span
 
 
-def _limits(tank: Tank, grid: Grid) -> Limits:
-    def constant(volume_m3: float) -> Series:
-        return (volume_m3,) * len(grid)
-
-    return Limits(
-        constant(tank.min_m3),
-        constant(tank.max_m3),
-        constant(LOW_MARGIN * tank.span_m3),
-        constant(HIGH_MARGIN * tank.span_m3),
-    )
-
-
-def _demand(forecaster: Forecaster, grid: Grid) -> dict[str, Series]:
-    curves = forecaster(grid.start, grid.end)
-    return {name: curve.means(grid.edges) for name, curve in curves.items()}
+def _expected(forecasts: Mapping[str, Forecast], grid: Grid) -> dict[str, Series]:
+    return {name: forecast.expected.means(grid.edges) for name, forecast in forecasts.items()}
 
 
 def _prices(plant: Plant, grid: Grid) -> dict[str, Series]:

@@ -1,6 +1,7 @@
 """The fallback ladder: take the first rung that yields a verified plan, and say why."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.planning.assemble import assemble_plan
@@ -35,12 +36,14 @@ class RejectedError(Exception):
     """The verifier found a plan at fault."""
 
 
-def decide(problem: Problem, solver: Solver, last: Plan | None = None) -> Decision:
+def decide(
+    problem: Problem, solver: Solver, last: Plan | None = None, rungs: Sequence[Rung] = SOLVED_RUNGS
+) -> Decision:
     deadline = time.monotonic() + problem.plant.settings.solve_deadline_s
     faults: list[str] = []
-    for rung in SOLVED_RUNGS:
+    for rung in rungs:
         # Each rung may take two thirds of what is left, so that one hang does not sink the rest.
-        seconds = (deadline - time.monotonic()) * (1 if rung is Rung.RECOVERY else 2 / 3)
+        seconds = (deadline - time.monotonic()) * (1 if rung is rungs[-1] else 2 / 3)
         if seconds <= 0:
             break
         try:

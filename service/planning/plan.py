@@ -59,6 +59,8 @@ class Plan:
     misses: tuple[Miss, ...] = ()
     splits_m3h: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
     """By shared demand and tank: the flow that the tank supplies."""
+    forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """The expected demand, where `demand_m3h` holds a reserve on top of it."""
 
     def period_at(self, time: datetime) -> int | None:
         period = bisect_right(self.edges, time) - 1

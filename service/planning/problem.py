@@ -23,6 +23,8 @@ class PlantState:
     """Whether each pump runs and each valve is open: the papers' previous δ."""
     held_min: Mapping[str, float] = field(default_factory=dict)
     """By pump: what remains of its minimum run or rest, during which it stays as it is."""
+    noise_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: one standard error of its volume."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Goal:
     time: datetime
     volume_m3: float
     kind: Literal["target", "end"]
+    tolerance_m3: float = 0.0
+    """A shortfall up to this has a mild price, and is no miss."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,8 @@ class Weights:
     mode_change: float = 0.0
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a target that is missed."""
+    tolerated_per_m3: float = 0.0
+    """A shortfall within a target's tolerance."""
     reward_overshoot: bool = False
     """Whether passing a target earns what missing it costs, as in the published penalty."""
     margin_per_m3h: Mapping[str, float] = field(default_factory=dict)
@@ -90,6 +96,8 @@ class Inputs:
     effort: Effort = field(default_factory=Effort)
     timers: bool = True
     """Whether minimum run and rest times apply."""
+    forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """The expected demand, where `demand_m3h` holds a reserve on top of it."""
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ def _tank_faults(
             due = next(k for k, end in enumerate(plan.edges[1:]) if end >= goal.time)
             short = goal.volume_m3 - volumes[due]
             owned = any((m.limit, m.time) == (goal.kind, goal.time) for m in declared)
-            if short > tolerance and (goal.kind in hard_goals or not owned):
+            if short - goal.tolerance_m3 > tolerance and (goal.kind in hard_goals or not owned):
                 yield f"{tank} is {short:.1f} m³ short of its {goal.kind} volume"
 
 

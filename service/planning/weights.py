@@ -12,6 +12,7 @@ START_HOURS = 0.1
 """A start is worth this long of the pump's electricity."""
 VALVE_MOVE_STARTS = 0.1
 SHORTFALL_WATER = 4.0
+TOLERATED_WATER = 0.5
 MARGIN_WATER_PER_H = 2.0
 OUTSIDE_WATER_PER_H = 500.0
 """Multiples of the cost of the dearest cubic metre."""
@@ -35,6 +36,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=dict.fromkeys(plant.tanks, SHORTFALL_WATER * water),
+        tolerated_per_m3=TOLERATED_WATER * water,
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
         delay_per_kwh_h=DELAY_PRICE_PER_H * min(typical.values(), default=0.0),

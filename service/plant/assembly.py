@@ -44,6 +44,7 @@ def assemble(file: PlantFile, source: str) -> Plant:
         meters=_meters(pumps.values()),
         settings=file.controller,
         plcs=file.plcs,
+        country=file.country,
         source=source,
     )
 

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from math import inf
 
 import numpy as np
 
 from service.plant.plant import Plant
 from service.tariffs.bill import Bill, Charge, Floats, Series, epoch_seconds, meter_bills
-from service.tariffs.prices import Interval
+from service.tariffs.prices import Interval, mean_prices, price_intervals
 
 
 def plant_bill(
@@ -16,12 +17,14 @@ def plant_bill(
     edges: Sequence[datetime],
     shares: Mapping[str, Mapping[str, Series]],
     intervals: Mapping[str, Sequence[Interval]] | None = None,
+    *,
+    pump_kw: Mapping[str, Floats] | None = None,
 ) -> Bill:
     """Electricity by meter, then pumps' `cost_per_m3`, then modes' `cost_per_hour`.
 
     `shares` gives, by station and mode, the part of each period spent in that mode; a mode left
     out is never used. Blocks and demand charges see each period's mean power. `intervals`
-    replace the prices of the tariffs that they name.
+    replace the prices of the tariffs that they name, and `pump_kw` the mode table's power.
     """
     hours = np.diff(epoch_seconds(edges)) / 3600
     power_kw: dict[str, Floats] = {meter: np.zeros_like(hours) for meter in plant.meters}
@@ -33,13 +36,40 @@ def plant_bill(
             share = np.asarray(series, dtype=np.float64)
             mode_h = float(share @ hours)
             for pump, duty in mode.pumps.items():
-                power_kw[plant.pumps[pump].meter] += duty.power_kw * share
+                if pump_kw is None:
+                    power_kw[plant.pumps[pump].meter] += duty.power_kw * share
                 pumped_m3[pump] += duty.flow_m3h * mode_h
             if mode.cost_per_hour:
                 amount = mode_h * mode.cost_per_hour
                 running.append(Charge(station, "running", name, mode_h, "h", amount))
+    for pump, drawn_kw in (pump_kw or {}).items():
+        power_kw[plant.pumps[pump].meter] += drawn_kw
     electricity = _electricity(plant, edges, power_kw, intervals or {})
     return Bill((*electricity, *_production(plant, pumped_m3), *running))
+
+
+def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, float]:
+    """By tank: the least that a cubic metre costs to bring there, at the span's mean prices."""
+    price = {
+        name: mean_prices(price_intervals(tariff, plant.timezone, start, end), (start, end))[0]
+        for name, tariff in plant.tariffs.items()
+    }
+    values = dict.fromkeys(plant.tanks, inf)
+    modes = [mode for station in plant.stations.values() for mode in station.modes]
+    # A mode that fills several tanks does not say what each costs, so it comes last.
+    for most_filled in (1, inf):
+        unpriced = {tank for tank, value in values.items() if value == inf}
+        for mode in modes * len(plant.tanks):
+            filled = {tank: flow for tank, flow in mode.inflow_m3h.items() if flow > 0}
+            if len(filled) <= most_filled and unpriced & filled.keys():
+                per_hour = mode.cost_per_hour
+                per_hour -= sum(f * values[tank] for tank, f in mode.inflow_m3h.items() if f < 0)
+                for name, duty in mode.pumps.items():
+                    per_hour += duty.power_kw * price[plant.pumps[name].tariff]
+                    per_hour += duty.flow_m3h * plant.pumps[name].cost_per_m3
+                for tank in unpriced & filled.keys():
+                    values[tank] = min(values[tank], per_hour / sum(filled.values()))
+    return {tank: value if value < inf else 0.0 for tank, value in values.items()}
 
 
 def _electricity(

@@ -1,7 +1,7 @@
 """A checked plant: tanks, demands, tariffs, and stations that each hold one mode at a time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import time
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -143,9 +143,18 @@ class Plant:
     meters: Mapping[str, Meter]
     settings: Settings = field(default_factory=Settings)
     plcs: Mapping[str, Plc] = field(default_factory=dict)
+    country: str | None = None
+    """Whose public holidays apply, as in "ES" or "ES-VC". By default, the time zone's."""
     source: str = field(default="", repr=False, compare=False)
     """The file's text. It is stored beside each cycle, so that the cycle can be replayed."""
 
     @property
     def devices(self) -> tuple[str, ...]:
         return (*self.pumps, *self.valves)
+
+    def unwired(self) -> "Plant":
+        return replace(self, plcs={})
+
+    def with_settings(self, **changes: object) -> "Plant":
+        """Raises ValueError if the settings would not be valid."""
+        return replace(self, settings=Settings.model_validate(dict(self.settings) | changes))

@@ -8,6 +8,7 @@ from service.plant.plant import Pump, Valve
 from service.plant.settings import Settings
 from service.plant.values import (
     Amount,
+    Country,
     Label,
     MinuteOfDay,
     Minutes,
@@ -158,6 +159,7 @@ class PlantFile(Entry):
     name: PlantName
     timezone: Zone
     currency: Label
+    country: Country | None = None
     tanks: dict[str, TankEntry] = Field(min_length=1)
     demands: dict[str, DemandEntry] = Field(default_factory=dict)
     tariffs: dict[str, TariffEntry] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """The controller's settings: the [controller] table of a plant file."""
 
+from enum import StrEnum
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -7,9 +8,20 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 Money = Annotated[float, Field(ge=0, le=1e9)]
 
 
+class ControllerKind(StrEnum):
+    MPC = "mpc"
+    PUBLISHED = "published"
+    """Sanchis and Peñarrocha's, to the letter."""
+    LEVELS = "levels"
+    """Start and stop by tank level."""
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    kind: ControllerKind = ControllerKind.MPC
+    alpha_c: Money = 0.1
+    """The published controller's weight on switching."""
     cycle_min: int = Field(10, ge=1, le=60)
     """How often to plan. It must divide an hour."""
     horizon_h: int = Field(24, ge=24, le=168)

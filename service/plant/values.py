@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from service.plant.faults import closest, cure, show
 from service.tariffs.calendar import MINUTES_A_DAY
+from service.tariffs.holidays import check_country
 from service.tariffs.tariff import EVERY_DAY
 
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -76,6 +77,13 @@ def _plant_name(name: str) -> str:
     return name
 
 
+def _country(code: str) -> str:
+    try:
+        return check_country(code)
+    except ValueError as error:
+        raise BadValueError(f"has no calendar: {error}") from None
+
+
 def _label(text: str) -> str:
     if not (text.strip() and text.isprintable() and len(text) <= 64):
         raise BadValueError("must be 1 to 64 printable characters")
@@ -92,3 +100,4 @@ Weekdays = Annotated[frozenset[int], PlainValidator(_weekdays)]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
 PlantName = Annotated[str, AfterValidator(_plant_name)]
 Label = Annotated[str, AfterValidator(_label)]
+Country = Annotated[str, AfterValidator(_country)]

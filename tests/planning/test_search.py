@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,8 +15,7 @@ from tests.plants import example, problem_at, with_settings
 
 def matrix(problem):
     model = build_model(shape_of(problem, Rung.TARGET))
-    model.load(problem)
-    return Translation(model).matrix()
+    return Translation(model).matrix(model.read_parameters(problem))
 
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks"])
@@ -23,12 +23,12 @@ def test_diving_to_the_end_finds_the_optimum_that_highs_proves(name):
     plant = with_settings(example(name), short_periods_min=(10, 10, 10))
     lp = matrix(problem_at(plant, "2026-01-12T01:00Z"))
     dived, proven = (search(lp, Effort(max_nodes=n), math.inf) for n in (100_000, None))
-    assert np.dot(dived, lp.col_cost_) == pytest.approx(np.dot(proven, lp.col_cost_), abs=1e-5)
+    assert np.dot(dived, lp.cost) == pytest.approx(np.dot(proven, lp.cost), abs=1e-5)
 
 
 def test_diving_reports_a_problem_that_only_fractions_could_solve():
     plant = with_settings(example(), short_periods_min=(30,))
     lp = matrix(problem_at(plant, "2026-01-12T07:30+01:00", T1=495, T2=495, T3=3700))
     assert search(lp, Effort(max_nodes=100), math.inf) is None
-    lp.integrality_ = []
+    lp = replace(lp, integers=lp.integers[:0])
     assert search(lp, Effort(), math.inf) is not None

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
+from service.planning.model.parametric import Array
+from service.planning.model.translation import Matrix
 from service.planning.problem import Effort
 
-Array = NDArray[np.float64]
 WHOLE = 1e-6
 DIVES_WITHOUT_A_PLAN = 3
 """With no plan yet, go on for this many times the usual work."""
@@ -41,12 +41,10 @@ class _Branch:
         return _Branch(bound, serial, low, high)
 
 
-def dive(highs: highspy.Highs, lp: highspy.HighsLp, effort: Effort, deadline: float) -> Outcome:
+def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> Outcome:
     """Round one binary at a time down to a plan, then do so again from the best branch left."""
-    kinds = np.array([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
-    binaries = np.flatnonzero(kinds).astype(np.int32)
-    low, high = np.array(lp.col_lower_)[binaries], np.array(lp.col_upper_)[binaries]
-    waiting = [_Branch(-math.inf, 0, low, high)]
+    binaries = lp.integers
+    waiting = [_Branch(-math.inf, 0, lp.low[binaries], lp.high[binaries])]
     branch: _Branch | None = None
     best, worth_trying = None, math.inf
     budget = effort.max_nodes or 0

@@ -25,22 +25,20 @@ class HighsSolver:
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
         deadline = time.monotonic() + seconds
-        built = self._load(problem, shape_of(problem, rung))
-        lp = built.translation.matrix()
+        built = self._model_for(shape_of(problem, rung))
+        lp = built.translation.matrix(built.model.read_parameters(problem))
         values = search(lp, problem.effort, deadline)
         if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
             # Presolve has called feasible models infeasible. Ask again where no rung follows.
             values = search(lp, problem.effort, deadline, presolve=False)
         return None if values is None else built.schedule(values)
 
-    def _load(self, problem: Problem, shape: Shape) -> "_Built":
+    def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)
         if built is None:
-            built = _Built(problem, shape)
+            built = _Built(shape)
         else:
             self._built.remove(built)
-            built.model.load(problem)
-            built.translation.update()
         self._built.insert(0, built)
         while len(self._built) > 1 and sum(b.columns for b in self._built) > KEPT_COLUMNS:
             self._built.pop()
@@ -48,11 +46,10 @@ class HighsSolver:
 
 
 class _Built:
-    def __init__(self, problem: Problem, shape: Shape) -> None:
+    def __init__(self, shape: Shape) -> None:
         self.model = build_model(shape)
-        self.model.load(problem)
         self.translation = Translation(self.model)
-        self.columns: int = self.model.pyomo.nvariables()
+        self.columns = self.translation.size
         self._shares = {key: self.translation.columns(v) for key, v in self.model.shares.items()}
         self._splits = {key: self.translation.columns(v) for key, v in self.model.splits.items()}
 

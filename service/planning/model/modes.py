@@ -20,7 +20,7 @@ def choose_one_mode_per_station(model: Model) -> None:
         for mode in modes:
             shares = model.variables("share", len(model.periods), high=1.0)
             for share in shares[: model.shape.whole]:
-                share.domain = pyo.Binary
+                share.domain = pyo.Integers
             model.shares[name, mode.name] = shares
         for k in model.periods:
             if idle is None:

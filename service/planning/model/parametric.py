@@ -14,6 +14,7 @@ from service.plant.plant import Mode, Station
 
 Term = Any
 """A Pyomo variable, parameter or expression, or a plain number."""
+Array = NDArray[np.float64]
 Numbers = Sequence[float] | NDArray[Any]
 
 
@@ -29,6 +30,7 @@ class Model:
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
         self.costs: list[Term] = []
+        self.all_parameters: list[Term] = []
         self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []
         self._serial = count()
 
@@ -50,6 +52,7 @@ class Model:
         component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Reals)
         self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
         self._loaders.append((component, lambda problem: read(problem, *keys)))
+        self.all_parameters += component.values()
         return list(component.values())
 
     def parameter(self, name: str, read: Callable[..., float], *keys: object) -> Term:
@@ -73,10 +76,12 @@ class Model:
             return sum(share for name, share in own.items() if name in chosen)
         return 1 - sum(share for name, share in own.items() if name not in chosen)
 
-    def load(self, problem: Problem) -> None:
+    def read_parameters(self, problem: Problem) -> Array:
+        """A value for each of `all_parameters`."""
+        parts = []
         for component, read in self._loaders:
-            values = np.asarray(read(problem), dtype=float)
+            parts.append(values := np.asarray(read(problem), dtype=float))
             # HiGHS can call a model with a NaN in it optimal.
             if values.shape != (len(component),) or not np.isfinite(values).all():
                 raise ValueError(f"{component.name} must be {len(component)} finite numbers")
-            component.store_values(dict(enumerate(values.tolist())), check=False)
+        return np.concatenate(parts)

@@ -5,7 +5,9 @@ import time
 import highspy
 import numpy as np
 
-from service.planning.model.diving import Array, dive
+from service.planning.model.diving import dive
+from service.planning.model.parametric import Array
+from service.planning.model.translation import Matrix
 from service.planning.problem import Effort
 from service.planning.solver import SolverError
 
@@ -18,11 +20,9 @@ INTERIOR_POINT_COLUMNS = 20_000
 BACKSTOP_NODES = 500
 
 
-def search(
-    lp: highspy.HighsLp, effort: Effort, deadline: float, *, presolve: bool = True
-) -> Array | None:
+def search(lp: Matrix, effort: Effort, deadline: float, *, presolve: bool = True) -> Array | None:
     """The best values found by `deadline` on the monotonic clock, or None if there are none."""
-    is_integer = highspy.HighsVarType.kInteger in lp.integrality_
+    is_integer = len(lp.integers) > 0
     options: dict[str, object] = {"presolve": "on" if presolve else "off"}
     if is_integer and effort.max_nodes is not None:
         relaxation = _highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
@@ -31,7 +31,7 @@ def search(
             return outcome.best
         # The dives met only dead ends. Cuts and heuristics may yet find a way.
         options["mip_max_nodes"] = BACKSTOP_NODES
-    if not is_integer and lp.num_col_ >= INTERIOR_POINT_COLUMNS:
+    if not is_integer and len(lp.cost) >= INTERIOR_POINT_COLUMNS:
         options["solver"] = "ipm"
     options |= {"mip_abs_gap": effort.absolute_gap, "mip_rel_gap": effort.relative_gap}
     highs = _highs(lp, deadline, options)
@@ -43,7 +43,7 @@ def search(
     raise SolverError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
 
 
-def _highs(lp: highspy.HighsLp, deadline: float, options: dict[str, object]) -> highspy.Highs:
+def _highs(lp: Matrix, deadline: float, options: dict[str, object]) -> highspy.Highs:
     highs = highspy.Highs()
     seconds = max(deadline - time.monotonic(), 0.01)
     for name, value in {
@@ -54,5 +54,14 @@ def _highs(lp: highspy.HighsLp, deadline: float, options: dict[str, object]) -> 
     }.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise SolverError(f"HiGHS refuses the option {name} = {value}")
-    highs.passModel(lp)
+    kinds = np.zeros(len(lp.cost), np.int32)
+    kinds[lp.integers] = int(highspy.HighsVarType.kInteger)
+    status = highs.passModel(
+        *(len(lp.cost), len(lp.row_low), len(lp.values)),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), lp.offset),
+        *(lp.cost, lp.low, lp.high, lp.row_low, lp.row_high),
+        *(lp.starts, lp.rows, lp.values, kinds),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refuses the model")
     return highs

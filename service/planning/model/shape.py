@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from service.planning.plan import Rung
-from service.planning.problem import Problem
+from service.planning.problem import Goal, Problem
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.calendar import billing_spans, window_spans
 from service.tariffs.tariff import Block
@@ -37,8 +37,8 @@ class Shape:
     blocks: Mapping[str, tuple[Block, ...]]
     peaks: Mapping[str, tuple[Peak, ...]]
     """Both by tariff."""
-    goals: tuple[tuple[str, str], ...]
-    """The tank and kind of each."""
+    goals: tuple[tuple[str, str, int | None], ...]
+    """The tank and kind of each, and its period unless that moves from cycle to cycle."""
     margins: bool
     start_costs: bool
     valve_move_costs: bool
@@ -64,13 +64,18 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         meters=plant.meters,
         blocks={name: tariff.blocks for name, tariff in plant.tariffs.items()},
         peaks={name: tuple(_peaks(problem, name)) for name in plant.tariffs},
-        goals=tuple((goal.tank, goal.kind) for goal in problem.goals),
+        goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
         valve_move_costs=any(weights.valve_move.values()),
         mode_change_costs=weights.mode_change > 0,
         reward_overshoot=weights.reward_overshoot,
     )
+
+
+def _fixed_period(problem: Problem, goal: Goal) -> int | None:
+    one_off = problem.effort.max_nodes is None
+    return problem.grid.period_ending(goal.time) if one_off or goal.kind == "end" else None
 
 
 def _timer_periods(problem: Problem) -> int:

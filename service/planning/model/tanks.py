@@ -6,6 +6,8 @@ from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
 from service.planning.problem import Problem
 
+FIRM_MARGIN = 100
+
 
 def balance_tanks(model: Model) -> None:
     """(V[t,k] − V[t,k−1]) / h[k] = Σ F[t,m] δ[m,k] − d[t,k]
@@ -89,7 +91,10 @@ def _below_margin(problem: Problem, tank: str) -> Numbers:
 
 
 def _margin_price(problem: Problem, tank: str) -> Numbers:
-    return np.multiply(problem.grid.hours, problem.weights.margin_per_m3h[tank])
+    """Later periods will be planned again. In whole ones, a margin must outweigh a switch."""
+    price = np.multiply(problem.grid.hours, problem.weights.margin_per_m3h[tank])
+    price[: problem.grid.whole] *= FIRM_MARGIN
+    return price
 
 
 def _outside_price(problem: Problem) -> Numbers:
@@ -104,15 +109,24 @@ def reach_goals(model: Model) -> None:
     """
     shape = model.shape
     soft = {Rung.TARGET: (), Rung.PENALTY: ("target",), Rung.RECOVERY: ("target", "end")}
-    for index, (tank, kind) in enumerate(shape.goals):
-        due = model.parameters("due", len(model.periods), _due, index)
-        reached = sum(due[k] * model.volumes[tank][k] for k in model.periods)
+    for index, (tank, kind, period) in enumerate(shape.goals):
+        if period is None:
+            due = model.parameters("due", len(model.periods), _due, index)
+            reached = sum(due[k] * model.volumes[tank][k] for k in model.periods)
+        else:
+            reached = model.volumes[tank][period]
+        if shape.margins and kind == "target":
+            tolerated = model.variables("tolerated", 1)
+            tolerated[0].setub(model.parameter("most", lambda p, g: p.goals[g].tolerance_m3, index))
+            price = model.parameter("tolerated_price", lambda p: p.weights.tolerated_per_m3)
+            model.charge([price], tolerated)
+            reached = reached + tolerated[0]
         if kind in soft[shape.rung]:
             linear = shape.reward_overshoot and shape.rung is Rung.PENALTY
             short = model.variables("short", 1, low=None if linear else 0.0)
             price = model.parameter("short_price", lambda p, t: p.weights.shortfall_per_m3[t], tank)
             model.charge([price], short)
-            reached += short[0]
+            reached = reached + short[0]
         model.require(reached >= model.parameter("goal", lambda p, g: p.goals[g].volume_m3, index))
 
 

@@ -1,43 +1,132 @@
-"""Hands a Pyomo model to HiGHS. The only module that leans on Pyomo's private attributes."""
+"""Turns a Pyomo model into the arrays that HiGHS takes, as a function of its parameters.
 
-from collections.abc import Iterable
+Pyomo's own interface walks every changed coefficient's expression on each solve, which took half
+of a cycle. It also redirects the whole process's output, and keeps a basis from call to call,
+which would make a plan depend on those before it.
+"""
 
-import highspy
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
+import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 
-from service.planning.model.parametric import Model, Term
+from service.planning.model.parametric import Array, Model, Term
+
+Indices = NDArray[np.int32]
+_CONSTANT = -1
+_Monomial = tuple[float, int, tuple[int, ...]]
+"""A number, a variable's column or _CONSTANT, and the parameters that multiply them."""
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Minimise cost·x + offset, with row_low ≤ A x ≤ row_high and low ≤ x ≤ high."""
+
+    cost: Array
+    offset: float
+    low: Array
+    high: Array
+    row_low: Array
+    row_high: Array
+    starts: Indices
+    """A by columns: where each column's entries start in `rows` and `values`."""
+    rows: Indices
+    values: Array
+    integers: Indices
+    """The columns that must be whole."""
 
 
 class Translation:
-    """Translates once, and after that pushes changed parameters only.
-
-    Pyomo's own `solve` is passed by: it redirects the whole process's output, and it keeps
-    options and a basis from call to call, which would make a plan depend on those before it.
-    """
-
     def __init__(self, model: Model) -> None:
-        self._interface = Highs()
-        self._interface.set_instance(model.pyomo)
-        self._interface._solver_model.silent()
-
-    def update(self) -> None:
-        self._interface.update_parameters()
+        variables = list(model.pyomo.component_data_objects(pyo.Var))
+        self.size = len(variables)
+        self._leaves: dict[int, _Monomial] = {
+            **{id(variable): (1.0, n, ()) for n, variable in enumerate(variables)},
+            **{id(each): (1.0, _CONSTANT, (n,)) for n, each in enumerate(model.all_parameters)},
+        }
+        self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
+        self._low = self._compile([v.lower for v in variables], -np.inf)
+        self._high = self._compile([v.upper for v in variables], np.inf)
+        self._cost = self._compile([model.pyomo.cost.expr])
+        rules = [rule.to_bounded_expression() for rule in model.pyomo.rules.values()]
+        self._row_low = self._compile([low for low, _, _ in rules], -np.inf)
+        self._row_high = self._compile([high for _, _, high in rules], np.inf)
+        self._body = body = self._compile([body for _, body, _ in rules])
+        # Sorting by column puts the constants first.
+        places = (body.columns + 1) * len(rules) + body.rows
+        places, self._place_of_term = np.unique(places, return_inverse=True)
+        self._entry_columns, self._entry_rows = places // len(rules) - 1, places % len(rules)
 
     def columns(self, variables: Iterable[Term]) -> NDArray[np.intp]:
-        column_of = self._interface._pyomo_var_to_solver_var_map
-        return np.array([column_of[id(variable)] for variable in variables], dtype=np.intp)
+        return np.array([self._leaves[id(variable)][1] for variable in variables], dtype=np.intp)
 
-    def matrix(self) -> highspy.HighsLp:
-        """A copy of the model that is the same however it was reached."""
-        highs = self._interface._solver_model
-        highs.ensureColwise()
-        lp: highspy.HighsLp = highs.getLp()
-        # A coefficient that was zero and is no longer goes to the end of its column.
-        entries = lp.a_matrix_
-        rows = np.array(entries.index_, dtype=np.int32)
-        columns = np.repeat(np.arange(lp.num_col_), np.diff(entries.start_))
-        order = np.lexsort((rows, columns))
-        entries.index_, entries.value_ = rows[order], np.array(entries.value_)[order]
-        return lp
+    def matrix(self, parameters: Array) -> Matrix:
+        known = np.append(parameters, 1.0)
+        cost = np.bincount(self._cost.columns + 1, self._cost.terms(known), self.size + 1)
+        entries = np.bincount(self._place_of_term, self._body.terms(known))
+        constant = self._entry_columns == _CONSTANT
+        moved = np.bincount(self._entry_rows[constant], entries[constant], self._body.count)
+        kept = ~constant & (np.abs(entries) > 1e-9)
+        return Matrix(
+            cost=cost[1:].astype(float),
+            offset=float(cost[0]),
+            low=self._low.sums(known),
+            high=self._high.sums(known),
+            row_low=self._row_low.sums(known) - moved,
+            row_high=self._row_high.sums(known) - moved,
+            starts=np.searchsorted(self._entry_columns[kept], np.arange(self.size)).astype(
+                np.int32
+            ),
+            rows=self._entry_rows[kept].astype(np.int32),
+            values=entries[kept].astype(float),
+            integers=self._integers,
+        )
+
+    def _compile(self, expressions: Sequence[Term], default: float = 0.0) -> "_Polynomials":
+        return _Polynomials([self._expand(default if e is None else e) for e in expressions])
+
+    def _expand(self, term: Term) -> list[_Monomial]:
+        if leaf := self._leaves.get(id(term)):
+            return [leaf]
+        if isinstance(term, int | float):
+            return [(term, _CONSTANT, ())]
+        if isinstance(term, SumExpression):
+            return [monomial for part in term.args for monomial in self._expand(part)]
+        if isinstance(term, NegationExpression):
+            return [(-a[0], a[1], a[2]) for a in self._expand(term.args[0])]
+        if isinstance(term, ProductExpression):
+            left, right = map(self._expand, term.args)
+            if all(min(a[1], b[1]) == _CONSTANT for a in left for b in right):
+                return [(a[0] * b[0], max(a[1], b[1]), a[2] + b[2]) for a in left for b in right]
+        elif term.is_constant():
+            return [(pyo.value(term), _CONSTANT, ())]
+        raise ValueError(f"{term} is not linear")
+
+
+class _Polynomials:
+    """Many expressions at once, each a sum of monomials."""
+
+    def __init__(self, expressions: Sequence[Sequence[_Monomial]]) -> None:
+        monomials = [monomial for expression in expressions for monomial in expression]
+        self.count = len(expressions)
+        self.rows = np.repeat(np.arange(self.count), [len(each) for each in expressions])
+        self.columns = np.array([column for _, column, _ in monomials], dtype=np.int64)
+        self._numbers = np.array([number for number, _, _ in monomials], dtype=float)
+        degree = max((len(factors) for _, _, factors in monomials), default=0)
+        # The last known value is 1, which pads the shorter products.
+        self._factors = [
+            np.array([factors[n] if n < len(factors) else -1 for _, _, factors in monomials])
+            for n in range(degree)
+        ]
+
+    def terms(self, known: Array) -> Array:
+        terms = self._numbers
+        for factor in self._factors:
+            terms = terms * known[factor]
+        return terms
+
+    def sums(self, known: Array) -> Array:
+        return np.bincount(self.rows, self.terms(known), self.count).astype(float)

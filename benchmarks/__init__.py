@@ -1,0 +1,1 @@
+"""Measures speed, memory and cost. Each module is a command."""

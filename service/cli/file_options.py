@@ -1,0 +1,28 @@
+"""The flags that settle what a user's file leaves ambiguous."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+import typer
+
+from service.errors import InputError
+
+Timezone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="Of times with no offset, as in Europe/Rome.")
+]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, typer.Option(help="Day or month first.")]
+Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")]
+HourEnding = Annotated[
+    bool | None,
+    typer.Option("--hour-ending/--hour-beginning", help="Which end of its row a time marks."),
+]
+Unit = Annotated[str | None, typer.Option(help="Of columns that name none, as in L/s or MWh.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Encoding = Annotated[str | None, typer.Option(help="Of a text file, as in cp1252.")]
+
+
+def read_zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if name else None
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"--timezone: {name!r} is not a time zone such as Europe/Rome") from None

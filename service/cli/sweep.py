@@ -1,0 +1,87 @@
+"""`pumpwise sweep`: a backtest for each combination of plants, weeks and settings."""
+
+import json
+from functools import partial
+from itertools import product
+from math import prod
+from typing import Annotated
+
+import typer
+
+from service.cli import file_options as files
+from service.cli.arguments import PLANT_HELP, JsonFlag, read_plant
+from service.cli.scenarios import Days, DemandOption, read_scenario, read_settings, with_settings
+from service.cli.simulate import score_json
+from service.cli.terminal import print_table, progress_bar
+from service.errors import InputError
+from service.plant.settings import ControllerKind
+from service.readers.hints import Hints
+
+MOST_RUNS = 1000
+
+
+def sweep(
+    plant_files: Annotated[list[str], typer.Argument(metavar="PLANT...", help=PLANT_HELP)],
+    start: Annotated[list[str], typer.Option(metavar="TIME", help="Repeat it for more weeks.")],
+    days: Days,
+    demand: DemandOption = None,
+    controller: Annotated[
+        list[ControllerKind] | None, typer.Option(help="Repeat it to compare.")
+    ] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=A,B,...", help="Values of a [controller] key."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Processes. By default, one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")
+    ] = None,
+    as_json: JsonFlag = False,
+    timezone: files.Timezone = None,
+    date_order: files.DateOrder = None,
+    decimal: files.Decimal = None,
+    hour_ending: files.HourEnding = None,
+    unit: files.Unit = None,
+    sheet: files.Sheet = None,
+    encoding: files.Encoding = None,
+) -> None:
+    """Run many backtests in parallel, and print a row for each."""
+    from service.readers.demand import read_demand
+    from service.simulation.sweep import run_sweep
+
+    choices = read_settings(setting) | ({"kind": [*controller]} if controller else {})
+    if prod(map(len, (plant_files, start, *choices.values()))) > MOST_RUNS:
+        raise InputError(f"that is more than {MOST_RUNS:,} runs: sweep fewer values at a time")
+    hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
+    cases, scenarios = [], []
+    for plant in map(read_plant, plant_files):
+        zone = files.read_zone(timezone) or plant.timezone
+        file = read_demand(demand, zone, hints) if demand else None
+        for time, *values in product(start, *choices.values()):
+            settings = dict(zip(choices, values, strict=True))
+            scenarios.append(read_scenario(with_settings(plant, settings), str(time), days, file))
+            cases.append({"start": time, **settings})
+    with progress_bar() as progress:
+        advance = partial(progress.advance, progress.add_task("runs", total=len(scenarios)))
+        scores = run_sweep(scenarios, workers=workers, dask_address=dask, on_done=advance)
+    results = list(zip(cases, scores, strict=True))
+    if as_json:
+        print(json.dumps({"runs": [{**case, **score_json(score, ())} for case, score in results]}))
+        return
+    headings = ["Bill", "Above bound", "Starts/day", "Changes/day", "Min outside", "Targets"]
+    rows = [
+        [
+            score.plant,
+            *map(str, case.values()),
+            f"{score.cost:,.2f}",
+            "–" if score.above_bound_percent is None else f"{score.above_bound_percent:.2f}%",
+            f"{score.starts_per_day:.1f}",
+            f"{score.mode_changes / score.days:.1f}",
+            str(score.minutes_outside_limits),
+            f"{score.targets_met}/{score.targets}",
+        ]
+        for case, score in results
+    ]
+    print_table(["Plant", *cases[0], *headings], rows)

@@ -1,0 +1,80 @@
+"""Follows each tank by mass balance: it steadies a noisy gauge and infers the outflow."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import exp, sqrt
+
+from service.plant.plant import Plant
+
+FLOW_DOUBT = 0.15
+"""The part of the flows in and out by which the balance may be wrong."""
+NOISE_SAMPLES = 60
+OUTFLOW_MEMORY_H = 0.5
+
+
+@dataclass(frozen=True)
+class Level:
+    volume_m3: float
+    noise_m3: float = 0.0
+    """One standard error of `volume_m3`."""
+    outflow_m3h: float | None = None
+    """What must have left since the poll before. Noisy, but its mean over an hour is sound."""
+
+
+def tank_inflows(
+    plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float]
+) -> dict[str, float]:
+    """What the stations give each tank: the mode table, scaled by flow meters where there are."""
+    inflows = dict.fromkeys(plant.tanks, 0.0)
+    for station in plant.stations.values():
+        known = all(device in devices for device in (*station.pumps, *station.valves))
+        if mode := station.mode_of(devices) if known else None:
+            rated = sum(duty.flow_m3h for duty in mode.pumps.values())
+            metered = sum(values.get(f"{p}.flow", duty.flow_m3h) for p, duty in mode.pumps.items())
+            for tank, flow in mode.inflow_m3h.items():
+                inflows[tank] += flow * (metered / rated if rated else 1.0)
+    return inflows
+
+
+class TankBalance:
+    """A scalar Kalman filter that learns its gauge's noise. A clean gauge is taken at its word."""
+
+    def __init__(self, reading_m3: float) -> None:
+        self.level = Level(reading_m3)
+        self._reading_m3 = reading_m3
+        self._surprise_m3: float | None = None
+        self._samples = 0
+        self._gauge_variance = 0.0
+        self._usual_outflow_m3h = 0.0
+
+    def update(
+        self, hours: float, reading_m3: float, inflow_m3h: float, metered_m3h: float | None
+    ) -> Level:
+        """Take a reading made `hours` after the last, and the flows in between."""
+        inferred_m3h = inflow_m3h - (reading_m3 - self._reading_m3) / hours
+        outflow_m3h = self._usual_outflow_m3h if metered_m3h is None else metered_m3h
+        change_m3 = (inflow_m3h - outflow_m3h) * hours
+        self._learn_noise(reading_m3 - self._reading_m3 - change_m3)
+        self._reading_m3 = reading_m3
+        weight = 1 - exp(-hours / OUTFLOW_MEMORY_H)
+        self._usual_outflow_m3h += weight * (inferred_m3h - self._usual_outflow_m3h)
+
+        # A wrong flow adds up like a random walk with steps of about two minutes.
+        doubt_m3h = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h))
+        variance = self.level.noise_m3**2 + doubt_m3h**2 * hours / 30 + 1e-12
+        gain = variance / (variance + self._gauge_variance)
+        predicted_m3 = self.level.volume_m3 + change_m3
+        self.level = Level(
+            predicted_m3 + gain * (reading_m3 - predicted_m3),
+            sqrt(variance * (1 - gain)),
+            inferred_m3h,
+        )
+        return self.level
+
+    def _learn_noise(self, surprise_m3: float) -> None:
+        """Second differences cancel a steady error of flow, and leave six times the variance."""
+        if self._surprise_m3 is not None:
+            self._samples = min(self._samples + 1, NOISE_SAMPLES)
+            variance = (surprise_m3 - self._surprise_m3) ** 2 / 6
+            self._gauge_variance += (variance - self._gauge_variance) / self._samples
+        self._surprise_m3 = surprise_m3

@@ -1,0 +1,118 @@
+"""Runs the live control loop against a plant in memory, minute by minute."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plc_adapters.simulator.mass_balance import MassBalance
+from plc_adapters.simulator.physics import Physics
+from service.clock import SimulatedClock
+from service.control.loop import ControlLoop, Memory
+from service.control.records import Alarm, ControlMode, Cycle, Record
+from service.field.simulated import layout_of
+from service.field.standard_map import with_standard_map
+from service.planning.plan import Rung
+from service.planning.solver import Solver
+from service.simulation.instant import InstantField
+from service.simulation.scenario import Scenario
+
+Floats = NDArray[np.float64]
+MINUTE = timedelta(minutes=1)
+Listener = Callable[[Record], None]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What truly happened, with one value for each minute."""
+
+    edges: tuple[datetime, ...]
+    devices: Mapping[str, Floats]
+    volumes_m3: Mapping[str, Floats]
+    """At the end of each minute."""
+    start_m3: Mapping[str, float]
+    power_kw: Mapping[str, Floats]
+    cycles: tuple[tuple[Rung, float], ...]
+    """The rung of each, and its time in seconds."""
+    alarms: tuple[Alarm, ...]
+
+
+def run_backtest(
+    scenario: Scenario,
+    solver: Solver,
+    *,
+    physics: Physics | None = None,
+    on_minute: Callable[[], None] = lambda: None,
+    on_record: Listener = lambda _: None,
+) -> Trace:
+    """The controller sees the history and its instruments, and never the demand to come."""
+    plant, edges = scenario.plant, scenario.minutes
+    clock = SimulatedClock(scenario.start)
+    physics = physics or mass_balance(scenario)
+    field = InstantField(plant, physics, clock, scenario.disturbances)
+    log = _Log(on_record)
+    history = {name: list(hours.items()) for name, hours in scenario.history_m3h.items()}
+    memory = Memory(ControlMode.AUTO, demand_m3h=history)
+    # The map is never used, but a plant without one may not run in auto.
+    wired = with_standard_map(plant.unwired(), "127.0.0.1", 0)
+    loop = ControlLoop(wired, field, solver, log, clock, memory)
+    start_m3 = dict(physics.volumes_m3)
+    positions, volumes, powers = [], [], []
+    for _ in edges[1:]:
+        _settle(loop, field)
+        positions.append(list(field.positions.values()))
+        power_kw = field.flows().power_kw
+        powers.append([power_kw.get(pump, 0.0) for pump in plant.pumps])
+        field.advance(60)
+        clock.advance(60)
+        volumes.append([physics.volumes_m3[tank] for tank in plant.tanks])
+        on_minute()
+    loop.close()
+    return Trace(
+        edges,
+        dict(zip(plant.devices, np.array(positions).T, strict=True)),
+        dict(zip(plant.tanks, np.array(volumes).T, strict=True)),
+        start_m3,
+        dict(zip(plant.pumps, np.array(powers).T, strict=True)),
+        tuple(log.cycles),
+        tuple(log.alarms.values()),
+    )
+
+
+def mass_balance(scenario: Scenario) -> MassBalance:
+    flows = {name: curve.values for name, curve in scenario.true_demand().items()}
+
+    def demand(name: str, time: datetime) -> float:
+        return flows[name][min((time - scenario.start) // MINUTE, len(flows[name]) - 1)]
+
+    return MassBalance(layout_of(scenario.true_plant(), {}), demand)
+
+
+def _settle(loop: ControlLoop, field: InstantField) -> None:
+    """Poll until the loop has no more to do: a change of mode takes seconds, not minutes."""
+    for _ in range(len(field.positions) + 10):
+        writes, had_control = field.writes, loop.in_control
+        loop.tick()
+        if loop.cycle_is_due():
+            loop.run_due_cycles()
+        elif field.writes == writes and had_control == loop.in_control:
+            return
+
+
+class _Log:
+    """A `Recorder` that keeps only what a trace needs."""
+
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+        self.cycles: list[tuple[Rung, float]] = []
+        self.alarms: dict[str, Alarm] = {}
+
+    def add(self, *records: Record) -> None:
+        for record in records:
+            self._listener(record)
+            if isinstance(record, Cycle):
+                self.cycles.append((record.formulation, record.solve_s))
+            elif isinstance(record, Alarm):
+                self.alarms[record.id] = record

@@ -1,0 +1,39 @@
+"""The hindsight bound: the least that a run could have cost, had the demand been known."""
+
+from dataclasses import replace
+
+from service.planning.assemble import assemble_plan
+from service.planning.framing import certain, plain_problem
+from service.planning.grid import even_grid
+from service.planning.merging import merge_periods
+from service.planning.plan import Rung
+from service.planning.problem import Goal, PlantState
+from service.planning.solver import Solver, SolverError
+from service.simulation.backtest import Trace
+from service.simulation.scenario import Scenario
+
+STEP_MIN = 10
+SECONDS = 600.0
+
+
+def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float | None:
+    """An LP with the true demand, the same limits and targets, and the run's end volumes.
+
+    None if no plan at all could have kept them.
+    """
+    plant = scenario.true_plant()
+    state = PlantState(scenario.start, trace.start_m3, dict.fromkeys(plant.devices, False))
+    grid = even_grid(scenario.start, scenario.end, STEP_MIN, whole=False)
+    demand = {name: certain(curve) for name, curve in scenario.true_demand().items()}
+    problem = plain_problem(plant, state, grid, lambda *_: demand)
+    goals = [goal for goal in problem.goals if goal.time < grid.end]
+    goals += [
+        Goal(tank, grid.end, min(float(volumes[-1]), problem.limits[tank].max_m3[-1]), "end")
+        for tank, volumes in trace.volumes_m3.items()
+    ]
+    problem = merge_periods(replace(problem, goals=tuple(goals))).problem
+    try:
+        schedule = solver.solve(problem, Rung.TARGET, SECONDS)
+    except SolverError:
+        return None
+    return assemble_plan(problem, schedule).cost if schedule else None

@@ -1,0 +1,76 @@
+"""A plant in memory whose devices obey at once: the field of a backtest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from plc_adapters.simulator.physics import Flows, Physics
+from service.clock import Clock
+from service.control.field import Link, Outcome, Quality, Reading, Snapshot, WriteResult
+from service.plant.plant import Plant
+from service.simulation.scenario import Disturbances
+
+PLC = "simulated"
+
+
+class InstantField:
+    """Implements `service.control.field.Field`. It starts with every device off."""
+
+    def __init__(
+        self, plant: Plant, physics: Physics, clock: Clock, disturbances: Disturbances
+    ) -> None:
+        self._plant = plant
+        self._physics = physics
+        self._clock = clock
+        self._disturbances = disturbances
+        self._random = np.random.default_rng(disturbances.seed)
+        self._feedback = {pump: f"{pump}.running" for pump in plant.pumps}
+        self._feedback |= {valve: f"{valve}.open" for valve in plant.valves}
+        self.positions = dict.fromkeys(plant.devices, 0.0)
+        self.writes = 0
+        self._gauges = self._read_gauges()
+        self.signals: Mapping[str, str] = dict.fromkeys(self._values(), PLC)
+
+    def read(self) -> Snapshot:
+        now, now_s = self._clock.now(), self._clock.monotonic()
+        readings = {
+            signal: Reading(value, Quality.GOOD, now, now_s)
+            for signal, value in self._values().items()
+        }
+        return Snapshot(readings, (Link(PLC, True),))
+
+    def write(self, device: str, on: bool) -> WriteResult:
+        self.positions[device] = float(on)
+        self.writes += 1
+        return WriteResult(Outcome.CONFIRMED)
+
+    def beat(self) -> None:
+        """There is no watchdog here: without commands, the devices stay as they are."""
+
+    def close(self) -> None:
+        """There is no connection to close."""
+
+    def flows(self) -> Flows:
+        return self._physics.flows(self._clock.now(), self.positions)
+
+    def advance(self, seconds: float) -> None:
+        """Move the water from the clock's present time on."""
+        self._physics.step(self._clock.now(), seconds, self.positions)
+        self._gauges = self._read_gauges()
+
+    def _read_gauges(self) -> dict[str, float]:
+        noise = self._random.normal(0, self._disturbances.level_noise, len(self._plant.tanks))
+        return {
+            f"{name}.volume": self._physics.volumes_m3[name] + error * tank.capacity_m3
+            for (name, tank), error in zip(self._plant.tanks.items(), noise.tolist(), strict=True)
+        }
+
+    def _values(self) -> dict[str, float]:
+        values = dict(self._gauges)
+        if self._disturbances.outflow_meters:
+            flows = self.flows()
+            values |= {f"{tank}.outflow": flow for tank, flow in flows.outflow_m3h.items()}
+            values |= {f"{name}.demand": flow for name, flow in flows.demand_m3h.items()}
+        for device, position in self.positions.items():
+            values[f"{device}.command"] = values[self._feedback[device]] = position
+        return values

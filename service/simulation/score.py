@@ -1,0 +1,149 @@
+"""Measures a trace: what it cost, how calmly it ran, and which limits and targets it kept."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from service.control.records import Alarm
+from service.planning.framing import targets_between
+from service.planning.ladder import SOLVED_RUNGS
+from service.planning.plan import Rung
+from service.plant.costing import plant_bill, water_values
+from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
+from service.simulation.backtest import Floats, Trace
+from service.simulation.scenario import Scenario
+from service.tariffs.bill import Charge
+
+TARGET_TOLERANCE = 0.02
+"""A target counts as met within this part of the tank's capacity."""
+ROUNDING_M3 = 1e-6
+
+
+@dataclass(frozen=True)
+class Score:
+    plant: str
+    controller: ControllerKind
+    days: float
+    currency: str
+    cost: float
+    corrected_cost: float
+    """The cost, less the worth of the water that the run added to the tanks."""
+    bound: float | None
+    above_bound_percent: float | None
+    energy_kwh: float
+    charges: tuple[Charge, ...]
+    starts: int
+    starts_per_day: float
+    starts_by_pump: Mapping[str, int]
+    short_runs: int
+    """Runs that ended before the pump's `min_run_min`."""
+    valve_moves: int
+    mode_changes: int
+    minutes_outside_limits: int
+    targets: int
+    targets_met: int
+    cycles: int
+    cycles_without_plan: int
+    """Those in which the controller's own problems gave none."""
+    rungs: Mapping[Rung, int]
+    solve_mean_s: float
+    solve_max_s: float
+    alarms: tuple[Alarm, ...]
+
+
+def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
+    plant = scenario.true_plant()
+    days = (scenario.end - scenario.start) / timedelta(days=1)
+    shares = mode_shares(plant, trace)
+    bill = plant_bill(plant, trace.edges, shares, pump_kw=trace.power_kw)
+    values = water_values(plant, scenario.start, scenario.end)
+    gained = sum(values[t] * (v[-1] - trace.start_m3[t]) for t, v in trace.volumes_m3.items())
+    runs = {pump: _runs(trace.devices[pump]) for pump in plant.pumps}
+    starts = sum(map(len, runs.values()))
+    met = _targets_met(scenario, trace)
+    rungs = Counter(rung for rung, _ in trace.cycles)
+    own = (Rung.LEVELS,) if plant.settings.kind is ControllerKind.LEVELS else SOLVED_RUNGS
+    seconds = [seconds for _, seconds in trace.cycles]
+    return Score(
+        plant=plant.name,
+        controller=plant.settings.kind,
+        days=days,
+        currency=plant.currency,
+        cost=bill.total,
+        corrected_cost=float(bill.total - gained),
+        bound=bound,
+        above_bound_percent=100 * (bill.total - bound) / abs(bound) if bound else None,
+        energy_kwh=bill.energy_kwh,
+        charges=bill.charges,
+        starts=starts,
+        starts_per_day=starts / days,
+        starts_by_pump={pump: len(each) for pump, each in runs.items()},
+        short_runs=sum(
+            end < len(trace.edges) - 1 and end - start < plant.pumps[pump].min_run_min
+            for pump, each in runs.items()
+            for start, end in each
+        ),
+        valve_moves=sum(_changes(trace.devices[valve], 0.0) for valve in plant.valves),
+        mode_changes=sum(_changes(s, s[0]) for m in shares.values() for s in m.values()) // 2,
+        minutes_outside_limits=int(_outside(plant, trace).sum()),
+        targets=len(met),
+        targets_met=sum(met),
+        cycles=len(trace.cycles),
+        cycles_without_plan=sum(count for rung, count in rungs.items() if rung not in own),
+        rungs=dict(rungs),
+        solve_mean_s=float(np.mean(seconds)),
+        solve_max_s=max(seconds),
+        alarms=trace.alarms,
+    )
+
+
+def saving_percent(score: Score, levels: Score) -> float | None:
+    """Against level control, with both corrected for the water left in the tanks."""
+    usual = levels.corrected_cost
+    return 100 * (usual - score.corrected_cost) / abs(usual) if usual else None
+
+
+def mode_shares(plant: Plant, trace: Trace) -> dict[str, dict[str, Floats]]:
+    """By station and mode: 1 in each minute that was spent in it."""
+    shares: dict[str, dict[str, Floats]] = {}
+    for name, station in plant.stations.items():
+        devices = (*station.pumps, *station.valves)
+        table = np.array([trace.devices[device] for device in devices]).T
+        states, which = np.unique(table, axis=0, return_inverse=True)
+        shares[name] = {mode.name: np.zeros(len(table)) for mode in station.modes}
+        for index, state in enumerate(states):
+            if mode := station.mode_of(dict(zip(devices, map(bool, state), strict=True))):
+                shares[name][mode.name][which.ravel() == index] = 1.0
+    return shares
+
+
+def _runs(running: Floats) -> list[tuple[int, int]]:
+    """The first minute of each run, and the first after it."""
+    steps = np.diff(running, prepend=0, append=0)
+    starts, ends = np.flatnonzero(steps > 0).tolist(), np.flatnonzero(steps < 0).tolist()
+    return list(zip(starts, ends, strict=True))
+
+
+def _changes(series: Floats, before: float) -> int:
+    return int(np.count_nonzero(np.diff(series, prepend=before)))
+
+
+def _outside(plant: Plant, trace: Trace) -> Floats:
+    outside = np.zeros(len(trace.edges) - 1)
+    for name, tank in plant.tanks.items():
+        volumes = trace.volumes_m3[name]
+        outside[(volumes < tank.min_m3 - ROUNDING_M3) | (volumes > tank.max_m3 + ROUNDING_M3)] = 1
+    return outside
+
+
+def _targets_met(scenario: Scenario, trace: Trace) -> list[bool]:
+    plant = scenario.plant
+    return [
+        float(trace.volumes_m3[goal.tank][(goal.time - scenario.start) // timedelta(minutes=1) - 1])
+        >= goal.volume_m3 - TARGET_TOLERANCE * plant.tanks[goal.tank].capacity_m3
+        for goal in targets_between(plant, scenario.start, scenario.end)
+    ]

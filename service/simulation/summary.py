@@ -1,0 +1,50 @@
+"""Scores side by side, in an operator's words: the table that the terminal and the report share."""
+
+from collections.abc import Callable, Sequence
+
+from service.plant.settings import ControllerKind
+from service.simulation.score import Score, saving_percent
+
+
+def level_control(scores: Sequence[Score]) -> Score | None:
+    return next((s for s in scores if s.controller is ControllerKind.LEVELS), None)
+
+
+def summary_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
+    levels, money = level_control(scores), scores[0].currency
+
+    def saving(score: Score) -> str:
+        return _percent(saving_percent(score, levels) if levels and score is not levels else None)
+
+    measures: dict[str, Callable[[Score], str]] = {
+        f"Bill, {money}": lambda s: f"{s.cost:,.2f}",
+        "  corrected for the water left": lambda s: f"{s.corrected_cost:,.2f}",
+        "Saving against level control": saving,
+        f"Hindsight bound, {money}": lambda s: "none" if s.bound is None else f"{s.bound:,.2f}",
+        "Above the bound": lambda s: _percent(s.above_bound_percent),
+        "Energy, kWh": lambda s: f"{s.energy_kwh:,.0f}",
+        "Pump starts (a day)": lambda s: f"{s.starts} ({s.starts_per_day:.1f})",
+        "Runs cut short": lambda s: str(s.short_runs),
+        "Valve moves": lambda s: str(s.valve_moves),
+        "Mode changes": lambda s: str(s.mode_changes),
+        "Minutes outside limits": lambda s: str(s.minutes_outside_limits),
+        "Targets met": lambda s: f"{s.targets_met} of {s.targets}",
+        "Cycles with no plan": lambda s: f"{s.cycles_without_plan} of {s.cycles}",
+        "Rungs": lambda s: ", ".join(f"{rung} {count}" for rung, count in s.rungs.items()),
+        "Cycle time, mean and worst": lambda s: f"{s.solve_mean_s:.3f} s, {s.solve_max_s:.2f} s",
+    }
+    return [(label, [measure(score) for score in scores]) for label, measure in measures.items()]
+
+
+def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
+    """Each kind of charge, summed over meters and billing periods."""
+    amounts: dict[str, list[float]] = {}
+    for column, score in enumerate(scores):
+        for charge in score.charges:
+            label = charge.kind if charge.name == charge.kind else f"{charge.kind}: {charge.name}"
+            amounts.setdefault(label, [0.0] * len(scores))[column] += charge.amount
+    return [(label, [f"{amount:,.2f}" for amount in row]) for label, row in amounts.items()]
+
+
+def _percent(value: float | None) -> str:
+    return "–" if value is None else f"{value:.2f}%"

@@ -1,0 +1,68 @@
+"""Runs and scores backtests: one here, or many on a process pool or a Dask cluster."""
+
+import logging
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+
+from service.errors import InputError
+from service.planning.worker import highs_solver
+from service.simulation.backtest import Trace, run_backtest
+from service.simulation.bound import hindsight_bound
+from service.simulation.scenario import Scenario
+from service.simulation.score import Score, score_trace
+
+CONNECT_S = 10
+
+
+def evaluate(
+    scenario: Scenario, on_minute: Callable[[], None] = lambda: None
+) -> tuple[Trace, Score]:
+    # A backtest's alarms belong in its score, not on the terminal.
+    logging.getLogger("service.control").setLevel(logging.ERROR)
+    solver = highs_solver()
+    trace = run_backtest(scenario, solver, on_minute=on_minute)
+    return trace, score_trace(scenario, trace, hindsight_bound(scenario, trace, solver))
+
+
+def run_sweep(
+    scenarios: Sequence[Scenario],
+    *,
+    workers: int | None = None,
+    dask_address: str | None = None,
+    on_done: Callable[[], None] = lambda: None,
+) -> list[Score]:
+    """The scenarios' scores, in their order."""
+    with _cluster(dask_address) if dask_address else _pool(workers) as executor:
+        futures = [executor.submit(_score, scenario) for scenario in scenarios]
+        try:
+            for future in as_completed(futures):
+                future.result()
+                on_done()
+        finally:
+            for future in futures:
+                future.cancel()
+        return [future.result() for future in futures]
+
+
+def _score(scenario: Scenario) -> Score:
+    return evaluate(scenario)[1]
+
+
+def _pool(workers: int | None) -> Executor:
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs an extra: pip install 'pumpwise[dask]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask: no scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,23 @@
+import numpy as np
+
+from service.control.balance import TankBalance
+
+
+def follow(noise_m3, claimed_inflow_m3h=80.0):
+    truth = 100 + np.arange(1, 601) * (80 - 20) / 60
+    readings = truth + np.random.default_rng(1).normal(0, noise_m3, len(truth))
+    balance = TankBalance(100.0)
+    levels = [balance.update(1 / 60, reading, claimed_inflow_m3h, 20.0) for reading in readings]
+    return np.array([level.volume_m3 for level in levels]) - truth, levels[-1]
+
+
+def test_clean_gauge_is_believed_even_when_the_flows_are_wrong():
+    errors, level = follow(0.0, claimed_inflow_m3h=120.0)
+    assert np.abs(errors).max() < 1e-6
+    assert level.noise_m3 < 1e-6
+
+
+def test_noisy_gauge_is_steadied_and_its_error_stated():
+    errors, level = follow(5.0)
+    assert errors[60:].std() < 1.6
+    assert 0.7 < level.noise_m3 < 2.5
