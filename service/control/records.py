@@ -96,7 +96,31 @@ class ModeChange:
     mode: ControlMode
 
 
-Record = Measurement | Cycle | Command | Alarm | ModeChange
+@dataclass(frozen=True)
+class Switch:
+    """A pump or valve changed state, by its feedback. A restart takes its timers from these."""
+
+    plant: str
+    time: datetime
+    device: str
+    on: bool
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Who changed what."""
+
+    plant: str
+    """Empty for a change that concerns no plant."""
+    time: datetime
+    actor: str
+    action: str
+    detail: str = ""
+    id: str = field(default_factory=new_id)
+
+
+Record = Measurement | Cycle | Command | Alarm | ModeChange | Switch | Audit
 
 
 class Recorder(Protocol):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from service.forecast.days import Floats, Integers
 from service.forecast.pattern import Pattern
@@ -70,7 +71,8 @@ def fit_weights(signals: Signals, flows: Floats, leads: Integers) -> Floats:
         origins = np.maximum(targets + 1 - used, 0)
         x = signals.at(origins, used, targets) / limit
         y = (flows[targets] - signals.pattern.usual(origins, targets)) / limit
-        prior = fitted = weights[: len(used), :, None]
+        prior = weights[: len(used), :, None]
+        fitted: NDArray[np.floating] = prior
         ridge = PRIOR_HOURS * NOISE**2
         for _ in range(2):
             misses = np.abs(y - (x @ fitted)[..., 0])

@@ -102,3 +102,52 @@ modes = Table(
     Column("time", UtcTime, nullable=False),
     Column("mode", Text, nullable=False),
 )
+
+# Each start, stop and valve move as its feedback showed it, whoever caused it.
+switches = _log(
+    "switches",
+    Column("device", Text, nullable=False),
+    Column("on", sa.Boolean, nullable=False),
+)
+
+# What is left of the measurements once their minutes are dropped.
+hourly = Table(
+    "hourly",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("time", UtcTime, primary_key=True),
+    Column("signal", Text, primary_key=True),
+    Column("mean", sa.Double),
+    Column("lowest", sa.Double),
+    Column("highest", sa.Double),
+    Column("minutes", sa.Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# `plant` is empty for a change that concerns none, such as a new token.
+audit = _log(
+    "audit",
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("revoked_at", UtcTime),
+)
+
+# Who may write to each plant. `expires_s` is on the database's own clock.
+leases = Table(
+    "leases",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("term", sa.Integer, nullable=False),
+    Column("expires_s", sa.Double, nullable=False),
+)

@@ -11,7 +11,16 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 from sqlalchemy.dialects import postgresql, sqlite
 
-from service.control.records import Alarm, Command, Cycle, Measurement, ModeChange, Record
+from service.control.records import (
+    Alarm,
+    Audit,
+    Command,
+    Cycle,
+    Measurement,
+    ModeChange,
+    Record,
+    Switch,
+)
 from service.planning.plan import Plan
 from service.store import tables
 
@@ -48,6 +57,10 @@ def _rows(record: Record) -> Iterator[tuple[sa.Table, Row]]:
             yield tables.measurements, row
         case Command():
             yield tables.commands, row
+        case Switch():
+            yield tables.switches, row
+        case Audit():
+            yield tables.audit, row
         case ModeChange():
             yield tables.modes, row
         case Alarm():
