@@ -1,28 +1,55 @@
 """Puts the routes together, and turns errors into plain answers."""
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 
-from fastapi import FastAPI, Request
+from anyio import to_thread
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.security import HTTPBearer
 
-from service.api import history, monitoring, plants
+from service.api import history, monitoring, plants, tokens
+from service.api.access import AccessPolicy
+from service.api.gate import Gate
+from service.api.keyring import Keyring
 from service.api.views import Refusal
+from service.clock import Clock
+from service.control.records import Recorder
 from service.control.status import RunningPlant
 from service.errors import InputError
 from service.store.database import Store, StoreError
 
+# Few, so that busy clients leave the interpreter to the control threads.
+WORKER_THREADS = 4
+# Fewer still, so that a database that hangs leaves threads for `status` and `mode`.
+DATABASE_THREADS = 2
+# This only documents the scheme: the gate enforces it.
+BEARER = HTTPBearer(auto_error=False, description="A token from `pumpwise token create`.")
 
-def create_app(running: Mapping[str, RunningPlant], store: Store) -> FastAPI:
+
+def create_app(
+    running: Mapping[str, RunningPlant],
+    store: Store,
+    recorder: Recorder,
+    clock: Clock,
+    access: AccessPolicy,
+) -> FastAPI:
     app = FastAPI(
         title="Pumpwise",
         version=version("pumpwise"),
         redoc_url=None,
+        lifespan=_lifespan,
+        dependencies=[Depends(BEARER)],
         responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}},
     )
     app.state.plants, app.state.store = running, store
-    for routes in (plants, history, monitoring):
+    app.state.recorder, app.state.clock = recorder, clock
+    app.state.keyring = Keyring(store)
+    app.add_middleware(Gate, policy=access, keyring=app.state.keyring)
+    for routes in (plants, history, tokens, monitoring):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)
@@ -46,6 +73,14 @@ def create_app(running: Mapping[str, RunningPlant], store: Store) -> FastAPI:
         return _refusal(503, "the database does not answer: try again later")
 
     return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    to_thread.current_default_thread_limiter().total_tokens = WORKER_THREADS
+    app.state.database_turns = asyncio.Semaphore(DATABASE_THREADS)
+    with app.state.keyring.kept_fresh():
+        yield
 
 
 def _refusal(status: int, detail: str) -> JSONResponse:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -38,11 +38,12 @@ async def alive() -> Health:
 
 
 @router.get("/readyz")
-def ready(plants: Plants) -> Health:
+def ready(request: Request, plants: Plants) -> Health:
     statuses = {name: running.status() for name, running in plants.items()}
     waiting = [n for n, s in statuses.items() if not s.ready and s.mode is not ControlMode.OFF]
     if waiting:
-        raise HTTPException(503, f"no recent plan for {', '.join(waiting)}")
+        names = ", ".join(waiting) if request.state.may_read else "a plant"
+        raise HTTPException(503, f"no recent plan for {names}")
     return Health(status="ok")
 
 

@@ -1,8 +1,9 @@
 """What routes depend on: the plant that a path names, the store, and a list's selection."""
 
+import asyncio
 import re
-from collections.abc import Mapping
-from datetime import datetime
+from collections.abc import AsyncIterator, Mapping
+from datetime import datetime, timedelta
 from typing import Annotated, Literal
 
 from fastapi import Depends, HTTPException, Query, Request
@@ -14,6 +15,8 @@ from service.store.database import Store
 from service.store.paging import Selection
 
 MOST_ITEMS = 5000
+MOST_DAYS = 366
+DATABASE_WAIT_S = 10
 
 
 def _restore_plus(text: object) -> object:
@@ -31,27 +34,35 @@ Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_
 NAME = r"^[^\x00-\x1f]{1,200}$"
 
 
-def _plants(request: Request) -> Mapping[str, RunningPlant]:
+async def _plants(request: Request) -> Mapping[str, RunningPlant]:
     plants: Mapping[str, RunningPlant] = request.app.state.plants
     return plants
 
 
-def _store(request: Request) -> Store:
-    store: Store = request.app.state.store
-    return store
+async def _store(request: Request) -> AsyncIterator[Store]:
+    """Waits its turn without holding a thread."""
+    turns = request.app.state.database_turns
+    try:
+        await asyncio.wait_for(turns.acquire(), DATABASE_WAIT_S)
+    except TimeoutError:
+        raise HTTPException(503, "the database is busy: try again later") from None
+    try:
+        yield request.app.state.store
+    finally:
+        turns.release()
 
 
 Plants = Annotated[Mapping[str, RunningPlant], Depends(_plants)]
-TheStore = Annotated[Store, Depends(_store)]
+TheStore = Annotated[Store, Depends(_store, scope="function")]
 
 
-def _plant(name: str, plants: Plants) -> RunningPlant:
+async def _plant(name: str, plants: Plants) -> RunningPlant:
     if name not in plants:
         raise HTTPException(404, f"no plant is named {name!r}: see /api/v1/plants")
     return plants[name]
 
 
-def _selection(
+async def _selection(
     start: Annotated[Time | None, Query(alias="from", description="With an offset.")] = None,
     end: Annotated[Time | None, Query(alias="to", description="Not included.")] = None,
     order: Literal["asc", "desc"] = "desc",
@@ -60,6 +71,8 @@ def _selection(
 ) -> Selection:
     if start and end and start > end:
         raise InputError("from: it is after `to`")
+    if start and end and end - start > timedelta(days=MOST_DAYS):
+        raise InputError(f"to: it is over {MOST_DAYS} days after `from`: ask for a year at a time")
     return Selection(start, end, order == "desc", limit, cursor)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import BaseModel, ConfigDict
 
+from service.api.caller import Operator
 from service.api.parameters import MOST_ITEMS, Plants, ThePlant, next_url
 from service.api.plan_view import PlanView, plan_view
 from service.api.views import Page, PlantSummary, StatusView, status_view
@@ -48,9 +49,12 @@ def current_plan(running: ThePlant) -> PlanView:
 
 
 @router.put("/{name}/mode")
-def set_mode(running: ThePlant, body: ModeRequest) -> StatusView:
+def set_mode(caller: Operator, running: ThePlant, body: ModeRequest) -> StatusView:
+    """Needs an operator."""
+    before = running.status().mode
     try:
         running.set_mode(body.mode)
     except InputError as error:
         raise HTTPException(409, str(error)) from None
+    caller.audit(running.plant.name, "mode.set", f"{before} to {body.mode}")
     return status_view(running)

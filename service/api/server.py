@@ -1,18 +1,24 @@
 """Runs the API under uvicorn, on a thread beside the control loops."""
 
 import socket
+import ssl
+from pathlib import Path
 from threading import Thread
 
 import uvicorn
 from fastapi import FastAPI
 
+from service.api.connection import Connection
 from service.errors import InputError
 
 
 class WebServer:
     """One worker, always: a second process would drive the pumps as well."""
 
-    def __init__(self, app: FastAPI, host: str, port: int) -> None:
+    def __init__(
+        self, app: FastAPI, host: str, port: int, tls: tuple[Path, Path] | None = None
+    ) -> None:
+        context = _tls_context(*tls) if tls else None
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             self._socket = socket.create_server((host, port), family=family, backlog=512)
@@ -23,10 +29,20 @@ class WebServer:
             ) from None
         # Without it each reply on a kept connection waits 40 ms for an acknowledgement.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}"
+        scheme, name = "https" if tls else "http", f"[{host}]" if ":" in host else host
+        self.url = f"{scheme}://{name}:{self._socket.getsockname()[1]}"
         config = uvicorn.Config(
-            app, workers=1, log_config=None, access_log=False, timeout_graceful_shutdown=2
+            app,
+            workers=1,
+            http=Connection,
+            ws="none",
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            timeout_graceful_shutdown=2,
         )
+        config.load()
+        config.ssl = context
         self._server = uvicorn.Server(config)
         self._thread = Thread(
             target=self._server.run, args=([self._socket],), name="api", daemon=True
@@ -39,3 +55,17 @@ class WebServer:
         self._server.should_exit = True
         self._thread.join()
         self._socket.close()
+
+
+def _tls_context(certificate: Path, key: Path) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    try:
+        context.load_cert_chain(certificate, key, password="")  # Never prompt for one.
+    except OSError as error:
+        why = "they are not a pair" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(
+            f"cannot serve TLS with {certificate} and {key} ({why}): "
+            "give a PEM certificate and its key, without a passphrase"
+        ) from None
+    return context

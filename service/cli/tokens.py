@@ -1,0 +1,85 @@
+"""The `token` commands: make, list and revoke the API's tokens."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from service.errors import InputError
+
+if TYPE_CHECKING:
+    from service.store.database import Store
+
+app = typer.Typer(
+    help="Make, list and revoke the API's tokens.", no_args_is_help=True, rich_markup_mode=None
+)
+DATA_DIR = Path("pumpwise-data")
+Name = Annotated[str, typer.Argument(help="Who holds it. The audit log shows this.")]
+DataDir = Annotated[
+    Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
+]
+Database = Annotated[
+    str | None, typer.Option(envvar="PUMPWISE_DATABASE", metavar="URL", help="By default, SQLite.")
+]
+
+
+@app.command()
+def create(
+    name: Name,
+    role: Annotated[str, typer.Option(metavar="viewer|operator|admin", help="What it may do.")],
+    data_dir: DataDir = DATA_DIR,
+    database: Database = None,
+) -> None:
+    """Make a token and print it. It cannot be shown again."""
+    from service.store.tokens import create_token
+
+    with _store(data_dir, database, may_be_new=True) as store:
+        print(create_token(store, name, role, datetime.now(UTC)))
+
+
+@app.command("list")
+def list_all(data_dir: DataDir = DATA_DIR, database: Database = None) -> None:
+    """Show each token's name, role and state."""
+    from service.store.tokens import list_tokens
+
+    with _store(data_dir, database) as store:
+        tokens = list_tokens(store)
+    width = max((len(token.name) for token in tokens), default=0)
+    for token in tokens:
+        state = f"revoked {token.revoked_at:%Y-%m-%dT%H:%MZ}" if token.revoked_at else "in use"
+        made = f"made {token.created_at:%Y-%m-%dT%H:%MZ}"
+        print(f"{token.name:{width}}  {token.role:8}  {made}  {state}")
+
+
+@app.command()
+def revoke(name: Name, data_dir: DataDir = DATA_DIR, database: Database = None) -> None:
+    """Revoke a token. A running service refuses it within a second."""
+    from service.store.tokens import revoke_token
+
+    with _store(data_dir, database) as store:
+        revoke_token(store, name, datetime.now(UTC))
+
+
+@contextmanager
+def _store(data_dir: Path, url: str | None, *, may_be_new: bool = False) -> Iterator["Store"]:
+    from service.store.database import StoreError, open_store
+
+    try:
+        with closing(open_store(url or _sqlite_url(data_dir, may_be_new=may_be_new))) as store:
+            yield store
+    except StoreError as error:
+        raise InputError(f"the database does not answer ({error}): try again") from None
+
+
+def _sqlite_url(data_dir: Path, *, may_be_new: bool) -> str:
+    file = data_dir.resolve() / "pumpwise.db"
+    if not may_be_new and not file.exists():
+        raise InputError(f"--data-dir: {data_dir} has no database: give the one that `serve` uses")
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--data-dir: cannot make {data_dir}: {error.strerror}") from None
+    return f"sqlite:///{file}"
