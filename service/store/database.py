@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from pathlib import Path
 
 import sqlalchemy as sa
 
@@ -12,9 +13,9 @@ from service.control.records import Alarm, ControlMode, Cycle, Record, Severity
 from service.errors import InputError
 from service.planning.plan import Rung
 from service.store import tables
-from service.store.engine import cause, connect
+from service.store.engine import cause, connect, place
 from service.store.paging import Rows, Selection, read_page
-from service.store.schema import migrate
+from service.store.schema import migrate, revisions
 from service.store.writing import PLAN, write_records
 
 LEAST_MINUTES_AN_HOUR = 30
@@ -24,15 +25,55 @@ class StoreError(Exception):
     """The database is locked, down or full."""
 
 
+class RejectedError(StoreError):
+    """The fault is in the records, so trying again will not help."""
+
+
+class UnreachableError(InputError):
+    """The PostgreSQL server cannot be reached or lets nobody in. It may later."""
+
+
 def open_store(url: str) -> "Store":
+    """Create or upgrade the database as needed."""
     engine = connect(url)
-    try:
+    with _opening(engine):
         migrate(engine)
+    return Store(engine)
+
+
+def open_existing(url: str) -> "Store":
+    """For reading: never creates or upgrades the database."""
+    engine = connect(url)
+    if engine.dialect.name == "sqlite" and not Path(engine.url.database or "").is_file():
+        raise InputError(
+            f"there is no database at {engine.url.database}: give the service's --data-dir"
+            " or --database"
+        )
+    with _opening(engine), engine.begin() as connection:
+        if revisions(connection)[0] is None:
+            raise InputError(f"{place(engine)} is not a Pumpwise database: check --database")
+    return Store(engine)
+
+
+@contextmanager
+def _opening(engine: sa.Engine) -> Iterator[None]:
+    try:
+        yield
     except sa.exc.SQLAlchemyError as error:
         engine.dispose()
-        place = engine.url.set(query={})
-        raise InputError(f"cannot open the database {place}: {cause(error)}") from None
-    return Store(engine)
+        away = engine.dialect.name == "postgresql" and isinstance(error, sa.exc.OperationalError)
+        kind = UnreachableError if away else InputError
+        raise kind(f"cannot open the database {place(engine)}: {cause(error)}") from None
+    except InputError:
+        engine.dispose()
+        raise
+
+
+def _is_bad_data(error: sa.exc.SQLAlchemyError) -> bool:
+    if isinstance(error, sa.exc.DBAPIError):
+        too_large = (getattr(error.orig, "sqlstate", None) or "").startswith("54")
+        return too_large or isinstance(error, sa.exc.DataError | sa.exc.IntegrityError)
+    return isinstance(error, sa.exc.StatementError)
 
 
 class Store:
@@ -53,7 +94,14 @@ class Store:
 
     def write(self, records: Iterable[Record]) -> None:
         with self.transaction(writes=True) as connection:
-            write_records(connection, records)
+            try:
+                write_records(connection, records)
+            except sa.exc.SQLAlchemyError as error:
+                if _is_bad_data(error):
+                    raise RejectedError(cause(error)) from error
+                raise
+            except (ArithmeticError, TypeError, ValueError) as error:
+                raise RejectedError(str(error)) from error
 
     def page(
         self, table: sa.Table, plant: str, selection: Selection, *where: sa.ColumnElement[bool]

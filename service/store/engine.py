@@ -1,12 +1,18 @@
 """Connects to SQLite or PostgreSQL, set up for a service that runs for years."""
 
+import os
 import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import sqlalchemy as sa
 
 from service.errors import InputError
 
 BUSY_TIMEOUT_S = 5
+MOST_IDLE_LOG_BYTES = 16_000_000
 POSTGRES_OPTIONS = {
     "connect_timeout": 5,
     # A cut cable must end in an error, not in a wait that lasts for hours.
@@ -31,7 +37,7 @@ def connect(url: str) -> sa.Engine:
     if backend not in ("postgresql", "postgres"):
         raise InputError(f"the database must be SQLite or PostgreSQL, not {backend}")
     try:
-        return sa.create_engine(
+        engine = sa.create_engine(
             address.set(drivername="postgresql+psycopg"),
             connect_args={k: v for k, v in POSTGRES_OPTIONS.items() if k not in address.query},
             pool_pre_ping=True,
@@ -39,10 +45,66 @@ def connect(url: str) -> sa.Engine:
     except ImportError:
         raise InputError("PostgreSQL needs its driver: install the `postgres` extra") from None
 
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sa.engine.interfaces.DBAPIConnection, _: object) -> None:
+        # A locked table must be reported, as it is in SQLite, and not waited on for ever.
+        connection.cursor().execute(f"SET lock_timeout = '{BUSY_TIMEOUT_S}s'")
+        connection.commit()
+
+    return engine
+
+
+def place(engine: sa.Engine) -> str:
+    """The database's URL, without its password."""
+    return str(engine.url.set(query={}))
+
 
 def cause(error: sa.exc.SQLAlchemyError) -> str:
     """The driver's own words, without the statement and its values."""
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+
+
+def use_wal(engine: sa.Engine) -> None:
+    """Let SQLite's readers and writer overlap. The file remembers it."""
+    if engine.dialect.name != "sqlite":
+        return
+    deadline_s = time.monotonic() + BUSY_TIMEOUT_S
+    with closing(engine.raw_connection()) as connection:
+        while True:
+            try:
+                connection.cursor().execute("PRAGMA journal_mode=WAL")
+            except sqlite3.Error as error:
+                # This statement ignores the busy timeout when two processes start together.
+                if time.monotonic() > deadline_s or error.sqlite_errorname != "SQLITE_BUSY":
+                    raise sa.exc.OperationalError(None, None, error) from None
+                time.sleep(0.05)
+            else:
+                return
+
+
+def copy_sqlite(engine: sa.Engine, target: Path) -> None:
+    """Copy one instant of a database, without holding up its writer."""
+    with whole_file(target) as partial, closing(engine.raw_connection()) as connection:
+        connection.cursor().execute("VACUUM INTO ?", (str(partial),))
+
+
+@contextmanager
+def whole_file(target: Path) -> Iterator[Path]:
+    """A place to build a backup, which becomes `target` only when it is whole and on disk."""
+    partial = target.absolute().with_name(f"{target.name}.{os.getpid()}.partial")
+    try:
+        partial.write_bytes(b"")
+        partial.chmod(0o600)
+        yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except (OSError, sqlite3.Error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot write the backup {target}: {reason}") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
 
 
 def _sqlite(address: sa.URL) -> sa.Engine:
@@ -54,8 +116,8 @@ def _sqlite(address: sa.URL) -> sa.Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         # Left to itself the driver commits schema changes, so a migration could be half applied.
         connection.isolation_level = None
-        if connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
-            connection.execute("PRAGMA journal_mode=WAL")
+        # A backup's long read makes the log grow. This lets it shrink again.
+        connection.execute(f"PRAGMA journal_size_limit={MOST_IDLE_LOG_BYTES}")
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:

@@ -1,58 +1,136 @@
-"""Writes records on a thread of its own, so that control never waits for the database."""
+"""Moves records from the spool to the store, so that control never waits for the database."""
 
 import logging
-from threading import Condition, Thread
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from threading import Condition, Event, Thread
 
 from service.control.records import Record
-from service.store.database import Store, StoreError
+from service.store.database import RejectedError, Store, StoreError
+from service.store.spool import Spool, decode, encode
 
 log = logging.getLogger(__name__)
 
-BATCH = 2000
+MOST_BYTES = 500_000_000
 RETRY_S = 1.0
-CLOSING_S = 10.0
+ADOPT_EVERY_S = 5.0
+CLOSING_S = 2.0
 
 
 class BackgroundRecorder:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, spool_dir: Path, *, most_bytes: int = MOST_BYTES) -> None:
         self._store = store
-        self._waiting: list[Record] = []
-        self._changed = Condition()
-        self._closed = False
+        self._spool = Spool(spool_dir, most_bytes)
+        self._store_trouble = ""
+        self._progress = Condition()
+        self._added, self._closed = Event(), Event()
         self._writer = Thread(target=self._write_on, name="recorder", daemon=True)
         self._writer.start()
 
+    @property
+    def trouble(self) -> str:
+        """Why records are not being kept as they should be. Empty while all is well."""
+        disk = self._spool.disk_trouble and f"cannot write the spool: {self._spool.disk_trouble}"
+        return "; ".join(filter(None, (self._store_trouble, disk)))
+
+    @property
+    def dropped(self) -> int:
+        """Records lost since the start, a cycle's plan counting as one."""
+        return self._spool.dropped
+
+    @property
+    def waiting_bytes(self) -> int:
+        return self._spool.size
+
     def add(self, *records: Record) -> None:
-        with self._changed:
-            self._waiting += records
-            self._changed.notify_all()
+        """On return the records outlive this process, unless the disk is full. Never raises."""
+        try:
+            self._spool.append(self._encoded(records))
+        except OSError as error:
+            log.error("the spool failed: %s", error)
+        self._added.set()
+
+    def pending(self) -> Iterator[Record]:
+        """What is not yet stored, oldest first, with what dead processes left.
+
+        Read this before asking the store: a record that moves meanwhile is then in one or both.
+        """
+        self._spool.adopt()
+        self._added.set()
+        return self._spool.records()
 
     def flush(self, timeout_s: float) -> bool:
-        """Wait until all is written. False if that takes longer than `timeout_s`."""
-        with self._changed:
-            return self._changed.wait_for(lambda: not self._waiting, timeout_s)
+        """Wait until all is stored. False if that takes longer than `timeout_s`."""
+        with self._progress:
+            return self._progress.wait_for(lambda: not self._spool.size, timeout_s)
 
     def close(self) -> None:
-        self.flush(CLOSING_S)
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()
-        self._writer.join(CLOSING_S)
+        """What the database does not take at once stays in the spool for the next start."""
+        with self._progress:
+            self._progress.wait_for(lambda: not self._spool.size or self._store_trouble, CLOSING_S)
+        self._closed.set()
+        self._added.set()
+        self._writer.join(0.2)
+        self._spool.close()
+
+    def _encoded(self, records: tuple[Record, ...]) -> Iterator[bytes]:
+        for record in records:
+            try:
+                yield encode(record)
+            except (KeyError, TypeError, ValueError) as error:
+                self._drop(f"a {type(record).__name__} that cannot be written down: {error}")
 
     def _write_on(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._closed)
-                if self._closed:
-                    return
-                batch = self._waiting[:BATCH]
+        adopted_s = time.monotonic()
+        while not self._closed.is_set():
+            self._added.clear()
+            if time.monotonic() - adopted_s >= ADOPT_EVERY_S:
+                self._spool.adopt()
+                adopted_s = time.monotonic()
             try:
-                self._store.write(batch)
-            except StoreError as error:
-                log.warning("the database takes no records: %s", error)
-                with self._changed:
-                    self._changed.wait_for(lambda: self._closed, RETRY_S)
+                moved = self._move_oldest()
+            except (StoreError, OSError) as error:
+                self._report(str(error))
+                self._closed.wait(RETRY_S)
             else:
-                with self._changed:
-                    del self._waiting[: len(batch)]
-                    self._changed.notify_all()
+                self._report("")
+                if not moved and not self._closed.is_set():
+                    self._added.wait(ADOPT_EVERY_S)
+
+    def _move_oldest(self) -> bool:
+        if not (oldest := self._spool.oldest()):
+            return False
+        segment, lines = oldest
+        records = [record for line in lines if (record := decode(line))]
+        faults = self._write(records) + ["a damaged line"] * (len(lines) - len(records))
+        for fault in faults:
+            self._drop(fault)
+        self._report("")
+        self._spool.remove(segment)
+        return True
+
+    def _write(self, records: list[Record]) -> list[str]:
+        """Halve a batch that is rejected until the bad records stand alone, and name those."""
+        try:
+            if records:
+                self._store.write(records)
+        except RejectedError as error:
+            if len(records) == 1:
+                return [f"a {type(records[0]).__name__} that the database rejects: {error}"]
+            half = len(records) // 2
+            return self._write(records[:half]) + self._write(records[half:])
+        return []
+
+    def _drop(self, what: str) -> None:
+        log.error("dropped %s", what)
+        self._spool.count_dropped()
+
+    def _report(self, trouble: str) -> None:
+        if trouble and trouble != self._store_trouble:
+            log.warning("the database takes no records, so they wait in the spool: %s", trouble)
+        elif self._store_trouble and not trouble:
+            log.info("the database takes records again")
+        with self._progress:
+            self._store_trouble = trouble
+            self._progress.notify_all()

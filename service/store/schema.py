@@ -1,10 +1,18 @@
 """Brings a database up to this version's schema."""
 
+import logging
 from pathlib import Path
 
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from service.errors import InputError
+from service.store.engine import copy_sqlite, place, use_wal
+
+log = logging.getLogger(__name__)
 
 MIGRATION_LOCK = 0x70756D70
 
@@ -21,9 +29,34 @@ def alembic_config(connection: sa.Connection) -> Config:
     return config
 
 
+def revisions(connection: sa.Connection) -> tuple[str | None, str]:
+    """The database's revision, if it has one, and this version's. Refuses a newer database."""
+    scripts = ScriptDirectory.from_config(alembic_config(connection))
+    known = [script.revision for script in scripts.walk_revisions()]
+    found = MigrationContext.configure(connection).get_current_revision()
+    if found is not None and found not in known:
+        raise InputError(
+            f"the database {place(connection.engine)} is from a newer version of Pumpwise (schema"
+            f" {found}; this one knows up to {known[0]}) and was left untouched: upgrade"
+            " Pumpwise, or restore the backup from before the upgrade"
+        )
+    return found, known[0]
+
+
 def migrate(engine: sa.Engine) -> None:
-    """In one transaction, and one process at a time."""
+    """In one transaction, and one process at a time. A current database is only read."""
+    with engine.begin() as connection:
+        found, wanted = revisions(connection)
+    use_wal(engine)
+    if found == wanted:
+        return
     with engine.execution_options(writes=True).begin() as connection:
         if engine.dialect.name == "postgresql":
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
+        found, wanted = revisions(connection)
+        if engine.dialect.name == "sqlite" and found not in (None, wanted):
+            backup = Path(f"{engine.url.database}.schema-{found}.bak")
+            copy_sqlite(engine, backup)
+            log.info("upgrading the database; the old one is kept as %s", backup)
         command.upgrade(alembic_config(connection), "head")

@@ -1,0 +1,270 @@
+"""A bounded queue of records on disk, which outlives its process.
+
+The queue is a row of small files, the segments, with one record a line: its class, a space and
+its JSON. A segment is stored in one transaction and then deleted. A crash between the two stores
+it again, which does no harm.
+"""
+
+import fcntl
+import logging
+import os
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from pathlib import Path
+from threading import RLock
+from typing import Any, get_args
+from uuid import uuid4
+
+from pydantic import ConfigDict, TypeAdapter
+
+from service.control.records import Cycle, Record
+
+log = logging.getLogger(__name__)
+
+SEGMENT_BYTES = 256_000
+MOST_MEMORY_BYTES = 20_000_000
+# Pydantic takes a config for a container of dataclasses, but not for a bare one.
+_ADAPTERS: dict[bytes, TypeAdapter[Any]] = {
+    kind.__name__.encode(): TypeAdapter(
+        tuple[kind],  # type: ignore[valid-type]
+        config=ConfigDict(ser_json_inf_nan="constants"),
+    )
+    for kind in get_args(Record)
+}
+
+
+class Shed(IntEnum):
+    """What a full spool gives up, in this order."""
+
+    NOTHING = 0
+    PLANS = 1
+    MEASUREMENTS = 2
+    EVERYTHING = 3
+
+
+@dataclass(eq=False)
+class Segment:
+    name: str
+    """Begins with a serial number, so names sort by age."""
+    size: int = 0
+    memory: bytearray | None = None
+    """The content, where the disk would not take it."""
+    shed: Shed = Shed.NOTHING
+
+
+def encode(record: Record) -> bytes:
+    kind = type(record).__name__.encode()
+    return b"%s %s\n" % (kind, _ADAPTERS[kind].dump_json((record,), warnings=False))
+
+
+def decode(line: bytes) -> Record | None:
+    """None for a line that is torn or damaged."""
+    kind, _, text = line.partition(b" ")
+    try:
+        record: Record = _ADAPTERS[kind].validate_json(text)[0]
+    except (KeyError, ValueError):
+        return None
+    return record
+
+
+class Spool:
+    """Keeps to a locked folder of its own under `root`. Safe to share between threads."""
+
+    def __init__(self, root: Path, most_bytes: int) -> None:
+        self.size = 0
+        self.dropped = 0
+        self.disk_trouble = ""
+        self._root, self._folder = root, root / uuid4().hex[:12]
+        self._most_bytes, self._memory_bytes = most_bytes, 0
+        self._segment_bytes = min(SEGMENT_BYTES, most_bytes // 8)
+        self._segments: list[Segment] = []
+        self._growing: Segment | None = None
+        self._serial = 0
+        self._claim: int | None = None
+        self._lock = RLock()
+        self.adopt()
+
+    def append(self, lines: Iterable[bytes]) -> None:
+        with self._lock:
+            chunk = bytearray()
+            for line in lines:
+                chunk += line
+                if len(chunk) >= self._segment_bytes:
+                    self._append(chunk)
+                    chunk = bytearray()
+            if chunk:
+                self._append(chunk)
+
+    def oldest(self) -> tuple[Segment, list[bytes]] | None:
+        """The next segment to store. Nothing more is added to it."""
+        with self._lock:
+            if not self._segments:
+                return None
+            segment = self._segments[0]
+            if segment is self._growing:
+                self._growing = None
+            return segment, self._lines(segment)
+
+    def remove(self, segment: Segment) -> None:
+        with self._lock:
+            if segment in self._segments:
+                self._segments.remove(segment)
+                self._resize(segment, 0)
+                with suppress(OSError):
+                    (self._folder / segment.name).unlink()
+
+    def count_dropped(self, count: int = 1) -> None:
+        with self._lock:
+            self.dropped += count
+
+    def records(self) -> Iterator[Record]:
+        with self._lock:
+            segments = list(self._segments)
+        for segment in segments:
+            with self._lock:
+                lines = self._lines(segment) if segment.size else []
+            yield from filter(None, map(decode, lines))
+
+    def adopt(self) -> None:
+        """Take over what dead processes left. The system frees a lock when its owner dies."""
+        with self._lock:
+            try:
+                self._claim_folder()
+                with _locked(self._root):
+                    for folder in self._root.iterdir():
+                        if folder != self._folder:
+                            with suppress(OSError), _locked(folder, fcntl.LOCK_NB):
+                                self._adopt(folder)
+            except OSError as error:
+                self.disk_trouble = error.strerror or str(error)
+
+    def close(self) -> None:
+        with self._lock:
+            for segment in self._segments:
+                if segment.memory:
+                    self._rewrite(segment, bytes(segment.memory))
+            with suppress(OSError):
+                self._folder.rmdir()
+            if self._claim is not None:
+                os.close(self._claim)
+            self._claim, self._growing, self._segments = None, None, []
+            self._folder = self._root / uuid4().hex[:12]
+
+    def _claim_folder(self) -> None:
+        if self._claim is not None and self._folder.is_dir():
+            return
+        self._root.mkdir(parents=True, exist_ok=True)
+        with _locked(self._root):  # Or another process could adopt it before it is locked.
+            self._folder.mkdir(exist_ok=True)
+            claim = os.open(self._folder, os.O_RDONLY)
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if self._claim is not None:
+            os.close(self._claim)
+        self._claim = claim
+
+    def _adopt(self, folder: Path) -> None:
+        for path in sorted(folder.glob(f"{'[0-9]' * 20}-*.records")):
+            segment, size = Segment(path.name), path.stat().st_size
+            path.rename(self._folder / path.name)
+            self._resize(segment, size)
+            self._segments.append(segment)
+            self._segments.sort(key=lambda each: each.name)
+            self._serial, self._growing = max(self._serial, int(path.name[:20])), None
+        for path in folder.glob("*.partial"):
+            path.unlink()
+        folder.rmdir()
+
+    def _append(self, chunk: bytearray) -> None:
+        segment = self._growing
+        if segment is None or segment.size >= self._segment_bytes:
+            segment = self._begin()
+        if segment.memory is None:
+            path = self._folder / segment.name
+            try:
+                if not segment.size:
+                    self._claim_folder()
+                with path.open("ab") as file:
+                    file.write(chunk)
+                self.disk_trouble = ""
+            except OSError as error:
+                self.disk_trouble = error.strerror or str(error)
+                with suppress(OSError):
+                    os.truncate(path, segment.size)
+                if not segment.size:
+                    self.remove(segment)
+                segment = self._begin()
+                segment.memory = bytearray()
+        if segment.memory is not None:
+            segment.memory += chunk
+        self._resize(segment, segment.size + len(chunk))
+        self._keep_bounds()
+
+    def _begin(self) -> Segment:
+        self._serial = max(self._serial + 1, time.time_ns())
+        self._growing = Segment(f"{self._serial:020}-{self._folder.name}.records")
+        self._segments.append(self._growing)
+        return self._growing
+
+    def _resize(self, segment: Segment, size: int) -> None:
+        self.size += size - segment.size
+        if segment.memory is not None:
+            self._memory_bytes += size - segment.size
+        segment.size = size
+
+    def _lines(self, segment: Segment) -> list[bytes]:
+        if segment.memory is not None:
+            return bytes(segment.memory).splitlines(keepends=True)
+        try:
+            return (self._folder / segment.name).read_bytes().splitlines(keepends=True)
+        except FileNotFoundError:
+            return []
+
+    def _keep_bounds(self) -> None:
+        while self.size > self._most_bytes or self._memory_bytes > MOST_MEMORY_BYTES:
+            anywhere = self.size > self._most_bytes
+            segments = (each for each in self._segments if anywhere or each.memory is not None)
+            self._thin(min(segments, key=lambda each: each.shed))
+
+    def _thin(self, segment: Segment) -> None:
+        segment.shed = Shed(segment.shed + 1)
+        if segment is self._growing:
+            self._growing = None
+        lines = self._lines(segment)
+        kept = [_thinned(line, segment.shed) for line in lines]
+        self.dropped += sum(before != after for before, after in zip(lines, kept, strict=True))
+        if not any(kept):
+            self.remove(segment)
+        elif kept != lines:
+            self._rewrite(segment, b"".join(kept))
+
+    def _rewrite(self, segment: Segment, content: bytes) -> None:
+        path = self._folder / segment.name
+        self._resize(segment, 0)
+        try:
+            self._claim_folder()
+            path.with_suffix(".partial").write_bytes(content)
+            path.with_suffix(".partial").replace(path)
+            segment.memory = None
+        except OSError:
+            segment.memory = bytearray(content)
+        self._resize(segment, len(content))
+
+
+def _thinned(line: bytes, shed: Shed) -> bytes:
+    if shed is Shed.PLANS:
+        cycle = decode(line) if line.startswith(b"Cycle ") else None
+        return encode(replace(cycle, inputs=None, plan=None)) if isinstance(cycle, Cycle) else line
+    return b"" if shed is Shed.EVERYTHING or line.startswith(b"Measurement ") else line
+
+
+@contextmanager
+def _locked(folder: Path, flags: int = 0) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | flags)
+        yield
+    finally:
+        os.close(descriptor)
