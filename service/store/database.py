@@ -2,10 +2,12 @@
 
 import json
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -19,6 +21,7 @@ from service.store.schema import migrate, revisions
 from service.store.writing import PLAN, write_records
 
 LEAST_MINUTES_AN_HOUR = 30
+HOUR = timedelta(hours=1)
 
 
 class StoreError(Exception):
@@ -125,33 +128,52 @@ class Store:
         self, plant: str, signals: Sequence[str], start: datetime, end: datetime
     ) -> dict[str, list[tuple[datetime, float]]]:
         """By signal: the mean of each UTC hour that has readings for half its minutes."""
-        m = tables.measurements.c
-        hour = sa.func.substr(sa.cast(m.time, sa.Text), 1, 13).label("hour")
-        query = (
-            sa.select(m.signal, hour, sa.func.avg(m.value))
-            .where(m.plant == plant, m.time >= start, m.time < end, m.signal.in_(signals))
-            .group_by(m.signal, "hour")
-            .having(sa.func.count(m.value) >= LEAST_MINUTES_AN_HOUR)
-            .order_by("hour")
+        h = tables.hourly.c
+        rolled_up = sa.select(h.signal, h.time, h.mean, h.minutes).where(
+            h.plant == plant, h.time >= start, h.time <= end - HOUR, h.signal.in_(signals)
         )
-        means: dict[str, list[tuple[datetime, float]]] = {signal: [] for signal in signals}
+        hours: dict[tuple[str, datetime], tuple[float, int]] = {}
         with self.transaction() as connection:
-            for signal, text, mean in connection.execute(query):
-                means[signal].append((datetime.fromisoformat(text).replace(tzinfo=UTC), mean))
+            for signal, hour, mean, minutes in connection.execute(rolled_up):
+                hours[signal, hour] = mean, minutes
+            whole = Counter(hour for (_, hour), (_, minutes) in hours.items() if minutes >= 60)
+            done = sorted(hour for hour, count in whole.items() if count == len(set(signals)))
+            # Any other hour may have minutes that came after its roll-up, or have no roll-up.
+            for gap in zip([start, *(hour + HOUR for hour in done)], [*done, end], strict=True):
+                if gap[0] < gap[1]:
+                    for signal, text, mean, minutes in _by_hour(connection, plant, signals, *gap):
+                        key = signal, datetime.fromisoformat(text).replace(tzinfo=UTC)
+                        if key not in hours or minutes >= hours[key][1]:
+                            hours[key] = mean, minutes
+        means: dict[str, list[tuple[datetime, float]]] = {signal: [] for signal in signals}
+        for (signal, hour), (mean, minutes) in sorted(hours.items()):
+            if minutes >= LEAST_MINUTES_AN_HOUR:
+                means[signal].append((hour, mean))
         return means
+
+    def plants_with_cycles(self) -> list[str]:
+        with self.transaction() as connection:
+            return sorted(connection.scalars(sa.select(tables.cycles.c.plant).distinct()))
 
     def cycle(self, plant: str, cycle_id: str) -> Cycle | None:
         return self._cycle(tables.cycles.c.plant == plant, tables.cycles.c.id == cycle_id)
 
-    def latest_cycle(self, plant: str) -> Cycle | None:
-        return self._cycle(tables.cycles.c.plant == plant)
+    def latest_cycle(self, plant: str, before: datetime | None = None) -> Cycle | None:
+        cycles = tables.cycles.c
+        return self._cycle(cycles.plant == plant, cycles.time < before if before else sa.true())
+
+    def cycle_before(self, cycle: Cycle) -> Cycle | None:
+        cycles, this = tables.cycles.c, tables.cycles.alias().c
+        serial = sa.select(this.serial).where(this.id == cycle.id).scalar_subquery()
+        earlier = (cycles.time <= cycle.time) & (cycles.serial < serial)
+        return self._cycle(cycles.plant == cycle.plant, earlier)
 
     def _cycle(self, *where: sa.ColumnElement[bool]) -> Cycle | None:
         cycles, plans, files = tables.cycles, tables.plans, tables.plant_files
         query = (
             sa.select(cycles, plans.c.inputs, plans.c.plan, files.c.source)
-            .join(plans, plans.c.cycle_id == cycles.c.id)
-            .join(files, files.c.digest == cycles.c.plant_digest)
+            .outerjoin(plans, plans.c.cycle_id == cycles.c.id)
+            .outerjoin(files, files.c.digest == cycles.c.plant_digest)
             .where(*where)
             .order_by(cycles.c.time.desc(), cycles.c.serial.desc())
             .limit(1)
@@ -170,9 +192,21 @@ class Store:
             solve_s=row.solve_s,
             inputs=row.inputs and json.loads(zlib.decompress(row.inputs)),
             plan=row.plan and PLAN.validate_json(zlib.decompress(row.plan)),
-            plant_source=row.source,
+            plant_source=row.source or "",
             id=row.id,
         )
+
+
+def _by_hour(
+    connection: sa.Connection, plant: str, signals: Sequence[str], start: datetime, end: datetime
+) -> Iterable[Sequence[Any]]:
+    m = tables.measurements.c
+    hour = sa.func.substr(sa.cast(m.time, sa.Text), 1, 13).label("hour")
+    return connection.execute(
+        sa.select(m.signal, hour, sa.func.avg(m.value), sa.func.count(m.value))
+        .where(m.plant == plant, m.time >= start, m.time < end, m.signal.in_(signals))
+        .group_by(m.signal, "hour")
+    )
 
 
 def alarm_of(row: sa.RowMapping) -> Alarm:

@@ -6,7 +6,6 @@ it again, which does no harm.
 """
 
 import fcntl
-import logging
 import os
 import time
 from collections.abc import Iterable, Iterator
@@ -21,8 +20,6 @@ from uuid import uuid4
 from pydantic import ConfigDict, TypeAdapter
 
 from service.control.records import Cycle, Record
-
-log = logging.getLogger(__name__)
 
 SEGMENT_BYTES = 256_000
 MOST_MEMORY_BYTES = 20_000_000
@@ -133,11 +130,10 @@ class Spool:
         with self._lock:
             try:
                 self._claim_folder()
-                with _locked(self._root):
-                    for folder in self._root.iterdir():
-                        if folder != self._folder:
-                            with suppress(OSError), _locked(folder, fcntl.LOCK_NB):
-                                self._adopt(folder)
+                for folder in self._root.glob("[0-9a-f]" * 12):
+                    if folder != self._folder:
+                        with suppress(OSError), _locked(folder):
+                            self._adopt(folder)
             except OSError as error:
                 self.disk_trouble = error.strerror or str(error)
 
@@ -156,11 +152,15 @@ class Spool:
     def _claim_folder(self) -> None:
         if self._claim is not None and self._folder.is_dir():
             return
-        self._root.mkdir(parents=True, exist_ok=True)
-        with _locked(self._root):  # Or another process could adopt it before it is locked.
-            self._folder.mkdir(exist_ok=True)
-            claim = os.open(self._folder, os.O_RDONLY)
-            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # It gets its name only once it is locked, or another process could adopt it.
+        unnamed = self._folder.with_suffix(".new")
+        unnamed.mkdir(parents=True, exist_ok=True)
+        claim = _lock(unnamed)
+        try:
+            unnamed.rename(self._folder)
+        except OSError:
+            os.close(claim)
+            raise
         if self._claim is not None:
             os.close(self._claim)
         self._claim = claim
@@ -260,11 +260,21 @@ def _thinned(line: bytes, shed: Shed) -> bytes:
     return b"" if shed is Shed.EVERYTHING or line.startswith(b"Measurement ") else line
 
 
-@contextmanager
-def _locked(folder: Path, flags: int = 0) -> Iterator[None]:
+def _lock(folder: Path) -> int:
+    """Never waits: a frozen process must not hold up a live one."""
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | flags)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    descriptor = _lock(folder)
+    try:
         yield
     finally:
         os.close(descriptor)
