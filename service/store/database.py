@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -209,7 +209,7 @@ def _by_hour(
     )
 
 
-def alarm_of(row: sa.RowMapping) -> Alarm:
+def alarm_of(row: Mapping[Any, Any]) -> Alarm:
     fields = {name: value for name, value in row.items() if name not in ("serial", "time")}
     fields["severity"] = Severity(row["severity"])
     return Alarm(**fields, raised_at=row["time"])

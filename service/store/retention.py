@@ -62,7 +62,7 @@ class Retention:
             return
         cutoff = _cutoff(days, self._minute_days)
         with self._store.transaction() as connection:
-            newest = connection.scalar(_newest(tables.measurements, plant))
+            newest = connection.scalar(_newest(tables.measurements, plant)) or days[0]
         this_hour = newest.replace(minute=0, second=0, microsecond=0)
         for day in reversed(days):
             expired, end = cutoff is not None and day < cutoff, min(day + DAY, this_hour)
@@ -171,7 +171,7 @@ def _cutoff(days: list[datetime], keep: int) -> datetime | None:
     return days[keep] if len(days) > keep else None
 
 
-def _newest(table: sa.Table, plant: str) -> sa.Select[tuple[datetime]]:
+def _newest(table: sa.Table, plant: str) -> sa.Select[Any]:
     query = sa.select(table.c.time).where(table.c.plant == plant)
     return query.order_by(table.c.time.desc()).limit(1)
 
