@@ -1,4 +1,5 @@
 # The three-tank example with PostgreSQL and a simulated PLC: docker compose up --build
+# Reading needs a token: docker compose exec service pumpwise token create NAME --role operator
 # Only the service is published, and only to this machine. For a real site, set POSTGRES_PASSWORD.
 name: pumpwise
 

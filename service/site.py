@@ -1,26 +1,41 @@
-"""Puts the service together: a control loop for each plant, the store, the solver and the API."""
+"""Puts the service together: a seat for each plant, the store, the solvers and the API."""
 
-from collections.abc import Sequence
+import gc
+import logging
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Self
 
+from service.api.access import AccessPolicy, is_loopback
 from service.api.app import create_app
 from service.api.server import WebServer
 from service.clock import Clock
-from service.control.loop import ControlLoop, Memory
-from service.control.records import ControlMode
+from service.control.alarms import Condition
+from service.control.loop import ControlLoop
+from service.control.records import Audit, ControlMode, Severity
 from service.control.scheduler import Scheduler
+from service.control.seat import Seat
 from service.errors import InputError
 from service.field.modbus import ModbusField
-from service.forecast.history import KEPT
-from service.planning.worker import SolverWorker
+from service.planning.pool import SolverPool
 from service.plant.plant import Plant
-from service.store.database import Store, open_store
+from service.store.database import StoreError, open_store
+from service.store.leases import take_leases
+from service.store.recall import recall
 from service.store.recorder import BackgroundRecorder
+from service.store.retention import Retention
+
+log = logging.getLogger(__name__)
+
+MOST_SOLVERS = 8
+HOUR_S = 3600
 
 
 class Site:
-    """Serves the API from the moment it is made. Nothing is polled until its loops tick."""
+    """Serves the API from the moment it is made. Nothing is polled until its seats tick."""
 
     def __init__(
         self,
@@ -30,34 +45,58 @@ class Site:
         host: str = "127.0.0.1",
         port: int = 0,
         mode: ControlMode | None = None,
+        *,
+        data_dir: Path | None = None,
+        access: AccessPolicy | None = None,
+        tls: tuple[Path, Path] | None = None,
+        most_plants: int | None = None,
+        keep_days: int = 30,
+        keep_plans_days: int = 14,
     ) -> None:
         names = [plant.name for plant in plants]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"two plant files have the name {twice!r}: give each its own")
+        self.clock = clock
         with ExitStack() as stack:
             self.store = open_store(database_url)
             stack.callback(self.store.close)
-            self.recorder = BackgroundRecorder(self.store)
+            self.leases = take_leases(self.store, names, most_plants)
+            stack.callback(self.leases.close)
+            self.recorder = BackgroundRecorder(self.store, self._folder(data_dir, stack) / "spool")
             stack.callback(self.recorder.close)
-            self.solver = stack.enter_context(SolverWorker())
-            self.loops: dict[str, ControlLoop] = {}
-            for plant in plants:
-                field, memory = ModbusField(plant, clock), _recall(self.store, plant, clock)
-                loop = ControlLoop(plant, field, self.solver, self.recorder, clock, memory)
-                stack.callback(loop.close)
-                self.loops[plant.name] = loop
-            self.web = WebServer(create_app(self.loops, self.store), host, port)
+            self.solver = SolverPool(min(len(plants), MOST_SOLVERS))
+            stack.callback(self.solver.close)
+            self.seats = {plant.name: self._seat(plant, mode, stack) for plant in plants}
+            access = access or AccessPolicy(loopback_bind=is_loopback(host))
+            app = create_app(self.seats, self.store, self.recorder, clock, access)
+            self.web = WebServer(app, host, port, tls)
             self.web.start()
             stack.callback(self.web.stop)
-            if mode:
-                for loop in self.loops.values():
-                    loop.set_mode(mode)
-            self.scheduler = Scheduler(list(self.loops.values()))
+            self.retention = Retention(self.store, keep_days, keep_plans_days)
+            self.scheduler = Scheduler(list(self.seats.values()))
             stack.callback(self.scheduler.stop)
+            stack.callback(self.retention.stop)
+            self.scheduler.every(HOUR_S, self.tidy)
             self._stack = stack.pop_all()
+        # A full collection over all the imported modules would stall every thread for 0.1 s.
+        gc.collect()
+        gc.freeze()
+
+    @property
+    def loops(self) -> dict[str, ControlLoop]:
+        """Those of the plants that this process leads."""
+        return {name: seat.loop for name, seat in self.seats.items() if seat.loop}
+
+    def tidy(self) -> None:
+        for name in self.loops:
+            try:
+                self.retention.run(name)
+            except StoreError as error:
+                log.warning("%s: old records were not tidied: %s", name, error)
 
     def close(self) -> None:
         self._stack.close()
+        gc.unfreeze()
 
     def __enter__(self) -> Self:
         return self
@@ -65,12 +104,40 @@ class Site:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _folder(self, data_dir: Path | None, stack: ExitStack) -> Path:
+        url = self.store.engine.url
+        if data_dir is None and url.get_backend_name() == "sqlite":
+            return Path(str(url.database)).parent
+        return data_dir or Path(stack.enter_context(TemporaryDirectory()))
 
-def _recall(store: Store, plant: Plant, clock: Clock) -> Memory:
-    signals = {f"{name}.demand": name for name in plant.demands}
-    history = store.hourly_means(plant.name, list(signals), clock.now() - KEPT, clock.now())
-    return Memory(
-        mode=store.mode(plant.name) or ControlMode.ADVISORY,
-        alarms=store.active_alarms(plant.name),
-        demand_m3h={signals[signal]: hours for signal, hours in history.items()},
-    )
+    def _seat(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> Seat:
+        term, make_loop = partial(self.leases.term, plant.name), partial(self._loop, plant)
+        seat = Seat(plant, self.clock, term, make_loop, self._store_conditions)
+        stack.callback(seat.close)
+        try:
+            seat.follow_lease()
+        except StoreError as error:
+            raise InputError(f"cannot read the records of {plant.name}: {error}") from None
+        # A standby that takes over later keeps the mode that the operators have set by then.
+        if mode and seat.loop:
+            seat.set_mode(mode)
+            self.recorder.add(Audit(plant.name, self.clock.now(), "command line", "mode", mode))
+        return seat
+
+    def _loop(self, plant: Plant) -> ControlLoop:
+        memory = recall(self.store, plant, self.clock.now(), self.recorder.pending())
+        term = self.leases.term(plant.name)
+
+        def may_write() -> bool:
+            return self.leases.may_write(plant.name) and self.leases.term(plant.name) == term
+
+        field = ModbusField(plant, self.clock, may_write=may_write)
+        return ControlLoop(plant, field, self.solver, self.recorder, self.clock, memory)
+
+    def _store_conditions(self) -> Iterator[Condition]:
+        if trouble := self.recorder.trouble:
+            message = f"The database takes no records ({trouble}). They wait in the spool."
+            yield Condition("store.down", "", Severity.WARNING, message)
+            if self.recorder.dropped:
+                message = "The spool is full. Its least needed records are being dropped."
+                yield Condition("store.spool", "", Severity.CRITICAL, message)

@@ -16,6 +16,8 @@ class Drive:
     """How its local switch holds it, or None in auto."""
     faulted: bool = False
     """A faulted pump stops, and a faulted valve stays where it is."""
+    jammed: bool = False
+    """The same, but with no fault signal to say so."""
 
     @property
     def goal(self) -> float:
@@ -40,7 +42,7 @@ class PumpDrive(Drive):
 
     @property
     def goal(self) -> float:
-        return 0.0 if self.faulted else super().goal
+        return 0.0 if self.faulted or self.jammed else super().goal
 
     @property
     def state(self) -> bool:
@@ -61,7 +63,7 @@ class PumpDrive(Drive):
 class ValveDrive(Drive):
     @property
     def goal(self) -> float:
-        return self.position if self.faulted else super().goal
+        return self.position if self.faulted or self.jammed else super().goal
 
     @property
     def state(self) -> bool | None:

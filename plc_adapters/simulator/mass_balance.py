@@ -18,6 +18,8 @@ class MassBalance:
         self._demand = demand
         self._duties: dict[str, tuple[list[float], Mode]] = {}
         self.volumes_m3 = {name: tank.initial_m3 for name, tank in layout.tanks.items()}
+        self.flow_factor = 1.0
+        """What the stations deliver, as a part of their tables."""
         self.spilled_m3 = dict.fromkeys(layout.tanks, 0.0)
         self.unserved_m3 = dict.fromkeys(layout.tanks, 0.0)
         """Demand that found the tank empty."""
@@ -29,7 +31,12 @@ class MassBalance:
         return Flows(
             {tank: 0.0 if tank in empty else flow for tank, flow in self._draws(demands).items()},
             demands,
-            {p: q for duty in duties if not duty.drains(empty) for p, q in duty.flow_m3h.items()},
+            {
+                pump: flow * self.flow_factor
+                for duty in duties
+                if not duty.drains(empty)
+                for pump, flow in duty.flow_m3h.items()
+            },
             {pump: power for duty in duties for pump, power in duty.power_kw.items()},
         )
 
@@ -38,7 +45,7 @@ class MassBalance:
         draws = self._draws(self._demands(time))
         volumes = self.volumes_m3
         for station in self._layout.stations:
-            self._transfer(self._duty(station, positions), hours)
+            self._transfer(self._duty(station, positions), hours * self.flow_factor)
         for name, tank in self._layout.tanks.items():
             volume = volumes[name] - draws[name] * hours
             self.spilled_m3[name] += max(0.0, volume - tank.overflow_m3)

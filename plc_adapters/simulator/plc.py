@@ -41,6 +41,10 @@ class SimulatedPlc:
         """When the watchdog runs out."""
         self.forced: dict[str, Words] = {}
         """Words that replace a signal's true value, by the tag's name."""
+        self.distortions: dict[str, Callable[[float], float]] = {}
+        """From a signal's true value, in m³, m³/h or kW, to the one shown, by the tag's name."""
+        self.halted = False
+        """Its program has stopped, while its registers are still served."""
         self.commands = {p.item: p for p in setup.points if p.signal == "command"}
         self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
         self._written = [p for p in setup.points if p.signal in ("command", "heartbeat")]
@@ -64,6 +68,12 @@ class SimulatedPlc:
         elif elapsed_s >= self.expiry_s:
             self.in_control = False
 
+    def reboot(self) -> None:
+        """Come back in local control, with the commands and the heartbeat cleared."""
+        for point in self._written:
+            self._store(point.tag, 0)
+        self.in_control, self.expiry_s, self._last_beat = False, 0.0, self._beat()
+
     def command(self, device: str) -> bool:
         return bool(self._value(self.commands[device].tag))
 
@@ -73,6 +83,8 @@ class SimulatedPlc:
             self._store(self.commands[device].tag, output)
 
     def publish(self, measure: Callable[[str, str], float]) -> None:
+        if self.halted:
+            return
         self._alive = self._alive % _COUNTER_WRAP + 1
         own = {"alive": self._alive, "in_control": self.in_control}
         for point in self._reported:
@@ -82,6 +94,8 @@ class SimulatedPlc:
                 self._shown.pop(tag.name, None)
                 continue
             value = own[point.signal] if point.signal in own else measure(point.item, point.signal)
+            if distort := self.distortions.get(tag.name):
+                value = distort(value)
             # A client may have written over a holding register or a coil.
             if self._shown.get(tag.name) != value or tag.table in (Table.HOLDING, Table.COIL):
                 self._shown[tag.name] = value

@@ -80,6 +80,16 @@ class Simulator:
                 self._scan()
             self._publish()
 
+    def reboot(self, name: str) -> None:
+        """A PLC restarts, and its pumps stop as its outputs drop."""
+        with self.lock:
+            self.plcs[name].reboot()
+            for device in self.plcs[name].commands:
+                if isinstance(drive := self.drives[device], PumpDrive):
+                    drive.output = False
+                    drive.move(drive.delay_s)
+            self._publish()
+
     def _time_to_next_event_s(self) -> float:
         arrivals = filter(None, (drive.remaining_s for drive in self.drives.values()))
         expiries = (p.expiry_s - self._elapsed_s for p in self.plcs.values() if p.in_control)
@@ -111,7 +121,7 @@ class Simulator:
         outputs = {device: drive.output for device, drive in drives.items()}
         if len(remote) < len(drives):
             held = {d: states[d] for d, each in drives.items() if each.hand is not None}
-            held |= {d: states[d] for d, each in drives.items() if each.faulted}
+            held |= {d: states[d] for d, each in drives.items() if each.faulted or each.jammed}
             outputs |= self._local.outputs(station, states, remote | held)
         outputs |= remote
         if self._local.interlocked:

@@ -34,6 +34,7 @@ class PlantSummary(BaseModel):
     time: datetime = Field(description="The service's clock.")
     mode: ControlMode
     in_control: bool = Field(description="Whether the heartbeat is going out.")
+    standby: bool = Field(description="Whether another process leads this plant.")
     ready: bool = Field(description="Whether the last plan is recent.")
     formulation: Rung | None = Field(description="The rung of the last cycle.")
     reason: str | None
@@ -46,7 +47,8 @@ class StatusView(PlantSummary):
     pumps: list[DeviceStatus]
     valves: list[DeviceStatus]
     last_cycle_at: datetime | None
-    next_cycle_at: datetime
+    next_cycle_at: datetime | None
+    polled_at: datetime | None
 
 
 class MeasurementView(BaseModel):

@@ -12,6 +12,7 @@ import typer
 
 from service.cli.arguments import output_file, read_time
 from service.cli.plan_output import write_plan_csv
+from service.cli.store_options import Database, DataDir
 from service.cli.terminal import print_table
 from service.control.records import Cycle
 from service.errors import InputError
@@ -20,13 +21,6 @@ from service.plant.loader import parse_plant
 
 if TYPE_CHECKING:
     from service.store.database import Store
-
-DataDir = Annotated[
-    Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
-]
-Database = Annotated[
-    str | None, typer.Option(envvar="PUMPWISE_DATABASE", metavar="URL", help="By default, SQLite.")
-]
 
 
 def backup(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import check, forecast, plan, serve, simulate, sweep
+from service.cli import check, data, forecast, plan, serve, simulate, sweep, tokens
 from service.errors import InputError
 
 app = typer.Typer(
@@ -23,6 +23,9 @@ app.command()(plan.plan)
 app.command()(simulate.simulate)
 app.command()(sweep.sweep)
 app.command()(forecast.forecast)
+app.command()(data.backup)
+app.command()(data.replay)
+app.add_typer(tokens.app, name="token")
 
 
 def _print_version(asked: bool) -> None:

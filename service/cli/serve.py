@@ -3,13 +3,14 @@
 import logging
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,6 +21,7 @@ from service.cli.arguments import (
     read_plant,
     with_plc_addresses,
 )
+from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.clock import SimulatedClock, SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
@@ -27,6 +29,10 @@ from service.examples import example_path
 from service.plant.loader import load_plant
 from service.plant.settings import ControllerKind
 
+if TYPE_CHECKING:
+    from service.site import Site
+
+RETRY_S = 5
 LOOPBACK = "127.0.0.1"
 SIMULATOR_PORT = 5020
 SIMULATOR_STEP_S = 0.2
@@ -37,13 +43,8 @@ def serve(
     plant_files: Annotated[list[str], typer.Argument(metavar="PLANT...", help=PLANT_HELP)],
     host: Annotated[str, typer.Option(help="The address that the API listens on.")] = LOOPBACK,
     port: PortOption = 8000,
-    data_dir: Annotated[
-        Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
-    ] = Path("pumpwise-data"),
-    database: Annotated[
-        str | None,
-        typer.Option(envvar="PUMPWISE_DATABASE", metavar="URL", help="By default, SQLite."),
-    ] = None,
+    data_dir: DataDir = DATA_DIR,
+    database: Database = None,
     mode: Annotated[
         ControlMode | None,
         typer.Option(help="By default each plant keeps its last mode, and a new one is advisory."),
@@ -52,6 +53,13 @@ def serve(
     controller: Annotated[
         ControllerKind | None, typer.Option(help="By default, the plant file's: usually mpc.")
     ] = None,
+    tls_cert: Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(help="Its key, if in another file.")] = None,
+    max_plants: Annotated[
+        int | None, typer.Option(min=1, help="On PostgreSQL, lead this many at most.")
+    ] = None,
+    keep_days: Annotated[int, typer.Option(min=1, max=3650, help="Of one-minute history.")] = 30,
+    keep_plans_days: Annotated[int, typer.Option(min=1, max=3650, help="Of cycles' plans.")] = 14,
 ) -> None:
     """Run the service, for one plant or several."""
     from service.site import Site
@@ -61,11 +69,23 @@ def serve(
     plants = [with_plc_addresses(read_plant(file), plc) for file in plant_files]
     if controller:
         plants = [plant.with_settings(kind=controller) for plant in plants]
-    url = database or _sqlite_url(data_dir)
-    with _until_stopped() as stop, Site(plants, SystemClock(), url, host, port, mode) as site:
+    if tls_key and not tls_cert:
+        raise InputError("--tls-key: give --tls-cert as well")
+    url = database_url(data_dir, database)
+    open_site = partial(
+        Site,
+        *(plants, SystemClock(), url, host, port, mode),
+        data_dir=data_dir,
+        tls=(tls_cert, tls_key or tls_cert) if tls_cert else None,
+        most_plants=max_plants,
+        keep_days=keep_days,
+        keep_plans_days=keep_plans_days,
+    )
+    with _until_stopped() as stop, _once_reachable(open_site, stop) as site:
         site.scheduler.start_polling()
-        for name, loop in site.loops.items():
-            _say(f"{name} is in {loop.status().mode}: {site.web.url}/api/v1/plants/{name}/status")
+        for name, seat in site.seats.items():
+            state = f"in {seat.status().mode}" if seat.loop else "on standby"
+            _say(f"{name} is {state}: {site.web.url}/api/v1/plants/{name}/status")
         stop.wait()
 
 
@@ -85,7 +105,7 @@ def demo(
 
     plant = load_plant(example_path("three-tanks"))
     with _until_stopped() as stop, ExitStack() as stack:
-        url = _sqlite_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
+        url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
         clock = SimulatedClock(_demo_start(url, plant.name))
         plcs = stack.enter_context(SimulatedPlcs(plant, clock.now(), any_port=True))
         site = stack.enter_context(Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO))
@@ -142,12 +162,17 @@ def _demo_start(url: str, plant: str) -> datetime:
     return start.replace(second=0, microsecond=0)
 
 
-def _sqlite_url(data_dir: Path) -> str:
-    try:
-        data_dir.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--data-dir: cannot make {data_dir}: {error.strerror}") from None
-    return f"sqlite:///{data_dir.resolve() / 'pumpwise.db'}"
+def _once_reachable(open_site: Callable[[], "Site"], stop: Event) -> "Site":
+    """After a power cut, the database may well start later than the service."""
+    from service.store.database import UnreachableError
+
+    while True:
+        try:
+            return open_site()
+        except UnreachableError as error:
+            logging.warning("%s. Trying again in %d s.", error, RETRY_S)
+            if stop.wait(RETRY_S):
+                raise
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.cli.store_options import DATA_DIR, Database, DataDir
 from service.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,14 +17,7 @@ if TYPE_CHECKING:
 app = typer.Typer(
     help="Make, list and revoke the API's tokens.", no_args_is_help=True, rich_markup_mode=None
 )
-DATA_DIR = Path("pumpwise-data")
 Name = Annotated[str, typer.Argument(help="Who holds it. The audit log shows this.")]
-DataDir = Annotated[
-    Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
-]
-Database = Annotated[
-    str | None, typer.Option(envvar="PUMPWISE_DATABASE", metavar="URL", help="By default, SQLite.")
-]
 
 
 @app.command()

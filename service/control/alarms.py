@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import inf
 from threading import Lock
 
 from service.clock import Clock
@@ -31,17 +32,21 @@ class AlarmBoard:
         self._recorder = recorder
         self._lock = Lock()
         self._active = {(alarm.code, alarm.subject): alarm for alarm in active}
+        self._found_at_s: dict[tuple[str, str], float] = {}
 
     def active(self) -> tuple[Alarm, ...]:
         with self._lock:
             return tuple(self._active.values())
 
-    def report(self, check: str, conditions: Iterable[Condition]) -> None:
-        """Take all that one check finds. Its alarms that are not among them clear."""
+    def report(self, check: str, conditions: Iterable[Condition], linger_s: float = 0.0) -> None:
+        """Take all that one check finds. Its other alarms clear, once gone for `linger_s`."""
         found = {(condition.code, condition.subject): condition for condition in conditions}
+        now_s = self._clock.monotonic()
         with self._lock:
+            self._found_at_s |= dict.fromkeys(found, now_s)
             for key, alarm in list(self._active.items()):
-                if alarm.code.partition(".")[0] == check and key not in found:
+                gone = key not in found and now_s - self._found_at_s.get(key, -inf) >= linger_s
+                if gone and alarm.code.partition(".")[0] == check:
                     del self._active[key]
                     self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
                     log.info("%s: cleared: %s", self._plant, alarm.message)

@@ -19,6 +19,8 @@ class Level:
     """One standard error of `volume_m3`."""
     outflow_m3h: float | None = None
     """What must have left since the poll before. Noisy, but its mean over an hour is sound."""
+    usual_outflow_m3h: float = 0.0
+    """The meter's reading, or else the recent mean of the above."""
 
 
 def tank_inflows(
@@ -27,8 +29,7 @@ def tank_inflows(
     """What the stations give each tank: the mode table, scaled by flow meters where there are."""
     inflows = dict.fromkeys(plant.tanks, 0.0)
     for station in plant.stations.values():
-        known = all(device in devices for device in (*station.pumps, *station.valves))
-        if mode := station.mode_of(devices) if known else None:
+        if mode := station.mode_of(devices):
             rated = sum(duty.flow_m3h for duty in mode.pumps.values())
             metered = sum(values.get(f"{p}.flow", duty.flow_m3h) for p, duty in mode.pumps.items())
             for tank, flow in mode.inflow_m3h.items():
@@ -45,19 +46,19 @@ class TankBalance:
         self._surprise_m3: float | None = None
         self._samples = 0
         self._gauge_variance = 0.0
-        self._usual_outflow_m3h = 0.0
+        self.usual_outflow_m3h = 0.0
 
     def update(
         self, hours: float, reading_m3: float, inflow_m3h: float, metered_m3h: float | None
     ) -> Level:
         """Take a reading made `hours` after the last, and the flows in between."""
         inferred_m3h = inflow_m3h - (reading_m3 - self._reading_m3) / hours
-        outflow_m3h = self._usual_outflow_m3h if metered_m3h is None else metered_m3h
+        outflow_m3h = self.usual_outflow_m3h if metered_m3h is None else metered_m3h
         change_m3 = (inflow_m3h - outflow_m3h) * hours
         self._learn_noise(reading_m3 - self._reading_m3 - change_m3)
         self._reading_m3 = reading_m3
         weight = 1 - exp(-hours / OUTFLOW_MEMORY_H)
-        self._usual_outflow_m3h += weight * (inferred_m3h - self._usual_outflow_m3h)
+        self.usual_outflow_m3h += weight * (inferred_m3h - self.usual_outflow_m3h)
 
         # A wrong flow adds up like a random walk with steps of about two minutes.
         doubt_m3h = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h))
@@ -68,8 +69,27 @@ class TankBalance:
             predicted_m3 + gain * (reading_m3 - predicted_m3),
             sqrt(variance * (1 - gain)),
             inferred_m3h,
+            outflow_m3h,
         )
         return self.level
+
+    @property
+    def gauge_noise_m3(self) -> float:
+        return sqrt(self._gauge_variance)
+
+    def coast(self, hours: float, inflow_m3h: float, metered_m3h: float | None) -> None:
+        """Go on with no reading. The doubt grows with all the water that moves."""
+        outflow_m3h = self.usual_outflow_m3h if metered_m3h is None else metered_m3h
+        volume_m3 = max(self.level.volume_m3 + (inflow_m3h - outflow_m3h) * hours, 0.0)
+        doubt_m3 = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h)) * hours
+        self.level = Level(volume_m3, self.level.noise_m3 + doubt_m3 / 2, None, outflow_m3h)
+
+    def restart(self, reading_m3: float, metered_m3h: float | None) -> None:
+        """Take up the gauge again."""
+        if metered_m3h is not None:
+            self.usual_outflow_m3h = metered_m3h
+        self._reading_m3, self._surprise_m3 = reading_m3, None
+        self.level = Level(reading_m3, self.gauge_noise_m3, None, self.usual_outflow_m3h)
 
     def _learn_noise(self, surprise_m3: float) -> None:
         """Second differences cancel a steady error of flow, and leave six times the variance."""

@@ -1,21 +1,25 @@
 """One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
+from service.control.symptoms import Surge
+from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
 from service.planning import published
 from service.planning.framing import controller_problem
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.plan import Plan
-from service.planning.problem import PlantState, Problem
+from service.planning.problem import Hold, PlantState, Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
 History = Mapping[str, Mapping[datetime, float]]
 """By demand and hour: the measured flow in m³/h."""
+SURGE_LASTS = timedelta(hours=18)
 
 
 class Controller:
@@ -25,12 +29,26 @@ class Controller:
         self._last: Plan | None = None
         self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
 
-    def freeze(self, state: PlantState, history: History) -> Problem:
+    @property
+    def expected(self) -> Mapping[str, Curve]:
+        """The latest forecast of each demand."""
+        return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
+
+    def freeze(
+        self,
+        state: PlantState,
+        history: History,
+        surges: Mapping[str, Surge],
+        holds: Sequence[Hold],
+    ) -> Problem:
         plant = self._plant
+        forecasts = dict(self._forecast(history, state.time))
         if plant.settings.kind is ControllerKind.PUBLISHED:
             yesterday = published.yesterday_forecaster(plant, history)
-            return published.published_problem(plant, state, yesterday)
-        return controller_problem(plant, state, lambda start, _: self._forecast(history, start))
+            return replace(published.published_problem(plant, state, yesterday), holds=tuple(holds))
+        for name, surge in surges.items():
+            forecasts[name] = _with_surge(forecasts[name], surge, state.time)
+        return controller_problem(plant, state, lambda *_: forecasts, holds)
 
     def decide(self, problem: Problem) -> Decision:
         decision = decide_as_set(problem, self._solver, self._last)
@@ -66,3 +84,13 @@ def decide_as_set(problem: Problem, solver: Solver, last: Plan | None = None) ->
         return decide_by_levels(problem, [])
     rungs = published.RUNGS if kind is ControllerKind.PUBLISHED else SOLVED_RUNGS
     return decide(problem, solver, last, rungs)
+
+
+def _with_surge(forecast: Forecast, surge: Surge, now: datetime) -> Forecast:
+    """A burst lasts until somebody mends it, so plan as if it will go on."""
+    curve = forecast.expected
+    flows = (
+        max(flow, surge.usual.at(hour) + surge.excess_m3h) if hour < now + SURGE_LASTS else flow
+        for hour, flow in zip(curve.edges, curve.values, strict=False)
+    )
+    return replace(forecast, expected=Curve(curve.edges, tuple(flows)))

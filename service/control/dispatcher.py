@@ -1,15 +1,30 @@
 """Applies a plan: writes each period's commands at its time, in the safe order."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from service.control.alarms import Condition
+from service.control.availability import Outage
 from service.control.field import Field, Outcome
 from service.control.observer import Observation
-from service.control.records import Command, Cycle, Recorder, Severity
+from service.control.records import Command, Recorder, Severity
 from service.control.sequence import Write, next_writes
 from service.planning.plan import Plan
+from service.planning.problem import Hold
 from service.plant.plant import Mode, Plant, Station
+
+
+@dataclass(frozen=True)
+class Orders:
+    """A verified plan, and what it was made on."""
+
+    cycle_id: str
+    plan: Plan
+    holds: tuple[Hold, ...]
+    waived: frozenset[str]
+    """Pumps whose minimum run or rest gave way to a hold."""
+    seen_s: float
+    spell: int
 
 
 class Dispatcher:
@@ -22,64 +37,118 @@ class Dispatcher:
         self._plant = plant
         self._field = field
         self._recorder = recorder
-        self._waiting_since_s: dict[str, float] = {}
         self._write_faults: dict[str, str] = {}
 
-    def apply(self, cycle: Cycle, plan: Plan, period: int, seen: Observation) -> None:
-        for name, station in self._plant.stations.items():
-            if self._obeys(station, seen) and self._at_rest(station, seen):
-                mode = station.mode(plan.mode_in(name, period))
-                self._write(next_writes(station, seen.devices, mode), station, mode, cycle, seen)
+    def apply(
+        self,
+        station: Station,
+        orders: Orders,
+        seen: Observation,
+        outages: Mapping[str, Outage],
+        full: Collection[str],
+        *,
+        paused: bool,
+    ) -> None:
+        """Take a station one step on. While `paused`, only what safety calls for is written."""
+        out = {device: outages[device] for device in station.devices if device in outages}
+        self._send(list(_alignments(station, seen, out)), "it is out of service", orders, seen)
+        free = [device for device in station.devices if device not in out]
+        moving = [d for d in free if d in seen.travelling or not _has_followed(d, seen)]
+        current = station.mode_of(seen.devices)
+        if current and (tank := _filled(current, full)):
+            writes = _steps(station, seen, _harmless(station, current, seen, out, full), out)
+            # A valve that is on its way, or stuck, must not hold up a stop.
+            stops: list[Write] = [
+                (d, on) for d, on in writes if d in station.pumps and not on and d not in moving
+            ]
+            self._send(stops if moving else writes, f"{tank} is full", orders, seen)
+        elif not (moving or paused):
+            self._follow(station, orders, seen, out, full)
 
     def stand_down(self) -> None:
-        """The PLCs are in control: what their devices do is no longer ours to time."""
-        self._waiting_since_s.clear()
         self._write_faults.clear()
 
-    def conditions(self, now_s: float) -> Iterator[Condition]:
+    def conditions(self) -> Iterator[Condition]:
         for device, detail in self._write_faults.items():
             message = f"The command to {device} did not take: {detail}."
             yield Condition("dispatch.write", device, Severity.CRITICAL, message)
-        for device, since_s in self._waiting_since_s.items():
-            if now_s - since_s > (timeout_s := self._timeout_s(device)):
-                message = f"{device} has not followed its command within {timeout_s:g} s."
-                yield Condition("dispatch.feedback", device, Severity.CRITICAL, message)
 
-    def _obeys(self, station: Station, seen: Observation) -> bool:
-        """Whether the station's PLCs have taken up our heartbeat. Until then they ignore us."""
-        signals = self._field.signals
-        flags = {f"{signals[f'{d}.command']}.in_control" for d in (*station.pumps, *station.valves)}
-        return all(seen.values.get(flag) for flag in flags if flag in signals)
-
-    def _at_rest(self, station: Station, seen: Observation) -> bool:
-        at_rest = True
-        for device in (*station.pumps, *station.valves):
-            command = seen.values.get(f"{device}.command")
-            if device not in seen.travelling and command == seen.devices[device]:
-                self._waiting_since_s.pop(device, None)
-            else:
-                self._waiting_since_s.setdefault(device, seen.monotonic_s)
-                at_rest = False
-        return at_rest
-
-    def _timeout_s(self, device: str) -> float:
-        if pump := self._plant.pumps.get(device):
-            return pump.start_timeout_s
-        return self._plant.valves[device].travel_timeout_s
-
-    def _write(
-        self, writes: list[Write], station: Station, mode: Mode, cycle: Cycle, seen: Observation
+    def _follow(
+        self,
+        station: Station,
+        orders: Orders,
+        seen: Observation,
+        out: Mapping[str, Outage],
+        full: Collection[str],
     ) -> None:
-        for device in (*station.pumps, *station.valves):
-            self._write_faults.pop(device, None)
-        if any(device in seen.held_s for device, _ in writes):
+        period = orders.plan.period_at(seen.time)
+        if period is None:
             return
-        reason = f"{station.name} goes to mode {mode.name}"
+        mode = station.mode(orders.plan.mode_in(station.name, period))
+        # A plan from before a fault, or before a tank filled, is about to be replaced.
+        if _filled(mode, full) or not all(station.allows(mode, d, o.on) for d, o in out.items()):
+            return
+        forced = {
+            hold.device: hold.on
+            for hold in orders.holds
+            if hold.device in station.valves and hold.on is not None
+            if hold.device not in out and hold.start <= seen.time < hold.end
+        }
+        writes = _steps(station, seen, replace(mode, valves={**forced, **mode.valves}), out)
+        for device in station.devices:
+            self._write_faults.pop(device, None)
+        if not any(device in seen.held_s and device not in orders.waived for device, _ in writes):
+            self._send(writes, f"{station.name} goes to mode {mode.name}", orders, seen)
+
+    def _send(self, writes: list[Write], reason: str, orders: Orders, seen: Observation) -> None:
         for device, on in writes:
-            command = Command(self._plant.name, seen.time, device, on, reason, cycle.id)
+            command = Command(self._plant.name, seen.time, device, on, reason, orders.cycle_id)
             self._recorder.add(command)
             result = self._field.write(device, on)
             self._recorder.add(replace(command, outcome=result.outcome, detail=result.detail))
             if result.outcome is not Outcome.CONFIRMED:
                 self._write_faults[device] = result.detail
                 return
+
+
+def _has_followed(device: str, seen: Observation) -> bool:
+    return seen.values.get(f"{device}.command") == seen.devices[device]
+
+
+def _filled(mode: Mode, tanks: Collection[str]) -> str | None:
+    return next((tank for tank in tanks if mode.inflow_m3h.get(tank, 0) > 0), None)
+
+
+def _alignments(station: Station, seen: Observation, out: Mapping[str, Outage]) -> Iterator[Write]:
+    """Keep the command of a device that is out as it really stands, so it returns with no bump."""
+    for device, outage in out.items():
+        # A pump that tripped, or will not stop, is never told to run.
+        on = False if device in station.pumps and outage.cause != "hand" else outage.on
+        if on is not None and seen.values.get(f"{device}.command", on) != on:
+            yield device, on
+
+
+def _steps(station: Station, seen: Observation, mode: Mode, out: Collection[str]) -> list[Write]:
+    writes = next_writes(station, seen.devices, mode)
+    if writes and all(device in out for device, _ in writes):
+        # A pump runs by hand outside the table. The best that can be done is to open its path.
+        stopped = {pump: False for pump in station.pumps if pump in out}
+        pumps = {pump: duty for pump, duty in mode.pumps.items() if pump not in out}
+        writes = next_writes(station, {**seen.devices, **stopped}, replace(mode, pumps=pumps))
+    return [(device, on) for device, on in writes if device not in out]
+
+
+def _harmless(
+    station: Station,
+    current: Mode,
+    seen: Observation,
+    out: Mapping[str, Outage],
+    full: Collection[str],
+) -> Mode:
+    """The nearest mode that starts nothing and fills no full tank."""
+    modes = station.modes_with((device, outage.on) for device, outage in out.items())
+    return min(
+        (m for m in modes if m.pumps.keys() <= current.pumps.keys() and not _filled(m, full)),
+        key=lambda m: (sum(seen.devices[v] != on for v, on in m.valves.items()), -len(m.pumps)),
+        default=Mode("stopped"),
+    )

@@ -1,6 +1,6 @@
 """What the control loop needs of the plant's instruments, whatever the protocol."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -33,6 +33,15 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """Why nothing may be written, the heartbeat included."""
+
+    code: str
+    """Empty if it is no cause for an alarm."""
+    message: str
+
+
+@dataclass(frozen=True)
 class Snapshot:
     readings: Mapping[str, Reading]
     """The latest reading of each mapped signal, by "<item>.<signal>".
@@ -42,6 +51,7 @@ class Snapshot:
     `closed`, `fault` and `auto`; a PLC has `alive` and `in_control`.
     """
     links: tuple[Link, ...]
+    bar: Bar | None = None
 
 
 class Outcome(StrEnum):
@@ -70,7 +80,7 @@ class Field(Protocol):
     def write(self, device: str, on: bool) -> WriteResult:
         """Command a pump or valve, and read the command back."""
 
-    def beat(self) -> None:
-        """Advance the heartbeat in every PLC that is up."""
+    def beat(self, withheld: Collection[str] = ()) -> None:
+        """Advance the heartbeat in every PLC that is up, except those withheld."""
 
     def close(self) -> None: ...

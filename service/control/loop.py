@@ -2,43 +2,39 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
+from collections.abc import Iterable
 from threading import Lock
 
 from service.clock import Clock
 from service.control.agenda import Agenda
-from service.control.alarms import AlarmBoard
+from service.control.alarms import AlarmBoard, Condition
+from service.control.availability import Availability
 from service.control.conditions import field_conditions, plan_conditions
 from service.control.controller import Controller
-from service.control.dispatcher import Dispatcher
+from service.control.dispatcher import Orders
+from service.control.executive import Executive
 from service.control.field import Field
+from service.control.memory import Memory
 from service.control.observer import Observation
-from service.control.records import Alarm, ControlMode, Cycle, ModeChange, Recorder
+from service.control.records import ControlMode, Cycle, ModeChange, Recorder, Severity
+from service.control.restrictions import restrict
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import InputError
 from service.planning.ladder import Decision
 from service.planning.plan import Rung
+from service.planning.problem import Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.wiring_checks import control_faults
 
 log = logging.getLogger(__name__)
 
-AWAIT_PLAN_S = 20.0
 READY_CYCLES = 2.5
 """A plant is ready while its last plan is younger than this many cycles."""
-
-
-@dataclass(frozen=True)
-class Memory:
-    """What the store holds of a plant from before this start."""
-
-    mode: ControlMode = ControlMode.ADVISORY
-    alarms: Sequence[Alarm] = ()
-    demand_m3h: Mapping[str, Sequence[tuple[datetime, float]]] = field(default_factory=dict)
+CLOCK_STEP_S = 10.0
+LINGER_S = 60.0
+"""An alarm of the field stays this long after its cause, so that a flicker is one alarm."""
 
 
 class ControlLoop:
@@ -57,45 +53,50 @@ class ControlLoop:
         self._field = field
         self._recorder = recorder
         self._clock = clock
-        self._sensing = Sensing(plant, field, clock, recorder, memory.demand_m3h)
-        self._controller = Controller(plant, solver)
-        self._dispatcher = Dispatcher(plant, field, recorder)
-        self._alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
         self._agenda = Agenda(clock, plant.settings.cycle_min)
+        self._sensing = Sensing(plant, field, clock, recorder, memory)
+        self._controller = Controller(plant, solver)
+        self._executive = Executive(plant, field, recorder, self._agenda.request)
+        self._alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
         self._cycling = Lock()
         self._mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
-        self._seen: Observation | None = None
+        self._present: tuple[Observation, Availability] | None = None
         self._last_cycle: Cycle | None = None
         self._planned_at_s: float | None = None
-        self._in_control = False
-        self._busy_since_s: float | None = None
         # Each break in control starts a new spell. A plan from an earlier one was not followed,
         # so the plant is no longer where that plan believes it to be.
         self._spell = 0
-        self._to_follow: tuple[int, Cycle] | None = None
+        self._orders: Orders | None = None
 
     def tick(self) -> None:
         """Read the plant, send the heartbeat if there is a valid command, and apply it."""
-        before, seen = self._seen, self._sensing.poll()
-        self._seen = seen
-        self._alarms.report("field", field_conditions(self.plant, seen))
-        if before and bool(before.unknown) != bool(seen.unknown):
-            self._break_control("readings lost" if seen.unknown else "readings restored")
-        self._follow_plan(seen)
-        self._alarms.report("dispatch", self._dispatcher.conditions(seen.monotonic_s))
+        surges = set(self._sensing.surges)
+        seen = self._sensing.poll(self._controller.expected)
+        available = self._executive.assess(seen)
+        before, self._present = self._present, (seen, available)
+        if before:
+            self._notice_changes(*before, seen, available)
+        if surged := self._sensing.surges.keys() - surges:
+            self._agenda.request(f"{min(surged)} surges")
+        orders = self._orders if self._orders and self._orders.spell == self._spell else None
+        self._executive.act(orders, seen, available, self.cycle_is_due() or self.is_cycling())
+        auto = self._mode is ControlMode.AUTO
+        self._alarms.report("field", field_conditions(self.plant, seen, available, auto), LINGER_S)
+        self._alarms.report("dispatch", self._executive.conditions(), LINGER_S)
+        self._alarms.report("flow", self._sensing.conditions, LINGER_S)
 
     @property
     def in_control(self) -> bool:
-        return self._in_control
+        return self._executive.in_control
 
     def cycle_is_due(self) -> bool:
-        return self._seen is not None and self._agenda.due() is not None
+        return self._present is not None and self._agenda.due() is not None
 
     def is_cycling(self) -> bool:
         return self._cycling.locked()
 
     def run_due_cycles(self) -> None:
-        if self._seen and self._cycling.acquire(blocking=False):
+        if self._present and self._cycling.acquire(blocking=False):
             try:
                 while trigger := self._agenda.take():
                     self._cycle(trigger)
@@ -111,28 +112,34 @@ class ControlLoop:
             self._mode = mode
             self._break_control("mode change")
 
+    def report(self, check: str, conditions: Iterable[Condition]) -> None:
+        """Raise and clear alarms for what only the loop's owner can see."""
+        self._alarms.report(check, conditions)
+
     def status(self) -> Status:
-        now, seen, cycle = self._clock.now(), self._seen, self._last_cycle
-        plan = cycle.plan if cycle else None
+        now, cycle = self._clock.now(), self._last_cycle
+        seen, available = self._present or (None, None)
+        plan, outages = cycle.plan if cycle else None, available.outages if available else {}
         fresh_s = READY_CYCLES * 60 * self.plant.settings.cycle_min
         planned_at_s = self._planned_at_s
         return Status(
             time=now,
             mode=self._mode,
-            in_control=self._in_control,
+            in_control=self.in_control,
             ready=planned_at_s is not None and self._clock.monotonic() - planned_at_s < fresh_s,
             links=seen.snapshot.links if seen else (),
             tanks=tank_statuses(self.plant, seen),
-            pumps=device_statuses(self.plant.pumps, seen, plan, now),
-            valves=device_statuses(self.plant.valves, seen, plan, now),
+            pumps=device_statuses(self.plant.pumps, seen, outages, plan, now),
+            valves=device_statuses(self.plant.valves, seen, outages, plan, now),
             alarms=self._alarms.active(),
             last_cycle=cycle,
             next_cycle_at=self._agenda.next_at,
+            polled_at=seen.time if seen else None,
         )
 
     def close(self) -> None:
         """Call once ticks have stopped. With no heartbeat, the PLCs take over."""
-        self._in_control = False
+        self._executive.in_control = False
         self._sensing.close()
         self._field.close()
 
@@ -140,43 +147,37 @@ class ControlLoop:
         self._spell += 1
         self._agenda.request(trigger)
 
-    def _follow_plan(self, seen: Observation) -> None:
-        spell, cycle = self._to_follow or (None, None)
-        plan = cycle.plan if cycle and spell == self._spell and not seen.unknown else None
-        period = plan.period_at(seen.time) if plan else None
-        if cycle is None or plan is None or period is None or period >= plan.whole_periods:
-            self._in_control = False
-            self._dispatcher.stand_down()
-            return
-        self._field.beat()
-        # Readings from before the first beat show what the PLC was doing by itself.
-        if self._in_control and not self._awaits_plan(seen):
-            self._dispatcher.apply(cycle, plan, period, seen)
-        self._in_control = True
-
-    def _awaits_plan(self, seen: Observation) -> bool:
-        """A switch made during a solve would leave the new plan with a state that is gone."""
-        if not (self.cycle_is_due() or self.is_cycling()):
-            self._busy_since_s = None
-            return False
-        self._busy_since_s = self._busy_since_s or seen.monotonic_s
-        return seen.monotonic_s - self._busy_since_s < AWAIT_PLAN_S
+    def _notice_changes(
+        self, before: Observation, was: Availability, seen: Observation, available: Availability
+    ) -> None:
+        step_s = (seen.time - before.time).total_seconds() - (seen.monotonic_s - before.monotonic_s)
+        stepped = []
+        if abs(step_s) > CLOCK_STEP_S:
+            message = (
+                f"The clock stepped {'forward' if step_s > 0 else 'back'} by {abs(step_s):,.0f} s."
+            )
+            stepped.append(Condition("clock.step", "", Severity.WARNING, message))
+            self._break_control("the clock stepped")
+        self._alarms.report("clock", stepped, 10 * LINGER_S)
+        if was.lost.keys() - available.lost.keys():
+            self._break_control("readings restored")
+        elif was.lost.keys() != available.lost.keys():
+            self._agenda.request("readings lost")
+        if before.snapshot.bar and not seen.snapshot.bar:
+            self._break_control("free to write")
+        if changed := set(was.outages.items()) ^ set(available.outages.items()):
+            device = min(device for device, _ in changed)
+            self._agenda.request(f"{device} is {'out' if device in available.outages else 'back'}")
 
     def _cycle(self, trigger: str) -> None:
-        spell, mode, seen = self._spell, self._mode, self._seen
-        if seen is None or mode is ControlMode.OFF:
+        spell, mode = self._spell, self._mode
+        if self._present is None or mode is ControlMode.OFF:
             self._last_cycle = None
             self._alarms.report("plan", ())
             return
+        seen, available = self._present
         now, began = self._clock.now(), time.perf_counter()
-        inputs = None
-        if seen.unknown:
-            reason = f"The PLCs are in control: {'; '.join(list(seen.unknown.values())[:3])}."
-            decision = Decision(Rung.RELEASED, reason, None)
-        else:
-            problem = self._controller.freeze(seen.state(now), self._sensing.history())
-            decision = self._controller.decide(problem)
-            inputs = problem.to_json()
+        problem, decision = self._decide(seen, available)
         cycle = Cycle(
             plant=self.plant.name,
             time=now,
@@ -184,15 +185,36 @@ class ControlLoop:
             mode=mode,
             formulation=decision.rung,
             reason=decision.reason,
+            inputs=problem.to_json() if problem else None,
             solve_s=time.perf_counter() - began,
-            inputs=inputs,
             plan=decision.plan,
             plant_source=self.plant.source,
         )
         self._recorder.add(cycle)
-        self._last_cycle = cycle
-        self._to_follow = (spell, cycle) if mode is ControlMode.AUTO else None
-        if decision.plan:
+        self._last_cycle, orders = cycle, None
+        if problem and decision.plan:
             self._planned_at_s = self._clock.monotonic()
-        self._alarms.report("plan", plan_conditions(self.plant, decision))
+            waived = frozenset(seen.held_s.keys() - problem.state.held_min.keys())
+            orders = Orders(cycle.id, decision.plan, problem.holds, waived, seen.monotonic_s, spell)
+        self._orders = orders if mode is ControlMode.AUTO else None
+        if self._orders and any(
+            self._present[0].devices[p] != seen.devices[p] for p in self.plant.pumps
+        ):
+            self._agenda.request("a pump switched during the solve")
+        self._alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown))
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
+
+    def _decide(
+        self, seen: Observation, available: Availability
+    ) -> tuple[Problem | None, Decision]:
+        if available.lost and len(available.lost) == len(self.plant.stations):
+            causes = "; ".join(list(dict.fromkeys(available.lost.values()))[:3])
+            return None, Decision(Rung.RELEASED, f"The PLCs are in control: {causes}.", None)
+        try:
+            state, holds = restrict(self.plant, seen.state(self._clock.now()), available, ())
+            history, surges = self._sensing.history(), self._sensing.surges
+            problem = self._controller.freeze(state, history, surges, holds)
+            return problem, self._controller.decide(problem)
+        except Exception as error:
+            log.exception("%s: a cycle failed", self.plant.name)
+            return None, Decision(Rung.RELEASED, f"The cycle failed: {error!r}.", None)

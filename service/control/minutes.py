@@ -15,6 +15,8 @@ class MinuteLog:
     def __init__(self, plant: str) -> None:
         self._plant = plant
         self._minute: datetime | None = None
+        self._latest: datetime | None = None
+        self._steps_back = 0
         self._values: dict[str, list[float]] = defaultdict(list)
         self._doubted: set[str] = set()
 
@@ -27,6 +29,10 @@ class MinuteLog:
         """
         minute = time.replace(second=0, microsecond=0)
         finished = self.flush() if minute != self._minute else []
+        if self._minute and minute < self._minute:
+            self._steps_back += 1
+        if self._latest is None or minute > self._latest:
+            self._latest, self._steps_back = minute, 0
         self._minute = minute
         for signal, value in values.items():
             self._values[signal].append(value)
@@ -34,7 +40,8 @@ class MinuteLog:
         return finished
 
     def flush(self) -> list[Measurement]:
-        minute = self._minute
+        # A minute that the clock repeats is stamped a second on, so that both are kept.
+        minute = self._minute and self._minute.replace(second=self._steps_back % 60)
         signals = sorted(s for s in {*self._values, *self._doubted} if not s.endswith(UNRECORDED))
         measurements = [self._measurement(minute, signal) for signal in signals] if minute else []
         self._values.clear()

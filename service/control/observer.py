@@ -1,16 +1,17 @@
 """Turns raw readings into what the loop may believe about the plant."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from math import floor
 
-from service.control.balance import Level, TankBalance, tank_inflows
-from service.control.field import Quality, Snapshot
+from service.control.balance import Level, tank_inflows
+from service.control.field import Link, Quality, Snapshot
+from service.control.gauge import Gauge
+from service.control.records import Switch
 from service.control.timers import RunTimers
 from service.planning.problem import PlantState
 from service.plant.plant import Plant
-from service.plant.settings import ControllerKind
 
 
 @dataclass(frozen=True)
@@ -19,115 +20,144 @@ class Observation:
     monotonic_s: float
     snapshot: Snapshot
     values: Mapping[str, float]
-    """The readings that are fresh and not bad, by signal."""
+    """The readings that are fresh and believed, by signal."""
     levels: Mapping[str, Level]
+    inflow_m3h: Mapping[str, float]
+    """By tank: what the stations are giving it."""
     devices: Mapping[str, bool]
-    """By feedback. A valve on its way counts as where it last stood."""
+    """By feedback. A device that is on its way, or cannot be seen, counts as it last stood."""
     travelling: frozenset[str]
+    switches: tuple[Switch, ...]
+    """Those that this poll found."""
     since: Mapping[str, datetime]
     held_s: Mapping[str, float]
+    starts_today: Mapping[str, int]
+    estimated: Mapping[str, str]
+    """Each tank whose level comes from the mass balance alone, and why."""
     unknown: Mapping[str, str]
     """Each tank or device whose state is not known, and why."""
 
     @property
     def volumes_m3(self) -> dict[str, float]:
-        return {tank: level.volume_m3 for tank, level in self.levels.items()}
+        return {t: level.volume_m3 for t, level in self.levels.items() if t not in self.unknown}
 
     def state(self, now: datetime) -> PlantState:
         """The state to plan from, dated to the minute that `now` is in."""
         start = now.replace(second=0, microsecond=0)
-        lag_s = (self.time - start).total_seconds()
-        # The dispatcher waits out the odd seconds, which would cost a whole period here.
-        held_min = {pump: floor((left_s + lag_s) / 60) for pump, left_s in self.held_s.items()}
-        noise_m3 = {tank: level.noise_m3 for tank, level in self.levels.items()}
-        return PlantState(start, self.volumes_m3, self.devices, held_min, noise_m3)
+        lag_s = min(max((self.time - start).total_seconds(), -60), 60)
+        return PlantState(
+            start,
+            {tank: level.volume_m3 for tank, level in self.levels.items()},
+            self.devices,
+            # The dispatcher waits out the odd seconds, which would cost a whole period here.
+            {pump: floor((left_s + lag_s) / 60) for pump, left_s in self.held_s.items()},
+            {tank: level.noise_m3 for tank, level in self.levels.items()},
+            self.starts_today,
+        )
 
 
 class Observer:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, signals: Mapping[str, str], timers: RunTimers) -> None:
         self._plant = plant
-        timed = plant.settings.kind is not ControllerKind.PUBLISHED
-        self._timers = RunTimers(plant.pumps if timed else {})
-        self._devices: dict[str, bool] = {}
-        self._since: dict[str, datetime] = {}
-        self._balances: dict[str, TankBalance] = {}
+        self._signals = signals
+        self._timers = timers
+        self._gauges = {tank: Gauge(plant, tank) for tank in plant.tanks}
+        self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
+        for valve in plant.valves:
+            switches = [f"{valve}.open", f"{valve}.closed"]
+            self._feedback[valve] = [s for s in switches if s in signals] or switches[:1]
+        self._alive: dict[str, tuple[float, float]] = {}
         self._last: Observation | None = None
 
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
-        plant = self._plant
+        plant, stale_s = self._plant, self._plant.settings.stale_s
+        snapshot = self._without_stopped_plcs(snapshot)
         values = {
             signal: reading.value
             for signal, reading in snapshot.readings.items()
             if reading.value is not None
             and reading.quality is not Quality.BAD
-            and now_s - reading.taken_s <= plant.settings.stale_s
+            and now_s - reading.taken_s <= stale_s
         }
         unknown: dict[str, str] = {}
-        travelling: set[str] = set()
-        for item, signals in self._vital_signals(snapshot).items():
+        travelling, switches = set(), []
+        for device, signals in self._feedback.items():
             if missing := [signal for signal in signals if signal not in values]:
-                unknown[item] = _why_unknown(missing[0], snapshot)
-        for pump in plant.pumps.keys() - unknown.keys():
-            self._see(pump, bool(values[f"{pump}.running"]), time)
-            self._timers.see(pump, self._devices[pump], now_s)
-        for valve in plant.valves.keys() - unknown.keys():
-            position = _valve_position(valve, values)
-            if position is None:
-                travelling.add(valve)
-                position = self._devices.get(valve, bool(values.get(f"{valve}.command")))
-            self._see(valve, position, time)
+                unknown[device] = why_unknown(missing[0], snapshot)
+            elif (on := _position(signals, values)) is None:
+                travelling.add(device)
+            elif switch := self._timers.see(device, on, time, now_s):
+                switches.append(switch)
+        self._read_gauges(snapshot, values, now_s)
+        faults = {tank: gauge.fault for tank, gauge in self._gauges.items() if gauge.fault}
+        unknown |= {tank: why for tank, why in faults.items() if self._gauges[tank].blind}
+        devices = dict.fromkeys(self._feedback, False) | self._timers.devices
+        last = self._last
+        recount = last is None or switches or time.minute != last.time.minute
         self._last = Observation(
             time=time,
             monotonic_s=now_s,
             snapshot=snapshot,
             values=values,
-            levels=self._levels(values, now_s),
-            devices=dict(self._devices),
+            levels={tank: gauge.level for tank, gauge in self._gauges.items()},
+            inflow_m3h=tank_inflows(plant, devices, values),
+            devices=devices,
             travelling=frozenset(travelling),
-            since=dict(self._since),
+            switches=tuple(switches),
+            since=dict(self._timers.since),
             held_s=self._timers.held_s(now_s),
+            starts_today=last.starts_today
+            if last and not recount
+            else self._timers.starts_today(time),
+            estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
         )
         return self._last
 
-    def _levels(self, values: Mapping[str, float], now_s: float) -> dict[str, Level]:
-        last, levels = self._last, {}
+    def _read_gauges(self, snapshot: Snapshot, values: dict[str, float], now_s: float) -> None:
+        """Takes the readings that cannot be believed out of `values`."""
+        last = self._last
         hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
-        inflows = tank_inflows(self._plant, last.devices, last.values) if last and hours else {}
-        for tank in self._plant.tanks:
-            if (reading := values.get(f"{tank}.volume")) is None:
-                continue
-            if last is None or tank not in last.levels:
-                self._balances[tank] = TankBalance(reading)
-            elif hours:
-                metered = last.values.get(f"{tank}.outflow")
-                self._balances[tank].update(hours, reading, inflows[tank], metered)
-            levels[tank] = self._balances[tank].level
-        return levels
+        for tank, gauge in self._gauges.items():
+            signal = f"{tank}.volume"
+            reading = values[signal] if signal in values else why_unknown(signal, snapshot)
+            metered = (last.values if last else values).get(f"{tank}.outflow")
+            gauge.update(now_s, hours, reading, last.inflow_m3h[tank] if last else 0.0, metered)
+            if gauge.fault:
+                values.pop(signal, None)
 
-    def _vital_signals(self, snapshot: Snapshot) -> dict[str, list[str]]:
-        plant = self._plant
-        vital = {tank: [f"{tank}.volume"] for tank in plant.tanks}
-        vital |= {pump: [f"{pump}.running"] for pump in plant.pumps}
-        for valve in plant.valves:
-            switches = [f"{valve}.open", f"{valve}.closed"]
-            vital[valve] = [s for s in switches if s in snapshot.readings] or switches[:1]
-        return vital
+    def _without_stopped_plcs(self, snapshot: Snapshot) -> Snapshot:
+        """A PLC whose program has stopped may go on serving its last values."""
+        stopped = set()
+        for link in snapshot.links:
+            alive = snapshot.readings.get(f"{link.plc}.alive")
+            if link.up and alive and alive.value is not None:
+                count, since_s = self._alive.get(link.plc, (None, 0.0))
+                if alive.value != count:
+                    self._alive[link.plc] = (alive.value, alive.taken_s)
+                elif alive.taken_s - since_s > self._plant.settings.stale_s:
+                    stopped.add(link.plc)
+        if not stopped:
+            return snapshot
+        why = "its program has stopped, and its alive counter stands still"
+        readings = {
+            signal: replace(reading, value=None, quality=Quality.BAD, reason="its PLC has stopped")
+            for signal, reading in snapshot.readings.items()
+            if self._signals.get(signal) in stopped
+        }
+        links = (
+            Link(each.plc, False, why) if each.plc in stopped else each for each in snapshot.links
+        )
+        return replace(snapshot, readings={**snapshot.readings, **readings}, links=tuple(links))
 
-    def _see(self, device: str, on: bool, time: datetime) -> None:
-        if self._devices.get(device, on) != on:
-            self._since[device] = time
-        self._devices[device] = on
+
+def _position(signals: list[str], values: Mapping[str, float]) -> bool | None:
+    """None for a valve whose two switches do not agree on an end position."""
+    says = {bool(values[signal]) != signal.endswith(".closed") for signal in signals}
+    return says.pop() if len(says) == 1 else None
 
 
-def _valve_position(valve: str, values: Mapping[str, float]) -> bool | None:
-    opened, closed = values.get(f"{valve}.open"), values.get(f"{valve}.closed")
-    if opened is None or closed is None:
-        return bool(opened) if closed is None else not closed
-    return None if bool(opened) == bool(closed) else bool(opened)
-
-
-def _why_unknown(signal: str, snapshot: Snapshot) -> str:
+def why_unknown(signal: str, snapshot: Snapshot) -> str:
     reading = snapshot.readings.get(signal)
     if reading is None:
         return f"{signal} has not been read"

@@ -1,39 +1,45 @@
 """The reading half of the loop: poll, judge, record, and learn the demand."""
 
-from collections.abc import Iterable, Mapping
-from datetime import datetime
+from collections.abc import Mapping
 from threading import Lock
 
 from service.clock import Clock
+from service.control.alarms import Condition
 from service.control.controller import History
 from service.control.demand_meter import measured_demands
 from service.control.field import Field, Quality
+from service.control.memory import Memory
 from service.control.minutes import MinuteLog
 from service.control.observer import Observation, Observer
 from service.control.records import Measurement, Recorder
+from service.control.symptoms import BurstWatch, FlowWatch, Surge
+from service.control.timers import RunTimers
+from service.forecast.curve import Curve
 from service.forecast.history import DemandHistory
 from service.plant.plant import Plant
 
 
 class Sensing:
     def __init__(
-        self,
-        plant: Plant,
-        field: Field,
-        clock: Clock,
-        recorder: Recorder,
-        history: Mapping[str, Iterable[tuple[datetime, float]]],
+        self, plant: Plant, field: Field, clock: Clock, recorder: Recorder, memory: Memory
     ) -> None:
         self._plant = plant
         self._field = field
         self._clock = clock
         self._recorder = recorder
-        self._observer = Observer(plant)
+        timers = RunTimers(plant, memory.switches, clock.now(), clock.monotonic())
+        self._observer = Observer(plant, field.signals, timers)
         self._minutes = MinuteLog(plant.name)
-        self._history = {name: DemandHistory(history.get(name, ())) for name in plant.demands}
+        self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
+        self._bursts, self._flows = BurstWatch(plant), FlowWatch(plant)
+        self.conditions: list[Condition] = []
 
-    def poll(self) -> Observation:
+    @property
+    def surges(self) -> Mapping[str, Surge]:
+        return self._bursts.surges
+
+    def poll(self, forecast: Mapping[str, Curve]) -> Observation:
         snapshot = self._field.read()
         seen = self._observer.observe(snapshot, self._clock.now(), self._clock.monotonic())
         inferred = {
@@ -48,7 +54,12 @@ class Sensing:
             for signal, reading in snapshot.readings.items()
             if signal not in seen.values or reading.quality is not Quality.GOOD
         )
-        self._keep(self._minutes.add(seen.time, values, doubted))
+        if seen.switches:
+            self._recorder.add(*seen.switches)
+        if minute := self._minutes.add(seen.time, values, doubted):
+            self._bursts.add(minute[0].time, self._keep(minute), forecast)
+            self._flows.add(seen)
+            self.conditions = [*self._bursts.conditions(), *self._flows.conditions()]
         return seen
 
     def history(self) -> History:
@@ -56,13 +67,18 @@ class Sensing:
             return {name: history.hourly_m3h() for name, history in self._history.items()}
 
     def close(self) -> None:
-        self._keep(self._minutes.flush())
+        if minute := self._minutes.flush():
+            self._keep(minute)
 
-    def _keep(self, measurements: list[Measurement]) -> None:
-        if measurements:
-            self._recorder.add(*measurements)
+    def _keep(self, minute: list[Measurement]) -> dict[str, float]:
+        """Record a minute. Returns its demands."""
+        self._recorder.add(*minute)
+        demands = {
+            each.signal.removesuffix(".demand"): each.value
+            for each in minute
+            if each.signal.endswith(".demand") and each.value is not None
+        }
         with self._history_lock:
-            for measurement in measurements:
-                name, _, signal = measurement.signal.partition(".")
-                if signal == "demand" and measurement.value is not None:
-                    self._history[name].add(measurement.time, 60, measurement.value)
+            for name, flow in demands.items():
+                self._history[name].add(minute[0].time, 60, flow)
+        return demands

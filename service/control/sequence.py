@@ -29,6 +29,13 @@ def next_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> li
     return [(pump, True) for pump in _route(station, now, starts) or starts]
 
 
+def all_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> Iterator[Write]:
+    """The whole way to a mode, if each device follows its command."""
+    while writes := next_writes(station, devices, mode):
+        yield from writes
+        devices = {**devices, **dict(writes)}
+
+
 def _pumps_that_run_on(
     station: Station, now: Mapping[str, bool], goal: Mapping[str, bool], moves: Sequence[str]
 ) -> tuple[tuple[str, ...], list[str]]:

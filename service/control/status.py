@@ -1,10 +1,11 @@
 """A running plant as an operator sees it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
+from service.control.availability import Outage
 from service.control.field import Link, Quality
 from service.control.observer import Observation
 from service.control.records import Alarm, ControlMode, Cycle
@@ -20,6 +21,8 @@ class TankStatus:
     max_m3: float
     quality: Quality
     time: datetime | None
+    estimated: bool
+    """Whether the volume comes from the mass balance alone."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,9 @@ class DeviceStatus:
     """Running or open, by its feedback. None while that is unknown or the valve travels."""
     planned: bool | None
     since: datetime | None
+    starts_today: int
+    out: str | None
+    """Why it does not follow commands: fault, hand or failed."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,10 @@ class Status:
     alarms: tuple[Alarm, ...]
     """The active ones."""
     last_cycle: Cycle | None
-    next_cycle_at: datetime
+    next_cycle_at: datetime | None
+    polled_at: datetime | None
+    standby: bool = False
+    """Whether another process leads the plant. This one then knows nothing of its state."""
 
 
 class RunningPlant(Protocol):
@@ -67,12 +76,20 @@ def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, .
         reading = seen.snapshot.readings.get(f"{name}.volume") if seen else None
         quality = reading.quality if reading and volume is not None else Quality.BAD
         time = reading.time if reading else None
-        statuses.append(TankStatus(name, volume, tank.min_m3, tank.max_m3, quality, time))
+        if estimated := seen is not None and name in seen.estimated:
+            quality = Quality.UNCERTAIN
+        statuses.append(
+            TankStatus(name, volume, tank.min_m3, tank.max_m3, quality, time, estimated)
+        )
     return tuple(statuses)
 
 
 def device_statuses(
-    names: Iterable[str], seen: Observation | None, plan: Plan | None, now: datetime
+    names: Iterable[str],
+    seen: Observation | None,
+    outages: Mapping[str, Outage],
+    plan: Plan | None,
+    now: datetime,
 ) -> tuple[DeviceStatus, ...]:
     period = plan.period_at(now) if plan else None
     statuses = []
@@ -84,6 +101,8 @@ def device_statuses(
                 on=seen.devices[name] if seen and known else None,
                 planned=plan.devices[name][period] > 0.5 if plan and period is not None else None,
                 since=seen.since.get(name) if seen else None,
+                starts_today=seen.starts_today.get(name, 0) if seen else 0,
+                out=outages[name].cause if name in outages else None,
             )
         )
     return tuple(statuses)

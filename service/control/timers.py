@@ -1,24 +1,60 @@
-"""Counts each pump's minimum run and rest from its feedback, across cycles."""
+"""Follows each device's feedback: when it last switched, its starts, and its minimum times."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 
-from service.plant.plant import Pump
+from service.control.records import Switch
+from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
+
+REMEMBERED = timedelta(days=2)
 
 
 class RunTimers:
-    def __init__(self, pumps: Mapping[str, Pump]) -> None:
-        self._pumps = pumps
-        self._running: dict[str, bool] = {}
+    def __init__(self, plant: Plant, past: Iterable[Switch], now: datetime, now_s: float) -> None:
+        self._plant = plant
+        self._timed = {} if plant.settings.kind is ControllerKind.PUBLISHED else plant.pumps
         self._free_at_s: dict[str, float] = {}
+        self._starts: deque[Switch] = deque()
+        self.devices: dict[str, bool] = {}
+        self.since: dict[str, datetime] = {}
+        for switch in past:
+            if switch.device in plant.pumps or switch.device in plant.valves:
+                self._note(switch, now_s - max((now - switch.time).total_seconds(), 0))
 
-    def see(self, name: str, running: bool, now_s: float) -> None:
+    def see(self, device: str, on: bool, now: datetime, now_s: float) -> Switch | None:
         """A pump first seen running may have just started. One first seen at rest is free."""
-        if running != self._running.get(name, False) and (pump := self._pumps.get(name)):
-            self._free_at_s[name] = now_s + 60 * (
-                pump.min_run_min if running else pump.min_rest_min
-            )
-        self._running[name] = running
+        if device not in self.devices:
+            self.devices[device] = on
+            if on:
+                self._hold(device, on, now_s)
+        if self.devices[device] == on:
+            return None
+        switch = Switch(self._plant.name, now, device, on)
+        self._note(switch, now_s)
+        return switch
 
     def held_s(self, now_s: float) -> dict[str, float]:
         """How much longer each held pump must stay as it is."""
         return {name: at_s - now_s for name, at_s in self._free_at_s.items() if at_s > now_s}
+
+    def starts_today(self, now: datetime) -> dict[str, int]:
+        zone, counts = self._plant.timezone, dict[str, int]()
+        today = now.astimezone(zone).date()
+        for start in self._starts:
+            if start.time.astimezone(zone).date() == today:
+                counts[start.device] = counts.get(start.device, 0) + 1
+        return counts
+
+    def _note(self, switch: Switch, at_s: float) -> None:
+        self.devices[switch.device], self.since[switch.device] = switch.on, switch.time
+        self._hold(switch.device, switch.on, at_s)
+        if switch.on and switch.device in self._plant.pumps:
+            self._starts.append(switch)
+            while switch.time - self._starts[0].time > REMEMBERED:
+                self._starts.popleft()
+
+    def _hold(self, device: str, on: bool, at_s: float) -> None:
+        if pump := self._timed.get(device):
+            self._free_at_s[device] = at_s + 60 * (pump.min_run_min if on else pump.min_rest_min)

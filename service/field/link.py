@@ -1,32 +1,34 @@
 """One PLC as the control loop sees it: up or down, with its latest readings."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from plc_adapters.errors import LinkError, PlcError, RefusedError
 from plc_adapters.tags import Sample
 from service.clock import Clock
 from service.control.field import Link, Outcome, Quality, Reading, WriteResult
+from service.field.rivals import Heartbeat
 from service.field.translation import MappedSignal, mapped_signals, open_client
 from service.plant.plant import Plant
 
-_HIGHEST_BEAT = 0x7FFF
-"""It fits every integer type, signed or not."""
+LAPSED = "this process no longer holds the plant's lease"
 
 
 class PlcLink:
     """`poll` and `beat` run on the endpoint's worker. Each attribute is replaced whole."""
 
-    def __init__(self, plant: Plant, name: str, clock: Clock) -> None:
+    def __init__(
+        self, plant: Plant, name: str, clock: Clock, may_write: Callable[[], bool]
+    ) -> None:
         self.name = name
+        self._may_write = may_write
+        self.heartbeat = Heartbeat(plant.settings.poll_s)
         self._clock = clock
         signals = mapped_signals(plant, name)
         self._polled = [each for each in signals if each.signal != "heartbeat"]
         self._commands = {each.item: each.tag for each in signals if each.signal == "command"}
         self._heartbeat = next((each.tag for each in signals if each.signal == "heartbeat"), None)
-        # A PLC with only a heartbeat must still be asked something, or it would always seem up.
-        self._client = open_client(plant, name, self._polled or signals, clock.now)
-        self._beat: int | None = None
+        self._client = open_client(plant, name, signals, clock.now)
         self._beat_refusal = ""
         self.failure = "it has not answered yet"
         """Why the link is down; empty while it is up."""
@@ -55,12 +57,17 @@ class PlcLink:
                 each.reading_name: _reading(each, samples[each.tag.name], taken_s)
                 for each in self._polled
             }
+            if self._heartbeat and (beat := samples[self._heartbeat.name].value) is not None:
+                led = self.readings.get(f"{self.name}.in_control")
+                self.heartbeat.see(beat, led is None or led.value != 0, taken_s)
             self.failure = ""
         self.poll_took_s = time.monotonic() - started_s
 
     def write(self, device: str, on: bool) -> WriteResult:
         if failure := self.failure:
             return WriteResult(Outcome.FAILED, f"{self.name} is down: {failure}")
+        if not self._may_write():
+            return WriteResult(Outcome.FAILED, LAPSED)
         try:
             sample = self._client.write(self._commands[device], on)
         except PlcError as error:
@@ -73,14 +80,10 @@ class PlcLink:
         return WriteResult(Outcome.MISMATCH, f"wrote {on:d}, and read back {found}")
 
     def beat(self) -> None:
-        if self._heartbeat is None or not self.up:
+        if self._heartbeat is None or not self.up or not self._may_write():
             return
         try:
-            if self._beat is None:
-                # Go on from the PLC's value, so that the very first beat is a change.
-                self._beat = int(self._client.read(self._heartbeat).value or 0)
-            self._beat = self._beat % _HIGHEST_BEAT + 1
-            self._client.write(self._heartbeat, self._beat)
+            self._client.write(self._heartbeat, self.heartbeat.next())
         except RefusedError as error:
             self._beat_refusal = f"the heartbeat cannot be written: {error}"
         except LinkError as error:
@@ -94,7 +97,6 @@ class PlcLink:
 
     def _go_down(self, error: LinkError) -> None:
         self.failure = str(error)
-        self._beat = None
 
 
 def _reading(signal: MappedSignal, sample: Sample, taken_s: float) -> Reading:

@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Self
 
 from service.clock import Clock
-from service.control.field import Outcome, Snapshot, WriteResult
+from service.control.field import Bar, Outcome, Snapshot, WriteResult
 from service.field.link import PlcLink
 from service.plant.plant import Plant
 
@@ -36,15 +36,23 @@ class ModbusField:
     `patience_s` is the longest, in real time, that a call waits for PLCs which were healthy.
     """
 
-    def __init__(self, plant: Plant, clock: Clock, *, patience_s: float | None = None) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        clock: Clock,
+        *,
+        patience_s: float | None = None,
+        may_write: Callable[[], bool] = lambda: True,
+    ) -> None:
         self._clock = clock
+        self._may_write = may_write
         self._patience_s = patience_s or min(max(plant.settings.poll_s / 2, 1.0), 5.0)
         self._lanes: dict[str, _Lane] = {}
         endpoints = [plc.endpoint for plc in plant.plcs.values()]
         self._workers = {each: ThreadPoolExecutor(1, f"modbus {each}") for each in set(endpoints)}
         with ExitStack() as links:
             for name, plc in plant.plcs.items():
-                link = links.enter_context(closing(PlcLink(plant, name, clock)))
+                link = links.enter_context(closing(PlcLink(plant, name, clock, may_write)))
                 # Asking a dead device ties up the line for a timeout, so spare those who share it.
                 shared = endpoints.count(plc.endpoint) > 1
                 pause_s = _TIMEOUTS_BETWEEN_RETRIES * plc.timeout_s if shared else 0.0
@@ -81,7 +89,7 @@ class ModbusField:
         links = [lane.link for lane in self._lanes.values()]
         statuses = tuple(link.status() for link in links)
         readings = {name: each for link in links for name, each in link.readings.items()}
-        return Snapshot(readings, statuses)
+        return Snapshot(readings, statuses, self._bar(now_s))
 
     def write(self, device: str, on: bool) -> WriteResult:
         # Sent from the caller's thread: a command in a queue could land after it had "failed".
@@ -90,10 +98,10 @@ class ModbusField:
             return WriteResult(Outcome.FAILED, f"{device} has no command tag")
         return self._lanes[plc].link.write(device, on)
 
-    def beat(self) -> None:
+    def beat(self, withheld: Collection[str] = ()) -> None:
         healthy: list[Future[None]] = []
-        for lane in self._lanes.values():
-            if lane.link.up and not _in_hand(lane.beating):
+        for name, lane in self._lanes.items():
+            if name not in withheld and lane.link.up and not _in_hand(lane.beating):
                 lane.beating = self._start(lane, lane.link.beat, lane.beating)
                 if self._is_healthy(lane) and not _in_hand(lane.polling):
                     healthy.append(lane.beating)
@@ -103,6 +111,18 @@ class ModbusField:
         for worker in self._workers.values():
             worker.shutdown(cancel_futures=True)
         self._links.close()
+
+    def _bar(self, now_s: float) -> Bar | None:
+        if not self._may_write():
+            return Bar("lease", "The lease could not be renewed in the database, so writing stops.")
+        beats = {name: lane.link.heartbeat for name, lane in self._lanes.items()}
+        if rival := next((plc for plc, beat in beats.items() if now_s < beat.rival_until_s), None):
+            return Bar(
+                "rival", f"Another master sends heartbeats to PLC {rival}, so writing stops."
+            )
+        if any(now_s < beat.listening_until_s for beat in beats.values()):
+            return Bar("", "Listening for another master.")
+        return None
 
     def _is_healthy(self, lane: _Lane) -> bool:
         untried = lane.polling is None

@@ -47,9 +47,9 @@ class SimulatedPlcs:
         if noise is None:
             noise = 0.0 if demand else _PROFILE_NOISE
         shape = layout_of(plant, volumes or {})
-        self._physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
+        self.physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
         setups = [_setup(plant, name) for name in plant.plcs]
-        self.simulator = Simulator(shape, self._physics, setups, start)
+        self.simulator = Simulator(shape, self.physics, setups, start)
         """Its `drives`, `plcs` and `units` are where faults are injected."""
         self.servers = Servers()
         try:
@@ -68,6 +68,10 @@ class SimulatedPlcs:
     def advance(self, seconds: float) -> None:
         self.simulator.advance(seconds)
 
+    def reboot(self, plc: str) -> None:
+        self.simulator.reboot(plc)
+        self.servers.hang_up()
+
     def close(self) -> None:
         self.servers.close()
 
@@ -78,16 +82,16 @@ class SimulatedPlcs:
     @property
     def volumes(self) -> dict[str, float]:
         """What each tank truly holds, in m³."""
-        return dict(self._physics.volumes_m3)
+        return dict(self.physics.volumes_m3)
 
     @property
     def spilled_m3(self) -> dict[str, float]:
-        return dict(self._physics.spilled_m3)
+        return dict(self.physics.spilled_m3)
 
     @property
     def unserved_m3(self) -> dict[str, float]:
         """By tank, the demand that found it empty."""
-        return dict(self._physics.unserved_m3)
+        return dict(self.physics.unserved_m3)
 
     @property
     def devices(self) -> dict[str, bool | None]:

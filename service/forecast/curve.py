@@ -1,5 +1,6 @@
 """A quantity that is constant between given instants, and its means over other periods."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +12,10 @@ import numpy as np
 class Curve:
     edges: tuple[datetime, ...]
     values: tuple[float, ...]
+
+    def at(self, time: datetime) -> float:
+        """Outside the curve, the value at its nearer end."""
+        return self.values[min(max(bisect_right(self.edges, time) - 1, 0), len(self.values) - 1)]
 
     def means(self, edges: Sequence[datetime]) -> tuple[float, ...]:
         """The mean over each period between `edges`, which must lie within the curve."""

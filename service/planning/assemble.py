@@ -23,7 +23,7 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
     }
     devices: dict[str, Series] = {}
     for name, station in plant.stations.items():
-        devices |= _device_states(station, shares[name], problem.state.devices)
+        devices |= _device_states(problem, station, shares[name])
     volumes = _volumes(problem, schedule)
     bill = plant_bill(plant, grid.edges, shares)
     return Plan(
@@ -47,7 +47,7 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
 
 
 def _device_states(
-    station: Station, shares: Mapping[str, Series], before: Mapping[str, bool]
+    problem: Problem, station: Station, shares: Mapping[str, Series]
 ) -> dict[str, Series]:
     table = np.array([shares[mode.name] for mode in station.modes])
     states = {
@@ -58,7 +58,11 @@ def _device_states(
         needs = [mode.valves.get(valve) for mode in station.modes]
         opened = [need is True for need in needs] @ table
         closed = [need is False for need in needs] @ table
-        position, positions = float(before[valve]), []
+        for hold in problem.holds:
+            if hold.device == valve and hold.on is not None:
+                periods = problem.grid.periods_in(hold.start, hold.end)
+                opened[periods], closed[periods] = hold.on, not hold.on
+        position, positions = float(problem.state.devices[valve]), []
         for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
             # For the rest of the period the valve is free, and stays where it is.
             stays = max(most - least, 0.0) * position

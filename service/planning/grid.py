@@ -1,7 +1,7 @@
 """The time grid: short periods that hold whole modes, then long ones that modes share."""
 
 import heapq
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -44,6 +44,11 @@ class Grid:
     def period_ending(self, time: datetime) -> int:
         """The first period that ends at or after `time`."""
         return max(bisect_left(self.edges, time) - 1, 0)
+
+    def periods_in(self, start: datetime, end: datetime) -> range:
+        """The periods that overlap a span."""
+        first = max(bisect_right(self.edges, start) - 1, 0)
+        return range(first, min(bisect_left(self.edges, end), len(self)))
 
 
 def next_mark(time: datetime, step: timedelta) -> datetime:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 
-from service.planning.problem import Problem, Schedule
+from service.planning.problem import Hold, Problem, Schedule
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -70,6 +70,7 @@ class _LevelControl:
         for mode in self.modes.values():
             self._count(mode, 1)
         self._decided_on: object = None
+        self._holds: list[Hold] = []
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -79,7 +80,9 @@ class _LevelControl:
             outflow[tank] += flow
         needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
         self._held_min = {pump: left for pump, left in self._held_min.items() if left > 0}
-        if self._decided_on != (situation := (needs, set(self._held_min))):
+        grid = self._problem.grid
+        self._holds = [h for h in self._problem.holds if period in grid.periods_in(h.start, h.end)]
+        if self._decided_on != (situation := (needs, set(self._held_min), self._holds)):
             self._decided_on = situation
             self._choose_modes(needs)
         for tank in self._volumes:
@@ -159,8 +162,9 @@ class _LevelControl:
 
     def _permitted(self, station: Station) -> list[Mode]:
         held = [pump for pump in station.pumps if pump in self._held_min]
-        modes = [m for m in station.modes if all((p in m.pumps) == self._running[p] for p in held)]
-        return modes or list(station.modes)
+        fixed = [(hold.device, hold.on) for hold in self._holds if hold.device in station.devices]
+        timed = station.modes_with([*fixed, *((pump, self._running[pump]) for pump in held)])
+        return timed or station.modes_with(fixed) or list(station.modes)
 
     def _nearest_mode(self, station: Station) -> Mode:
         running = {pump for pump in station.pumps if self._running[pump]}

@@ -25,6 +25,20 @@ class PlantState:
     """By pump: what remains of its minimum run or rest, during which it stays as it is."""
     noise_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: one standard error of its volume."""
+    starts_today: Mapping[str, int] = field(default_factory=dict)
+    """By pump, since local midnight."""
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A pump or valve that must stand one way for a while."""
+
+    device: str
+    on: bool | None
+    """None is a valve stuck between its ends: no mode that needs it either way will do."""
+    start: datetime
+    end: datetime
+    why: str = ""
 
 
 @dataclass(frozen=True)
@@ -98,6 +112,7 @@ class Inputs:
     """Whether minimum run and rest times apply."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
+    holds: tuple[Hold, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -107,10 +122,11 @@ class Problem(Inputs):
     def to_json(self) -> dict[str, Any]:
         """The inputs. With the plant file, they give the problem back."""
         inputs: dict[str, Any] = _inputs().dump_python(self, mode="json")
-        return inputs
+        return inputs | {"settings": self.plant.settings.model_dump(mode="json")}
 
     @classmethod
     def from_json(cls, plant: Plant, inputs: Mapping[str, Any]) -> "Problem":
+        plant = plant.with_settings(**inputs.get("settings", {}))
         return cls(**vars(_inputs().validate_python(inputs)), plant=plant)
 
 

@@ -12,4 +12,4 @@ class SolverError(Exception):
 
 class Solver(Protocol):
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
-        """The best schedule found within `seconds`, or None if there is proven to be none."""
+        """The best schedule found within `seconds`, or None if there seems to be none."""

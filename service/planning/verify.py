@@ -23,6 +23,7 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
     if faults:
         return faults
     faults += _device_faults(problem, plan)
+    faults += _hold_faults(problem, plan)
     for tank, volumes in _simulate(problem, plan).items():
         faults += _tank_faults(problem, plan, rung, tank, volumes)
     if problem.timers:
@@ -73,10 +74,31 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
         expected = {device: problem.state.devices[device] for device in station.valves}
         for period in range(plan.whole_periods):
             mode = next(m for m in station.modes if plan.shares[name][m.name][period] == 1)
+            start, end = plan.edges[period : period + 2]
+            for hold in problem.holds:
+                held = hold.start < end and start < hold.end
+                if held and hold.device in station.valves and hold.on is not None:
+                    expected[hold.device] = hold.on
             expected |= {pump: pump in mode.pumps for pump in station.pumps} | dict(mode.valves)
             for device, on in expected.items():
                 if plan.devices[device][period] != on:
                     yield f"{device} does not follow mode {mode.name} in period {period}"
+
+
+def _hold_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    plant = problem.plant
+    for hold in problem.holds:
+        station = plant.stations[
+            (plant.pumps.get(hold.device) or plant.valves[hold.device]).station
+        ]
+        for mode in station.modes:
+            needs = mode.valves.get(hold.device, hold.on)
+            if hold.device in plant.pumps:
+                needs = hold.device in mode.pumps
+            for period, share in enumerate(plan.shares[station.name][mode.name]):
+                held = hold.start < plan.edges[period + 1] and plan.edges[period] < hold.end
+                if held and needs != hold.on and share > SHARE_TOLERANCE:
+                    yield f"mode {mode.name} breaks the hold on {hold.device} in period {period}"
 
 
 def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:

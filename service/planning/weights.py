@@ -18,7 +18,7 @@ OUTSIDE_WATER_PER_H = 500.0
 """Multiples of the cost of the dearest cubic metre."""
 DELAY_PRICE_PER_H = 0.0005
 GAP_STARTS = 0.05
-MAX_NODES = 100
+MAX_NODES = 250
 LEAST_PRICE_PER_KWH = 0.001
 """Free electricity must not make switching and missed targets free as well."""
 

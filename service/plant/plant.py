@@ -1,6 +1,6 @@
 """A checked plant: tanks, demands, tariffs, and stations that each hold one mode at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import time
 from functools import cached_property
@@ -102,6 +102,26 @@ class Station:
     @cached_property
     def _modes_by_name(self) -> Mapping[str, Mode]:
         return {mode.name: mode for mode in self.modes}
+
+    @cached_property
+    def devices(self) -> tuple[str, ...]:
+        return (*self.pumps, *self.valves)
+
+    @cached_property
+    def tanks(self) -> tuple[str, ...]:
+        """Those that it fills or drains."""
+        return tuple(dict.fromkeys(tank for mode in self.modes for tank in mode.inflow_m3h))
+
+    def allows(self, mode: Mode, device: str, on: bool | None) -> bool:
+        """Whether a mode can have a device so. None is a valve between its ends."""
+        return (device in mode.pumps if device in self.pumps else mode.valves.get(device, on)) == on
+
+    def modes_with(self, states: Iterable[tuple[str, bool | None]]) -> list[Mode]:
+        """The modes that allow each device's state. There are none if two states disagree."""
+        wanted = set(states)
+        if len(wanted) > len({device for device, _ in wanted}):
+            return []
+        return [m for m in self.modes if all(self.allows(m, device, on) for device, on in wanted)]
 
     def mode_of(self, devices: Mapping[str, bool]) -> Mode | None:
         """The mode that these pump states and valve positions amount to, if the table has it."""

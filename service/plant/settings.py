@@ -47,6 +47,10 @@ class Settings(BaseModel):
     """How often to read the PLCs, apply the plan and send the heartbeat."""
     stale_s: float = Field(30, ge=1, le=900)
     """The age at which a reading no longer counts."""
+    estimate_min: float = Field(30, ge=0, le=1440)
+    """How long a level may come from the mass balance alone before control is released."""
+    flow_tolerance_percent: float = Field(15, gt=0, le=100)
+    """How far a flow may differ from the mode table for half an hour without an alarm."""
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from plc_adapters.simulator.mass_balance import MassBalance
 from plc_adapters.simulator.physics import Physics
 from service.clock import SimulatedClock
-from service.control.loop import ControlLoop, Memory
+from service.control.loop import ControlLoop
+from service.control.memory import Memory
 from service.control.records import Alarm, ControlMode, Cycle, Record
 from service.field.simulated import layout_of
 from service.field.standard_map import with_standard_map

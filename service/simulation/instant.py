@@ -1,6 +1,6 @@
 """A plant in memory whose devices obey at once: the field of a backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class InstantField:
         self.writes += 1
         return WriteResult(Outcome.CONFIRMED)
 
-    def beat(self) -> None:
+    def beat(self, withheld: Collection[str] = ()) -> None:
         """There is no watchdog here: without commands, the devices stay as they are."""
 
     def close(self) -> None:

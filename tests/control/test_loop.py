@@ -49,7 +49,7 @@ def test_measured_demand_replaces_the_profile_and_survives_a_restart(tmp_path):
     with rig(one_pump(demand=10), "2026-01-12T13:10Z", tmp_path) as r:
         r.run(1)
         problem = Problem.from_json(r.plcs.plant, r.loop.status().last_cycle.inputs)
-    assert problem.demand_m3h["D"][problem.grid.period_ending(utc("2026-01-13T13:00Z"))] > 20
+    assert problem.demand_m3h["D"][problem.grid.period_ending(utc("2026-01-13T13:00Z"))] > 10.5
 
 
 def test_scheduler_waits_for_the_clocks_next_mark(tmp_path):

@@ -27,7 +27,7 @@ class HighsSolver:
         deadline = time.monotonic() + seconds
         built = self._model_for(shape_of(problem, rung))
         lp = built.translation.matrix(built.model.read_parameters(problem))
-        values = search(lp, problem.effort, deadline)
+        values = search(lp, problem.effort, deadline, insist=rung is not Rung.TARGET)
         if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
             # Presolve has called feasible models infeasible. Ask again where no rung follows.
             values = search(lp, problem.effort, deadline, presolve=False)

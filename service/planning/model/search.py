@@ -20,14 +20,19 @@ INTERIOR_POINT_COLUMNS = 20_000
 BACKSTOP_NODES = 500
 
 
-def search(lp: Matrix, effort: Effort, deadline: float, *, presolve: bool = True) -> Array | None:
-    """The best values found by `deadline` on the monotonic clock, or None if there are none."""
+def search(
+    lp: Matrix, effort: Effort, deadline: float, *, presolve: bool = True, insist: bool = True
+) -> Array | None:
+    """The best values found by `deadline` on the monotonic clock, or None if there are none.
+
+    Without `insist`, a search that meets only dead ends gives up, as a looser problem will follow.
+    """
     is_integer = len(lp.integers) > 0
     options: dict[str, object] = {"presolve": "on" if presolve else "off"}
     if is_integer and effort.max_nodes is not None:
         relaxation = _highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
         outcome = dive(relaxation, lp, effort, deadline)
-        if outcome.best is not None or (outcome.exhausted and presolve):
+        if outcome.best is not None or (outcome.exhausted and presolve) or not insist:
             return outcome.best
         # The dives met only dead ends. Cuts and heuristics may yet find a way.
         options["mip_max_nodes"] = BACKSTOP_NODES

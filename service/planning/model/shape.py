@@ -39,6 +39,7 @@ class Shape:
     """Both by tariff."""
     goals: tuple[tuple[str, str, int | None], ...]
     """The tank and kind of each, and its period unless that moves from cycle to cycle."""
+    held_stations: tuple[str, ...]
     margins: bool
     start_costs: bool
     valve_move_costs: bool
@@ -52,6 +53,7 @@ class Shape:
 
 def shape_of(problem: Problem, rung: Rung) -> Shape:
     plant, grid, weights = problem.plant, problem.grid, problem.weights
+    held = {hold.device for hold in problem.holds}
     return Shape(
         rung=rung,
         periods=len(grid),
@@ -65,6 +67,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         blocks={name: tariff.blocks for name, tariff in plant.tariffs.items()},
         peaks={name: tuple(_peaks(problem, name)) for name in plant.tariffs},
         goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
+        held_stations=tuple(n for n, s in plant.stations.items() if held.intersection(s.devices)),
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
         valve_move_costs=any(weights.valve_move.values()),

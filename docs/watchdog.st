@@ -1,0 +1,57 @@
+(* The PLC's side of the Pumpwise handshake. Syntax-checked, not compiled: see modbus.md. *)
+
+FUNCTION_BLOCK PumpwiseWatchdog
+VAR_INPUT
+    Heartbeat : INT;           (* Written by Pumpwise. Not retentive. *)
+    Timeout : TIME := T#60S;   (* watchdog_s in the plant file *)
+END_VAR
+VAR_OUTPUT
+    InControl : BOOL := FALSE; (* Map it to in_control. *)
+    Alive : INT := 0;          (* Map it to alive. *)
+END_VAR
+VAR
+    Started : BOOL := FALSE;
+    LastBeat : INT;
+    Changed : BOOL;
+    Silence : TON;
+    Second : TON;
+END_VAR
+    (* Whatever the tag holds at power-up is no beat. *)
+    Changed := Started AND (Heartbeat <> LastBeat);
+    LastBeat := Heartbeat;
+    Started := TRUE;
+
+    Silence(IN := NOT Changed, PT := Timeout);
+    IF Changed THEN
+        InControl := TRUE;
+    ELSIF Silence.Q THEN
+        InControl := FALSE;
+    END_IF;
+
+    Second(IN := NOT Second.Q, PT := T#1S);
+    IF Second.Q THEN
+        Alive := (Alive MOD 32767) + 1;
+    END_IF;
+END_FUNCTION_BLOCK
+
+(* One for each pump and valve. *)
+FUNCTION_BLOCK PumpwiseOutput
+VAR_INPUT
+    InControl : BOOL;
+    LocalDemand : BOOL;        (* What the PLC's own level control asks for *)
+    Permitted : BOOL;          (* The PLC's interlocks. They hold whoever is in control. *)
+END_VAR
+VAR_IN_OUT
+    Command : BOOL;            (* The command tag *)
+END_VAR
+VAR_OUTPUT
+    Drive : BOOL;
+END_VAR
+    IF InControl THEN
+        Drive := Command AND Permitted;
+    ELSE
+        Drive := LocalDemand AND Permitted;
+        (* So that handing control to Pumpwise moves nothing. *)
+        Command := Drive;
+    END_IF;
+END_FUNCTION_BLOCK

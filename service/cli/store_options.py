@@ -1,0 +1,25 @@
+"""The flags that say where the service keeps its records."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.errors import InputError
+
+DATA_DIR = Path("pumpwise-data")
+DataDir = Annotated[
+    Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
+]
+Database = Annotated[
+    str | None, typer.Option(envvar="PUMPWISE_DATABASE", metavar="URL", help="By default, SQLite.")
+]
+
+
+def database_url(data_dir: Path, database: str | None = None) -> str:
+    """Also makes the data folder."""
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--data-dir: cannot make {data_dir}: {error.strerror}") from None
+    return database or f"sqlite:///{data_dir.resolve() / 'pumpwise.db'}"

@@ -1,0 +1,114 @@
+"""Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from statistics import fmean, median
+
+from service.control.alarms import Condition
+from service.control.observer import Observation
+from service.control.records import Severity
+from service.forecast.curve import Curve
+from service.plant.plant import Plant
+
+WINDOW_MIN = 30
+BURST_RATIO = 1.5
+CALM_RATIO = 1.2
+BURST_FLOOR = 0.15
+"""As a part of the demand's daily mean, so that a small night flow raises no alarm."""
+DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Surge:
+    usual: Curve
+    """The forecast from before it began. Later ones learn the surge, and would hide it."""
+    excess_m3h: float
+
+
+class BurstWatch:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._minutes: dict[str, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=WINDOW_MIN)
+        )
+        self._usual: dict[str, Curve] = {}
+        self.surges: Mapping[str, Surge] = {}
+
+    def add(
+        self, time: datetime, flows: Mapping[str, float], forecast: Mapping[str, Curve]
+    ) -> None:
+        surges = dict(self.surges)
+        for name, flow in flows.items():
+            usual = self._usual.get(name) or forecast.get(name)
+            if usual is None or not usual.edges[0] <= time < usual.edges[-1]:
+                # After so long, the new flow is the usual one.
+                self._usual.pop(name, None)
+                surges.pop(name, None)
+                continue
+            minutes = self._minutes[name]
+            minutes.append((flow, usual.at(time)))
+            # The median ignores a short draw, and the mean sees through a noisy inferred flow.
+            measured = min(fmean(m for m, _ in minutes), median(m for m, _ in minutes))
+            expected = fmean(e for _, e in minutes)
+            floor = BURST_FLOOR * fmean(usual.values)
+            if measured <= CALM_RATIO * expected:
+                self._usual.pop(name, None)
+                surges.pop(name, None)
+            else:
+                self._usual[name] = usual
+                high = len(minutes) == WINDOW_MIN and measured > BURST_RATIO * expected + floor
+                if high or name in surges:
+                    surges[name] = Surge(usual, measured - expected)
+        self.surges = surges
+
+    def conditions(self) -> Iterator[Condition]:
+        for name, surge in self.surges.items():
+            message = (
+                f"{name} has drawn {surge.excess_m3h:,.0f} m³/h more than its forecast for "
+                f"{WINDOW_MIN} minutes. A main may have burst."
+            )
+            yield Condition("flow.burst", name, Severity.WARNING, message)
+
+
+class FlowWatch:
+    """Compares each pump's flow meter, or else each tank's gain, with the mode table."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._minutes: dict[str, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=WINDOW_MIN)
+        )
+        self._before: Observation | None = None
+
+    def add(self, seen: Observation) -> None:
+        """Take one observation a minute."""
+        before, self._before = self._before, seen
+        if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
+            return
+        for station in self._plant.stations.values():
+            mode = station.mode_of(seen.devices)
+            for pump, duty in mode.pumps.items() if mode else ():
+                if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
+                    self._minutes[pump].append((flow, duty.flow_m3h))
+        hours = (seen.monotonic_s - before.monotonic_s) / 3600
+        for name, inflow in seen.inflow_m3h.items():
+            signals = (f"{name}.volume", f"{name}.outflow")
+            if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
+                rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
+                outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2
+                self._minutes[name].append((rise_m3 / hours + outflow, inflow))
+
+    def conditions(self) -> Iterator[Condition]:
+        tolerance = self._plant.settings.flow_tolerance_percent / 100
+        for name, minutes in self._minutes.items():
+            measured, rated = (fmean(column) for column in zip(*minutes, strict=True))
+            level = self._before.levels.get(name) if self._before else None
+            doubt_m3h = 4 * level.noise_m3 * 60 / WINDOW_MIN if level else 0.0
+            if len(minutes) == WINDOW_MIN and abs(measured - rated) > tolerance * rated + doubt_m3h:
+                message = (
+                    f"{name} has {'received' if level else 'delivered'} {measured:,.0f} m³/h over "
+                    f"{WINDOW_MIN} minutes, where {rated:,.0f} m³/h was expected."
+                )
+                yield Condition("flow.table", name, Severity.WARNING, message)

@@ -1,0 +1,51 @@
+"""Gathers what a plant's loop must remember, from the store and from records still in the spool."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from service.control.memory import Memory
+from service.control.records import Alarm, ControlMode, ModeChange, Record, Switch
+from service.control.timers import REMEMBERED
+from service.forecast.history import KEPT
+from service.plant.plant import Plant
+from service.store import tables
+from service.store.database import Store
+
+
+def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record]) -> Memory:
+    # Read the spool first: a record that leaves it meanwhile is then found in the store.
+    waiting = [r for r in pending if r.plant == plant.name and isinstance(r, _RECALLED)]
+    mode = store.mode(plant.name) or ControlMode.ADVISORY
+    alarms = {alarm.id: alarm for alarm in store.active_alarms(plant.name)}
+    switches = {switch.id: switch for switch in _switches(store, plant.name, now - REMEMBERED)}
+    for record in waiting:
+        match record:
+            case ModeChange():
+                mode = record.mode
+            case Alarm():
+                alarms[record.id] = record
+            case Switch():
+                switches[record.id] = record
+    signals = {f"{name}.demand": name for name in plant.demands}
+    history = store.hourly_means(plant.name, list(signals), now - KEPT, now)
+    return Memory(
+        mode=mode,
+        alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
+        demand_m3h={signals[signal]: hours for signal, hours in history.items()},
+        switches=list(switches.values()),
+    )
+
+
+_RECALLED = (ModeChange, Alarm, Switch)
+
+
+def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:
+    """In the order that they happened, which their times do not give if the clock has stepped."""
+    c = tables.switches.c
+    query = sa.select(c.plant, c.time, c.device, c.on, c.id).where(
+        c.plant == plant, c.time >= since
+    )
+    with store.transaction() as connection:
+        return [Switch(*row) for row in connection.execute(query.order_by(c.serial))]
