@@ -1,5 +1,6 @@
 """Routes for machines that watch the service: health, readiness and Prometheus metrics."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from fastapi import APIRouter, HTTPException, Request
@@ -19,12 +20,21 @@ Sample = tuple[str, Mapping[str, str], float | None]
 METRICS = {
     "ready": "1 while the last plan is recent.",
     "in_control": "1 while the heartbeat goes out.",
+    "standby": "1 while another process leads the plant.",
+    "poll_age_seconds": "The time since the control loop last polled.",
     "mode": "1 for the plant's mode.",
     "link_up": "1 while a PLC answers.",
     "tank_volume_m3": "Absent while it is unknown.",
+    "tank_min_m3": "The lower limit.",
+    "tank_max_m3": "The upper limit.",
+    "tank_estimated": "1 while the volume comes from the mass balance alone.",
+    "device_out": "1 while a pump or valve is tripped, in hand or has failed to follow.",
+    "pump_starts_today": "Since local midnight.",
     "pump_running": "By feedback. Absent while it is unknown.",
     "valve_open": "By feedback. Absent while it is unknown.",
     "alarms_active": "How many alarms are active.",
+    "alarms_unacknowledged": "How many active alarms nobody has acknowledged.",
+    "alarm": "How many active alarms have this code. Absent while none has.",
     "rung": "1 for the last cycle's rung.",
     "cycle_age_seconds": "The time since the last cycle.",
     "cycle_duration_seconds": "How long the last cycle took.",
@@ -40,7 +50,10 @@ async def alive() -> Health:
 @router.get("/readyz")
 def ready(request: Request, plants: Plants) -> Health:
     statuses = {name: running.status() for name, running in plants.items()}
-    waiting = [n for n, s in statuses.items() if not s.ready and s.mode is not ControlMode.OFF]
+    led = {name: status for name, status in statuses.items() if not status.standby}
+    if statuses and not led:
+        raise HTTPException(503, "this process is a standby for every plant")
+    waiting = [n for n, s in led.items() if not s.ready and s.mode is not ControlMode.OFF]
     if waiting:
         names = ", ".join(waiting) if request.state.may_read else "a plant"
         raise HTTPException(503, f"no recent plan for {names}")
@@ -68,16 +81,42 @@ class _Gauges(Collector):
 def _samples(status: Status) -> Iterator[Sample]:
     yield "ready", {}, status.ready
     yield "in_control", {}, status.in_control
+    yield "standby", {}, status.standby
+    if status.standby:
+        return  # Zeros from one that knows nothing would pass for good news.
+    if status.polled_at:
+        yield "poll_age_seconds", {}, (status.time - status.polled_at).total_seconds()
     yield from (("mode", {"mode": mode}, mode is status.mode) for mode in ControlMode)
     yield from (("link_up", {"plc": link.plc}, link.up) for link in status.links)
-    yield from (("tank_volume_m3", {"tank": tank.name}, tank.volume_m3) for tank in status.tanks)
-    yield from (("pump_running", {"pump": pump.name}, pump.on) for pump in status.pumps)
-    yield from (("valve_open", {"valve": valve.name}, valve.on) for valve in status.valves)
-    for severity in Severity:
-        count = sum(alarm.severity is severity for alarm in status.alarms)
-        yield "alarms_active", {"severity": severity}, count
+    yield from _equipment_samples(status)
+    yield from _alarm_samples(status)
     if cycle := status.last_cycle:
         yield from (("rung", {"rung": rung}, rung is cycle.formulation) for rung in Rung)
         yield "cycle_age_seconds", {}, (status.time - cycle.time).total_seconds()
         yield "cycle_duration_seconds", {}, cycle.solve_s
         yield "plan_cost", {}, cycle.plan.cost if cycle.plan else None
+
+
+def _equipment_samples(status: Status) -> Iterator[Sample]:
+    for tank in status.tanks:
+        labels = {"tank": tank.name}
+        yield "tank_volume_m3", labels, tank.volume_m3
+        yield "tank_min_m3", labels, tank.min_m3
+        yield "tank_max_m3", labels, tank.max_m3
+        yield "tank_estimated", labels, tank.estimated
+    for pump in status.pumps:
+        yield "pump_running", {"pump": pump.name}, pump.on
+        yield "pump_starts_today", {"pump": pump.name}, pump.starts_today
+    yield from (("valve_open", {"valve": valve.name}, valve.on) for valve in status.valves)
+    for device in (*status.pumps, *status.valves):
+        yield "device_out", {"device": device.name}, device.out is not None
+
+
+def _alarm_samples(status: Status) -> Iterator[Sample]:
+    for severity in Severity:
+        labels = {"severity": severity.value}
+        alarms = [alarm for alarm in status.alarms if alarm.severity is severity]
+        yield "alarms_active", labels, len(alarms)
+        yield "alarms_unacknowledged", labels, sum(not a.acknowledged_at for a in alarms)
+    for code, count in Counter(alarm.code for alarm in status.alarms).items():
+        yield "alarm", {"code": code}, count

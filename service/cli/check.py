@@ -53,6 +53,10 @@ def _read_tags(plant: Plant) -> None:
             f"{row.quality}: {row.reason}" if row.reason else row.quality,
         )
     plain_console().print(table)
+    hinted = [row for row in rows if row.hint]
+    for row in hinted:
+        print(f"{row.signal} is implausible. If its instrument is sound, {row.hint}.")
     if bad := sum(row.value is None for row in rows):
         typer.echo(f"{bad} of {len(rows)} tags could not be read.", err=True)
+    if bad or hinted:
         raise typer.Exit(1)

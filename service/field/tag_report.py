@@ -1,18 +1,24 @@
 """Reads every tag once, raw and scaled, for commissioning. It writes nothing."""
 
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
+from plc_adapters.codec import decode, unpack
 from plc_adapters.errors import LinkError
+from plc_adapters.tags import ByteOrder, DataType, Kind, Sample, Tag, Words
 from plc_adapters.tags import Quality as SampleQuality
-from plc_adapters.tags import Sample
 from service.clock import SystemClock
 from service.control.field import Quality
-from service.field.translation import mapped_signals, open_client
+from service.field.translation import MappedSignal, mapped_signals, open_client
 from service.plant.plant import Plant
+from service.plant.wiring import GAUGES
 
 _PLCS_AT_ONCE = 32
+_SMALLEST_REAL = 1e-6
+_USUAL_NAN = 0x7FC00000
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class TagRow:
     unit: str
     quality: Quality
     reason: str
+    hint: str = ""
+    """The byte order to try, if the value is implausible and another order would cure that."""
 
 
 def read_all_tags(plant: Plant) -> list[TagRow]:
@@ -47,6 +55,7 @@ def _read_plc(plant: Plant, name: str) -> list[TagRow]:
         except LinkError as error:
             unread = Sample(None, SampleQuality.BAD, str(error), (), now())
             samples = {each.tag.name: unread for each in signals}
+    hints = _order_hints(plant, signals, samples)
     return [
         TagRow(
             name,
@@ -58,7 +67,71 @@ def _read_plc(plant: Plant, name: str) -> list[TagRow]:
             each.conversion.unit,
             Quality(sample.quality),
             sample.reason,
+            hints.get(each.tag.name, ""),
         )
         for each in signals
         for sample in [samples[each.tag.name]]
     ]
+
+
+def _order_hints(
+    plant: Plant, signals: Sequence[MappedSignal], samples: Mapping[str, Sample]
+) -> dict[str, str]:
+    """Several orders may suit one value by chance, so the PLC's other tags decide between them."""
+    fits = {
+        each.tag: _plausible_orders(plant, each, words)
+        for each in signals
+        if each.tag.kind is Kind.MEASUREMENT
+        and (words := samples[each.tag.name].words)
+        and not _says_no_value(each.tag, words)
+    }
+    votes = Counter((tag.width, order) for tag, orders in fits.items() for order in orders)
+    hints = {}
+    for tag, orders in fits.items():
+        if orders and tag.order not in orders:
+            most = max(votes[tag.width, order] for order in orders)
+            hints[tag.name] = "try " + " or ".join(
+                f'byte_order = "{order}" (gives {shown})'
+                for order, shown in orders.items()
+                if votes[tag.width, order] == most
+            )
+    return hints
+
+
+def _says_no_value(tag: Tag, words: Words) -> bool:
+    """A sentinel or the usual NaN is the PLC's own word, and shows that the order is right."""
+    if tag.type is DataType.FLOAT32 and unpack(words, DataType.UINT32, tag.order) == _USUAL_NAN:
+        return True
+    return decode(tag, words) != decode(replace(tag, sentinels=()), words)
+
+
+def _plausible_orders(plant: Plant, signal: MappedSignal, words: Words) -> dict[ByteOrder, str]:
+    """Each with the value that it gives."""
+    tag, conversion = signal.tag, signal.conversion
+    most = _most_plausible(plant, signal)
+    orders = tuple(ByteOrder) if tag.width == 2 else (ByteOrder.ABCD, ByteOrder.BADC)
+    if tag.width == 1 and tag.order not in orders:
+        # One register has only two orders, each under two names.
+        orders = (ByteOrder.CDAB, ByteOrder.DCBA)
+    plausible = {}
+    for order in orders:
+        value = decode(replace(tag, order=order), words).value
+        if value is None or 0 < abs(unpack(words, tag.type, order)) < _SMALLEST_REAL:
+            continue
+        if -0.01 * most <= conversion.to_plant_units(value) <= most:
+            plausible[order] = f"{value:.6g} {conversion.unit}"
+    return plausible
+
+
+def _most_plausible(plant: Plant, signal: MappedSignal) -> float:
+    """In the plant's units, with room for an overflow, a rough pump table or a burst."""
+    item = signal.item
+    if signal.signal in GAUGES:
+        return 1.2 * plant.tanks[item].capacity_m3
+    if signal.signal in ("flow", "power"):
+        modes = plant.stations[plant.pumps[item].station].modes
+        duties = [mode.pumps[item] for mode in modes if item in mode.pumps]
+        is_flow = signal.signal == "flow"
+        return 2 * max((d.flow_m3h if is_flow else d.power_kw for d in duties), default=0.0)
+    served = [d for d in plant.demands.values() if item == d.name or item in d.tanks]
+    return 10 * max(sum(max(demand.profile_m3h) for demand in served), 10.0)

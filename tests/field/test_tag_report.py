@@ -1,6 +1,8 @@
+import pytest
+
 from plc_adapters.simulator.server import LinkFault
 from service.field.tag_report import TagRow, read_all_tags
-from tests.field.rig import example, rig
+from tests.field.rig import example, rig, with_settings
 
 
 def test_the_report_shows_raw_beside_scaled_and_writes_nothing():
@@ -17,3 +19,17 @@ def test_a_plc_that_is_down_gives_bad_rows_with_the_cause():
         rows = read_all_tags(r.plcs.plant)
     assert {(row.value, row.quality) for row in rows} == {(None, "bad")}
     assert "gateway path unavailable" in rows[0].reason
+
+
+ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
+
+
+@pytest.mark.parametrize("volume_m3", [300, 287.654])
+@pytest.mark.parametrize("real", ORDERS)
+def test_each_wrong_byte_order_gets_a_hint_that_names_the_right_one(real, volume_m3):
+    with rig(with_settings(example(), byte_order=real), volumes={"T3": volume_m3}) as r:
+        r.advance(600)
+        for written in ORDERS:
+            rows = read_all_tags(with_settings(r.plcs.plant, byte_order=written))
+            named = {order for row in rows for order in ORDERS if order in row.hint}
+            assert named == (set() if written == real else {real})

@@ -1,0 +1,18 @@
+"""`pumpwise registers`: prints the Modbus map that SCADA reads."""
+
+import csv
+import sys
+
+from service.cli.arguments import PlantArgument, read_plant
+
+
+def registers(plant_file: PlantArgument) -> None:
+    """Print, as CSV, the registers that `serve --scada-port` publishes. Addresses start at 0."""
+    from service.planning.table import as_text
+    from service.scada.layout import register_map
+
+    rows = list(register_map(read_plant(plant_file)))
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(("address", "type", "name", "unit", "meaning"))
+    for row in rows:
+        writer.writerow((row.address, *map(as_text, (row.type, row.name, row.unit, row.meaning))))

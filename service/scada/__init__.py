@@ -1,0 +1,1 @@
+"""Tells other systems about the plants: Modbus registers and alarm webhooks."""
