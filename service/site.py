@@ -3,7 +3,7 @@
 import gc
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,14 +14,19 @@ from service.api.app import create_app
 from service.api.server import WebServer
 from service.clock import Clock
 from service.control.alarms import Condition
+from service.control.field import Field
 from service.control.loop import ControlLoop
-from service.control.records import Audit, ControlMode, Severity
+from service.control.records import Audit, ControlMode, Recorders, Severity
 from service.control.scheduler import Scheduler
 from service.control.seat import Seat
 from service.errors import InputError
 from service.field.modbus import ModbusField
+from service.field.pushed import PUSHES_STALE_S, PushedField
 from service.planning.pool import SolverPool
 from service.plant.plant import Plant
+from service.plant.settings import Settings
+from service.scada.server import StatusServer
+from service.scada.webhooks import Webhooks
 from service.store.database import StoreError, open_store
 from service.store.leases import take_leases
 from service.store.recall import recall
@@ -49,6 +54,8 @@ class Site:
         data_dir: Path | None = None,
         access: AccessPolicy | None = None,
         tls: tuple[Path, Path] | None = None,
+        scada: tuple[str, int] | None = None,
+        webhooks: Sequence[str] = (),
         most_plants: int | None = None,
         keep_days: int = 30,
         keep_plans_days: int = 14,
@@ -64,6 +71,7 @@ class Site:
             stack.callback(self.leases.close)
             self.recorder = BackgroundRecorder(self.store, self._folder(data_dir, stack) / "spool")
             stack.callback(self.recorder.close)
+            self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
             self.solver = SolverPool(min(len(plants), MOST_SOLVERS))
             stack.callback(self.solver.close)
             self.seats = {plant.name: self._seat(plant, mode, stack) for plant in plants}
@@ -72,6 +80,9 @@ class Site:
             self.web = WebServer(app, host, port, tls)
             self.web.start()
             stack.callback(self.web.stop)
+            self.scada = None
+            if scada:
+                self.scada = stack.enter_context(closing(StatusServer(self.seats, *scada)))
             self.retention = Retention(self.store, keep_days, keep_plans_days)
             self.scheduler = Scheduler(list(self.seats.values()))
             stack.callback(self.scheduler.stop)
@@ -111,6 +122,8 @@ class Site:
         return data_dir or Path(stack.enter_context(TemporaryDirectory()))
 
     def _seat(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> Seat:
+        if not plant.plcs and plant.settings.stale_s == Settings().stale_s:
+            plant = plant.with_settings(stale_s=PUSHES_STALE_S)
         term, make_loop = partial(self.leases.term, plant.name), partial(self._loop, plant)
         seat = Seat(plant, self.clock, term, make_loop, self._store_conditions)
         stack.callback(seat.close)
@@ -121,7 +134,9 @@ class Site:
         # A standby that takes over later keeps the mode that the operators have set by then.
         if mode and seat.loop:
             seat.set_mode(mode)
-            self.recorder.add(Audit(plant.name, self.clock.now(), "command line", "mode", mode))
+            self.recorder.add(
+                Audit(plant.name, self.clock.now(), "(command line)", "mode.set", mode)
+            )
         return seat
 
     def _loop(self, plant: Plant) -> ControlLoop:
@@ -131,8 +146,11 @@ class Site:
         def may_write() -> bool:
             return self.leases.may_write(plant.name) and self.leases.term(plant.name) == term
 
-        field = ModbusField(plant, self.clock, may_write=may_write)
-        return ControlLoop(plant, field, self.solver, self.recorder, self.clock, memory)
+        field: Field = PushedField(plant, self.clock)
+        if plant.plcs:
+            field = ModbusField(plant, self.clock, may_write=may_write)
+        recorder = Recorders((self.recorder, self._webhooks))
+        return ControlLoop(plant, field, self.solver, recorder, self.clock, memory)
 
     def _store_conditions(self) -> Iterator[Condition]:
         if trouble := self.recorder.trouble:

@@ -2,25 +2,28 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from importlib.metadata import version
 
 from anyio import to_thread
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
 
-from service.api import history, monitoring, plants, tokens
+from service.api import actions, export, history, monitoring, plants, tokens, trends
 from service.api.access import AccessPolicy
 from service.api.gate import Gate
 from service.api.keyring import Keyring
 from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder
-from service.control.status import RunningPlant
-from service.errors import InputError
+from service.control.seat import Seat
+from service.errors import ConflictError, InputError
+from service.planning.worker import SpareSolver
 from service.store.database import Store, StoreError
+from service.web import STATIC
 
 # Few, so that busy clients leave the interpreter to the control threads.
 WORKER_THREADS = 4
@@ -28,10 +31,15 @@ WORKER_THREADS = 4
 DATABASE_THREADS = 2
 # This only documents the scheme: the gate enforces it.
 BEARER = HTTPBearer(auto_error=False, description="A token from `pumpwise token create`.")
+PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; "
+    "style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'",
+    "Cache-Control": "no-cache",
+}
 
 
 def create_app(
-    running: Mapping[str, RunningPlant],
+    running: Mapping[str, Seat],
     store: Store,
     recorder: Recorder,
     clock: Clock,
@@ -40,6 +48,7 @@ def create_app(
     app = FastAPI(
         title="Pumpwise",
         version=version("pumpwise"),
+        docs_url=None,
         redoc_url=None,
         lifespan=_lifespan,
         dependencies=[Depends(BEARER)],
@@ -49,12 +58,18 @@ def create_app(
     app.state.recorder, app.state.clock = recorder, clock
     app.state.keyring = Keyring(store)
     app.add_middleware(Gate, policy=access, keyring=app.state.keyring)
-    for routes in (plants, history, tokens, monitoring):
+    for routes in (plants, actions, history, trends, export, tokens, monitoring):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)
-    def home() -> RedirectResponse:
-        return RedirectResponse("docs")
+    def console() -> FileResponse:
+        return FileResponse(STATIC / "index.html", headers=PAGE_HEADERS)
+
+    @app.get("/docs", include_in_schema=False)
+    def docs() -> FileResponse:
+        return FileResponse(STATIC / "docs.html", headers=PAGE_HEADERS)
+
+    app.mount("/static", StaticFiles(directory=STATIC))
 
     @app.exception_handler(RequestValidationError)
     def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -66,7 +81,7 @@ def create_app(
 
     @app.exception_handler(InputError)
     def refused(_: Request, error: InputError) -> JSONResponse:
-        return _refusal(422, str(error))
+        return _refusal(409 if isinstance(error, ConflictError) else 422, str(error))
 
     @app.exception_handler(StoreError)
     def no_database(*_: object) -> JSONResponse:
@@ -79,7 +94,8 @@ def create_app(
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     to_thread.current_default_thread_limiter().total_tokens = WORKER_THREADS
     app.state.database_turns = asyncio.Semaphore(DATABASE_THREADS)
-    with app.state.keyring.kept_fresh():
+    app.state.what_if_turn, app.state.what_if_solver = asyncio.Lock(), SpareSolver()
+    with app.state.keyring.kept_fresh(), closing(app.state.what_if_solver):
         yield
 
 

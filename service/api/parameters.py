@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator
 
-from service.control.status import RunningPlant
+from service.control.seat import Seat
 from service.errors import InputError
 from service.store.database import Store
 from service.store.paging import Selection
@@ -34,8 +34,8 @@ Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_
 NAME = r"^[^\x00-\x1f]{1,200}$"
 
 
-async def _plants(request: Request) -> Mapping[str, RunningPlant]:
-    plants: Mapping[str, RunningPlant] = request.app.state.plants
+async def _plants(request: Request) -> Mapping[str, Seat]:
+    plants: Mapping[str, Seat] = request.app.state.plants
     return plants
 
 
@@ -52,11 +52,11 @@ async def _store(request: Request) -> AsyncIterator[Store]:
         turns.release()
 
 
-Plants = Annotated[Mapping[str, RunningPlant], Depends(_plants)]
+Plants = Annotated[Mapping[str, Seat], Depends(_plants)]
 TheStore = Annotated[Store, Depends(_store, scope="function")]
 
 
-async def _plant(name: str, plants: Plants) -> RunningPlant:
+async def _plant(name: str, plants: Plants) -> Seat:
     if name not in plants:
         raise HTTPException(404, f"no plant is named {name!r}: see /api/v1/plants")
     return plants[name]
@@ -76,7 +76,7 @@ async def _selection(
     return Selection(start, end, order == "desc", limit, cursor)
 
 
-ThePlant = Annotated[RunningPlant, Depends(_plant)]
+ThePlant = Annotated[Seat, Depends(_plant)]
 TheSelection = Annotated[Selection, Depends(_selection)]
 
 

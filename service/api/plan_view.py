@@ -16,7 +16,8 @@ class PeriodView(BaseModel):
     whole: bool = Field(description="Whether each station holds one mode throughout.")
     devices: dict[str, float] = Field(description="1 for on or open, or the part of the period.")
     volumes_m3: dict[str, float] = Field(description="At the period's end.")
-    demand_m3h: dict[str, float]
+    demand_m3h: dict[str, float] = Field(description="The forecast, and any reserve on top.")
+    forecast_m3h: dict[str, float]
     splits_m3h: dict[str, dict[str, float]] = Field(description="By shared demand and tank.")
     price_per_kwh: dict[str, float] = Field(description="By tariff.")
 
@@ -38,6 +39,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
         offset = time.astimezone(plant.timezone).utcoffset()
         return time.astimezone(timezone(offset)) if offset else time
 
+    forecast = plan.forecast_m3h or plan.demand_m3h
     return PlanView(
         plant=plant.name,
         formulation=rung,
@@ -55,6 +57,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
                 devices={name: round(states[k], 6) for name, states in plan.devices.items()},
                 volumes_m3={tank: round(m3[k], 3) for tank, m3 in plan.volumes_m3.items()},
                 demand_m3h={name: round(flow[k], 3) for name, flow in plan.demand_m3h.items()},
+                forecast_m3h={name: round(flow[k], 3) for name, flow in forecast.items()},
                 splits_m3h={
                     name: {tank: round(flow[k], 3) for tank, flow in split.items()}
                     for name, split in plan.splits_m3h.items()

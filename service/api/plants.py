@@ -3,22 +3,12 @@
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request
-from pydantic import BaseModel, ConfigDict
 
-from service.api.caller import Operator
 from service.api.parameters import MOST_ITEMS, Plants, ThePlant, next_url
 from service.api.plan_view import PlanView, plan_view
 from service.api.views import Page, PlantSummary, StatusView, status_view
-from service.control.records import ControlMode
-from service.errors import InputError
 
 router = APIRouter(prefix="/api/v1/plants", tags=["plants"])
-
-
-class ModeRequest(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    mode: ControlMode
 
 
 @router.get("")
@@ -46,15 +36,3 @@ def current_plan(running: ThePlant) -> PlanView:
     if cycle is None or cycle.plan is None:
         raise HTTPException(404, f"there is no plan. {cycle.reason if cycle else ''}".strip())
     return plan_view(running.plant, cycle.formulation, cycle.reason, cycle.plan)
-
-
-@router.put("/{name}/mode")
-def set_mode(caller: Operator, running: ThePlant, body: ModeRequest) -> StatusView:
-    """Needs an operator."""
-    before = running.status().mode
-    try:
-        running.set_mode(body.mode)
-    except InputError as error:
-        raise HTTPException(409, str(error)) from None
-    caller.audit(running.plant.name, "mode.set", f"{before} to {body.mode}")
-    return status_view(running)

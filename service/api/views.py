@@ -7,9 +7,12 @@ from pydantic import BaseModel, Field
 
 from service.api.plan_view import PlanView
 from service.control.field import Link, Outcome, Quality
-from service.control.records import Alarm, ControlMode
+from service.control.records import Alarm, ControlMode, Override
 from service.control.status import DeviceStatus, RunningPlant, TankStatus
+from service.planning.actions import Action
+from service.planning.overrides import Change
 from service.planning.plan import Rung
+from service.plant.plant import Plant
 
 Item = TypeVar("Item")
 
@@ -41,7 +44,19 @@ class PlantSummary(BaseModel):
     alarms: list[Alarm] = Field(description="The active ones.")
 
 
+class OverrideView(BaseModel):
+    id: str
+    time: datetime = Field(description="When it was made.")
+    change: Change
+    summary: str
+    actor: str
+    note: str
+    cancelled_at: datetime | None
+
+
 class StatusView(PlantSummary):
+    actions: list[Action] = Field(description="What the plan does next, and why.")
+    overrides: list[OverrideView] = Field(description="Those in force or still to come.")
     links: list[Link]
     tanks: list[TankStatus]
     pumps: list[DeviceStatus]
@@ -85,11 +100,23 @@ class CommandView(BaseModel):
     detail: str
 
 
+def change_summary(plant: Plant, change: Change) -> str:
+    start, end = (
+        f"{t.astimezone(plant.timezone):%a %d %b %H:%M}" for t in (change.start, change.end)
+    )
+    return f"{change.describe(plant)} from {start} to {end}"
+
+
+def override_view(plant: Plant, override: Override) -> OverrideView:
+    return OverrideView(**vars(override), summary=change_summary(plant, override.change))
+
+
 def status_view(running: RunningPlant) -> StatusView:
     plant, status = running.plant, running.status()
     cycle = status.last_cycle
     return StatusView(
-        **{name: value for name, value in vars(status).items() if name != "last_cycle"},
+        **{name: value for name, value in vars(status).items() if name != "overrides"},
+        overrides=[override_view(plant, each) for each in status.overrides],
         name=plant.name,
         timezone=plant.timezone.key,
         currency=plant.currency,

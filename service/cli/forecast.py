@@ -13,6 +13,7 @@ import typer
 from service.cli import file_options as files
 from service.cli.arguments import read_time
 from service.errors import InputError
+from service.planning.table import as_text
 from service.readers.hints import Hints
 from service.tariffs.holidays import check_country
 
@@ -94,6 +95,6 @@ def _print_table(
     times: Sequence[datetime], table: Sequence[tuple[str, Sequence[float | None]]]
 ) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["time", *(name for name, _ in table)])
+    writer.writerow(["time", *(as_text(name) for name, _ in table)])
     for time, *row in zip(times, *(values for _, values in table), strict=True):
         writer.writerow([time.isoformat(), *("" if v is None else f"{v:.6g}" for v in row)])

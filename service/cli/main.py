@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import check, data, forecast, plan, serve, simulate, sweep, tokens
+from service.cli import check, data, forecast, plan, registers, serve, simulate, sweep, tokens
 from service.errors import InputError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(simulate.simulate)
 app.command()(sweep.sweep)
 app.command()(forecast.forecast)
 app.command()(data.backup)
+app.command()(registers.registers)
 app.command()(data.replay)
 app.add_typer(tokens.app, name="token")
 

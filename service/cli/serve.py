@@ -1,16 +1,18 @@
 """The commands that run until they are stopped: `demo`, `serve` and `plc-sim`."""
 
 import logging
+import secrets
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import UTC, datetime, timedelta
+from contextlib import ExitStack, closing, contextmanager
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -21,6 +23,7 @@ from service.cli.arguments import (
     read_plant,
     with_plc_addresses,
 )
+from service.cli.logs import set_up_logging
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.clock import SimulatedClock, SystemClock
 from service.control.records import ControlMode
@@ -60,6 +63,17 @@ def serve(
     ] = None,
     keep_days: Annotated[int, typer.Option(min=1, max=3650, help="Of one-minute history.")] = 30,
     keep_plans_days: Annotated[int, typer.Option(min=1, max=3650, help="Of cycles' plans.")] = 14,
+    scada_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Publish the status over Modbus TCP.")
+    ] = None,
+    scada_host: Annotated[str, typer.Option(help="The address for that.")] = LOOPBACK,
+    webhook: Annotated[
+        list[str] | None,
+        typer.Option(envvar="PUMPWISE_WEBHOOKS", metavar="URL", help="Post alarms here."),
+    ] = None,
+    log_format: Annotated[
+        Literal["text", "json"], typer.Option(envvar="PUMPWISE_LOG_FORMAT")
+    ] = "text",
 ) -> None:
     """Run the service, for one plant or several."""
     from service.site import Site
@@ -78,11 +92,16 @@ def serve(
         data_dir=data_dir,
         tls=(tls_cert, tls_key or tls_cert) if tls_cert else None,
         most_plants=max_plants,
+        scada=None if scada_port is None else (scada_host, scada_port),
+        webhooks=webhook or (),
         keep_days=keep_days,
         keep_plans_days=keep_plans_days,
     )
-    with _until_stopped() as stop, _once_reachable(open_site, stop) as site:
+    with _until_stopped(log_format == "json") as stop, _once_reachable(open_site, stop) as site:
         site.scheduler.start_polling()
+        _say(f"The console is at {site.web.url}/")
+        if site.scada:
+            _say(f"SCADA can read Modbus TCP on {scada_host}:{site.scada.port}")
         for name, seat in site.seats.items():
             state = f"in {seat.status().mode}" if seat.loop else "on standby"
             _say(f"{name} is {state}: {site.web.url}/api/v1/plants/{name}/status")
@@ -100,21 +119,29 @@ def demo(
 ) -> None:
     """Control a simulated three-tank plant over real Modbus TCP."""
     from service.field.simulated import SimulatedPlcs
+    from service.simulation.demo import prepare_demo
     from service.simulation.lockstep import Lockstep
     from service.site import Site
+    from service.store.database import open_store
+    from service.store.tokens import Role, create_token
 
     plant = load_plant(example_path("three-tanks"))
     with _until_stopped() as stop, ExitStack() as stack:
         url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
-        clock = SimulatedClock(_demo_start(url, plant.name))
-        plcs = stack.enter_context(SimulatedPlcs(plant, clock.now(), any_port=True))
+        print("Simulating yesterday...", file=sys.stderr)
+        logging.getLogger("service.control").setLevel(logging.ERROR)
+        with closing(open_store(url)) as store:
+            start, volumes = prepare_demo(plant, store)
+            token = create_token(store, f"demo-{secrets.token_hex(2)}", Role.OPERATOR, start)
+        clock = SimulatedClock(start)
+        plcs = stack.enter_context(SimulatedPlcs(plant, start, any_port=True, volumes=volumes))
         site = stack.enter_context(Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO))
         api = f"{site.web.url}/api/v1/plants/{plant.name}"
         _say(
             f"Pumpwise is running {plant.name} at {speed:g} times real time. Ctrl-C stops it.\n"
+            f"  Console   {site.web.url}/\n"
+            f"  Token     {token}\n"
             f"  Status    {api}/status\n"
-            f"  Plan      {api}/plan\n"
-            f"  Commands  {api}/commands\n"
             f"  API docs  {site.web.url}/docs\n"
             f"  PLC       Modbus TCP on {LOOPBACK}:{plcs.plant.plcs['main'].port}"
         )
@@ -150,18 +177,6 @@ def plc_sim(
             last = now
 
 
-def _demo_start(url: str, plant: str) -> datetime:
-    """Now, or after the last record if an earlier demo ran ahead of that."""
-    from service.store.database import open_store
-
-    store = open_store(url)
-    last = store.latest_cycle(plant)
-    store.close()
-    now = datetime.now(UTC)
-    start = max(now, last.time + timedelta(minutes=11)) if last else now
-    return start.replace(second=0, microsecond=0)
-
-
 def _once_reachable(open_site: Callable[[], "Site"], stop: Event) -> "Site":
     """After a power cut, the database may well start later than the service."""
     from service.store.database import UnreachableError
@@ -176,10 +191,9 @@ def _once_reachable(open_site: Callable[[], "Site"], stop: Event) -> "Site":
 
 
 @contextmanager
-def _until_stopped() -> Iterator[Event]:
+def _until_stopped(json_logs: bool = False) -> Iterator[Event]:
     """Log to standard error, and turn Ctrl-C and SIGTERM into an orderly stop."""
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("service").setLevel(logging.INFO)
+    set_up_logging(json_logs)
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())

@@ -38,6 +38,20 @@ class AlarmBoard:
         with self._lock:
             return tuple(self._active.values())
 
+    def acknowledge(self, alarm_id: str, actor: str) -> Alarm | None:
+        """It stays active until its cause has gone."""
+        with self._lock:
+            for key, alarm in self._active.items():
+                if alarm.id == alarm_id:
+                    if alarm.acknowledged_at is None:
+                        now = self._clock.now()
+                        self._active[key] = replace(
+                            alarm, acknowledged_at=now, acknowledged_by=actor
+                        )
+                        self._recorder.add(self._active[key])
+                    return self._active[key]
+        return None
+
     def report(self, check: str, conditions: Iterable[Condition], linger_s: float = 0.0) -> None:
         """Take all that one check finds. Its other alarms clear, once gone for `linger_s`."""
         found = {(condition.code, condition.subject): condition for condition in conditions}

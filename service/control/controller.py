@@ -1,9 +1,11 @@
 """One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
+from service.control.availability import Availability
+from service.control.restrictions import restrict
 from service.control.symptoms import Surge
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
@@ -11,8 +13,9 @@ from service.forecast.profile import clock_hours
 from service.planning import published
 from service.planning.framing import controller_problem
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
+from service.planning.overrides import Change, caps_of, holds_of, with_changes
 from service.planning.plan import Plan
-from service.planning.problem import Hold, PlantState, Problem
+from service.planning.problem import PlantState, Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
@@ -20,6 +23,17 @@ from service.plant.settings import ControllerKind
 History = Mapping[str, Mapping[datetime, float]]
 """By demand and hour: the measured flow in m³/h."""
 SURGE_LASTS = timedelta(hours=18)
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that the loop knows as a cycle begins."""
+
+    state: PlantState
+    history: History
+    available: Availability | None = None
+    surges: Mapping[str, Surge] = field(default_factory=dict)
+    changes: Sequence[Change] = ()
 
 
 class Controller:
@@ -34,24 +48,25 @@ class Controller:
         """The latest forecast of each demand."""
         return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
 
-    def freeze(
-        self,
-        state: PlantState,
-        history: History,
-        surges: Mapping[str, Surge],
-        holds: Sequence[Hold],
-    ) -> Problem:
-        plant = self._plant
-        forecasts = dict(self._forecast(history, state.time))
-        if plant.settings.kind is ControllerKind.PUBLISHED:
-            yesterday = published.yesterday_forecaster(plant, history)
-            return replace(published.published_problem(plant, state, yesterday), holds=tuple(holds))
-        for name, surge in surges.items():
+    def freeze(self, situation: Situation) -> Problem:
+        plant, changes = self._plant, situation.changes
+        wishes, caps = holds_of(plant, changes), caps_of(plant, changes)
+        state, holds, caps = restrict(plant, situation.state, situation.available, wishes, caps)
+        forecasts = dict(self._forecast(situation.history, state.time))
+        for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, state.time)
-        return controller_problem(plant, state, lambda *_: forecasts, holds)
+        if plant.settings.kind is ControllerKind.PUBLISHED:
+            yesterday = published.yesterday_forecaster(plant, situation.history)
+            problem = published.published_problem(plant, state, yesterday)
+        else:
+            spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
+            edges = [instant for span in spans for instant in span]
+            problem = controller_problem(plant, state, lambda *_: forecasts, edges)
+        problem = replace(problem, holds=tuple(holds), caps=tuple(caps))
+        return with_changes(problem, changes)
 
-    def decide(self, problem: Problem) -> Decision:
-        decision = decide_as_set(problem, self._solver, self._last)
+    def decide(self, problem: Problem, *, afresh: bool = False) -> Decision:
+        decision = decide_as_set(problem, self._solver, None if afresh else self._last)
         self._last = decision.plan
         return decision
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 
 class Quality(StrEnum):
@@ -84,3 +84,10 @@ class Field(Protocol):
         """Advance the heartbeat in every PLC that is up, except those withheld."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Inbox(Protocol):
+    """A field whose readings are sent to it."""
+
+    def push(self, values: Mapping[str, float | None], time: datetime | None) -> None: ...

@@ -25,6 +25,7 @@ class Gauge:
         self._reading_m3: float | None = None
         self._still = _Stillness(0.0)
         self._frozen = False
+        self._waited_h = self._waited_m3 = 0.0
         self.fault = ""
         """Why the gauge is not believed. Empty while it is."""
         self.blind = True
@@ -37,6 +38,11 @@ class Gauge:
         # Other stations are still planned, and need some volume here that upsets nothing.
         return Level((self._tank.min_m3 + self._tank.max_m3) / 2)
 
+    def wait(self, hours: float, inflow_m3h: float) -> None:
+        """Let time pass while the last reading still counts."""
+        self._waited_h += hours
+        self._waited_m3 += inflow_m3h * hours
+
     def update(
         self,
         now_s: float,
@@ -46,6 +52,10 @@ class Gauge:
         metered_m3h: float | None,
     ) -> None:
         """Take a reading, or the reason that there is none, and the flows since the last one."""
+        if self._waited_h:
+            self.wait(hours, inflow_m3h)
+            hours, inflow_m3h = self._waited_h, self._waited_m3 / self._waited_h
+            self._waited_h = self._waited_m3 = 0.0
         was_believed = not self.fault and not self.blind
         if isinstance(reading_m3, str):
             self.fault = reading_m3

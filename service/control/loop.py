@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Mapping
+from datetime import datetime
 from threading import Lock
 
 from service.clock import Clock
@@ -10,17 +11,18 @@ from service.control.agenda import Agenda
 from service.control.alarms import AlarmBoard, Condition
 from service.control.availability import Availability
 from service.control.conditions import field_conditions, plan_conditions
-from service.control.controller import Controller
+from service.control.controller import Controller, Situation
 from service.control.dispatcher import Orders
 from service.control.executive import Executive
-from service.control.field import Field
+from service.control.field import Field, Inbox
 from service.control.memory import Memory
 from service.control.observer import Observation
-from service.control.records import ControlMode, Cycle, ModeChange, Recorder, Severity
-from service.control.restrictions import restrict
+from service.control.overrides import OverrideBook
+from service.control.records import ControlMode, Cycle, ModeChange, Override, Recorder, Severity
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
-from service.errors import InputError
+from service.errors import ConflictError
+from service.planning.actions import Action, next_actions
 from service.planning.ladder import Decision
 from service.planning.plan import Rung
 from service.planning.problem import Problem
@@ -57,7 +59,9 @@ class ControlLoop:
         self._sensing = Sensing(plant, field, clock, recorder, memory)
         self._controller = Controller(plant, solver)
         self._executive = Executive(plant, field, recorder, self._agenda.request)
-        self._alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
+        self.alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
+        self._overrides = OverrideBook(plant, recorder, memory.overrides)
+        self._actions: tuple[Action, ...] = ()
         self._cycling = Lock()
         self._mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
         self._present: tuple[Observation, Availability] | None = None
@@ -81,9 +85,9 @@ class ControlLoop:
         orders = self._orders if self._orders and self._orders.spell == self._spell else None
         self._executive.act(orders, seen, available, self.cycle_is_due() or self.is_cycling())
         auto = self._mode is ControlMode.AUTO
-        self._alarms.report("field", field_conditions(self.plant, seen, available, auto), LINGER_S)
-        self._alarms.report("dispatch", self._executive.conditions(), LINGER_S)
-        self._alarms.report("flow", self._sensing.conditions, LINGER_S)
+        self.alarms.report("field", field_conditions(self.plant, seen, available, auto), LINGER_S)
+        self.alarms.report("dispatch", self._executive.conditions(), LINGER_S)
+        self.alarms.report("flow", self._sensing.conditions, LINGER_S)
 
     @property
     def in_control(self) -> bool:
@@ -106,15 +110,32 @@ class ControlLoop:
     def set_mode(self, mode: ControlMode) -> None:
         if mode is ControlMode.AUTO and (faults := control_faults(self.plant)):
             key, message = faults[0]
-            raise InputError(f"{self.plant.name} cannot run in auto: {key} {message}")
+            raise ConflictError(f"{self.plant.name} cannot run in auto: {key} {message}")
         self._recorder.add(ModeChange(self.plant.name, self._clock.now(), mode))
         if mode is not self._mode:
             self._mode = mode
             self._break_control("mode change")
 
-    def report(self, check: str, conditions: Iterable[Condition]) -> None:
-        """Raise and clear alarms for what only the loop's owner can see."""
-        self._alarms.report(check, conditions)
+    def replan(self, trigger: str) -> None:
+        self._agenda.request(trigger)
+
+    def add_override(self, override: Override) -> None:
+        self._overrides.add(override, self._clock.now())
+        self.replan("override")
+
+    def cancel_override(self, override_id: str) -> Override | None:
+        if cancelled := self._overrides.cancel(override_id, self._clock.now()):
+            self.replan("override cancelled")
+        return cancelled
+
+    def push(self, values: Mapping[str, float | None], time: datetime | None) -> None:
+        if not isinstance(self._field, Inbox):
+            raise ConflictError(f"{self.plant.name} reads its PLCs, and takes no pushed values")
+        self._field.push(values, time)
+
+    def situation(self) -> Situation | None:
+        """What a cycle would plan from now. None while every station is left to its PLC."""
+        return self._situation(*self._present) if self._present else None
 
     def status(self) -> Status:
         now, cycle = self._clock.now(), self._last_cycle
@@ -131,10 +152,12 @@ class ControlLoop:
             tanks=tank_statuses(self.plant, seen),
             pumps=device_statuses(self.plant.pumps, seen, outages, plan, now),
             valves=device_statuses(self.plant.valves, seen, outages, plan, now),
-            alarms=self._alarms.active(),
+            alarms=self.alarms.active(),
             last_cycle=cycle,
             next_cycle_at=self._agenda.next_at,
             polled_at=seen.time if seen else None,
+            actions=tuple(a for a in self._actions if plan and _is_ahead(a, seen, now)),
+            overrides=self._overrides.current(now),
         )
 
     def close(self) -> None:
@@ -158,7 +181,7 @@ class ControlLoop:
             )
             stepped.append(Condition("clock.step", "", Severity.WARNING, message))
             self._break_control("the clock stepped")
-        self._alarms.report("clock", stepped, 10 * LINGER_S)
+        self.alarms.report("clock", stepped, 10 * LINGER_S)
         if was.lost.keys() - available.lost.keys():
             self._break_control("readings restored")
         elif was.lost.keys() != available.lost.keys():
@@ -173,7 +196,7 @@ class ControlLoop:
         spell, mode = self._spell, self._mode
         if self._present is None or mode is ControlMode.OFF:
             self._last_cycle = None
-            self._alarms.report("plan", ())
+            self.alarms.report("plan", ())
             return
         seen, available = self._present
         now, began = self._clock.now(), time.perf_counter()
@@ -194,6 +217,7 @@ class ControlLoop:
         self._last_cycle, orders = cycle, None
         if problem and decision.plan:
             self._planned_at_s = self._clock.monotonic()
+            self._actions = next_actions(problem, decision.plan)
             waived = frozenset(seen.held_s.keys() - problem.state.held_min.keys())
             orders = Orders(cycle.id, decision.plan, problem.holds, waived, seen.monotonic_s, spell)
         self._orders = orders if mode is ControlMode.AUTO else None
@@ -201,20 +225,29 @@ class ControlLoop:
             self._present[0].devices[p] != seen.devices[p] for p in self.plant.pumps
         ):
             self._agenda.request("a pump switched during the solve")
-        self._alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown))
+        self.alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown))
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
     def _decide(
         self, seen: Observation, available: Availability
     ) -> tuple[Problem | None, Decision]:
-        if available.lost and len(available.lost) == len(self.plant.stations):
-            causes = "; ".join(list(dict.fromkeys(available.lost.values()))[:3])
-            return None, Decision(Rung.RELEASED, f"The PLCs are in control: {causes}.", None)
         try:
-            state, holds = restrict(self.plant, seen.state(self._clock.now()), available, ())
-            history, surges = self._sensing.history(), self._sensing.surges
-            problem = self._controller.freeze(state, history, surges, holds)
+            if (situation := self._situation(seen, available)) is None:
+                causes = "; ".join(list(dict.fromkeys(available.lost.values()))[:3])
+                return None, Decision(Rung.RELEASED, f"The PLCs are in control: {causes}.", None)
+            problem = self._controller.freeze(situation)
             return problem, self._controller.decide(problem)
         except Exception as error:
             log.exception("%s: a cycle failed", self.plant.name)
             return None, Decision(Rung.RELEASED, f"The cycle failed: {error!r}.", None)
+
+    def _situation(self, seen: Observation, available: Availability) -> Situation | None:
+        if available.lost and len(available.lost) == len(self.plant.stations):
+            return None
+        now, sensing = self._clock.now(), self._sensing
+        changes = [override.change for override in self._overrides.current(now)]
+        return Situation(seen.state(now), sensing.history(), available, sensing.surges, changes)
+
+
+def _is_ahead(action: Action, seen: Observation | None, now: datetime) -> bool:
+    return action.time > now or (seen is not None and seen.devices[action.device] != action.on)

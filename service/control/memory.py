@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from service.control.records import Alarm, ControlMode, Switch
+from service.control.records import Alarm, ControlMode, Override, Switch
 
 
 @dataclass(frozen=True)
@@ -15,3 +15,4 @@ class Memory:
     demand_m3h: Mapping[str, Sequence[tuple[datetime, float]]] = field(default_factory=dict)
     switches: Sequence[Switch] = ()
     """The recent ones, oldest first."""
+    overrides: Sequence[Override] = ()

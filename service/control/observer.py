@@ -37,6 +37,9 @@ class Observation:
     unknown: Mapping[str, str]
     """Each tank or device whose state is not known, and why."""
 
+    assumed: bool
+    """Whether some device's state is a guess, and so the inflows are too."""
+
     @property
     def volumes_m3(self) -> dict[str, float]:
         return {t: level.volume_m3 for t, level in self.levels.items() if t not in self.unknown}
@@ -111,6 +114,11 @@ class Observer:
             else self._timers.starts_today(time),
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
+            assumed=any(
+                reading.quality is Quality.UNCERTAIN
+                for signals in self._feedback.values()
+                if (reading := snapshot.readings.get(signals[0]))
+            ),
         )
         return self._last
 
@@ -122,7 +130,11 @@ class Observer:
             signal = f"{tank}.volume"
             reading = values[signal] if signal in values else why_unknown(signal, snapshot)
             metered = (last.values if last else values).get(f"{tank}.outflow")
-            gauge.update(now_s, hours, reading, last.inflow_m3h[tank] if last else 0.0, metered)
+            inflow_m3h = last.inflow_m3h[tank] if last else 0.0
+            if signal in values and last and _is_repeat(signal, snapshot, last.snapshot):
+                gauge.wait(hours, inflow_m3h)
+            else:
+                gauge.update(now_s, hours, reading, inflow_m3h, metered)
             if gauge.fault:
                 values.pop(signal, None)
 
@@ -149,6 +161,11 @@ class Observer:
             Link(each.plc, False, why) if each.plc in stopped else each for each in snapshot.links
         )
         return replace(snapshot, readings={**snapshot.readings, **readings}, links=tuple(links))
+
+
+def _is_repeat(signal: str, snapshot: Snapshot, before: Snapshot) -> bool:
+    """A slow PLC, or a SCADA that pushes now and then, leaves one reading for several polls."""
+    return before.readings.get(signal) == snapshot.readings[signal]
 
 
 def _position(signals: list[str], values: Mapping[str, float]) -> bool | None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 from service.control.field import Outcome, Quality
+from service.planning.overrides import Change
 from service.planning.plan import Plan, Rung
 
 
@@ -87,6 +88,8 @@ class Alarm:
     raised_at: datetime
     cleared_at: datetime | None = None
     id: str = field(default_factory=new_id)
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -120,9 +123,45 @@ class Audit:
     id: str = field(default_factory=new_id)
 
 
-Record = Measurement | Cycle | Command | Alarm | ModeChange | Switch | Audit
+@dataclass(frozen=True)
+class Override:
+    """Recorded when it is made, and again under the same id if it is cancelled."""
+
+    plant: str
+    time: datetime
+    change: Change
+    actor: str
+    note: str = ""
+    cancelled_at: datetime | None = None
+    id: str = field(default_factory=new_id)
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What a pump used in the quarter of an hour from `time`."""
+
+    plant: str
+    time: datetime
+    pump: str
+    """Empty in the record that holds the plant's estimated saving against level control."""
+    energy_kwh: float
+    cost: float
+    saving: float | None = None
+    id: str = field(default_factory=new_id)
+
+
+Record = Measurement | Cycle | Command | Alarm | ModeChange | Switch | Audit | Override | Usage
 
 
 class Recorder(Protocol):
     def add(self, *records: Record) -> None:
         """Take records in order, without making the caller wait for a database."""
+
+
+@dataclass(frozen=True)
+class Recorders:
+    each: tuple[Recorder, ...]
+
+    def add(self, *records: Record) -> None:
+        for recorder in self.each:
+            recorder.add(*records)

@@ -6,7 +6,8 @@ from datetime import timedelta
 
 from service.control.availability import Availability
 from service.control.sequence import all_writes
-from service.planning.problem import Hold, PlantState
+from service.planning.power import least_kw
+from service.planning.problem import Cap, Hold, PlantState
 from service.plant.plant import Plant, Station
 
 FOR_GOOD = timedelta(days=30)
@@ -16,9 +17,15 @@ LEFT_ALONE = timedelta(hours=1)
 
 
 def restrict(
-    plant: Plant, state: PlantState, available: Availability, wishes: Sequence[Hold]
-) -> tuple[PlantState, tuple[Hold, ...]]:
-    """The holds, and the state less the timers that must give way to them."""
+    plant: Plant,
+    state: PlantState,
+    available: Availability | None,
+    wishes: Sequence[Hold],
+    caps: Sequence[Cap],
+) -> tuple[PlantState, list[Hold], list[Cap]]:
+    """Holds and caps that can all be kept, and the state less the timers that give way to them."""
+    available = available or Availability({}, {}, frozenset())
+    wishes = [replace(w, start=max(w.start, state.time)) for w in wishes if w.end > state.time]
     holds: list[Hold] = []
     held_min = dict(state.held_min)
     for name, station in plant.stations.items():
@@ -32,7 +39,19 @@ def restrict(
         for pump in station.pumps:
             if waived or pump in available.outages:
                 held_min.pop(pump, None)
-    return replace(state, held_min=held_min), tuple(holds)
+    caps = [replace(cap, power_kw=max(cap.power_kw, least_kw(plant, cap, holds))) for cap in caps]
+    for cap in caps:
+        timers = list(_timers(replace(state, held_min=held_min), cap.pumps))
+        if timers and least_kw(plant, cap, [*holds, *timers]) > cap.power_kw + 1e-6:
+            held_min = {pump: left for pump, left in held_min.items() if pump not in cap.pumps}
+    return replace(state, held_min=held_min), holds, caps
+
+
+def _timers(state: PlantState, pumps: Sequence[str]) -> Iterator[Hold]:
+    for pump in pumps:
+        if (minutes := state.held_min.get(pump, 0)) > 0:
+            end = state.time + timedelta(minutes=minutes)
+            yield Hold(pump, state.devices[pump], state.time, end)
 
 
 def _as_it_is(station: Station, state: PlantState) -> Iterator[Hold]:
@@ -78,11 +97,7 @@ def _beside_timers(
     station: Station, state: PlantState, facts: Sequence[Hold], wishes: list[Hold]
 ) -> tuple[list[Hold], bool]:
     """A fault or an order to stop overrides the timers. Any other wish waits for them."""
-    timers = [
-        Hold(pump, state.devices[pump], state.time, state.time + timedelta(minutes=minutes))
-        for pump in station.pumps
-        if (minutes := state.held_min.get(pump, 0)) > 0
-    ]
+    timers = list(_timers(state, station.pumps))
     stops = [wish for wish in wishes if wish.device in station.pumps and not wish.on]
     if not station.mode_of(state.devices) or not can_hold(station, [*timers, *facts, *stops]):
         return wishes, True

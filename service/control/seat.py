@@ -46,7 +46,7 @@ class Seat:
         self.follow_lease()
         if loop := self.loop:
             loop.tick()
-            loop.report("store", self._service_conditions())
+            loop.alarms.report("store", self._service_conditions())
 
     def cycle_is_due(self) -> bool:
         loop = self.loop

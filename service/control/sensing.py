@@ -8,6 +8,7 @@ from service.control.alarms import Condition
 from service.control.controller import History
 from service.control.demand_meter import measured_demands
 from service.control.field import Field, Quality
+from service.control.ledger import Ledger
 from service.control.memory import Memory
 from service.control.minutes import MinuteLog
 from service.control.observer import Observation, Observer
@@ -33,6 +34,7 @@ class Sensing:
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
         self._bursts, self._flows = BurstWatch(plant), FlowWatch(plant)
+        self.ledger = Ledger(plant, recorder)
         self.conditions: list[Condition] = []
 
     @property
@@ -45,10 +47,12 @@ class Sensing:
         inferred = {
             f"{tank}.outflow": level.outflow_m3h
             for tank, level in seen.levels.items()
-            if level.outflow_m3h is not None
+            if level.outflow_m3h is not None and not seen.assumed
         }
         demands = measured_demands(self._plant, {**inferred, **seen.values}, seen.time)
         values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
+        values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
+        self.ledger.add(seen, demands)
         doubted = (
             signal
             for signal, reading in snapshot.readings.items()
@@ -67,6 +71,7 @@ class Sensing:
             return {name: history.hourly_m3h() for name, history in self._history.items()}
 
     def close(self) -> None:
+        self.ledger.close()
         if minute := self._minutes.flush():
             self._keep(minute)
 

@@ -8,7 +8,8 @@ from typing import Protocol
 from service.control.availability import Outage
 from service.control.field import Link, Quality
 from service.control.observer import Observation
-from service.control.records import Alarm, ControlMode, Cycle
+from service.control.records import Alarm, ControlMode, Cycle, Override
+from service.planning.actions import Action
 from service.planning.plan import Plan
 from service.plant.plant import Plant
 
@@ -54,19 +55,21 @@ class Status:
     last_cycle: Cycle | None
     next_cycle_at: datetime | None
     polled_at: datetime | None
+    actions: tuple[Action, ...] = ()
+    """What the plan does next."""
+    overrides: tuple[Override, ...] = ()
+    """Those in force or still to come."""
     standby: bool = False
     """Whether another process leads the plant. This one then knows nothing of its state."""
 
 
 class RunningPlant(Protocol):
-    """What the API may ask of a plant. No call waits for a PLC, a solve or the database."""
+    """What a monitor may ask of a plant. No call waits for a PLC, a solve or the database."""
 
     @property
     def plant(self) -> Plant: ...
 
     def status(self) -> Status: ...
-
-    def set_mode(self, mode: ControlMode) -> None: ...
 
 
 def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, ...]:

@@ -26,13 +26,13 @@ class Conversion:
         return _interpolate(value, self.plant, self.reported)
 
 
-def conversion_for(plant: Plant, item: str, signal: str, tag: Tag) -> Conversion:
+def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Conversion:
     if signal == "level":
         levels, volumes = zip(*plant.tanks[item].level_table, strict=True)
         return Conversion("m", levels, volumes)
     if signal == "percent":
         return Conversion("%", (0, 100), (0, plant.tanks[item].capacity_m3))
-    if tag.unit == "L/s":
+    if tag and tag.unit == "L/s":
         return Conversion("L/s", (0, 1), (0, _M3H_PER_LITRE_A_SECOND))
     return Conversion(
         "m³/h" if signal in FLOWS else {"volume": "m³", "power": "kW"}.get(signal, "")

@@ -10,7 +10,7 @@ from service.forecast.profile import profile_curve
 from service.planning.grid import Grid, anchored_grid
 from service.planning.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.plan import Series
-from service.planning.problem import Goal, Hold, Limits, PlantState, Problem
+from service.planning.problem import Goal, Limits, PlantState, Problem
 from service.planning.weights import controller_effort, controller_weights
 from service.plant.plant import Plant
 from service.tariffs.calendar import local_instant, window_spans
@@ -60,15 +60,15 @@ def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forec
 
 
 def controller_problem(
-    plant: Plant, state: PlantState, forecaster: Forecaster, holds: Sequence[Hold] = ()
+    plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
 ) -> Problem:
-    """One cycle of the controller."""
+    """One cycle of the controller. No period straddles any of `edges`."""
     settings = plant.settings
     start = state.time
     end = _horizon_end(plant, start + timedelta(hours=settings.horizon_h))
     targets = targets_between(plant, start, end)
     instants = [*_tariff_changes(plant, start, end), *(target.time for target in targets)]
-    instants += [instant for hold in holds for instant in (hold.start, hold.end)]
+    instants += edges
     grid = anchored_grid(start, end, settings.short_periods_min, settings.long_period_min, instants)
     prices = _prices(plant, grid)
     weights = controller_weights(plant, grid, prices)
@@ -88,7 +88,6 @@ def controller_problem(
             *(with_tolerance(plant, goal, start) for goal in targets),
             *_end_volumes(plant, end),
         ),
-        holds=tuple(holds),
         weights=weights,
         effort=controller_effort(weights),
     )

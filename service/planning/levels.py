@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 
-from service.planning.problem import Hold, Problem, Schedule
+from service.planning.power import mode_kw
+from service.planning.problem import Cap, Hold, Problem, Schedule
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -63,7 +64,7 @@ class _LevelControl:
         self._wanted_m3h = {tank: plant.tanks[tank].span_m3 / 100 for tank in plant.tanks}
         for name, demand in plant.demands.items():
             for tank in demand.tanks:
-                share = max(problem.demand_m3h[name]) / len(demand.tanks)
+                share = max(*problem.demand_m3h[name], *demand.profile_m3h) / len(demand.tanks)
                 self._wanted_m3h[tank] += RESERVE * share
         self._net_m3h = dict.fromkeys(plant.tanks, 0.0)
         self._fed_m3h = dict.fromkeys(plant.tanks, 0.0)
@@ -71,6 +72,7 @@ class _LevelControl:
             self._count(mode, 1)
         self._decided_on: object = None
         self._holds: list[Hold] = []
+        self._caps: list[Cap] = []
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -82,7 +84,9 @@ class _LevelControl:
         self._held_min = {pump: left for pump, left in self._held_min.items() if left > 0}
         grid = self._problem.grid
         self._holds = [h for h in self._problem.holds if period in grid.periods_in(h.start, h.end)]
-        if self._decided_on != (situation := (needs, set(self._held_min), self._holds)):
+        self._caps = [c for c in self._problem.caps if period in grid.periods_in(c.start, c.end)]
+        situation = (needs, set(self._held_min), self._holds, self._caps)
+        if self._decided_on != situation:
             self._decided_on = situation
             self._choose_modes(needs)
         for tank in self._volumes:
@@ -129,6 +133,7 @@ class _LevelControl:
             best = min(
                 self._permitted(station),
                 key=lambda mode: (
+                    self._over_caps_kw(station, mode),
                     round(self._discomfort(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
@@ -159,6 +164,13 @@ class _LevelControl:
             if flow < 0 and need.empty:
                 total += 100
         return total
+
+    def _over_caps_kw(self, station: Station, mode: Mode) -> float:
+        modes = (self.modes | {station.name: mode}).values() if self._caps else ()
+        over = (
+            sum(mode_kw(each, cap.pumps) for each in modes) - cap.power_kw for cap in self._caps
+        )
+        return sum(max(round(kw, 6), 0.0) for kw in over)
 
     def _permitted(self, station: Station) -> list[Mode]:
         held = [pump for pump in station.pumps if pump in self._held_min]

@@ -42,6 +42,17 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Cap:
+    """The most power that some pumps may draw together."""
+
+    pumps: tuple[str, ...]
+    power_kw: float
+    start: datetime
+    end: datetime
+    why: str = ""
+
+
+@dataclass(frozen=True)
 class Goal:
     """A least volume at one instant: a daily target, or what the plan must leave at its end."""
 
@@ -113,6 +124,7 @@ class Inputs:
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
     holds: tuple[Hold, ...] = ()
+    caps: tuple[Cap, ...] = ()
 
 
 @dataclass(frozen=True)

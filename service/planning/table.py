@@ -15,7 +15,7 @@ def write_schedule(
     columns: Mapping[str, Sequence[float]],
 ) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["time", "minutes", *columns])
+    writer.writerow(["time", "minutes", *map(as_text, columns)])
     for period, (start, end) in enumerate(pairwise(edges)):
         numbers = [(end - start).total_seconds() / 60, *(c[period] for c in columns.values())]
         writer.writerow([start.astimezone(zone).isoformat(), *map(_plain, numbers)])
@@ -23,3 +23,9 @@ def write_schedule(
 
 def _plain(number: float) -> str:
     return f"{round(number, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+    return f"'{cell}" if risky else cell

@@ -99,6 +99,28 @@ class SolverWorker:
         self._start()
 
 
+class SpareSolver:
+    """A worker that starts when it is first needed, and yields the processor to control."""
+
+    def __init__(self) -> None:
+        self._worker: SolverWorker | None = None
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        self._worker = self._worker or SolverWorker(_modest_solver)
+        return self._worker.solve(problem, rung, seconds)
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+
+
+def _modest_solver() -> Solver:
+    solver = highs_solver()
+    if os.name == "posix":
+        os.nice(5)
+    return solver
+
+
 def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()

@@ -1,17 +1,19 @@
 """Gathers what a plant's loop must remember, from the store and from records still in the spool."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 
 from service.control.memory import Memory
-from service.control.records import Alarm, ControlMode, ModeChange, Record, Switch
+from service.control.records import Alarm, ControlMode, ModeChange, Override, Record, Switch
 from service.control.timers import REMEMBERED
 from service.forecast.history import KEPT
 from service.plant.plant import Plant
 from service.store import tables
 from service.store.database import Store
+from service.store.writing import CHANGE
 
 
 def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record]) -> Memory:
@@ -20,12 +22,15 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
     mode = store.mode(plant.name) or ControlMode.ADVISORY
     alarms = {alarm.id: alarm for alarm in store.active_alarms(plant.name)}
     switches = {switch.id: switch for switch in _switches(store, plant.name, now - REMEMBERED)}
+    overrides = {each.id: each for each in _overrides(store, plant.name, now)}
     for record in waiting:
         match record:
             case ModeChange():
                 mode = record.mode
             case Alarm():
                 alarms[record.id] = record
+            case Override():
+                overrides[record.id] = record
             case Switch():
                 switches[record.id] = record
     signals = {f"{name}.demand": name for name in plant.demands}
@@ -35,10 +40,11 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
         alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
         demand_m3h={signals[signal]: hours for signal, hours in history.items()},
         switches=list(switches.values()),
+        overrides=[each for each in overrides.values() if each.cancelled_at is None],
     )
 
 
-_RECALLED = (ModeChange, Alarm, Switch)
+_RECALLED = (ModeChange, Alarm, Switch, Override)
 
 
 def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:
@@ -49,3 +55,15 @@ def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:
     )
     with store.transaction() as connection:
         return [Switch(*row) for row in connection.execute(query.order_by(c.serial))]
+
+
+def _overrides(store: Store, plant: str, now: datetime) -> list[Override]:
+    c = tables.overrides.c
+    query = sa.select(tables.overrides).where(c.plant == plant, c.end > now).order_by(c.serial)
+    with store.transaction() as connection:
+        return [override_of(row) for row in connection.execute(query).mappings()]
+
+
+def override_of(row: Mapping[Any, Any]) -> Override:
+    fields = {name: value for name, value in row.items() if name not in ("serial", "end", "change")}
+    return Override(**fields, change=CHANGE.validate_json(row["change"]))

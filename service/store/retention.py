@@ -115,8 +115,10 @@ class Retention:
             self._delete_plans(plant, cutoff)
         if cutoff := _cutoff(sorted({*cycle_days, *hourly_days}, reverse=True), self._event_days):
             self._delete_plans(plant, cutoff)
-            for log in (cycles, tables.commands, tables.switches, tables.audit):
+            for log in (cycles, tables.commands, tables.switches, tables.audit, tables.usage):
                 self._delete(log.c.serial, log.c.plant.in_((plant, "")), log.c.time < cutoff)
+            made = tables.overrides.c
+            self._delete(made.serial, made.plant == plant, made.end < cutoff)
             self._delete(alarms.c.serial, alarms.c.plant == plant, alarms.c.cleared_at < cutoff)
         for day in reversed(hourly_days[self._hourly_days + 1 :]):
             with self._turn() as connection:

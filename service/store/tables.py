@@ -92,6 +92,8 @@ alarms = _log(
     Column("severity", Text, nullable=False),
     Column("message", Text, nullable=False),
     Column("cleared_at", UtcTime),
+    Column("acknowledged_at", UtcTime),
+    Column("acknowledged_by", Text),
     Index("alarms_by_state", "plant", "cleared_at"),
 )
 
@@ -150,4 +152,22 @@ leases = Table(
     Column("holder", Text, nullable=False),
     Column("term", sa.Integer, nullable=False),
     Column("expires_s", sa.Double, nullable=False),
+)
+
+# `change` is JSON.
+overrides = _log(
+    "overrides",
+    Column("change", Text, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("note", Text, nullable=False),
+    Column("end", UtcTime, nullable=False),
+    Column("cancelled_at", UtcTime),
+)
+
+usage = _log(
+    "usage",
+    Column("pump", Text, nullable=False),
+    Column("energy_kwh", sa.Double, nullable=False),
+    Column("cost", sa.Double, nullable=False),
+    Column("saving", sa.Double),
 )

@@ -18,14 +18,18 @@ from service.control.records import (
     Cycle,
     Measurement,
     ModeChange,
+    Override,
     Record,
     Switch,
+    Usage,
 )
+from service.planning.overrides import Change
 from service.planning.plan import Plan
 from service.store import tables
 
 Row = dict[str, Any]
 PLAN = TypeAdapter(Plan)
+CHANGE = TypeAdapter(Change)
 
 
 def write_records(connection: sa.Connection, records: Iterable[Record]) -> None:
@@ -61,6 +65,11 @@ def _rows(record: Record) -> Iterator[tuple[sa.Table, Row]]:
             yield tables.switches, row
         case Audit():
             yield tables.audit, row
+        case Usage():
+            yield tables.usage, row
+        case Override():
+            change = CHANGE.dump_json(record.change).decode()
+            yield tables.overrides, row | {"change": change, "end": record.change.end}
         case ModeChange():
             yield tables.modes, row
         case Alarm():

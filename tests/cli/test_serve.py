@@ -16,7 +16,12 @@ def free_port():
 def test_demo_controls_the_plant_and_can_be_watched_over_rest(tmp_path):
     with running("demo", "--port", 0, "--speed", 5000, "--data-dir", tmp_path) as demo:
         api = printed(demo, STATUS)
-        eventually(lambda: len(httpx.get(f"{api}/cycles").json()["items"]) > 3)
+        eventually(
+            lambda: (
+                len(httpx.get(f"{api}/cycles").json()["items"]) > 3
+                and httpx.get(f"{api}/status").json()["in_control"]
+            )
+        )
         status = httpx.get(f"{api}/status").json()
         assert (status["mode"], status["in_control"]) == ("auto", True)
         assert httpx.get(f"{api}/measurements?signal=T1.volume").json()["items"]

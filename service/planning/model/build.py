@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from service.planning.model.bill import pay_for_power, pay_for_running
+from service.planning.model.caps import keep_caps
 from service.planning.model.holds import keep_holds
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
@@ -19,6 +20,7 @@ def build_model(shape: Shape) -> Model:
     model = Model(shape)
     choose_one_mode_per_station(model)
     keep_holds(model)
+    keep_caps(model)
     balance_tanks(model)
     keep_limits(model)
     reach_goals(model)

@@ -40,6 +40,8 @@ class Shape:
     goals: tuple[tuple[str, str, int | None], ...]
     """The tank and kind of each, and its period unless that moves from cycle to cycle."""
     held_stations: tuple[str, ...]
+    capped: tuple[tuple[str, ...], ...]
+    """Each group of pumps that has a cap."""
     margins: bool
     start_costs: bool
     valve_move_costs: bool
@@ -68,6 +70,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         peaks={name: tuple(_peaks(problem, name)) for name in plant.tariffs},
         goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
         held_stations=tuple(n for n, s in plant.stations.items() if held.intersection(s.devices)),
+        capped=tuple(dict.fromkeys(cap.pumps for cap in problem.caps)),
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
         valve_move_costs=any(weights.valve_move.values()),

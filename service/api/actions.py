@@ -1,0 +1,212 @@
+"""Routes by which an operator steps in. Each is audited."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path, Request
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.api.caller import Operator
+from service.api.parameters import NAME, ThePlant, TheSelection, TheStore, Time, next_url
+from service.api.plan_view import PlanView, plan_view
+from service.api.views import (
+    OverrideView,
+    Page,
+    StatusView,
+    change_summary,
+    override_view,
+    status_view,
+)
+from service.control.controller import Situation
+from service.control.overrides import check_changes
+from service.control.records import Alarm, ControlMode, Override
+from service.control.seat import Seat
+from service.control.whatif import Comparison, Outcome, compare
+from service.planning.actions import Action, next_actions
+from service.planning.overrides import Change, Kind
+from service.store import tables
+from service.store.recall import override_of
+
+router = APIRouter(prefix="/api/v1/plants/{name}", tags=["actions"])
+Id = Annotated[str, Path(pattern=NAME)]
+Amount = Annotated[float | None, Field(ge=0, le=1e9)]
+TURN_S = 30
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class ModeRequest(Body):
+    mode: ControlMode
+
+
+class ChangeRequest(Body):
+    kind: Kind
+    subject: str = Field("", max_length=200, description="A device, tank, demand or meter.")
+    start: Time | None = Field(None, description="By default, now.")
+    end: Time
+    on: bool | None = Field(None, description="For `force`: running or open.")
+    min_m3: Amount = Field(None, description="For `limit`.")
+    max_m3: Amount = Field(None, description="For `limit`.")
+    volume_m3: Amount = Field(None, description="For `target`.")
+    flow_m3h: Amount = Field(None, description="For `demand`: on top of the forecast.")
+    power_kw: Amount = Field(None, description="For `power_cap`.")
+    note: str = Field("", max_length=500, pattern=r"^[^\x00]*$")
+
+    def change(self, now: datetime) -> Change:
+        """On whole minutes, as plans are."""
+        start, end = (
+            time.astimezone(UTC).replace(second=0, microsecond=0)
+            for time in (max(self.start or now, now), self.end + timedelta(microseconds=59_999_999))
+        )
+        return Change(**self.model_dump(exclude={"start", "end", "note"}), start=start, end=end)
+
+
+class WhatIfRequest(Body):
+    changes: list[ChangeRequest] = Field(min_length=1, max_length=20)
+
+
+class Accepted(OverrideView):
+    warnings: list[str] = Field(description="The limits and targets that it endangers.")
+
+
+class OutcomeView(BaseModel):
+    plan: PlanView | None
+    actions: list[Action]
+    risks: list[str]
+
+
+class WhatIfView(BaseModel):
+    summary: str
+    current: OutcomeView
+    changed: OutcomeView
+    extra_cost: float | None
+    warnings: list[str] = Field(description="The risks that the change brings or makes worse.")
+    note: str
+
+
+class Push(Body):
+    time: Time | None = Field(None, description="When they were read. By default, now.")
+    values: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)] | None] = Field(
+        min_length=1,
+        description='As in {"T1.volume": 312, "P1.running": 1}. Null is a bad reading.',
+    )
+
+
+@router.put("/mode")
+def set_mode(caller: Operator, running: ThePlant, body: ModeRequest) -> StatusView:
+    before = running.status().mode
+    running.set_mode(body.mode)
+    caller.audit(running.plant.name, "mode.set", f"{before} to {body.mode}")
+    return status_view(running)
+
+
+@router.post("/replan", status_code=202)
+def replan(caller: Operator, running: ThePlant) -> StatusView:
+    running.leader().replan("operator")
+    caller.audit(running.plant.name, "replan")
+    return status_view(running)
+
+
+@router.post("/alarms/{alarm_id}/acknowledge")
+def acknowledge(caller: Operator, running: ThePlant, alarm_id: Id) -> Alarm:
+    alarm = running.leader().alarms.acknowledge(alarm_id, caller.name)
+    if alarm is None:
+        raise HTTPException(404, f"{running.plant.name} has no active alarm {alarm_id!r}")
+    caller.audit(running.plant.name, "alarm.acknowledge", alarm.message)
+    return alarm
+
+
+@router.get("/overrides")
+def overrides(
+    request: Request, running: ThePlant, store: TheStore, selection: TheSelection
+) -> Page[OverrideView]:
+    """Past ones too. `status` has those in force or to come."""
+    rows = store.page(tables.overrides, running.plant.name, selection)
+    items = [override_view(running.plant, override_of(row)) for row in rows.items]
+    return Page[OverrideView](items=items, next=next_url(request, rows.cursor))
+
+
+@router.post("/overrides", status_code=201)
+async def add_override(
+    request: Request, caller: Operator, running: ThePlant, body: ChangeRequest
+) -> Accepted:
+    """It takes effect at once. The answer then waits for its warnings."""
+    loop, plant, now = running.leader(), running.plant, caller.clock.now()
+    override = Override(plant.name, now, body.change(now), caller.name, body.note)
+    before = loop.situation()
+    loop.add_override(override)
+    view = override_view(plant, override)
+    caller.audit(plant.name, "override.add", view.summary + (body.note and f" ({body.note})"))
+    try:
+        warnings = list((await _compare(request, running, before, [override.change])).warnings)
+    except HTTPException as error:
+        warnings = [f"Its risks are not known: {error.detail}."]
+    return Accepted(**vars(view), warnings=warnings)
+
+
+@router.delete("/overrides/{override_id}")
+def cancel_override(caller: Operator, running: ThePlant, override_id: Id) -> OverrideView:
+    override = running.leader().cancel_override(override_id)
+    if override is None:
+        raise HTTPException(404, f"{running.plant.name} has no open override {override_id!r}")
+    view = override_view(running.plant, override)
+    caller.audit(running.plant.name, "override.cancel", view.summary)
+    return view
+
+
+@router.post("/what-if")
+async def what_if(
+    request: Request, caller: Operator, running: ThePlant, body: WhatIfRequest
+) -> WhatIfView:
+    """The plan with some changes, beside the plan without. Nothing happens to the plant."""
+    loop, plant, now = running.leader(), running.plant, caller.clock.now()
+    changes = [each.change(now) for each in body.changes]
+    check_changes(plant, changes, [each.change for each in loop.status().overrides], now)
+    summary = "; ".join(change_summary(plant, change) for change in changes)
+    caller.audit(plant.name, "what-if", summary)
+    result = await _compare(request, running, loop.situation(), changes)
+    before, after = result.current.decision.plan, result.changed.decision.plan
+    return WhatIfView(
+        summary=summary,
+        current=_outcome_view(result.current),
+        changed=_outcome_view(result.changed),
+        extra_cost=after.cost - before.cost if before and after else None,
+        warnings=list(result.warnings),
+        note=result.note,
+    )
+
+
+@router.post("/measurements", status_code=204)
+def push(_: Operator, running: ThePlant, body: Push) -> None:
+    """For a plant with no PLC link. The readings are their own record, and are not audited."""
+    running.leader().push(body.values, body.time)
+
+
+async def _compare(
+    request: Request, running: Seat, situation: Situation | None, changes: list[Change]
+) -> Comparison:
+    """One at a time, on a solver of its own, and on no thread that the API needs."""
+    if situation is None:
+        raise HTTPException(503, "the plant's state is unknown, so there is nothing to plan from")
+    state = request.app.state
+    try:
+        await asyncio.wait_for(state.what_if_turn.acquire(), TURN_S)
+    except TimeoutError:
+        raise HTTPException(429, "other what-ifs are running", {"Retry-After": "10"}) from None
+    try:
+        plant = running.leader().plant
+        return await asyncio.to_thread(compare, plant, situation, changes, state.what_if_solver)
+    finally:
+        state.what_if_turn.release()
+
+
+def _outcome_view(outcome: Outcome) -> OutcomeView:
+    problem, decision, plan = outcome.problem, outcome.decision, outcome.decision.plan
+    return OutcomeView(
+        plan=plan_view(problem.plant, decision.rung, decision.reason, plan) if plan else None,
+        actions=next_actions(problem, plan) if plan else [],
+        risks=list(outcome.risks),
+    )

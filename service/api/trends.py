@@ -1,0 +1,129 @@
+"""Routes shaped for charts and reports: the plant's outline, series, prices and costs."""
+
+from datetime import date, datetime, timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from service.api.history import Name
+from service.api.parameters import ThePlant, TheStore
+from service.planning.grid import next_mark
+from service.plant.plant import Tank
+from service.store.reports import read_series, read_usage
+from service.tariffs.calendar import local_instant
+from service.tariffs.prices import Interval, price_intervals
+
+router = APIRouter(prefix="/api/v1/plants/{name}", tags=["trends"])
+Hours = Annotated[int, Query(ge=1, le=168, description="How far back.")]
+
+
+class Outline(BaseModel):
+    name: str
+    timezone: str
+    currency: str
+    cycle_min: int
+    stale_s: float
+    tanks: list[Tank]
+    pumps: dict[str, str] = Field(description="Each one's tariff.")
+    valves: list[str]
+    demands: list[str]
+    meters: list[str]
+    draws: dict[str, list[str]] = Field(description="By tank: the demands that it serves.")
+    feeds: dict[str, list[str]] = Field(description="By tank: the devices that fill or drain it.")
+
+
+class SeriesView(BaseModel):
+    start: datetime
+    step_min: int
+    values: dict[str, list[float | None]] = Field(description="By signal: each step's mean.")
+
+
+class PricesView(BaseModel):
+    tariffs: dict[str, list[Interval]]
+
+
+class Use(BaseModel):
+    energy_kwh: float = 0.0
+    cost: float = 0.0
+
+
+class DayView(Use):
+    date: date
+    pumps: dict[str, Use] = Field(default_factory=dict)
+    estimated_saving: float | None = Field(None, description="Against a simulated level control.")
+
+
+class CostsView(BaseModel):
+    currency: str
+    days: list[DayView] = Field(description="Local days, newest first.")
+
+
+@router.get("")
+def outline(running: ThePlant) -> Outline:
+    plant = running.plant
+    feeds: dict[str, list[str]] = {tank: [] for tank in plant.tanks}
+    for station in plant.stations.values():
+        for tank in station.tanks:
+            feeds[tank] += station.devices
+    return Outline(
+        name=plant.name,
+        timezone=plant.timezone.key,
+        currency=plant.currency,
+        cycle_min=plant.settings.cycle_min,
+        stale_s=plant.settings.stale_s,
+        tanks=list(plant.tanks.values()),
+        pumps={name: pump.tariff for name, pump in plant.pumps.items()},
+        valves=list(plant.valves),
+        demands=list(plant.demands),
+        meters=list(plant.meters),
+        draws={t: [n for n, d in plant.demands.items() if t in d.tanks] for t in plant.tanks},
+        feeds=feeds,
+    )
+
+
+@router.get("/series")
+def series(
+    running: ThePlant,
+    store: TheStore,
+    signal: Annotated[list[Name], Query(min_length=1, max_length=100)],
+    hours: Hours = 24,
+    step_min: Annotated[int, Query(ge=1, le=60)] = 5,
+) -> SeriesView:
+    step = timedelta(minutes=step_min)
+    end = next_mark(running.status().time, step)
+    count = hours * 60 // step_min
+    values = read_series(store, running.plant.name, signal, end - count * step, step, count)
+    return SeriesView(start=end - count * step, step_min=step_min, values=values)
+
+
+@router.get("/prices")
+def prices(
+    running: ThePlant, hours: Hours = 24, ahead_hours: Annotated[int, Query(ge=0, le=168)] = 48
+) -> PricesView:
+    """The price of a kWh, with its extras."""
+    plant, now = running.plant, running.status().time.replace(minute=0, second=0, microsecond=0)
+    span = (now - timedelta(hours=hours), now + timedelta(hours=ahead_hours + 1))
+    tariffs = {n: price_intervals(t, plant.timezone, *span) for n, t in plant.tariffs.items()}
+    return PricesView(tariffs=tariffs)
+
+
+@router.get("/costs")
+def costs(
+    running: ThePlant, store: TheStore, days: Annotated[int, Query(ge=1, le=366)] = 7
+) -> CostsView:
+    """Energy and production costs, booked each quarter of an hour."""
+    plant = running.plant
+    today = running.status().time.astimezone(plant.timezone).date()
+    views = []
+    for day in (today - timedelta(days=back) for back in range(days)):
+        span = (local_instant(day, minute, plant.timezone) for minute in (0, 1440))
+        view = DayView(date=day)
+        for pump, kwh, cost, saving in (rows := read_usage(store, plant.name, *span)):
+            if pump:
+                view.pumps[pump] = Use(energy_kwh=kwh, cost=cost)
+                view.energy_kwh, view.cost = view.energy_kwh + kwh, view.cost + cost
+            else:
+                view.estimated_saving = saving
+        views += [view] if rows else []
+    return CostsView(currency=plant.currency, days=views)

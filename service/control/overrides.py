@@ -1,0 +1,111 @@
+"""Keeps operators' overrides, and refuses those that cannot be met."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from threading import Lock
+
+from service.control.records import Override, Recorder
+from service.control.restrictions import can_hold
+from service.errors import ConflictError, InputError
+from service.planning.overrides import Change, Kind, caps_of, holds_of
+from service.planning.power import least_kw
+from service.plant.plant import Plant
+
+MOST_OVERRIDES = 200
+LONGEST = timedelta(days=366)
+NEEDS = {
+    Kind.FORCE: {"on"},
+    Kind.OUTAGE: set[str](),
+    Kind.LIMIT: {"min_m3", "max_m3"},
+    Kind.TARGET: {"volume_m3"},
+    Kind.DEMAND: {"flow_m3h"},
+    Kind.POWER_CAP: {"power_kw"},
+}
+
+
+class OverrideBook:
+    def __init__(self, plant: Plant, recorder: Recorder, stored: Iterable[Override]) -> None:
+        self._plant = plant
+        self._recorder = recorder
+        self._lock = Lock()
+        # The plant file may have lost the subject of one since it was made.
+        self._open = {
+            o.id: o for o in stored if o.change.subject in _subjects(plant, o.change.kind)
+        }
+
+    def current(self, now: datetime) -> tuple[Override, ...]:
+        """Those in force or still to come, oldest first."""
+        return tuple(each for each in self._open.values() if each.change.end > now)
+
+    def add(self, override: Override, now: datetime) -> None:
+        with self._lock:
+            current = self.current(now)
+            if len(current) >= MOST_OVERRIDES:
+                raise ConflictError(f"there are {MOST_OVERRIDES} overrides: cancel one first")
+            check_changes(self._plant, [override.change], [o.change for o in current], now)
+            self._recorder.add(override)
+            self._open = {each.id: each for each in (*current, override)}
+
+    def cancel(self, override_id: str, now: datetime) -> Override | None:
+        with self._lock:
+            found = next((each for each in self.current(now) if each.id == override_id), None)
+            if found:
+                found = replace(found, cancelled_at=now)
+                self._recorder.add(found)
+                self._open = {key: each for key, each in self._open.items() if key != override_id}
+            return found
+
+
+def check_changes(
+    plant: Plant, changes: Sequence[Change], standing: Sequence[Change], now: datetime
+) -> None:
+    for change in changes:
+        _check_form(plant, change, now)
+        _check_volumes(plant, change)
+    holds, caps = holds_of(plant, [*standing, *changes]), caps_of(plant, [*standing, *changes])
+    for station in plant.stations.values():
+        own = [hold for hold in holds if hold.device in station.devices]
+        if not can_hold(station, own):
+            raise ConflictError(
+                f"no mode of {station.name} allows all of this at once: "
+                f"{'; '.join(hold.why for hold in own[-6:])}. Cancel one, or choose other times"
+            )
+    for cap in caps:
+        if (needed_kw := least_kw(plant, cap, holds)) > cap.power_kw + 1e-6:
+            raise ConflictError(f"{cap.why}, but the pumps that must run draw {needed_kw:,g} kW")
+
+
+def _subjects(plant: Plant, kind: Kind) -> Sequence[str]:
+    if kind in (Kind.FORCE, Kind.OUTAGE):
+        return plant.devices
+    if kind is Kind.POWER_CAP:
+        return ["", *plant.meters]
+    return list(plant.demands if kind is Kind.DEMAND else plant.tanks)
+
+
+def _check_form(plant: Plant, change: Change, now: datetime) -> None:
+    if change.subject not in (subjects := _subjects(plant, change.kind)):
+        known = ", ".join(map(repr, subjects[:12]))
+        raise InputError(f"subject: {change.subject!r} is not one of {known}")
+    given = {name for names in NEEDS.values() for name in names if vars(change)[name] is not None}
+    needs = NEEDS[change.kind]
+    if stray := given - needs:
+        raise InputError(f"{min(stray)}: it does not go with the kind {change.kind}")
+    if needs and not given:
+        raise InputError(f"{' or '.join(sorted(needs))}: the kind {change.kind} needs it")
+    if change.end <= max(change.start, now):
+        raise InputError("end: it must be after the start, and in the future")
+    if change.end > now + LONGEST:
+        raise InputError(f"end: it must be within {LONGEST.days} days")
+
+
+def _check_volumes(plant: Plant, change: Change) -> None:
+    if change.kind in (Kind.LIMIT, Kind.TARGET):
+        tank = plant.tanks[change.subject]
+        for name in sorted(NEEDS[change.kind]):
+            if (vars(change)[name] or 0) > tank.max_m3:
+                raise InputError(f"{name}: {tank.name} holds {tank.max_m3:,g} m³ at most")
+        low = tank.min_m3 if change.min_m3 is None else change.min_m3
+        if low >= (tank.max_m3 if change.max_m3 is None else change.max_m3):
+            raise InputError(f"max_m3: it must be above the minimum of {low:,g} m³")

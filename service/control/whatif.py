@@ -1,0 +1,76 @@
+"""Plans with and without a change, from one frozen state and with no effect on the plant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from math import ceil
+
+from service.control.conditions import NOTABLE_SHORTFALL
+from service.control.controller import Controller, Situation
+from service.planning.framing import initial_state
+from service.planning.ladder import Decision
+from service.planning.overrides import Change
+from service.planning.problem import Problem
+from service.planning.reasons import describe_miss
+from service.planning.solver import Solver
+from service.plant.plant import Plant
+
+HOUR = timedelta(hours=1)
+AFTERMATH_H = 12
+LONGEST_H = 168
+FARTHEST = timedelta(days=4)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    problem: Problem
+    decision: Decision
+    risks: tuple[str, ...]
+    """The limits and targets that the plan misses."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    current: Outcome
+    changed: Outcome
+    warnings: tuple[str, ...]
+    """The risks that the change brings, or makes worse."""
+    note: str
+
+
+def compare(
+    plant: Plant, situation: Situation, changes: Sequence[Change], solver: Solver
+) -> Comparison:
+    """Both plans run on past the change, so that they can be compared and its effects show."""
+    first, note = min(change.start for change in changes), ""
+    if first - situation.state.time > FARTHEST:
+        start = first.replace(minute=0) - 24 * HOUR
+        situation = replace(situation, state=initial_state(plant, start), available=None, surges={})
+        note = "That is far ahead, so both plans start from the usual volumes, a day before it."
+    hours = ceil((max(change.end for change in changes) - situation.state.time) / HOUR)
+    horizon_h = min(max(plant.settings.horizon_h, hours + AFTERMATH_H), LONGEST_H)
+    controller = Controller(plant.with_settings(horizon_h=horizon_h), solver)
+    current = _outcome(controller, situation)
+    changed = _outcome(controller, replace(situation, changes=(*situation.changes, *changes)))
+    return Comparison(current, changed, tuple(_new_risks(plant, current, changed)), note)
+
+
+def _outcome(controller: Controller, situation: Situation) -> Outcome:
+    problem = controller.freeze(situation)
+    decision = controller.decide(problem, afresh=True)
+    plan, zone = decision.plan, problem.plant.timezone
+    risks = [describe_miss(m, plan, zone) for m in plan.misses] if plan else [decision.reason]
+    return Outcome(problem, decision, tuple(risks))
+
+
+def _new_risks(plant: Plant, current: Outcome, changed: Outcome) -> list[str]:
+    if changed.decision.plan is None:
+        return list(changed.risks)
+    before = current.decision.plan.misses if current.decision.plan else ()
+    risks = []
+    for miss, risk in zip(changed.decision.plan.misses, changed.risks, strict=True):
+        alike = (m.amount_m3 for m in before if (m.tank, m.limit) == (miss.tank, miss.limit))
+        slack = 1e-3 if miss.limit in ("min", "max") else NOTABLE_SHORTFALL
+        if miss.amount_m3 > max(alike, default=0.0) + slack * plant.tanks[miss.tank].capacity_m3:
+            risks.append(risk)
+    return risks

@@ -1,0 +1,45 @@
+"""The powers that whole pumps can draw together."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from service.planning.problem import Cap, Hold
+from service.plant.plant import Mode, Plant, Station
+
+MOST_LEVELS = 4000
+
+
+def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
+    return sum(duty.power_kw for pump, duty in mode.pumps.items() if pump in pumps)
+
+
+def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
+    return [plant.stations[name] for name in dict.fromkeys(plant.pumps[p].station for p in pumps)]
+
+
+def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
+    """Every total, rising. None if there are so many that any power is as good as possible."""
+    levels, members = {0.0}, set(pumps)
+    for station in stations_of(plant, pumps):
+        own = {mode_kw(mode, members) for mode in station.modes}
+        levels = {round(level + kw, 6) for level in levels for kw in own}
+        if len(levels) > MOST_LEVELS:
+            return []
+    return sorted(levels)
+
+
+def usable_kw(plant: Plant, cap: Cap) -> float:
+    """Fractions of pumps could use all of a cap, and whole ones cannot."""
+    below = [level for level in power_levels(plant, cap.pumps) if level <= cap.power_kw + 1e-6]
+    return max(below, default=cap.power_kw)
+
+
+def least_kw(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> float:
+    """The highest power that the holds force on a cap's pumps at any time in its span."""
+    holds = [hold for hold in holds if hold.start < cap.end and cap.start < hold.end]
+    members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0
+    for time in {cap.start, *(max(hold.start, cap.start) for hold in holds)}:
+        now = [(hold.device, hold.on) for hold in holds if hold.start <= time < hold.end]
+        choices = (s.modes_with(each for each in now if each[0] in s.devices) for s in stations)
+        least = (min((mode_kw(mode, members) for mode in modes), default=0) for modes in choices)
+        worst_kw = max(worst_kw, sum(least))
+    return worst_kw

@@ -1,0 +1,46 @@
+"""Sums and means over the records, for charts and reports."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+import sqlalchemy as sa
+
+from service.store import tables
+from service.store.database import Store
+
+
+def read_series(
+    store: Store, plant: str, signals: Sequence[str], start: datetime, step: timedelta, count: int
+) -> dict[str, list[float | None]]:
+    """By signal: the mean of each of `count` steps, or None where nothing was measured."""
+    m = tables.measurements.c
+    query = sa.select(m.signal, m.time, m.value).where(
+        m.plant == plant,
+        m.time >= start,
+        m.time < start + count * step,
+        m.signal.in_(signals),
+        m.value.is_not(None),
+    )
+    sums = {signal: np.zeros((2, count)) for signal in signals}
+    with store.transaction() as connection:
+        for signal, time, value in connection.execute(query):
+            index = (time - start) // step
+            sums[signal][0, index] += value
+            sums[signal][1, index] += 1
+    return {
+        signal: [round(total / n, 3) if n else None for total, n in table.T.tolist()]
+        for signal, table in sums.items()
+    }
+
+
+def read_usage(
+    store: Store, plant: str, start: datetime, end: datetime
+) -> list[tuple[str, float, float, float | None]]:
+    """Each pump's kWh and cost. The row with no pump holds the saving."""
+    u = tables.usage.c
+    sums = map(sa.func.sum, (u.energy_kwh, u.cost, u.saving))
+    query = sa.select(u.pump, *sums).where(u.plant == plant, u.time >= start, u.time < end)
+    with store.transaction() as connection:
+        rows = connection.execute(query.group_by(u.pump).order_by(u.pump))
+        return [(pump, kwh, cost, saving) for pump, kwh, cost, saving in rows]

@@ -1,0 +1,59 @@
+// Dialogs that sign in, confirm an action, or say why one failed.
+
+import { session } from "./api.js";
+import { byId, el, flag } from "./dom.js";
+
+const dialog = byId("dialog");
+export const refresh = () => dispatchEvent(new Event("refresh"));
+
+// `submit` may throw, to show why and stay open. It returns true if it has opened another dialog.
+export function open(title, body, buttons, { wide = false, close = "Cancel" } = {}) {
+  const problem = el("p", { role: "alert" });
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    const controls = [...event.target.querySelectorAll("button[type=submit]")];
+    controls.forEach((button) => (button.disabled = true));
+    problem.replaceChildren("Working…");
+    try {
+      if (!(await buttons[event.submitter.value]())) dialog.close();
+      problem.replaceChildren();
+      refresh();
+    } catch (error) {
+      problem.replaceChildren(flag("critical", "Not done"), ` ${error.message}`);
+    }
+    controls.forEach((button) => (button.disabled = false));
+  };
+  const labels = Object.keys(buttons);
+  const submits = labels.map((label) =>
+    el("button", { type: "submit", value: label, class: label === labels.at(-1) ? "primary" : null }, label));
+  const cancel = el("button", { type: "button", onclick: () => dialog.close() }, close);
+  const row = el("div", { class: "row" }, cancel, submits);
+  dialog.className = wide ? "" : "narrow";
+  dialog.replaceChildren(el("form", { onsubmit }, el("h2", { id: "dialog-title" }, title), body, problem, row));
+  if (!dialog.open) dialog.showModal();
+  return true;
+}
+
+export function signIn(then = () => false) {
+  const input = el("input", { type: "password", required: "", autocomplete: "off", pattern: "\\s*[!-~]+\\s*" });
+  const help = el("p", { class: "soft" }, "An administrator makes one with: pumpwise token create");
+  return open("Sign in", [el("label", {}, "Token", input), help], {
+    "Sign in": async () => {
+      await session.signIn(input.value.trim());
+      return then();
+    },
+  });
+}
+
+export function asOperator(action) {
+  if (!session.user) return signIn(() => asOperator(action));
+  if (session.user.role === "viewer") return report(new Error("This token may only look. An operator's is needed."));
+  return action();
+}
+
+export function confirm(question, detail, action) {
+  const Confirm = async () => { await action(); };
+  return asOperator(() => open(question, el("p", {}, detail), { Confirm }));
+}
+
+export const report = (error) => open("Not done", el("p", {}, error.message), {}, { close: "Close" });

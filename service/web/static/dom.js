@@ -1,0 +1,49 @@
+// Builds elements. Strings become text nodes, so no name or note can ever be markup.
+
+const SVG = new Set(["svg", "path", "text", "g"]);
+
+export function el(tag, attributes = {}, ...children) {
+  const node = SVG.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value != null) node.setAttribute(name, value);
+  }
+  node.append(...present(children));
+  return node;
+}
+
+export const byId = (id) => document.getElementById(id);
+
+// Leaves alone what has not changed, so that focus, scrolling and a tap in progress survive.
+export function fill(node, ...children) {
+  const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  fresh.forEach((child, index) => {
+    const old = node.childNodes[index];
+    if (!old) node.append(child);
+    else if (!old.isEqualNode(child)) {
+      const scrolled = old.scrollTop;
+      old.replaceWith(child);
+      if (scrolled) child.scrollTop = scrolled;
+    }
+  });
+  while (node.childNodes.length > fresh.length) node.lastChild.remove();
+}
+
+export function table(headings, rows) {
+  const row = (tag, cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
+  const body = rows.map((cells) => row("td", cells));
+  return el("div", { class: "scroll" }, el("table", {}, row("th", headings), body));
+}
+
+export const MARKS = { critical: "■", warning: "▲" };
+
+export const flag = (severity, text) =>
+  el("span", { class: `flag ${severity}` }, `${MARKS[severity]} ${text}`);
+
+export const soft = (...children) => el("span", { class: "soft" }, ...children);
+
+function present(children) {
+  return children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");
+}

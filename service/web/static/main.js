@@ -1,0 +1,87 @@
+// Keeps the page up to date, and says so plainly when it is not.
+
+import { call, plantPath, session } from "./api.js";
+import { signIn } from "./dialogs.js";
+import { byId, el, fill, flag } from "./dom.js";
+import { dayAndClock } from "./format.js";
+import { alarms, audit, commands, costs } from "./records.js";
+import { showOverview, showSummary } from "./summary.js";
+import { trends } from "./trends.js";
+
+const STATUS_EVERY_MS = 2000, PANEL_EVERY_MS = 6000, SILENT_MS = 8000;
+const TABS = { Trends: trends, Costs: costs, Alarms: alarms, Commands: commands, Audit: audit };
+
+const view = {
+  outline: null, status: null, tab: "Trends", page: 0,
+  get width() { return Math.max(byId("panel").clientWidth - 26, 320); },
+  set(changes) { Object.assign(this, changes); showPanel(); },
+};
+let heardAt = Date.now(), trouble = "", statusTurn = 0, panelTurn = 0;
+
+async function showStatus() {
+  const turn = ++statusTurn;
+  try {
+    if (session.token && !session.user) await session.signIn(session.token);
+    const name = decodeURIComponent(location.hash.slice(1));
+    const plants = name ? [] : (await call("plants?limit=5000")).items;
+    const only = name || (plants.length === 1 && plants[0].name);
+    const status = only && (await call(plantPath(only, "status")));
+    const isNew = only && view.outline?.name !== only;
+    const outline = isNew ? await call(plantPath(only, "")) : view.outline;
+    if (turn !== statusTurn) return;
+    Object.assign(view, { status, outline });
+    [heardAt, trouble] = [Date.now(), ""];
+    [byId("plant").hidden, byId("overview").hidden] = [!only, Boolean(only)];
+    fill(byId("title"), only || "All plants");
+    fill(byId("clock"), status && `${dayAndClock(status.time, status.timezone)} ${status.timezone}`);
+    document.title = `${only || "All plants"} · Pumpwise`;
+    only ? showSummary(view) : showOverview(plants);
+    if (isNew) view.set({ page: 0 });
+  } catch (error) {
+    if (error.status === 401) session.forget();
+    trouble = error.status === 401 ? "Sign in to see the plants." : error.status ? error.message : "";
+  }
+  fill(byId("user"), session.user && `${session.user.name} (${session.user.role})`);
+  fill(byId("sign"), session.user ? "Sign out" : "Sign in");
+  showStaleness();
+}
+
+async function showPanel() {
+  if (!view.status) return;
+  const turn = ++panelTurn;
+  fill(byId("tabs"), Object.keys(TABS).map((tab) =>
+    el("button", { role: "tab", "aria-selected": tab === view.tab, onclick: () => view.set({ tab, page: 0 }) }, tab)));
+  const content = await TABS[view.tab](view).catch((error) =>
+    el("p", {}, flag("warning", "Not available"), ` ${error.message}`));
+  if (turn === panelTurn) fill(byId("panel"), content);
+}
+
+function showStaleness() {
+  const { status, outline } = view, silentMs = Date.now() - heardAt;
+  const unread = status?.polled_at && Date.parse(status.time) - Date.parse(status.polled_at) > 1000 * outline.stale_s;
+  const unlinked = status?.links?.length && status.links.every((link) => !link.up);
+  const why = trouble
+    || (silentMs > SILENT_MS && `STALE DATA: the service has not answered for ${Math.round(silentMs / 1000)} s.`)
+    || (unread && `STALE DATA: the plant was last read ${dayAndClock(status.polled_at, status.timezone)}.`);
+  const banner = why || (unlinked && "STALE DATA: no readings are coming from the plant.");
+  byId("stale").hidden = !banner;
+  fill(byId("stale"), banner && `◆ ${banner}`);
+  // With the links down, the alarms on the page are still true, and must stay readable.
+  document.body.classList.toggle("is-stale", Boolean(why));
+}
+
+// Waits for each round to end, so that a slow service is not asked ever more.
+async function repeat(work, everyMs) {
+  for (;;) {
+    if (!document.hidden) await work();
+    await new Promise((resolve) => setTimeout(resolve, everyMs));
+  }
+}
+
+byId("sign").addEventListener("click", () => (session.user ? (session.forget(), showStatus()) : signIn()));
+addEventListener("refresh", () => showStatus().then(showPanel));
+addEventListener("hashchange", showStatus);
+document.addEventListener("visibilitychange", showStatus);
+setInterval(showStaleness, 1000);
+repeat(showStatus, STATUS_EVERY_MS);
+repeat(showPanel, PANEL_EVERY_MS);

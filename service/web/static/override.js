@@ -1,0 +1,111 @@
+// The form that makes an override, and shows first what it would do.
+
+import { call, plantPath } from "./api.js";
+import { TimeAxis, plannedVolumes, spanOf } from "./charts.js";
+import { asOperator, open } from "./dialogs.js";
+import { el, flag, soft, table } from "./dom.js";
+import { amount, dayAndClock, instantOf, wallTime } from "./format.js";
+
+const HOUR = 3600e3;
+const devices = (outline) => [...Object.keys(outline.pumps), ...outline.valves];
+const tanks = (outline) => outline.tanks.map((tank) => tank.name);
+const KINDS = {
+  force: ["Force a pump or valve", devices, { on: "State" }],
+  outage: ["Book an outage", devices, {}],
+  limit: ["Change a tank's limits", tanks, { min_m3: "Minimum, m³", max_m3: "Maximum, m³" }],
+  target: ["Change a tank's target", tanks, { volume_m3: "Target, m³" }],
+  demand: ["Announce extra demand", (outline) => outline.demands, { flow_m3h: "Extra flow, m³/h" }],
+  power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Most power, kW" }],
+};
+
+export const editOverride = (view) => asOperator(() => form(view));
+
+function form({ outline, status }) {
+  const zone = outline.timezone, now = Date.parse(status.time);
+  const field = (label, control) => el("label", {}, label, control);
+  const choice = (name, options) =>
+    el("select", { name }, options.map(([value, label]) => el("option", { value }, label)));
+  const kind = choice("kind", Object.entries(KINDS).map(([value, [label]]) => [value, label]));
+  const own = el("div", { style: "display: contents" }), result = el("div");
+  const showKind = () => {
+    const [, subjects, values] = KINDS[kind.value];
+    own.replaceChildren(
+      field("Which", choice("subject", subjects(outline).map((name) => [name, name || "The whole plant"]))),
+      ...Object.entries(values).map(([name, label]) => field(label, name === "on"
+        ? choice(name, [["true", "Running or open"], ["false", "Stopped or closed"]])
+        : el("input", { name, type: "number", min: 0, step: "any", required: kind.value === "limit" ? null : "" }))),
+    );
+  };
+  kind.addEventListener("change", showKind);
+  showKind();
+  const fields = el("div", { class: "fields", oninput: () => result.replaceChildren() },
+    field("Change", kind), own,
+    field("From (empty for now)", el("input", { name: "start", type: "datetime-local" })),
+    field(`Until (${zone})`, el("input", { name: "end", type: "datetime-local", required: "", value: wallTime(now + 4 * HOUR, zone) })),
+    field("Note", el("input", { name: "note", maxlength: 500 })));
+  const read = () => Object.fromEntries([...fields.querySelectorAll("[name]")]
+    .filter((control) => control.value)
+    .map((control) => [control.name, valueOf(control, zone)]));
+  const edit = () => open("Override or what-if", [fields, result], {
+    "What if?": async () => {
+      const answer = await call(plantPath(outline.name, "what-if"), "POST", { changes: [read()] });
+      result.replaceChildren(...comparison(outline, answer));
+      return true;
+    },
+    "Apply…": () => review(outline, read(), edit),
+  }, { wide: true });
+  return edit();
+}
+
+function valueOf(control, zone) {
+  if (control.type === "datetime-local") return instantOf(control.value, zone);
+  return control.type === "number" || control.name === "on" ? JSON.parse(control.valueAsNumber ?? control.value) : control.value;
+}
+
+// An operator must be able to step in even when no what-if can be made, so that failure only warns.
+async function review(outline, change, edit) {
+  const answer = await call(plantPath(outline.name, "what-if"), "POST", { changes: [change] }).catch((error) => {
+    if (error.status === 503 || error.status === 429) return { warnings: [`Its risks are not known: ${error.message}`] };
+    throw error;
+  });
+  const until = dayAndClock(change.end, outline.timezone);
+  const summary = answer.summary ?? `${KINDS[change.kind][0]}: ${change.subject ?? ""} until ${until}`;
+  const cost = answer.extra_cost != null && el("p", {}, `Extra cost: ${amount(answer.extra_cost, outline.currency, 2)}`);
+  return open("Apply this override?", [el("p", {}, el("strong", {}, summary)), cost, warnings(answer)], {
+    Back: edit,
+    Confirm: async () => { await call(plantPath(outline.name, "overrides"), "POST", change); },
+  });
+}
+
+function warnings(answer) {
+  if (!answer.warnings.length) return el("p", {}, "It endangers no limit and no target.");
+  return el("div", {}, answer.warnings.slice(0, 8).map((warning) => el("p", {}, flag("warning", "Warning"), ` ${warning}`)));
+}
+
+function comparison(outline, answer) {
+  const sides = [answer.current, answer.changed], [before, after] = sides.map((side) => side.plan);
+  const lines = (items) => (items.length ? items.slice(0, 4).map((item) => el("div", {}, item)) : "None");
+  const rows = [
+    ["Cost", ...sides.map(({ plan }) => amount(plan?.cost, outline.currency, 2))],
+    ["Energy", ...sides.map(({ plan }) => amount(plan?.energy_kwh, "kWh"))],
+    ["Next", ...sides.map(({ actions }) => lines(actions.map((action) => action.reason)))],
+    ["Risks", ...sides.map(({ risks }) => lines(risks))],
+  ];
+  const parts = [warnings(answer), el("p", { class: "soft" }, answer.note), table(["", "Current plan", "With the change"], rows)];
+  return before && after ? [...parts, ...volumeCharts(outline, before, after)] : parts;
+}
+
+function volumeCharts(outline, before, after) {
+  const start = spanOf(after.periods[0])[0];
+  const axis = new TimeAxis(start, spanOf(after.periods.at(-1))[1], start, outline.timezone, 820);
+  const mean = (plan, tank) => plan.periods.reduce((sum, p) => sum + p.volumes_m3[tank.name] * p.minutes, 0);
+  const moved = (tank) => Math.abs(mean(after, tank) - mean(before, tank)) / tank.max_m3;
+  return [...outline.tanks].sort((a, b) => moved(b) - moved(a)).slice(0, 3).flatMap((tank) => [
+    el("h3", {}, tank.name, soft("  ─ with the change   ╌ current plan")),
+    axis.lines(`Planned volume of ${tank.name}`, "m³", {
+      lines: [{ points: plannedVolumes(after, tank.name) }, { points: plannedVolumes(before, tank.name), style: "faint planned" }],
+      limits: [tank.min_m3, tank.max_m3].map((m3) => [[axis.start, m3], [axis.end, m3]]),
+      height: 64,
+    }),
+  ]);
+}

@@ -1,0 +1,63 @@
+// The tabs of tables: costs, and the history of alarms, commands and changes.
+
+import { call, download, plantPath } from "./api.js";
+import { report } from "./dialogs.js";
+import { el, flag, soft, table } from "./dom.js";
+import { amount, dayAndClock } from "./format.js";
+
+const PAGE = 50;
+
+export async function costs(view) {
+  const { currency, days } = await call(plantPath(view.outline.name, "costs?days=14"));
+  const use = (each) => [amount(each.energy_kwh, "kWh"), amount(each.cost, currency, 2)];
+  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2));
+  const byPump = days.flatMap((day) => Object.entries(day.pumps).map(([pump, each]) => [day.date, pump, ...use(each)]));
+  return [
+    el("h3", {}, "By day"),
+    table(["Day", "Energy", "Cost", "Saving (estimate)"], days.map((day) => [day.date, ...use(day), saving(day)])),
+    el("p", { class: "soft" }, "The saving is an estimate, against a simulation of start/stop level control with " +
+      "the same demand. It allows for the water in the tanks, and evens out over several days. Blocks and " +
+      "demand charges are not included."),
+    el("h3", {}, "By pump"),
+    table(["Day", "Pump", "Energy", "Cost"], byPump.slice(0, 500)),
+    el("div", { class: "row" }, exportButton(view, "usage")),
+  ];
+}
+
+export const alarms = history("alarms", ["Raised", "Severity", "Alarm", "Acknowledged", "Cleared"], (alarm, at) => [
+  at(alarm.raised_at),
+  alarm.cleared_at ? alarm.severity : flag(alarm.severity, alarm.severity),
+  alarm.message,
+  alarm.acknowledged_by ?? "–",
+  alarm.cleared_at ? at(alarm.cleared_at) : "active",
+]);
+
+export const commands = history("commands", ["Time", "Device", "Command", "Reason", "Outcome"], (command, at, view) => [
+  at(command.time),
+  command.device,
+  (command.device in view.outline.pumps ? ["stop", "start"] : ["close", "open"])[Number(command.on)],
+  command.reason,
+  command.outcome === "confirmed" ? "confirmed" : flag("warning", `${command.outcome ?? "unknown"} ${command.detail}`),
+]);
+
+export const audit = history("audit", ["Time", "Who", "Action", "Detail"], (entry, at) =>
+  [at(entry.time), entry.actor, entry.action, entry.detail]);
+
+function history(route, headings, cells) {
+  return async (view) => {
+    const limit = Math.min(PAGE * (view.page + 1), 5000);
+    const { items, next } = await call(plantPath(view.outline.name, `${route}?limit=${limit}`));
+    const at = (time) => dayAndClock(time, view.outline.timezone);
+    const older = el("button", { "data-page": view.page, onclick: () => view.set({ page: view.page + 1 }) }, "Show older");
+    return [
+      items.length ? table(headings, items.map((item) => cells(item, at, view))) : el("p", {}, soft("Nothing yet.")),
+      el("div", { class: "row" }, next && older, exportButton(view, route)),
+    ];
+  };
+}
+
+function exportButton(view, route) {
+  const { name } = view.outline;
+  const onclick = () => download(plantPath(name, `${route}.csv`), `${name}-${route}.csv`).catch(report);
+  return el("button", { "data-route": route, onclick }, "Export CSV");
+}

@@ -1,0 +1,123 @@
+// What an operator must see in five seconds: whether all is well, and what happens next.
+
+import { call, plantPath } from "./api.js";
+import { confirm } from "./dialogs.js";
+import { MARKS, byId, el, fill, flag, soft, table } from "./dom.js";
+import { amount, clock, count, dayAndClock } from "./format.js";
+import { editOverride } from "./override.js";
+
+const MODES = {
+  auto: "Pumpwise will take control, and start and stop the pumps.",
+  advisory: "Pumpwise will plan but write nothing. The PLC's own control takes over.",
+  off: "Pumpwise will only measure. The PLC's own control takes over.",
+};
+const RUNGS = {
+  target: ["Meets all targets"],
+  penalty: ["Short of a target"],
+  recovery: ["Recovery", "warning"],
+  previous: ["Previous plan", "warning"],
+  levels: ["Level control", "warning"],
+  released: ["Released to PLC", "critical"],
+};
+const OUT = { fault: "fault", hand: "in hand", failed: "not following" };
+
+export function verdict(plant) {
+  const critical = plant.alarms.some((alarm) => alarm.severity === "critical");
+  if (plant.standby) return ["", "Standby: another process runs this plant"];
+  if (plant.alarms.length) return [critical ? "critical" : "warning", count(plant.alarms.length, "active alarm")];
+  if (plant.mode === "off") return ["", "Off: measuring only"];
+  if (!plant.ready) return ["warning", "No recent plan"];
+  if (plant.mode === "advisory") return ["", "All is well. Advising only: the PLC is in control"];
+  return plant.in_control ? ["", "All is well"] : ["warning", "Not in control yet"];
+}
+
+export function showOverview(plants) {
+  const rows = plants.map((plant) => {
+    const [severity, words] = verdict(plant);
+    const link = el("a", { href: `#${encodeURIComponent(plant.name)}` }, plant.name);
+    return [link, severity ? flag(severity, words) : words, plant.mode, rung(plant), plant.alarms[0]?.message ?? plant.reason];
+  });
+  fill(byId("overview"), el("h2", {}, "Plants"), table(["Plant", "State", "Mode", "Plan", "Why"], rows));
+}
+
+export function showSummary(view) {
+  const { status } = view, [severity, words] = verdict(status);
+  byId("verdict").className = severity;
+  fill(byId("verdict"), severity ? `${MARKS[severity]} ${words}` : words, el("small", {}, status.reason));
+  fill(byId("tiles"), tiles(view));
+  byId("alarms").hidden = !status.alarms.length;
+  fill(byId("alarms"), el("h2", {}, "Active alarms"), list(alarms(view)));
+  const actions = status.actions.slice(0, 6).map((action) => el("li", {}, action.reason));
+  const heading = status.mode === "auto" ? "Next" : "Advised next";
+  fill(byId("next"), el("h2", {}, heading), actions.length ? list(actions) : soft("Nothing is planned."));
+  const add = el("button", { onclick: () => editOverride(view) }, "Override or what-if…");
+  fill(byId("overrides"), el("h2", {}, "Overrides"), list(overrides(view)), add);
+  fill(byId("equipment"), el("h2", {}, "Now"), tankTable(status), deviceTable(status));
+}
+
+const list = (items) => el("ul", { class: "scroll" }, items);
+const act = (view, route, method, body) => () => call(plantPath(view.status.name, route), method, body);
+
+function rung(plant) {
+  const [words, severity] = RUNGS[plant.formulation] ?? ["None"];
+  return severity ? flag(severity, words) : words;
+}
+
+function tiles(view) {
+  const { status } = view, down = status.links.filter((link) => !link.up);
+  const tile = (title, ...body) => el("div", { class: "tile" }, el("h2", {}, title), ...body);
+  const at = (time) => (time ? clock(time, status.timezone) : "–");
+  const modes = Object.entries(MODES).map(([mode, effect]) => el("button", {
+    "aria-pressed": mode === status.mode,
+    onclick: () => confirm(`Set ${view.status.name} to ${mode}?`, effect, act(view, "mode", "PUT", { mode })),
+  }, mode[0].toUpperCase() + mode.slice(1)));
+  const replan = () => confirm("Plan again now?", "The new plan replaces the present one.", act(view, "replan", "POST"));
+  const links = down.length ? flag("critical", `${down.length} of ${status.links.length} down`) : `${status.links.length} of ${status.links.length} up`;
+  return [
+    tile("Mode", el("div", { class: "row" }, modes)),
+    tile("Links", el("strong", {}, links), el("div", { class: "soft" }, status.in_control ? "Pumpwise controls" : "PLC controls")),
+    tile("Plan", el("strong", {}, rung(status)), el("div", { class: "soft" }, status.formulation && `Rung: ${status.formulation}`)),
+    tile(`Planned ${at(status.last_cycle_at)}`, el("button", { onclick: replan }, "Re-plan now")),
+  ];
+}
+
+function alarms(view) {
+  const rank = (alarm) => (alarm.acknowledged_at ? 2 : 0) + (alarm.severity === "critical" ? 0 : 1);
+  return [...view.status.alarms].sort((a, b) => rank(a) - rank(b)).map((alarm) => {
+    const onclick = () => confirm("Acknowledge this alarm?", alarm.message, act(view, `alarms/${alarm.id}/acknowledge`, "POST"));
+    const raised = dayAndClock(alarm.raised_at, view.status.timezone);
+    const seen = alarm.acknowledged_at ? `, acknowledged by ${alarm.acknowledged_by}` : "";
+    return el("li", { "data-id": alarm.id },
+      el("div", {}, flag(alarm.severity, alarm.severity), ` ${alarm.message} `, soft(raised + seen)),
+      !alarm.acknowledged_at && el("button", { onclick }, "Acknowledge"));
+  });
+}
+
+function overrides(view) {
+  return view.status.overrides.map((override) => {
+    const onclick = () => confirm("End this override?", override.summary, act(view, `overrides/${override.id}`, "DELETE"));
+    const by = soft(`By ${override.actor}${override.note && `: ${override.note}`}`);
+    return el("li", { "data-id": override.id }, el("div", {}, `${override.summary}. `, by), el("button", { onclick }, "End"));
+  });
+}
+
+function tankTable(status) {
+  return table(["Tank", "Volume", "Between its limits"], status.tanks.map((tank) => {
+    const part = (tank.volume_m3 - tank.min_m3) / (tank.max_m3 - tank.min_m3), volume = amount(tank.volume_m3, "m³");
+    const trouble = tank.volume_m3 == null ? ["critical", volume] : part < 0 ? ["critical", `${volume}, low`]
+      : part > 1 ? ["critical", `${volume}, high`] : tank.estimated && ["warning", `${volume}, estimated`];
+    const width = `width: ${Math.round(100 * Math.min(Math.max(part, 0), 1))}%`;
+    return [tank.name, trouble ? flag(...trouble) : volume, el("div", { class: "gauge" }, el("div", { style: width }))];
+  }));
+}
+
+function deviceTable(status) {
+  const row = (words, starts) => (device) => {
+    const state = device.on == null ? "unknown or moving" : words[Number(device.on)];
+    const since = device.since ? clock(device.since, status.timezone) : "–";
+    const shown = device.out ? flag("warning", `${state}, ${OUT[device.out]}`) : state;
+    return [device.name, shown, since, starts ? String(device.starts_today) : ""];
+  };
+  const rows = [...status.pumps.map(row(["○ stopped", "● running"], true)), ...status.valves.map(row(["○ closed", "● open"]))];
+  return table(["Device", "State", "Since", "Starts today"], rows);
+}

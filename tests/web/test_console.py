@@ -1,0 +1,159 @@
+"""The page in Chromium, against the whole service."""
+
+import csv
+import shutil
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from service.control.records import Audit
+from service.plant.loader import parse_plant
+from service.site import Site
+from service.store.tokens import create_token
+from tests.needs import need
+from tests.plants import example
+from tests.rig import rig
+
+MARKUP = "<img src=x onerror=alert(1)>"
+FORMULA = "=HYPERLINK(A1)"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture(scope="module")
+def plant(tmp_path_factory):
+    source = example().unwired().source.partition("[plcs")[0]
+    source = source.replace('currency = "EUR"', f'currency = "{MARKUP}"')
+    with rig(
+        parse_plant(source), "2026-01-12T21:00+01:00", tmp_path_factory.mktemp("web"), T1=300
+    ) as r:
+        r.run(17)
+        r.site.recorder.flush(30)
+        yield r
+
+
+@contextmanager
+def visit(browser, url, **options):
+    """Fails on any console error, dialog, or request that leaves the service."""
+    page, faults = browser.new_page(timezone_id="Asia/Tokyo", **options), []
+    origin = "/".join(url.split("/")[:3])
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    inside = (origin, "data:", "blob:")
+    page.on("request", lambda request: request.url.startswith(inside) or faults.append(request.url))
+    page.goto(url)
+    yield page
+    page.close()
+    assert faults == []
+
+
+@pytest.fixture
+def page(browser, plant):
+    with visit(browser, plant.site.web.url) as page:
+        yield page
+
+
+def press(page, name):
+    scope = page.locator("dialog") if page.locator("dialog").is_visible() else page
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def sign_in(page, plant, name, role="operator"):
+    page.get_by_label("Token").fill(create_token(plant.site.store, name, role, plant.clock.now()))
+    press(page, "Sign in")
+
+
+def test_page_shows_the_state_the_next_actions_and_the_trends_in_plant_time(page):
+    expect(page.locator("#verdict")).to_contain_text("All is well")
+    expect(page.locator("#clock")).to_contain_text("Mon 12 Jan 21:")
+    expect(page.locator("#next")).to_contain_text(
+        "P1 starts at Tue 00:00: the price falls to 0.063"
+    )
+    expect(page.get_by_role("img", name="Volume of T1")).to_be_visible()
+    page.get_by_role("tab", name="Costs").click()
+    expect(page.locator("#panel")).to_contain_text("Saving (estimate)")
+    expect(page.locator("#panel")).to_contain_text(MARKUP)
+
+
+def test_override_needs_signing_in_and_confirming_and_its_note_stays_text(page, plant):
+    press(page, "Override or what-if…")
+    sign_in(page, plant, "day-shift")
+    page.get_by_label("Which").select_option("P1")
+    page.get_by_label("Note").fill(MARKUP)
+    page.get_by_label("Until").fill("2026-01-12T21:40")
+    press(page, "Apply…")
+    expect(page.locator("dialog")).to_contain_text("to Mon 12 Jan 21:40")
+    assert plant.loop.status().overrides == ()
+    press(page, "Confirm")
+    expect(page.locator("#overrides")).to_contain_text(f"By day-shift: {MARKUP}")
+    plant.run(1)
+    assert "P1" in plant.running()
+    expect(page.locator("dialog")).to_be_hidden()
+    press(page, "End")
+    press(page, "Confirm")
+    expect(page.locator("#overrides li")).to_have_count(0)
+    page.get_by_role("tab", name="Audit").click()
+    expect(page.locator("#panel")).to_contain_text("override.cancel")
+
+
+def test_what_if_shows_the_risk_and_changes_nothing(page, plant):
+    press(page, "Override or what-if…")
+    sign_in(page, plant, "planner")
+    page.get_by_label("Change").select_option("outage")
+    page.get_by_label("Which").select_option("P3")
+    page.get_by_label("Until").fill("2026-01-14T08:00")
+    press(page, "What if?")
+    expect(page.locator("dialog")).to_contain_text("T1 will be below its minimum")
+    expect(page.get_by_role("img", name="Planned volume of T1")).to_be_visible()
+    assert plant.loop.status().overrides == ()
+
+
+def test_alarm_appears_is_acknowledged_and_exports_as_text(page, plant, tmp_path):
+    plant.plcs.simulator.drives["P2"].faulted = True
+    plant.run(1)
+    expect(page.locator("#verdict")).to_contain_text("active alarm")
+    page.locator("li", has_text="P2 has tripped").get_by_role("button").click()
+    sign_in(page, plant, "night-shift")
+    press(page, "Confirm")
+    expect(page.locator("#alarms")).to_contain_text("acknowledged by night-shift")
+    plant.plcs.simulator.drives["P2"].faulted = False
+    plant.run(2)
+    expect(page.locator("#alarms")).to_be_hidden()
+    plant.site.recorder.add(Audit("three-tanks", plant.clock.now(), "x", "note", FORMULA))
+    plant.site.recorder.flush(30)
+    page.get_by_role("tab", name="Audit").click()
+    with page.expect_download() as download:
+        page.locator("[data-route=audit]").click()
+    rows = csv.DictReader(download.value.path().read_text(encoding="utf-8-sig").splitlines())
+    assert f"'{FORMULA}" in [row["detail"] for row in rows]
+
+
+def test_page_says_when_its_data_is_stale(page):
+    expect(page.locator("#verdict")).to_be_visible()
+    page.route("**/api/**", lambda _: None)
+    expect(page.locator("#stale")).to_contain_text("STALE DATA")
+
+
+def test_several_plants_get_an_overview_that_fits_a_tablet(browser, plant, tmp_path):
+    plants = [replace(example().unwired(), name=name) for name in ("north", "south")]
+    with (
+        Site(plants, plant.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site,
+        visit(browser, site.web.url, viewport={"width": 768, "height": 1024}) as page,
+    ):
+        page.get_by_role("link", name="south").click()
+        expect(page.get_by_role("img", name="Volume of T1")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768
+
+
+def test_api_docs_load_from_the_service_alone(browser, plant):
+    with visit(browser, f"{plant.site.web.url}/docs") as page:
+        expect(page.get_by_text("/api/v1/plants/{name}/what-if").first).to_be_visible()
