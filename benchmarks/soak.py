@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from benchmarks.cycle import resident_mb
 from plc_adapters.simulator.server import LinkFault
 from service.clock import SimulatedClock
-from service.control.records import ControlMode, Record
+from service.control.records import Alarm, ControlMode, Record
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import with_standard_map
@@ -161,11 +161,14 @@ def soak(days: float, seed: int, folder: Path, calm_h: float = 4.0) -> Outcome:
 
 def _count_records(site: Site) -> Counter[str]:
     """Counts what the loop hands to the recorder, leaving out later versions of a record."""
-    made, add = Counter[str](), site.recorder.add
+    made, alarms, add = Counter[str](), set[str](), site.recorder.add
 
     def counting(*records: Record) -> None:
         for record in records:
-            again = getattr(record, "outcome", None) or getattr(record, "cleared_at", None)
+            again = getattr(record, "outcome", None)
+            if isinstance(record, Alarm):
+                again = record.id in alarms
+                alarms.add(record.id)
             made[type(record).__name__] += type(record).__name__ in TABLES and not again
         add(*records)
 

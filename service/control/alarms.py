@@ -52,8 +52,18 @@ class AlarmBoard:
                     return self._active[key]
         return None
 
-    def report(self, check: str, conditions: Iterable[Condition], linger_s: float = 0.0) -> None:
-        """Take all that one check finds. Its other alarms clear, once gone for `linger_s`."""
+    def report(
+        self,
+        check: str,
+        conditions: Iterable[Condition],
+        linger_s: float = 0.0,
+        *,
+        reword: bool = False,
+    ) -> None:
+        """Take all that one check finds. Its other alarms clear, once gone for `linger_s`.
+
+        With `reword`, an active alarm takes the latest message.
+        """
         found = {(condition.code, condition.subject): condition for condition in conditions}
         now_s = self._clock.monotonic()
         with self._lock:
@@ -70,3 +80,6 @@ class AlarmBoard:
                     self._active[key] = alarm
                     self._recorder.add(alarm)
                     log.warning("%s: %s: %s", self._plant, alarm.severity, alarm.message)
+                elif reword and self._active[key].message != condition.message:
+                    self._active[key] = replace(self._active[key], message=condition.message)
+                    self._recorder.add(self._active[key])

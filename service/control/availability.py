@@ -42,8 +42,13 @@ class DeviceWatch:
     def plcs_of(self, station: str) -> set[str]:
         return self._plcs[station]
 
-    def assess(self, seen: Observation, commanded: set[str]) -> Availability:
-        """`commanded` are the stations whose command tags are ours, and so should be followed."""
+    def assess(
+        self, seen: Observation, commanded: set[str], deaf: Mapping[str, str]
+    ) -> Availability:
+        """`commanded` are the stations whose command tags are ours, and so should be followed.
+
+        `deaf` are those that our commands do not reach, and why.
+        """
         outages = {}
         for name, station in self._plant.stations.items():
             for device in station.devices:
@@ -52,7 +57,7 @@ class DeviceWatch:
         lost = {
             name: why
             for name, station in self._plant.stations.items()
-            if (why := next(_obstacles(station, seen, outages), ""))
+            if (why := next(_obstacles(station, seen, outages), deaf.get(name, "")))
         }
         withheld: set[str] = set()
         while newly := {plc for station in lost for plc in self._plcs[station]} - withheld:
@@ -94,9 +99,10 @@ class DeviceWatch:
             pause_s = self._retry_s.get(device, FIRST_RETRY_S)
             self._retry_s[device] = min(2 * pause_s, LONGEST_RETRY_S)
             asked = (("close", "open"), ("stop", "run"))[pump is not None][bool(command)]
+            later = f"It will be tried again after {pause_s / 60:g} minutes."
             message = (
                 f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
-                f"{timeout_s:g} s. It will be tried again after {pause_s / 60:g} minutes."
+                f"{timeout_s:g} s. {'It stands half way, and needs a visit.' if on is None else later}"
             )
             self._failed[device] = (now_s + pause_s, message)
 

@@ -12,7 +12,7 @@ from service.plant.plant import Plant
 
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""
-METERS = (".outflow", ".demand", ".flow", ".power")
+AUXILIARY = (".outflow", ".demand", ".flow", ".power", ".fault", ".auto", ".alive")
 
 
 def field_conditions(
@@ -29,7 +29,8 @@ def field_conditions(
         yield Condition(f"field.{outage.cause}", device, severity, outage.message)
     if len(available.lost) < len(plant.stations):
         for plc in available.withheld:
-            message = f"PLC {plc} is left to its own control. The other PLCs follow the plan."
+            why = next(iter(available.lost.values()))
+            message = f"PLC {plc} is left to its own control ({why}). The others follow the plan."
             yield Condition("field.released", plc, Severity.CRITICAL, message)
     yield from _reading_conditions(plant, seen)
     yield from _tank_conditions(plant, seen)
@@ -47,9 +48,12 @@ def _reading_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
             message = f"{why}. It is estimated for up to {plant.settings.estimate_min:g} minutes."
             yield Condition("field.estimate", tank, Severity.WARNING, message)
     for signal in seen.snapshot.readings.keys() - seen.values.keys():
-        if signal.endswith(METERS) and signal.rpartition(".")[0] not in silent:
+        if signal.rpartition(".")[0] not in silent | down:
             message = f"{why_unknown(signal, seen.snapshot)}."
-            yield Condition("field.meter", signal, Severity.WARNING, message)
+            if signal.endswith(AUXILIARY):
+                yield Condition("field.meter", signal, Severity.WARNING, message)
+            elif signal.endswith((".command", ".in_control")):
+                yield Condition("field.reading", signal, Severity.CRITICAL, message)
 
 
 def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:

@@ -1,5 +1,6 @@
 """Applies a plan: writes each period's commands at its time, in the safe order."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,8 @@ from service.control.sequence import Write, next_writes
 from service.planning.plan import Plan
 from service.planning.problem import Hold
 from service.plant.plant import Mode, Plant, Station
+
+MOST_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Dispatcher:
         self._field = field
         self._recorder = recorder
         self._write_faults: dict[str, str] = {}
+        self._failures: Counter[str] = Counter()
 
     def apply(
         self,
@@ -55,18 +59,32 @@ class Dispatcher:
         free = [device for device in station.devices if device not in out]
         moving = [d for d in free if d in seen.travelling or not _has_followed(d, seen)]
         current = station.mode_of(seen.devices)
-        if current and (tank := _filled(current, full)):
-            writes = _steps(station, seen, _harmless(station, current, seen, out, full), out)
+        fixed = {device: outage.on for device, outage in out.items()}
+        if danger := _filled(current, full) if current else None:
+            danger = f"{danger} is full"
+        elif strays := _strays(station, seen, current, moving):
+            danger, fixed = f"{' and '.join(strays)} moved with no command", fixed | strays
+        if danger:
+            writes = _steps(station, seen, _harmless(station, seen, fixed, full), out)
             # A valve that is on its way, or stuck, must not hold up a stop.
             stops: list[Write] = [
                 (d, on) for d, on in writes if d in station.pumps and not on and d not in moving
             ]
-            self._send(stops if moving else writes, f"{tank} is full", orders, seen)
+            self._send(stops if moving else writes, danger, orders, seen)
         elif not (moving or paused):
             self._follow(station, orders, seen, out, full)
 
+    def refusal(self, station: Station) -> str:
+        """Why the station must be given up, once a command to it has failed time after time."""
+        for device in station.devices:
+            if self._failures[device] >= MOST_FAILURES:
+                del self._failures[device]
+                return f"the commands to {device} do not take"
+        return ""
+
     def stand_down(self) -> None:
         self._write_faults.clear()
+        self._failures.clear()
 
     def conditions(self) -> Iterator[Condition]:
         for device, detail in self._write_faults.items():
@@ -108,7 +126,9 @@ class Dispatcher:
             self._recorder.add(replace(command, outcome=result.outcome, detail=result.detail))
             if result.outcome is not Outcome.CONFIRMED:
                 self._write_faults[device] = result.detail
+                self._failures[device] += 1
                 return
+            del self._failures[device]
 
 
 def _has_followed(device: str, seen: Observation) -> bool:
@@ -138,17 +158,27 @@ def _steps(station: Station, seen: Observation, mode: Mode, out: Collection[str]
     return [(device, on) for device, on in writes if device not in out]
 
 
+def _strays(
+    station: Station, seen: Observation, current: Mode | None, moving: Collection[str]
+) -> dict[str, bool | None]:
+    """Valves that have left their commanded place, if that leaves running pumps with no mode."""
+    strays: dict[str, bool | None] = {}
+    for valve in (valve for valve in station.valves if valve in moving):
+        if valve not in seen.travelling:
+            strays[valve] = seen.devices[valve]
+        elif _has_followed(valve, seen):
+            strays[valve] = None
+    fits = current and all(station.allows(current, valve, on) for valve, on in strays.items())
+    return {} if fits else strays
+
+
 def _harmless(
-    station: Station,
-    current: Mode,
-    seen: Observation,
-    out: Mapping[str, Outage],
-    full: Collection[str],
+    station: Station, seen: Observation, fixed: Mapping[str, bool | None], full: Collection[str]
 ) -> Mode:
     """The nearest mode that starts nothing and fills no full tank."""
-    modes = station.modes_with((device, outage.on) for device, outage in out.items())
+    modes = station.modes_with(fixed.items())
     return min(
-        (m for m in modes if m.pumps.keys() <= current.pumps.keys() and not _filled(m, full)),
+        (m for m in modes if all(map(seen.devices.get, m.pumps)) and not _filled(m, full)),
         key=lambda m: (sum(seen.devices[v] != on for v, on in m.valves.items()), -len(m.pumps)),
         default=Mode("stopped"),
     )

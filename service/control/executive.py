@@ -7,12 +7,13 @@ from service.control.availability import Availability, DeviceWatch
 from service.control.dispatcher import Dispatcher, Orders
 from service.control.field import Field
 from service.control.guard import TankGuard
-from service.control.observer import Observation
+from service.control.observer import Observation, why_unknown
 from service.control.records import Recorder, Severity
 from service.plant.plant import Plant
 
 AWAIT_PLAN_S = 20.0
 HANDSHAKE_POLLS = 3
+GIVE_UP_S = 600.0
 
 
 class Executive:
@@ -28,15 +29,19 @@ class Executive:
         self._beating_since_s: dict[str, float] = {}
         self._following: set[str] = set()
         """The PLCs that have taken up our heartbeat."""
+        self._ignoring: set[str] = set()
         self._local: dict[str, str] = {}
+        self._given_up: dict[str, tuple[float, str]] = {}
         self._planning_since_s: float | None = None
         self.in_control = False
 
-    def assess(self, seen: Observation) -> Availability:
+    def assess(self, seen: Observation, auto: bool) -> Availability:
         """Which devices and stations can be relied on now."""
         self._check_handshakes(seen)
         commanded = {name for name in self._plant.stations if self._obeys(name)}
-        return self._devices.assess(seen, commanded)
+        return self._devices.assess(
+            seen, commanded, dict(self._deaf_stations(seen)) if auto else {}
+        )
 
     def act(
         self, orders: Orders | None, seen: Observation, available: Availability, planning: bool
@@ -80,7 +85,7 @@ class Executive:
 
     def _check_handshakes(self, seen: Observation) -> None:
         """Readings from before the first beat show what the PLC was doing by itself."""
-        following, self._local = set(), {}
+        following, self._local, self._ignoring = set(), {}, set()
         patience_s = HANDSHAKE_POLLS * self._plant.settings.poll_s
         for plc, since_s in self._beating_since_s.items():
             flag = f"{plc}.in_control"
@@ -91,8 +96,29 @@ class Executive:
                 self._replan(f"PLC {plc} restarted")
             elif flag in seen.values and seen.monotonic_s - since_s > patience_s:
                 self._local[plc] = f"PLC {plc} stays in local control in spite of the heartbeat."
+                self._ignoring.add(plc)
         up = {link.plc for link in seen.snapshot.links if link.up}
         self._following = following & up
+
+    def _deaf_stations(self, seen: Observation) -> Iterator[tuple[str, str]]:
+        """A heartbeat that no command can follow would only lock the PLC's own control out."""
+        for name, station in self._plant.stations.items():
+            plcs = self._devices.plcs_of(name)
+            needed = [
+                *(f"{d}.command" for d in station.devices),
+                *(f"{p}.in_control" for p in plcs),
+            ]
+            for signal in needed:
+                if signal in self._field.signals and signal not in seen.values:
+                    yield name, why_unknown(signal, seen.snapshot)
+            why = self._dispatcher.refusal(station)
+            if plcs & self._ignoring and plcs & self._following:
+                why = f"only some of the PLCs of {name} follow the heartbeat"
+            if why:
+                self._given_up[name] = (seen.monotonic_s + GIVE_UP_S, why)
+            until_s, why = self._given_up.get(name, (-1.0, ""))
+            if seen.monotonic_s < until_s:
+                yield name, why
 
     def _obeys(self, station: str) -> bool:
         plcs = self._devices.plcs_of(station)

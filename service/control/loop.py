@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping
 from datetime import datetime
+from math import inf
 from threading import Lock
 
 from service.clock import Clock
@@ -76,7 +77,8 @@ class ControlLoop:
         """Read the plant, send the heartbeat if there is a valid command, and apply it."""
         surges = set(self._sensing.surges)
         seen = self._sensing.poll(self._controller.expected)
-        available = self._executive.assess(seen)
+        auto = self._mode is ControlMode.AUTO
+        available = self._executive.assess(seen, auto)
         before, self._present = self._present, (seen, available)
         if before:
             self._notice_changes(*before, seen, available)
@@ -84,14 +86,13 @@ class ControlLoop:
             self._agenda.request(f"{min(surged)} surges")
         orders = self._orders if self._orders and self._orders.spell == self._spell else None
         self._executive.act(orders, seen, available, self.cycle_is_due() or self.is_cycling())
-        auto = self._mode is ControlMode.AUTO
         self.alarms.report("field", field_conditions(self.plant, seen, available, auto), LINGER_S)
         self.alarms.report("dispatch", self._executive.conditions(), LINGER_S)
         self.alarms.report("flow", self._sensing.conditions, LINGER_S)
 
     @property
     def in_control(self) -> bool:
-        return self._executive.in_control
+        return self._executive.in_control and self._is_polling()
 
     def cycle_is_due(self) -> bool:
         return self._present is not None and self._agenda.due() is not None
@@ -166,6 +167,10 @@ class ControlLoop:
         self._sensing.close()
         self._field.close()
 
+    def _is_polling(self) -> bool:
+        age_s = self._clock.monotonic() - self._present[0].monotonic_s if self._present else inf
+        return age_s <= max(self.plant.settings.stale_s, LINGER_S)
+
     def _break_control(self, trigger: str) -> None:
         self._spell += 1
         self._agenda.request(trigger)
@@ -225,12 +230,14 @@ class ControlLoop:
             self._present[0].devices[p] != seen.devices[p] for p in self.plant.pumps
         ):
             self._agenda.request("a pump switched during the solve")
-        self.alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown))
+        self.alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
     def _decide(
         self, seen: Observation, available: Availability
     ) -> tuple[Problem | None, Decision]:
+        if not self._is_polling():
+            return None, Decision(Rung.RELEASED, "Polling has stopped: see the log.", None)
         try:
             if (situation := self._situation(seen, available)) is None:
                 causes = "; ".join(list(dict.fromkeys(available.lost.values()))[:3])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from math import floor
+from math import floor, inf
 
 from service.control.balance import Level, tank_inflows
 from service.control.field import Link, Quality, Snapshot
@@ -69,6 +69,7 @@ class Observer:
         for valve in plant.valves:
             switches = [f"{valve}.open", f"{valve}.closed"]
             self._feedback[valve] = [s for s in switches if s in signals] or switches[:1]
+        self._on_switch_at_s: dict[str, float] = {}
         self._alive: dict[str, tuple[float, float]] = {}
         self._last: Observation | None = None
 
@@ -87,7 +88,7 @@ class Observer:
         for device, signals in self._feedback.items():
             if missing := [signal for signal in signals if signal not in values]:
                 unknown[device] = why_unknown(missing[0], snapshot)
-            elif (on := _position(signals, values)) is None:
+            elif (on := self._position(device, values, now_s)) is None:
                 travelling.add(device)
             elif switch := self._timers.see(device, on, time, now_s):
                 switches.append(switch)
@@ -121,6 +122,18 @@ class Observer:
             ),
         )
         return self._last
+
+    def _position(self, device: str, values: Mapping[str, float], now_s: float) -> bool | None:
+        """None for a valve that is between its ends."""
+        signals = self._feedback[device]
+        says = {bool(values[signal]) != signal.endswith(".closed") for signal in signals}
+        if len(signals) == 1 and (valve := self._plant.valves.get(device)):
+            # With one switch, only time says that a valve has reached its other end.
+            if values[signals[0]]:
+                self._on_switch_at_s[device] = now_s
+            elif now_s - self._on_switch_at_s.get(device, -inf) < valve.travel_timeout_s / 2:
+                return None
+        return says.pop() if len(says) == 1 else None
 
     def _read_gauges(self, snapshot: Snapshot, values: dict[str, float], now_s: float) -> None:
         """Takes the readings that cannot be believed out of `values`."""
@@ -166,12 +179,6 @@ class Observer:
 def _is_repeat(signal: str, snapshot: Snapshot, before: Snapshot) -> bool:
     """A slow PLC, or a SCADA that pushes now and then, leaves one reading for several polls."""
     return before.readings.get(signal) == snapshot.readings[signal]
-
-
-def _position(signals: list[str], values: Mapping[str, float]) -> bool | None:
-    """None for a valve whose two switches do not agree on an end position."""
-    says = {bool(values[signal]) != signal.endswith(".closed") for signal in signals}
-    return says.pop() if len(says) == 1 else None
 
 
 def why_unknown(signal: str, snapshot: Snapshot) -> str:

@@ -1,11 +1,11 @@
 """What a plan will do next with each pump and valve, and why, in an operator's words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import islice, pairwise
+from itertools import groupby, islice
 
-from service.planning.plan import Plan
+from service.planning.plan import Plan, Series
 from service.planning.problem import Problem
 from service.planning.reasons import cubic_metres, local_time
 
@@ -33,7 +33,9 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
     firm_until = plan.edges[plan.whole_periods]
     for device in plant.devices:
         is_pump = device in plant.pumps
-        for time, on in islice(_switches(plan, device, problem.state.devices[device]), 3):
+        prices = plan.prices[plant.pumps[device].tariff] if is_pump else ()
+        switches = _switches(_stretches(plan, device, prices), problem.state.devices[device])
+        for time, on in islice(switches, 3):
             if is_pump or time < firm_until:
                 verb = (("closes", "opens"), ("stops", "starts"))[is_pump][on]
                 at = local_time(time, plant.timezone, plan.edges[0])
@@ -43,20 +45,38 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
     return tuple(sorted(actions, key=lambda action: action.time))
 
 
-def _switches(plan: Plan, device: str, on: bool) -> Iterator[tuple[datetime, bool]]:
-    """A part of a period is joined to the run before it or after it, as the controller will."""
-    shares = plan.devices[device]
-    for share, after, (start, end) in zip(
-        shares, (*shares[1:], 0.0), pairwise(plan.edges), strict=True
-    ):
+def _switches(
+    stretches: Sequence[tuple[datetime, datetime, float]], on: bool
+) -> Iterator[tuple[datetime, bool]]:
+    """A part of a stretch is joined to the run before it or after it, as the controller will."""
+    afters = [*(share for _, _, share in stretches[1:]), 0.0]
+    for (start, end, share), after in zip(stretches, afters, strict=True):
         length = round((end - start) * share / MINUTE) * MINUTE
         if not SLIGHT < share < 1 - SLIGHT:
             if on != (share > 0.5):
                 yield start, (on := not on)
-        elif on != (after > SLIGHT):
-            yield (start + length if on else end - length), (on := not on)
+        elif not on and after > share:
+            yield end - length, (on := True)
         elif not on:
             yield from ((start, True), (start + length, False))
+        elif after <= share:
+            yield start + length, (on := False)
+
+
+def _stretches(plan: Plan, device: str, prices: Series) -> list[tuple[datetime, datetime, float]]:
+    """Periods at one price over which the plan spreads a pump thinly are one stretch."""
+    shares, stretches = plan.devices[device], []
+
+    def kind(period: int) -> object:
+        thin = SLIGHT < shares[period] < 1 - SLIGHT
+        return (round(prices[period], 9),) if thin and prices else period
+
+    for _, group in groupby(range(len(shares)), kind):
+        periods = list(group)
+        start, end = plan.edges[periods[0]], plan.edges[periods[-1] + 1]
+        parts = ((plan.edges[k + 1] - plan.edges[k]) / (end - start) * shares[k] for k in periods)
+        stretches.append((start, end, sum(parts)))
+    return stretches
 
 
 def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) -> str:

@@ -1,7 +1,7 @@
 """Runs the live control loop against a plant in memory, minute by minute."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -116,4 +116,6 @@ class _Log:
             if isinstance(record, Cycle):
                 self.cycles.append((record.formulation, record.solve_s))
             elif isinstance(record, Alarm):
-                self.alarms[record.id] = record
+                # Its first words say how early the warning came.
+                first = self.alarms.get(record.id, record)
+                self.alarms[record.id] = replace(record, message=first.message)

@@ -73,4 +73,6 @@ class InstantField:
             values |= {f"{name}.demand": flow for name, flow in flows.demand_m3h.items()}
         for device, position in self.positions.items():
             values[f"{device}.command"] = values[self._feedback[device]] = position
-        return values
+        return values | {
+            f"{valve}.closed": 1 - self.positions[valve] for valve in self._plant.valves
+        }

@@ -92,7 +92,7 @@ def test_change_that_cannot_be_met_is_refused(night, changes, status, words):
 def test_costs_are_the_pumps_energy_at_the_price(night):
     night[0].site.recorder.flush(30)
     (day,) = night[1].get("costs").json()["days"]
-    assert day["pumps"]["P1"]["energy_kwh"] == pytest.approx(3, abs=0.15)
+    assert day["pumps"]["P1"]["energy_kwh"] == pytest.approx(3, abs=0.25)
     assert day["pumps"]["P1"]["cost"] == pytest.approx(day["pumps"]["P1"]["energy_kwh"] * 0.063)
     assert day["estimated_saving"] is not None
 

@@ -1,9 +1,13 @@
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
+from plc_adapters.simulator.memory import exception_reply
 from plc_adapters.simulator.server import LinkFault
+from service.control.records import Override
 from service.field.standard_map import with_standard_map
+from service.planning.overrides import Change, Kind
 from tests.plants import example, one_pump, with_settings
 from tests.rig import rig
 
@@ -187,3 +191,30 @@ def test_burst_raises_an_alarm_that_outlasts_the_forecasts_learning(tmp_path):
         assert ("flow.burst", "D") in r.alarms()
         flow["D"] = 30
         recovers(r, 35)
+
+
+def test_station_whose_commands_do_not_take_is_left_to_its_plc(night):
+    def refuse_coil_writes(request):
+        return exception_reply(request, 4) if request[0] in (5, 15) else answer(request)
+
+    unit = night.plcs.simulator.units["main"]
+    answer, unit.answer = unit.answer, refuse_coil_writes
+    now = night.clock.now()
+    stop = Change(Kind.FORCE, "P1", now, now + timedelta(hours=1), on=False)
+    night.loop.add_override(Override("three-tanks", now, stop, "test"))
+    night.run(3)
+    assert "commands to P1 do not take" in night.message("plan.released")
+    assert night.plcs.in_control == {"main": False}
+
+
+def test_valve_that_moves_by_itself_stops_the_pump_that_it_cuts_off(tmp_path):
+    with rig(wired(example()), NIGHT, tmp_path) as r:
+        now = r.clock.now()
+        run = Change(Kind.FORCE, "P2", now, now + timedelta(hours=1), on=True)
+        r.loop.add_override(Override("three-tanks", now, run, "test"))
+        r.run(2)
+        assert r.running() == {"P2", "V2"}
+        valve = r.plcs.simulator.drives["V2"]
+        valve.position, valve.jammed = 0.0, True
+        r.run(0.5)
+        assert r.running() == set()
