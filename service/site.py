@@ -2,7 +2,7 @@
 
 import gc
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ from service.field.pushed import PUSHES_STALE_S, PushedField
 from service.planning.pool import SolverPool
 from service.plant.plant import Plant
 from service.plant.settings import Settings
+from service.price_files import PriceWatch
 from service.scada.server import StatusServer
 from service.scada.webhooks import Webhooks
 from service.store.database import StoreError, open_store
@@ -37,6 +38,7 @@ log = logging.getLogger(__name__)
 
 MOST_SOLVERS = 8
 HOUR_S = 3600
+SCAN_S = 5
 
 
 class Site:
@@ -56,6 +58,7 @@ class Site:
         tls: tuple[Path, Path] | None = None,
         scada: tuple[str, int] | None = None,
         webhooks: Sequence[str] = (),
+        prices: Mapping[str, Sequence[Path]] | None = None,
         most_plants: int | None = None,
         keep_days: int = 30,
         keep_plans_days: int = 14,
@@ -64,6 +67,8 @@ class Site:
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"two plant files have the name {twice!r}: give each its own")
         self.clock = clock
+        self._price_places = prices or {}
+        self._watches: dict[str, PriceWatch] = {}
         with ExitStack() as stack:
             self.store = open_store(database_url)
             stack.callback(self.store.close)
@@ -88,6 +93,9 @@ class Site:
             stack.callback(self.scheduler.stop)
             stack.callback(self.retention.stop)
             self.scheduler.every(HOUR_S, self.tidy)
+            if prices:
+                self.scan_prices()
+                self.scheduler.every(SCAN_S, self.scan_prices)
             self._stack = stack.pop_all()
         # A full collection over all the imported modules would stall every thread for 0.1 s.
         gc.collect()
@@ -97,6 +105,12 @@ class Site:
     def loops(self) -> dict[str, ControlLoop]:
         """Those of the plants that this process leads."""
         return {name: seat.loop for name, seat in self.seats.items() if seat.loop}
+
+    def scan_prices(self) -> None:
+        for name, loop in self.loops.items():
+            if name not in self._watches or self._watches[name].loop is not loop:
+                self._watches[name] = PriceWatch(loop, self._price_places)
+            self._watches[name].scan()
 
     def tidy(self) -> None:
         for name in self.loops:

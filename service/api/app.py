@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from service.api import actions, export, history, monitoring, plants, tokens, trends
+from service.api import actions, billing, export, history, monitoring, plants, tokens, trends
 from service.api.access import AccessPolicy
 from service.api.gate import Gate
 from service.api.keyring import Keyring
@@ -58,7 +58,7 @@ def create_app(
     app.state.recorder, app.state.clock = recorder, clock
     app.state.keyring = Keyring(store)
     app.add_middleware(Gate, policy=access, keyring=app.state.keyring)
-    for routes in (plants, actions, history, trends, export, tokens, monitoring):
+    for routes in (plants, actions, billing, history, trends, export, tokens, monitoring):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from service.planning.plan import Miss, Plan, Rung
 from service.plant.plant import Plant
+from service.tariffs.bill import Charge
 
 
 class PeriodView(BaseModel):
@@ -20,6 +21,7 @@ class PeriodView(BaseModel):
     forecast_m3h: dict[str, float]
     splits_m3h: dict[str, dict[str, float]] = Field(description="By shared demand and tank.")
     price_per_kwh: dict[str, float] = Field(description="By tariff.")
+    estimated_prices: list[str] = Field(description="The tariffs whose price is an estimate.")
 
 
 class PlanView(BaseModel):
@@ -27,6 +29,7 @@ class PlanView(BaseModel):
     formulation: Rung
     reason: str
     cost: float = Field(description="The bill over the whole plan, with no penalty terms.")
+    charges: list[Charge] = Field(description="Its lines. A peak already set is not in them.")
     currency: str
     energy_kwh: float
     start_m3: dict[str, float]
@@ -45,6 +48,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
         formulation=rung,
         reason=reason,
         cost=round(plan.cost, 6),
+        charges=list(plan.charges),
         currency=plant.currency,
         energy_kwh=round(plan.energy_kwh, 3),
         start_m3=dict(plan.start_m3),
@@ -62,6 +66,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
                     name: {tank: round(flow[k], 3) for tank, flow in split.items()}
                     for name, split in plan.splits_m3h.items()
                 },
+                estimated_prices=[name for name, flags in plan.estimated.items() if flags[k]],
                 price_per_kwh={name: round(price[k], 6) for name, price in plan.prices.items()},
             )
             for k, (start, end) in enumerate(pairwise(plan.edges))

@@ -17,6 +17,7 @@ HourEnding = Annotated[
     typer.Option("--hour-ending/--hour-beginning", help="Which end of its row a time marks."),
 ]
 Unit = Annotated[str | None, typer.Option(help="Of columns that name none, as in L/s or MWh.")]
+Column = Annotated[str | None, typer.Option(help="Of a price file that has several.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a text file, as in cp1252.")]
 

@@ -3,12 +3,13 @@
 import json
 import time
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from service.cli import file_options as files
 from service.cli.arguments import (
     JsonFlag,
     PlantArgument,
@@ -18,14 +19,18 @@ from service.cli.arguments import (
     read_plant,
     read_time,
 )
+from service.cli.market import PricesOption, with_prices
 from service.cli.plan_output import plan_json, print_plan, write_plan_csv
+from service.control.controller import Controller, Situation
 from service.errors import InputError
-from service.planning.framing import controller_problem, initial_state, profile_forecaster
+from service.planning.framing import initial_state, profile_forecaster
 from service.planning.ladder import decide
 from service.planning.methods import Method, even_problem
 from service.planning.problem import PlantState, Problem
+from service.planning.solver import Solver
 from service.planning.worker import SolverWorker
 from service.plant.plant import Plant
+from service.readers.hints import Hints
 
 MOST_PERIODS = 10_080
 
@@ -49,6 +54,9 @@ def plan(
     volume: Annotated[
         list[str] | None, typer.Option(metavar="TANK=M3", help="Start a tank at this volume.")
     ] = None,
+    prices: PricesOption = None,
+    column: files.Column = None,
+    unit: files.Unit = None,
     as_json: JsonFlag = False,
     csv: Annotated[Path | None, typer.Option(help="Write the schedule to this file.")] = None,
 ) -> None:
@@ -64,8 +72,10 @@ def plan(
             for tank, text in read_pairs("--volume", volume, plant.tanks).items()
         }
         state = replace(state, volumes_m3={**state.volumes_m3, **volumes})
-        problem = _problem(plant, state, method, hours, step_min)
+        end = state.time + timedelta(hours=hours or 24)
+        plant = with_prices(plant, prices, state.time, end, Hints(unit=unit), column)
         began = time.perf_counter()
+        problem = _problem(plant, state, solver, method, hours, step_min)
         decision = decide(problem, solver)
         solve_s = time.perf_counter() - began
     if decision.plan is None:
@@ -81,7 +91,12 @@ def plan(
 
 
 def _problem(
-    plant: Plant, state: PlantState, method: Method, hours: int | None, step_min: int | None
+    plant: Plant,
+    state: PlantState,
+    solver: Solver,
+    method: Method,
+    hours: int | None,
+    step_min: int | None,
 ) -> Problem:
     settings = plant.settings
     hours = hours or (settings.horizon_h if method is Method.MPC else 24)
@@ -94,4 +109,5 @@ def _problem(
     if hours < 24:
         raise InputError("--hours: the controller plans 24 hours or more; use --method milp or lp")
     settings = settings.model_copy(update={"horizon_h": hours, "long_period_min": step_min})
-    return controller_problem(replace(plant, settings=settings), state, forecaster)
+    controller = Controller(replace(plant, settings=settings), solver, forecaster)
+    return controller.freeze(Situation(state, {}))

@@ -44,6 +44,8 @@ def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:
         style="bold",
     )
     console.print(f"{decision.rung}: {decision.reason}")
+    if len(plan.charges) > 1:
+        console.print("; ".join(f"{charge.name} {charge.amount:,.2f}" for charge in plan.charges))
     console.print(_schedule_table(plant, plan))
     console.print("Volumes are at the end of each row. A percentage is the part of the time.")
 
@@ -60,7 +62,9 @@ def _schedule_table(plant: Plant, plan: Plan) -> Table:
     def doing(period: int) -> tuple[str, ...]:
         states = [_state(plan.devices[name][period], name in plant.valves) for name in devices]
         running = f"{sum(plan.devices[pump][period] for pump in plant.pumps):.1f}"
-        return (*(states or [running]), _price_range([p[period] for p in plan.prices.values()]))
+        price = _price_range([p[period] for p in plan.prices.values()])
+        mark = " est." * any(flags[period] for flags in plan.estimated.values())
+        return (*(states or [running]), price + mark)
 
     for (*states, price), run in groupby(range(len(plan.edges) - 1), key=doing):
         periods = list(run)

@@ -24,6 +24,7 @@ from service.cli.arguments import (
     with_plc_addresses,
 )
 from service.cli.logs import set_up_logging
+from service.cli.market import PricesOption, price_places
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.clock import SimulatedClock, SystemClock
 from service.control.records import ControlMode
@@ -56,6 +57,7 @@ def serve(
     controller: Annotated[
         ControllerKind | None, typer.Option(help="By default, the plant file's: usually mpc.")
     ] = None,
+    prices: PricesOption = None,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its key, if in another file.")] = None,
     max_plants: Annotated[
@@ -93,6 +95,7 @@ def serve(
         tls=(tls_cert, tls_key or tls_cert) if tls_cert else None,
         most_plants=max_plants,
         scada=None if scada_port is None else (scada_host, scada_port),
+        prices=price_places(prices, {tariff for plant in plants for tariff in plant.tariffs}),
         webhooks=webhook or (),
         keep_days=keep_days,
         keep_plans_days=keep_plans_days,

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from service.cli import file_options as files
 from service.cli.arguments import JsonFlag, PlantArgument, output_file, read_plant
+from service.cli.market import PricesOption, with_prices
 from service.cli.scenarios import (
     Days,
     DemandOption,
@@ -39,6 +40,7 @@ def simulate(
     start: Annotated[str, typer.Option(metavar="TIME", help="ISO 8601.")],
     days: Days,
     demand: DemandOption = None,
+    prices: PricesOption = None,
     controller: Annotated[
         list[ControllerKind] | None, typer.Option(help="Repeat it to compare. By default, mpc.")
     ] = None,
@@ -68,6 +70,7 @@ def simulate(
     unit: files.Unit = None,
     sheet: files.Sheet = None,
     encoding: files.Encoding = None,
+    column: files.Column = None,
 ) -> None:
     """Run the controller in closed loop, from initial_m3 with all pumps off."""
     from service.readers.demand import read_demand
@@ -82,7 +85,11 @@ def simulate(
     scenario = read_scenario(plant, start, days, file)
     bursts = read_bursts(plant, burst)
     troubles = Disturbances(flow_factor, level_noise / 100, bursts, outflow_meters, seed)
-    scenario = replace(scenario, disturbances=troubles)
+    # With a demand file, the flags that settle a file's doubts are that file's.
+    plant = with_prices(
+        plant, prices, scenario.start, scenario.end, Hints() if demand else hints, column
+    )
+    scenario = replace(scenario, plant=plant, disturbances=troubles)
     _check_outputs(as_json, {"--trace": trace, "--report": report})
     kinds = [*(controller or [plant.settings.kind]), *([ControllerKind.LEVELS] * baseline)]
     runs = _run(scenario, list(dict.fromkeys(kinds)))

@@ -1,6 +1,7 @@
 """`pumpwise sweep`: a backtest for each combination of plants, weeks and settings."""
 
 import json
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from math import prod
@@ -10,6 +11,7 @@ import typer
 
 from service.cli import file_options as files
 from service.cli.arguments import PLANT_HELP, JsonFlag, read_plant
+from service.cli.market import PricesOption, with_prices
 from service.cli.scenarios import Days, DemandOption, read_scenario, read_settings, with_settings
 from service.cli.simulate import score_json
 from service.cli.terminal import print_table, progress_bar
@@ -25,6 +27,7 @@ def sweep(
     start: Annotated[list[str], typer.Option(metavar="TIME", help="Repeat it for more weeks.")],
     days: Days,
     demand: DemandOption = None,
+    prices: PricesOption = None,
     controller: Annotated[
         list[ControllerKind] | None, typer.Option(help="Repeat it to compare.")
     ] = None,
@@ -61,7 +64,8 @@ def sweep(
         file = read_demand(demand, zone, hints) if demand else None
         for time, *values in product(start, *choices.values()):
             settings = dict(zip(choices, values, strict=True))
-            scenarios.append(read_scenario(with_settings(plant, settings), str(time), days, file))
+            run = read_scenario(with_settings(plant, settings), str(time), days, file)
+            scenarios.append(replace(run, plant=with_prices(run.plant, prices, run.start, run.end)))
             cases.append({"start": time, **settings})
     with progress_bar() as progress:
         advance = partial(progress.advance, progress.add_task("runs", total=len(scenarios)))

@@ -100,9 +100,11 @@ class DeviceWatch:
             self._retry_s[device] = min(2 * pause_s, LONGEST_RETRY_S)
             asked = (("close", "open"), ("stop", "run"))[pump is not None][bool(command)]
             later = f"It will be tried again after {pause_s / 60:g} minutes."
+            if on is None:
+                later = "It stands half way, and needs a visit."
             message = (
                 f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
-                f"{timeout_s:g} s. {'It stands half way, and needs a visit.' if on is None else later}"
+                f"{timeout_s:g} s. {later}"
             )
             self._failed[device] = (now_s + pause_s, message)
 

@@ -1,28 +1,34 @@
 """One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from service.control.availability import Availability
-from service.control.restrictions import restrict
+from service.control.restrictions import FOR_GOOD, restrict
 from service.control.symptoms import Surge
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
 from service.planning import published
-from service.planning.framing import controller_problem
+from service.planning.framing import Forecaster, controller_problem, weekly_problem
+from service.planning.grid import next_mark
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
+from service.planning.outlook import Outlook, look_ahead, with_end_volumes
 from service.planning.overrides import Change, caps_of, holds_of, with_changes
+from service.planning.peaks import PeakKey, contract_caps, with_free_peaks
 from service.planning.plan import Plan
 from service.planning.problem import PlantState, Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
+from service.tariffs.feed import PriceFeed
 
 History = Mapping[str, Mapping[datetime, float]]
 """By demand and hour: the measured flow in m³/h."""
 SURGE_LASTS = timedelta(hours=18)
+OUTLOOK_EVERY = timedelta(hours=6)
+Framer = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,17 @@ class Situation:
     available: Availability | None = None
     surges: Mapping[str, Surge] = field(default_factory=dict)
     changes: Sequence[Change] = ()
+    feeds: Mapping[str, PriceFeed | None] = field(default_factory=dict)
+    paid_kw: Mapping[PeakKey, float] = field(default_factory=dict)
 
 
 class Controller:
-    def __init__(self, plant: Plant, solver: Solver) -> None:
+    def __init__(self, plant: Plant, solver: Solver, forecaster: Forecaster | None = None) -> None:
+        """Without a `forecaster`, it learns each demand from the history that it is given."""
         self._plant = plant
+        self._forecaster = forecaster
         self._solver = solver
+        self._outlook: tuple[object, Outlook | None] = (None, None)
         self._last: Plan | None = None
         self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
 
@@ -49,21 +60,47 @@ class Controller:
         return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
 
     def freeze(self, situation: Situation) -> Problem:
-        plant, changes = self._plant, situation.changes
-        wishes, caps = holds_of(plant, changes), caps_of(plant, changes)
+        kind = self._plant.settings.kind
+        if kind is ControllerKind.PUBLISHED:
+            yesterday = published.yesterday_forecaster(self._plant, situation.history)
+            return self._frame(
+                situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
+            )
+        problem = self._frame(situation, controller_problem)
+        if kind is ControllerKind.MPC and (outlook := self._look_ahead(situation)):
+            problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
+            problem = with_end_volumes(problem, outlook)
+        return problem
+
+    def _frame(self, situation: Situation, frame: Framer) -> Problem:
+        plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
+        now = situation.state.time
+        caps = [*contract_caps(plant, now, now + FOR_GOOD), *caps_of(plant, changes)]
+        wishes = holds_of(plant, changes)
         state, holds, caps = restrict(plant, situation.state, situation.available, wishes, caps)
-        forecasts = dict(self._forecast(situation.history, state.time))
+        forecasts = dict(self._forecast(situation.history, now))
         for name, surge in situation.surges.items():
-            forecasts[name] = _with_surge(forecasts[name], surge, state.time)
-        if plant.settings.kind is ControllerKind.PUBLISHED:
-            yesterday = published.yesterday_forecaster(plant, situation.history)
-            problem = published.published_problem(plant, state, yesterday)
-        else:
-            spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
-            edges = [instant for span in spans for instant in span]
-            problem = controller_problem(plant, state, lambda *_: forecasts, edges)
-        problem = replace(problem, holds=tuple(holds), caps=tuple(caps))
-        return with_changes(problem, changes)
+            forecasts[name] = _with_surge(forecasts[name], surge, now)
+        spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
+        problem = frame(
+            plant, state, lambda *_: forecasts, [time for span in spans for time in span]
+        )
+        problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
+        return with_free_peaks(problem, situation.paid_kw, {})
+
+    def _look_ahead(self, situation: Situation) -> Outlook | None:
+        """Made a few times a day, and whenever the overrides or the devices at hand change."""
+        if not self._plant.has_demand_charges:
+            return None
+        out = set(situation.available.outages) if situation.available else set()
+        basis = (next_mark(situation.state.time, OUTLOOK_EVERY), situation.changes, out)
+        if self._outlook[0] != basis:
+            problem, seconds = (
+                self._frame(situation, weekly_problem),
+                self._plant.settings.solve_deadline_s,
+            )
+            self._outlook = (basis, look_ahead(problem, self._solver, seconds))
+        return self._outlook[1]
 
     def decide(self, problem: Problem, *, afresh: bool = False) -> Decision:
         decision = decide_as_set(problem, self._solver, None if afresh else self._last)
@@ -76,18 +113,23 @@ class Controller:
         hour = clock_hours(plant.timezone, now, now)[0]
         made_at, forecasts = self._forecasts
         if made_at != hour:
-            end = hour + timedelta(hours=plant.settings.horizon_h + 27)
-            forecasts = {
-                name: forecast_demand(
-                    history.get(name, {}),
-                    plant.timezone,
-                    hour,
-                    end,
-                    profile=demand.profile_m3h,
-                    country=plant.country,
-                )
-                for name, demand in plant.demands.items()
-            }
+            ahead_h = max(plant.settings.horizon_h, 168 * plant.has_demand_charges)
+            end = hour + timedelta(hours=ahead_h + 27)
+            forecasts = (
+                self._forecaster(hour, end)
+                if self._forecaster
+                else {
+                    name: forecast_demand(
+                        history.get(name, {}),
+                        plant.timezone,
+                        hour,
+                        end,
+                        profile=demand.profile_m3h,
+                        country=plant.country,
+                    )
+                    for name, demand in plant.demands.items()
+                }
+            )
             self._forecasts = (hour, forecasts)
         return forecasts
 

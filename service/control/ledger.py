@@ -6,7 +6,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from math import floor
 
+from service.control.memory import Memory
 from service.control.observer import Observation
+from service.control.peaks import PeakMeter
+from service.control.prices import PriceBook
 from service.control.records import Recorder, Usage
 from service.forecast.curve import Curve
 from service.planning.assemble import assemble_plan
@@ -26,8 +29,9 @@ SHADOW_STEP_MIN = 5
 class Ledger:
     """Energy and production costs only: blocks and demand charges belong to a meter, not a pump."""
 
-    def __init__(self, plant: Plant, recorder: Recorder) -> None:
-        self.plant = plant
+    def __init__(self, plant: Plant, recorder: Recorder, memory: Memory) -> None:
+        self.prices = PriceBook(plant, recorder, memory.prices)
+        self.peaks = PeakMeter(plant, recorder, memory.peaks)
         self._recorder = recorder
         self._last: Observation | None = None
         self._opened: Observation | None = None
@@ -40,7 +44,9 @@ class Ledger:
     def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
         last, self._last = self._last, seen
         if last and (hours := (seen.monotonic_s - last.monotonic_s) / 3600) < LONGEST_POLL_H:
-            for pump, (flow_m3h, power_kw) in pump_duties(self.plant, last).items():
+            duties = pump_duties(self.prices.plant, last)
+            self.peaks.add(last.time, hours, {pump: kw for pump, (_, kw) in duties.items()})
+            for pump, (flow_m3h, power_kw) in duties.items():
                 self._kwh[pump] += power_kw * hours
                 self._pumped_m3[pump] += flow_m3h * hours
             for name, flow_m3h in self._demands.items():
@@ -48,11 +54,15 @@ class Ledger:
         self._demands = demands_m3h
         opened = self._opened = self._opened or seen
         if next_mark(opened.time, QUARTER) != next_mark(seen.time, QUARTER):
-            self.close()
+            self._book()
 
     def close(self) -> None:
+        self.peaks.close()
+        self._book()
+
+    def _book(self) -> None:
         """Book the quarter of an hour so far."""
-        plant, opened, seen = self.plant, self._opened, self._last
+        plant, opened, seen = self.prices.plant, self._opened, self._last
         if opened is None or seen is None:
             return
         start = next_mark(opened.time, QUARTER) - QUARTER
@@ -78,7 +88,10 @@ class Ledger:
     def _under_level_control(self, opened: Observation, seen: Observation) -> float | None:
         """What a twin plant under level control would pay to serve this demand, and to gain as
         much water as the real one has."""
-        plant, minutes = self.plant, floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5)
+        plant, minutes = (
+            self.prices.plant,
+            floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5),
+        )
         known = (
             not (opened.unknown or seen.unknown) and self._drawn_m3.keys() == plant.demands.keys()
         )
@@ -99,7 +112,7 @@ class Ledger:
         self._shadow = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
         charges = plant_bill(plant, plan.edges, plan.shares).charges
         cost = sum(c.amount for c in charges if c.kind in ("energy", "extra", "production"))
-        for tank, value in water_values(plant, *_week_of(start)).items():
+        for tank, value in water_values(plant, *_day_of(start)).items():
             gained_m3 = seen.levels[tank].volume_m3 - opened.levels[tank].volume_m3
             cost += value * (gained_m3 - (volumes[tank] - before.volumes_m3[tank]))
         return cost
@@ -122,7 +135,7 @@ def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float
     return duties
 
 
-def _week_of(time: datetime) -> tuple[datetime, datetime]:
+def _day_of(time: datetime) -> tuple[datetime, datetime]:
     """Water must keep its worth from hour to hour, or moving it about would look like a saving."""
-    end = next_mark(time, timedelta(weeks=1)) - timedelta(weeks=1)
-    return end - timedelta(weeks=1), end
+    end = next_mark(time, timedelta(days=1))
+    return end - timedelta(days=1), end

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from math import inf
 from threading import Lock
@@ -25,11 +25,13 @@ from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
 from service.planning.actions import Action, next_actions
 from service.planning.ladder import Decision
+from service.planning.peaks import PeakKey
 from service.planning.plan import Rung
 from service.planning.problem import Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.wiring_checks import control_faults
+from service.tariffs.feed import Interval
 
 log = logging.getLogger(__name__)
 
@@ -128,6 +130,19 @@ class ControlLoop:
         if cancelled := self._overrides.cancel(override_id, self._clock.now()):
             self.replan("override cancelled")
         return cancelled
+
+    @property
+    def priced_plant(self) -> Plant:
+        return self._sensing.ledger.prices.plant
+
+    @property
+    def paid_kw(self) -> Mapping[PeakKey, float]:
+        return self._sensing.ledger.peaks.paid_kw
+
+    def add_prices(self, tariff: str, intervals: Sequence[Interval]) -> bool:
+        if is_new := self._sensing.ledger.prices.add(tariff, intervals, self._clock.now()):
+            self.replan("new prices")
+        return is_new
 
     def push(self, values: Mapping[str, float | None], time: datetime | None) -> None:
         if not isinstance(self._field, Inbox):
@@ -231,6 +246,7 @@ class ControlLoop:
         ):
             self._agenda.request("a pump switched during the solve")
         self.alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown), reword=True)
+        self.alarms.report("prices", self._sensing.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
     def _decide(
@@ -253,7 +269,16 @@ class ControlLoop:
             return None
         now, sensing = self._clock.now(), self._sensing
         changes = [override.change for override in self._overrides.current(now)]
-        return Situation(seen.state(now), sensing.history(), available, sensing.surges, changes)
+        feeds = {name: tariff.feed for name, tariff in self.priced_plant.tariffs.items()}
+        return Situation(
+            seen.state(now),
+            sensing.history(),
+            available,
+            sensing.surges,
+            changes,
+            feeds,
+            self.paid_kw,
+        )
 
 
 def _is_ahead(action: Action, seen: Observation | None, now: datetime) -> bool:

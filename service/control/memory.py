@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from service.control.records import Alarm, ControlMode, Override, Switch
+from service.control.records import Alarm, ControlMode, Override, Peak, Switch
+from service.tariffs.feed import Interval
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,5 @@ class Memory:
     switches: Sequence[Switch] = ()
     """The recent ones, oldest first."""
     overrides: Sequence[Override] = ()
+    prices: Mapping[str, Sequence[Interval]] = field(default_factory=dict)
+    peaks: Sequence[Peak] = ()

@@ -10,6 +10,7 @@ from uuid import uuid4
 from service.control.field import Outcome, Quality
 from service.planning.overrides import Change
 from service.planning.plan import Plan, Rung
+from service.tariffs.feed import Interval
 
 
 def new_id() -> str:
@@ -150,7 +151,41 @@ class Usage:
     id: str = field(default_factory=new_id)
 
 
-Record = Measurement | Cycle | Command | Alarm | ModeChange | Switch | Audit | Override | Usage
+@dataclass(frozen=True)
+class Prices:
+    """Market prices, as they arrived at `time`."""
+
+    plant: str
+    time: datetime
+    tariff: str
+    intervals: tuple[Interval, ...]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A meter's highest power so far under a demand charge, in the interval from `time`."""
+
+    plant: str
+    time: datetime
+    meter: str
+    charge: str
+    billed_from: datetime
+    power_kw: float
+
+
+Record = (
+    Measurement
+    | Cycle
+    | Command
+    | Alarm
+    | ModeChange
+    | Switch
+    | Audit
+    | Override
+    | Usage
+    | Prices
+    | Peak
+)
 
 
 class Recorder(Protocol):

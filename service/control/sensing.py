@@ -34,7 +34,7 @@ class Sensing:
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
         self._bursts, self._flows = BurstWatch(plant), FlowWatch(plant)
-        self.ledger = Ledger(plant, recorder)
+        self.ledger = Ledger(plant, recorder, memory)
         self.conditions: list[Condition] = []
 
     @property

@@ -1,6 +1,8 @@
 """Works out what a schedule leads to: volumes, device states, the bill and what it misses."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,8 @@ from service.planning.plan import Miss, Plan, Series
 from service.planning.problem import Problem, Schedule
 from service.plant.costing import plant_bill
 from service.plant.plant import Station
+from service.tariffs.bill import Bill
+from service.tariffs.feed import Interval
 
 Array = NDArray[np.float64]
 NOTICED = 1e-5
@@ -25,7 +29,7 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
     for name, station in plant.stations.items():
         devices |= _device_states(problem, station, shares[name])
     volumes = _volumes(problem, schedule)
-    bill = plant_bill(plant, grid.edges, shares)
+    bill = _bill(problem, shares)
     return Plan(
         edges=grid.edges,
         whole_periods=grid.whole,
@@ -36,6 +40,8 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
         demand_m3h=problem.demand_m3h,
         forecast_m3h=problem.forecast_m3h,
         prices=problem.prices,
+        estimated=problem.estimated,
+        charges=bill.by_kind(),
         cost=bill.total,
         energy_kwh=bill.energy_kwh,
         misses=(*_limit_misses(problem, volumes), *_goal_misses(problem, volumes)),
@@ -44,6 +50,28 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
             for demand, split in schedule.splits_m3h.items()
         },
     )
+
+
+def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
+    """At the problem's own prices, and less the peaks that were set before the plan."""
+    plant, edges = problem.plant, problem.grid.edges
+    intervals = {
+        name: [Interval(*span, price) for span, price in zip(pairwise(edges), prices, strict=True)]
+        for name, prices in problem.prices.items()
+    }
+    paid = {
+        (term.meter, term.charge, term.billed_from.astimezone(plant.timezone).date()): term
+        for term in problem.peaks
+    }
+    charges = []
+    for charge in plant_bill(plant, edges, shares, intervals).charges:
+        if charge.billed_from and (
+            term := paid.get((charge.meter, charge.name, charge.billed_from))
+        ):
+            new_kw = max(charge.quantity - term.paid_kw, 0.0)
+            charge = replace(charge, quantity=new_kw, amount=new_kw * term.price_per_kw)
+        charges.append(charge)
+    return Bill(tuple(charges))
 
 
 def _device_states(

@@ -1,7 +1,9 @@
 """Turns a plant and its state into the problem that a cycle, or a one-off plan, solves."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, time, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
@@ -9,17 +11,23 @@ from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.grid import Grid, anchored_grid
 from service.planning.margins import cautious_demand, tank_limits, with_tolerance
+from service.planning.peaks import contract_caps, peak_terms
 from service.planning.plan import Series
+from service.planning.power import whole_peaks_fit
 from service.planning.problem import Goal, Limits, PlantState, Problem
 from service.planning.weights import controller_effort, controller_weights
 from service.plant.plant import Plant
-from service.tariffs.calendar import local_instant, window_spans
+from service.tariffs.calendar import billing_spans, local_instant, window_spans
+from service.tariffs.feed import PriceFeed
 from service.tariffs.prices import mean_prices, price_intervals
 
 Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
 """Gives each demand's forecast from one instant to another."""
 
 DAY = timedelta(days=1)
+WEEK = 7 * DAY
+MOST_WEEKLY_CHANGES = 70
+WEEKLY_RESERVE = 1.02
 END_HEADROOM = 0.05
 """As a part of a tank's span."""
 
@@ -56,6 +64,9 @@ def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forec
             for name, tank in plant.tanks.items()
         },
         goals=(*targets_between(plant, grid.start, grid.end), *ends),
+        caps=contract_caps(plant, grid.start, grid.end),
+        peaks=peak_terms(plant, grid),
+        estimated=_estimated(plant, grid),
     )
 
 
@@ -66,10 +77,34 @@ def controller_problem(
     settings = plant.settings
     start = state.time
     end = _horizon_end(plant, start + timedelta(hours=settings.horizon_h))
-    targets = targets_between(plant, start, end)
-    instants = [*_tariff_changes(plant, start, end), *(target.time for target in targets)]
-    instants += edges
+    instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
     grid = anchored_grid(start, end, settings.short_periods_min, settings.long_period_min, instants)
+    return _cautious_problem(plant, state, grid, forecaster)
+
+
+def weekly_problem(
+    plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
+) -> Problem:
+    """The outlook: all relaxed, on few periods, with no regard for switching."""
+    start = state.time
+    end = _horizon_end(
+        plant, start + max(WEEK - DAY / 2, timedelta(hours=plant.settings.horizon_h))
+    )
+    changes = set(_price_changes(plant, start, end))
+    few = len(changes) <= MOST_WEEKLY_CHANGES
+    instants = [*(changes if few else ()), *_fixed_instants(plant, start, end), *edges]
+    grid = anchored_grid(start, end, (), 720 if few else 120, instants)
+    problem = _cautious_problem(plant, state, grid, forecaster)
+    weights = replace(problem.weights, start={}, valve_move={}, mode_change=0, delay_per_kwh_h=0)
+    demand = {n: tuple(q * WEEKLY_RESERVE for q in each) for n, each in problem.demand_m3h.items()}
+    return replace(problem, weights=weights, demand_m3h=demand)
+
+
+def _cautious_problem(
+    plant: Plant, state: PlantState, grid: Grid, forecaster: Forecaster
+) -> Problem:
+    start, end = grid.start, grid.end
+    targets = targets_between(plant, start, end)
     prices = _prices(plant, grid)
     weights = controller_weights(plant, grid, prices)
     forecasts = forecaster(start, end)
@@ -78,7 +113,7 @@ def controller_problem(
         grid=grid,
         state=state,
         demand_m3h={
-            name: cautious_demand(forecast, plant.demands[name].tanks, grid, targets)
+            name: cautious_demand(plant, name, forecast, grid, targets)
             for name, forecast in forecasts.items()
         },
         forecast_m3h=_expected(forecasts, grid),
@@ -88,6 +123,10 @@ def controller_problem(
             *(with_tolerance(plant, goal, start) for goal in targets),
             *_end_volumes(plant, end),
         ),
+        caps=contract_caps(plant, start, end),
+        peaks=peak_terms(plant, grid),
+        whole_peaks=whole_peaks_fit(plant),
+        estimated=_estimated(plant, grid),
         weights=weights,
         effort=controller_effort(weights),
     )
@@ -126,13 +165,19 @@ def _end_volumes(plant: Plant, end: datetime) -> Iterator[Goal]:
             yield Goal(name, end, max(usual, tank.min_m3), "end")
 
 
-def _tariff_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
+def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
     for tariff in plant.tariffs.values():
         for interval in price_intervals(tariff, plant.timezone, start, end):
             yield interval.start
+
+
+def _fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
+    yield from (target.time for target in targets_between(plant, start, end))
+    for tariff in plant.tariffs.values():
         for charge in tariff.demand_charges:
             for span in window_spans(charge.window, plant.timezone, start, end):
                 yield from span
+            yield from (first for first, _ in billing_spans(tariff, plant.timezone, start, end))
 
 
 def _expected(forecasts: Mapping[str, Forecast], grid: Grid) -> dict[str, Series]:
@@ -144,3 +189,12 @@ def _prices(plant: Plant, grid: Grid) -> dict[str, Series]:
         name: mean_prices(price_intervals(tariff, plant.timezone, grid.start, grid.end), grid.edges)
         for name, tariff in plant.tariffs.items()
     }
+
+
+def _estimated(plant: Plant, grid: Grid) -> dict[str, tuple[bool, ...]]:
+    estimated = {}
+    for name, tariff in plant.tariffs.items():
+        if tariff.market or tariff.feed:
+            gap = (tariff.feed or PriceFeed()).first_gap
+            estimated[name] = tuple(gap(*period) is not None for period in pairwise(grid.edges))
+    return estimated

@@ -22,6 +22,8 @@ LIMIT_ERRORS = 3.0
 REFILL = timedelta(hours=1)
 """How long an unexpected draw may go on before pumping catches up with it."""
 TARGET_ERRORS = 0.7
+PEAK_TARGET_ERRORS = 2.0
+"""Under a demand charge, one late catch-up would be paid for all month."""
 APPROACH = timedelta(hours=8)
 """An error before this last stretch to a target can still be made good in time."""
 TARGET_TOLERANCE = 0.012
@@ -67,21 +69,24 @@ def tank_limits(
 
 
 def cautious_demand(
-    forecast: Forecast, tanks: Sequence[str], grid: Grid, targets: Sequence[Goal]
+    plant: Plant, name: str, forecast: Forecast, grid: Grid, targets: Sequence[Goal]
 ) -> Series:
     """The expected demand, raised on the last stretch to the next target of its tanks.
 
     The cheap hours end at the target, so water that turns out to be missing cannot be made up.
     """
     expected = forecast.expected.means(grid.edges)
-    due = min((goal.time for goal in targets if goal.tank in tanks), default=None)
+    due = min(
+        (goal.time for goal in targets if goal.tank in plant.demands[name].tanks), default=None
+    )
     if due is None:
         return expected
     stretch_s = min(due - grid.start, APPROACH).total_seconds()
     hours = np.diff(_seconds(forecast.expected.edges))
     error_m3 = np.interp(stretch_s, np.cumsum([0, *hours]), [0, *forecast.total_error])
     before_s = (due.timestamp() - _seconds(grid.edges)).clip(0, stretch_s)
-    extra_m3 = TARGET_ERRORS * error_m3 * -np.diff(before_s) / stretch_s
+    errors = PEAK_TARGET_ERRORS if plant.has_demand_charges else TARGET_ERRORS
+    extra_m3 = errors * error_m3 * -np.diff(before_s) / stretch_s
     return tuple((expected + extra_m3 / grid.hours).tolist())
 
 

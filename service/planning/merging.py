@@ -12,7 +12,6 @@ import numpy as np
 from service.planning.grid import Grid
 from service.planning.plan import Series
 from service.planning.problem import Limits, Problem, Schedule
-from service.tariffs.calendar import billing_spans, window_spans
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,7 @@ def merge_periods(problem: Problem) -> Merged:
         grid=Grid((*(grid.edges[first] for first in firsts), grid.end), 0),
         demand_m3h={name: thin(series) for name, series in problem.demand_m3h.items()},
         prices={name: thin(series) for name, series in problem.prices.items()},
+        estimated={},
         limits={
             t: Limits(thin(each.min_m3), thin(each.max_m3)) for t, each in problem.limits.items()
         },
@@ -59,13 +59,10 @@ def merge_periods(problem: Problem) -> Merged:
 
 def _fixed_cuts(problem: Problem) -> set[int]:
     """Edges that must stay: at goals, at charges' windows, and where a tank may start outside."""
-    grid, zone = problem.grid, problem.plant.timezone
-    instants = [goal.time for goal in problem.goals]
-    for tariff in problem.plant.tariffs.values():
-        for charge in tariff.demand_charges:
-            spans = window_spans(charge.window, zone, grid.start, grid.end)
-            spans += billing_spans(tariff, zone, grid.start, grid.end)
-            instants += [instant for span in spans for instant in span]
+    grid = problem.grid
+    spans = [span for term in problem.peaks for span in term.spans]
+    spans += [(each.start, each.end) for kind in (problem.caps, problem.holds) for each in kind]
+    instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}
     cuts: set[int] = set()
     for instant in instants:
         if grid.start < instant < grid.end:

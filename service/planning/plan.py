@@ -7,6 +7,8 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Literal
 
+from service.tariffs.bill import Charge
+
 Series = tuple[float, ...]
 """One value for each period of a plan."""
 
@@ -61,6 +63,10 @@ class Plan:
     """By shared demand and tank: the flow that the tank supplies."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
+    estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
+    """By market tariff: the periods whose price is not yet known."""
+    charges: tuple[Charge, ...] = ()
+    """The lines of the bill, summed over meters."""
 
     def period_at(self, time: datetime) -> int | None:
         period = bisect_right(self.edges, time) - 1

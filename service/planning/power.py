@@ -1,11 +1,13 @@
 """The powers that whole pumps can draw together."""
 
 from collections.abc import Collection, Iterable, Sequence
+from math import prod
 
 from service.planning.problem import Cap, Hold
 from service.plant.plant import Mode, Plant, Station
 
 MOST_LEVELS = 4000
+MOST_COMBINATIONS = 64
 
 
 def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
@@ -17,7 +19,7 @@ def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
 
 
 def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
-    """Every total, rising. None if there are so many that any power is as good as possible."""
+    """Every total, rising. Empty if there are so many that any power is as good as possible."""
     levels, members = {0.0}, set(pumps)
     for station in stations_of(plant, pumps):
         own = {mode_kw(mode, members) for mode in station.modes}
@@ -43,3 +45,13 @@ def least_kw(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> float:
         least = (min((mode_kw(mode, members) for mode in modes), default=0) for modes in choices)
         worst_kw = max(worst_kw, sum(least))
     return worst_kw
+
+
+def whole_peaks_fit(plant: Plant) -> bool:
+    """Whether the meters with demand charges have few enough combinations to model each."""
+    combinations = 0
+    for meter in plant.meters.values():
+        if plant.tariffs[meter.tariff].demand_charges:
+            stations = stations_of(plant, meter.pumps)
+            combinations += prod(len({mode_kw(m, meter.pumps) for m in s.modes}) for s in stations)
+    return combinations <= MOST_COMBINATIONS

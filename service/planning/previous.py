@@ -40,6 +40,9 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
         grid=grid,
         demand_m3h={name: moved(series) for name, series in problem.demand_m3h.items()},
         forecast_m3h={name: moved(series) for name, series in problem.forecast_m3h.items()},
+        estimated={
+            name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
+        },
         prices={name: moved(series) for name, series in problem.prices.items()},
         limits={
             tank: Limits(moved(limits.min_m3), moved(limits.max_m3))

@@ -53,6 +53,30 @@ class Cap:
 
 
 @dataclass(frozen=True)
+class PeakTerm:
+    """One demand charge on one meter, in one billing period."""
+
+    meter: str
+    charge: str
+    billed_from: datetime
+    billed_until: datetime
+    price_per_kw: float
+    spans: tuple[tuple[datetime, datetime], ...]
+    """When its window is open."""
+    paid_kw: float = 0.0
+    """The peak that is already set."""
+    free_kw: float = 0.0
+    """What the plan may draw at no price."""
+
+    @property
+    def key(self) -> tuple[str, str, datetime]:
+        return self.meter, self.charge, self.billed_from
+
+    def periods(self, grid: Grid) -> list[int]:
+        return sorted({period for span in self.spans for period in grid.periods_in(*span)})
+
+
+@dataclass(frozen=True)
 class Goal:
     """A least volume at one instant: a daily target, or what the plan must leave at its end."""
 
@@ -87,7 +111,7 @@ class Weights:
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a target that is missed."""
     tolerated_per_m3: float = 0.0
-    """A shortfall within a target's tolerance."""
+    """A shortfall within a target's tolerance. Within an end volume's, it counts double."""
     reward_overshoot: bool = False
     """Whether passing a target earns what missing it costs, as in the published penalty."""
     margin_per_m3h: Mapping[str, float] = field(default_factory=dict)
@@ -125,6 +149,11 @@ class Inputs:
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
     holds: tuple[Hold, ...] = ()
     caps: tuple[Cap, ...] = ()
+    peaks: tuple[PeakTerm, ...] = ()
+    whole_peaks: bool = False
+    """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
+    estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
+    """By market tariff: the periods whose price is not yet known."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +179,8 @@ class Schedule:
     """By station and mode: the part of each period."""
     splits_m3h: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
     """By shared demand and tank."""
+    peaks_kw: Sequence[float] = ()
+    """For each of the problem's peak terms, if the method knows."""
 
 
 @cache

@@ -36,7 +36,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=dict.fromkeys(plant.tanks, SHORTFALL_WATER * water),
-        tolerated_per_m3=TOLERATED_WATER * water,
+        tolerated_per_m3=TOLERATED_WATER * dearest_water(plant, prices, peaks=False),
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
         delay_per_kwh_h=DELAY_PRICE_PER_H * min(typical.values(), default=0.0),
@@ -48,12 +48,12 @@ def controller_effort(weights: Weights) -> Effort:
     return Effort(GAP_STARTS * sum(weights.start.values()), max_nodes=MAX_NODES)
 
 
-def dearest_water(plant: Plant, prices: Mapping[str, Series]) -> float:
+def dearest_water(plant: Plant, prices: Mapping[str, Series], *, peaks: bool = True) -> float:
     """The most that a cubic metre can cost: the least efficient mode at the highest price."""
     highest = {tariff: max(*series, LEAST_PRICE_PER_KWH) for tariff, series in prices.items()}
     for name, tariff in plant.tariffs.items():
         # A demand charge weighs most on a kW that is drawn for only a few hours.
-        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / 4
+        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / 4 * peaks
         highest[name] += sum(block.extra_per_kwh for block in tariff.blocks)
 
     def per_hour(mode: Mode) -> float:

@@ -2,19 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import time
 
 from service.plant.plant import Demand, Duty, Meter, Mode, Plant, Pump, Station, Tank, Target, Valve
 from service.plant.schema import (
     DemandChargeEntry,
     DeviceEntry,
+    MarketEntry,
     ModeEntry,
     PlantFile,
     PumpEntry,
     TankEntry,
     TariffEntry,
 )
-from service.tariffs.tariff import Block, DemandCharge, PricePeriod, Tariff
+from service.tariffs.holidays import country_of
+from service.tariffs.tariff import Block, DemandCharge, Holidays, Market, PricePeriod, Tariff
 
 
 def assemble(file: PlantFile, source: str) -> Plant:
@@ -25,6 +28,7 @@ def assemble(file: PlantFile, source: str) -> Plant:
         for device in (*station.pumps, *station.valves)
     }
     pumps = {name: _pump(name, entry, station_of[name]) for name, entry in file.pumps.items()}
+    country = file.country or country_of(file.timezone)
     return Plant(
         name=file.name,
         timezone=file.timezone,
@@ -34,14 +38,14 @@ def assemble(file: PlantFile, source: str) -> Plant:
             name: Demand(name, entry.tanks, entry.profile_m3h)
             for name, entry in file.demands.items()
         },
-        tariffs={name: _tariff(name, entry) for name, entry in file.tariffs.items()},
+        tariffs={name: _tariff(name, entry, country) for name, entry in file.tariffs.items()},
         pumps=pumps,
         valves={
             name: Valve(name, station_of[name], entry.travel_timeout_s)
             for name, entry in file.valves.items()
         },
         stations=stations,
-        meters=_meters(pumps.values()),
+        meters=_meters(file, pumps.values()),
         settings=file.controller,
         plcs=file.plcs,
         country=file.country,
@@ -68,24 +72,40 @@ def _tank(name: str, entry: TankEntry) -> Tank:
     )
 
 
-def _tariff(name: str, entry: TariffEntry) -> Tariff:
+def _tariff(name: str, entry: TariffEntry, country: str | None) -> Tariff:
     loss = entry.loss_adjusted
+    holidays = Holidays(country, frozenset(entry.holidays)) if entry.names_holidays else None
     return Tariff(
         name=name,
-        periods=tuple(PricePeriod(each.window, each.price_per_kwh) for each in entry.periods),
+        periods=tuple(
+            PricePeriod(replace(each.window, holidays=holidays), each.price_per_kwh)
+            for each in entry.periods
+        ),
         extra_per_kwh=entry.extra_per_kwh,
         loss_adjusted_per_kwh=loss.price_per_kwh * loss.loss_factor if loss else 0.0,
         blocks=tuple(Block(each.above_kw, each.extra_per_kwh) for each in entry.blocks),
         demand_charges=tuple(
-            _demand_charge(number, each) for number, each in enumerate(entry.demand_charges, 1)
+            _demand_charge(number, each, holidays)
+            for number, each in enumerate(entry.demand_charges, 1)
         ),
         billing_period=entry.billing_period,
+        interval_min=entry.interval_min,
+        market=_market(entry.market) if entry.market else None,
     )
 
 
-def _demand_charge(number: int, entry: DemandChargeEntry) -> DemandCharge:
+def _market(entry: MarketEntry) -> Market:
+    fields = {name: value for name, value in entry if name != "published_at"}
+    return Market(**fields, published_min=entry.published_at)
+
+
+def _demand_charge(
+    number: int, entry: DemandChargeEntry, holidays: Holidays | None
+) -> DemandCharge:
     price = entry.price_per_kw or (entry.price_per_kva or 0.0) / (entry.power_factor or 1.0)
-    return DemandCharge(entry.name or f"demand charge {number}", price, entry.window)
+    return DemandCharge(
+        entry.name or f"demand charge {number}", price, replace(entry.window, holidays=holidays)
+    )
 
 
 def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
@@ -101,11 +121,19 @@ def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
     )
 
 
-def _meters(pumps: Iterable[Pump]) -> dict[str, Meter]:
+def _meters(file: PlantFile, pumps: Iterable[Pump]) -> dict[str, Meter]:
     members: dict[tuple[str, str], list[str]] = defaultdict(list)
     for pump in pumps:
         members[pump.meter, pump.tariff].append(pump.name)
-    return {name: Meter(name, tariff, tuple(on_it)) for (name, tariff), on_it in members.items()}
+    return {
+        name: Meter(
+            name,
+            tariff,
+            tuple(on_it),
+            (file.meters.get(name) or file.tariffs[tariff]).contracted_kw,
+        )
+        for (name, tariff), on_it in members.items()
+    }
 
 
 def _stations(file: PlantFile) -> dict[str, Station]:

@@ -23,7 +23,7 @@ def plant_bill(
     """Electricity by meter, then pumps' `cost_per_m3`, then modes' `cost_per_hour`.
 
     `shares` gives, by station and mode, the part of each period spent in that mode; a mode left
-    out is never used. Blocks and demand charges see each period's mean power. `intervals`
+    out is never used. Each period is billed at its mean power. `intervals`
     replace the prices of the tariffs that they name, and `pump_kw` the mode table's power.
     """
     hours = np.diff(epoch_seconds(edges)) / 3600

@@ -19,7 +19,7 @@ from service.plant.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL,
 from service.plant.schema_faults import schema_faults
 from service.plant.station_checks import station_faults
 from service.plant.tank_checks import tank_faults, unfillable_tanks
-from service.plant.tariff_checks import tariff_faults
+from service.plant.tariff_checks import calendar_faults, tariff_faults
 from service.plant.wiring_checks import wiring_faults
 
 __all__ = ["PlantError", "load_plant", "parse_plant"]
@@ -82,6 +82,7 @@ def _cross_faults(file: PlantFile) -> Iterator[Fault]:
         yield from tank_faults(name, tank)
     for name, tariff in file.tariffs.items() if file.knows("tariffs") else ():
         yield from tariff_faults(name, tariff)
+    yield from calendar_faults(file)
     yield from name_faults(file)
     yield from station_faults(file)
     yield from unfillable_tanks(file)

@@ -93,6 +93,11 @@ def _clashes(file: PlantFile) -> Iterator[Fault]:
 
 def _meter_faults(file: PlantFile) -> Iterator[Fault]:
     pumps = {name: pump for name, pump in _section(file, "pumps").items() if pump.knows("meter")}
+    if file.knows("pumps") and len(pumps) == len(file.pumps):
+        meters = {pump.meter or name for name, pump in pumps.items()}
+        for name in _section(file, "meters").keys() - meters:
+            advice = cure(name, meters, "name it as the meter of a pump")
+            yield Fault(key_of("meters", name), f"is no pump's meter: {advice}")
     first: dict[str, str] = {}
     for name, pump in pumps.items():
         if pump.meter in pumps and pumps[pump.meter].meter is None:

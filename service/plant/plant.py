@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from service.plant.settings import Settings
 from service.plant.wiring import Plc
+from service.tariffs.feed import PriceFeed
 from service.tariffs.tariff import Tariff
 
 
@@ -147,6 +148,7 @@ class Meter:
     name: str
     tariff: str
     pumps: tuple[str, ...]
+    contracted_kw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -172,9 +174,18 @@ class Plant:
     def devices(self) -> tuple[str, ...]:
         return (*self.pumps, *self.valves)
 
+    @property
+    def has_demand_charges(self) -> bool:
+        return any(self.tariffs[meter.tariff].demand_charges for meter in self.meters.values())
+
     def unwired(self) -> "Plant":
         return replace(self, plcs={})
 
     def with_settings(self, **changes: object) -> "Plant":
         """Raises ValueError if the settings would not be valid."""
         return replace(self, settings=Settings.model_validate(dict(self.settings) | changes))
+
+    def with_feeds(self, feeds: Mapping[str, PriceFeed | None]) -> "Plant":
+        """Give market prices to some tariffs."""
+        fed = {name: replace(self.tariffs[name], feed=feed) for name, feed in feeds.items()}
+        return replace(self, tariffs={**self.tariffs, **fed})

@@ -1,5 +1,6 @@
 """The keys of a plant file and the value that each takes. Rules across keys are in the checks."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -7,11 +8,14 @@ from pydantic import BaseModel, ConfigDict, Field
 from service.plant.plant import Pump, Valve
 from service.plant.settings import Settings
 from service.plant.values import (
+    YEAR,
     Amount,
     Country,
+    Dates,
     Label,
     MinuteOfDay,
     Minutes,
+    Month,
     PlantName,
     Positive,
     Signed,
@@ -21,7 +25,7 @@ from service.plant.values import (
 )
 from service.plant.wiring import Plc
 from service.tariffs.calendar import MINUTES_A_DAY
-from service.tariffs.tariff import EVERY_DAY, Window
+from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Market, Window
 
 FORMAT = 1
 MAX_ITEMS = {
@@ -31,6 +35,7 @@ MAX_ITEMS = {
     "pumps": 5000,
     "valves": 5000,
     "stations": 2000,
+    "meters": 5000,
     "plcs": 1000,
 }
 MAX_MODES = 1024
@@ -75,10 +80,17 @@ class WindowEntry(Entry):
     from_min: MinuteOfDay = Field(0, alias="from")
     to_min: MinuteOfDay = Field(MINUTES_A_DAY, alias="to")
     days: Weekdays = EVERY_DAY
+    months: tuple[Month, ...] = Field((), min_length=1, max_length=12)
+    season: Dates | None = None
 
     @property
     def window(self) -> Window:
-        return Window(self.from_min % MINUTES_A_DAY, self.to_min or MINUTES_A_DAY, self.days)
+        season = self.season
+        if self.months:
+            season = frozenset(day for day in season or YEAR if day[0] in self.months)
+        return Window(
+            self.from_min % MINUTES_A_DAY, self.to_min or MINUTES_A_DAY, self.days, season
+        )
 
 
 class PeriodEntry(WindowEntry):
@@ -102,6 +114,20 @@ class DemandChargeEntry(WindowEntry):
     power_factor: float | None = Field(None, ge=0.1, le=1)
 
 
+class MarketEntry(Entry):
+    factor: Positive = 1.0
+    markup_per_kwh: Signed = 0.0
+    add_periods: bool = False
+    published_at: MinuteOfDay = Market.published_min
+    timezone: Zone | None = None
+    column: Label | None = None
+    unit: Label | None = None
+
+
+class MeterEntry(Entry):
+    contracted_kw: Amount
+
+
 class TariffEntry(Entry):
     periods: tuple[PeriodEntry, ...] = Field(min_length=1, max_length=700)
     extra_per_kwh: Signed = 0.0
@@ -109,6 +135,15 @@ class TariffEntry(Entry):
     blocks: tuple[BlockEntry, ...] = Field((), max_length=20)
     demand_charges: tuple[DemandChargeEntry, ...] = Field((), max_length=20)
     billing_period: Literal["day", "week", "month"] = "month"
+    interval_min: Literal[1, 5, 10, 15, 20, 30, 60] = 15
+    contracted_kw: Amount | None = None
+    holidays: tuple[date, ...] = Field((), max_length=2000)
+    market: MarketEntry | None = None
+
+    @property
+    def names_holidays(self) -> bool:
+        windows = (*self.periods, *(self.demand_charges if self.knows("demand_charges") else ()))
+        return any(each.knows("days") and HOLIDAY in each.days for each in windows)
 
 
 class DeviceEntry(Entry):
@@ -166,5 +201,6 @@ class PlantFile(Entry):
     pumps: dict[str, PumpEntry] = Field(default_factory=dict)
     valves: dict[str, ValveEntry] = Field(default_factory=dict)
     stations: dict[str, StationEntry] = Field(default_factory=dict)
+    meters: dict[str, MeterEntry] = Field(default_factory=dict)
     controller: Settings = Field(default_factory=Settings)
     plcs: dict[str, Plc] = Field(default_factory=dict)

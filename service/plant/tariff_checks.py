@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from service.plant.faults import Fault, key_of, show
-from service.plant.schema import DemandChargeEntry, PeriodEntry, TariffEntry, WindowEntry
-from service.plant.values import DAY_GROUPS, DAY_NAMES, clock_text
-from service.tariffs.calendar import MINUTES_A_DAY, window_minutes
+from service.plant.schema import DemandChargeEntry, PeriodEntry, PlantFile, TariffEntry, WindowEntry
+from service.plant.values import DAY_GROUPS, DAY_NAMES, YEAR, clock_text
+from service.tariffs.calendar import MINUTES_A_DAY
+from service.tariffs.holidays import country_of
+from service.tariffs.tariff import Window
 
 
 def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
@@ -15,7 +17,9 @@ def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
         for index, period in enumerate(tariff.periods):
             yield from _half_window(f"{key}.periods[{index + 1}]", period)
         if all(map(_has_window, tariff.periods)):
-            yield from _gaps_and_overlaps(f"{key}.periods", tariff.periods)
+            yield from _gaps_and_overlaps(f"{key}.periods", tariff.periods, tariff.names_holidays)
+        if tariff.knows("holidays") and tariff.holidays and not tariff.names_holidays:
+            yield Fault(f"{key}.holidays", 'does nothing: add "holidays" to the days of a period')
     if tariff.knows("demand_charges"):
         names = set()
         for index, charge in enumerate(tariff.demand_charges):
@@ -30,7 +34,7 @@ def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
 
 def _has_window(entry: WindowEntry) -> bool:
     both_or_neither = entry.gives("from_min") == entry.gives("to_min")
-    return both_or_neither and entry.knows("from_min", "to_min", "days")
+    return both_or_neither and entry.knows("from_min", "to_min", "days", "months", "season")
 
 
 def _half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
@@ -39,15 +43,26 @@ def _half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
         yield Fault(f"{key}.{absent}", "is missing: give both from and to, or neither for all day")
 
 
-def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry]) -> Iterator[Fault]:
+def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry], holidays: bool) -> Iterator[Fault]:
     windows = [period.window for period in periods]
+    seasons = {window.season for window in windows if window.season is not None}
+    first_days = {frozenset(s for s in seasons if day in s): day for day in reversed(YEAR)}
+    for month, day in sorted(first_days.values()):
+        dated = f" in the season from {month:02}-{day:02}" if seasons else ""
+        yield from _faults_on(key, windows, (month, day), 7 + holidays, dated)
+
+
+def _faults_on(
+    key: str, windows: Sequence[Window], day: tuple[int, int], kinds: int, dated: str
+) -> Iterator[Fault]:
     # A fault that recurs on several days is reported once: (from, to, periods) -> weekdays.
     found: dict[tuple[int, int, tuple[int, ...]], set[int]] = defaultdict(set)
-    for weekday in range(7):
+    for weekday in range(kinds):
         parts = sorted(
             (first, last, index)
             for index, window in enumerate(windows)
-            for first, last in window_minutes(window, weekday)
+            if window.takes(weekday, day)
+            for first, last in window.minutes
         )
         reached, holder = 0, 0
         for first, last, index in parts:
@@ -60,7 +75,7 @@ def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry]) -> Iterator[Fau
         if reached < MINUTES_A_DAY:
             found[reached, MINUTES_A_DAY, ()].add(weekday)
     for (first, last, pair), weekdays in sorted(found.items()):
-        when = f"from {clock_text(first)} to {clock_text(last)}{_on_days(weekdays)}"
+        when = f"from {clock_text(first)} to {clock_text(last)}{_on_days(weekdays, kinds)}{dated}"
         if pair:
             message = f"overlaps periods[{pair[0] + 1}] {when}: shorten one"
             yield Fault(f"{key}[{pair[1] + 1}]", message)
@@ -68,11 +83,12 @@ def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry]) -> Iterator[Fau
             yield Fault(key, f"leave a gap with no price {when}: add or extend a period")
 
 
-def _on_days(weekdays: Collection[int]) -> str:
-    if len(weekdays) == 7:
+def _on_days(weekdays: Collection[int], kinds: int) -> str:
+    if len(weekdays) == kinds:
         return ""
     groups = (name for name, days in DAY_GROUPS.items() if days == weekdays)
-    return " on " + next(groups, ", ".join(DAY_NAMES[day].title() for day in sorted(weekdays)))
+    names = (*DAY_NAMES, "holidays")
+    return " on " + next(groups, ", ".join(names[day].title() for day in sorted(weekdays)))
 
 
 def _demand_charge_faults(key: str, charge: DemandChargeEntry) -> Iterator[Fault]:
@@ -85,3 +101,17 @@ def _demand_charge_faults(key: str, charge: DemandChargeEntry) -> Iterator[Fault
         yield Fault(f"{key}.power_factor", "is missing: price_per_kva needs it, as in 0.92")
     elif per_kw and charge.gives("power_factor"):
         yield Fault(f"{key}.power_factor", "does nothing with price_per_kw: remove it")
+
+
+def calendar_faults(file: PlantFile) -> Iterator[Fault]:
+    if file.knows("tariffs", "country", "timezone") and not (
+        file.country or country_of(file.timezone)
+    ):
+        for name, tariff in file.tariffs.items():
+            if (
+                tariff.knows("periods", "holidays")
+                and tariff.names_holidays
+                and not tariff.holidays
+            ):
+                message = 'names holidays, but no country: add one at the top, as in country = "ES"'
+                yield Fault(key_of("tariffs", name), message)

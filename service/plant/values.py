@@ -1,7 +1,7 @@
 """The kinds of value in a plant file: amounts, clock times, days, zones and the plant's name."""
 
 import re
-from datetime import time
+from datetime import date, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -10,12 +10,16 @@ from pydantic import AfterValidator, Field, PlainValidator
 from service.plant.faults import closest, cure, show
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.holidays import check_country
-from service.tariffs.tariff import EVERY_DAY
+from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Season
 
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY_GROUPS = {"all": EVERY_DAY, "weekdays": frozenset(range(5)), "weekends": frozenset({5, 6})}
-_DAYS = DAY_GROUPS | {name: frozenset({day}) for day, name in enumerate(DAY_NAMES)}
+_DAYS = {**DAY_GROUPS, "holidays": frozenset({HOLIDAY})} | {
+    name: frozenset({day}) for day, name in enumerate(DAY_NAMES)
+}
 _SHORT_DAYS = {name[:3]: name for name in DAY_NAMES}
+
+YEAR = [((day := date(2024, 1, 1) + timedelta(days=n)).month, day.day) for n in range(366)]
 
 # Larger numbers are slips, and would ruin the solver's tolerances.
 _LARGEST = 1_000_000_000
@@ -52,7 +56,16 @@ def _weekdays(value: object) -> frozenset[int]:
     return frozenset(days)
 
 
-def _zone(value: object) -> ZoneInfo:
+def _season(value: object) -> Season:
+    ends = value if isinstance(value, tuple) and len(value) == 2 else ()
+    texts = [f"{month:02}-{day:02}" for month, day in YEAR]
+    if not ends or not all(end in texts for end in ends):
+        raise BadValueError('must be the first and last day as month-day, like ["06-01", "09-30"]')
+    first, last = map(texts.index, ends)
+    return frozenset(YEAR[first : last + 1] if first <= last else YEAR[first:] + YEAR[: last + 1])
+
+
+def zone_named(value: object) -> ZoneInfo:
     # Lower-case entries such as "localtime" and "right/..." differ from host to host.
     if isinstance(value, str) and re.fullmatch(r"[A-Z][\w+-]{1,30}(/[\w+-]{1,30}){0,2}", value):
         try:
@@ -97,7 +110,9 @@ Minutes = Annotated[float, Field(ge=0, le=MINUTES_A_DAY)]
 Timeout = Annotated[float, Field(gt=0, le=3600)]
 MinuteOfDay = Annotated[int, PlainValidator(_minute_of_day)]
 Weekdays = Annotated[frozenset[int], PlainValidator(_weekdays)]
-Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
+Zone = Annotated[ZoneInfo, PlainValidator(zone_named)]
 PlantName = Annotated[str, AfterValidator(_plant_name)]
 Label = Annotated[str, AfterValidator(_label)]
 Country = Annotated[str, AfterValidator(_country)]
+Dates = Annotated[Season, PlainValidator(_season)]
+Month = Annotated[int, Field(ge=1, le=12)]

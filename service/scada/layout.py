@@ -22,7 +22,8 @@ ALARM_CODES = (
     *("field.fault", "field.failed", "field.hand", "field.tank_low", "field.tank_high"),
     *("field.lease", "field.rival", "dispatch.local", "dispatch.write", "dispatch.full"),
     *("plan.released", "plan.limit", "plan.target", "plan.solver", "flow.table"),
-    *("flow.burst", "store.down", "store.spool", "clock.step"),
+    *("flow.burst", "store.down", "store.spool", "clock.step", "prices.stale"),
+    "files.prices",
 )
 ALARM_SUMMARY = ("any alarm", "any critical", "any unacknowledged", "any code with no bit")
 

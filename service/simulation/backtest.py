@@ -12,13 +12,16 @@ from plc_adapters.simulator.physics import Physics
 from service.clock import SimulatedClock
 from service.control.loop import ControlLoop
 from service.control.memory import Memory
+from service.control.prices import KEPT
 from service.control.records import Alarm, ControlMode, Cycle, Record
 from service.field.simulated import layout_of
 from service.field.standard_map import with_standard_map
 from service.planning.plan import Rung
 from service.planning.solver import Solver
+from service.plant.plant import Plant
 from service.simulation.instant import InstantField
 from service.simulation.scenario import Scenario
+from service.tariffs.prices import published_until
 
 Floats = NDArray[np.float64]
 MINUTE = timedelta(minutes=1)
@@ -58,10 +61,13 @@ def run_backtest(
     memory = Memory(ControlMode.AUTO, demand_m3h=history)
     # The map is never used, but a plant without one may not run in auto.
     wired = with_standard_map(plant.unwired(), "127.0.0.1", 0)
+    wired = wired.with_feeds(dict.fromkeys(plant.tariffs))
+    published = dict.fromkeys(plant.tariffs, scenario.start - KEPT)
     loop = ControlLoop(wired, field, solver, log, clock, memory)
     start_m3 = dict(physics.volumes_m3)
     positions, volumes, powers = [], [], []
-    for _ in edges[1:]:
+    for now in edges[:-1]:
+        _publish_prices(plant, loop, now, published)
         _settle(loop, field)
         positions.append(list(field.positions.values()))
         power_kw = field.flows().power_kw
@@ -89,6 +95,19 @@ def mass_balance(scenario: Scenario) -> MassBalance:
         return flows[name][min((time - scenario.start) // MINUTE, len(flows[name]) - 1)]
 
     return MassBalance(layout_of(scenario.true_plant(), {}), demand)
+
+
+def _publish_prices(
+    plant: Plant, loop: ControlLoop, now: datetime, published: dict[str, datetime]
+) -> None:
+    """The controller gets each day's prices when the market would have sent them."""
+    for name, tariff in plant.tariffs.items():
+        if (
+            tariff.feed
+            and (until := published_until(tariff, plant.timezone, now)) > published[name]
+        ):
+            loop.add_prices(name, tariff.feed.between(published[name], until).intervals())
+            published[name] = until
 
 
 def _settle(loop: ControlLoop, field: InstantField) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from service.plant.settings import ControllerKind
 from service.simulation.score import Score, saving_percent
+from service.tariffs.bill import Bill
 
 
 def level_control(scores: Sequence[Score]) -> Score | None:
@@ -40,7 +41,7 @@ def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
     """Each kind of charge, summed over meters and billing periods."""
     amounts: dict[str, list[float]] = {}
     for column, score in enumerate(scores):
-        for charge in score.charges:
+        for charge in Bill(score.charges).by_kind():
             label = charge.kind if charge.name == charge.kind else f"{charge.kind}: {charge.name}"
             amounts.setdefault(label, [0.0] * len(scores))[column] += charge.amount
     return [(label, [f"{amount:,.2f}" for amount in row]) for label, row in amounts.items()]

@@ -1,19 +1,31 @@
 """Gathers what a plant's loop must remember, from the store and from records still in the spool."""
 
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import groupby
 from typing import Any
 
 import sqlalchemy as sa
 
 from service.control.memory import Memory
-from service.control.records import Alarm, ControlMode, ModeChange, Override, Record, Switch
+from service.control.prices import KEPT as PRICES_KEPT
+from service.control.records import (
+    Alarm,
+    ControlMode,
+    ModeChange,
+    Override,
+    Peak,
+    Prices,
+    Record,
+    Switch,
+)
 from service.control.timers import REMEMBERED
 from service.forecast.history import KEPT
 from service.plant.plant import Plant
 from service.store import tables
 from service.store.database import Store
 from service.store.writing import CHANGE
+from service.tariffs.feed import Interval, PriceFeed
 
 
 def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record]) -> Memory:
@@ -23,16 +35,24 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
     alarms = {alarm.id: alarm for alarm in store.active_alarms(plant.name)}
     switches = {switch.id: switch for switch in _switches(store, plant.name, now - REMEMBERED)}
     overrides = {each.id: each for each in _overrides(store, plant.name, now)}
+    peaks, batches = _peaks(store, plant.name, now), _prices(store, plant.name, now)
     for record in waiting:
         match record:
             case ModeChange():
                 mode = record.mode
             case Alarm():
                 alarms[record.id] = record
+            case Peak():
+                peaks.append(record)
+            case Prices():
+                batches.append(record)
             case Override():
                 overrides[record.id] = record
             case Switch():
                 switches[record.id] = record
+    feeds: dict[str, PriceFeed] = {}
+    for batch in batches:
+        feeds[batch.tariff] = feeds.get(batch.tariff, PriceFeed()).with_intervals(batch.intervals)
     signals = {f"{name}.demand": name for name in plant.demands}
     history = store.hourly_means(plant.name, list(signals), now - KEPT, now)
     return Memory(
@@ -41,10 +61,12 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
         demand_m3h={signals[signal]: hours for signal, hours in history.items()},
         switches=list(switches.values()),
         overrides=[each for each in overrides.values() if each.cancelled_at is None],
+        prices={tariff: feed.intervals() for tariff, feed in feeds.items()},
+        peaks=peaks,
     )
 
 
-_RECALLED = (ModeChange, Alarm, Switch, Override)
+_RECALLED = (ModeChange, Alarm, Switch, Override, Peak, Prices)
 
 
 def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:
@@ -67,3 +89,26 @@ def _overrides(store: Store, plant: str, now: datetime) -> list[Override]:
 def override_of(row: Mapping[Any, Any]) -> Override:
     fields = {name: value for name, value in row.items() if name not in ("serial", "end", "change")}
     return Override(**fields, change=CHANGE.validate_json(row["change"]))
+
+
+def _peaks(store: Store, plant: str, now: datetime) -> list[Peak]:
+    c = tables.peaks.c
+    query = sa.select(tables.peaks).where(
+        c.plant == plant, c.billed_from > now - timedelta(days=32)
+    )
+    with store.transaction() as connection:
+        return [Peak(**row) for row in connection.execute(query).mappings()]
+
+
+def _prices(store: Store, plant: str, now: datetime) -> list[Prices]:
+    """In the batches in which they came, so that a correction still overrides."""
+    c = tables.prices.c
+    query = sa.select(c.received_at, c.tariff, c.time, c.end, c.price_per_kwh)
+    query = query.where(c.plant == plant, c.end > now - PRICES_KEPT).order_by(
+        c.received_at, c.tariff
+    )
+    with store.transaction() as connection:
+        return [
+            Prices(plant, key[0], key[1], tuple(Interval(*row[2:]) for row in rows))
+            for key, rows in groupby(connection.execute(query), lambda row: row[:2])
+        ]

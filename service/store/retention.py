@@ -117,6 +117,11 @@ class Retention:
             self._delete_plans(plant, cutoff)
             for log in (cycles, tables.commands, tables.switches, tables.audit, tables.usage):
                 self._delete(log.c.serial, log.c.plant.in_((plant, "")), log.c.time < cutoff)
+            with self._turn() as connection:
+                for kept in (tables.prices, tables.peaks):
+                    connection.execute(
+                        sa.delete(kept).where(kept.c.plant == plant, kept.c.time < cutoff)
+                    )
             made = tables.overrides.c
             self._delete(made.serial, made.plant == plant, made.end < cutoff)
             self._delete(alarms.c.serial, alarms.c.plant == plant, alarms.c.cleared_at < cutoff)

@@ -171,3 +171,25 @@ usage = _log(
     Column("cost", sa.Double, nullable=False),
     Column("saving", sa.Double),
 )
+
+prices = Table(
+    "prices",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("tariff", Text, primary_key=True),
+    Column("time", UtcTime, primary_key=True),
+    Column("end", UtcTime, nullable=False),
+    Column("price_per_kwh", sa.Double, nullable=False),
+    Column("received_at", UtcTime, nullable=False),
+)
+
+peaks = Table(
+    "peaks",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("meter", Text, primary_key=True),
+    Column("charge", Text, primary_key=True),
+    Column("billed_from", UtcTime, primary_key=True),
+    Column("time", UtcTime, nullable=False),
+    Column("power_kw", sa.Double, nullable=False),
+)

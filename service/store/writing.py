@@ -19,6 +19,8 @@ from service.control.records import (
     Measurement,
     ModeChange,
     Override,
+    Peak,
+    Prices,
     Record,
     Switch,
     Usage,
@@ -30,6 +32,16 @@ from service.store import tables
 Row = dict[str, Any]
 PLAN = TypeAdapter(Plan)
 CHANGE = TypeAdapter(Change)
+PLAIN = {
+    Measurement: tables.measurements,
+    Command: tables.commands,
+    Switch: tables.switches,
+    Audit: tables.audit,
+    Usage: tables.usage,
+    ModeChange: tables.modes,
+    Peak: tables.peaks,
+}
+"""Records whose fields are their table's columns."""
 
 
 def write_records(connection: sa.Connection, records: Iterable[Record]) -> None:
@@ -56,22 +68,17 @@ def _keys(table: sa.Table) -> list[str]:
 def _rows(record: Record) -> Iterator[tuple[sa.Table, Row]]:
     # PostgreSQL cannot hold a NUL, and one bad string would block every record behind it.
     row: Row = {k: v.replace("\0", "") if type(v) is str else v for k, v in vars(record).items()}
+    if table := PLAIN.get(type(record)):
+        yield table, row
     match record:
-        case Measurement():
-            yield tables.measurements, row
-        case Command():
-            yield tables.commands, row
-        case Switch():
-            yield tables.switches, row
-        case Audit():
-            yield tables.audit, row
-        case Usage():
-            yield tables.usage, row
+        case Prices():
+            keys = {"plant": record.plant, "tariff": record.tariff, "received_at": record.time}
+            for each in record.intervals:
+                span = {"time": each.start, "end": each.end}
+                yield tables.prices, keys | span | {"price_per_kwh": each.price_per_kwh}
         case Override():
             change = CHANGE.dump_json(record.change).decode()
             yield tables.overrides, row | {"change": change, "end": record.change.end}
-        case ModeChange():
-            yield tables.modes, row
         case Alarm():
             row["time"] = row.pop("raised_at")
             yield tables.alarms, row

@@ -1,7 +1,7 @@
 """The bill calculator: itemises what a meter's power costs, by plain arithmetic."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from math import fsum
 from typing import Literal
@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from service.tariffs.calendar import billing_spans, window_spans
+from service.tariffs.calendar import billing_spans, meter_interval, window_spans
 from service.tariffs.prices import Interval, price_intervals
 from service.tariffs.tariff import DemandCharge, Tariff
 
@@ -46,6 +46,16 @@ class Bill:
     def energy_kwh(self) -> float:
         return fsum(charge.quantity for charge in self.charges if charge.kind == "energy")
 
+    def by_kind(self) -> tuple[Charge, ...]:
+        """One line for each kind and name of charge, over all meters and billing periods."""
+        lines: dict[tuple[str, str], Charge] = {}
+        for each in self.charges:
+            name = each.kind if each.kind in ("production", "running") else each.name
+            line = lines.get((each.kind, name), Charge("", each.kind, name, 0.0, each.unit, 0.0))
+            quantity, amount = line.quantity + each.quantity, line.amount + each.amount
+            lines[each.kind, name] = replace(line, quantity=quantity, amount=amount)
+        return tuple(lines.values())
+
 
 def meter_bill(
     meter_name: str,
@@ -80,7 +90,9 @@ def meter_bills(
     if intervals is None:
         intervals = price_intervals(tariff, zone, edges[0], edges[-1])
     cost_per_kw = _cost_per_kw(intervals, seconds)
-    peak_rows = list(_peak_rows(tariff, zone, edges, seconds))
+    first, step_s = meter_interval(tariff, zone, edges[0])[0], 60 * tariff.interval_min
+    marks = np.arange(first.timestamp(), seconds[-1] + step_s, step_s)
+    peak_rows = list(_peak_rows(tariff, zone, edges, marks))
 
     charges: list[Charge] = []
     for meter, series in power_kw.items():
@@ -90,7 +102,8 @@ def meter_bills(
         charges += _energy_charges(meter, tariff, float(power @ hours), float(power @ cost_per_kw))
         charges += _block_charges(meter, tariff, power, hours)
         for charge, billed_from, rows in peak_rows:
-            peak_kw = float(power[rows].max(initial=0))
+            metered_kwh = np.diff(np.interp(marks, seconds, np.append(0, np.cumsum(power * hours))))
+            peak_kw = float(metered_kwh[rows].max(initial=0)) * 3600 / step_s
             amount = peak_kw * charge.price_per_kw
             charges.append(Charge(meter, "demand", charge.name, peak_kw, "kW", amount, billed_from))
     return charges
@@ -122,7 +135,7 @@ def _cost_per_kw(intervals: Sequence[Interval], seconds: Floats) -> Floats:
 def _peak_rows(
     tariff: Tariff, zone: ZoneInfo, edges: Sequence[datetime], seconds: Floats
 ) -> Iterator[tuple[DemandCharge, date, NDArray[np.intp]]]:
-    """For each demand charge and billing period, the periods that reach into its window."""
+    """For each demand charge and billing period, the meter's intervals that reach its window."""
     if not tariff.demand_charges:
         return
     for opens, closes in billing_spans(tariff, zone, edges[0], edges[-1]):

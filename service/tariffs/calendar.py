@@ -28,21 +28,11 @@ def local_instant(date: date, minute_of_day: int, zone: ZoneInfo) -> datetime:
     return by_old_offset
 
 
-def window_minutes(window: Window, weekday: int) -> tuple[tuple[int, int], ...]:
-    """The (from, to) minutes that a window covers on one day of the week."""
-    if weekday not in window.weekdays:
-        return ()
-    if window.from_min < window.to_min:
-        return ((window.from_min, window.to_min),)
-    parts = ((0, window.to_min), (window.from_min, MINUTES_A_DAY))
-    return tuple((first, last) for first, last in parts if first < last)
-
-
 def window_spans(window: Window, zone: ZoneInfo, start: datetime, end: datetime) -> list[Span]:
     """The parts of a range in which the wall clock is inside a window, in order."""
     spans: list[Span] = []
-    for weekday, midnight, day_start, day_end in clock_days(zone, start, end):
-        for from_min, to_min in window_minutes(window, weekday):
+    for day, midnight, day_start, day_end in clock_days(zone, start, end):
+        for from_min, to_min in window.minutes if window.opens_on(day) else ():
             first = max(day_start, midnight + timedelta(minutes=from_min))
             last = min(day_end, midnight + timedelta(minutes=to_min))
             if first < last:
@@ -71,10 +61,19 @@ def billing_spans(tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime
     return spans
 
 
+def meter_interval(tariff: Tariff, zone: ZoneInfo, instant: datetime) -> Span:
+    """The meter's averaging interval around an instant. They are counted from the local hour."""
+    step, local = timedelta(minutes=tariff.interval_min), instant.astimezone(zone)
+    into_hour = timedelta(
+        minutes=local.minute, seconds=local.second, microseconds=local.microsecond
+    )
+    return instant - into_hour % step, instant - into_hour % step + step
+
+
 def clock_days(
     zone: ZoneInfo, start: datetime, end: datetime
-) -> Iterator[tuple[int, datetime, datetime, datetime]]:
-    """Cuts a range at each local midnight and clock change: (weekday, midnight, start, end).
+) -> Iterator[tuple[date, datetime, datetime, datetime]]:
+    """Cuts a range at each local midnight and clock change: (date, midnight, start, end).
 
     Inside a piece the wall clock reads the time since `midnight`. After a clock change that is
     not when the day began, which is what makes 23- and 25-hour days come out right.
@@ -87,7 +86,7 @@ def clock_days(
         stop = midnight + _DAY
         if _offset(zone, stop) != offset:
             stop = _clock_change(zone, start.replace(microsecond=0), stop)
-        yield day.weekday(), midnight, start, min(stop, end)
+        yield day, midnight, start, min(stop, end)
         start = stop
 
 

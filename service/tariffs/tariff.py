@@ -1,9 +1,27 @@
-"""What a supplier charges: prices by time of day, rising blocks and demand charges."""
+"""What a supplier charges: prices by time, rising blocks and demand charges."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
+from zoneinfo import ZoneInfo
+
+from service.tariffs.feed import PriceFeed
+from service.tariffs.holidays import is_holiday
 
 EVERY_DAY = frozenset(range(7))
+HOLIDAY = 7
+"""The eighth kind of day, in a tariff that names holidays."""
+Season = frozenset[tuple[int, int]]
+"""Dates as (month, day)."""
+
+
+@dataclass(frozen=True)
+class Holidays:
+    country: str | None
+    extra: frozenset[date] = frozenset()
+
+    def __contains__(self, day: date) -> bool:
+        return day in self.extra or is_holiday(day, self.country)
 
 
 @dataclass(frozen=True)
@@ -13,7 +31,27 @@ class Window:
     from_min: int = 0
     to_min: int = 1440
     weekdays: frozenset[int] = EVERY_DAY
-    """Monday is 0. Judged by the local date of the instant itself."""
+    """Monday is 0. Judged by the local date of the instant itself, as the season is."""
+    season: Season | None = None
+    holidays: Holidays | None = None
+
+    def opens_on(self, day: date) -> bool:
+        kind = HOLIDAY if self.holidays and day in self.holidays else day.weekday()
+        return self.takes(kind, (day.month, day.day))
+
+    def takes(self, kind: int, month_and_day: tuple[int, int]) -> bool:
+        in_season = self.season is None or month_and_day in self.season
+        return in_season and (
+            kind in self.weekdays or (kind == HOLIDAY and self.weekdays >= EVERY_DAY)
+        )
+
+    @property
+    def minutes(self) -> tuple[tuple[int, int], ...]:
+        """The (from, to) minutes that it covers on a day when it opens."""
+        if self.from_min < self.to_min:
+            return ((self.from_min, self.to_min),)
+        parts = ((0, self.to_min), (self.from_min, 1440))
+        return tuple((first, last) for first, last in parts if first < last)
 
 
 @dataclass(frozen=True)
@@ -41,6 +79,23 @@ class DemandCharge:
 
 
 @dataclass(frozen=True)
+class Market:
+    """How a market's price becomes the utility's, and when it is known."""
+
+    factor: float = 1.0
+    markup_per_kwh: float = 0.0
+    add_periods: bool = False
+    """Whether the tariff's periods are a network charge on top, rather than a stand-in."""
+    published_min: int = 13 * 60
+    """The minute of the day at which the next day's prices come out."""
+    timezone: ZoneInfo | None = None
+    """The market's. By default, the plant's."""
+    column: str | None = None
+    unit: str | None = None
+    """Both for its files."""
+
+
+@dataclass(frozen=True)
 class Tariff:
     name: str
     periods: tuple[PricePeriod, ...]
@@ -51,3 +106,8 @@ class Tariff:
     demand_charges: tuple[DemandCharge, ...] = ()
     billing_period: Literal["day", "week", "month"] = "month"
     """Local calendar days, weeks from Monday, or calendar months."""
+    interval_min: int = 15
+    """A demand charge bills the highest mean over one of the meter's intervals."""
+    market: Market | None = None
+    feed: PriceFeed | None = None
+    """The market's prices, as far as they are known."""

@@ -32,10 +32,10 @@ def test_changing_the_mode_needs_an_operator_and_is_audited(serve, bearer, runni
 
 def test_route_whose_author_forgot_the_role_still_needs_an_operator(serve, bearer):
     router = APIRouter()
-    router.post("/static/forgotten")(lambda: "done")
+    router.post("/docs")(lambda: "done")
     api = serve(router)
     callers = ({}, bearer["viewer"], bearer["operator"])
-    assert [api.post("/static/forgotten", headers=h).status_code for h in callers] == [
+    assert [api.post("/docs", headers=h).status_code for h in callers] == [
         401,
         403,
         200,

@@ -41,7 +41,7 @@ def test_each_block_adds_only_to_the_power_above_it():
     }
 
 
-@pytest.mark.parametrize(("hours", "peak"), [((0, 7, 19, 24), 5), ((0, 7.01, 19, 24), 90)])
+@pytest.mark.parametrize(("hours", "peak"), [((0, 7, 19, 24), 5), ((0, 7.05, 19, 24), 22)])
 def test_a_demand_charge_sees_only_power_that_reaches_into_its_window(hours, peak):
     tariff = replace(TARIFF, demand_charges=(DemandCharge("day", 2, Window(420, 1140)),))
     assert lines(tariff, hours, [90, 5, 80])["day"] == (peak, 2 * peak)

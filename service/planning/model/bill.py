@@ -3,6 +3,7 @@
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.model.peaks import meter_uses, pay_for_mean_peak, pay_for_whole_peak
 from service.planning.problem import Problem
 from service.plant.plant import Meter, Mode
 
@@ -26,11 +27,12 @@ def _running_cost(problem: Problem, mode: Mode) -> Numbers:
 
 
 def pay_for_power(model: Model) -> None:
-    """excess[b,k] ≥ power[k] − above[b] for each block; peak[c] ≥ power[k] inside c's window."""
+    """excess[b,k] ≥ power[k] − above[b] for each block, and then the meter's peaks."""
     shape = model.shape
     hours = model.parameters("hours", shape.periods, lambda p: p.grid.hours)
     for meter in shape.meters.values():
-        blocks, peaks = shape.blocks[meter.tariff], shape.peaks[meter.tariff]
+        blocks = shape.blocks[meter.tariff]
+        peaks = [index for index, peak in enumerate(shape.peaks) if peak.meter == meter.name]
         if not (blocks or peaks):
             continue
         power_kw, most_kw = _meter_power(model, meter)
@@ -40,11 +42,12 @@ def pay_for_power(model: Model) -> None:
                 for k in model.periods:
                     model.require(excess[k] >= power_kw[k] - block.above_kw)
                 model.charge([block.extra_per_kwh * h for h in hours], excess)
-        for peak in peaks:
-            highest = model.variables("peak", 1)
-            for k in peak.periods:
-                model.require(highest[0] >= power_kw[k])
-            model.charge([peak.price_per_kw], highest)
+        uses = meter_uses(model, meter) if peaks and shape.whole_peaks else None
+        for index in peaks:
+            if uses:
+                pay_for_whole_peak(model, index, uses)
+            else:
+                pay_for_mean_peak(model, index, power_kw, most_kw)
 
 
 def _meter_power(model: Model, meter: Meter) -> tuple[list[Term], float]:

@@ -72,8 +72,8 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             best = values
             worth_trying = cost - max(effort.absolute_gap, effort.relative_gap * abs(cost))
         else:
-            binary = int(np.where(doubt > WHOLE, shares, -1).argmax())
-            value = float(shares[binary] > 0.3)
+            binary = int(np.where(doubt > WHOLE, shares + lp.weighty, -1).argmax())
+            value = float(shares[binary] > (0.9 if lp.weighty[binary] else 0.3))
             heapq.heappush(waiting, tried.fixing(binary, 1 - value, cost, node))
             branch = tried.fixing(binary, value, cost, node)
     return Outcome(best, exhausted=False)

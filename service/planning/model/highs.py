@@ -67,4 +67,8 @@ class _Built:
         splits: dict[str, dict[str, list[float]]] = {}
         for (demand, tank), columns in self._splits.items():
             splits.setdefault(demand, {})[tank] = values[columns].clip(0).tolist()
-        return Schedule(shares, splits)
+        peaks_kw = [
+            float(sum(kw * values[self.translation.columns([term])[0]] for kw, term in parts))
+            for _, parts in sorted(self.model.peaks.items())
+        ]
+        return Schedule(shares, splits, peaks_kw)

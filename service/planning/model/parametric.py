@@ -29,6 +29,10 @@ class Model:
         self.volumes: dict[str, list[Term]] = {}
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
+        self.peaks: dict[int, list[tuple[float, Term]]] = {}
+        """By peak term: the multiples of variables that add up to it."""
+        self.settled_first: list[Term] = []
+        """Binaries that outweigh all others."""
         self.costs: list[Term] = []
         self.all_parameters: list[Term] = []
         self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []

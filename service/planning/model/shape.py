@@ -1,22 +1,20 @@
 """The part of a problem that fixes a model's rows and columns. The rest is parameters."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from service.planning.plan import Rung
 from service.planning.problem import Goal, Problem
 from service.plant.plant import Meter, Pump, Station
-from service.tariffs.calendar import billing_spans, window_spans
 from service.tariffs.tariff import Block
 
 
 @dataclass(frozen=True)
 class Peak:
-    """One demand charge in one billing period."""
-
-    price_per_kw: float
-    periods: tuple[int, ...]
+    meter: str
+    periods: tuple[int, ...] | None
+    """Those in its window, unless they move from cycle to cycle."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +33,9 @@ class Shape:
     pumps: Mapping[str, Pump]
     meters: Mapping[str, Meter]
     blocks: Mapping[str, tuple[Block, ...]]
-    peaks: Mapping[str, tuple[Peak, ...]]
-    """Both by tariff."""
+    """By tariff."""
+    peaks: tuple[Peak, ...]
+    whole_peaks: bool
     goals: tuple[tuple[str, str, int | None], ...]
     """The tank and kind of each, and its period unless that moves from cycle to cycle."""
     held_stations: tuple[str, ...]
@@ -67,7 +66,11 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         pumps=plant.pumps,
         meters=plant.meters,
         blocks={name: tariff.blocks for name, tariff in plant.tariffs.items()},
-        peaks={name: tuple(_peaks(problem, name)) for name in plant.tariffs},
+        peaks=tuple(
+            Peak(term.meter, tuple(term.periods(grid)) if _is_one_off(problem) else None)
+            for term in problem.peaks
+        ),
+        whole_peaks=problem.whole_peaks,
         goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
         held_stations=tuple(n for n, s in plant.stations.items() if held.intersection(s.devices)),
         capped=tuple(dict.fromkeys(cap.pumps for cap in problem.caps)),
@@ -79,8 +82,12 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
     )
 
 
+def _is_one_off(problem: Problem) -> bool:
+    return problem.effort.max_nodes is None
+
+
 def _fixed_period(problem: Problem, goal: Goal) -> int | None:
-    one_off = problem.effort.max_nodes is None
+    one_off = _is_one_off(problem)
     return problem.grid.period_ending(goal.time) if one_off or goal.kind == "end" else None
 
 
@@ -91,18 +98,3 @@ def _timer_periods(problem: Problem) -> int:
         return 0
     reach_min = grid.offsets_min[grid.whole] + max(timers)
     return min(bisect_left(grid.offsets_min, reach_min), len(grid))
-
-
-def _peaks(problem: Problem, tariff_name: str) -> Iterator[Peak]:
-    grid, zone = problem.grid, problem.plant.timezone
-    tariff = problem.plant.tariffs[tariff_name]
-    for charge in tariff.demand_charges:
-        for first, last in billing_spans(tariff, zone, grid.start, grid.end):
-            spans = window_spans(charge.window, zone, max(first, grid.start), min(last, grid.end))
-            periods = tuple(
-                k
-                for k in range(len(grid))
-                if any(start < grid.edges[k + 1] and grid.edges[k] < end for start, end in spans)
-            )
-            if periods:
-                yield Peak(charge.price_per_kw, periods)

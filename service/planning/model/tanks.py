@@ -115,11 +115,11 @@ def reach_goals(model: Model) -> None:
             reached = sum(due[k] * model.volumes[tank][k] for k in model.periods)
         else:
             reached = model.volumes[tank][period]
-        if shape.margins and kind == "target":
+        if shape.margins:
             tolerated = model.variables("tolerated", 1)
             tolerated[0].setub(model.parameter("most", lambda p, g: p.goals[g].tolerance_m3, index))
             price = model.parameter("tolerated_price", lambda p: p.weights.tolerated_per_m3)
-            model.charge([price], tolerated)
+            model.charge([price * (2 if kind == "end" else 1)], tolerated)
             reached = reached + tolerated[0]
         if kind in soft[shape.rung]:
             linear = shape.reward_overshoot and shape.rung is Rung.PENALTY

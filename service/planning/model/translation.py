@@ -37,6 +37,8 @@ class Matrix:
     values: Array
     integers: Indices
     """The columns that must be whole."""
+    weighty: NDArray[np.bool_]
+    """Which of those to settle first."""
 
 
 class Translation:
@@ -48,6 +50,7 @@ class Translation:
             **{id(each): (1.0, _CONSTANT, (n,)) for n, each in enumerate(model.all_parameters)},
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
+        self._weighty = np.isin(self._integers, self.columns(model.settled_first))
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
         self._cost = self._compile([model.pyomo.cost.expr])
@@ -83,6 +86,7 @@ class Translation:
             rows=self._entry_rows[kept].astype(np.int32),
             values=entries[kept].astype(float),
             integers=self._integers,
+            weighty=self._weighty,
         )
 
     def _compile(self, expressions: Sequence[Term], default: float = 0.0) -> "_Polynomials":

@@ -1,0 +1,101 @@
+"""The week ahead, coarsely: it sets the daily plan's peak budgets and end volumes.
+
+A day's plan alone would weigh a whole month's demand charge against one day's saving.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from service.planning.assemble import assemble_plan
+from service.planning.peaks import PeakKey
+from service.planning.plan import Plan, Rung
+from service.planning.power import power_levels, whole_peaks_fit
+from service.planning.problem import Goal, PeakTerm, Problem, Schedule
+from service.planning.solver import Solver, SolverError
+
+ROUNDS = 4
+SETTLED_PRICE = 3.0
+"""Passing a budget that has been settled costs this many times the charge."""
+END_TOLERANCE = 0.25
+"""As a part of a tank's span."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    plan: Plan
+    budget_kw: Mapping[PeakKey, float]
+
+    def volume_m3(self, tank: str, time: datetime) -> float:
+        edges = [edge.timestamp() for edge in self.plan.edges]
+        volumes = (self.plan.start_m3[tank], *self.plan.volumes_m3[tank])
+        return float(np.interp(time.timestamp(), edges, volumes))
+
+
+def look_ahead(problem: Problem, solver: Solver, seconds: float) -> Outlook | None:
+    """None if the solver gives nothing. The daily plan then pays each new peak in full."""
+    problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
+    rounds = 0 if whole_peaks_fit(problem.plant) else ROUNDS
+    levels = {m.name: power_levels(problem.plant, m.pumps) for m in problem.plant.meters.values()}
+    unsettled = set(range(len(problem.peaks)))
+    try:
+        schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
+        for left in range(rounds, 0, -1):
+            if schedule:
+                problem = _settle(problem, schedule, levels, unsettled, left)
+                schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
+    except SolverError:
+        return None
+    if schedule is None:
+        return None
+    budgets = {
+        term.key: next((kw for kw in levels[term.meter] if kw >= peak_kw - 1e-3), peak_kw)
+        for term, peak_kw in zip(problem.peaks, schedule.peaks_kw, strict=True)
+    }
+    return Outlook(assemble_plan(problem, schedule), budgets)
+
+
+def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
+    """Falling behind the week's volumes has a mild price. It is no reason to set a new peak."""
+
+    def following(goal: Goal) -> Goal:
+        limits, tank = problem.limits[goal.tank], problem.plant.tanks[goal.tank]
+        highest_m3 = limits.max_m3[-1] - limits.high_margin_m3[-1]
+        volume_m3 = min(outlook.volume_m3(goal.tank, goal.time), highest_m3)
+        return replace(goal, volume_m3=volume_m3, tolerance_m3=END_TOLERANCE * tank.span_m3)
+
+    return replace(
+        problem, goals=tuple(following(g) if g.kind == "end" else g for g in problem.goals)
+    )
+
+
+def _for_this_week(term: PeakTerm, problem: Problem) -> PeakTerm:
+    """A peak also serves the rest of its billing period, so the week bears only its share."""
+    first = max(term.billed_from, problem.grid.start)
+    share = (min(term.billed_until, problem.grid.end) - first) / (term.billed_until - first)
+    return replace(term, price_per_kw=term.price_per_kw * share)
+
+
+def _settle(
+    problem: Problem,
+    schedule: Schedule,
+    levels: Mapping[str, list[float]],
+    unsettled: set[int],
+    rounds_left: int,
+) -> Problem:
+    """Move some peaks to a power that whole pumps draw. The next solve adapts the others."""
+    terms, moves = list(problem.peaks), []
+    for index in unsettled:
+        term, peak_kw = terms[index], schedule.peaks_kw[index]
+        usable = [kw for kw in levels[term.meter] if rounds_left > 1 or kw >= peak_kw - 1e-3]
+        nearest = min(((abs(kw - peak_kw), kw) for kw in usable), default=(0, peak_kw))[1]
+        moves.append((abs(nearest - peak_kw) * term.price_per_kw, index, nearest))
+    off_level = sorted(move for move in moves if move[0] > 1e-3)
+    for _, index, kw in off_level[: -(-len(off_level) // rounds_left)]:
+        term = terms[index]
+        price = term.price_per_kw * SETTLED_PRICE
+        terms[index] = replace(term, free_kw=max(kw, term.free_kw), price_per_kw=price)
+        unsettled.remove(index)
+    return replace(problem, peaks=tuple(terms))

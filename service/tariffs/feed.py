@@ -1,0 +1,105 @@
+"""A market's prices as far as they are known, and estimates of the rest."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+HOUR_S, DAY_S = 3600, 86400
+LEARNT_DAYS = 28
+HALF_LIFE_DAYS = 3.0
+OTHER_KIND_OF_DAY = 0.15
+"""What a weekday's price says of a weekend's, or the reverse."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    start: datetime
+    end: datetime
+    price_per_kwh: float
+    estimated: bool = False
+
+
+class PriceFeed:
+    """Immutable. Its rows are (start, end, price), in order, with Unix times."""
+
+    def __init__(self, rows: NDArray[np.float64] | None = None) -> None:
+        self._rows = np.empty((0, 3)) if rows is None else rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def with_intervals(self, intervals: Iterable[Interval]) -> "PriceFeed":
+        """New prices replace those that they overlap. The same feed, if nothing is new."""
+        new = np.array(
+            sorted((i.start.timestamp(), i.end.timestamp(), i.price_per_kwh) for i in intervals)
+        )
+        if not len(new):
+            return self
+        cuts = np.unique(np.concatenate((self._rows[:, :2], new[:, :2])))
+        prices = _prices_at(new, cuts[:-1])
+        prices = np.where(np.isnan(prices), _prices_at(self._rows, cuts[:-1]), prices)
+        rows = np.column_stack((cuts[:-1], cuts[1:], prices))[~np.isnan(prices)]
+        return self if np.array_equal(rows, self._rows) else PriceFeed(rows)
+
+    def between(self, start: datetime, end: datetime) -> "PriceFeed":
+        """The intervals that reach into a span."""
+        first = np.searchsorted(self._rows[:, 1], start.timestamp(), "right")
+        return PriceFeed(self._rows[first : np.searchsorted(self._rows[:, 0], end.timestamp())])
+
+    def intervals(self) -> list[Interval]:
+        return [
+            Interval(_instant(start), _instant(end), p) for start, end, p in self._rows.tolist()
+        ]
+
+    def first_gap(self, start: datetime, end: datetime) -> datetime | None:
+        reached = start
+        for interval in self.between(start, end).intervals():
+            if interval.start > reached:
+                break
+            reached = interval.end
+        return reached if reached < end else None
+
+    def cover(self, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[Interval]:
+        """A price for all of a span. It is NaN where there is nothing to estimate from."""
+        reached = start
+        for known in self.between(start, end).intervals():
+            yield from self._estimates(zone, reached, known.start)
+            reached = min(known.end, end)
+            yield Interval(max(known.start, start), reached, known.price_per_kwh)
+        yield from self._estimates(zone, reached, end)
+
+    def _estimates(self, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[Interval]:
+        """Each hour as it was on the last known days, the recent and the similar weighing most."""
+        if start >= end:
+            return
+        past = self._rows[self._rows[:, 1] <= start.timestamp()]
+        past = past[past[:, 1] > past[:, 1].max(initial=0) - LEARNT_DAYS * DAY_S]
+        days, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
+        local = [_instant(hour * HOUR_S).astimezone(zone) for hour in days.tolist()]
+        hours = np.array([time.hour for time in local], dtype=int)[which]
+        weekends = np.array([time.weekday() >= 5 for time in local], dtype=bool)[which]
+        age_days = (past[:, 0].max(initial=0) - past[:, 0]) / DAY_S
+        weights = (past[:, 1] - past[:, 0]) * 0.5 ** (age_days / HALF_LIFE_DAYS)
+        while start < end:
+            until = min(start.replace(minute=0, second=0, microsecond=0) + timedelta(hours=1), end)
+            time = start.astimezone(zone)
+            like = weights * np.where(weekends == (time.weekday() >= 5), 1.0, OTHER_KIND_OF_DAY)
+            like = like * (hours == time.hour) if (hours == time.hour).any() else like
+            price = float(like @ past[:, 2] / like.sum()) if len(past) else np.nan
+            yield Interval(start, until, price, estimated=True)
+            start = until
+
+
+def _prices_at(rows: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+    if not len(rows):
+        return np.full(len(times), np.nan)
+    found = rows[(np.searchsorted(rows[:, 0], times, "right") - 1).clip(0)]
+    return np.where((found[:, 0] <= times) & (times < found[:, 1]), found[:, 2], np.nan)
+
+
+def _instant(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
