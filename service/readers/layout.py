@@ -26,6 +26,7 @@ _HOUR_NAME = re.compile(
 )
 _TIME_NAME = re.compile(r"time|date|zeit|datum|fecha|data|epoch|unix|stamp|^ts?$")
 _END_NAME = re.compile(r"\b(end|ending|to|until|bis|ende|fin|fine|hasta)\b")
+_NOT_A_START = re.compile(rf"{_END_NAME.pattern}|updat|creat|publi|modif|receiv")
 _COUNT = re.compile(r"(\d{1,3})(?:[.,]0+)?")
 
 
@@ -95,6 +96,13 @@ class Layout:
         rows = [row for row in (self.header, self.units) if row]
         return " ".join(row.cell(column) for row in rows for column in self.time.used)
 
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.body]
+
+    def with_rows(self, rows: list[int]) -> "Layout":
+        body, moments = [self.body[row] for row in rows], [self.moments[row] for row in rows]
+        return replace(self, body=body, moments=moments)
+
 
 def find_layout(rows: list[Row], source: Source) -> Layout:
     time = _find_day_column(rows[:_SAMPLE_ROWS], source)
@@ -107,10 +115,11 @@ def find_layout(rows: list[Row], source: Source) -> Layout:
 
 
 def names_an_end(header: str) -> bool:
-    return _END_NAME.search(_words(header)) is not None
+    return _END_NAME.search(words(header)) is not None
 
 
-def _words(header: str) -> str:
+def words(header: str) -> str:
+    """In lower case, with "HourUTC" and "hour_utc" both as "hour utc"."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower()
 
 
@@ -127,7 +136,8 @@ def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
     ]
     counts = {time: sum(time.read(row) is not None for row in sample) for time in candidates}
     if most := max(counts.values()):
-        return next(time for time, count in counts.items() if 2 * count > most)
+        found = [time for time, count in counts.items() if 2 * count > most]
+        return next((time for time in found if _is_utc_start(time, sample)), found[0])
     if len(sample) == 1:
         raise source.fault("there are no rows below the header; add some", sample[0].line)
     row = next((row for row in sample if row.cells[0][:1].isdigit()), sample[-1])
@@ -136,6 +146,12 @@ def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
         " such as 2025-01-31 14:00, then values, separated by commas, semicolons or tabs",
         row.line,
     )
+
+
+def _is_utc_start(time: TimeColumns, sample: list[Row]) -> bool:
+    """Beside a column of local times, one in UTC is the surer."""
+    names = [words(row.cell(time.day)) for row in sample if not time.read(row)]
+    return any(re.search(r"\butc\b", name) and not _NOT_A_START.search(name) for name in names)
 
 
 def _has_values(row: Row, time: TimeColumns) -> bool:
@@ -202,7 +218,7 @@ def _add_clock_columns(time: TimeColumns, sample: list[Row], header: Row | None)
         return sum(bool(re.search(pattern, row.cell(column))) for row in sample) / len(sample)
 
     def name(column: int) -> str:
-        return _words(header.cell(column)) if header else ""
+        return words(header.cell(column)) if header else ""
 
     if all(stamp.clock in (None, Clock(0)) for stamp in starts):
         repeats = max(Counter(stamp.day for stamp in starts).values()) > 2

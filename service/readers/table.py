@@ -62,9 +62,24 @@ def read_table(
 ) -> Table:
     """Read CSV or xlsx. `zone` is that of local times; `name` is what messages call bytes."""
     source = Source(name if isinstance(file, bytes) else str(file), hints)
-    rows, separator = _split(file if isinstance(file, bytes) else _load(file, source), source)
-    layout = find_layout(rows, source)
-    columns, labels = _read_columns(layout, separator, source)
+    rows, separator = read_rows(file, source)
+    return tabulate(find_layout(rows, source), separator, zone, source)
+
+
+def read_rows(file: Path | bytes, source: Source) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the separator between their cells."""
+    return _split(file if isinstance(file, bytes) else _load(file, source), source)
+
+
+def tabulate(
+    layout: Layout,
+    separator: str,
+    zone: tzinfo | None,
+    source: Source,
+    only: dict[int, str] | None = None,
+) -> Table:
+    """`only` gives the headers of the columns to read, by position. By default all are read."""
+    columns, labels = _read_columns(layout, only or name_columns(layout, source), separator, source)
     values = np.column_stack([column.values for column in columns])
     empty = [bool(flag) for flag in np.all(np.isnan(values), axis=1)]
     timeline = place_rows(layout, empty, zone, source)
@@ -111,12 +126,11 @@ def _split(data: bytes, source: Source) -> tuple[list[Row], str]:
 
 
 def _read_columns(
-    layout: Layout, separator: str, source: Source
+    layout: Layout, headers: dict[int, str], separator: str, source: Source
 ) -> tuple[list[Column], dict[str, list[str]]]:
     lines = [row.line for row in layout.body]
     numeric: dict[int, list[str]] = {}
     labels: dict[str, list[str]] = {}
-    headers = _name_columns(layout, source)
     for index, header in headers.items():
         cells = [row.cell(index) for row in layout.body]
         if _QUALITY.search(header) and not any(map(is_number, cells)):
@@ -142,7 +156,7 @@ def _read_columns(
     return columns, labels
 
 
-def _name_columns(layout: Layout, source: Source) -> dict[int, str]:
+def name_columns(layout: Layout, source: Source) -> dict[int, str]:
     """The header of each column that is not time, a row counter or empty padding."""
     headers = {}
     used = layout.time.used

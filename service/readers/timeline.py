@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from service.errors import InputError
 from service.readers.dates import settle_dates
-from service.readers.layout import Layout, Moment, names_an_end
+from service.readers.layout import Layout, Moment, names_an_end, words
 from service.readers.source import Source
 from service.readers.stamps import DAY_S, Clock, Day, read_clock
 
@@ -66,7 +66,7 @@ def _clock(moment: Moment) -> Clock:
 
 
 def _zone_in_header(header: str) -> tzinfo | None:
-    header = header.upper().replace("_", " ")
+    header = words(header).upper()
     for pattern, name in _HEADER_ZONES.items():
         if re.search(pattern, header):
             return ZoneInfo(name)

@@ -1,0 +1,34 @@
+"""`pumpwise prices`: a price file as Pumpwise reads it."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli import file_options as files
+from service.readers.hints import Hints
+
+
+def prices(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A market's download, or a table.")],
+    timezone: files.Timezone = None,
+    column: files.Column = None,
+    unit: files.Unit = None,
+    date_order: files.DateOrder = None,
+    decimal: files.Decimal = None,
+    hour_ending: files.HourEnding = None,
+    sheet: files.Sheet = None,
+    encoding: files.Encoding = None,
+) -> None:
+    """Read a price file, and print CSV of UTC intervals and prices per kWh."""
+    from service.readers.prices import read_prices
+
+    hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
+    found = read_prices(file, files.read_zone(timezone), hints, column)
+    for note in found.notes:
+        typer.echo(note, err=True)
+    print("start,end,price_per_kwh")
+    for each in found.intervals:
+        price = Decimal(repr(each.price_per_kwh))  # to print 0.00001 without an exponent
+        print(f"{each.start.isoformat()},{each.end.isoformat()},{price:f}")
