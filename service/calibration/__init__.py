@@ -1,0 +1,1 @@
+"""Fits the flows and power of a plant's modes to its history."""

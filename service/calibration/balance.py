@@ -1,0 +1,142 @@
+"""Fits what each mode adds to a tank, from the tank's level.
+
+gain + outflow = Σ inflow[mode] · share[mode] - unmetered demand
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.calibration.figures import LEAST_MINUTES, Figure, Quantity, Verdict
+from service.calibration.regression import covariance, regress
+from service.calibration.shares import Floats, History
+from service.plant.plant import Plant, Tank
+
+WINDOW_MIN = 15
+BRIM = 0.005
+"""Within this part of its capacity from either end, a tank may be spilling or dry."""
+LEAST_NOISE = 0.01
+"""As a part of the largest inflow: a switch is only timed to a fraction of a minute."""
+LEAST_ALONE = 0.25
+"""In windows: how much of a mode's running the other terms must leave unexplained."""
+
+Shares = Mapping[str, Mapping[str, Floats]]
+"""By station and mode."""
+
+
+def local_hours(plant: Plant, history: History) -> Floats:
+    """The time of day in the middle of each minute."""
+    times = (history.start + timedelta(minutes=n) for n in range(history.minutes))
+    local = (time.astimezone(plant.timezone) for time in times)
+    return np.array([time.hour + (time.minute + 0.5) / 60 for time in local])
+
+
+def is_empty(tank: Tank, history: History) -> NDArray[np.bool_]:
+    return _smoothed(history.bridged(f"{tank.name}.volume")) <= BRIM * tank.capacity_m3
+
+
+def fit_inflows(
+    plant: Plant, tank: Tank, history: History, shares: Shares, hours: Floats
+) -> list[Figure]:
+    """A figure for each mode that fills or drains the tank."""
+    figures = [
+        Figure(station.name, mode.name, Quantity.INFLOW, tank.name, flow, 0, Verdict.UNUSED)
+        for station in plant.stations.values()
+        for mode in station.modes
+        if (flow := mode.inflow_m3h.get(tank.name))
+    ]
+    if not figures:
+        return []
+    volume = history.bridged(f"{tank.name}.volume")
+    outflow = _outflow(plant, tank, history, volume)
+    running = np.column_stack([shares[figure.station][figure.mode] for figure in figures])
+    good = ~np.isnan(volume + running.sum(axis=1) + (0 if outflow is None else outflow))
+    good &= ~is_empty(tank, history) & (_smoothed(volume) < (1 - BRIM) * tank.capacity_m3)
+    whole = _blocks(good.astype(np.float64)) == 1
+    usable = whole[1:] & whole[:-1]
+    design = _windows(running)
+    minutes = design[usable].sum(axis=0) * WINDOW_MIN
+    for n, ran in enumerate(np.nansum(running, axis=0)):
+        if ran or np.isnan(running[:, n]).all():
+            figures[n] = replace(figures[n], minutes=round(minutes[n]), verdict=Verdict.TOO_LITTLE)
+    if not (used := np.flatnonzero(minutes > 0)).size:
+        return figures
+
+    in_file = np.array([figure.in_file for figure in figures])
+    gain_m3h = np.diff(_blocks(volume)) * 60 / WINDOW_MIN
+    net_m3h = running @ in_file
+    if outflow is None:
+        others = _windows(_daily_shapes(hours))
+    else:
+        gain_m3h += _windows(outflow)
+        net_m3h -= outflow
+        others = _steady_loss(design[usable][:, used], len(design))
+    # A gauge lags the pumps' feedback. Left out, that would make short runs look weak.
+    lag = np.diff(_blocks(net_m3h)) / np.abs(in_file).max()
+    design = np.column_stack([design[:, used], others, lag])
+    fits = _fit([figures[n] for n in used], design, gain_m3h, usable)
+    for n, figure in zip(used.tolist(), fits, strict=True):
+        figures[n] = figure
+    return figures
+
+
+def _fit(
+    figures: list[Figure], design: Floats, gain_m3h: Floats, usable: NDArray[np.bool_]
+) -> list[Figure]:
+    """The design's first columns are the figures' own."""
+    least_noise = LEAST_NOISE * max(abs(figure.in_file) for figure in figures)
+    estimates = regress(design, gain_m3h, usable, least_noise)
+    if estimates is None:
+        return figures
+    spread, fits = covariance(design[usable]), []
+    for n, figure in enumerate(figures):
+        if figure.minutes < LEAST_MINUTES:
+            fits.append(figure)
+        elif spread[n, n] * LEAST_ALONE > 1:
+            tied = np.abs(spread[n, : len(figures)]) > 0.2 * spread[n, n]
+            names = [f"{f.station} {f.mode}" for k, f in enumerate(figures) if tied[k] and k != n]
+            partners = tuple(names or ["the demand"])
+            fits.append(replace(figure, verdict=Verdict.INSEPARABLE, confused_with=partners))
+        else:
+            fits.append(replace(figure, verdict=Verdict.UNCERTAIN, estimate=estimates[n]))
+    return fits
+
+
+def _outflow(plant: Plant, tank: Tank, history: History, volume: Floats) -> Floats | None:
+    """None if unmetered. A stored demand will not do: it may come from the file's own flows."""
+    outflow = history.bridged(f"{tank.name}.outflow")
+    if 2 * np.isfinite(outflow + volume).sum() > np.isfinite(volume).sum():
+        return outflow
+    serves = any(tank.name in demand.tanks for demand in plant.demands.values())
+    return None if serves else np.zeros(history.minutes)
+
+
+def _daily_shapes(hours: Floats) -> Floats:
+    """A level for each hour, lest a tariff's timetable pass for flow, and waves to slope them."""
+    angles = np.outer(hours, [1, 2, 3]) * 2 * np.pi / 24
+    return np.column_stack([np.eye(24)[hours.astype(int)], np.sin(angles), np.cos(angles)])
+
+
+def _steady_loss(modes: Floats, rows: int) -> Floats:
+    """A column for a leak or a meter's offset, unless a pump that never stops would mimic it."""
+    spread = covariance(np.column_stack([modes, np.ones(len(modes))]))
+    return np.ones((rows, int(spread[-1, -1] * LEAST_ALONE < 1)))
+
+
+def _smoothed(volume: Floats) -> Floats:
+    """Choosing minutes by single readings would choose them by their noise."""
+    return np.convolve(np.pad(volume, 2, mode="edge"), np.full(5, 0.2), "valid").astype(np.float64)
+
+
+def _blocks(series: Floats) -> Floats:
+    count = len(series) // WINDOW_MIN
+    blocks = series[: count * WINDOW_MIN].reshape(count, WINDOW_MIN, *series.shape[1:])
+    return np.asarray(blocks.mean(axis=1))
+
+
+def _windows(rates: Floats) -> Floats:
+    """The mean rate from one block to the next, weighted as the blocks' mean volumes feel it."""
+    return np.diff(_blocks(np.cumsum(np.nan_to_num(rates), axis=0)), axis=0) / WINDOW_MIN
