@@ -57,8 +57,6 @@ def forecast(
     history = demands.hourly(zone, before=start)
     if not any(history.values()):
         raise InputError(f"--at: {file} has no readings before {at}: give a later time")
-    for note in demands.notes:
-        typer.echo(note, err=True)
 
     table: list[tuple[str, Sequence[float | None]]] = []
     for name in demands.columns:

@@ -56,7 +56,9 @@ def _find_separator(text: str) -> str:
     bare = [re.sub(r'"[^"]*"', "", line).strip(" ") for line in lines]
     dated = [line for line in bare if re.search(r"\d", line)] or bare
     # The comma comes last because it is also a decimal mark.
-    for separator in ";\t|":
+    # A bar may be part of a name, such as BZN|FI, in a table whose header has only commas.
+    bars = sum("|" in line for line in bare) >= sum("," in line for line in bare)
+    for separator in ";\t|" if bars else ";\t":
         if 2 * sum(separator in line for line in dated) > len(dated):
             return separator
     return ","

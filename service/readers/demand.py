@@ -13,9 +13,14 @@ from service.readers.stamps import read_clock_range
 from service.readers.table import Column, Table, read_table
 from service.readers.timeline import HOUR_S
 from service.readers.units import flow_factor_m3h, split_unit
+from service.readers.zones import without_country, zones_with_offsets
 
 _UNIT_CURE = "give --unit, such as L/s, m3/h, m3/d, MLD or gpm"
 _NO_READING = (-999.0, -999.9, -9999.0, -99999.0)  # what loggers write for a gap
+_WELL_KNOWN = (
+    *("Europe/London", "Europe/Brussels", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +112,38 @@ def read_demand(path: Path, zone: tzinfo | None, hints: Hints = NO_HINTS) -> Dem
         raise source.fault(f"{quoted(hints.unit)} is not a known unit of flow; {_UNIT_CURE}")
     table = read_table(path, zone, hints)
     _refuse_hours_across(table, source)
+    table = replace(table, zone=zone or _zone_of_offsets(table, source))
     _note_overruled_unit(table, source)
-    title_unit = None if hints.unit else _unit_in_titles(table.titles)
+    title_unit = None if hints.unit else unit_in_titles(table.titles)
     columns = tuple(
-        replace(column, unit=column.unit or title_unit, values=_without_marks(column, source))
+        replace(column, unit=column.unit or title_unit, values=without_marks(column, source))
         for column in table.columns
     )
     return DemandFile(replace(table, columns=columns, notes=(*table.notes, *source.notes)), hints)
+
+
+def _zone_of_offsets(table: Table, source: Source) -> tzinfo:
+    """Where the offsets change, a zone that changes with them keeps habits at their hours."""
+    rows = zip(table.starts_s.tolist(), table.offsets_s, strict=True)
+    stated = [(start_s, offset_s) for start_s, offset_s in rows if offset_s is not None]
+    if len({offset_s for _, offset_s in stated}) < 2:
+        return table.zone
+    # The time of a row that is labelled by its end is one step after its start.
+    zones = zones_with_offsets(stated) or zones_with_offsets(
+        [(start_s + int(table.step.total_seconds()), offset_s) for start_s, offset_s in stated]
+    )
+    if not zones:
+        source.note(f"the offsets fit no time zone, so the clock is {table.zone}; give --timezone")
+        return table.zone
+    if len(zones) == 1:
+        source.note(f"the offsets are those of {zones[0]}; --timezone overrides this")
+        return zones[0]
+    zone = next((zone for zone in zones if zone.key in _WELL_KNOWN), zones[0])
+    source.note(
+        f"the offsets fit {len(zones)} zones, so the clock is that of {zone} and no country's"
+        " holidays are assumed; give --timezone or --country"
+    )
+    return without_country(zone)
 
 
 def _refuse_hours_across(table: Table, source: Source) -> None:
@@ -132,14 +162,14 @@ def _note_overruled_unit(table: Table, source: Source) -> None:
             source.note(f"{quoted(column.header)} keeps its unit, {column.unit}, despite --unit")
 
 
-def _unit_in_titles(titles: tuple[str, ...]) -> str | None:
+def unit_in_titles(titles: tuple[str, ...]) -> str | None:
     """The unit in a title such as "District flows (L/s)" or "Unit: L/s"."""
     units = [split_unit(title)[1] for title in titles]
     flows = {unit for unit in units if unit and flow_factor_m3h(unit)}
     return " or ".join(sorted(flows)) or None
 
 
-def _without_marks(column: Column, source: Source) -> NDArray[np.float64]:
+def without_marks(column: Column, source: Source) -> NDArray[np.float64]:
     marked = np.isin(column.values, _NO_READING)
     if marked.any():
         source.note(f"{column.values[marked][0]:g} under {quoted(column.header)} is read as a gap")

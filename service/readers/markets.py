@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from service.readers.layout import Layout, words
@@ -22,6 +23,7 @@ class Market:
     currency: str | None = None
     zone: tzinfo | None = None  # market time, whatever the user's zone
     hour_ending: bool | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
 
 
 OMIE = Market("OMIE", "period;portugal;spain$", "spain", "EUR", ZoneInfo("Europe/Madrid"), True)
@@ -31,9 +33,10 @@ _MARKETS = (
     Market("IESO", r"\bhour;.*\bhoep\b", "hoep", "CAD", timezone(timedelta(hours=-5)), True),
     Market(
         "ERCOT", "delivery date.*settlement point price", "settlement point price", "USD",
-        ZoneInfo("America/Chicago"), True,
+        ZoneInfo("America/Chicago"), True, "mdy",
     ),
-    Market("PJM", r"pnode.*total lmp", "total lmp .*", "USD"),
+    Market("PJM", r"pnode.*total lmp", "total lmp .*", "USD", date_order="mdy"),
+    Market("ENTSO-E", r"^mtu \(.*price .\w+/mwh", date_order="dmy"),
     Market("Energi Data Service", r"price area;.*(spot|day ahead) price (eur|dkk)"),
     Market("Nord Pool", r"delivery start.*delivery end.*price \([a-z]{3}\)"),
 )  # fmt: skip

@@ -42,8 +42,10 @@ def read_prices(
     rows, separator = read_rows(file, source)
     layout = with_quarter_hours(find_layout(as_plain_table(rows, source), source))
     market = find_market(layout)
-    if market and hints.hour_ending is None:
-        source = replace(source, hints=replace(hints, hour_ending=market.hour_ending))
+    if market:
+        ending = market.hour_ending if hints.hour_ending is None else hints.hour_ending
+        order = hints.date_order or market.date_order
+        source = replace(source, hints=replace(hints, hour_ending=ending, date_order=order))
     series = choose_series(layout, column, market, source)
     layout = layout.with_rows(series.rows)
     unit = _find_unit(layout, series, market, source)

@@ -37,10 +37,11 @@ class Table:
     """Rows in order of time, none overlapping the next."""
 
     source: str
-    zone: tzinfo  # the one given, else the file's own, else UTC
+    zone: tzinfo  # the one given, else the header's, else the last row's offset, else UTC
     starts_s: NDArray[np.int64]  # Unix times
     ends_s: NDArray[np.int64]
     lines: NDArray[np.int64]
+    offsets_s: tuple[int | None, ...]  # as written
     step: timedelta
     columns: tuple[Column, ...]
     labels: dict[str, tuple[str, ...]]  # the columns of text
@@ -96,6 +97,7 @@ def tabulate(
         starts_s=starts_s,
         ends_s=ends_s,
         lines=lines,
+        offsets_s=tuple(timeline.offsets_s[row] for row in kept),
         step=timedelta(seconds=timeline.step_s if len(kept) > 1 else int(ends_s[0] - starts_s[0])),
         columns=tuple(replace(column, values=column.values[kept]) for column in columns),
         labels={header: tuple(cells[row] for row in kept) for header, cells in labels.items()},

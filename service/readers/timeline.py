@@ -32,6 +32,7 @@ class Timeline:
     ends_s: list[int | None]  # None where the file gives no end
     step_s: int
     zone: tzinfo
+    offsets_s: list[int | None]  # None where the file gives none
 
 
 def place_rows(
@@ -58,7 +59,8 @@ def place_rows(
     ends = [placer.end(m, start, midnights) for m, start in zip(moments, starts, strict=True)]
     offset_s = _clock(moments[-1]).offset_s
     own = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
-    return Timeline(starts[::way], ends[::way], step_s, zone or stated or own)
+    offsets_s = [_clock(moment).offset_s for moment in layout.moments]
+    return Timeline(starts[::way], ends[::way], step_s, zone or stated or own, offsets_s)
 
 
 def _clock(moment: Moment) -> Clock:
