@@ -36,7 +36,7 @@ _MARKETS = (
         ZoneInfo("America/Chicago"), True, "mdy",
     ),
     Market("PJM", r"pnode.*total lmp", "total lmp .*", "USD", date_order="mdy"),
-    Market("ENTSO-E", r"^mtu \(.*price .\w+/mwh", date_order="dmy"),
+    Market("ENTSO-E", r"^mtu \(.*price .\w+/mwh", "day-ahead price.*", date_order="dmy"),
     Market("Energi Data Service", r"price area;.*(spot|day ahead) price (eur|dkk)"),
     Market("Nord Pool", r"delivery start.*delivery end.*price \([a-z]{3}\)"),
 )  # fmt: skip
@@ -49,8 +49,9 @@ def find_market(layout: Layout) -> Market | None:
 
 def as_plain_table(rows: list[Row], source: Source) -> list[Row]:
     """With a header, and one row for each time."""
-    if rows and rows[0].cells[0].upper().startswith("MARGINALPDBC"):
-        return [_omie_header(rows[0].line), *rows[1:]]
+    for index, row in enumerate(rows[:5]):
+        if row.cells[0].upper() == "MARGINALPDBC":
+            return [_omie_header(row.line), *rows[index + 1 :]]
     if rows and _OMIE_ROW.fullmatch(";".join(rows[0].cells)) and rows[-1].cells[0] == "*":
         return [_omie_header(0), *rows]
     for index, row in enumerate(rows[:20]):

@@ -47,8 +47,8 @@ def choose_series(
         found = _matching(every, asked) or _in_only_area(layout, likely, asked)
         found = _likely(found, market)
     if len(found) == 1:
-        others = [each for each in every if each.keys == found[0].keys and each is not found[0]]
-        if others and not asked:
+        usual = not market or re.fullmatch(market.price or ".*", words(found[0].header))
+        if not asked and (len(every) > 1 or found[0].keys or not usual):
             source.note(f"the price is {quoted(found[0].name)}; --column picks another")
         return found[0]
     listed = found or every

@@ -13,7 +13,7 @@ _HUNDREDTHS = re.compile(
     r"(?<![^\W\d_])(?:(?P<GBP>p|pence|gbx)|(?P<CHF>rp|rappen)|(?P<EUR>snt|c€|€c|€ct|euro ?cents?)"
     r"|c|cts?|cents?|centimes?|c[eé]ntimos?|[øö]re|gr|¢)\.?(?: ?(?:€|eur|usd|\$))?[ (\[]*$"
 )
-_ENERGY = re.compile(r"(/|\bper\b|\bpro\b|\bpor\b|\bpar\b)? ?(?<![a-z])([km])wh\b")
+_ENERGY = re.compile(r"(/|\bper\b|\bpro\b|\bpor\b|\bpar\b)? ?(?<![a-z])([km])whr?\b")
 _MONEY = re.compile(rf"(?:[$€£¥]|\b(?:{_CODES.lower()}|euros?|kr|price))[ (\[]*$")
 
 

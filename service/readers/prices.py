@@ -103,8 +103,8 @@ def _find_unit(layout: Layout, series: Series, market: Market | None, source: So
             layout.header.line if layout.header else None,
         )
     currencies = [find_currency(series.heading), unit.currency, *map(find_currency, labels)]
-    currencies += [given and given.currency, market and market.currency]
-    return PriceUnit(unit.divisor, next((c for c in currencies if isinstance(c, str)), None))
+    currencies += [stated.currency for stated in (given, market) if stated]
+    return PriceUnit(unit.divisor, next(filter(None, currencies), None))
 
 
 def _only_unit(texts: list[str], source: Source) -> PriceUnit | None:
