@@ -48,8 +48,6 @@ def forecast(
         _check_country(country)
     hints = Hints(date_order, decimal, hour_ending, None, sheet, encoding)
     demands = read_demand(file, given_zone, hints)
-    for note in demands.notes:
-        typer.echo(note, err=True)
     file_zone = given_zone or cast(ZoneInfo, demands.zone)  # A fixed offset serves as well.
     start = read_time("--at", at, file_zone)
     zone = _implied_zone(at, file_zone)
@@ -57,6 +55,8 @@ def forecast(
     history = demands.hourly(zone, before=start)
     if not any(history.values()):
         raise InputError(f"--at: {file} has no readings before {at}: give a later time")
+    for note in demands.notes:
+        typer.echo(note, err=True)
 
     table: list[tuple[str, Sequence[float | None]]] = []
     for name in demands.columns:
