@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 
 from plc_adapters.simulator.layout import Layout, Mode, Station
-from plc_adapters.simulator.physics import Flows, Positions
+from plc_adapters.simulator.physics import SHARE, Flows, Positions
 
 DemandSource = Callable[[str, datetime], float]
 """A demand's flow in m³/h, by its name and the time."""
@@ -29,7 +29,10 @@ class MassBalance:
         duties = [self._duty(station, positions) for station in self._layout.stations]
         empty = {tank for tank, volume in self.volumes_m3.items() if volume <= 0}
         return Flows(
-            {tank: 0.0 if tank in empty else flow for tank, flow in self._draws(demands).items()},
+            {
+                tank: 0.0 if tank in empty else flow
+                for tank, flow in self._draws(demands, positions).items()
+            },
             demands,
             {
                 pump: flow * self.flow_factor
@@ -42,7 +45,7 @@ class MassBalance:
 
     def step(self, time: datetime, seconds: float, positions: Positions) -> None:
         hours = seconds / 3600
-        draws = self._draws(self._demands(time))
+        draws = self._draws(self._demands(time), positions)
         volumes = self.volumes_m3
         for station in self._layout.stations:
             self._transfer(self._duty(station, positions), hours * self.flow_factor)
@@ -63,17 +66,23 @@ class MassBalance:
     def _demands(self, time: datetime) -> dict[str, float]:
         return {name: self._demand(name, time) for name in self._layout.demands}
 
-    def _draws(self, demands: Mapping[str, float]) -> dict[str, float]:
+    def _draws(self, demands: Mapping[str, float], positions: Positions) -> dict[str, float]:
         draws = dict.fromkeys(self._layout.tanks, 0.0)
         for name, tanks in self._layout.demands.items():
-            for tank, share in zip(tanks, self._shares(tanks), strict=True):
+            for tank, share in zip(tanks, self._shares(name, tanks, positions), strict=True):
                 draws[tank] += demands[name] * share
         return draws
 
-    def _shares(self, tanks: tuple[str, ...]) -> list[float]:
-        """The fuller tank has the higher head, and gives more."""
+    def _shares(self, demand: str, tanks: tuple[str, ...], positions: Positions) -> list[float]:
+        """By their set-points. Without those, the fuller tank gives more."""
         if len(tanks) == 1:
             return [1.0]
+        asked = {t: positions[key] for t in tanks if (key := f"{demand}.{SHARE}{t}") in positions}
+        if asked:
+            rest = max(100 - sum(asked.values()), 0.0) / max(len(tanks) - len(asked), 1)
+            parts = [asked.get(tank, rest) * (self.volumes_m3[tank] > 0) for tank in tanks]
+            if sum(parts) > 0:
+                return [part / sum(parts) for part in parts]
         fills = [max(0.0, self._layout.tanks[tank].fill(self.volumes_m3[tank])) for tank in tanks]
         volumes = [self.volumes_m3[tank] for tank in tanks]
         weights = next(each for each in (fills, volumes, [1.0] * len(tanks)) if sum(each) > 0)

@@ -6,7 +6,9 @@ from datetime import datetime
 from typing import Protocol
 
 Positions = Mapping[str, float]
-"""Each pump as 0 or 1, and each valve from 0 (closed) to 1 (open)."""
+"""Each pump as 0 or 1, each valve from 0 (closed) to 1 (open), and each set-point in force."""
+SHARE = "from_"
+"""The set-point "<demand>.from_<tank>" is the percentage of a demand that a tank supplies."""
 
 
 @dataclass(frozen=True)

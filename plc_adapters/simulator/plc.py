@@ -7,6 +7,7 @@ from plc_adapters import codec
 from plc_adapters.client import Signature
 from plc_adapters.device import Device
 from plc_adapters.simulator.memory import Memory
+from plc_adapters.simulator.physics import SHARE
 from plc_adapters.tags import Kind, Table, Tag, Words
 
 _COUNTER_WRAP = 0x7FFF
@@ -47,8 +48,10 @@ class SimulatedPlc:
         """Its program has stopped, while its registers are still served."""
         self.commands = {p.item: p for p in setup.points if p.signal == "command"}
         self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
+        self._setpoints = [p for p in setup.points if p.signal.startswith(SHARE)]
         self._written = [p for p in setup.points if p.signal in ("command", "heartbeat")]
-        self._reported = [p for p in setup.points if p.signal not in ("command", "heartbeat")]
+        self._written += self._setpoints
+        self._reported = [p for p in setup.points if p not in self._written]
         self._on_write = on_write
         self._shown: dict[str, float] = {}
         self._alive = 0
@@ -76,6 +79,10 @@ class SimulatedPlc:
 
     def command(self, device: str) -> bool:
         return bool(self._value(self.commands[device].tag))
+
+    def setpoints(self) -> dict[str, float]:
+        """Those in force: none in local control."""
+        return {p.tag.name: self._value(p.tag) or 0.0 for p in self._setpoints if self.in_control}
 
     def mirror(self, outputs: Iterable[tuple[str, bool]]) -> None:
         """Show the real outputs as commands, so that taking control changes nothing."""

@@ -171,7 +171,8 @@ class Simulator:
         raise ValueError(f"{item}.{signal} is no signal that the simulator knows")
 
     def _positions(self) -> dict[str, float]:
-        return {device: drive.position for device, drive in self.drives.items()}
+        setpoints = {name: v for plc in self.plcs.values() for name, v in plc.setpoints().items()}
+        return setpoints | {device: drive.position for device, drive in self.drives.items()}
 
     def _answer(self, plc: SimulatedPlc, request: bytes) -> bytes:
         with self.lock:

@@ -9,13 +9,29 @@ from pydantic import BaseModel, Field
 from service.api.history import Name
 from service.api.parameters import ThePlant, TheStore
 from service.planning.grid import next_mark
-from service.plant.plant import Tank
+from service.plant.plant import Plant, Tank, Target
 from service.store.reports import read_series, read_usage
-from service.tariffs.calendar import local_instant
+from service.tariffs.calendar import local_instant, window_spans
 from service.tariffs.prices import Interval, price_intervals
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["trends"])
 Hours = Annotated[int, Query(ge=1, le=168, description="How far back.")]
+
+
+class LimitSpan(BaseModel):
+    start: datetime
+    end: datetime
+    min_m3: float
+    max_m3: float
+
+
+class TankOutline(BaseModel):
+    name: str
+    min_m3: float
+    max_m3: float
+    capacity_m3: float
+    targets: list[Target]
+    limits: list[LimitSpan] = Field(description="Narrower ones, within two days of now.")
 
 
 class Outline(BaseModel):
@@ -24,7 +40,7 @@ class Outline(BaseModel):
     currency: str
     cycle_min: int
     stale_s: float
-    tanks: list[Tank]
+    tanks: list[TankOutline]
     pumps: dict[str, str] = Field(description="Each one's tariff.")
     valves: list[str]
     demands: list[str]
@@ -62,6 +78,7 @@ class CostsView(BaseModel):
 @router.get("")
 def outline(running: ThePlant) -> Outline:
     plant = running.plant
+    now = running.status().time
     feeds: dict[str, list[str]] = {tank: [] for tank in plant.tanks}
     for station in plant.stations.values():
         for tank in station.tanks:
@@ -72,7 +89,7 @@ def outline(running: ThePlant) -> Outline:
         currency=plant.currency,
         cycle_min=plant.settings.cycle_min,
         stale_s=plant.settings.stale_s,
-        tanks=list(plant.tanks.values()),
+        tanks=[_tank_outline(plant, tank, now) for tank in plant.tanks.values()],
         pumps={name: pump.tariff for name, pump in plant.pumps.items()},
         valves=list(plant.valves),
         demands=list(plant.demands),
@@ -128,3 +145,13 @@ def costs(
                 view.estimated_saving = saving
         views += [view] if rows else []
     return CostsView(currency=plant.currency, days=views)
+
+
+def _tank_outline(plant: Plant, tank: Tank, now: datetime) -> TankOutline:
+    around = (now - timedelta(days=2), now + timedelta(days=2))
+    spans = [
+        LimitSpan(start=start, end=end, min_m3=limit.min_m3, max_m3=limit.max_m3)
+        for limit in tank.limits
+        for start, end in window_spans(limit.window, plant.timezone, *around)
+    ]
+    return TankOutline.model_validate(vars(tank) | {"limits": spans})

@@ -94,6 +94,7 @@ class CommandView(BaseModel):
     time: datetime
     device: str
     on: bool = Field(description="Start or open.")
+    value: float | None = Field(description="Of a set-point.")
     reason: str
     cycle_id: str | None
     outcome: Outcome | None = Field(description="Null until it has been read back.")

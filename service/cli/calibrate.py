@@ -9,8 +9,7 @@ import typer
 
 from service.calibration.figures import Figure, Quantity, Verdict
 from service.cli.arguments import JsonFlag, PlantArgument, read_plant, read_time
-from service.cli.data import _reading
-from service.cli.store_options import DATA_DIR, Database, DataDir
+from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
 from service.plant.plant import Plant
@@ -50,7 +49,7 @@ def calibrate(
         raise InputError(f"--from ({since}) is not before --to ({until})")
     if start and days:
         end = start + timedelta(days=days)
-    with _reading(data_dir, database) as store:
+    with reading_store(data_dir, database) as store:
         history = _read_history(store, plant, start, end, timedelta(days=days or USUAL_DAYS))
     figures = fit_plant(plant, history)
     first, last = (

@@ -2,8 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +10,7 @@ import typer
 
 from service.cli.arguments import output_file, read_time
 from service.cli.plan_output import write_plan_csv
-from service.cli.store_options import Database, DataDir
+from service.cli.store_options import Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.control.records import Cycle
 from service.errors import InputError
@@ -32,7 +30,7 @@ def backup(
     """Copy the database into one file. The service may be running."""
     from service.store.backup import back_up
 
-    with _reading(data_dir, database) as store:
+    with reading_store(data_dir, database) as store:
         back_up(store, file, overwrite=force)
     print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
 
@@ -57,7 +55,7 @@ def replay(
         raise InputError("give either a cycle's id or --at, not both")
     if as_json and str(csv) == "-":
         raise InputError("--json and --csv - both print to standard output: give --csv a file")
-    with _reading(data_dir, database) as store:
+    with reading_store(data_dir, database) as store:
         cycle = _find_cycle(store, cycle_id, plant, at)
         before = store.cycle_before(cycle)
     name = f"cycle {cycle.id} of {cycle.plant} at {cycle.time.isoformat(timespec='seconds')}"
@@ -86,18 +84,6 @@ def replay(
     elif str(csv) != "-":
         print(f"Replay of {name}")
         _print_comparison(stored, replayed, differences)
-
-
-@contextmanager
-def _reading(data_dir: Path, database: str | None) -> Iterator["Store"]:
-    from service.store.database import StoreError, open_existing
-
-    url = database or f"sqlite:///{data_dir.resolve() / 'pumpwise.db'}"
-    with closing(open_existing(url)) as store:
-        try:
-            yield store
-        except StoreError as error:
-            raise InputError(f"cannot read the database: {error}") from None
 
 
 def _find_cycle(store: "Store", cycle_id: str | None, plant: str | None, at: str | None) -> Cycle:

@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from service.cli import check, data, forecast, plan, registers, serve, simulate, sweep, tokens
+from service.cli import (
+    calibrate,
+    check,
+    compare,
+    data,
+    forecast,
+    history,
+    plan,
+    prices,
+    registers,
+    serve,
+    simulate,
+    sweep,
+    tokens,
+)
 from service.errors import InputError
 
 app = typer.Typer(
@@ -20,10 +34,14 @@ app.command()(serve.serve)
 app.command("plc-sim")(serve.plc_sim)
 app.command()(check.check)
 app.command()(plan.plan)
+app.command()(compare.compare)
 app.command()(simulate.simulate)
 app.command()(sweep.sweep)
 app.command()(forecast.forecast)
 app.command()(data.backup)
+app.command()(prices.prices)
+app.command("import")(history.import_history)
+app.command()(calibrate.calibrate)
 app.command()(registers.registers)
 app.command()(data.replay)
 app.add_typer(tokens.app, name="token")

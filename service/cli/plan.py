@@ -3,111 +3,104 @@
 import json
 import time
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from service.cli import file_options as files
-from service.cli.arguments import (
-    JsonFlag,
-    PlantArgument,
-    output_file,
-    read_amount,
-    read_pairs,
-    read_plant,
-    read_time,
-)
+from service.cli import one_off
+from service.cli.arguments import JsonFlag, PlantArgument, output_file, read_plant
 from service.cli.market import PricesOption, with_prices
-from service.cli.plan_output import plan_json, print_plan, write_plan_csv
+from service.cli.plan_output import plan_json, print_plan, write_plan_csv, write_runs_csv
 from service.control.controller import Controller, Situation
 from service.errors import InputError
-from service.planning.framing import initial_state, profile_forecaster
-from service.planning.ladder import decide
-from service.planning.methods import Method, even_problem
-from service.planning.problem import PlantState, Problem
+from service.planning.framing import profile_forecaster
+from service.planning.ladder import Decision
+from service.planning.methods import Method, solve_by
+from service.planning.problem import PlantState, Problem, Switching
+from service.planning.searches.choices import UnfitError
 from service.planning.solver import Solver
 from service.planning.worker import SolverWorker
 from service.plant.plant import Plant
 from service.readers.hints import Hints
 
-MOST_PERIODS = 10_080
-
 
 def plan(
     plant_file: PlantArgument,
-    start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="ISO 8601. By default, now.")
-    ] = None,
+    start: one_off.Start = None,
     method: Annotated[
         Method,
         typer.Option(help="mpc is one cycle of the controller. The rest solve the plain problem."),
     ] = Method.MPC,
-    hours: Annotated[
-        int | None, typer.Option(min=1, max=744, help="How far to plan. By default, 24.")
-    ] = None,
-    step_min: Annotated[
-        int | None,
-        typer.Option(min=1, max=1440, help="A period's length; for mpc, a long one's. Default 60."),
-    ] = None,
-    volume: Annotated[
-        list[str] | None, typer.Option(metavar="TANK=M3", help="Start a tank at this volume.")
-    ] = None,
+    hours: one_off.Hours = None,
+    step_min: one_off.Step = None,
+    long_step_min: one_off.LongStep = None,
+    short_hours: one_off.ShortHours = 5,
+    volume: one_off.Volumes = None,
     prices: PricesOption = None,
     column: files.Column = None,
     unit: files.Unit = None,
+    switch_cost: one_off.SwitchCost = 0,
+    max_switches: one_off.MaxSwitches = None,
+    count: one_off.Count = "modes",
+    aggregate: Annotated[
+        bool, typer.Option("--aggregate", help="For lp: plan each meter's pumps as one.")
+    ] = False,
+    seed: one_off.Seed = 0,
+    time_limit: one_off.TimeLimit = None,
     as_json: JsonFlag = False,
     csv: Annotated[Path | None, typer.Option(help="Write the schedule to this file.")] = None,
+    runs: Annotated[Path | None, typer.Option(help="Write start and stop times here.")] = None,
 ) -> None:
     """Make one plan and print its schedule."""
-    if as_json and str(csv) == "-":
-        raise InputError("--json and --csv - both print to standard output: give --csv a file")
+    if as_json + [str(csv), str(runs)].count("-") > 1:
+        raise InputError("only one of --json, --csv - and --runs - can have standard output")
+    if aggregate and method is not Method.LP:
+        raise InputError("--aggregate goes with --method lp")
+    layout = one_off.Layout(hours, step_min, long_step_min, short_hours)
+    switching = Switching(switch_cost, max_switches, count)
     with SolverWorker() as solver:
         plant = read_plant(plant_file)
-        now = datetime.now(UTC).replace(second=0, microsecond=0)
-        state = initial_state(plant, read_time("--start", start, plant.timezone) if start else now)
-        volumes = {
-            tank: read_amount(f"--volume {tank}", text)
-            for tank, text in read_pairs("--volume", volume, plant.tanks).items()
-        }
-        state = replace(state, volumes_m3={**state.volumes_m3, **volumes})
+        plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
+        state = one_off.read_state(plant, start, volume)
         end = state.time + timedelta(hours=hours or 24)
         plant = with_prices(plant, prices, state.time, end, Hints(unit=unit), column)
         began = time.perf_counter()
-        problem = _problem(plant, state, solver, method, hours, step_min)
-        decision = decide(problem, solver)
+        try:
+            if method is Method.MPC:
+                problem, decision = _one_cycle(plant, state, solver, layout, switching)
+            else:
+                problem = one_off.read_problem(plant, state, method, layout, switching)
+                decision = solve_by(method, problem, solver, seed=seed, aggregated=aggregate)
+        except UnfitError as error:
+            raise InputError(f"--method {method}: {error}. Try --method milp.") from None
         solve_s = time.perf_counter() - began
     if decision.plan is None:
         typer.echo(decision.reason, err=True)
         raise typer.Exit(1)
-    if csv:
-        with output_file("--csv", csv) as file:
-            write_plan_csv(file, plant, decision.plan)
+    for flag, path, write in (("--csv", csv, write_plan_csv), ("--runs", runs, write_runs_csv)):
+        if path:
+            with output_file(flag, path) as file:
+                write(file, plant, decision.plan)
     if as_json:
-        print(json.dumps(plan_json(plant, method, decision, decision.plan, solve_s)))
-    elif str(csv) != "-":
+        print(json.dumps(plan_json(problem, method, decision, decision.plan, solve_s)))
+    elif "-" not in (str(csv), str(runs)):
         print_plan(plant, decision, decision.plan)
 
 
-def _problem(
-    plant: Plant,
-    state: PlantState,
-    solver: Solver,
-    method: Method,
-    hours: int | None,
-    step_min: int | None,
-) -> Problem:
-    settings = plant.settings
-    hours = hours or (settings.horizon_h if method is Method.MPC else 24)
-    step_min = step_min or (settings.long_period_min if method is Method.MPC else 60)
-    if hours * 60 / step_min > MOST_PERIODS:
-        raise InputError(f"--hours and --step-min give more than {MOST_PERIODS:,} periods")
-    forecaster = profile_forecaster(plant)
-    if method is not Method.MPC:
-        return even_problem(plant, state, forecaster, method, hours, step_min)
-    if hours < 24:
+def _one_cycle(
+    plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
+) -> tuple[Problem, Decision]:
+    if switching.is_set or layout.long_step_min:
+        raise UnfitError("it has its own periods and switching costs, set in [controller]")
+    if (layout.hours or 24) < 24:
         raise InputError("--hours: the controller plans 24 hours or more; use --method milp or lp")
-    settings = settings.model_copy(update={"horizon_h": hours, "long_period_min": step_min})
-    controller = Controller(replace(plant, settings=settings), solver, forecaster)
-    return controller.freeze(Situation(state, {}))
+    changes = {"horizon_h": layout.hours, "long_period_min": layout.step_min}
+    settings = plant.settings.model_copy(update={key: n for key, n in changes.items() if n})
+    if settings.horizon_h * 60 / (layout.step_min or 60) > one_off.MOST_PERIODS:
+        raise InputError(f"--hours and --step-min give more than {one_off.MOST_PERIODS:,} periods")
+    controller = Controller(replace(plant, settings=settings), solver, profile_forecaster(plant))
+    problem = controller.freeze(Situation(state, {}))
+    return problem, controller.decide(problem)

@@ -1,5 +1,6 @@
 """Shows a plan as a table, as JSON and as CSV."""
 
+import csv
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any, TextIO
@@ -11,7 +12,10 @@ from service.api.plan_view import plan_view
 from service.cli.terminal import plain_console
 from service.planning.ladder import Decision
 from service.planning.plan import Plan
-from service.planning.table import write_schedule
+from service.planning.problem import Problem
+from service.planning.runs import pump_runs
+from service.planning.table import as_text, write_schedule
+from service.planning.verify_rules import count_switches
 from service.plant.plant import Plant
 
 MOST_DEVICE_COLUMNS = 8
@@ -28,11 +32,24 @@ def write_plan_csv(file: TextIO, plant: Plant, plan: Plan) -> None:
     write_schedule(file, plant.timezone, plan.edges, {**plan.devices, **volumes, **splits})
 
 
+def write_runs_csv(file: TextIO, plant: Plant, plan: Plan) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(["pump", "start", "stop"])
+    for run in pump_runs(plant, plan):
+        times = (time.astimezone(plant.timezone).isoformat() for time in (run.start, run.stop))
+        writer.writerow([as_text(run.pump), *times])
+
+
 def plan_json(
-    plant: Plant, method: str, decision: Decision, plan: Plan, solve_s: float
+    problem: Problem, method: str, decision: Decision, plan: Plan, solve_s: float
 ) -> dict[str, Any]:
-    view = plan_view(plant, decision.rung, decision.reason, plan)
-    return {"method": method, "solve_s": round(solve_s, 3), **view.model_dump(mode="json")}
+    view = plan_view(problem.plant, decision.rung, decision.reason, plan)
+    return {
+        "method": method,
+        "solve_s": round(solve_s, 3),
+        "switches": count_switches(problem, plan),
+        **view.model_dump(mode="json"),
+    }
 
 
 def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:

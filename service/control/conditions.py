@@ -58,10 +58,10 @@ def _reading_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
 
 def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
     for name, volume in seen.volumes_m3.items():
-        tank = plant.tanks[name]
-        if not tank.min_m3 <= volume <= tank.max_m3:
-            low = volume < tank.min_m3
-            limit = cubic_metres(tank.min_m3 if low else tank.max_m3)
+        min_m3, max_m3 = plant.tanks[name].limits_at(seen.time, plant.timezone)
+        if not min_m3 <= volume <= max_m3:
+            low = volume < min_m3
+            limit = cubic_metres(min_m3 if low else max_m3)
             side = "below its minimum" if low else "above its maximum"
             message = f"{name} is at {cubic_metres(volume)}, {side} of {limit}."
             code = "field.tank_low" if low else "field.tank_high"

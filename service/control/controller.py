@@ -85,7 +85,10 @@ class Controller:
         problem = frame(
             plant, state, lambda *_: forecasts, [time for span in spans for time in span]
         )
-        problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
+        forced = {hold.device for hold in holds if hold.on}
+        start_caps = tuple(cap for cap in problem.start_caps if cap.pump not in forced)
+        problem = replace(problem, holds=tuple(holds), caps=tuple(caps), start_caps=start_caps)
+        problem = with_changes(problem, changes)
         return with_free_peaks(problem, situation.paid_kw, {})
 
     def _look_ahead(self, situation: Situation) -> Outlook | None:
@@ -140,7 +143,7 @@ def decide_as_set(problem: Problem, solver: Solver, last: Plan | None = None) ->
     if kind is ControllerKind.LEVELS:
         return decide_by_levels(problem, [])
     rungs = published.RUNGS if kind is ControllerKind.PUBLISHED else SOLVED_RUNGS
-    return decide(problem, solver, last, rungs)
+    return decide(problem, solver, last, rungs, spare_peaks=kind is ControllerKind.MPC)
 
 
 def _with_surge(forecast: Forecast, surge: Surge, now: datetime) -> Forecast:

@@ -9,6 +9,7 @@ from service.control.field import Field
 from service.control.guard import TankGuard
 from service.control.observer import Observation, why_unknown
 from service.control.records import Recorder, Severity
+from service.control.setpoints import Setpoints
 from service.plant.plant import Plant
 
 AWAIT_PLAN_S = 20.0
@@ -25,6 +26,7 @@ class Executive:
         self._replan = replan
         self._devices = DeviceWatch(plant, field.signals)
         self._dispatcher = Dispatcher(plant, field, recorder)
+        self._setpoints = Setpoints(plant, field, recorder)
         self._guard = TankGuard(plant)
         self._beating_since_s: dict[str, float] = {}
         self._following: set[str] = set()
@@ -73,9 +75,12 @@ class Executive:
             if self._obeys(station.name):
                 full, outages = self._guard.full, available.outages
                 self._dispatcher.apply(station, orders, seen, outages, full, paused=paused)
+        if not paused:
+            self._setpoints.apply(orders, period or 0, seen, self._following - available.withheld)
 
     def conditions(self) -> Iterator[Condition]:
         yield from self._dispatcher.conditions()
+        yield from self._setpoints.conditions() if self.in_control else ()
         for plc, message in self._local.items():
             yield Condition("dispatch.local", plc, Severity.CRITICAL, message)
         for tank, stopped_s in self._guard.full.items():

@@ -80,6 +80,9 @@ class Field(Protocol):
     def write(self, device: str, on: bool) -> WriteResult:
         """Command a pump or valve, and read the command back."""
 
+    def set_point(self, signal: str, value: float) -> WriteResult:
+        """Write a number, and read it back."""
+
     def beat(self, withheld: Collection[str] = ()) -> None:
         """Advance the heartbeat in every PLC that is up, except those withheld."""
 

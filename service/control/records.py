@@ -74,6 +74,8 @@ class Command:
     outcome: Outcome | None = None
     detail: str = ""
     id: str = field(default_factory=new_id)
+    value: float | None = None
+    """Of a set-point, whose signal is then the `device`."""
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,8 @@ def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, .
         time = reading.time if reading else None
         if estimated := seen is not None and name in seen.estimated:
             quality = Quality.UNCERTAIN
-        statuses.append(
-            TankStatus(name, volume, tank.min_m3, tank.max_m3, quality, time, estimated)
-        )
+        limits = tank.limits_at(seen.time, plant.timezone) if seen else (tank.min_m3, tank.max_m3)
+        statuses.append(TankStatus(name, volume, *limits, quality, time, estimated))
     return tuple(statuses)
 
 

@@ -26,7 +26,7 @@ class PlcLink:
         self._clock = clock
         signals = mapped_signals(plant, name)
         self._polled = [each for each in signals if each.signal != "heartbeat"]
-        self._commands = {each.item: each.tag for each in signals if each.signal == "command"}
+        self._tags = {each.tag.name: each.tag for each in signals}
         self._heartbeat = next((each.tag for each in signals if each.signal == "heartbeat"), None)
         self._client = open_client(plant, name, signals, clock.now)
         self._beat_refusal = ""
@@ -63,21 +63,22 @@ class PlcLink:
             self.failure = ""
         self.poll_took_s = time.monotonic() - started_s
 
-    def write(self, device: str, on: bool) -> WriteResult:
+    def write(self, signal: str, value: float) -> WriteResult:
         if failure := self.failure:
             return WriteResult(Outcome.FAILED, f"{self.name} is down: {failure}")
         if not self._may_write():
             return WriteResult(Outcome.FAILED, LAPSED)
         try:
-            sample = self._client.write(self._commands[device], on)
+            sample = self._client.write(self._tags[signal], value)
         except PlcError as error:
             if isinstance(error, LinkError):
                 self._go_down(error)
             return WriteResult(Outcome.FAILED, str(error))
-        if sample.value == on:
+        # A whole-number register rounds a set-point.
+        if sample.value is not None and abs(sample.value - value) <= 0.5:
             return WriteResult(Outcome.CONFIRMED)
         found = sample.reason or f"{sample.value:g}"
-        return WriteResult(Outcome.MISMATCH, f"wrote {on:d}, and read back {found}")
+        return WriteResult(Outcome.MISMATCH, f"wrote {value:g}, and read back {found}")
 
     def beat(self) -> None:
         if self._heartbeat is None or not self.up or not self._may_write():

@@ -96,7 +96,10 @@ class ModbusField:
         plc = self._signals.get(f"{device}.command")
         if plc is None:
             return WriteResult(Outcome.FAILED, f"{device} has no command tag")
-        return self._lanes[plc].link.write(device, on)
+        return self._lanes[plc].link.write(f"{device}.command", on)
+
+    def set_point(self, signal: str, value: float) -> WriteResult:
+        return self._lanes[self._signals[signal]].link.write(signal, value)
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         healthy: list[Future[None]] = []

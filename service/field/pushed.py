@@ -60,6 +60,9 @@ class PushedField:
     def write(self, device: str, on: bool) -> WriteResult:
         return WriteResult(Outcome.FAILED, "the plant has no PLC link")
 
+    def set_point(self, signal: str, value: float) -> WriteResult:
+        return self.write(signal, bool(value))
+
     def beat(self, withheld: Collection[str] = ()) -> None:
         """Nothing is listening."""
 

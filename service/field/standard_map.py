@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from service.errors import InputError
 from service.plant.plant import Plant
-from service.plant.wiring import MEASUREMENTS, SIGNALS, Plc, Tag
+from service.plant.wiring import MEASUREMENTS, SHARE, SIGNALS, Plc, Tag
 
 _MAIN = "main"
 _TANK_SIGNALS = ("volume", "outflow")
@@ -32,6 +32,8 @@ def with_standard_map(plant: Plant, host: str, port: int, *, per_meter: bool = F
     ):
         for item in items:
             signals[homes.get(item, names[0])] += [(item, signal) for signal in their_signals]
+    for name, demand in plant.demands.items():
+        signals[homes.get(name, names[0])] += [(name, signal) for signal in demand.setpoints]
     watchdog_s = max(60.0, 4 * plant.settings.poll_s)
     plcs = {
         name: _standard_plc(host, port and port + index, watchdog_s, signals[name])
@@ -84,11 +86,13 @@ def _homes(plant: Plant) -> dict[str, str]:
 def _standard_plc(
     host: str, port: int, watchdog_s: float, signals: Iterable[tuple[str, str]]
 ) -> Plc:
-    used = Counter(input=1, discrete=1)
+    used = Counter(holding=1, input=1, discrete=1)
     tags: dict[str, dict[str, Tag]] = {}
     for item, signal in signals:
         if signal in MEASUREMENTS:
             tag = Tag(table="input", address=used["input"], type="float32")
+        elif signal.startswith(SHARE):
+            tag = Tag(table="holding", address=used["holding"], type="float32")
         elif signal == "command":
             tag = Tag(table="coil", address=used["coil"])
         else:

@@ -81,7 +81,7 @@ def open_client(
 
 
 def _kind(signal: str) -> Kind:
-    if signal in wiring.MEASUREMENTS:
+    if wiring.is_number(signal):
         return Kind.MEASUREMENT
     return Kind.COUNTER if signal in wiring.COUNTERS else Kind.STATE
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.plant.plant import Plant
-from service.plant.wiring import FLOWS, Tag
+from service.plant.wiring import FLOWS, SHARE, Tag
 
 _M3H_PER_LITRE_A_SECOND = 3.6
 
@@ -32,6 +32,8 @@ def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Con
         return Conversion("m", levels, volumes)
     if signal == "percent":
         return Conversion("%", (0, 100), (0, plant.tanks[item].capacity_m3))
+    if signal.startswith(SHARE):
+        return Conversion("%")
     if tag and tag.unit == "L/s":
         return Conversion("L/s", (0, 1), (0, _M3H_PER_LITRE_A_SECOND))
     return Conversion(

@@ -9,12 +9,14 @@ from zoneinfo import ZoneInfo
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
+from service.planning.blending import blends_on
 from service.planning.grid import Grid, anchored_grid
 from service.planning.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.peaks import contract_caps, peak_terms
 from service.planning.plan import Series
 from service.planning.power import whole_peaks_fit
-from service.planning.problem import Goal, Limits, PlantState, Problem
+from service.planning.problem import Goal, PlantState, Problem
+from service.planning.timed_rules import hard_limits, rule_instants, start_caps
 from service.planning.weights import controller_effort, controller_weights
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, local_instant, window_spans
@@ -24,10 +26,14 @@ from service.tariffs.prices import mean_prices, price_intervals
 Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
 """Gives each demand's forecast from one instant to another."""
 
-DAY = timedelta(days=1)
+HOUR = timedelta(hours=1)
+DAY = 24 * HOUR
+MANY_STATIONS = 40
 WEEK = 7 * DAY
 MOST_WEEKLY_CHANGES = 70
 WEEKLY_RESERVE = 1.02
+FEW_PUMPS_RESERVE = 1.08
+"""On demand. A few pumps cannot make use of every minute, as their fractions can."""
 END_HEADROOM = 0.05
 """As a part of a tank's span."""
 
@@ -59,12 +65,11 @@ def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forec
         state=state,
         demand_m3h=_expected(forecaster(grid.start, grid.end), grid),
         prices=_prices(plant, grid),
-        limits={
-            name: Limits((tank.min_m3,) * len(grid), (tank.max_m3,) * len(grid))
-            for name, tank in plant.tanks.items()
-        },
+        limits={name: hard_limits(plant, tank, grid) for name, tank in plant.tanks.items()},
         goals=(*targets_between(plant, grid.start, grid.end), *ends),
         caps=contract_caps(plant, grid.start, grid.end),
+        blends=blends_on(plant, grid),
+        start_caps=tuple(start_caps(plant, state, grid)),
         peaks=peak_terms(plant, grid),
         estimated=_estimated(plant, grid),
     )
@@ -78,7 +83,7 @@ def controller_problem(
     start = state.time
     end = _horizon_end(plant, start + timedelta(hours=settings.horizon_h))
     instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
-    grid = anchored_grid(start, end, settings.short_periods_min, settings.long_period_min, instants)
+    grid = anchored_grid(start, end, *_periods(plant), instants)
     return _cautious_problem(plant, state, grid, forecaster)
 
 
@@ -93,11 +98,15 @@ def weekly_problem(
     changes = set(_price_changes(plant, start, end))
     few = len(changes) <= MOST_WEEKLY_CHANGES
     instants = [*(changes if few else ()), *_fixed_instants(plant, start, end), *edges]
+    instants += [target.time - 2 * HOUR for target in targets_between(plant, start, end)]
     grid = anchored_grid(start, end, (), 720 if few else 120, instants)
     problem = _cautious_problem(plant, state, grid, forecaster)
     weights = replace(problem.weights, start={}, valve_move={}, mode_change=0, delay_per_kwh_h=0)
-    demand = {n: tuple(q * WEEKLY_RESERVE for q in each) for n, each in problem.demand_m3h.items()}
-    return replace(problem, weights=weights, demand_m3h=demand)
+    reserve = FEW_PUMPS_RESERVE if problem.whole_peaks else WEEKLY_RESERVE
+    demand = {n: tuple(q * reserve for q in each) for n, each in problem.demand_m3h.items()}
+    # Catching up for the next target is a passing need, which the daily plan prices in full.
+    goals = tuple(goal for goal in problem.goals if goal.time > start + 1.5 * DAY)
+    return replace(problem, weights=weights, demand_m3h=demand, goals=goals, start_caps=())
 
 
 def _cautious_problem(
@@ -124,6 +133,8 @@ def _cautious_problem(
             *_end_volumes(plant, end),
         ),
         caps=contract_caps(plant, start, end),
+        blends=blends_on(plant, grid),
+        start_caps=tuple(start_caps(plant, state, grid)),
         peaks=peak_terms(plant, grid),
         whole_peaks=whole_peaks_fit(plant),
         estimated=_estimated(plant, grid),
@@ -141,6 +152,21 @@ def targets_between(plant: Plant, start: datetime, end: datetime) -> list[Goal]:
         for instant in _daily(target.at, plant.timezone, start, end)
         if instant > start
     ]
+
+
+def _periods(plant: Plant) -> tuple[Sequence[int], int]:
+    """The short periods' lengths and the long ones'. Many pumps need less fine timing than few."""
+    settings, large = plant.settings, len(plant.stations) > MANY_STATIONS
+    cycle_min = settings.cycle_min
+    if large:
+        short_min = [max(cycle_min, 10), 10]
+    elif cycle_min <= 20:
+        short_min = [2] * 5 + [5] * 4
+    else:
+        short_min = [cycle_min // 6] * 6 + [5] * 2
+    return settings.short_periods_min or short_min, settings.long_period_min or (
+        240 if large else 60
+    )
 
 
 def _daily(at: time, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[datetime]:
@@ -172,6 +198,7 @@ def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[dat
 
 
 def _fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
+    yield from rule_instants(plant, start, end)
     yield from (target.time for target in targets_between(plant, start, end))
     for tariff in plant.tariffs.values():
         for charge in tariff.demand_charges:

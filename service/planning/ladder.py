@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from service.planning.assemble import assemble_plan
 from service.planning.levels import level_schedule
@@ -30,6 +30,7 @@ class Decision:
     plan: Plan | None
     """None when control is released."""
     solver_faults: tuple[str, ...] = ()
+    proven: bool = True
 
 
 class RejectedError(Exception):
@@ -37,8 +38,14 @@ class RejectedError(Exception):
 
 
 def decide(
-    problem: Problem, solver: Solver, last: Plan | None = None, rungs: Sequence[Rung] = SOLVED_RUNGS
+    problem: Problem,
+    solver: Solver,
+    last: Plan | None = None,
+    rungs: Sequence[Rung] = SOLVED_RUNGS,
+    *,
+    spare_peaks: bool = False,
 ) -> Decision:
+    """With `spare_peaks`, a target that would set a new peak is weighed against its price."""
     deadline = time.monotonic() + problem.plant.settings.solve_deadline_s
     faults: list[str] = []
     for rung in rungs:
@@ -48,7 +55,13 @@ def decide(
             break
         try:
             if schedule := solver.solve(problem, rung, seconds):
-                return _decision(problem, checked_plan(problem, schedule, rung), rung, faults)
+                if spare_peaks and rung is Rung.TARGET and _sets_new_peak(problem, schedule):
+                    continue
+                decision = _decision(problem, checked_plan(problem, schedule, rung), rung, faults)
+                if schedule.proven:
+                    return decision
+                reason = f"{decision.reason} A cheaper plan may exist."
+                return replace(decision, reason=reason, proven=False)
         except (SolverError, RejectedError) as error:
             faults.append(f"{rung}: {error}")
     faults = faults or ["the solver found every form of the problem infeasible"]
@@ -58,6 +71,12 @@ def decide(
         except RejectedError as error:
             faults.append(f"{Rung.PREVIOUS}: {error}")
     return decide_by_levels(problem, faults)
+
+
+def _sets_new_peak(problem: Problem, schedule: Schedule) -> bool:
+    peaks = zip(problem.peaks, schedule.peaks_kw, strict=False)
+    has_targets = any(goal.kind == "target" for goal in problem.goals)
+    return has_targets and any(peak_kw > term.free_kw + 1e-3 for term, peak_kw in peaks)
 
 
 def decide_by_levels(problem: Problem, faults: list[str]) -> Decision:

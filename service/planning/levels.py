@@ -1,11 +1,13 @@
 """Start and stop by tank level, with no solver and no regard for prices."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 
+from service.planning.blending import blend_excess
 from service.planning.power import mode_kw
-from service.planning.problem import Cap, Hold, Problem, Schedule
+from service.planning.problem import Cap, Hold, Problem, Schedule, StartCap
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -73,6 +75,8 @@ class _LevelControl:
         self._decided_on: object = None
         self._holds: list[Hold] = []
         self._caps: list[Cap] = []
+        self._period = 0
+        self._starts: Counter[StartCap] = Counter()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -85,7 +89,9 @@ class _LevelControl:
         grid = self._problem.grid
         self._holds = [h for h in self._problem.holds if period in grid.periods_in(h.start, h.end)]
         self._caps = [c for c in self._problem.caps if period in grid.periods_in(c.start, c.end)]
-        situation = (needs, set(self._held_min), self._holds, self._caps)
+        self._period = period
+        mixes = [[each[period] for each in b.excess.values()] for b in self._problem.blends]
+        situation = (needs, set(self._held_min), self._holds, self._caps, self._spent(), mixes)
         if self._decided_on != situation:
             self._decided_on = situation
             self._choose_modes(needs)
@@ -133,7 +139,7 @@ class _LevelControl:
             best = min(
                 self._permitted(station),
                 key=lambda mode: (
-                    self._over_caps_kw(station, mode),
+                    self._over_caps_kw(station, mode) + self._off_blends(station, mode),
                     round(self._discomfort(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
@@ -145,7 +151,25 @@ class _LevelControl:
             running = name in self.modes[pump.station].pumps
             if running != self._running[name] and self._problem.timers:
                 self._held_min[name] = pump.min_run_min if running else pump.min_rest_min
+            if running and not self._running[name]:
+                self._starts.update(cap for cap in self._start_caps() if cap.pump == name)
             self._running[name] = running
+
+    def _start_caps(self) -> list[StartCap]:
+        now = self._problem.grid.edges[self._period]
+        return [cap for cap in self._problem.start_caps if cap.start <= now < cap.end]
+
+    def _spent(self) -> list[str]:
+        """The pumps at rest that have no start left today."""
+        caps = (cap for cap in self._start_caps() if self._starts[cap] >= cap.starts)
+        return [cap.pump for cap in caps if not self._running[cap.pump]]
+
+    def _off_blends(self, station: Station, mode: Mode) -> float:
+        modes = (self.modes | {station.name: mode}).values() if self._problem.blends else ()
+        excesses = (
+            sum(blend_excess(b, each)[self._period] for each in modes) for b in self._problem.blends
+        )
+        return sum(max(round(float(excess), 6), 0.0) for excess in excesses)
 
     def _discomfort(
         self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
@@ -175,6 +199,7 @@ class _LevelControl:
     def _permitted(self, station: Station) -> list[Mode]:
         held = [pump for pump in station.pumps if pump in self._held_min]
         fixed = [(hold.device, hold.on) for hold in self._holds if hold.device in station.devices]
+        fixed += [(pump, False) for pump in self._spent() if pump in station.pumps]
         timed = station.modes_with([*fixed, *((pump, self._running[pump]) for pump in held)])
         return timed or station.modes_with(fixed) or list(station.modes)
 

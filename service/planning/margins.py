@@ -11,6 +11,7 @@ from service.forecast.learning import Forecast
 from service.planning.grid import Grid
 from service.planning.plan import Series
 from service.planning.problem import Goal, Limits, PlantState
+from service.planning.timed_rules import hard_limits
 from service.plant.plant import Plant
 
 LOW_MARGIN = 0.02
@@ -22,7 +23,7 @@ LIMIT_ERRORS = 3.0
 REFILL = timedelta(hours=1)
 """How long an unexpected draw may go on before pumping catches up with it."""
 TARGET_ERRORS = 0.7
-PEAK_TARGET_ERRORS = 2.0
+PEAK_TARGET_ERRORS = 1.5
 """Under a demand charge, one late catch-up would be paid for all month."""
 APPROACH = timedelta(hours=8)
 """An error before this last stretch to a target can still be made good in time."""
@@ -51,7 +52,8 @@ def tank_limits(
             error_m3h[source] += errors / len(tanks)
     limits = {}
     for name, tank in plant.tanks.items():
-        noise_m3, widest = state.noise_m3.get(name, 0.0), WIDEST_MARGIN * tank.span_m3
+        hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)
+        widest = WIDEST_MARGIN * np.subtract(hard.max_m3, hard.min_m3)
         low, high = (
             np.minimum(least * tank.span_m3 + LIMIT_ERRORS * (noise_m3 + error), widest)
             for least, error in (
@@ -60,8 +62,8 @@ def tank_limits(
             )
         )
         limits[name] = Limits(
-            (tank.min_m3,) * len(grid),
-            (tank.max_m3,) * len(grid),
+            hard.min_m3,
+            hard.max_m3,
             tuple(low.tolist()),
             tuple(high.tolist()),
         )

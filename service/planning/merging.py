@@ -36,6 +36,7 @@ def merge_periods(problem: Problem) -> Merged:
     grid = problem.grid
     rows = [*problem.demand_m3h.values(), *problem.prices.values()]
     rows += [row for limits in problem.limits.values() for row in (limits.min_m3, limits.max_m3)]
+    rows += [row for blend in problem.blends for row in blend.excess.values()]
     table = np.array(rows)
     changes = ~np.isclose(table[:, 1:], table[:, :-1], rtol=1e-9, atol=0).all(axis=0)
     cuts = {0, *(np.flatnonzero(changes) + 1).tolist(), *_fixed_cuts(problem)}
@@ -50,6 +51,9 @@ def merge_periods(problem: Problem) -> Merged:
         demand_m3h={name: thin(series) for name, series in problem.demand_m3h.items()},
         prices={name: thin(series) for name, series in problem.prices.items()},
         estimated={},
+        blends=tuple(
+            replace(b, excess={d: thin(e) for d, e in b.excess.items()}) for b in problem.blends
+        ),
         limits={
             t: Limits(thin(each.min_m3), thin(each.max_m3)) for t, each in problem.limits.items()
         },

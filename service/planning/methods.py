@@ -1,12 +1,21 @@
 """One-off plans of the plain problem, by a method of the user's choice."""
 
-from dataclasses import replace
-from datetime import timedelta
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from service.planning.aggregation import aggregate
 from service.planning.framing import Forecaster, plain_problem
-from service.planning.grid import even_grid
-from service.planning.problem import PlantState, Problem
+from service.planning.grid import Grid
+from service.planning.ladder import Decision, decide
+from service.planning.merging import merge_periods
+from service.planning.plan import Rung
+from service.planning.problem import PlantState, Problem, Schedule, Switching
+from service.planning.searches.anneal import anneal
+from service.planning.searches.choices import UnfitError
+from service.planning.searches.dp import dynamic_programming
+from service.planning.searches.genetic import genetic
+from service.planning.solver import Solver
 from service.planning.weights import controller_weights
 from service.plant.plant import Plant
 
@@ -15,19 +24,27 @@ class Method(StrEnum):
     MPC = "mpc"
     MILP = "milp"
     LP = "lp"
+    DP = "dp"
+    ANNEAL = "anneal"
+    GENETIC = "genetic"
 
 
-def even_problem(
+Search = Callable[[Problem, int], Schedule | None]
+SEARCHES: dict[Method, Search] = {
+    Method.DP: dynamic_programming,
+    Method.ANNEAL: anneal,
+    Method.GENETIC: genetic,
+}
+NO_SWITCHING_RULE = Switching()
+
+
+def one_off_problem(
     plant: Plant,
     state: PlantState,
     forecaster: Forecaster,
-    method: Method,
-    hours: float,
-    step_min: int,
+    grid: Grid,
+    switching: Switching = NO_SWITCHING_RULE,
 ) -> Problem:
-    """The plain problem on equal steps: all relaxed for `lp`, and otherwise all whole."""
-    end = state.time + timedelta(hours=hours)
-    grid = even_grid(state.time, end, step_min, whole=method is not Method.LP)
     problem = plain_problem(plant, state, grid, forecaster)
     # These weigh only on the ladder's lower rungs, where the plain problem has no solution.
     usual = controller_weights(plant, grid, problem.prices)
@@ -36,4 +53,48 @@ def even_problem(
         shortfall_per_m3=usual.shortfall_per_m3,
         outside_per_m3h=usual.outside_per_m3h,
     )
-    return replace(problem, weights=weights)
+    return replace(problem, weights=weights, switching=switching)
+
+
+def solve_by(
+    method: Method, problem: Problem, solver: Solver, *, seed: int = 0, aggregated: bool = False
+) -> Decision:
+    """Every method takes the same problem and passes the same verifier.
+
+    Raises UnfitError if it cannot honour a rule, or the plant is too large for it.
+    """
+    if method is Method.LP:
+        if problem.switching.is_set or problem.start_caps:
+            raise UnfitError("it cannot honour a rule on switches or starts, having only fractions")
+        return decide(problem, _Relaxed(solver, aggregated))
+    if search := SEARCHES.get(method):
+        decision = decide(problem, _Searcher(search, seed), rungs=(Rung.TARGET,))
+        if decision.rung is not Rung.TARGET:
+            return Decision(Rung.RELEASED, f"{method} found no plan that keeps every rule.", None)
+        return decision
+    return decide(problem, solver)
+
+
+@dataclass(frozen=True)
+class _Relaxed:
+    """Solves a smaller problem with the same optimum, or with whole stations for pumps."""
+
+    solver: Solver
+    aggregated: bool
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        stations = aggregate(problem) if self.aggregated else None
+        problem = stations.problem if stations else problem
+        merged = merge_periods(problem)
+        schedule = self.solver.solve(merged.problem, rung, seconds)
+        schedule = schedule and merged.spread(schedule)
+        return stations.disaggregate(schedule) if stations and schedule else schedule
+
+
+@dataclass(frozen=True)
+class _Searcher:
+    search: Search
+    seed: int
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        return self.search(problem, self.seed)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from service.forecast.curve import Curve
+from service.planning.blending import blends_on
 from service.planning.grid import Grid
 from service.planning.plan import Plan, Series
 from service.planning.problem import Limits, Problem, Schedule
@@ -43,6 +44,7 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
         estimated={
             name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
         },
+        blends=blends_on(problem.plant, grid),
         prices={name: moved(series) for name, series in problem.prices.items()},
         limits={
             tank: Limits(moved(limits.min_m3), moved(limits.max_m3))

@@ -77,6 +77,42 @@ class PeakTerm:
 
 
 @dataclass(frozen=True)
+class Blend:
+    """A rule on the mix of a tank's inflow."""
+
+    tank: str
+    rule: str
+    excess: Mapping[str, Series]
+    """By device: how far its water is above the limit. 0 where the rule does not apply."""
+
+
+@dataclass(frozen=True)
+class StartCap:
+    """The starts that a pump has left in one local day."""
+
+    pump: str
+    start: datetime
+    end: datetime
+    starts: int
+
+    def periods(self, grid: Grid) -> list[int]:
+        return [k for k, edge in enumerate(grid.edges[:-1]) if self.start <= edge < self.end]
+
+
+@dataclass(frozen=True)
+class Switching:
+    """A cost on each switch in the whole periods, a cap on their number, or both."""
+
+    cost: float = 0.0
+    most: int | None = None
+    of: Literal["modes", "pumps"] = "modes"
+
+    @property
+    def is_set(self) -> bool:
+        return self.cost > 0 or self.most is not None
+
+
+@dataclass(frozen=True)
 class Goal:
     """A least volume at one instant: a daily target, or what the plan must leave at its end."""
 
@@ -149,6 +185,9 @@ class Inputs:
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
     holds: tuple[Hold, ...] = ()
     caps: tuple[Cap, ...] = ()
+    blends: tuple[Blend, ...] = ()
+    start_caps: tuple[StartCap, ...] = ()
+    switching: Switching = Switching()
     peaks: tuple[PeakTerm, ...] = ()
     whole_peaks: bool = False
     """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
@@ -181,6 +220,8 @@ class Schedule:
     """By shared demand and tank."""
     peaks_kw: Sequence[float] = ()
     """For each of the problem's peak terms, if the method knows."""
+    proven: bool = True
+    """False if the search ended before it had ruled out all better schedules."""
 
 
 @cache

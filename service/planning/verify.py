@@ -6,6 +6,7 @@ from math import isfinite
 
 from service.planning.plan import Plan, Rung
 from service.planning.problem import Problem
+from service.planning.verify_rules import rule_faults
 from service.plant.plant import Pump
 
 SHARE_TOLERANCE = 1e-5
@@ -23,8 +24,7 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
     if faults:
         return faults
     faults += _device_faults(problem, plan)
-    faults += _hold_faults(problem, plan)
-    faults += _cap_faults(problem, plan)
+    faults += rule_faults(problem, plan)
     for tank, volumes in _simulate(problem, plan).items():
         faults += _tank_faults(problem, plan, rung, tank, volumes)
     if problem.timers:
@@ -84,38 +84,6 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
             for device, on in expected.items():
                 if plan.devices[device][period] != on:
                     yield f"{device} does not follow mode {mode.name} in period {period}"
-
-
-def _hold_faults(problem: Problem, plan: Plan) -> Iterator[str]:
-    plant = problem.plant
-    for hold in problem.holds:
-        station = plant.stations[
-            (plant.pumps.get(hold.device) or plant.valves[hold.device]).station
-        ]
-        for mode in station.modes:
-            needs = mode.valves.get(hold.device, hold.on)
-            if hold.device in plant.pumps:
-                needs = hold.device in mode.pumps
-            for period, share in enumerate(plan.shares[station.name][mode.name]):
-                held = hold.start < plan.edges[period + 1] and plan.edges[period] < hold.end
-                if held and needs != hold.on and share > SHARE_TOLERANCE:
-                    yield f"mode {mode.name} breaks the hold on {hold.device} in period {period}"
-
-
-def _cap_faults(problem: Problem, plan: Plan) -> Iterator[str]:
-    for cap in problem.caps:
-        draws = [
-            (duty.power_kw, plan.shares[name][mode.name])
-            for name, station in problem.plant.stations.items()
-            for mode in station.modes
-            for pump, duty in mode.pumps.items()
-            if pump in cap.pumps
-        ]
-        for period in range(len(plan.edges) - 1):
-            capped = cap.start < plan.edges[period + 1] and plan.edges[period] < cap.end
-            power_kw = sum(kw * shares[period] for kw, shares in draws)
-            if capped and power_kw > cap.power_kw + SHARE_TOLERANCE * (1 + cap.power_kw):
-                yield f"period {period} draws {power_kw:g} kW, over a cap of {cap.power_kw:g} kW"
 
 
 def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:

@@ -44,9 +44,7 @@ class SolverWorker:
             if not self._process.is_alive():
                 self._restart()
             try:
-                if not self._ready:
-                    self._receive(START_UP_S)
-                    self._ready = True
+                self.wait_until_ready()
                 self._pipe.send((problem, rung, seconds * SOLVER_SHARE))
                 answer = self._receive(seconds)
             except TimeoutError:
@@ -58,6 +56,12 @@ class SolverWorker:
         if answer is None or isinstance(answer, Schedule):
             return answer
         raise SolverError(str(answer))
+
+    def wait_until_ready(self) -> None:
+        """So that its start-up is not counted in a solve's time."""
+        if not self._ready:
+            self._receive(START_UP_S)
+            self._ready = True
 
     def close(self) -> None:
         self._closed = True

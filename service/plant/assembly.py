@@ -5,7 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import time
 
-from service.plant.plant import Demand, Duty, Meter, Mode, Plant, Pump, Station, Tank, Target, Valve
+from service.plant.plant import (
+    BlendRule,
+    Demand,
+    Duty,
+    Meter,
+    Mode,
+    Plant,
+    Pump,
+    Station,
+    Tank,
+    Target,
+    TimedLimit,
+    Valve,
+)
 from service.plant.schema import (
     DemandChargeEntry,
     DeviceEntry,
@@ -15,9 +28,19 @@ from service.plant.schema import (
     PumpEntry,
     TankEntry,
     TariffEntry,
+    WindowEntry,
 )
 from service.tariffs.holidays import country_of
-from service.tariffs.tariff import Block, DemandCharge, Holidays, Market, PricePeriod, Tariff
+from service.tariffs.tariff import (
+    HOLIDAY,
+    Block,
+    DemandCharge,
+    Holidays,
+    Market,
+    PricePeriod,
+    Tariff,
+    Window,
+)
 
 
 def assemble(file: PlantFile, source: str) -> Plant:
@@ -33,7 +56,7 @@ def assemble(file: PlantFile, source: str) -> Plant:
         name=file.name,
         timezone=file.timezone,
         currency=file.currency,
-        tanks={name: _tank(name, entry) for name, entry in file.tanks.items()},
+        tanks={name: _tank(name, entry, country) for name, entry in file.tanks.items()},
         demands={
             name: Demand(name, entry.tanks, entry.profile_m3h)
             for name, entry in file.demands.items()
@@ -48,12 +71,15 @@ def assemble(file: PlantFile, source: str) -> Plant:
         meters=_meters(file, pumps.values()),
         settings=file.controller,
         plcs=file.plcs,
+        concentrations={
+            n: d.concentration for n, d in (file.pumps | file.valves).items() if d.concentration
+        },
         country=file.country,
         source=source,
     )
 
 
-def _tank(name: str, entry: TankEntry) -> Tank:
+def _tank(name: str, entry: TankEntry, country: str | None) -> Tank:
     capacity_m3 = entry.capacity_m3 or entry.max_m3
     level_table = entry.level_table
     if entry.area_m2:
@@ -69,7 +95,28 @@ def _tank(name: str, entry: TankEntry) -> Tank:
         capacity_m3=capacity_m3,
         targets=tuple(sorted(targets, key=lambda target: target.at)),
         level_table=level_table,
+        limits=tuple(
+            TimedLimit(
+                _own_window(each, country),
+                entry.min_m3 if each.min_m3 is None else each.min_m3,
+                each.max_m3 or entry.max_m3,
+            )
+            for each in entry.limits
+        ),
+        blending=tuple(
+            BlendRule(
+                _own_window(each, country),
+                1 - each.min_ratio if each.min_ratio else each.max_concentration or 0.0,
+                each.substance,
+                each.sources,
+            )
+            for each in entry.blending
+        ),
     )
+
+
+def _own_window(entry: WindowEntry, country: str | None) -> Window:
+    return replace(entry.window, holidays=Holidays(country) if HOLIDAY in entry.days else None)
 
 
 def _tariff(name: str, entry: TariffEntry, country: str | None) -> Tariff:
@@ -118,6 +165,7 @@ def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
         min_rest_min=entry.min_rest_min,
         cost_per_m3=entry.cost_per_m3,
         start_timeout_s=entry.start_timeout_s,
+        max_starts_per_day=entry.max_starts_per_day,
     )
 
 

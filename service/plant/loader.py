@@ -14,6 +14,7 @@ from service.plant.faults import Fault, PlantError, key_of, show
 from service.plant.name_checks import name_faults
 from service.plant.outline import outline_wiring_faults
 from service.plant.plant import Plant
+from service.plant.rule_checks import rule_faults
 from service.plant.salvage import salvage
 from service.plant.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL, PlantFile
 from service.plant.schema_faults import schema_faults
@@ -48,7 +49,7 @@ def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
         _refuse(origin, chain(found, outline_wiring_faults(file, tables)))
 
     plant = assemble(file, text)
-    _refuse(origin, map(Fault._make, wiring_faults(plant)))
+    _refuse(origin, chain(rule_faults(plant), map(Fault._make, wiring_faults(plant))))
     return plant
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import time
+from datetime import datetime, time
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 from service.plant.settings import Settings
-from service.plant.wiring import Plc
+from service.plant.wiring import SHARE, Plc
+from service.tariffs.calendar import window_spans
 from service.tariffs.feed import PriceFeed
-from service.tariffs.tariff import Tariff
+from service.tariffs.tariff import Tariff, Window
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,33 @@ class Target:
 
     at: time
     volume_m3: float
+
+
+@dataclass(frozen=True)
+class TimedLimit:
+    """Narrower limits inside a window."""
+
+    window: Window
+    min_m3: float
+    max_m3: float
+
+
+@dataclass(frozen=True)
+class BlendRule:
+    """Inside a window, a tank's inflow holds at most `limit` of a substance.
+
+    With no substance, `limit` is the most that may come from other devices than `sources`.
+    """
+
+    window: Window
+    limit: float
+    substance: str | None = None
+    sources: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        if self.substance is None:
+            return f"at least {1 - self.limit:.0%} from {' and '.join(self.sources)}"
+        return f"{self.substance} of {self.limit:g} or less"
 
 
 @dataclass(frozen=True)
@@ -31,6 +59,16 @@ class Tank:
     targets: tuple[Target, ...] = ()
     level_table: tuple[tuple[float, float], ...] = ()
     """Rising (level in m, volume in m³) points. An area is held as two of them."""
+    limits: tuple[TimedLimit, ...] = ()
+    blending: tuple[BlendRule, ...] = ()
+
+    def limits_at(self, time: datetime, zone: ZoneInfo) -> tuple[float, float]:
+        span = (time, time + time.resolution)
+        open_now = [each for each in self.limits if window_spans(each.window, zone, *span)]
+        return (
+            max((each.min_m3 for each in open_now), default=self.min_m3),
+            min((each.max_m3 for each in open_now), default=self.max_m3),
+        )
 
     @property
     def span_m3(self) -> float:
@@ -45,6 +83,10 @@ class Demand:
     profile_m3h: tuple[float, ...]
     """One value for each local hour of the day."""
 
+    @property
+    def setpoints(self) -> tuple[str, ...]:
+        return tuple(SHARE + tank for tank in self.tanks) if len(self.tanks) > 1 else ()
+
 
 @dataclass(frozen=True)
 class Pump:
@@ -57,6 +99,7 @@ class Pump:
     cost_per_m3: float = 0.0
     start_timeout_s: float = 60.0
     """How long its run feedback may take to follow a command."""
+    max_starts_per_day: int | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +208,8 @@ class Plant:
     meters: Mapping[str, Meter]
     settings: Settings = field(default_factory=Settings)
     plcs: Mapping[str, Plc] = field(default_factory=dict)
+    concentrations: Mapping[str, Mapping[str, tuple[float, ...]]] = field(default_factory=dict)
+    """By device and substance: one value for each local hour."""
     country: str | None = None
     """Whose public holidays apply, as in "ES" or "ES-VC". By default, the time zone's."""
     source: str = field(default="", repr=False, compare=False)

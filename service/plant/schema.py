@@ -12,6 +12,7 @@ from service.plant.values import (
     Amount,
     Country,
     Dates,
+    Hourly,
     Label,
     MinuteOfDay,
     Minutes,
@@ -61,21 +62,6 @@ class TargetEntry(Entry):
     volume_m3: Amount
 
 
-class TankEntry(Entry):
-    min_m3: Amount
-    max_m3: Positive
-    initial_m3: Amount
-    capacity_m3: Positive | None = None
-    area_m2: Positive | None = None
-    level_table: tuple[tuple[Signed, Amount], ...] = Field((), min_length=2, max_length=1000)
-    targets: tuple[TargetEntry, ...] = Field((), max_length=24)
-
-
-class DemandEntry(Entry):
-    tanks: tuple[str, ...] = Field(min_length=1, max_length=100)
-    profile_m3h: tuple[Amount, ...] = Field(min_length=24, max_length=24)
-
-
 class WindowEntry(Entry):
     from_min: MinuteOfDay = Field(0, alias="from")
     to_min: MinuteOfDay = Field(MINUTES_A_DAY, alias="to")
@@ -91,6 +77,35 @@ class WindowEntry(Entry):
         return Window(
             self.from_min % MINUTES_A_DAY, self.to_min or MINUTES_A_DAY, self.days, season
         )
+
+
+class LimitEntry(WindowEntry):
+    min_m3: Amount | None = None
+    max_m3: Positive | None = None
+
+
+class BlendEntry(WindowEntry):
+    sources: tuple[str, ...] = Field((), min_length=1, max_length=100)
+    min_ratio: float | None = Field(None, gt=0, le=1)
+    substance: Label | None = None
+    max_concentration: Amount | None = None
+
+
+class TankEntry(Entry):
+    min_m3: Amount
+    max_m3: Positive
+    initial_m3: Amount
+    capacity_m3: Positive | None = None
+    area_m2: Positive | None = None
+    level_table: tuple[tuple[Signed, Amount], ...] = Field((), min_length=2, max_length=1000)
+    targets: tuple[TargetEntry, ...] = Field((), max_length=24)
+    limits: tuple[LimitEntry, ...] = Field((), max_length=48)
+    blending: tuple[BlendEntry, ...] = Field((), max_length=24)
+
+
+class DemandEntry(Entry):
+    tanks: tuple[str, ...] = Field(min_length=1, max_length=100)
+    profile_m3h: tuple[Amount, ...] = Field(min_length=24, max_length=24)
 
 
 class PeriodEntry(WindowEntry):
@@ -153,6 +168,7 @@ class DeviceEntry(Entry):
     source: str | None = Field(None, alias="from")
     flow_m3h: Positive | None = None
     cost_per_hour: Amount = 0.0
+    concentration: dict[str, Hourly] = Field(default_factory=dict, max_length=20)
 
     @property
     def is_independent(self) -> bool:
@@ -166,6 +182,7 @@ class PumpEntry(DeviceEntry):
     min_run_min: Minutes = 0.0
     min_rest_min: Minutes = 0.0
     cost_per_m3: Amount = 0.0
+    max_starts_per_day: int | None = Field(None, ge=0, le=1440)
     start_timeout_s: Timeout = Pump.start_timeout_s
 
 

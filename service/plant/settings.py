@@ -26,11 +26,14 @@ class Settings(BaseModel):
     """How often to plan. It must divide an hour."""
     horizon_h: int = Field(24, ge=24, le=168)
     """The least length of a plan. It runs on to the next volume target after that."""
-    short_periods_min: tuple[Annotated[int, Field(ge=1, le=60)], ...] = Field(
-        (2, 2, 2, 2, 2, 5, 5, 5, 5), min_length=1, max_length=120
+    short_periods_min: tuple[Annotated[int, Field(ge=1, le=60)], ...] | None = Field(
+        None, min_length=1, max_length=120
     )
-    """The first periods of a plan, in which each station holds one whole mode."""
-    long_period_min: int = Field(60, ge=5, le=240)
+    """The first periods of a plan, in which each station holds one whole mode.
+
+    By default, this and the next suit the plant's size and `cycle_min`.
+    """
+    long_period_min: int | None = Field(None, ge=5, le=240)
     """The longest of the later periods, in which modes share the time."""
     start_cost: Money | None = None
     """What a pump start is worth. By default, a few minutes of that pump's electricity."""
@@ -56,7 +59,7 @@ class Settings(BaseModel):
     def _settings_agree(self) -> Self:
         if 60 % self.cycle_min:
             raise ValueError(f"cycle_min ({self.cycle_min}) must divide an hour, as 5, 10 or 15 do")
-        if sum(self.short_periods_min) < self.cycle_min:
+        if self.short_periods_min and sum(self.short_periods_min) < self.cycle_min:
             raise ValueError(
                 f"short_periods_min add up to {sum(self.short_periods_min)} minutes, which leaves "
                 f"part of a {self.cycle_min}-minute cycle without commands: add periods"

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from service.plant.faults import Fault, key_of, show
 from service.plant.schema import PlantFile, TankEntry
+from service.plant.tariff_checks import half_window
 from service.plant.values import clock_text
 from service.tariffs.calendar import MINUTES_A_DAY
 
@@ -28,6 +29,21 @@ def tank_faults(name: str, tank: TankEntry) -> Iterator[Fault]:
         yield from _level_table_faults(f"{key}.level_table", tank, has_limits)
     if tank.knows("targets"):
         yield from _target_faults(f"{key}.targets", tank, has_limits)
+    yield from _rule_faults(key, tank)
+
+
+def _rule_faults(key: str, tank: TankEntry) -> Iterator[Fault]:
+    for number, limit in enumerate(tank.limits if tank.knows("limits") else (), 1):
+        yield from half_window(place := f"{key}.limits[{number}]", limit)
+        if not (limit.gives("min_m3") or limit.gives("max_m3")):
+            yield Fault(place, "sets no limit: give min_m3, max_m3 or both")
+    forms = (["sources", "min_ratio"], ["substance", "max_concentration"])
+    for number, rule in enumerate(tank.blending if tank.knows("blending") else (), 1):
+        yield from half_window(place := f"{key}.blending[{number}]", rule)
+        if [name for form in forms for name in form if rule.gives(name)] not in forms:
+            yield Fault(
+                place, "needs either sources and min_ratio, or substance and max_concentration"
+            )
 
 
 def unfillable_tanks(file: PlantFile) -> Iterator[Fault]:

@@ -15,7 +15,7 @@ def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
     key = key_of("tariffs", name)
     if tariff.knows("periods"):
         for index, period in enumerate(tariff.periods):
-            yield from _half_window(f"{key}.periods[{index + 1}]", period)
+            yield from half_window(f"{key}.periods[{index + 1}]", period)
         if all(map(_has_window, tariff.periods)):
             yield from _gaps_and_overlaps(f"{key}.periods", tariff.periods, tariff.names_holidays)
         if tariff.knows("holidays") and tariff.holidays and not tariff.names_holidays:
@@ -24,7 +24,7 @@ def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
         names = set()
         for index, charge in enumerate(tariff.demand_charges):
             place = f"{key}.demand_charges[{index + 1}]"
-            yield from _half_window(place, charge)
+            yield from half_window(place, charge)
             yield from _demand_charge_faults(place, charge)
             if charge.knows("name") and charge.name:
                 if charge.name in names:
@@ -37,7 +37,7 @@ def _has_window(entry: WindowEntry) -> bool:
     return both_or_neither and entry.knows("from_min", "to_min", "days", "months", "season")
 
 
-def _half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
+def half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
     if entry.gives("from_min") != entry.gives("to_min"):
         absent = "to" if entry.gives("from_min") else "from"
         yield Fault(f"{key}.{absent}", "is missing: give both from and to, or neither for all day")

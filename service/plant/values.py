@@ -65,6 +65,13 @@ def _season(value: object) -> Season:
     return frozenset(YEAR[first : last + 1] if first <= last else YEAR[first:] + YEAR[: last + 1])
 
 
+def _hourly(value: object) -> tuple[float, ...]:
+    values = value if isinstance(value, tuple) else (value,) * 24
+    if len(values) != 24 or not all(type(v) in (int, float) and 0 <= v <= _LARGEST for v in values):
+        raise BadValueError("must be a number of 0 or more, or 24 of them, one for each hour")
+    return tuple(map(float, values))
+
+
 def zone_named(value: object) -> ZoneInfo:
     # Lower-case entries such as "localtime" and "right/..." differ from host to host.
     if isinstance(value, str) and re.fullmatch(r"[A-Z][\w+-]{1,30}(/[\w+-]{1,30}){0,2}", value):
@@ -116,3 +123,4 @@ Label = Annotated[str, AfterValidator(_label)]
 Country = Annotated[str, AfterValidator(_country)]
 Dates = Annotated[Season, PlainValidator(_season)]
 Month = Annotated[int, Field(ge=1, le=12)]
+Hourly = Annotated[tuple[float, ...], PlainValidator(_hourly)]

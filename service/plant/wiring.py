@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 GAUGES = ("volume", "level", "percent")
 FLOWS = ("outflow", "demand", "flow")
 MEASUREMENTS = (*GAUGES, *FLOWS, "power")
+SHARE = "from_"
+"""With a tank's name: the set-point for the percentage of a shared demand that it supplies."""
 COUNTERS = ("heartbeat", "alive")
 SIGNALS: Mapping[str, tuple[str, ...]] = {
     "tank": (*GAUGES, "outflow"),
@@ -22,6 +24,14 @@ Addressing = Literal["zero-based", "one-based", "modicon"]
 Pause = Annotated[float, Field(ge=0, le=10)]
 
 _MODICON_DIGIT = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+
+
+def is_number(signal: str) -> bool:
+    return signal in MEASUREMENTS or signal.startswith(SHARE)
+
+
+def is_written(signal: str) -> bool:
+    return signal in ("command", "heartbeat") or signal.startswith(SHARE)
 
 
 class _Table(BaseModel):

@@ -4,11 +4,19 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from service.plant.plant import Plant
-from service.plant.wiring import COUNTERS, FLOWS, GAUGES, MEASUREMENTS, SIGNALS, Plc, Tag
+from service.plant.wiring import (
+    COUNTERS,
+    FLOWS,
+    GAUGES,
+    SIGNALS,
+    Plc,
+    Tag,
+    is_number,
+    is_written,
+)
 
 Fault = tuple[str, str]
 
-_WRITTEN = ("command", "heartbeat")
 _SCALING_KEYS = ("scale", "offset", "raw_range", "range", "loop", "valid")
 _BEATS_PER_WATCHDOG = 3
 
@@ -79,6 +87,7 @@ def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
             yield key, f"is no tank, demand, pump or valve of this plant: {cure}"
             continue
         known = [signal for kind in kinds for signal in SIGNALS[kind]]
+        known += plant.demands[item].setpoints if item in plant.demands else ()
         for signal in tags:
             if signal not in known:
                 cure = _suggestion(signal, known, f"use one of {', '.join(known)}")
@@ -88,7 +97,7 @@ def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
 
 
 def _handshake_faults(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
-    if not plc.heartbeat and any(signal == "command" for _, signal, _ in plc.item_tags):
+    if not plc.heartbeat and any(is_written(signal) for _, signal, _ in plc.item_tags):
         yield (
             f"plcs.{name}.heartbeat",
             "is missing: a PLC that takes commands needs one, to know when to take over",
@@ -112,23 +121,23 @@ def _address_faults(key: str, tag: Tag, plc: Plc) -> Iterator[Fault]:
 
 
 def _unfit_for_signal(signal: str, tag: Tag, plc: Plc) -> Iterator[str]:
-    if signal in _WRITTEN and tag.table in ("input", "discrete"):
+    if is_written(signal) and tag.table in ("input", "discrete"):
         yield f"is written, but the {tag.table} table is read-only: use holding or coil"
-    if signal in _WRITTEN and tag.width > 1 and plc.write_function == "single":
+    if is_written(signal) and tag.width > 1 and plc.write_function == "single":
         yield "takes two registers, which single writes cannot set at once: use a 16-bit type"
     if tag.unit and signal not in FLOWS:
         yield "is not a flow: remove unit"
-    if signal in MEASUREMENTS or signal in COUNTERS:
+    if is_number(signal) or signal in COUNTERS:
         yield from _unfit_for_number(signal, tag)
     scaling = [key for key in tag.model_dump(exclude_defaults=True) if key in _SCALING_KEYS]
-    if scaling and signal not in MEASUREMENTS:
+    if scaling and not is_number(signal):
         yield f"is not a measurement: remove {', '.join(scaling)}"
 
 
 def _unfit_for_number(signal: str, tag: Tag) -> Iterator[str]:
     if tag.in_bit_table or tag.bit is not None:
         yield "is a number, and one bit cannot hold it: use a whole holding or input register"
-    elif signal in MEASUREMENTS and not tag.type:
+    elif is_number(signal) and not tag.type:
         yield "has no type: add int16, uint16, int32, uint32 or float32"
     if tag.invert:
         yield "is a number, and only a state can be inverted: remove invert"
@@ -154,7 +163,7 @@ def _overlaps(plant: Plant) -> Iterator[Fault]:
                 start = tag.wire_address(plc.addressing)
             except ValueError:
                 continue
-            written = signal in _WRITTEN
+            written = is_written(signal)
             cells = [users.setdefault((device, tag.table, start + i), []) for i in range(tag.width)]
             clashes = (
                 other

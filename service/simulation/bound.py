@@ -31,7 +31,7 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
         Goal(tank, grid.end, min(float(volumes[-1]), problem.limits[tank].max_m3[-1]), "end")
         for tank, volumes in trace.volumes_m3.items()
     ]
-    problem = merge_periods(replace(problem, goals=tuple(goals))).problem
+    problem = merge_periods(replace(problem, goals=tuple(goals), start_caps=())).problem
     try:
         schedule = solver.solve(problem, Rung.TARGET, SECONDS)
     except SolverError:

@@ -27,6 +27,9 @@ class InstantField:
         self._feedback = {pump: f"{pump}.running" for pump in plant.pumps}
         self._feedback |= {valve: f"{valve}.open" for valve in plant.valves}
         self.positions = dict.fromkeys(plant.devices, 0.0)
+        self._setpoints = {
+            f"{n}.{each}": 0.0 for n, d in plant.demands.items() for each in d.setpoints
+        }
         self.writes = 0
         self._gauges = self._read_gauges()
         self.signals: Mapping[str, str] = dict.fromkeys(self._values(), PLC)
@@ -44,6 +47,10 @@ class InstantField:
         self.writes += 1
         return WriteResult(Outcome.CONFIRMED)
 
+    def set_point(self, signal: str, value: float) -> WriteResult:
+        self._setpoints[signal] = value
+        return WriteResult(Outcome.CONFIRMED)
+
     def beat(self, withheld: Collection[str] = ()) -> None:
         """There is no watchdog here: without commands, the devices stay as they are."""
 
@@ -51,11 +58,11 @@ class InstantField:
         """There is no connection to close."""
 
     def flows(self) -> Flows:
-        return self._physics.flows(self._clock.now(), self.positions)
+        return self._physics.flows(self._clock.now(), self.positions | self._setpoints)
 
     def advance(self, seconds: float) -> None:
         """Move the water from the clock's present time on."""
-        self._physics.step(self._clock.now(), seconds, self.positions)
+        self._physics.step(self._clock.now(), seconds, self.positions | self._setpoints)
         self._gauges = self._read_gauges()
 
     def _read_gauges(self) -> dict[str, float]:
@@ -66,7 +73,7 @@ class InstantField:
         }
 
     def _values(self) -> dict[str, float]:
-        values = dict(self._gauges)
+        values = self._gauges | self._setpoints
         if self._disturbances.outflow_meters:
             flows = self.flows()
             values |= {f"{tank}.outflow": flow for tank, flow in flows.outflow_m3h.items()}

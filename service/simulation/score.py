@@ -9,8 +9,10 @@ import numpy as np
 
 from service.control.records import Alarm
 from service.planning.framing import targets_between
+from service.planning.grid import Grid
 from service.planning.ladder import SOLVED_RUNGS
 from service.planning.plan import Rung
+from service.planning.timed_rules import hard_limits
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
@@ -136,7 +138,10 @@ def _outside(plant: Plant, trace: Trace) -> Floats:
     outside = np.zeros(len(trace.edges) - 1)
     for name, tank in plant.tanks.items():
         volumes = trace.volumes_m3[name]
-        outside[(volumes < tank.min_m3 - ROUNDING_M3) | (volumes > tank.max_m3 + ROUNDING_M3)] = 1
+        limits = hard_limits(plant, tank, Grid(trace.edges, 0))
+        outside[
+            (volumes + ROUNDING_M3 < limits.min_m3) | (volumes - ROUNDING_M3 > limits.max_m3)
+        ] = 1
     return outside
 
 

@@ -82,6 +82,7 @@ commands = _log(
     Column("reason", Text, nullable=False),
     Column("cycle_id", Text),
     Column("outcome", Text),
+    Column("value", sa.Double),
     Column("detail", Text, nullable=False),
 )
 

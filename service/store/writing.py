@@ -68,8 +68,8 @@ def _keys(table: sa.Table) -> list[str]:
 def _rows(record: Record) -> Iterator[tuple[sa.Table, Row]]:
     # PostgreSQL cannot hold a NUL, and one bad string would block every record behind it.
     row: Row = {k: v.replace("\0", "") if type(v) is str else v for k, v in vars(record).items()}
-    if table := PLAIN.get(type(record)):
-        yield table, row
+    if type(record) in PLAIN:
+        yield PLAIN[type(record)], row
     match record:
         case Prices():
             keys = {"plant": record.plant, "tariff": record.tariff, "received_at": record.time}

@@ -1,8 +1,8 @@
 import pytest
 
-from service.planning.framing import profile_forecaster
-from service.planning.ladder import decide
-from service.planning.methods import Method, even_problem
+from service.cli.one_off import Layout, read_problem
+from service.planning.methods import Method, solve_by
+from service.planning.problem import Switching
 from tests.plants import example, state_at
 
 
@@ -14,6 +14,7 @@ from tests.plants import example, state_at
         ("three-tanks", "2026-10-24T08:00+02:00", 25, 10, "lp", 16.676588),
         ("four-pumps", "2026-01-12T08:00+00:00", 24, 60, "lp", 48.630432),
         ("four-pumps", "2026-01-12T08:00+00:00", 24, 60, "milp", 48.9592),
+        ("four-pumps", "2026-01-12T08:00+00:00", 24, 60, "dp", 48.9592),
         ("linked-tanks", "2026-01-12T00:00+02:00", 24, 60, "lp", 1446.6775),
         ("linked-tanks", "2026-01-12T00:00+02:00", 24, 60, "milp", 1506.60),
     ],
@@ -22,9 +23,8 @@ def test_plain_problem_has_the_optimum_of_an_independent_model(
     solver, name, start, hours, step_min, method, cost
 ):
     plant = example(name)
-    problem = even_problem(
-        plant, state_at(plant, start), profile_forecaster(plant), Method(method), hours, step_min
-    )
-    decision = decide(problem, solver)
+    state, layout = state_at(plant, start), Layout(hours, step_min, None, 0)
+    problem = read_problem(plant, state, Method(method), layout, Switching())
+    decision = solve_by(Method(method), problem, solver)
     assert decision.rung == "target"
     assert decision.plan.cost == pytest.approx(cost, abs=1e-5)

@@ -7,6 +7,7 @@ from service.planning.model.caps import keep_caps
 from service.planning.model.holds import keep_holds
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
+from service.planning.model.rules import blend_inflows, limit_daily_starts, limit_switches
 from service.planning.model.shape import Shape
 from service.planning.model.switching import (
     count_mode_changes,
@@ -24,6 +25,9 @@ def build_model(shape: Shape) -> Model:
     balance_tanks(model)
     keep_limits(model)
     reach_goals(model)
+    blend_inflows(model)
+    limit_daily_starts(model)
+    limit_switches(model)
     count_pump_starts(model)
     count_valve_moves(model)
     count_mode_changes(model)

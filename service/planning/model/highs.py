@@ -1,6 +1,7 @@
 """Solves problems in this process, keeping the models that it has built."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,8 @@ from service.planning.model.translation import Translation
 from service.planning.plan import Rung
 from service.planning.problem import Problem, Schedule
 
-KEPT_COLUMNS = 40_000
+KEPT_MODELS = 10
+KEPT_COLUMNS = 80_000
 """The models kept have at most this many columns together, at about 2 kB a column."""
 
 
@@ -31,7 +33,9 @@ class HighsSolver:
         if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
             # Presolve has called feasible models infeasible. Ask again where no rung follows.
             values = search(lp, problem.effort, deadline, presolve=False)
-        return None if values is None else built.schedule(values)
+        if values is None:
+            return None
+        return replace(built.schedule(values), proven=time.monotonic() < deadline)
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)
@@ -40,7 +44,8 @@ class HighsSolver:
         else:
             self._built.remove(built)
         self._built.insert(0, built)
-        while len(self._built) > 1 and sum(b.columns for b in self._built) > KEPT_COLUMNS:
+        del self._built[KEPT_MODELS:]
+        while len(self._built) > 2 and sum(b.columns for b in self._built) > KEPT_COLUMNS:
             self._built.pop()
         return built
 

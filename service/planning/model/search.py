@@ -30,7 +30,7 @@ def search(
     is_integer = len(lp.integers) > 0
     options: dict[str, object] = {"presolve": "on" if presolve else "off"}
     if is_integer and effort.max_nodes is not None:
-        relaxation = _highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
+        relaxation = loaded_highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
         outcome = dive(relaxation, lp, effort, deadline)
         if outcome.best is not None or (outcome.exhausted and presolve) or not insist:
             return outcome.best
@@ -39,7 +39,7 @@ def search(
     if not is_integer and len(lp.cost) >= INTERIOR_POINT_COLUMNS:
         options["solver"] = "ipm"
     options |= {"mip_abs_gap": effort.absolute_gap, "mip_rel_gap": effort.relative_gap}
-    highs = _highs(lp, deadline, options)
+    highs = loaded_highs(lp, deadline, options)
     highs.run()
     if highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible:
         return np.array(highs.getSolution().col_value)
@@ -48,7 +48,7 @@ def search(
     raise SolverError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
 
 
-def _highs(lp: Matrix, deadline: float, options: dict[str, object]) -> highspy.Highs:
+def loaded_highs(lp: Matrix, deadline: float, options: dict[str, object]) -> highspy.Highs:
     highs = highspy.Highs()
     seconds = max(deadline - time.monotonic(), 0.01)
     for name, value in {

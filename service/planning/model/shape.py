@@ -41,6 +41,12 @@ class Shape:
     held_stations: tuple[str, ...]
     capped: tuple[tuple[str, ...], ...]
     """Each group of pumps that has a cap."""
+    blended: tuple[str, ...]
+    """The tank of each blending rule."""
+    start_capped: tuple[str, ...]
+    """The pump of each cap on starts."""
+    switches_of: str | None
+    switches_capped: bool
     margins: bool
     start_costs: bool
     valve_move_costs: bool
@@ -74,6 +80,10 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
         held_stations=tuple(n for n, s in plant.stations.items() if held.intersection(s.devices)),
         capped=tuple(dict.fromkeys(cap.pumps for cap in problem.caps)),
+        blended=tuple(blend.tank for blend in problem.blends),
+        start_capped=tuple(cap.pump for cap in problem.start_caps),
+        switches_of=problem.switching.of if problem.switching.is_set else None,
+        switches_capped=problem.switching.most is not None,
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
         valve_move_costs=any(weights.valve_move.values()),

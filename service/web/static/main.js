@@ -27,7 +27,8 @@ async function showStatus() {
     const only = name || (plants.length === 1 && plants[0].name);
     const status = only && (await call(plantPath(only, "status")));
     const isNew = only && view.outline?.name !== only;
-    const outline = isNew ? await call(plantPath(only, "")) : view.outline;
+    const hourTurned = only && status.time.slice(0, 13) !== view.status?.time?.slice(0, 13);
+    const outline = isNew || hourTurned ? await call(plantPath(only, "")) : view.outline;
     if (turn !== statusTurn) return;
     Object.assign(view, { status, outline });
     [heardAt, trouble] = [Date.now(), ""];

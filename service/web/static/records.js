@@ -35,7 +35,8 @@ export const alarms = history("alarms", ["Raised", "Severity", "Alarm", "Acknowl
 export const commands = history("commands", ["Time", "Device", "Command", "Reason", "Outcome"], (command, at, view) => [
   at(command.time),
   command.device,
-  (command.device in view.outline.pumps ? ["stop", "start"] : ["close", "open"])[Number(command.on)],
+  command.value != null ? `set to ${command.value}%`
+    : (command.device in view.outline.pumps ? ["stop", "start"] : ["close", "open"])[Number(command.on)],
   command.reason,
   command.outcome === "confirmed" ? "confirmed" : flag("warning", `${command.outcome ?? "unknown"} ${command.detail}`),
 ]);

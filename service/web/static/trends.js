@@ -64,7 +64,7 @@ function tankChart(axis, tank, past, plan, status) {
   const changes = status.overrides.map((each) => each.change).filter((c) => c.subject === tank.name);
   const chart = axis.lines(`Volume of ${tank.name}`, "m³", {
     lines: [{ points: past }, { points: plannedVolumes(plan, tank.name), style: "planned" }],
-    limits: ["min_m3", "max_m3"].map((side) => limitLine(axis, tank[side], changes, side)),
+    limits: ["min_m3", "max_m3"].map((side) => limitLine(axis, tank[side], [...tank.limits, ...changes], side)),
     targets: targetMarks(axis, tank, changes),
   });
   return el("div", {}, el("h3", {}, tank.name, soft("  ─ measured   ╌ planned   ◇ target")), chart);

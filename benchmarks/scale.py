@@ -1,0 +1,47 @@
+"""Time and memory from 15 to 1,500 pumps: the weekly LP, and the controller's cycles."""
+
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import timedelta
+
+from benchmarks._city import START, scaled_city
+from service.cli.one_off import Layout, read_problem
+from service.control.controller import Controller, Situation
+from service.planning.framing import initial_state
+from service.planning.methods import Method, solve_by
+from service.planning.problem import Switching
+from service.planning.worker import highs_solver
+
+DEADLINE_S = 600
+
+
+def measure(pumps: int, weekly: bool) -> str:
+    plant, solver = scaled_city(pumps).with_settings(solve_deadline_s=DEADLINE_S), highs_solver()
+    controller, results = Controller(plant, solver), []
+    for cycle in range(1 if weekly else 2):
+        state, began = (
+            initial_state(plant, START + cycle * timedelta(minutes=10)),
+            time.process_time(),
+        )
+        if weekly:
+            problem = read_problem(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
+            decision = solve_by(Method.LP, problem, solver)
+        else:
+            decision = controller.decide(controller.freeze(Situation(state, {})))
+        results.append(f"{time.process_time() - began:.1f} s ({decision.rung})")
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    what = "weekly LP" if weekly else "cold and warm cycle"
+    return f"{len(plant.pumps)} pumps, {what}: {', '.join(results)}; {peak_mb:.0f} MB"
+
+
+def main() -> None:
+    for pumps in (15, 153, 1500):
+        for weekly in (False, True):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                print(fresh.submit(measure, pumps, weekly).result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Operating rules: blending, a cost or a cap on switches, and starts a day."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from service.planning.blending import blend_excess
+from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.problem import Problem
+from service.plant.plant import Mode, Station
+
+
+def blend_inflows(model: Model) -> None:
+    """Σ_m excess[m,k] δ[m,k] ≤ 0
+
+    The modes of one station never run together, so if it alone feeds the tank each must comply.
+    """
+    size = len(model.periods)
+    for index, tank in enumerate(model.shape.blended):
+        feeding = [
+            (
+                station,
+                model.parameters("excess", size, _excess, index, mode),
+                model.shares[name, mode.name],
+            )
+            for name, station in model.shape.stations.items()
+            for mode in station.modes
+            if mode.inflow_m3h.get(tank, 0) > 0
+        ]
+        alone = len({station.name for station, _, _ in feeding}) == 1
+        for k in model.periods:
+            parts = [excess[k] * shares[k] for _, excess, shares in feeding]
+            for total in parts if alone else [sum(parts)]:
+                model.require(total <= 0)
+
+
+def _excess(problem: Problem, index: int, mode: Mode) -> Numbers:
+    return blend_excess(problem.blends[index], mode)
+
+
+def limit_switches(model: Model) -> None:
+    """switch[k] ≥ |x[k] − x[k−1]| for each pump, or half that for each mode; priced or capped."""
+    shape, switches = model.shape, []
+    if shape.switches_of is None:
+        return
+    for station in shape.stations.values():
+        groups = [[mode] for mode in station.modes]
+        if shape.switches_of == "pumps":
+            groups = [[m for m in station.modes if pump in m.pumps] for pump in station.pumps]
+        for modes in groups:
+            now = [model.time_in(station, modes, k) for k in range(shape.whole)]
+            before = [model.parameter("was", _was_among, station, modes), *now]
+            rises = model.variables("rises", shape.whole)
+            for k, rise in enumerate(rises):
+                model.require(rise >= now[k] - before[k])
+            # Every rise of a pump but a last one is followed by a fall.
+            falls = sum(rises) - before[-1] + before[0]
+            switches.append(sum(rises) + (falls if shape.switches_of == "pumps" else 0))
+    model.charge([model.parameter("switch_price", lambda p: p.switching.cost)], [sum(switches)])
+    if shape.switches_capped:
+        model.require(sum(switches) <= model.parameter("most", lambda p: p.switching.most))
+
+
+def _was_among(problem: Problem, station: Station, modes: list[Mode]) -> float:
+    return station.mode_of(problem.state.devices) in modes
+
+
+def limit_daily_starts(model: Model) -> None:
+    """Σ_{k in day} start[k] ≤ what is left of the day's starts
+
+    Fractions could run a pump all day on one start. So in relaxed periods a binary says whether
+    it runs at all, and only the first and last period of a run may be partial.
+    """
+    shape = model.shape
+    for pump in dict.fromkeys(shape.start_capped):
+        station = shape.stations[shape.pumps[pump].station]
+        modes = [mode for mode in station.modes if pump in mode.pumps]
+        running = [model.time_in(station, modes, k) for k in model.periods]
+        used: list[Term] = running[: shape.whole]
+        used += model.variables("used", shape.periods - shape.whole, high=1.0)
+        before = [model.parameter("was_running", lambda p, n: p.state.devices[n], pump), *used]
+        starts = model.variables("starts", shape.periods)
+        for k in model.periods:
+            model.require(starts[k] >= used[k] - before[k])
+            if k >= shape.whole:
+                used[k].domain = pyo.Integers
+                model.require(running[k] <= used[k])
+                if k + 1 < shape.periods:
+                    model.require(running[k] >= before[k] + used[k] + used[k + 1] - 2)
+        for index in (n for n, each in enumerate(shape.start_capped) if each == pump):
+            counts = model.parameters("counts", shape.periods, _in_day, index)
+            left = model.parameter("left", lambda p, n: p.start_caps[n].starts, index)
+            model.require(sum(counts[k] * starts[k] for k in model.periods) <= left)
+
+
+def _in_day(problem: Problem, index: int) -> Numbers:
+    return np.isin(range(len(problem.grid)), problem.start_caps[index].periods(problem.grid))

@@ -1,0 +1,21 @@
+"""Works out which devices a tank's inflow comes from."""
+
+from itertools import combinations
+
+from service.plant.plant import Mode
+
+MOST_PUMPS_TO_MATCH = 10
+
+
+def inflow_sources(mode: Mode, tank: str) -> dict[str, float]:
+    """In m³/h by device: the pumps whose flows come nearest to the inflow, or else open valves."""
+    inflow_m3h = mode.inflow_m3h.get(tank, 0.0)
+    flows = {pump: duty.flow_m3h for pump, duty in mode.pumps.items() if duty.flow_m3h}
+    flows = flows or {valve: 1.0 for valve, is_open in mode.valves.items() if is_open}
+    if inflow_m3h <= 0 or not flows:
+        return {}
+    group = tuple(flows)
+    if sum(flow > 0 for flow in mode.inflow_m3h.values()) > 1 and len(flows) <= MOST_PUMPS_TO_MATCH:
+        groups = (g for size in range(len(flows), 0, -1) for g in combinations(flows, size))
+        group = min(groups, key=lambda g: abs(sum(flows[device] for device in g) - inflow_m3h))
+    return {device: inflow_m3h * flows[device] / sum(flows[d] for d in group) for device in group}
