@@ -48,9 +48,7 @@ def main() -> None:
     matrix_s = plain_matrix_s()
     (hourly_s, hourly), (fine_s, fine) = command(), command("--step-min", "15")
     aggregated_s, aggregated = command("--aggregate")
-    print(
-        f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× the matrix's {matrix_s:.1f} s (target 1×)"
-    )
+    print(f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× {matrix_s:.1f} s (target 1×)")
     print(f"15 minutes: {fine_s:.1f} s, {fine_s / hourly_s:.2f}× hourly (target 2×)")
     print(f"aggregated: {aggregated_s:.1f} s, costing {aggregated / hourly - 1:.2%} more")
     print(f"costs {hourly:.2f} and {fine:.2f} (known: {WEEKLY_OPTIMUM})")

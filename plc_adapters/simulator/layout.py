@@ -10,6 +10,8 @@ class Tank:
     max_m3: float
     overflow_m3: float
     initial_m3: float
+    shuts_m3: float | None = None
+    """Where a valve of its own shuts its inlet."""
 
     def fill(self, volume_m3: float) -> float:
         """0 at the lower limit, and 1 at the upper."""

@@ -50,7 +50,7 @@ class MassBalance:
         for station in self._layout.stations:
             self._transfer(self._duty(station, positions), hours * self.flow_factor)
         for name, tank in self._layout.tanks.items():
-            volume = volumes[name] - draws[name] * hours
+            volume = min(volumes[name] - draws[name] * hours, tank.shuts_m3 or math.inf)
             self.spilled_m3[name] += max(0.0, volume - tank.overflow_m3)
             self.unserved_m3[name] += max(0.0, -volume)
             volumes[name] = min(max(volume, 0.0), tank.overflow_m3)

@@ -24,6 +24,10 @@ def check(
     plant = read_plant(plant_file)
     if plc:
         plant = with_plc_addresses(plant, plc)
+    if plant.epanet:
+        from service.hydraulics.tables import open_table_maker
+
+        open_table_maker(plant)
     parts = {"tank": plant.tanks, "pump": plant.pumps, "valve": plant.valves, "PLC": plant.plcs}
     counts = (f"{len(items)} {kind}{'s' * (len(items) != 1)}" for kind, items in parts.items())
     print(f"{plant_file}: {plant.name} is in order: {', '.join(counts)}.")

@@ -11,6 +11,7 @@ from service.cli import (
     check,
     compare,
     data,
+    epanet,
     forecast,
     history,
     plan,
@@ -44,6 +45,7 @@ app.command("import")(history.import_history)
 app.command()(calibrate.calibrate)
 app.command()(registers.registers)
 app.command()(data.replay)
+app.add_typer(epanet.app, name="epanet")
 app.add_typer(tokens.app, name="token")
 
 

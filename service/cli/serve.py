@@ -158,18 +158,28 @@ def plc_sim(
         int | None, typer.Option(min=1, max=65535, help="For a plant with one PLC: its port.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the noise on the demand.")] = 0,
+    epanet: Annotated[
+        bool, typer.Option("--epanet", help="Use the plant's EPANET model as the physics.")
+    ] = False,
 ) -> None:
     """Run the plant's simulated PLCs alone, in real time."""
     from service.field.simulated import SimulatedPlcs
+    from service.hydraulics.engine import Engine
+    from service.hydraulics.physics import EpanetPhysics
 
     plant = read_plant(plant_file)
     if port and len(plant.plcs) > 1:
         raise InputError(f"--port: {plant.name} has several PLCs, so set their ports in its file")
     if port or not plant.plcs:
         plant = with_plc_addresses(plant, [f"{LOOPBACK}:{port or SIMULATOR_PORT}"])
+    start, physics = datetime.now(UTC), None
+    if epanet:
+        if plant.epanet is None:
+            raise InputError(f"--epanet: {plant_file} has no [epanet] table that names a model")
+        physics = EpanetPhysics(plant, Engine(plant.epanet.file), start)
     with (
         _until_stopped() as stop,
-        SimulatedPlcs(plant, datetime.now(UTC), seed=seed, host=host) as plcs,
+        SimulatedPlcs(plant, start, seed=seed, host=host, hydraulics=physics) as plcs,
     ):
         for name, plc in plcs.plant.plcs.items():
             _say(f"PLC {name} of {plant.name} is on {host or plc.host}:{plc.port}")

@@ -24,6 +24,7 @@ from service.cli.scenarios import (
 from service.cli.terminal import print_table, progress_bar
 from service.errors import InputError
 from service.planning.table import write_schedule
+from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.readers.hints import Hints
 from service.simulation.scenario import Disturbances, Scenario
@@ -90,7 +91,7 @@ def simulate(
         plant, prices, scenario.start, scenario.end, Hints() if demand else hints, column
     )
     scenario = replace(scenario, plant=plant, disturbances=troubles)
-    _check_outputs(as_json, {"--trace": trace, "--report": report})
+    check_outputs(as_json, {"--trace": trace, "--report": report})
     kinds = [*(controller or [plant.settings.kind]), *([ControllerKind.LEVELS] * baseline)]
     runs = _run(scenario, list(dict.fromkeys(kinds)))
     _write_files(scenario, runs, trace, report)
@@ -116,13 +117,21 @@ def score_json(score: "Score", beside: Sequence["Score"]) -> dict[str, Any]:
     return {**fields, "saving_percent": levels and saving_percent(score, levels)}
 
 
-def _check_outputs(as_json: bool, paths: dict[str, Path | None]) -> None:
+def check_outputs(as_json: bool, paths: dict[str, Path | None]) -> None:
     """A long run must not end in a file that cannot be written."""
     if as_json + [*map(str, paths.values())].count("-") > 1:
-        raise InputError("only one of --json, --trace - and --report - can have standard output")
+        raise InputError(f"only one of --json, {' and '.join(paths)} can have standard output")
     for flag, path in paths.items():
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"{flag}: cannot write {path}: name a file in a folder that exists")
+
+
+def write_trace(path: Path, plant: Plant, trace: "Trace") -> None:
+    columns = {**trace.devices, **{f"{tank}_m3": v for tank, v in trace.volumes_m3.items()}}
+    with output_file("--trace", path) as file:
+        write_schedule(
+            file, plant.timezone, trace.edges, {n: c.tolist() for n, c in columns.items()}
+        )
 
 
 def _run(scenario: Scenario, kinds: Sequence[ControllerKind]) -> list[tuple["Trace", "Score"]]:
@@ -146,11 +155,7 @@ def _write_files(
     from service.simulation.report import html_report
 
     if trace_path:
-        trace = runs[0][0]
-        columns = {**trace.devices, **{f"{tank}_m3": v for tank, v in trace.volumes_m3.items()}}
-        with output_file("--trace", trace_path) as file:
-            lists = {name: series.tolist() for name, series in columns.items()}
-            write_schedule(file, scenario.plant.timezone, trace.edges, lists)
+        write_trace(trace_path, scenario.plant, runs[0][0])
     if report_path:
         with output_file("--report", report_path) as file:
             file.write(html_report(scenario, runs))

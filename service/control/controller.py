@@ -10,6 +10,7 @@ from service.control.symptoms import Surge
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
+from service.hydraulics.tables import open_table_maker
 from service.planning import published
 from service.planning.framing import Forecaster, controller_problem, weekly_problem
 from service.planning.grid import next_mark
@@ -51,6 +52,7 @@ class Controller:
         self._forecaster = forecaster
         self._solver = solver
         self._outlook: tuple[object, Outlook | None] = (None, None)
+        self._tables = open_table_maker(plant)
         self._last: Plan | None = None
         self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
 
@@ -70,6 +72,8 @@ class Controller:
         if kind is ControllerKind.MPC and (outlook := self._look_ahead(situation)):
             problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
             problem = with_end_volumes(problem, outlook)
+        if kind is ControllerKind.MPC and self._tables:
+            return self._tables.refresh(problem, self._last)
         return problem
 
     def _frame(self, situation: Situation, frame: Framer) -> Problem:

@@ -114,7 +114,7 @@ class Gauge:
         # A tank that spills, or is empty, really does stand still.
         empty = reading_m3 < FROZEN * tank.capacity_m3
         pinned = reading_m3 >= tank.max_m3 if still.change_m3 > 0 else empty
-        if pinned:
+        if pinned or (tank.closes_when_full and reading_m3 > (1 - FROZEN) * tank.max_m3):
             self._still = _Stillness(still.outflow_m3h)
         elif abs(still.change_m3) > FROZEN * tank.capacity_m3 + still.doubt_m3:
             self._frozen = True

@@ -28,7 +28,8 @@ class TankGuard:
         ahead_h, trigger = LOOK_AHEAD_POLLS * self._plant.settings.poll_s / 3600, None
         for name, volume_m3 in seen.volumes_m3.items():
             rise_m3h = seen.inflow_m3h[name] - seen.levels[name].usual_outflow_m3h
-            rising = rise_m3h > 0 and seen.inflow_m3h[name] > 0
+            may_spill = not self._plant.tanks[name].closes_when_full
+            rising = may_spill and rise_m3h > 0 and seen.inflow_m3h[name] > 0
             if rising and volume_m3 + rise_m3h * ahead_h > self._plant.tanks[name].max_m3:
                 self.full[name] = None
             elif name in self.full and not rising:
@@ -57,6 +58,6 @@ class TankGuard:
             if certain_m3 > NOTICED_DRIFT * tank.span_m3:
                 ahead = np.array(planned[period : max(plan.whole_periods, period + 1)])
                 room = tank.max_m3 - ahead if drift_m3 > 0 else ahead - tank.min_m3
-                if 0 <= room.min() < abs(drift_m3):
+                if not (drift_m3 > 0 and tank.closes_when_full) and 0 <= room.min() < abs(drift_m3):
                     return f"{name} nears a limit"
         return None

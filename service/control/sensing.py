@@ -47,7 +47,7 @@ class Sensing:
         inferred = {
             f"{tank}.outflow": level.outflow_m3h
             for tank, level in seen.levels.items()
-            if level.outflow_m3h is not None and not seen.assumed
+            if level.outflow_m3h is not None and not (seen.assumed or self._plant.epanet)
         }
         demands = measured_demands(self._plant, {**inferred, **seen.values}, seen.time)
         values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
@@ -62,7 +62,9 @@ class Sensing:
             self._recorder.add(*seen.switches)
         if minute := self._minutes.add(seen.time, values, doubted):
             self._bursts.add(minute[0].time, self._keep(minute), forecast)
-            self._flows.add(seen)
+            # Where flows vary with the levels, the mode table is only a mean.
+            if self._plant.epanet is None:
+                self._flows.add(seen)
             self.conditions = [*self._bursts.conditions(), *self._flows.conditions()]
         return seen
 

@@ -6,6 +6,8 @@ from service.errors import InputError
 
 _FOLDER = Path(__file__).parent
 
+NETWORK = Path(__file__).with_name("hillside.inp")
+
 
 def example_names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))

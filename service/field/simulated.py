@@ -8,6 +8,7 @@ from plc_adapters.device import TcpEndpoint
 from plc_adapters.simulator import layout
 from plc_adapters.simulator.mass_balance import DemandSource, MassBalance
 from plc_adapters.simulator.noise import with_noise
+from plc_adapters.simulator.physics import Physics
 from plc_adapters.simulator.plc import PlcSetup, Point
 from plc_adapters.simulator.server import Servers
 from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
@@ -29,6 +30,7 @@ class SimulatedPlcs:
 
     A plant with no map gets the standard one. Demand follows the profiles with 5% noise, or
     `demand(name, time)` with none, unless `noise` gives another standard deviation.
+    `hydraulics` replaces the mass balance.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class SimulatedPlcs:
         any_port: bool = False,
         demand: DemandSource | None = None,
         volumes: Mapping[str, float] | None = None,
+        hydraulics: Physics | None = None,
     ) -> None:
         plant = with_standard_map(plant, LOOPBACK, DEFAULT_PORT)
         if noise is None:
@@ -49,7 +52,7 @@ class SimulatedPlcs:
         shape = layout_of(plant, volumes or {})
         self.physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
         setups = [_setup(plant, name) for name in plant.plcs]
-        self.simulator = Simulator(shape, self.physics, setups, start)
+        self.simulator = Simulator(shape, hydraulics or self.physics, setups, start)
         """Its `drives`, `plcs` and `units` are where faults are injected."""
         self.servers = Servers()
         try:
@@ -82,7 +85,7 @@ class SimulatedPlcs:
     @property
     def volumes(self) -> dict[str, float]:
         """What each tank truly holds, in m³."""
-        return dict(self.physics.volumes_m3)
+        return dict(self.simulator.physics.volumes_m3)
 
     @property
     def spilled_m3(self) -> dict[str, float]:
@@ -171,6 +174,7 @@ def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:
             tank.max_m3,
             overflow_m3=max(tank.capacity_m3, 1.05 * tank.max_m3),
             initial_m3=volumes.get(name, tank.initial_m3),
+            shuts_m3=tank.max_m3 if tank.closes_when_full else None,
         )
         for name, tank in plant.tanks.items()
     }

@@ -63,8 +63,13 @@ def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
         (term.meter, term.charge, term.billed_from.astimezone(plant.timezone).date()): term
         for term in problem.peaks
     }
+    pump_kw = {pump: np.zeros(len(problem.grid)) for pump in plant.pumps} if problem.tables else {}
+    for station, tables in problem.tables.items():
+        for mode, table in tables.items():
+            for pump, power_kw in table.power_kw.items():
+                pump_kw[pump] += np.multiply(power_kw, shares[station][mode])
     charges = []
-    for charge in plant_bill(plant, edges, shares, intervals).charges:
+    for charge in plant_bill(plant, edges, shares, intervals, pump_kw=pump_kw or None).charges:
         if charge.billed_from and (
             term := paid.get((charge.meter, charge.name, charge.billed_from))
         ):
@@ -106,16 +111,18 @@ def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
     net = {tank: np.zeros(len(problem.grid)) for tank in plant.tanks}
     for name, station in plant.stations.items():
         for mode in station.modes:
-            for tank, flow in mode.inflow_m3h.items():
-                net[tank] += flow * np.array(schedule.shares[name][mode.name])
+            for tank, flow in problem.inflows_m3h(name, mode).items():
+                net[tank] += np.multiply(flow, schedule.shares[name][mode.name])
     for name, demand in plant.demands.items():
         for tank in demand.tanks:
             shared = len(demand.tanks) > 1
             net[tank] -= schedule.splits_m3h[name][tank] if shared else problem.demand_m3h[name]
-    return {
-        tank: problem.state.volumes_m3[tank] + np.cumsum(flow * problem.grid.hours)
-        for tank, flow in net.items()
-    }
+    volumes = {}
+    for name, each in plant.tanks.items():
+        volume = problem.state.volumes_m3[name] + np.cumsum(net[name] * problem.grid.hours)
+        turned_away = np.maximum.accumulate((volume - each.max_m3).clip(0))
+        volumes[name] = volume - turned_away * each.closes_when_full
+    return volumes
 
 
 def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:

@@ -65,7 +65,9 @@ def tank_limits(
             hard.min_m3,
             hard.max_m3,
             tuple(low.tolist()),
-            tuple(high.tolist()),
+            tuple(
+                (high * (np.less(hard.max_m3, tank.max_m3) | (not tank.closes_when_full))).tolist()
+            ),
         )
     return limits
 

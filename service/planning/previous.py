@@ -8,7 +8,7 @@ from service.forecast.curve import Curve
 from service.planning.blending import blends_on
 from service.planning.grid import Grid
 from service.planning.plan import Plan, Series
-from service.planning.problem import Limits, Problem, Schedule
+from service.planning.problem import Limits, ModeTable, Problem, Schedule
 
 
 def carry_over(problem: Problem, last: Plan) -> tuple[Problem, Schedule] | None:
@@ -43,6 +43,18 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
         forecast_m3h={name: moved(series) for name, series in problem.forecast_m3h.items()},
         estimated={
             name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
+        },
+        reference={},
+        tables={
+            station: {
+                mode: ModeTable(
+                    {tank: moved(flows) for tank, flows in table.inflow_m3h.items()},
+                    {pump: moved(powers) for pump, powers in table.power_kw.items()},
+                    (True,) * len(grid),
+                )
+                for mode, table in tables.items()
+            }
+            for station, tables in problem.tables.items()
         },
         blends=blends_on(problem.plant, grid),
         prices={name: moved(series) for name, series in problem.prices.items()},

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from service.planning.grid import Grid
 from service.planning.plan import Series
-from service.plant.plant import Plant
+from service.plant.plant import Mode, Plant
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,17 @@ class Switching:
 
 
 @dataclass(frozen=True)
+class ModeTable:
+    """A mode as it was measured for each period. It replaces the plant file's figures."""
+
+    inflow_m3h: Mapping[str, Series]
+    """For every tank."""
+    power_kw: Mapping[str, Series]
+    allowed: tuple[bool, ...]
+    """False where it would break a minimum pressure."""
+
+
+@dataclass(frozen=True)
 class Goal:
     """A least volume at one instant: a daily target, or what the plan must leave at its end."""
 
@@ -154,6 +165,7 @@ class Weights:
     """By tank: a cubic metre into a margin for an hour."""
     outside_per_m3h: float = 1.0
     """A cubic metre outside a limit for an hour."""
+    off_reference_per_h: float = 0.0
     delay_per_kwh_h: float = 0.0
     """A kWh used an hour later. It breaks ties toward pumping early."""
 
@@ -187,6 +199,10 @@ class Inputs:
     caps: tuple[Cap, ...] = ()
     blends: tuple[Blend, ...] = ()
     start_caps: tuple[StartCap, ...] = ()
+    tables: Mapping[str, Mapping[str, ModeTable]] = field(default_factory=dict)
+    """By station and mode: for all of them, or for none."""
+    reference: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By station: the mode to keep to in each period."""
     switching: Switching = Switching()
     peaks: tuple[PeakTerm, ...] = ()
     whole_peaks: bool = False
@@ -198,6 +214,11 @@ class Inputs:
 @dataclass(frozen=True)
 class Problem(Inputs):
     plant: Plant = field(kw_only=True, repr=False)
+
+    def inflows_m3h(self, station: str, mode: Mode) -> Mapping[str, Series]:
+        if self.tables:
+            return self.tables[station][mode.name].inflow_m3h
+        return {tank: (flow,) * len(self.grid) for tank, flow in mode.inflow_m3h.items()}
 
     def to_json(self) -> dict[str, Any]:
         """The inputs. With the plant file, they give the problem back."""

@@ -6,7 +6,7 @@ from math import isfinite
 
 from service.planning.plan import Plan, Rung
 from service.planning.problem import Problem
-from service.planning.verify_rules import rule_faults
+from service.planning.verify_rules import pressure_faults, rule_faults
 from service.plant.plant import Pump
 
 SHARE_TOLERANCE = 1e-5
@@ -25,6 +25,8 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
         return faults
     faults += _device_faults(problem, plan)
     faults += rule_faults(problem, plan)
+    if rung in (Rung.TARGET, Rung.PENALTY):
+        faults += pressure_faults(problem, plan)
     for tank, volumes in _simulate(problem, plan).items():
         faults += _tank_faults(problem, plan, rung, tank, volumes)
     if problem.timers:
@@ -92,20 +94,23 @@ def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:
         (tank, flow, plan.shares[name][mode.name])
         for name, station in plant.stations.items()
         for mode in station.modes
-        for tank, flow in mode.inflow_m3h.items()
+        for tank, flow in problem.inflows_m3h(name, mode).items()
     ]
+    out = (-1.0,) * len(problem.grid)
     for name, demand in plant.demands.items():
         if len(demand.tanks) == 1:
-            flows.append((demand.tanks[0], -1.0, problem.demand_m3h[name]))
+            flows.append((demand.tanks[0], out, problem.demand_m3h[name]))
         else:
-            flows += [(tank, -1.0, plan.splits_m3h[name][tank]) for tank in demand.tanks]
+            flows += [(tank, out, plan.splits_m3h[name][tank]) for tank in demand.tanks]
     volume = dict(problem.state.volumes_m3)
     volumes: dict[str, list[float]] = {tank: [] for tank in plant.tanks}
     for period in range(len(plan.edges) - 1):
         hours = (plan.edges[period + 1] - plan.edges[period]).total_seconds() / 3600
         for tank, flow, amounts in flows:
-            volume[tank] += flow * amounts[period] * hours
+            volume[tank] += flow[period] * amounts[period] * hours
         for tank, series in volumes.items():
+            if plant.tanks[tank].closes_when_full:
+                volume[tank] = min(volume[tank], plant.tanks[tank].max_m3)
             series.append(volume[tank])
     return volumes
 

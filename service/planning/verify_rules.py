@@ -16,6 +16,14 @@ def rule_faults(problem: Problem, plan: Plan) -> Iterator[str]:
         yield from check(problem, plan)
 
 
+def pressure_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    for station, tables in problem.tables.items():
+        for mode, table in tables.items():
+            for period, share in enumerate(plan.shares[station][mode]):
+                if share > TOLERANCE and not table.allowed[period]:
+                    yield f"mode {mode} of {station} gives too low a pressure in period {period}"
+
+
 def count_switches(problem: Problem, plan: Plan) -> dict[str, int]:
     """In the whole periods, from the state before the plan."""
     plant, state, whole = problem.plant, problem.state.devices, range(plan.whole_periods)

@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import time
+from pathlib import Path
 
 from service.plant.plant import (
     BlendRule,
     Demand,
     Duty,
+    EpanetModel,
     Meter,
     Mode,
     Plant,
@@ -22,6 +24,7 @@ from service.plant.plant import (
 from service.plant.schema import (
     DemandChargeEntry,
     DeviceEntry,
+    EpanetEntry,
     MarketEntry,
     ModeEntry,
     PlantFile,
@@ -43,7 +46,8 @@ from service.tariffs.tariff import (
 )
 
 
-def assemble(file: PlantFile, source: str) -> Plant:
+def assemble(file: PlantFile, source: str, folder: Path) -> Plant:
+    """Paths in the file are relative to `folder`."""
     stations = _stations(file)
     station_of = {
         device: station.name
@@ -74,9 +78,15 @@ def assemble(file: PlantFile, source: str) -> Plant:
         concentrations={
             n: d.concentration for n, d in (file.pumps | file.valves).items() if d.concentration
         },
+        epanet=_epanet(file.epanet, folder) if file.epanet else None,
         country=file.country,
         source=source,
     )
+
+
+def _epanet(entry: EpanetEntry, folder: Path) -> EpanetModel:
+    reference = folder / entry.reference if entry.reference else None
+    return EpanetModel(folder / entry.file, entry.min_pressure_m, reference)
 
 
 def _tank(name: str, entry: TankEntry, country: str | None) -> Tank:
@@ -95,6 +105,7 @@ def _tank(name: str, entry: TankEntry, country: str | None) -> Tank:
         capacity_m3=capacity_m3,
         targets=tuple(sorted(targets, key=lambda target: target.at)),
         level_table=level_table,
+        closes_when_full=entry.closes_when_full,
         limits=tuple(
             TimedLimit(
                 _own_window(each, country),

@@ -34,7 +34,7 @@ def load_plant(path: str | PathLike[str]) -> Plant:
 
 
 def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
-    """`origin` is what the messages call the text."""
+    """`origin` is what the messages call the text, and where its paths start from."""
     text = clean_text(text, origin)
     tables = parse_tables(text, origin)
     _refuse(origin, _beyond_this_version(tables))
@@ -48,7 +48,7 @@ def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
     if found := list(islice(chain(faults, _cross_faults(file)), MAX_FAULTS + 1)):
         _refuse(origin, chain(found, outline_wiring_faults(file, tables)))
 
-    plant = assemble(file, text)
+    plant = assemble(file, text, Path(origin).parent)
     _refuse(origin, chain(rule_faults(plant), map(Fault._make, wiring_faults(plant))))
     return plant
 

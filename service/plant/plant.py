@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from functools import cached_property
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from service.plant.settings import Settings
@@ -61,6 +62,8 @@ class Tank:
     """Rising (level in m, volume in m³) points. An area is held as two of them."""
     limits: tuple[TimedLimit, ...] = ()
     blending: tuple[BlendRule, ...] = ()
+    closes_when_full: bool = False
+    """Whether a valve of its own shuts its inlet at `max_m3`, so that it cannot spill."""
 
     def limits_at(self, time: datetime, zone: ZoneInfo) -> tuple[float, float]:
         span = (time, time + time.resolution)
@@ -195,6 +198,13 @@ class Meter:
 
 
 @dataclass(frozen=True)
+class EpanetModel:
+    file: Path
+    min_pressure_m: Mapping[str, float]
+    reference: Path | None
+
+
+@dataclass(frozen=True)
 class Plant:
     name: str
     timezone: ZoneInfo
@@ -210,6 +220,7 @@ class Plant:
     plcs: Mapping[str, Plc] = field(default_factory=dict)
     concentrations: Mapping[str, Mapping[str, tuple[float, ...]]] = field(default_factory=dict)
     """By device and substance: one value for each local hour."""
+    epanet: EpanetModel | None = None
     country: str | None = None
     """Whose public holidays apply, as in "ES" or "ES-VC". By default, the time zone's."""
     source: str = field(default="", repr=False, compare=False)

@@ -101,6 +101,7 @@ class TankEntry(Entry):
     targets: tuple[TargetEntry, ...] = Field((), max_length=24)
     limits: tuple[LimitEntry, ...] = Field((), max_length=48)
     blending: tuple[BlendEntry, ...] = Field((), max_length=24)
+    closes_when_full: bool = False
 
 
 class DemandEntry(Entry):
@@ -206,6 +207,12 @@ class StationEntry(Entry):
     modes: dict[str, ModeEntry] = Field(min_length=1)
 
 
+class EpanetEntry(Entry):
+    file: str = Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")
+    min_pressure_m: dict[str, Amount] = Field(default_factory=dict)
+    reference: str | None = Field(None, min_length=1, max_length=4096, pattern=r"^[^\x00]*$")
+
+
 class PlantFile(Entry):
     format: int = Field(FORMAT, ge=1)
     name: PlantName
@@ -219,5 +226,6 @@ class PlantFile(Entry):
     valves: dict[str, ValveEntry] = Field(default_factory=dict)
     stations: dict[str, StationEntry] = Field(default_factory=dict)
     meters: dict[str, MeterEntry] = Field(default_factory=dict)
+    epanet: EpanetEntry | None = None
     controller: Settings = Field(default_factory=Settings)
     plcs: dict[str, Plc] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """Runs the live control loop against a plant in memory, minute by minute."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -14,8 +15,11 @@ from service.control.loop import ControlLoop
 from service.control.memory import Memory
 from service.control.prices import KEPT
 from service.control.records import Alarm, ControlMode, Cycle, Record
+from service.errors import InputError
 from service.field.simulated import layout_of
 from service.field.standard_map import with_standard_map
+from service.hydraulics.engine import Engine
+from service.hydraulics.physics import EpanetPhysics
 from service.planning.plan import Rung
 from service.planning.solver import Solver
 from service.plant.plant import Plant
@@ -52,9 +56,11 @@ def run_backtest(
     on_record: Listener = lambda _: None,
 ) -> Trace:
     """The controller sees the history and its instruments, and never the demand to come."""
+    # A backtest's alarms belong in its trace, not on the terminal.
+    logging.getLogger("service.control.alarms").setLevel(logging.ERROR)
     plant, edges = scenario.plant, scenario.minutes
     clock = SimulatedClock(scenario.start)
-    physics = physics or mass_balance(scenario)
+    physics = physics or _physics(scenario)
     field = InstantField(plant, physics, clock, scenario.disturbances)
     log = _Log(on_record)
     history = {name: list(hours.items()) for name, hours in scenario.history_m3h.items()}
@@ -86,6 +92,17 @@ def run_backtest(
         tuple(log.cycles),
         tuple(log.alarms.values()),
     )
+
+
+def _physics(scenario: Scenario) -> Physics:
+    """A plant that names its EPANET model is planned on it, and so is run on it."""
+    plant = scenario.plant
+    if plant.epanet is None:
+        return mass_balance(scenario)
+    troubles = scenario.disturbances
+    if scenario.demand_m3h or troubles.bursts or troubles.flow_factor != 1:
+        raise InputError("EPANET gives this plant's demand and flows: remove [epanet] to set them")
+    return EpanetPhysics(plant, Engine(plant.epanet.file), scenario.start)
 
 
 def mass_balance(scenario: Scenario) -> MassBalance:

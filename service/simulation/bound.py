@@ -19,9 +19,11 @@ SECONDS = 600.0
 def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float | None:
     """An LP with the true demand, the same limits and targets, and the run's end volumes.
 
-    None if no plan at all could have kept them.
+    None if no plan at all could have kept them, or if the flows are not those of the mode table.
     """
     plant = scenario.true_plant()
+    if plant.epanet:
+        return None
     state = PlantState(scenario.start, trace.start_m3, dict.fromkeys(plant.devices, False))
     grid = even_grid(scenario.start, scenario.end, STEP_MIN, whole=False)
     demand = {name: certain(curve) for name, curve in scenario.true_demand().items()}

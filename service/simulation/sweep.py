@@ -1,6 +1,5 @@
 """Runs and scores backtests: one here, or many on a process pool or a Dask cluster."""
 
-import logging
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
@@ -19,8 +18,6 @@ CONNECT_S = 10
 def evaluate(
     scenario: Scenario, on_minute: Callable[[], None] = lambda: None
 ) -> tuple[Trace, Score]:
-    # A backtest's alarms belong in its score, not on the terminal.
-    logging.getLogger("service.control").setLevel(logging.ERROR)
     solver = highs_solver()
     trace = run_backtest(scenario, solver, on_minute=on_minute)
     return trace, score_trace(scenario, trace, hindsight_bound(scenario, trace, solver))

@@ -12,17 +12,25 @@ def pay_for_running(model: Model) -> None:
     """Σ h[k] (Σ_p price[p,k] P[p,m] + other[m]) δ[m,k]"""
     for (station, name), shares in model.shares.items():
         mode = model.shape.stations[station].mode(name)
-        model.charge(model.parameters("running_cost", len(shares), _running_cost, mode), shares)
+        model.charge(
+            model.parameters("running_cost", len(shares), _running_cost, station, mode), shares
+        )
 
 
-def _running_cost(problem: Problem, mode: Mode) -> Numbers:
+def _running_cost(problem: Problem, station: str, mode: Mode) -> Numbers:
     hours = np.array(problem.grid.hours)
     delay = problem.weights.delay_per_kwh_h * (np.cumsum(hours) - hours / 2)
     per_hour = np.full(len(hours), mode.cost_per_hour)
     for name, duty in mode.pumps.items():
         pump = problem.plant.pumps[name]
-        per_hour += duty.power_kw * (problem.prices[pump.tariff] + delay)
+        power_kw = (
+            problem.tables[station][mode.name].power_kw[name] if problem.tables else duty.power_kw
+        )
+        per_hour += (problem.prices[pump.tariff] + delay) * power_kw
         per_hour += duty.flow_m3h * pump.cost_per_m3
+    if problem.reference:
+        strays = np.array(problem.reference[station]) != mode.name
+        per_hour += problem.weights.off_reference_per_h * strays
     return per_hour * hours
 
 

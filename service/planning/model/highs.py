@@ -66,7 +66,7 @@ class _Built:
             share[: shape.whole] = share[: shape.whole].round()
             shares[name][mode] = share.tolist()
         for name, station in shape.stations.items():
-            if idle := idle_mode(station):
+            if idle := idle_mode(shape, station):
                 busy = np.sum(list(shares[name].values()), axis=0)
                 shares[name][idle.name] = (1 - busy).clip(0, 1).tolist()
         splits: dict[str, dict[str, list[float]]] = {}

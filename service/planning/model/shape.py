@@ -47,6 +47,8 @@ class Shape:
     """The pump of each cap on starts."""
     switches_of: str | None
     switches_capped: bool
+    tabled: bool
+    closing_tanks: tuple[str, ...]
     margins: bool
     start_costs: bool
     valve_move_costs: bool
@@ -84,6 +86,8 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         start_capped=tuple(cap.pump for cap in problem.start_caps),
         switches_of=problem.switching.of if problem.switching.is_set else None,
         switches_capped=problem.switching.most is not None,
+        tabled=bool(problem.tables),
+        closing_tanks=tuple(name for name, tank in plant.tanks.items() if tank.closes_when_full),
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
         valve_move_costs=any(weights.valve_move.values()),

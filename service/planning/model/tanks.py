@@ -1,5 +1,7 @@
 """The water: each tank's balance, its limits and its goals."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
@@ -21,15 +23,32 @@ def balance_tanks(model: Model) -> None:
         volumes = model.volumes[tank] = model.variables("volume", size, low=None)
         before = [model.parameter("start", lambda p, t: p.state.volumes_m3[t], tank), *volumes]
         demand = model.parameters("demand", size, _own_demand, tank)
-        flows = [
-            (mode.inflow_m3h[tank], model.shares[name, mode.name])
-            for name, station in model.shape.stations.items()
-            for mode in station.modes
-            if tank in mode.inflow_m3h
-        ] + [(-1.0, split) for (_, source), split in model.splits.items() if source == tank]
+        flows = list(_flows(model, tank))
         for k in model.periods:
-            inflow = sum(flow * amount[k] for flow, amount in flows)
+            inflow = sum(flow[k] * amount[k] for flow, amount in flows)
             model.require(inflow - per_hour[k] * (volumes[k] - before[k]) == demand[k])
+
+
+def _flows(model: Model, tank: str) -> Iterator[tuple[list[Term], list[Term]]]:
+    """Each flow into a tank, and the variable that it is multiplied by."""
+    size = len(model.periods)
+    for (name, mode_name), shares in model.shares.items():
+        mode = model.shape.stations[name].mode(mode_name)
+        if model.shape.tabled:
+            yield (
+                model.parameters(
+                    "inflow", size, lambda p, s, m: p.inflows_m3h(s, m)[tank], name, mode
+                ),
+                shares,
+            )
+        elif tank in mode.inflow_m3h:
+            yield [mode.inflow_m3h[tank]] * size, shares
+    yield from (
+        ([-1.0] * size, split) for (_, source), split in model.splits.items() if source == tank
+    )
+    if tank in model.shape.closing_tanks:
+        # What a full tank turns away. Water has a worth, so no plan turns it away sooner.
+        yield [-1.0] * size, model.variables("turned_away", size)
 
 
 def _split_shared_demands(model: Model) -> None:

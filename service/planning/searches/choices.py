@@ -50,6 +50,9 @@ class Choices:
         tanks = list(plant.tanks)
         for name, demand in plant.demands.items():
             self.drawn_m3[:, tanks.index(demand.tanks[0])] += self.hours * problem.demand_m3h[name]
+        self.brim_m3 = np.array(
+            [t.max_m3 if t.closes_when_full else np.inf for t in plant.tanks.values()]
+        )
         self.low_m3 = np.array([problem.limits[tank].min_m3 for tank in tanks]).T
         self.high_m3 = np.array([problem.limits[tank].max_m3 for tank in tanks]).T
         for goal in problem.goals:

@@ -70,7 +70,7 @@ def _branch(choices: Choices, states: _States, period: int) -> _States:
     """Every allowed choice from every state, less those that break a rule."""
     problem, hours = choices.problem, choices.hours[period]
     gain_m3 = choices.inflow_m3h * hours - choices.drawn_m3[period]
-    volumes = states.volumes_m3[:, None] + gain_m3
+    volumes = np.minimum(states.volumes_m3[:, None] + gain_m3, choices.brim_m3)
     inside = (volumes >= choices.low_m3[period] - TOLERANCE_M3) & (
         volumes <= choices.high_m3[period] + TOLERANCE_M3
     )

@@ -34,6 +34,8 @@ class Fitness:
         periods = np.arange(picks.shape[1])
         gains = choices.inflow_m3h[picks] * choices.hours[:, None] - choices.drawn_m3
         volumes = choices.start_m3 + gains.cumsum(axis=1)
+        if np.isfinite(choices.brim_m3).any():
+            volumes -= np.maximum.accumulate((volumes - choices.brim_m3).clip(0), axis=1)
         outside = np.maximum(choices.low_m3 - volumes, volumes - choices.high_m3).clip(1e-6) - 1e-6
         cost = choices.cost[periods, picks].sum(axis=1)
         before = np.column_stack((np.full(len(picks), choices.first), picks[:, :-1]))

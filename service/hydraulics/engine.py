@@ -1,0 +1,175 @@
+"""Runs a network from any time, levels and pump states, with the file's own controls taken out."""
+
+import ctypes
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from service.errors import InputError
+from service.hydraulics.network import read_network
+from service.hydraulics.toolkit import INT, REAL, Count, Link, Node, Option, Project, Time
+
+TIMER = 2
+EMPTY_M = 1e-3
+MOST_STEPS_AN_HOUR = 60
+"""Two tanks that are full can hand a flow back and forth every second."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    """One solution of the network. Each list is in the order of its tanks, or of its pumps."""
+
+    net_m3h: list[float]
+    pump_m3h: list[float]
+    power_kw: list[float]
+    shortfall_m: float
+    """The most by which a pressure is under its minimum."""
+    warning: int
+
+
+class Leg(NamedTuple):
+    """A span with the devices standing still."""
+
+    levels_m: list[float]
+    cost: float
+    energy_kwh: list[float]
+    trouble: float
+    """0 if no pressure was short, no tank ran empty and EPANET had no warning."""
+
+
+class Engine:
+    def __init__(
+        self,
+        path: Path,
+        min_pressure_m: Mapping[str, float] | None = None,
+        *,
+        own_controls: bool = False,
+    ) -> None:
+        self.project = project = Project(path)
+        self.network = network = read_network(project, path)
+        self.min_pressure_m = dict(min_pressure_m or {})
+        self._least_heads = []
+        for name, pressure_m in self.min_pressure_m.items():
+            if name not in network.junctions:
+                raise InputError(f"{path}: [JUNCTIONS] has no {name!r} to keep a pressure at")
+            floor = project.node(network.junctions[name], Node.ELEVATION)
+            self._least_heads.append(
+                (network.junctions[name], floor + pressure_m / network.length_m)
+            )
+        self._demand_factor = project.option(Option.DEMAND_FACTOR)
+        self._span = (0, 0)
+        self._states: Sequence[bool | None] = [None] * len(network.devices)
+        if not own_controls:
+            self.clear_controls()
+            for rule in reversed(project.count(Count.RULES)):
+                project.call("deleterule", rule)
+            for pump in network.pumps:
+                project.set_link(pump.index, Link.PATTERN, 0)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.project.close()
+
+    def clear_controls(self) -> None:
+        for control in reversed(self.project.count(Count.CONTROLS)):
+            self.project.call("deletecontrol", control)
+
+    def switch_at(self, time_s: int, place: int, on: bool) -> None:
+        device = self.network.devices[place]
+        setting = REAL((device.setting or 1.0) if on else 0.0)
+        added = ctypes.byref(INT())
+        self.project.call("addcontrol", TIMER, device.index, setting, 0, REAL(time_s), added)
+
+    def scale_demand(self, factor: float) -> None:
+        self.project.call(
+            "setoption", Option.DEMAND_FACTOR, REAL(self._demand_factor * max(factor, 1e-6))
+        )
+
+    def begin(self, time_s: int, levels_m: Sequence[float], states: Sequence[bool] | None) -> None:
+        project, network = self.project, self.network
+        project.set_time(Time.PATTERN_START, network.pattern_start_s + time_s)
+        for tank, level_m in zip(network.tanks, levels_m, strict=True):
+            # EPANET refuses a level that rounding has put a hair outside the tank.
+            inside_m = min(max(level_m, tank.levels_m[0] + 1e-9), tank.levels_m[-1] - 1e-9)
+            project.set_node(tank.index, Node.LEVEL, inside_m / network.length_m)
+        for device, on, was in zip(network.devices, states or (), self._states, strict=False):
+            if on != was and on and device.setting is not None:
+                project.set_link(device.index, Link.FIRST_SETTING, device.setting)
+            elif on != was:
+                project.set_link(device.index, Link.FIRST_STATUS, on)
+        self._states = tuple(states or self._states)
+        project.call("initH", 0)
+
+    def flows(self, time_s: int, levels_m: Sequence[float], states: Sequence[bool]) -> Flows:
+        self.begin(time_s, levels_m, states)
+        warning, project, network = self.project.solve(), self.project, self.network
+        return Flows(
+            [project.node(tank.index, Node.DEMAND) * network.flow_m3h for tank in network.tanks],
+            [project.link(pump.index, Link.FLOW) * network.flow_m3h for pump in network.pumps],
+            self.power_kw(),
+            self._shortfall_m(),
+            warning,
+        )
+
+    def run(
+        self, time_s: int, seconds: int, levels_m: Sequence[float], states: Sequence[bool]
+    ) -> Leg:
+        project, network = self.project, self.network
+        self.set_span(seconds, seconds)
+        self.begin(time_s, levels_m, states)
+        energy_kwh, cost, trouble, passed_s = [0.0] * len(network.pumps), 0.0, 0.0, 0
+        for _ in range(MOST_STEPS_AN_HOUR * (1 + seconds // 3600)):
+            trouble = max(trouble, bool(project.solve()), self._shortfall_m())
+            powers, prices = self.power_kw(), network.prices_at(time_s + passed_s)
+            step_s = project.advance()
+            for place, power_kw in enumerate(powers):
+                energy_kwh[place] += power_kw * step_s / 3600
+                cost += power_kw * step_s / 3600 * prices[place]
+            levels = self.levels_m()
+            if any(
+                m < tank.levels_m[0] + EMPTY_M
+                for m, tank in zip(levels, network.tanks, strict=True)
+            ):
+                trouble = max(trouble, 1.0)
+            passed_s += step_s
+            if passed_s >= seconds or not step_s:
+                break
+        return Leg(levels, cost, energy_kwh, max(trouble, passed_s < seconds))
+
+    def set_span(self, seconds: int, report_s: int) -> None:
+        """EPANET solves at least at each report, so that is how a span is made to end on time."""
+        if self._span != (seconds, report_s):
+            self._span = (seconds, report_s)
+            self.project.set_time(Time.DURATION, seconds)
+            self.project.set_time(Time.REPORT_STEP, report_s)
+            self.project.set_time(Time.STEP, min(self.network.step_s, report_s))
+
+    def levels_m(self) -> list[float]:
+        project, length_m = self.project, self.network.length_m
+        return [project.node(t.index, Node.HEAD) * length_m - t.floor_m for t in self.network.tanks]
+
+    def power_kw(self) -> list[float]:
+        return [self.project.link(pump.index, Link.POWER) for pump in self.network.pumps]
+
+    def demand_m3h(self) -> float:
+        """Of all junctions, in the last solution."""
+        drawn = (self.project.node(index, Node.DEMAND) for index in self.network.junctions.values())
+        return sum(flow for flow in drawn if flow > 0) * self.network.flow_m3h
+
+    def pressures_m(self) -> Iterator[tuple[str, float]]:
+        """At each junction that draws water or has a minimum, in the last solution."""
+        node = self.project.node
+        for name, index in self.network.junctions.items():
+            if name in self.min_pressure_m or node(index, Node.DEMAND) > 0:
+                yield (
+                    name,
+                    (node(index, Node.HEAD) - node(index, Node.ELEVATION)) * self.network.length_m,
+                )
+
+    def _shortfall_m(self) -> float:
+        node = self.project.node
+        short = max((head - node(index, Node.HEAD) for index, head in self._least_heads), default=0)
+        return min(max(short * self.network.length_m, 0.0), 10.0)

@@ -1,0 +1,230 @@
+"""What an EPANET file says of its tanks, pumps, controlled valves and prices, in our units."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from service.errors import InputError
+from service.hydraulics.toolkit import INT, REAL, Count, Link, Node, Option, Project, Time
+
+FOOT_M = 0.3048
+FLOW_UNITS_M3H = (
+    101.9406,
+    0.2271247,
+    157.7255,
+    189.4204,
+    51.39508,
+    3.6,
+    0.06,
+    1000 / 24,
+    1,
+    1 / 24,
+)
+"""CFS, GPM, MGD, IMGD and AFD, whose lengths are in feet, then LPS, LPM, MLD, CMH and CMD."""
+JUNCTION, TANK = 0, 2
+CHECK_VALVE, PIPE, PUMP = 0, 1, 2
+STAND_IN_PRICE = 0.1
+DAY_S = 86400
+
+
+@dataclass(frozen=True)
+class Tank:
+    name: str
+    index: int
+    levels_m: tuple[float, ...]
+    volumes_m3: tuple[float, ...]
+    """From its lowest level to its highest."""
+    initial_m: float
+    floor_m: float
+    overflows: bool
+
+    def volume_m3(self, level_m: float) -> float:
+        return float(np.interp(level_m, self.levels_m, self.volumes_m3))
+
+    def level_m(self, volume_m3: float) -> float:
+        return float(np.interp(volume_m3, self.volumes_m3, self.levels_m))
+
+
+@dataclass(frozen=True)
+class Device:
+    """A pump, or a valve or pipe that the file's controls open and close."""
+
+    name: str
+    index: int
+    setting: float | None
+    """A running pump's speed or a working valve's setting. None for one that is simply open."""
+    prices: tuple[float, ...] = ()
+    """A pump's, per kWh, for each step of the patterns."""
+
+
+@dataclass(frozen=True)
+class Network:
+    path: Path
+    flow_m3h: float
+    length_m: float
+    """What one of the file's units is."""
+    tanks: tuple[Tank, ...]
+    pumps: tuple[Device, ...]
+    valves: tuple[Device, ...]
+    junctions: Mapping[str, int]
+    clock_s: int
+    """The time of day at which it starts."""
+    step_s: int
+    pattern_start_s: int
+    pattern_step_s: int
+    demand_charge_per_kw: float
+    notes: tuple[str, ...]
+    """What is not represented."""
+
+    @property
+    def devices(self) -> tuple[Device, ...]:
+        return (*self.pumps, *self.valves)
+
+    @property
+    def initial_levels_m(self) -> list[float]:
+        return [tank.initial_m for tank in self.tanks]
+
+    def prices_at(self, time_s: int) -> list[float]:
+        step = (time_s + self.pattern_start_s) // self.pattern_step_s
+        return [pump.prices[step % len(pump.prices)] for pump in self.pumps]
+
+    def time_at(self, second_of_day: int) -> int:
+        """The seconds from the file's start until the clock first reads this."""
+        return (second_of_day - self.clock_s) % DAY_S
+
+
+def read_network(project: Project, path: Path) -> Network:
+    units = project.ask("getflowunits")[0]
+    length_m = FOOT_M if units < 5 else 1.0
+    nodes = {index: project.ask("getnodetype", index)[0] for index in project.count(Count.NODES)}
+    links = {index: project.ask("getlinktype", index)[0] for index in project.count(Count.LINKS)}
+    tanks = tuple(_tank(project, i, length_m, path) for i, kind in nodes.items() if kind == TANK)
+    notes: list[str] = []
+    settings = _controlled_settings(project)
+    pumps = _pumps(project, [i for i, kind in links.items() if kind == PUMP], settings, notes)
+    valves = _valves(project, {i: links[i] for i in settings if links[i] != PUMP}, settings, notes)
+    for section, found in (("TANKS", tanks), ("PUMPS", pumps)):
+        if not found:
+            raise InputError(f"{path}: [{section}] is empty, so there is nothing to schedule")
+    step_s = project.time(Time.PATTERN_STEP)
+    for index in project.count(Count.PATTERNS):
+        pattern = _pattern(project, index)
+        if DAY_S % step_s or pattern != tuple(np.roll(pattern, DAY_S // step_s).tolist()):
+            name = project.name("pattern", index)
+            notes.append(f"[PATTERNS] {name} does not repeat daily. Plans use its first day.")
+    return Network(
+        path=path,
+        flow_m3h=FLOW_UNITS_M3H[units],
+        length_m=length_m,
+        tanks=tanks,
+        pumps=pumps,
+        valves=valves,
+        junctions={project.name("node", i): i for i, kind in nodes.items() if kind == JUNCTION},
+        clock_s=project.time(Time.CLOCK),
+        step_s=min(project.time(Time.STEP), 3600),
+        pattern_start_s=project.time(Time.PATTERN_START),
+        pattern_step_s=step_s,
+        demand_charge_per_kw=project.option(Option.DEMAND_CHARGE),
+        notes=tuple(notes),
+    )
+
+
+def plant_name(epanet_id: str) -> str:
+    """A plant file's names have no dots."""
+    return epanet_id.replace(".", "_")
+
+
+def _tank(project: Project, index: int, length_m: float, path: Path) -> Tank:
+    name = project.name("node", index)
+    low, high = (project.node(index, each) for each in (Node.MIN_LEVEL, Node.MAX_LEVEL))
+    if curve := int(project.node(index, Node.CURVE)):
+        points = range(1, project.ask("getcurvelen", curve)[0] + 1)
+        xs, ys = zip(
+            *(project.ask("getcurvevalue", curve, n, gives=(REAL, REAL)) for n in points),
+            strict=True,
+        )
+        levels = [low, *(x for x in xs if low < x < high), high]
+        volumes = np.interp(levels, xs, ys)
+    else:
+        area = np.pi * project.node(index, Node.DIAMETER) ** 2 / 4
+        levels = [low, high]
+        volumes = project.node(index, Node.MIN_VOLUME) + np.array([0, area * (high - low)])
+    if not (np.diff(volumes) > 0).all():
+        raise InputError(
+            f"{path}: [TANKS] {name} holds no more at its highest level than its lowest"
+        )
+    return Tank(
+        plant_name(name),
+        index,
+        tuple(level * length_m for level in levels),
+        tuple((volumes * length_m**3).tolist()),
+        project.node(index, Node.LEVEL) * length_m,
+        project.node(index, Node.ELEVATION) * length_m,
+        bool(project.node(index, Node.OVERFLOWS)),
+    )
+
+
+def _controlled_settings(project: Project) -> dict[int, set[float]]:
+    """By link: what its controls and rules set it to, with 0 for closed and 1 for open."""
+    settings = defaultdict(set)
+    for index in project.count(Count.CONTROLS):
+        _, link, setting, _, _ = project.ask("getcontrol", index, gives=(INT, INT, REAL, INT, REAL))
+        settings[link].add(setting)
+    for rule in project.count(Count.RULES):
+        _, thens, elses, _ = project.ask("getrule", rule, gives=(INT, INT, INT, REAL))
+        for call, count in (("getthenaction", thens), ("getelseaction", elses)):
+            for action in range(1, count + 1):
+                link, status, setting = project.ask(call, rule, action, gives=(INT, INT, REAL))
+                settings[link].add({1: 1.0, 2: 0.0}.get(status, setting))
+    return dict(settings)
+
+
+def _pumps(
+    project: Project, indices: list[int], settings: Mapping[int, set[float]], notes: list[str]
+) -> tuple[Device, ...]:
+    def prices(index: int) -> tuple[float, ...]:
+        price = project.link(index, Link.PRICE) or project.option(Option.PRICE)
+        pattern = project.link(index, Link.PRICE_PATTERN) or project.option(Option.PRICE_PATTERN)
+        return tuple(price * factor for factor in _pattern(project, int(pattern)))
+
+    priced = any(any(prices(index)) for index in indices)
+    if indices and not priced:
+        notes.append(f"[ENERGY] has no prices, so {STAND_IN_PRICE} a kWh stands in.")
+    pumps = []
+    for index in indices:
+        name = project.name("link", index)
+        pattern = int(project.link(index, Link.PATTERN))
+        speeds = {*(_pattern(project, pattern) if pattern else ()), *settings.get(index, ())} - {
+            0.0
+        }
+        speed = max(speeds, default=project.link(index, Link.FIRST_SETTING) or 1.0)
+        if len(speeds) > 1:
+            notes.append(f"[PUMPS] {name} has several speeds. It is taken as off or at {speed:g}.")
+        pumps.append(
+            Device(plant_name(name), index, speed, prices(index) if priced else (STAND_IN_PRICE,))
+        )
+    return tuple(pumps)
+
+
+def _valves(
+    project: Project, kinds: Mapping[int, int], settings: Mapping[int, set[float]], notes: list[str]
+) -> tuple[Device, ...]:
+    valves = []
+    for index, kind in sorted(kinds.items()):
+        name, working = project.name("link", index), settings[index] - {0.0, 1.0}
+        closes = 0.0 in settings[index] or not project.link(index, Link.FIRST_STATUS)
+        if closes and kind != CHECK_VALVE:
+            valves.append(Device(plant_name(name), index, max(working) if working else None))
+        if len(working) > closes:
+            notes.append(f"[CONTROLS] or [RULES] vary the setting of {name}. It keeps one setting.")
+    return tuple(valves)
+
+
+def _pattern(project: Project, index: int) -> tuple[float, ...]:
+    if not index:
+        return (1.0,)
+    steps = range(1, project.ask("getpatternlen", index)[0] + 1)
+    return tuple(project.ask("getpatternvalue", index, n, gives=(REAL,))[0] for n in steps)

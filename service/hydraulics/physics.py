@@ -1,0 +1,100 @@
+"""EPANET as the plant behind a simulated PLC, or behind a backtest."""
+
+from collections.abc import Mapping
+from datetime import datetime
+
+from plc_adapters.simulator import physics
+from service.hydraulics.engine import Engine, Flows
+from service.hydraulics.survey import Survey
+from service.hydraulics.tables import check_names
+from service.hydraulics.toolkit import message
+from service.plant.plant import Plant
+
+
+class EpanetPhysics:
+    """Like a continuous run, it solves again only at a switch, a step, or a tank full or empty."""
+
+    def __init__(self, plant: Plant, engine: Engine, start: datetime) -> None:
+        check_names(plant, engine)
+        network, local = engine.network, start.astimezone(plant.timezone)
+        self._plant, self._engine = plant, engine
+        self._base = Survey(engine).base
+        self._time_s = float(network.time_at(3600 * local.hour + 60 * local.minute + local.second))
+        self._stored_m3 = [
+            plant.tanks[t.name].initial_m3 if t.name in plant.tanks else t.volume_m3(t.initial_m)
+            for t in network.tanks
+        ]
+        self._solved: tuple[object, Flows] | None = None
+        self._is_watched = False
+        self.lowest_pressure_m: dict[str, float] = {}
+        self.warnings: dict[str, datetime] = {}
+        """When each first came."""
+
+    @property
+    def volumes_m3(self) -> Mapping[str, float]:
+        """As the plant file rounds its limits."""
+        stored = zip(self._engine.network.tanks, self._stored_m3, strict=True)
+        return {tank.name: round(m3, 4) for tank, m3 in stored if tank.name in self._plant.tanks}
+
+    def flows(self, time: datetime, positions: physics.Positions) -> physics.Flows:
+        plant, solved = self._plant, self._solve(positions)
+        names = [pump.name for pump in self._engine.network.pumps]
+        hour = time.astimezone(plant.timezone).hour
+        demands = {name: demand.profile_m3h[hour] for name, demand in plant.demands.items()}
+        outflows = dict.fromkeys(plant.tanks, 0.0)
+        for name, demand in plant.demands.items():
+            for tank in demand.tanks:
+                outflows[tank] += demands[name] / len(demand.tanks)
+        by_pump = (
+            dict(zip(names, each, strict=True)) for each in (solved.pump_m3h, solved.power_kw)
+        )
+        return physics.Flows(outflows, demands, *by_pump)
+
+    def step(self, time: datetime, seconds: float, positions: physics.Positions) -> None:
+        network, end_s = self._engine.network, self._time_s + seconds
+        while self._time_s < end_s:
+            net_m3h = self._solve(positions).net_m3h
+            self._watch(time)
+            span_s = min(end_s - self._time_s, network.step_s - self._time_s % network.step_s)
+            for tank, m3, flow in zip(network.tanks, self._stored_m3, net_m3h, strict=True):
+                room_m3 = tank.volumes_m3[-1 if flow > 0 else 0] - m3
+                if flow * room_m3 > 1e-9:
+                    span_s = min(span_s, max(3600 * room_m3 / flow, 1.0))
+            for place, (tank, flow) in enumerate(zip(network.tanks, net_m3h, strict=True)):
+                before_m3, after_m3 = (
+                    self._stored_m3[place],
+                    self._stored_m3[place] + flow * span_s / 3600,
+                )
+                inside_m3 = min(max(after_m3, tank.volumes_m3[0]), tank.volumes_m3[-1])
+                if (
+                    before_m3 != inside_m3
+                    and min(
+                        abs(inside_m3 - m3) for m3 in tank.volumes_m3[:: len(tank.volumes_m3) - 1]
+                    )
+                    < 1e-6
+                ):
+                    self._solved = None
+                self._stored_m3[place] = inside_m3
+            self._time_s += span_s
+
+    def _solve(self, positions: physics.Positions) -> Flows:
+        network = self._engine.network
+        devices = zip(network.devices, self._base, strict=True)
+        states = [positions.get(device.name, usual) > 0.5 for device, usual in devices]
+        key = (states, self._time_s // network.step_s)
+        if self._solved is None or self._solved[0] != key:
+            levels_m = [t.level_m(m3) for t, m3 in zip(network.tanks, self._stored_m3, strict=True)]
+            self._solved = (key, self._engine.flows(int(self._time_s), levels_m, states))
+            self._is_watched = False
+        return self._solved[1]
+
+    def _watch(self, time: datetime) -> None:
+        """Only solutions that last count: a backtest passes through others in no time."""
+        if self._solved and not self._is_watched:
+            self._is_watched = True
+            for name, pressure_m in self._engine.pressures_m():
+                self.lowest_pressure_m[name] = min(
+                    self.lowest_pressure_m.get(name, pressure_m), pressure_m
+                )
+            if warning := self._solved[1].warning:
+                self.warnings.setdefault(message(warning), time)

@@ -1,0 +1,95 @@
+"""A day's schedule from the full hydraulics, which the controller keeps to unless limits forbid."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from service.errors import InputError
+from service.hydraulics.engine import Engine
+from service.hydraulics.network import DAY_S
+from service.hydraulics.replay import replay
+from service.hydraulics.schedule_file import read_schedule
+from service.hydraulics.survey import Survey
+from service.planning.problem import Goal, Problem
+from service.plant.plant import Mode, Plant, Station
+
+END_SLACK = 0.03
+"""As a part of a tank's span."""
+
+
+class Reference:
+    def __init__(self, plant: Plant, engine: Engine, path: Path) -> None:
+        network = self._network = engine.network
+        timetable = read_schedule(path, network).timetable
+        if sum(timetable.seconds) != DAY_S or timetable.start_s:
+            raise InputError(
+                f"{path}: a reference is 24 hours from the start of {network.path.name}"
+            )
+        self._ends_s = list(accumulate(timetable.seconds))
+        self._run = replay(engine, timetable)
+        twins, self._choices = Survey(engine).twins(), []
+        for shares in timetable.shares:
+            # The mode table has only the first of twin pumps alone.
+            on = {
+                place for group in twins for place in group[: sum(shares[p] > 0.5 for p in group)]
+            }
+            states = {device.name: place in on for place, device in enumerate(network.devices)}
+            self._choices.append({n: _nearest_mode(s, states) for n, s in plant.stations.items()})
+
+    def choice_at(self, time_s: int) -> Mapping[str, Mode]:
+        return self._choices[bisect_right(self._ends_s, time_s % DAY_S)]
+
+    def volumes_at(self, time_s: int) -> dict[str, float]:
+        tanks = self._network.tanks
+        return {
+            t.name: t.volume_m3(self._run.levels_at(t.name, [time_s % DAY_S])[0]) for t in tanks
+        }
+
+
+def following(
+    problem: Problem,
+    choices: Sequence[Mapping[str, Mode]],
+    volumes_m3: Sequence[Mapping[str, float]],
+    usual_end_m3: Mapping[str, float],
+) -> Problem:
+    """`volumes_m3` are where the reference leads from the present state. Margins give way to it."""
+    plant, limits = problem.plant, {}
+    for tank, own in problem.limits.items():
+        room_m3 = (np.array([each[tank] for each in volumes_m3]) - own.min_m3).clip(0)
+        low = np.minimum(
+            own.low_margin_m3, np.maximum(room_m3 / 2, np.divide(own.low_margin_m3, 10))
+        )
+        limits[tank] = replace(own, low_margin_m3=tuple(low.tolist()))
+
+    def ending(goal: Goal) -> Goal:
+        volume_m3 = min(usual_end_m3[goal.tank], limits[goal.tank].max_m3[-1])
+        slack_m3 = END_SLACK * plant.tanks[goal.tank].span_m3
+        return replace(goal, volume_m3=volume_m3 - slack_m3, tolerance_m3=3 * slack_m3)
+
+    dearest_hour = max(
+        sum(
+            duty.power_kw * max(problem.prices[plant.pumps[p].tariff])
+            for p, duty in mode.pumps.items()
+        )
+        for station in plant.stations.values()
+        for mode in station.modes
+    )
+    return replace(
+        problem,
+        limits=limits,
+        goals=tuple(ending(goal) if goal.kind == "end" else goal for goal in problem.goals),
+        reference={name: tuple(choice[name].name for choice in choices) for name in plant.stations},
+        weights=replace(problem.weights, off_reference_per_h=dearest_hour),
+    )
+
+
+def _nearest_mode(station: Station, states: Mapping[str, bool]) -> Mode:
+    def differences(mode: Mode) -> int:
+        pumps = sum(states[pump] != (pump in mode.pumps) for pump in station.pumps)
+        return 2 * pumps + sum(states[valve] != is_open for valve, is_open in mode.valves.items())
+
+    return min(station.modes, key=differences)

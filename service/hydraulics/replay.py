@@ -1,0 +1,140 @@
+"""One continuous EPANET run, of a schedule or of the file's own controls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from service.hydraulics.engine import EMPTY_M, Engine
+from service.hydraulics.toolkit import FIRST_ERROR, HydraulicError, Link, message
+
+HOUR_S = 3600
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A schedule for a network's devices, in their order."""
+
+    seconds: Sequence[int]
+    shares: Sequence[Sequence[float]]
+    """By period, then device. A fraction runs for the first part of its period."""
+    start_s: int = 0
+    """From the file's start."""
+
+    @classmethod
+    def hourly(cls, states: Sequence[Sequence[float]]) -> "Timetable":
+        return cls([HOUR_S] * len(states), states)
+
+
+@dataclass(frozen=True)
+class Replay:
+    cost: float
+    energy_kwh: float
+    cost_by_pump: Mapping[str, float]
+    starts: Mapping[str, int]
+    """Counted around the clock: the last period is followed by the first."""
+    times_s: Sequence[int]
+    """Of each solution, from the run's start."""
+    levels_m: Mapping[str, Sequence[float]]
+    states: Sequence[Sequence[bool]]
+    lowest_pressure_m: Mapping[str, float]
+    warnings: Sequence[str]
+
+    def levels_at(self, tank: str, times_s: Sequence[int]) -> list[float]:
+        return [float(m) for m in np.interp(times_s, self.times_s, self.levels_m[tank])]
+
+
+def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | None = None) -> Replay:
+    states = first = [share > 0 for share in timetable.shares[0]]
+    begins = accumulate(timetable.seconds, initial=0)
+    try:
+        for begin_s, seconds, shares in zip(
+            begins, timetable.seconds, timetable.shares, strict=False
+        ):
+            runs_s = [round(share * seconds) for share in shares]
+            for place, (run_s, was) in enumerate(zip(runs_s, states, strict=True)):
+                if (run_s > 0) != was:
+                    engine.switch_at(begin_s, place, run_s > 0)
+                if 0 < run_s < seconds:
+                    engine.switch_at(begin_s + run_s, place, False)
+            states = [run_s == seconds for run_s in runs_s]
+        engine.set_span(sum(timetable.seconds), HOUR_S)
+        engine.begin(timetable.start_s, levels_m or engine.network.initial_levels_m, first)
+        return _record(engine, timetable.start_s, sum(timetable.seconds))
+    finally:
+        engine.clear_controls()
+
+
+def run_own_controls(engine: Engine, seconds: int) -> Replay:
+    """`engine` must have kept them."""
+    engine.set_span(seconds, HOUR_S)
+    engine.begin(0, engine.network.initial_levels_m, None)
+    return _record(engine, 0, seconds)
+
+
+def _record(engine: Engine, start_s: int, seconds: int) -> Replay:
+    network, project = engine.network, engine.project
+    times, levels, states, powers, prices = [0], [], [], [], []
+    lowest: dict[str, float] = {}
+    warnings: dict[str, int] = {}
+    while True:
+        if (code := project.solve()) >= FIRST_ERROR:
+            raise HydraulicError(
+                f"{network.path}: after {times[-1] / HOUR_S:.2f} h: {message(code)}"
+            )
+        levels.append(engine.levels_m())
+        for name, pressure_m in engine.pressures_m():
+            lowest[name] = min(lowest.get(name, pressure_m), pressure_m)
+        for warning in _warnings(engine, code, levels[-1], lowest):
+            warnings.setdefault(warning, times[-1])
+        if times[-1] >= seconds:
+            break
+        states.append([_is_on(engine, device.index) for device in network.devices])
+        powers.append(engine.power_kw())
+        prices.append(network.prices_at(start_s + times[-1]))
+        if not (step_s := project.advance()):
+            raise HydraulicError(
+                f"{network.path}: EPANET halted after {times[-1] / HOUR_S:.2f} h: {message(code)}"
+            )
+        times.append(times[-1] + step_s)
+    kwh = np.array(powers) * np.diff(np.minimum(times, seconds))[:, None] / HOUR_S
+    costs, running = (kwh * prices).sum(axis=0), np.array(states)[:, : len(network.pumps)]
+    names = [pump.name for pump in network.pumps]
+    return Replay(
+        cost=float(costs.sum() + network.demand_charge_per_kw * np.sum(powers, axis=1).max()),
+        energy_kwh=float(kwh.sum()),
+        cost_by_pump=dict(zip(names, costs.tolist(), strict=True)),
+        starts=dict(
+            zip(names, (running & ~np.roll(running, 1, 0)).sum(axis=0).tolist(), strict=True)
+        ),
+        times_s=times,
+        levels_m={
+            t.name: row for t, row in zip(network.tanks, np.array(levels).T.tolist(), strict=True)
+        },
+        states=states,
+        lowest_pressure_m=lowest,
+        warnings=[f"{text}, first after {at_s / HOUR_S:.2f} h" for text, at_s in warnings.items()],
+    )
+
+
+def _is_on(engine: Engine, index: int) -> bool:
+    """A pump that a full tank holds shut for a while has not been stopped."""
+    link = engine.project.link
+    is_pump = any(pump.index == index for pump in engine.network.pumps)
+    return bool(link(index, Link.SETTING if is_pump else Link.STATUS))
+
+
+def _warnings(
+    engine: Engine, code: int, levels_m: Sequence[float], lowest_m: Mapping[str, float]
+) -> list[str]:
+    tanks = zip(engine.network.tanks, levels_m, strict=True)
+    return [
+        *([message(code)] if code else []),
+        *(f"Tank {tank.name} is empty" for tank, m in tanks if m < tank.levels_m[0] + EMPTY_M / 2),
+        *(
+            f"{node} is under {m:g} m"
+            for node, m in engine.min_pressure_m.items()
+            if lowest_m[node] < m
+        ),
+    ]

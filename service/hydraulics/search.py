@@ -1,0 +1,119 @@
+"""Finds the best whole-hour schedule for one day, on the full hydraulics."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, islice
+
+from service.hydraulics.crew import hire_crew
+from service.hydraulics.engine import Engine
+from service.hydraulics.polish import HOURS, Hours, Job, polish
+from service.hydraulics.replay import Replay, Timetable, replay
+from service.hydraulics.seeds import seed_schedules
+from service.hydraulics.stages import Counts, Stages
+from service.hydraulics.survey import Survey
+
+END_MARGIN_M = 0.001
+"""So that another run of the same schedule, which rounds otherwise, ends high enough too."""
+STAGES_SHARE = 0.7
+TRIED_FROM_STAGES = 200
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Found:
+    hours: Hours
+    replay: Replay
+    faults: tuple[str, ...]
+    """The rules that it breaks in one continuous run."""
+
+
+def best_schedule(engine: Engine, max_starts: int | None, seconds: float, seed: int = 0) -> Found:
+    """The cheapest that keeps every rule, or failing that the nearest."""
+    network, deadline = engine.network, time.monotonic() + seconds
+    ends_m = [min(t.initial_m + END_MARGIN_M, t.levels_m[-1] - 1e-6) for t in network.tanks]
+    twins, found = Survey(engine).twins(), list[Found]()
+    with hire_crew(engine) as crew:
+        if Stages.fit(engine, twins):
+            until = time.monotonic() + STAGES_SHARE * seconds
+            counts = islice(
+                Stages(engine, twins, max_starts).search(crew, ends_m, until), TRIED_FROM_STAGES
+            )
+            named = (hours for each in counts if (hours := _name_pumps(each, twins, max_starts)))
+            found = [_judge(engine, hours, max_starts) for hours in islice(named, 20)]
+        starters = [each.hours for each in sorted(found, key=_merit) if not each.faults]
+        starters = starters or list(seed_schedules(engine, max_starts, seconds / 8))
+        day_cost = (
+            max(abs(replay(engine, Timetable.hourly(hours)).cost) for hours in starters) or 1.0
+        )
+        for left in range(ROUNDS, 0, -1):
+            starters = starters[: crew.size] if found else starters
+            each_s = max(deadline - time.monotonic(), 0.1) / left / -(-len(starters) // crew.size)
+            picks = range(max(crew.size, len(starters)))
+            jobs = [
+                Job(
+                    starters[n % len(starters)],
+                    max_starts,
+                    ends_m,
+                    day_cost,
+                    each_s,
+                    100 * seed + 10 * left + n,
+                )
+                for n in picks
+            ]
+            results = sorted(result for each in crew.map(polish, jobs) for result in each)
+            found += [_judge(engine, hours, max_starts) for _, _, hours in results[:20]]
+            starters = [results[0][2]]
+    return min(found, key=_merit)
+
+
+def _merit(found: Found) -> tuple[int, float]:
+    return len(found.faults), found.replay.cost
+
+
+def _judge(engine: Engine, hours: Hours, max_starts: int | None) -> Found:
+    run = replay(engine, Timetable.hourly(hours))
+    low = (t.name for t in engine.network.tanks if run.levels_m[t.name][-1] < t.initial_m - 1e-6)
+    often = (pump for pump, n in run.starts.items() if max_starts is not None and n > max_starts)
+    faults = [*run.warnings, *(f"Tank {tank} ends below its start" for tank in low)]
+    return Found(hours, run, (*faults, *(f"Pump {pump} starts too often" for pump in often)))
+
+
+def _name_pumps(
+    counts: Counts, twins: Sequence[Sequence[int]], max_starts: int | None
+) -> Hours | None:
+    """Share each group's running hours among its pumps, so that none starts too often."""
+    hours = [[False] * sum(map(len, twins)) for _ in range(HOURS)]
+    for group, column in zip(twins, counts.T.tolist(), strict=True):
+        most = HOURS if max_starts is None or len(group) == 1 else max_starts
+        if (shared := _share(tuple(column), len(group), most)) is None:
+            return None
+        for row, running in zip(hours, shared, strict=True):
+            for member in running:
+                row[group[member]] = True
+    return hours
+
+
+def _share(counts: tuple[int, ...], size: int, most: int) -> tuple[frozenset[int], ...] | None:
+    first = frozenset(range(counts[0]))
+
+    @cache
+    def onward(
+        hour: int, running: frozenset[int], starts: tuple[int, ...]
+    ) -> tuple[frozenset[int], ...] | None:
+        if hour > HOURS:
+            return ()
+        for after in [first] if hour == HOURS else _nearest(running, counts[hour], size):
+            used = tuple(n + (pump in after - running) for pump, n in enumerate(starts))
+            if max(used) <= most and (rest := onward(hour + 1, after, used)) is not None:
+                return (running, *rest)
+        return None
+
+    return onward(1, first, (0,) * size)
+
+
+def _nearest(running: frozenset[int], count: int, size: int) -> Iterator[frozenset[int]]:
+    """The sets of `count` pumps that differ only by starts, or only by stops."""
+    sets = map(frozenset, combinations(range(size), count))
+    return (each for each in sets if each <= running or each >= running)

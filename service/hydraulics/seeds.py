@@ -1,0 +1,58 @@
+"""Schedules for a local search to start from, in a network too large to search by stages."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from service.errors import InputError
+from service.hydraulics.engine import Engine
+from service.hydraulics.importer import import_network
+from service.hydraulics.polish import HOUR_S, HOURS, Hours
+from service.hydraulics.replay import run_own_controls
+from service.hydraulics.schedule_file import first_instant
+from service.hydraulics.tables import TableMaker
+from service.planning.framing import initial_state, profile_forecaster
+from service.planning.grid import even_grid
+from service.planning.ladder import decide
+from service.planning.methods import one_off_problem
+from service.planning.problem import Effort, StartCap
+from service.planning.worker import highs_solver
+from service.plant.loader import parse_plant
+
+REFRESHES = 3
+
+
+def seed_schedules(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
+    """The mixed-integer plan, the file's own controls, and everything on, as far as each exists."""
+    with suppress(InputError):
+        yield from _mixed_integer(engine, max_starts, seconds)
+    with suppress(InputError), Engine(engine.network.path, own_controls=True) as own:
+        run = run_own_controls(own, HOURS * HOUR_S)
+        middles = np.searchsorted(run.times_s, np.arange(HOURS) * HOUR_S + HOUR_S / 2) - 1
+        yield [list(run.states[step]) for step in middles]
+    yield [[True] * len(engine.network.devices) for _ in range(HOURS)]
+
+
+def _mixed_integer(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
+    plant = parse_plant(import_network(engine, str(engine.network.path)).text)
+    plant = plant.with_settings(solve_deadline_s=max(seconds / REFRESHES, 1))
+    start = first_instant(engine.network)
+    grid = even_grid(start, start + timedelta(hours=HOURS), 60, whole=True)
+    problem = one_off_problem(plant, initial_state(plant, start), profile_forecaster(plant), grid)
+    caps = (
+        StartCap(pump, grid.start, grid.end, max_starts)
+        for pump in plant.pumps
+        if max_starts is not None
+    )
+    problem = replace(problem, start_caps=tuple(caps), effort=Effort(relative_gap=0.02))
+    maker, solver, plan = TableMaker(plant, engine), highs_solver(), None
+    for _ in range(REFRESHES):
+        plan = decide(maker.refresh(problem, plan), solver).plan or plan
+    if plan:
+        yield [
+            [plan.devices.get(d.name, (0,) * HOURS)[hour] > 0.5 for d in engine.network.devices]
+            for hour in range(HOURS)
+        ]

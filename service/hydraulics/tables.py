@@ -1,0 +1,209 @@
+"""Measures every mode again for each period of a plan, at the levels and demand expected then."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+
+from service.errors import InputError
+from service.forecast.profile import profile_curve
+from service.hydraulics.engine import Engine
+from service.hydraulics.reference import Reference, following
+from service.hydraulics.survey import Floats, Survey
+from service.planning.plan import Plan
+from service.planning.problem import ModeTable, Problem
+from service.plant.plant import Mode, Plant, Station
+
+INSIDE = 0.01
+"""Modes are measured this part of a tank away from its ends, where EPANET would shut it."""
+Choice = Mapping[str, Mode]
+"""By station."""
+
+
+class TableMaker:
+    def __init__(self, plant: Plant, engine: Engine, reference: Reference | None = None) -> None:
+        network = engine.network
+        check_names(plant, engine)
+        self._plant, self._engine, self._reference = plant, engine, reference
+        self._base = dict(zip((d.name for d in network.devices), Survey(engine).base, strict=True))
+        self._tanks = [tank.name for tank in network.tanks]
+        self._pumps = [pump.name for pump in network.pumps]
+
+    def refresh(self, problem: Problem, last: Plan | None) -> Problem:
+        """Along the reference if there is one, and otherwise along the last plan."""
+        plant, grid, network = self._plant, problem.grid, self._engine.network
+        levels_m = self._levels(problem.state.volumes_m3)
+        usual_m3h = self._usual_demand(problem)
+        measured, choices, volumes = [], [], []
+        for period, (start, end) in enumerate(pairwise(grid.edges)):
+            planned_m3h = sum(
+                flows[period] for flows in (problem.forecast_m3h or problem.demand_m3h).values()
+            )
+            factor = planned_m3h / usual_m3h[period].sum() if usual_m3h[period].any() else 1.0
+            self._engine.scale_demand(factor)
+            time_s, middle = self._time_s(start), start + (end - start) / 2
+            choice = (
+                self._reference.choice_at(time_s)
+                if self._reference
+                else self._planned(last, middle)
+            )
+            if last and not self._reference and period >= grid.whole:
+                levels_m = self._levels(_volumes_at(last, middle))
+            rows = self._measure(time_s, levels_m, choice)
+            if self._reference:
+                seconds = round((end - start).total_seconds())
+                levels_m = self._follow(rows, choice, time_s, seconds, levels_m)
+            for (station, _), row in rows.items():
+                row[: len(self._tanks)] += (
+                    factor * usual_m3h[period] * (station == next(iter(choice)))
+                )
+            measured.append(rows)
+            choices.append(choice)
+            volumes.append(
+                {t.name: t.volume_m3(m) for t, m in zip(network.tanks, levels_m, strict=True)}
+            )
+        self._engine.scale_demand(1.0)
+        tables = {name: self._tables(station, measured) for name, station in plant.stations.items()}
+        problem = replace(problem, tables=tables)
+        if self._reference:
+            return following(
+                problem, choices, volumes, self._reference.volumes_at(self._time_s(grid.end))
+            )
+        return problem
+
+    def _measure(
+        self, time_s: int, levels_m: Sequence[float], choice: Choice
+    ) -> dict[tuple[str, str], Floats]:
+        """A row for each mode: net flows, then powers, then its trouble.
+
+        The first station carries the whole network's flows, and the others what they change.
+        """
+        inside = [
+            float(np.clip(m, *np.quantile([t.levels_m[0], t.levels_m[-1]], [INSIDE, 1 - INSIDE])))
+            for t, m in zip(self._engine.network.tanks, levels_m, strict=True)
+        ]
+
+        def row(modes: Choice) -> Floats:
+            flows = self._engine.flows(time_s, inside, self._states(modes))
+            return np.array(
+                [*flows.net_m3h, *flows.power_kw, flows.shortfall_m + bool(flows.warning)]
+            )
+
+        rows = {
+            (n, m.name): row({**choice, n: m})
+            for n, s in self._plant.stations.items()
+            for m in s.modes
+        }
+        first, *others = choice
+        together = rows[first, choice[first].name][: len(self._tanks)].copy()
+        for (station, _), each in rows.items():
+            each[: len(self._tanks)] -= together * (station in others)
+        return rows
+
+    def _follow(
+        self,
+        rows: dict[tuple[str, str], Floats],
+        choice: Choice,
+        time_s: int,
+        seconds: int,
+        levels_m: list[float],
+    ) -> list[float]:
+        """Give the reference's modes what they really do over the period, full tanks and all."""
+        leg = self._engine.run(time_s, seconds, levels_m, self._states(choice))
+        ends = zip(self._engine.network.tanks, levels_m, leg.levels_m, strict=True)
+        gains = [tank.volume_m3(after) - tank.volume_m3(before) for tank, before, after in ends]
+        first = next(iter(choice))
+        rows[first, choice[first].name][:-1] = np.array([*gains, *leg.energy_kwh]) * 3600 / seconds
+        return leg.levels_m
+
+    def _tables(
+        self, station: Station, measured: Sequence[Mapping[tuple[str, str], Floats]]
+    ) -> dict[str, ModeTable]:
+        values = np.array(
+            [[rows[station.name, m.name] for rows in measured] for m in station.modes]
+        )
+        # Where every mode has trouble, the least of it must do.
+        allowed = values[:, :, -1] <= values[:, :, -1].min(axis=0) + 1e-9
+        return {
+            mode.name: ModeTable(
+                {
+                    tank: tuple(table[:, self._tanks.index(tank)].round(4).tolist())
+                    for tank in self._plant.tanks
+                },
+                {
+                    p: tuple(table[:, len(self._tanks) + self._pumps.index(p)].round(4).tolist())
+                    for p in mode.pumps
+                },
+                tuple(fits.tolist()),
+            )
+            for mode, table, fits in zip(station.modes, values, allowed, strict=True)
+        }
+
+    def _states(self, choice: Choice) -> list[bool]:
+        states = dict(self._base)
+        for name, mode in choice.items():
+            states |= self._plant.stations[name].devices_in(mode, states)
+        return list(states.values())
+
+    def _planned(self, last: Plan | None, time: datetime) -> Choice:
+        period = last.period_at(time) if last else None
+        return {
+            name: station.mode(last.mode_in(name, period))
+            if last and period is not None
+            else station.mode_of(self._base) or station.modes[0]
+            for name, station in self._plant.stations.items()
+        }
+
+    def _levels(self, volumes_m3: Mapping[str, float]) -> list[float]:
+        tanks = self._engine.network.tanks
+        return [
+            t.level_m(volumes_m3[t.name]) if t.name in volumes_m3 else t.initial_m for t in tanks
+        ]
+
+    def _usual_demand(self, problem: Problem) -> Floats:
+        """By period and tank: the profiles, which stand for the network's own demand."""
+        grid, usual = problem.grid, np.zeros((len(problem.grid), len(self._tanks)))
+        for demand in self._plant.demands.values():
+            flows = np.array(
+                profile_curve(demand, self._plant.timezone, grid.start, grid.end).means(grid.edges)
+            )
+            for tank in demand.tanks:
+                usual[:, self._tanks.index(tank)] += flows / len(demand.tanks)
+        return usual
+
+    def _time_s(self, time: datetime) -> int:
+        local = time.astimezone(self._plant.timezone)
+        return self._engine.network.time_at(3600 * local.hour + 60 * local.minute)
+
+
+def open_table_maker(plant: Plant) -> TableMaker | None:
+    if plant.epanet is None:
+        return None
+    engine = Engine(plant.epanet.file, plant.epanet.min_pressure_m)
+    check_names(plant, engine)
+    reference = plant.epanet.reference
+    return TableMaker(plant, engine, Reference(plant, engine, reference) if reference else None)
+
+
+def check_names(plant: Plant, engine: Engine) -> None:
+    network = engine.network
+    kinds = (
+        ("TANKS", plant.tanks, network.tanks),
+        ("PUMPS", plant.pumps, network.pumps),
+        ("CONTROLS", plant.valves, network.valves),
+    )
+    for section, names, found in kinds:
+        if missing := names.keys() - {each.name for each in found}:
+            raise InputError(
+                f"{network.path}: [{section}] has no {min(missing)}, which {plant.name} has"
+            )
+
+
+def _volumes_at(plan: Plan, time: datetime) -> dict[str, float]:
+    edges = [edge.timestamp() for edge in plan.edges]
+    return {
+        tank: float(np.interp(time.timestamp(), edges, (plan.start_m3[tank], *volumes)))
+        for tank, volumes in plan.volumes_m3.items()
+    }
