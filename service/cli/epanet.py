@@ -88,6 +88,7 @@ def plan(
     max_starts: MaxStarts = None,
     min_pressure: MinPressure = None,
     seconds: Seconds = 80,
+    full_tanks: Annotated[bool, typer.Option(help="Whether a tank may fill and shut.")] = True,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     csv: Annotated[Path | None, typer.Option(help="Write the schedule here.")] = None,
     as_json: JsonFlag = False,
@@ -99,7 +100,7 @@ def plan(
     from service.hydraulics.search import best_schedule
 
     check_outputs(as_json, {"--csv": csv})
-    with _engine(net, min_pressure) as engine:
+    with _engine(net, min_pressure, may_fill=full_tanks) as engine:
         _tell([f"Searching for {seconds:g} s..."])
         found = best_schedule(engine, max_starts, seconds, seed)
         if found.faults:
@@ -181,7 +182,9 @@ def simulate(
             )
 
 
-def _engine(net: Path, min_pressure: Sequence[str] | None, *, notes: bool = True) -> "Engine":
+def _engine(
+    net: Path, min_pressure: Sequence[str] | None, *, notes: bool = True, may_fill: bool = True
+) -> "Engine":
     from service.examples import NETWORK
     from service.hydraulics.engine import Engine
 
@@ -191,7 +194,11 @@ def _engine(net: Path, min_pressure: Sequence[str] | None, *, notes: bool = True
         if not equals:
             raise InputError(f"--min-pressure {pair}: expected NODE=METRES")
         pressures[node] = read_amount(f"--min-pressure {node}", metres)
-    engine = Engine(NETWORK if str(net) == NETWORK.stem and not net.exists() else net, pressures)
+    engine = Engine(
+        NETWORK if str(net) == NETWORK.stem and not net.exists() else net,
+        pressures,
+        may_fill=may_fill,
+    )
     _tell(engine.network.notes if notes else ())
     return engine
 

@@ -19,7 +19,7 @@ class Crew:
     def __init__(self, engine: Engine, pool: ProcessPoolExecutor, size: int) -> None:
         self.size = size
         self._pool = pool
-        self._recipe = (engine.network.path, tuple(engine.min_pressure_m.items()))
+        self._recipe = (engine.network.path, tuple(engine.min_pressure_m.items()), engine.may_fill)
 
     def map(self, work: Callable[[Engine, Any], T], jobs: Sequence[object]) -> list[T]:
         return list(self._pool.map(partial(_do, self._recipe, work), jobs))
@@ -34,7 +34,7 @@ def hire_crew(engine: Engine) -> Iterator[Crew]:
 
 
 def _do(
-    recipe: tuple[Path, tuple[tuple[str, float], ...]],
+    recipe: tuple[Any, ...],
     work: Callable[[Engine, Any], T],
     job: object,
 ) -> T:
@@ -42,5 +42,5 @@ def _do(
 
 
 @cache
-def _engine(path: Path, min_pressure_m: tuple[tuple[str, float], ...]) -> Engine:
-    return Engine(path, dict(min_pressure_m))
+def _engine(path: Path, min_pressure_m: tuple[tuple[str, float], ...], may_fill: bool) -> Engine:
+    return Engine(path, dict(min_pressure_m), may_fill=may_fill)

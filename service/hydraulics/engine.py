@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -45,10 +46,16 @@ class Engine:
         min_pressure_m: Mapping[str, float] | None = None,
         *,
         own_controls: bool = False,
+        may_fill: bool = True,
     ) -> None:
         self.project = project = Project(path)
         self.network = network = read_network(project, path)
         self.min_pressure_m = dict(min_pressure_m or {})
+        self.may_fill = may_fill
+        self._sound_m = [
+            (tank.levels_m[0] + EMPTY_M, inf if may_fill else tank.levels_m[-1] - EMPTY_M)
+            for tank in network.tanks
+        ]
         self._least_heads = []
         for name, pressure_m in self.min_pressure_m.items():
             if name not in network.junctions:
@@ -129,9 +136,8 @@ class Engine:
                 energy_kwh[place] += power_kw * step_s / 3600
                 cost += power_kw * step_s / 3600 * prices[place]
             levels = self.levels_m()
-            if any(
-                m < tank.levels_m[0] + EMPTY_M
-                for m, tank in zip(levels, network.tanks, strict=True)
+            if not all(
+                low < m < high for m, (low, high) in zip(levels, self._sound_m, strict=True)
             ):
                 trouble = max(trouble, 1.0)
             passed_s += step_s

@@ -77,6 +77,11 @@ def _judge(engine: Engine, hours: Hours, max_starts: int | None) -> Found:
     low = (t.name for t in engine.network.tanks if run.levels_m[t.name][-1] < t.initial_m - 1e-6)
     often = (pump for pump, n in run.starts.items() if max_starts is not None and n > max_starts)
     faults = [*run.warnings, *(f"Tank {tank} ends below its start" for tank in low)]
+    if not engine.may_fill:
+        full = (
+            t for t in engine.network.tanks if max(run.levels_m[t.name]) > t.levels_m[-1] - 1e-4
+        )
+        faults += [f"Tank {tank.name} fills up" for tank in full]
     return Found(hours, run, (*faults, *(f"Pump {pump} starts too often" for pump in often)))
 
 

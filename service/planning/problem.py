@@ -158,7 +158,9 @@ class Weights:
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a target that is missed."""
     tolerated_per_m3: float = 0.0
-    """A shortfall within a target's tolerance. Within an end volume's, it counts double."""
+    """A shortfall within a target's tolerance."""
+    left_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: the same for an end volume."""
     reward_overshoot: bool = False
     """Whether passing a target earns what missing it costs, as in the published penalty."""
     margin_per_m3h: Mapping[str, float] = field(default_factory=dict)

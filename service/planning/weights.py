@@ -6,6 +6,7 @@ from statistics import fmean
 from service.planning.grid import Grid
 from service.planning.plan import Series
 from service.planning.problem import Effort, Weights
+from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
 START_HOURS = 0.1
@@ -16,6 +17,8 @@ TOLERATED_WATER = 0.5
 MARGIN_WATER_PER_H = 2.0
 OUTSIDE_WATER_PER_H = 500.0
 """Multiples of the cost of the dearest cubic metre."""
+REFILL_WATER = 1.8
+"""Times the usual cost of a tank's own water: above the dearest hour, and below a new peak."""
 DELAY_PRICE_PER_H = 0.0005
 GAP_STARTS = 0.05
 MAX_NODES = 250
@@ -31,12 +34,14 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     }
     start = _start_costs(plant, typical)
     water = dearest_water(plant, prices)
+    worth = water_values(plant, grid.start, grid.end)
     return Weights(
         start=start,
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=dict.fromkeys(plant.tanks, SHORTFALL_WATER * water),
         tolerated_per_m3=TOLERATED_WATER * dearest_water(plant, prices, peaks=False),
+        left_per_m3={tank: REFILL_WATER * value for tank, value in worth.items()},
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
         delay_per_kwh_h=DELAY_PRICE_PER_H * min(typical.values(), default=0.0),

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from service.plant.plant import Plant
+from service.plant.plant import Mode, Plant
 from service.tariffs.bill import Bill, Charge, Floats, Series, epoch_seconds, meter_bills
 from service.tariffs.prices import Interval, mean_prices, price_intervals
 
@@ -56,19 +56,24 @@ def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, floa
     }
     values = dict.fromkeys(plant.tanks, inf)
     modes = [mode for station in plant.stations.values() for mode in station.modes]
+
+    def per_hour(mode: Mode) -> float:
+        drawn = sum(-flow * values[tank] for tank, flow in mode.inflow_m3h.items() if flow < 0)
+        pumps = ((plant.pumps[name], duty) for name, duty in mode.pumps.items())
+        pumping = sum(d.power_kw * price[p.tariff] + d.flow_m3h * p.cost_per_m3 for p, d in pumps)
+        return max(mode.cost_per_hour + drawn + pumping, 0.0)
+
     # A mode that fills several tanks does not say what each costs, so it comes last.
     for most_filled in (1, inf):
         unpriced = {tank for tank, value in values.items() if value == inf}
-        for mode in modes * len(plant.tanks):
-            filled = {tank: flow for tank, flow in mode.inflow_m3h.items() if flow > 0}
-            if len(filled) <= most_filled and unpriced & filled.keys():
-                per_hour = mode.cost_per_hour
-                per_hour -= sum(f * values[tank] for tank, f in mode.inflow_m3h.items() if f < 0)
-                for name, duty in mode.pumps.items():
-                    per_hour += duty.power_kw * price[plant.pumps[name].tariff]
-                    per_hour += duty.flow_m3h * plant.pumps[name].cost_per_m3
-                for tank in unpriced & filled.keys():
-                    values[tank] = min(values[tank], per_hour / sum(filled.values()))
+        for _ in plant.tanks:
+            before = dict(values)
+            for mode in modes:
+                filled = {tank: flow for tank, flow in mode.inflow_m3h.items() if flow > 0}
+                for tank in unpriced & filled.keys() if len(filled) <= most_filled else ():
+                    values[tank] = min(values[tank], per_hour(mode) / sum(filled.values()))
+            if values == before:
+                break
     return {tank: value if value < inf else 0.0 for tank, value in values.items()}
 
 

@@ -137,8 +137,7 @@ def reach_goals(model: Model) -> None:
         if shape.margins:
             tolerated = model.variables("tolerated", 1)
             tolerated[0].setub(model.parameter("most", lambda p, g: p.goals[g].tolerance_m3, index))
-            price = model.parameter("tolerated_price", lambda p: p.weights.tolerated_per_m3)
-            model.charge([price * (2 if kind == "end" else 1)], tolerated)
+            model.charge([model.parameter("tolerated_price", _tolerated_price, index)], tolerated)
             reached = reached + tolerated[0]
         if kind in soft[shape.rung]:
             linear = shape.reward_overshoot and shape.rung is Rung.PENALTY
@@ -151,3 +150,8 @@ def reach_goals(model: Model) -> None:
 
 def _due(problem: Problem, index: int) -> Numbers:
     return np.arange(len(problem.grid)) == problem.grid.period_ending(problem.goals[index].time)
+
+
+def _tolerated_price(problem: Problem, index: int) -> float:
+    goal, weights = problem.goals[index], problem.weights
+    return max(weights.left_per_m3[goal.tank] * (goal.kind == "end"), weights.tolerated_per_m3)
