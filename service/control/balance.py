@@ -40,37 +40,35 @@ def tank_inflows(
 class TankBalance:
     """A scalar Kalman filter that learns its gauge's noise. A clean gauge is taken at its word."""
 
-    def __init__(self, reading_m3: float) -> None:
+    def __init__(self, reading_m3: float, typical_outflow_m3h: float = 0.0) -> None:
         self.level = Level(reading_m3)
+        self._typical_outflow_m3h = typical_outflow_m3h
         self._reading_m3 = reading_m3
         self._surprise_m3: float | None = None
         self._samples = 0
         self._gauge_variance = 0.0
-        self.usual_outflow_m3h = 0.0
+        self.usual_outflow_m3h = typical_outflow_m3h
 
     def update(
         self, hours: float, reading_m3: float, inflow_m3h: float, metered_m3h: float | None
     ) -> Level:
         """Take a reading made `hours` after the last, and the flows in between."""
-        inferred_m3h = inflow_m3h - (reading_m3 - self._reading_m3) / hours
         outflow_m3h = self.usual_outflow_m3h if metered_m3h is None else metered_m3h
         change_m3 = (inflow_m3h - outflow_m3h) * hours
         self._learn_noise(reading_m3 - self._reading_m3 - change_m3)
         self._reading_m3 = reading_m3
-        weight = 1 - exp(-hours / OUTFLOW_MEMORY_H)
-        self.usual_outflow_m3h += weight * (inferred_m3h - self.usual_outflow_m3h)
 
         # A wrong flow adds up like a random walk with steps of about two minutes.
         doubt_m3h = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h))
+        doubt_m3h += self._typical_outflow_m3h if metered_m3h is None else 0.0
         variance = self.level.noise_m3**2 + doubt_m3h**2 * hours / 30 + 1e-12
         gain = variance / (variance + self._gauge_variance)
         predicted_m3 = self.level.volume_m3 + change_m3
-        self.level = Level(
-            predicted_m3 + gain * (reading_m3 - predicted_m3),
-            sqrt(variance * (1 - gain)),
-            inferred_m3h,
-            outflow_m3h,
-        )
+        volume_m3 = predicted_m3 + gain * (reading_m3 - predicted_m3)
+        inferred_m3h = inflow_m3h - (volume_m3 - self.level.volume_m3) / hours
+        weight = 1 - exp(-hours / OUTFLOW_MEMORY_H)
+        self.usual_outflow_m3h += weight * (inferred_m3h - self.usual_outflow_m3h)
+        self.level = Level(volume_m3, sqrt(variance * (1 - gain)), inferred_m3h, outflow_m3h)
         return self.level
 
     @property

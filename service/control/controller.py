@@ -106,10 +106,7 @@ class Controller:
                 self._frame(situation, weekly_problem),
                 self._plant.settings.solve_deadline_s,
             )
-            if earlier := self._outlook[1]:
-                # Another of the many equally good weeks would set its peaks on top of this one's.
-                problem = with_free_peaks(problem, situation.paid_kw, earlier.budget_kw)
-            self._outlook = (basis, look_ahead(problem, self._solver, seconds))
+            self._outlook = (basis, look_ahead(problem, self._solver, seconds, self._outlook[1]))
         return self._outlook[1]
 
     def decide(self, problem: Problem, *, afresh: bool = False) -> Decision:

@@ -1,6 +1,7 @@
 """Decides whether a tank's gauge can be believed, and estimates the level for a while if not."""
 
 from dataclasses import replace
+from statistics import fmean
 
 from service.control.balance import FLOW_DOUBT, Level, TankBalance
 from service.planning.reasons import cubic_metres
@@ -20,7 +21,9 @@ class Gauge:
         self._tank = plant.tanks[name]
         self._estimate_s = 60 * plant.settings.estimate_min
         self._fastest_m3h = _fastest_change_m3h(plant, name)
-        self._balance = TankBalance(self._tank.initial_m3)
+        demands = (demand for demand in plant.demands.values() if name in demand.tanks)
+        typical_m3h = sum(fmean(demand.profile_m3h) / len(demand.tanks) for demand in demands)
+        self._balance = TankBalance(self._tank.initial_m3, typical_m3h)
         self._believed_at_s: float | None = None
         self._reading_m3: float | None = None
         self._still = _Stillness(0.0)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from statistics import fmean, median
 
+import numpy as np
+
 from service.control.alarms import Condition
 from service.control.observer import Observation
 from service.control.records import Severity
@@ -52,13 +54,16 @@ class BurstWatch:
             # The median ignores a short draw, and the mean sees through a noisy inferred flow.
             measured = min(fmean(m for m, _ in minutes), median(m for m, _ in minutes))
             expected = fmean(e for _, e in minutes)
+            measured_low = (
+                measured - 3 * float(np.std([m for m, _ in minutes])) / len(minutes) ** 0.5
+            )
             floor = BURST_FLOOR * fmean(usual.values)
             if measured <= CALM_RATIO * expected:
                 self._usual.pop(name, None)
                 surges.pop(name, None)
             else:
                 self._usual[name] = usual
-                high = len(minutes) == WINDOW_MIN and measured > BURST_RATIO * expected + floor
+                high = len(minutes) == WINDOW_MIN and measured_low > BURST_RATIO * expected + floor
                 if high or name in surges:
                     surges[name] = Surge(usual, measured - expected)
         self.surges = surges

@@ -34,24 +34,29 @@ class Outlook:
         return float(np.interp(time.timestamp(), edges, volumes))
 
 
-def look_ahead(problem: Problem, solver: Solver, seconds: float) -> Outlook | None:
+def look_ahead(
+    problem: Problem, solver: Solver, seconds: float, earlier: Outlook | None
+) -> Outlook | None:
     """None if the solver gives nothing. The daily plan then pays each new peak in full."""
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
+    if earlier:
+        problem = _keeping_to(earlier, problem)
     rounds = 0 if whole_peaks_fit(problem.plant) else ROUNDS
     levels = {m.name: power_levels(problem.plant, m.pumps) for m in problem.plant.meters.values()}
     unsettled = set(range(len(problem.peaks)))
     try:
         schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
         for left in range(rounds, 0, -1):
-            if schedule:
-                problem = _settle(problem, schedule, levels, unsettled, left)
+            settled = _settle(problem, schedule, levels, unsettled, left) if schedule else problem
+            if settled.peaks != problem.peaks:
+                problem = settled
                 schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
     except SolverError:
         return None
     if schedule is None:
         return None
     budgets = {
-        term.key: next((kw for kw in levels[term.meter] if kw >= peak_kw - 1e-3), peak_kw)
+        term.key: _at_or_above(peak_kw, [*levels[term.meter], term.free_kw])
         for term, peak_kw in zip(problem.peaks, schedule.peaks_kw, strict=True)
     }
     return Outlook(assemble_plan(problem, schedule), budgets)
@@ -69,6 +74,33 @@ def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
     return replace(
         problem, goals=tuple(following(g) if g.kind == "end" else g for g in problem.goals)
     )
+
+
+def _at_or_above(peak_kw: float, levels: list[float]) -> float:
+    return min((kw for kw in levels if kw >= peak_kw - 1e-3), default=peak_kw)
+
+
+def _keeping_to(earlier: Outlook, problem: Problem) -> Problem:
+    """Many weeks are about equally good, and each new one would set its peaks on top of the last.
+
+    So a budget that has been in use stays, even if the week must then end a little low.
+    """
+    peaks = (
+        replace(
+            term,
+            free_kw=max(term.free_kw, earlier.budget_kw[term.key]),
+            price_per_kw=term.price_per_kw * SETTLED_PRICE,
+        )
+        if term.key in earlier.budget_kw and term.billed_from <= earlier.plan.edges[0]
+        else term
+        for term in problem.peaks
+    )
+    tanks = problem.plant.tanks
+    goals = (
+        replace(goal, tolerance_m3=END_TOLERANCE * tanks[goal.tank].span_m3 * (goal.kind == "end"))
+        for goal in problem.goals
+    )
+    return replace(problem, peaks=tuple(peaks), goals=tuple(goals))
 
 
 def _for_this_week(term: PeakTerm, problem: Problem) -> PeakTerm:
@@ -89,7 +121,11 @@ def _settle(
     terms, moves = list(problem.peaks), []
     for index in unsettled:
         term, peak_kw = terms[index], schedule.peaks_kw[index]
-        usable = [kw for kw in levels[term.meter] if rounds_left > 1 or kw >= peak_kw - 1e-3]
+        usable = [
+            kw
+            for kw in (*levels[term.meter], term.free_kw)
+            if rounds_left > 1 or kw >= peak_kw - 1e-3
+        ]
         nearest = min(((abs(kw - peak_kw), kw) for kw in usable), default=(0, peak_kw))[1]
         moves.append((abs(nearest - peak_kw) * term.price_per_kw, index, nearest))
     off_level = sorted(move for move in moves if move[0] > 1e-3)

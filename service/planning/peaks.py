@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from service.planning.grid import Grid
+from service.planning.power import power_levels
 from service.planning.problem import Cap, PeakTerm, Problem
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, window_spans
@@ -35,10 +36,14 @@ def with_free_peaks(
     problem: Problem, paid_kw: Mapping[PeakKey, float], budget_kw: Mapping[PeakKey, float]
 ) -> Problem:
     """A peak already set is free to use again, and so is one that the week ahead will need."""
-    terms = []
+    plant, terms = problem.plant, []
+    levels = {
+        m: power_levels(plant, plant.meters[m].pumps) for m in {t.meter for t in problem.peaks}
+    }
     for term in problem.peaks:
         paid = paid_kw.get(term.key, 0.0)
-        free = max(paid * METER_ERROR, budget_kw.get(term.key, 0.0))
+        nearest = min(((abs(kw - paid), kw) for kw in levels[term.meter]), default=(0, paid))[1]
+        free = max(paid, nearest * (nearest <= paid * METER_ERROR), budget_kw.get(term.key, 0.0))
         terms.append(replace(term, paid_kw=paid, free_kw=free))
     return replace(problem, peaks=tuple(terms))
 
