@@ -5,7 +5,7 @@ COPY migrations migrations
 COPY plc_adapters plc_adapters
 COPY service service
 RUN python -m venv /opt/pumpwise \
-    && /opt/pumpwise/bin/pip install --no-cache-dir -c constraints.txt ".[postgres]"
+    && /opt/pumpwise/bin/pip install --no-cache-dir -c constraints.txt ".[postgres,epanet]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home --home-dir /data --shell /usr/sbin/nologin pumpwise \

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from plc_adapters.simulator.physics import Physics
 from service.cli.arguments import (
     PLANT_HELP,
     PlantArgument,
@@ -31,6 +32,7 @@ from service.control.records import ControlMode
 from service.errors import InputError
 from service.examples import example_path
 from service.plant.loader import load_plant
+from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
 if TYPE_CHECKING:
@@ -119,9 +121,14 @@ def demo(
     data_dir: Annotated[
         Path | None, typer.Option(help="Keep the records here. By default they are thrown away.")
     ] = None,
+    plant_file: Annotated[
+        str | None,
+        typer.Option("--plant", help="Another plant, with a PLC for each meter and no history."),
+    ] = None,
 ) -> None:
     """Control a simulated three-tank plant over real Modbus TCP."""
     from service.field.simulated import SimulatedPlcs
+    from service.field.standard_map import with_standard_map
     from service.simulation.demo import prepare_demo
     from service.simulation.lockstep import Lockstep
     from service.site import Site
@@ -129,16 +136,22 @@ def demo(
     from service.store.tokens import Role, create_token
 
     plant = load_plant(example_path("three-tanks"))
+    if plant_file:
+        plant = with_standard_map(read_plant(plant_file).unwired(), LOOPBACK, 0, per_meter=True)
     with _until_stopped() as stop, ExitStack() as stack:
         url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
-        print("Simulating yesterday...", file=sys.stderr)
-        logging.getLogger("service.control").setLevel(logging.ERROR)
+        print("Setting up the simulated plant...", file=sys.stderr)
+        logging.getLogger("service.control").setLevel(logging.WARNING)
         with closing(open_store(url)) as store:
-            start, volumes = prepare_demo(plant, store)
+            start, volumes = prepare_demo(plant, store, history=not plant_file)
             token = create_token(store, f"demo-{secrets.token_hex(2)}", Role.OPERATOR, start)
         clock = SimulatedClock(start)
-        plcs = stack.enter_context(SimulatedPlcs(plant, start, any_port=True, volumes=volumes))
+        physics = _epanet_physics(plant, start)
+        plcs = stack.enter_context(
+            SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics)
+        )
         site = stack.enter_context(Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO))
+        first_plc = next(iter(plcs.plant.plcs.values()))
         api = f"{site.web.url}/api/v1/plants/{plant.name}"
         _say(
             f"Pumpwise is running {plant.name} at {speed:g} times real time. Ctrl-C stops it.\n"
@@ -146,7 +159,7 @@ def demo(
             f"  Token     {token}\n"
             f"  Status    {api}/status\n"
             f"  API docs  {site.web.url}/docs\n"
-            f"  PLC       Modbus TCP on {LOOPBACK}:{plcs.plant.plcs['main'].port}"
+            f"  PLC       Modbus TCP on {LOOPBACK}:{first_plc.port}"
         )
         Lockstep(site, plcs, clock).run_at(speed, stop)
 
@@ -164,19 +177,16 @@ def plc_sim(
 ) -> None:
     """Run the plant's simulated PLCs alone, in real time."""
     from service.field.simulated import SimulatedPlcs
-    from service.hydraulics.engine import Engine
-    from service.hydraulics.physics import EpanetPhysics
 
     plant = read_plant(plant_file)
     if port and len(plant.plcs) > 1:
         raise InputError(f"--port: {plant.name} has several PLCs, so set their ports in its file")
     if port or not plant.plcs:
         plant = with_plc_addresses(plant, [f"{LOOPBACK}:{port or SIMULATOR_PORT}"])
-    start, physics = datetime.now(UTC), None
-    if epanet:
-        if plant.epanet is None:
-            raise InputError(f"--epanet: {plant_file} has no [epanet] table that names a model")
-        physics = EpanetPhysics(plant, Engine(plant.epanet.file), start)
+    if epanet and plant.epanet is None:
+        raise InputError(f"--epanet: {plant_file} has no [epanet] table that names a model")
+    start = datetime.now(UTC)
+    physics = _epanet_physics(plant, start) if epanet else None
     with (
         _until_stopped() as stop,
         SimulatedPlcs(plant, start, seed=seed, host=host, hydraulics=physics) as plcs,
@@ -188,6 +198,13 @@ def plc_sim(
             now = time.monotonic()
             plcs.advance(now - last)
             last = now
+
+
+def _epanet_physics(plant: Plant, start: datetime) -> Physics | None:
+    from service.hydraulics.engine import Engine
+    from service.hydraulics.physics import EpanetPhysics
+
+    return EpanetPhysics(plant, Engine(plant.epanet.file), start) if plant.epanet else None
 
 
 def _once_reachable(open_site: Callable[[], "Site"], stop: Event) -> "Site":

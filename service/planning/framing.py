@@ -139,7 +139,7 @@ def _cautious_problem(
         whole_peaks=whole_peaks_fit(plant),
         estimated=_estimated(plant, grid),
         weights=weights,
-        effort=controller_effort(weights),
+        effort=controller_effort(plant, weights),
     )
 
 

@@ -179,6 +179,8 @@ class Effort:
     absolute_gap: float = 0.0
     relative_gap: float = 0.0
     max_nodes: int | None = None
+    probing: bool = False
+    """Whether a rounding that costs more than the gap is compared with the other way at once."""
 
 
 @dataclass(frozen=True)

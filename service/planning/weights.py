@@ -48,9 +48,11 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     )
 
 
-def controller_effort(weights: Weights) -> Effort:
+def controller_effort(plant: Plant, weights: Weights) -> Effort:
     """Stop searching once less than a small part of a start for each pump is left to gain."""
-    return Effort(GAP_STARTS * sum(weights.start.values()), max_nodes=MAX_NODES)
+    gap = GAP_STARTS * sum(weights.start.values())
+    # Under a demand charge, one pump rounded up can cost more than all else together.
+    return Effort(gap, max_nodes=MAX_NODES, probing=plant.has_demand_charges)
 
 
 def dearest_water(plant: Plant, prices: Mapping[str, Series], *, peaks: bool = True) -> float:

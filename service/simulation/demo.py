@@ -17,13 +17,15 @@ DAY = timedelta(days=1)
 HOURLY_NOISE = 0.05
 
 
-def prepare_demo(plant: Plant, store: Store) -> tuple[datetime, dict[str, float]]:
-    """When the demo starts, and from what volumes. An empty store first gets a simulated day."""
+def prepare_demo(plant: Plant, store: Store, *, history: bool) -> tuple[datetime, dict[str, float]]:
+    """When the demo starts, and from what volumes. `history` fills an empty store with a day."""
     now = datetime.now(UTC).replace(second=0, microsecond=0)
     if last := store.latest_cycle(plant.name):
         # An earlier demo may have run ahead of the real clock.
         start = max(now, last.time.replace(second=0, microsecond=0) + timedelta(minutes=11))
         return start, dict(last.plan.start_m3) if last.plan else {}
+    if not history:
+        return now, {}
     random, demand = np.random.default_rng(0), {}
     for name, each in plant.demands.items():
         usual = profile_curve(each, plant.timezone, now - DAY, now)

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from service.control.records import Audit
+from service.field.standard_map import with_standard_map
 from service.plant.loader import parse_plant
 from service.site import Site
 from service.store.tokens import create_token
@@ -157,3 +158,16 @@ def test_several_plants_get_an_overview_that_fits_a_tablet(browser, plant, tmp_p
 def test_api_docs_load_from_the_service_alone(browser, plant):
     with visit(browser, f"{plant.site.web.url}/docs") as page:
         expect(page.get_by_text("/api/v1/plants/{name}/what-if").first).to_be_visible()
+
+
+def test_city_runs_live_with_a_plc_for_each_meter_and_its_page_stays_usable(browser, tmp_path):
+    city = with_standard_map(example("city"), "127.0.0.1", 0, per_meter=True)
+    with rig(city, "2026-01-12T01:00-05:00", tmp_path) as r, visit(browser, r.site.web.url) as page:
+        r.run(2)
+        assert list(r.plcs.in_control.values()) == [True] * 29
+        plan = r.loop.status().last_cycle.plan
+        assert r.running() == {pump for pump, on in plan.devices.items() if on[0]}
+        expect(page.locator("#tiles")).to_contain_text("29 of 29 up")
+        page.get_by_label("Tanks shown").select_option(index=4)
+        expect(page.get_by_role("img", name="Volume of Z19")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollHeight") < 2500

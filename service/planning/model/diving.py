@@ -7,13 +7,13 @@ of its time on cuts and on proving which is best. Diving finds one as good sever
 import heapq
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import highspy
 import numpy as np
 
 from service.planning.model.parametric import Array
-from service.planning.model.translation import Matrix
+from service.planning.model.translation import Indices, Matrix
 from service.planning.problem import Effort
 
 WHOLE = 1e-6
@@ -43,29 +43,35 @@ class _Branch:
 
 def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> Outcome:
     """Round one binary at a time down to a plan, then do so again from the best branch left."""
-    binaries = lp.integers
+    binaries, budget = lp.integers, effort.max_nodes or 0
     waiting = [_Branch(-math.inf, 0, lp.low[binaries], lp.high[binaries])]
     branch: _Branch | None = None
     best, worth_trying = None, math.inf
-    budget = effort.max_nodes or 0
     for node in range(DIVES_WITHOUT_A_PLAN * budget + len(binaries)):
         if branch is None and (not waiting or waiting[0].bound >= worth_trying):
             return Outcome(best, exhausted=True)
         if time.monotonic() > deadline or (best is not None and node >= budget):
             break
-        tried, branch = branch or heapq.heappop(waiting), None
-        highs.changeColsBounds(len(binaries), binaries, tried.low, tried.high)
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            # Until there is a plan, back up a step: the best bound lies far up the tree.
-            if best is None and waiting:
-                branch = _pop_latest(waiting)
-            continue
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        tried, diving, branch = branch or heapq.heappop(waiting), branch is not None, None
+        cost, values = _relax(highs, binaries, tried)
+        if math.isnan(cost):
             break
-        if (cost := highs.getObjectiveValue()) >= worth_trying:
+        if effort.probing and diving and waiting and cost > tried.bound + effort.absolute_gap:
+            other = _pop_latest(waiting)
+            other_cost, other_values = _relax(highs, binaries, other)
+            if other_cost < cost:
+                tried, cost, values, other, other_cost = (
+                    other,
+                    other_cost,
+                    other_values,
+                    tried,
+                    cost,
+                )
+            heapq.heappush(waiting, replace(other, bound=max(other.bound, other_cost)))
+        if cost >= worth_trying:
+            # Until there is a plan, back up a step: the best bound lies far up the tree.
+            branch = _pop_latest(waiting) if best is None and waiting else None
             continue
-        values = np.array(highs.getSolution().col_value)
         shares = values[binaries]
         doubt = np.abs(shares - shares.round())
         if doubt.max() <= WHOLE:
@@ -77,6 +83,16 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             heapq.heappush(waiting, tried.fixing(binary, 1 - value, cost, node))
             branch = tried.fixing(binary, value, cost, node)
     return Outcome(best, exhausted=False)
+
+
+def _relax(highs: highspy.Highs, binaries: Indices, branch: _Branch) -> tuple[float, Array]:
+    """The cost is infinite if the branch has no solution, and NaN if HiGHS could not tell."""
+    highs.changeColsBounds(len(binaries), binaries, branch.low, branch.high)
+    highs.run()
+    status = highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kOptimal:
+        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+    return math.inf if status == highspy.HighsModelStatus.kInfeasible else math.nan, np.empty(0)
 
 
 def _pop_latest(waiting: list[_Branch]) -> _Branch:
