@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 import { amount, clock, weekday } from "./format.js";
 
-const HOUR = 3600e3, LEFT = 74, RIGHT = 58, TOP = 8, AXIS = 20, ROW = 22;
+const HOUR = 3600e3, LEFT = 88, RIGHT = 58, TOP = 8, AXIS = 20, ROW = 22;
 
 export class TimeAxis {
   constructor(start, end, now, zone, width) {
