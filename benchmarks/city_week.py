@@ -3,16 +3,49 @@
 from datetime import timedelta
 from statistics import median
 
+import numpy as np
 import psutil
 
 from benchmarks._city import START, WEEKLY_OPTIMUM, city
+from service.cli.one_off import Layout, read_problem
+from service.planning.framing import initial_state
+from service.planning.methods import Method, solve_by
+from service.planning.problem import Switching
+from service.planning.runs import pump_runs
+from service.planning.worker import highs_solver
+from service.plant.plant import Plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate
-from service.tariffs.bill import Bill
+from service.tariffs.bill import Bill, meter_bill
+
+
+def with_whole_pumps(plant: Plant) -> float:
+    """The bill for the weekly LP's own water, when each pump is either on or off."""
+    state = initial_state(plant, START)
+    problem = read_problem(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
+    plan = solve_by(Method.LP, problem, highs_solver()).plan
+    assert plan is not None
+    runs, total = pump_runs(plant, plan), 0.0
+    for meter in plant.meters.values():
+        own = [run for run in runs if run.pump in meter.pumps]
+        edges = sorted(
+            {plan.edges[0], plan.edges[-1], *(t for r in own for t in (r.start, r.stop))}
+        )
+        power_kw = np.zeros(len(edges) - 1)
+        for run in own:
+            duty = plant.stations[plant.pumps[run.pump].station].mode("on").pumps[run.pump]
+            power_kw[edges.index(run.start) : edges.index(run.stop)] += duty.power_kw
+            volume_m3 = duty.flow_m3h * (run.stop - run.start) / timedelta(hours=1)
+            total += plant.pumps[run.pump].cost_per_m3 * volume_m3
+        tariff = plant.tariffs[meter.tariff]
+        total += Bill(tuple(meter_bill(meter.name, tariff, plant.timezone, edges, power_kw))).total
+    return total
 
 
 def main() -> None:
     plant = city().with_settings(cycle_min=60)
+    whole = with_whole_pumps(plant)
+    print(f"the LP with whole pumps: {whole:,.0f}, {whole / WEEKLY_OPTIMUM - 1:.1%} above the LP")
     trace, score = evaluate(Scenario(plant, START, START + timedelta(days=7)))
     seconds = [each for _, each in trace.cycles]
     for name, cost in (("bill", score.cost), ("corrected for water", score.corrected_cost)):
