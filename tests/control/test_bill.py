@@ -73,7 +73,9 @@ def test_controller_pays_less_than_one_blind_to_the_demand_charge():
     )
     blind = replace(run, plant=four_pumps("").with_settings(cycle_min=30))
     aware, unaware = (score_trace(run, run_backtest(r, highs_solver()), None) for r in (run, blind))
-    assert aware.cost < 0.75 * unaware.cost
+    # Mean demand and the outlook's reserve come to 57 m³/h. The least power for that is P2 with P4.
+    assert [c.quantity for c in aware.charges if c.kind == "demand"] == pytest.approx([110])
+    assert aware.cost < unaware.cost
     assert aware.minutes_outside_limits == 0
 
 
