@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from service.api.caller import Operator
 from service.api.limits import accepts_body
 from service.api.parameters import ThePlant
+from service.control.prices import is_kept
 from service.errors import InputError
 from service.plant.price_reading import read_tariff_prices
 from service.plant.values import zone_named
@@ -60,6 +61,7 @@ async def upload_prices(
     decimal: Literal["point", "comma"] | None = None,
     hour_ending: bool | None = None,
     sheet: Word = None,
+    encoding: Word = None,
 ) -> Upload:
     """The body is any file that `pumpwise prices` reads. The parameters are its flags."""
     loop, plant = running.leader(), running.plant
@@ -69,14 +71,17 @@ async def upload_prices(
         zone = zone_named(timezone) if timezone else None
     except ValueError as error:
         raise InputError(f"timezone: {timezone!r} {error}") from None
-    body, hints = await request.body(), Hints(date_order, decimal, hour_ending, unit, sheet)
+    body = await request.body()
+    hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
     file = await asyncio.to_thread(read_tariff_prices, plant, tariff, body, hints, column, zone)
     changed = await asyncio.to_thread(loop.add_prices, tariff, file.intervals)
     start, end = file.intervals[0].start, file.intervals[-1].end
     caller.audit(plant.name, "prices.upload", f"{tariff}, {start:%FT%H:%MZ} to {end:%FT%H:%MZ}")
     notes = list(file.notes)
-    if end <= caller.clock.now():
+    if end <= (now := caller.clock.now()):
         notes.append("All of these prices are in the past.")
+    if dropped := sum(not is_kept(each, now) for each in file.intervals):
+        notes.append(f"{dropped} were left out, being over 30 days old or over a year ahead.")
     return Upload(intervals=len(file.intervals), start=start, end=end, changed=changed, notes=notes)
 
 

@@ -80,6 +80,7 @@ def _read_history(
         span = measured_span(store, plant.name, span[1] - length, end)
     if span is None:
         cure = "widen --from and --to" if start or end else "run `pumpwise serve` on it first"
+        cure += ", or import rows under an hour apart"
         raise InputError(f"the database has no measurements of {plant.name!r} to fit: {cure}")
     signals, minutes = signals_for(plant), (span[1] - span[0]) // MINUTE
     most_days = max(1, min(MOST_DAYS, MOST_VALUES // (len(signals) * 1440)))

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from service.errors import InputError
 from service.field.units import conversion_for
-from service.plant.plant import Plant
+from service.plant.plant import Plant, Tank
 from service.plant.wiring import FLOWS, GAUGES, SIGNALS
 from service.readers.history import Trend
 from service.readers.source import quoted
@@ -29,6 +29,7 @@ _STATES = ("running", "open", "closed", "fault", "auto")
 _SYNONYMS = {"running": ("run", "status", "state", "on"), "open": ("status", "state")}
 LONGEST_HOLD_S = 86_400
 COARSEST_FLOW_S = 6 * 3600
+LEAST_FULL, MOST_FULL = -0.1, 2.0
 
 
 class SignalNames:
@@ -104,17 +105,45 @@ def as_signals(
         trend = replace(trend, values=_converted(trend, plant, item, signal, unit))
         trend = replace(trend, ends_s=_ends(trend, signal))
         if signal in GAUGES:
+            trend = replace(trend, values=_possible(trend, plant.tanks[item]))
             ranked[f"{item}.volume"][GAUGES.index(signal)].append(trend)
         else:
             ranked[f"{item}.{signal}"][0].append(trend)
         served = [demand for demand in plant.demands.values() if item in demand.tanks]
         if signal == "outflow" and len(served) == 1 and served[0].tanks == (item,):
             ranked[f"{served[0].name}.demand"][1].append(trend)
-    best = {signal: ranks[min(ranks)] for signal, ranks in sorted(ranked.items())}
+    best = {signal: _by_rank(signal, ranks) for signal, ranks in sorted(ranked.items())}
     return {
         signal: (_joined(signal, parts), ", ".join(dict.fromkeys(quoted(p.header) for p in parts)))
         for signal, parts in best.items()
     }
+
+
+def _by_rank(signal: str, ranks: Mapping[int, list[Trend]]) -> list[Trend]:
+    """A less direct source gives only the times that the better ones lack."""
+    parts, *others = (ranks[rank] for rank in sorted(ranks))
+    for trends in others:
+        known = _joined(signal, parts)
+        for trend in trends:
+            last = np.searchsorted(known.starts_s, trend.ends_s) - 1
+            covered = (last >= 0) & (known.ends_s[last] > trend.starts_s)
+            if not np.isnan(values := np.where(covered, np.nan, trend.values)).all():
+                parts = [*parts, replace(trend, values=values)]
+    return parts
+
+
+def _possible(trend: Trend, tank: Tank) -> NDArray[np.float64]:
+    """A few impossible volumes are a gauge's faults, and become gaps. Many mean a wrong unit."""
+    fullness = trend.values / tank.capacity_m3
+    odd = (fullness < LEAST_FULL) | (fullness > MOST_FULL)
+    if 2 * np.count_nonzero(odd) >= np.count_nonzero(~np.isnan(fullness)):
+        first = np.flatnonzero(odd)[0]
+        raise InputError(
+            f"{trend.source}: line {trend.lines[first]}: {quoted(trend.header)} comes to"
+            f" {trend.values[first]:,.0f} m³, and {tank.name} holds {tank.capacity_m3:,g} m³;"
+            f" give its unit, as in --map {quoted(f'{trend.header}={tank.name}.level (mm)')}"
+        )
+    return np.where(odd, np.nan, trend.values)
 
 
 def _plain(name: str) -> str:

@@ -63,6 +63,8 @@ class ControlLoop:
         self._controller = Controller(plant, solver)
         self._executive = Executive(plant, field, recorder, self._agenda.request)
         self.alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
+        self.prices_received = memory.prices_received
+        """When each tariff's last prices came, before this loop began."""
         self._overrides = OverrideBook(plant, recorder, memory.overrides)
         self._actions: tuple[Action, ...] = ()
         self._cycling = Lock()

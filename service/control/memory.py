@@ -18,4 +18,6 @@ class Memory:
     """The recent ones, oldest first."""
     overrides: Sequence[Override] = ()
     prices: Mapping[str, Sequence[Interval]] = field(default_factory=dict)
+    prices_received: Mapping[str, datetime] = field(default_factory=dict)
+    """When each tariff's last prices came."""
     peaks: Sequence[Peak] = ()

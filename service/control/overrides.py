@@ -60,9 +60,14 @@ class OverrideBook:
 def check_changes(
     plant: Plant, changes: Sequence[Change], standing: Sequence[Change], now: datetime
 ) -> None:
-    for change in changes:
+    for index, change in enumerate(changes):
         _check_form(plant, change, now)
         _check_volumes(plant, change)
+        for other in (*standing, *changes[:index]):
+            if _caps_below(change, other) or _caps_below(other, change):
+                raise ConflictError(
+                    f"{other.describe(plant)} in that time. Cancel that, or choose other times"
+                )
     holds, caps = holds_of(plant, [*standing, *changes]), caps_of(plant, [*standing, *changes])
     for station in plant.stations.values():
         own = [hold for hold in holds if hold.device in station.devices]
@@ -109,3 +114,10 @@ def _check_volumes(plant: Plant, change: Change) -> None:
         low = tank.min_m3 if change.min_m3 is None else change.min_m3
         if low >= (tank.max_m3 if change.max_m3 is None else change.max_m3):
             raise InputError(f"max_m3: it must be above the minimum of {low:,g} m³")
+
+
+def _caps_below(cap: Change, other: Change) -> bool:
+    """Whether one change's maximum rules out the other's minimum or target."""
+    least_m3 = other.min_m3 or other.volume_m3
+    together = cap.subject == other.subject and cap.start < other.end and other.start < cap.end
+    return together and cap.max_m3 is not None and cap.max_m3 < (least_m3 or 0)

@@ -17,6 +17,10 @@ GRACE = timedelta(hours=3)
 """How late tomorrow's prices may be."""
 
 
+def is_kept(interval: Interval, now: datetime) -> bool:
+    return now - KEPT < interval.end and interval.start < now + FARTHEST
+
+
 class PriceBook:
     def __init__(
         self, plant: Plant, recorder: Recorder, stored: Mapping[str, Sequence[Interval]]
@@ -32,7 +36,7 @@ class PriceBook:
         if tariff not in self.plant.tariffs:
             known = ", ".join(self.plant.tariffs)
             raise InputError(f"{self.plant.name} has no tariff {tariff!r}: use {known}")
-        useful = tuple(i for i in intervals if now - KEPT < i.end and i.start < now + FARTHEST)
+        useful = tuple(i for i in intervals if is_kept(i, now))
         with self._lock:
             before = self.plant.tariffs[tariff].feed or PriceFeed()
             feed = before.with_intervals(useful)

@@ -49,6 +49,9 @@ def compare(
         note = "That is far ahead, so both plans start from the usual volumes, a day before it."
     hours = ceil((max(change.end for change in changes) - situation.state.time) / HOUR)
     horizon_h = min(max(plant.settings.horizon_h, hours + AFTERMATH_H), LONGEST_H)
+    if hours > LONGEST_H:
+        until = (situation.state.time + LONGEST_H * HOUR).astimezone(plant.timezone)
+        note = f"{note} The plans end on {until:%a %d %b}, and nothing later was judged.".strip()
     controller = Controller(plant.with_settings(horizon_h=horizon_h), solver)
     current = _outcome(controller, situation)
     changed = _outcome(controller, replace(situation, changes=(*situation.changes, *changes)))

@@ -67,6 +67,10 @@ def import_network(
     tables = list(_mode_tables(survey, stations, demand_m3h))
     filled = {tank for _, _, inflows in tables for tank, flow in inflows.items() if flow > 0}
     tanks = [tank.name for tank in network.tanks if tank.name in filled]
+    if not tanks:
+        raise InputError(f"{network.path}: no pump or valve can fill any tank in [TANKS]")
+    if network.demand_charge_per_kw and len({p.prices for p in network.pumps}) > 1:
+        notes.append("Pumps with different prices get a meter each, and pay their peaks apart.")
     notes += [
         f"Tank {t.name} is left out: nothing fills it."
         for t in network.tanks
@@ -164,7 +168,7 @@ def _tanks(network: Network, kept: Sequence[str], demand_m3h: Floats) -> Iterato
 
 
 def _devices(network: Network, used: set[int]) -> Iterator[str]:
-    """Under a demand charge all pumps share one meter, and so one tariff."""
+    """Under a demand charge the pumps with the same prices share a meter."""
     times = [network.time_at(60 * minute) for minute in range(DAY_S // 60)]
     tariffs: dict[tuple[float, ...], str] = {}
     pumps, charge = [], network.demand_charge_per_kw

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.hydraulics.engine import Engine
+from service.hydraulics.network import Network
 
 Floats = NDArray[np.float64]
 States = tuple[bool, ...]
@@ -17,6 +18,7 @@ INTERACTION = 0.05
 ALIKE = 0.002
 MOST_DEVICES_IN_A_STATION = 7
 IDLE_M3H = 0.01
+FINEST_SAMPLE_S = 300
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,12 @@ class Day:
         return np.concatenate((self.net_m3h.mean(axis=0), self.pump_m3h.mean(axis=0)))
 
 
+def moments(network: Network, start_s: int, seconds: int) -> range:
+    """The times that stand for a span: its start, or more where patterns change within an hour."""
+    step_s = network.pattern_step_s if network.pattern_step_s < 3600 else seconds
+    return range(start_s, start_s + seconds, max(step_s, FINEST_SAMPLE_S))
+
+
 class Survey:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.network = engine, engine.network
@@ -56,10 +64,7 @@ class Survey:
 
     def demand_m3h(self) -> Floats:
         """By clock hour and tank. Each tank serves the part that it gives with the pumps off."""
-        total = []
-        for hour in range(24):
-            self.engine.flows(self.network.time_at(3600 * hour), self._levels_m, self.base)
-            total.append(self.engine.demand_m3h())
+        total = [np.mean([self._demand_at(t) for t in self._moments(h)]) for h in range(24)]
         given = (-self.day(self.base).net_m3h).mean(axis=0).clip(0)
         return np.outer(total, given / max(given.sum(), np.mean(total), 1e-9))
 
@@ -116,14 +121,23 @@ class Survey:
                 yield states
 
     def _day(self, states: States) -> Day:
-        times = (self.network.time_at(3600 * hour) for hour in range(24))
-        flows = [self.engine.flows(time_s, self._levels_m, states) for time_s in times]
+        hours = [
+            [self.engine.flows(time_s, self._levels_m, states) for time_s in self._moments(hour)]
+            for hour in range(24)
+        ]
         return Day(
-            np.array([each.net_m3h for each in flows]),
-            np.array([each.pump_m3h for each in flows]),
-            np.array([each.power_kw for each in flows]),
-            np.array([not each.warning for each in flows]),
+            np.array([np.mean([each.net_m3h for each in hour], axis=0) for hour in hours]),
+            np.array([np.mean([each.pump_m3h for each in hour], axis=0) for hour in hours]),
+            np.array([np.mean([each.power_kw for each in hour], axis=0) for hour in hours]),
+            np.array([not any(each.warning for each in hour) for hour in hours]),
         )
+
+    def _moments(self, hour: int) -> range:
+        return moments(self.network, self.network.time_at(3600 * hour), 3600)
+
+    def _demand_at(self, time_s: int) -> float:
+        self.engine.flows(time_s, self._levels_m, self.base)
+        return self.engine.demand_m3h()
 
     def _are_twins(self, a: int, b: int) -> bool:
         pumps = self.network.pumps

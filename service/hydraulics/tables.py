@@ -11,7 +11,7 @@ from service.errors import InputError
 from service.forecast.profile import profile_curve
 from service.hydraulics.engine import Engine
 from service.hydraulics.reference import Reference, following
-from service.hydraulics.survey import Floats, Survey
+from service.hydraulics.survey import Floats, Survey, moments
 from service.planning.plan import Plan
 from service.planning.problem import ModeTable, Problem
 from service.plant.plant import Mode, Plant, Station
@@ -51,9 +51,9 @@ class TableMaker:
             )
             if last and not self._reference and period >= grid.whole:
                 levels_m = self._levels(_volumes_at(last, middle))
-            rows = self._measure(time_s, levels_m, choice)
+            seconds = round((end - start).total_seconds())
+            rows = self._measure(moments(network, time_s, max(seconds, 1)), levels_m, choice)
             if self._reference:
-                seconds = round((end - start).total_seconds())
                 levels_m = self._follow(rows, choice, time_s, seconds, levels_m)
             for (station, _), row in rows.items():
                 row[: len(self._tanks)] += (
@@ -74,7 +74,7 @@ class TableMaker:
         return problem
 
     def _measure(
-        self, time_s: int, levels_m: Sequence[float], choice: Choice
+        self, times_s: range, levels_m: Sequence[float], choice: Choice
     ) -> dict[tuple[str, str], Floats]:
         """A row for each mode: net flows, then powers, then its trouble.
 
@@ -86,10 +86,9 @@ class TableMaker:
         ]
 
         def row(modes: Choice) -> Floats:
-            flows = self._engine.flows(time_s, inside, self._states(modes))
-            return np.array(
-                [*flows.net_m3h, *flows.power_kw, flows.shortfall_m + bool(flows.warning)]
-            )
+            flows = (self._engine.flows(t, inside, self._states(modes)) for t in times_s)
+            rows = [[*f.net_m3h, *f.power_kw, f.shortfall_m + bool(f.warning)] for f in flows]
+            return np.asarray(np.mean(rows, axis=0))
 
         rows = {
             (n, m.name): row({**choice, n: m})

@@ -52,6 +52,7 @@ def decide(
         # Each rung may take two thirds of what is left, so that one hang does not sink the rest.
         seconds = (deadline - time.monotonic()) * (1 if rung is rungs[-1] else 2 / 3)
         if seconds <= 0:
+            faults.append(f"{rung}: no time was left")
             break
         try:
             if schedule := solver.solve(problem, rung, seconds):

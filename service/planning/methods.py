@@ -63,6 +63,8 @@ def solve_by(
 
     Raises UnfitError if it cannot honour a rule, or the plant is too large for it.
     """
+    if (model := problem.plant.epanet) and model.min_pressure_m and not problem.tables:
+        raise UnfitError("it cannot honour min_pressure_m, which mpc and `epanet plan` do")
     if method is Method.LP:
         if problem.switching.is_set or problem.start_caps:
             raise UnfitError("it cannot honour a rule on switches or starts, having only fractions")

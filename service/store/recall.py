@@ -62,6 +62,7 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
         switches=list(switches.values()),
         overrides=[each for each in overrides.values() if each.cancelled_at is None],
         prices={tariff: feed.intervals() for tariff, feed in feeds.items()},
+        prices_received={batch.tariff: batch.time for batch in batches},
         peaks=peaks,
     )
 

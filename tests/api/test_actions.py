@@ -62,6 +62,12 @@ def test_plan_keeps_each_kind_of_change(night):
     assert "short of its target" in answer["warnings"][0]
 
 
+def test_demand_beyond_all_storage_never_plans_a_spill(night):
+    _, answer = planned(night, change(night[0], 3, 20, kind="demand", subject="D1", flow_m3h=400))
+    assert max(p["volumes_m3"]["T1"] for p in answer["changed"]["plan"]["periods"]) <= 500.01
+    assert "below its minimum" in " ".join(answer["warnings"])
+
+
 def test_change_far_ahead_is_judged_too(night):
     _, answer = planned(night, change(night[0], 48, 24 * 20, kind="outage", subject="P3"))
     assert "below its minimum" in " ".join(answer["warnings"])
@@ -77,6 +83,14 @@ def test_change_far_ahead_is_judged_too(night):
             "V2 is forced closed",
         ),
         ([{"subject": "P1", "on": True}, {"kind": "power_cap", "power_kw": 5}], 409, "draw 12 kW"),
+        (
+            [
+                {"kind": "limit", "subject": "T1", "max_m3": 300},
+                {"kind": "target", "subject": "T1", "volume_m3": 450},
+            ],
+            409,
+            "T1 must hold at most 300 m³",
+        ),
         ([{"subject": "P9", "on": True}], 422, "subject: 'P9'"),
         ([{"subject": "P1"}], 422, "on: "),
         ([{"kind": "limit", "subject": "T1", "max_m3": 600}], 422, "500 m³ at most"),

@@ -127,3 +127,16 @@ def test_any_layout_and_step_keeps_the_hourly_means(run, store, seed):
         {START + h * HOUR: mean for h, mean in enumerate(means)}
     )
     assert [mean for _, mean in hours(store, "P1.running")] == pytest.approx([1] * 5)
+
+
+def test_files_that_give_one_signal_in_different_ways_all_count(run, store):
+    later = table("T1.volume", MINUTE, ["", "", "", 300, 310])
+    run(table("T1.percent", MINUTE, [20, 20, 20, 20]), later)
+    assert minutes(store, "T1.volume") == pytest.approx([100, 100, 100, 300, 310])
+
+
+def test_impossible_volumes_are_gaps_or_a_wrong_unit(run, store):
+    with pytest.raises(InputError, match=r"line 2: .* 300,000 m³, and T1 holds 500"):
+        run(table("T1.volume", MINUTE, [300_000, 310_000]))
+    run(table("T1.volume", MINUTE, [300, 32767, 310]))
+    assert max(minutes(store, "T1.volume")) == 310

@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import replace
 from datetime import timedelta
 
@@ -127,6 +128,8 @@ def test_prices_arrive_by_rest_and_by_folder_and_their_absence_is_an_alarm(tmp_p
         assert r.loop.status().last_cycle.trigger == "new prices"
         assert "from Tue 13 Jan 00:00" in r.message("prices.stale")
         r.site.close()
+        (corrected := folder / "today.csv").write_text(price_file(12, 900))
+        os.utime(corrected, (0, utc("2026-01-12T12:00Z").timestamp()))
         with Site(
             [r.plcs.plant], r.clock, url, mode=ControlMode.AUTO, prices={"A": [folder]}
         ) as site:

@@ -41,6 +41,6 @@ def keep_pressures(model: Model) -> None:
 
 
 def _low_pressure_price(problem: Problem) -> Numbers:
-    """As much as an hour's demand missing from a tank."""
+    """As much as three minutes' demand missing from a tank: an empty one is far worse."""
     demand_m3h = sum(map(np.array, problem.demand_m3h.values()), np.ones(len(problem.grid)))
-    return problem.weights.outside_per_m3h * demand_m3h * problem.grid.hours
+    return problem.weights.outside_per_m3h * demand_m3h / 20 * problem.grid.hours

@@ -9,6 +9,9 @@ from service.planning.plan import Rung
 from service.planning.problem import Problem
 
 FIRM_MARGIN = 100
+SPILL = 1000
+"""A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
+Pair = tuple[list[Term], list[Term]]
 
 
 def balance_tanks(model: Model) -> None:
@@ -75,30 +78,27 @@ def keep_limits(model: Model) -> None:
         high = model.parameters("max", size, lambda p, t: p.limits[t].max_m3, tank)
         if model.shape.rung is Rung.RECOVERY:
             price = model.parameters("outside_price", size, _outside_price)
-            _keep_near(model, volumes, low, high, price)
+            over_price = model.parameters("over_price", size, _over_price, tank)
+            _keep_near(model, volumes, (low, high), (price, over_price))
         else:
             for k in model.periods:
                 volumes[k].bounds = (low[k], high[k])
         if model.shape.margins:
-            _keep_near(
-                model,
-                volumes,
-                model.parameters("low", size, _above_margin, tank),
-                model.parameters("high", size, _below_margin, tank),
-                model.parameters("margin_price", size, _margin_price, tank),
-            )
+            above = model.parameters("low", size, _above_margin, tank)
+            below = model.parameters("high", size, _below_margin, tank)
+            price = model.parameters("margin_price", size, _margin_price, tank)
+            _keep_near(model, volumes, (above, below), (price, price))
 
 
-def _keep_near(
-    model: Model, volumes: list[Term], low: list[Term], high: list[Term], price: list[Term]
-) -> None:
+def _keep_near(model: Model, volumes: list[Term], bounds: Pair, prices: Pair) -> None:
     """low ≤ V + under − over ≤ high, at a price for each m³ under or over."""
+    low, high = bounds
     under = model.variables("under", len(volumes))
     over = model.variables("over", len(volumes))
     for k in model.periods:
         model.require((low[k], volumes[k] + under[k] - over[k], high[k]))
-    model.charge(price, under)
-    model.charge(price, over)
+    model.charge(prices[0], under)
+    model.charge(prices[1], over)
 
 
 def _above_margin(problem: Problem, tank: str) -> Numbers:
@@ -118,6 +118,11 @@ def _margin_price(problem: Problem, tank: str) -> Numbers:
 
 def _outside_price(problem: Problem) -> Numbers:
     return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
+
+
+def _over_price(problem: Problem, tank: str) -> Numbers:
+    at_brim = np.greater_equal(problem.limits[tank].max_m3, problem.plant.tanks[tank].max_m3)
+    return np.multiply(_outside_price(problem), np.where(at_brim, SPILL, 1))
 
 
 def reach_goals(model: Model) -> None:
