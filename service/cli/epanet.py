@@ -239,7 +239,9 @@ def _show(report: dict[str, Any], as_json: bool) -> None:
         [pump, f"{cost:,.2f}", str(report["starts"][pump]), hours.get(pump, "")]
         for pump, cost in pumps
     ]
-    print_table(["Pump", "Cost", "Starts", "Hours from the start" * bool(hours)], rows)
+    valves = [[name, "–", "–", row] for name, row in hours.items() if name not in report["starts"]]
+    header = ["Pump or valve" if valves else "Pump", "Cost", "Starts"]
+    print_table([*header, "Hours from the start" * bool(hours)], rows + valves)
     keys = ("start_m", "end_m", "lowest_m", "highest_m", "drift_m3")
     rows = [
         [name, *(f"{tank[k]:,.2f}" if k in tank else "–" for k in keys)]

@@ -13,8 +13,8 @@ from service.hydraulics.toolkit import INT, REAL, Count, Link, Node, Option, Pro
 
 TIMER = 2
 EMPTY_M = 1e-3
-MOST_STEPS_AN_HOUR = 60
-"""Two tanks that are full can hand a flow back and forth every second."""
+SPARE_STEPS_AN_HOUR = 60
+"""Beyond the file's own. Two full tanks can hand a flow back and forth every second."""
 
 
 @dataclass(frozen=True)
@@ -85,10 +85,27 @@ class Engine:
             self.project.call("deletecontrol", control)
 
     def switch_at(self, time_s: int, place: int, on: bool) -> None:
+        """For a pump or a pipe. To a valve, a timer's 0 and 1 are settings: see `switch_now`."""
         device = self.network.devices[place]
         setting = REAL((device.setting or 1.0) if on else 0.0)
         added = ctypes.byref(INT())
         self.project.call("addcontrol", TIMER, device.index, setting, 0, REAL(time_s), added)
+
+    def switch_now(self, place: int, on: bool) -> None:
+        """In the middle of a run, as `begin` does at its start."""
+        device = self.network.devices[place]
+        if on and device.setting is not None:
+            self.project.set_link(device.index, Link.SETTING, device.setting)
+        else:
+            self.project.set_link(device.index, Link.STATUS, on)
+
+    def advance_within(self, seconds: int) -> int:
+        """Go on to the next event, but no further than this."""
+        step_s = self.project.time(Time.STEP)
+        self.project.set_time(Time.STEP, min(step_s, seconds))
+        passed_s = self.project.advance()
+        self.project.set_time(Time.STEP, step_s)
+        return passed_s
 
     def scale_demand(self, factor: float) -> None:
         self.project.call(
@@ -128,7 +145,8 @@ class Engine:
         self.set_span(seconds, seconds)
         self.begin(time_s, levels_m, states)
         energy_kwh, cost, trouble, passed_s = [0.0] * len(network.pumps), 0.0, 0.0, 0
-        for _ in range(MOST_STEPS_AN_HOUR * (1 + seconds // 3600)):
+        due = (seconds - 1) // network.step_s + (seconds - 1) // network.pattern_step_s
+        for _ in range(due + SPARE_STEPS_AN_HOUR * (1 + seconds // 3600)):
             trouble = max(trouble, bool(project.solve()), self._shortfall_m())
             powers, prices = self.power_kw(), network.prices_at(time_s + passed_s)
             step_s = project.advance()

@@ -8,6 +8,10 @@ from service.errors import InputError
 MOST_BYTES = 50_000_000
 LONGEST_LINE = 1000
 _UNUSED = ("[TITLE", "[REPORT", "[LABELS", "[BACKDROP", "[COORD", "[VERT", "[TAGS")
+_READ = re.compile(
+    r"\[(JUNCTIONS|RESERVOIRS|TANKS|PIPES|PUMPS|VALVES|CONTROLS|RULES|DEMANDS|SOURCES|EMITTERS"
+    r"|PATTERNS|CURVES|QUALITY|STATUS|ROUGHNESS|ENERGY|REACTIONS|MIXING|TIMES|OPTIONS)\]"
+)
 _SECTIONS = {
     "223": " in [JUNCTIONS]",
     "224": " in [TANKS] or [RESERVOIRS]",
@@ -36,10 +40,15 @@ def read_inp(path: Path) -> bytes:
         r"(?im)^\s*\[JUNCTIONS\]", text := re.sub("\r\n?", "\n", text)
     ):
         raise InputError(f"{path}: it has no [JUNCTIONS] section, so it is no EPANET .inp file")
-    lines, section = [], ""
+    lines, section, ended = [], "", False
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition(";")[0].strip()
         section = line.upper() if line.startswith("[") else section
+        ended = ended or section.startswith("[END")
+        if line.startswith("[") and not (
+            ended or section.startswith(_UNUSED) or _READ.match(section)
+        ):
+            raise InputError(f"{path}: line {number}: EPANET 2.2 has no section {line[:40]!r}")
         skipped = section.startswith(_UNUSED) or (
             re.match(r"(?i)(hydraulics|map)\s", line) and section == "[OPTIONS]"
         )

@@ -58,6 +58,8 @@ class Device:
     """A running pump's speed or a working valve's setting. None for one that is simply open."""
     prices: tuple[float, ...] = ()
     """A pump's, per kWh, for each step of the patterns."""
+    is_valve: bool = False
+    """Whether it is in [VALVES], so neither a pump nor a pipe."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,17 @@ def read_network(project: Project, path: Path) -> Network:
     for section, found in (("TANKS", tanks), ("PUMPS", pumps)):
         if not found:
             raise InputError(f"{path}: [{section}] is empty, so there is nothing to schedule")
+    _refuse_clashes(project, path, "node", {tank.index: "TANKS" for tank in tanks})
+    sections = {PIPE: "PIPES", PUMP: "PUMPS"}
+    devices = {each.index: sections.get(links[each.index], "VALVES") for each in (*pumps, *valves)}
+    _refuse_clashes(project, path, "link", devices)
+    for pump in pumps:
+        if not np.isfinite(pump.prices).all():
+            raise InputError(
+                f"{path}: [ENERGY] the price of {pump.name}, or its pattern, is not a finite number"
+            )
+    if not np.isfinite(project.option(Option.DEMAND_CHARGE)):
+        raise InputError(f"{path}: [ENERGY] the demand charge is not a finite number")
     step_s = project.time(Time.PATTERN_STEP)
     for index in project.count(Count.PATTERNS):
         pattern = _pattern(project, index)
@@ -135,6 +148,18 @@ def read_network(project: Project, path: Path) -> Network:
 def plant_name(epanet_id: str) -> str:
     """A plant file's names have no dots."""
     return epanet_id.replace(".", "_")
+
+
+def _refuse_clashes(project: Project, path: Path, kind: str, sections: Mapping[int, str]) -> None:
+    """`sections` is by the index of each node, or of each link."""
+    taken: dict[str, str] = {}
+    for index, section in sections.items():
+        name = project.name(kind, index)
+        if (other := taken.setdefault(plant_name(name), name)) != name:
+            raise InputError(
+                f"{path}: [{section}] {name} and {other} would both be named {plant_name(name)},"
+                " as dots become underscores: rename one"
+            )
 
 
 def _tank(project: Project, index: int, length_m: float, path: Path) -> Tank:
@@ -217,7 +242,8 @@ def _valves(
         name, working = project.name("link", index), settings[index] - {0.0, 1.0}
         closes = 0.0 in settings[index] or not project.link(index, Link.FIRST_STATUS)
         if closes and kind != CHECK_VALVE:
-            valves.append(Device(plant_name(name), index, max(working) if working else None))
+            setting = max(working, default=None)
+            valves.append(Device(plant_name(name), index, setting, is_valve=kind > PUMP))
         if len(working) > closes:
             notes.append(f"[CONTROLS] or [RULES] vary the setting of {name}. It keeps one setting.")
     return tuple(valves)

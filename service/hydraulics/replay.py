@@ -1,8 +1,10 @@
 """One continuous EPANET run, of a schedule or of the file's own controls."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,9 +47,23 @@ class Replay:
         return [float(m) for m in np.interp(times_s, self.times_s, self.levels_m[tank])]
 
 
+class _Switch(NamedTuple):
+    time_s: int
+    place: int
+    on: bool
+
+
 def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | None = None) -> Replay:
     states = first = [share > 0 for share in timetable.shares[0]]
     begins = accumulate(timetable.seconds, initial=0)
+    valve_switches: list[_Switch] = []
+
+    def switch_at(time_s: int, place: int, on: bool) -> None:
+        if engine.network.devices[place].is_valve:
+            valve_switches.append(_Switch(time_s, place, on))
+        else:
+            engine.switch_at(time_s, place, on)
+
     try:
         for begin_s, seconds, shares in zip(
             begins, timetable.seconds, timetable.shares, strict=False
@@ -55,13 +71,13 @@ def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | Non
             runs_s = [round(share * seconds) for share in shares]
             for place, (run_s, was) in enumerate(zip(runs_s, states, strict=True)):
                 if (run_s > 0) != was:
-                    engine.switch_at(begin_s, place, run_s > 0)
+                    switch_at(begin_s, place, run_s > 0)
                 if 0 < run_s < seconds:
-                    engine.switch_at(begin_s + run_s, place, False)
+                    switch_at(begin_s + run_s, place, False)
             states = [run_s == seconds for run_s in runs_s]
         engine.set_span(sum(timetable.seconds), HOUR_S)
         engine.begin(timetable.start_s, levels_m or engine.network.initial_levels_m, first)
-        return _record(engine, timetable.start_s, sum(timetable.seconds))
+        return _record(engine, timetable.start_s, sum(timetable.seconds), valve_switches)
     finally:
         engine.clear_controls()
 
@@ -73,12 +89,16 @@ def run_own_controls(engine: Engine, seconds: int) -> Replay:
     return _record(engine, 0, seconds)
 
 
-def _record(engine: Engine, start_s: int, seconds: int) -> Replay:
+def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Switch] = ()) -> Replay:
     network, project = engine.network, engine.project
     times, levels, states, powers, prices = [0], [], [], [], []
     lowest: dict[str, float] = {}
     warnings: dict[str, int] = {}
+    waiting = deque(sorted(switches))
     while True:
+        while waiting and waiting[0].time_s <= times[-1]:
+            _, place, on = waiting.popleft()
+            engine.switch_now(place, on)
         if (code := project.solve()) >= FIRST_ERROR:
             raise HydraulicError(
                 f"{network.path}: after {times[-1] / HOUR_S:.2f} h: {message(code)}"
@@ -93,7 +113,10 @@ def _record(engine: Engine, start_s: int, seconds: int) -> Replay:
         states.append([_is_on(engine, device.index) for device in network.devices])
         powers.append(engine.power_kw())
         prices.append(network.prices_at(start_s + times[-1]))
-        if not (step_s := project.advance()):
+        step_s = (
+            engine.advance_within(waiting[0].time_s - times[-1]) if waiting else project.advance()
+        )
+        if not step_s:
             raise HydraulicError(
                 f"{network.path}: EPANET halted after {times[-1] / HOUR_S:.2f} h: {message(code)}"
             )

@@ -1,5 +1,6 @@
 """Reads and writes a network's schedule as CSV, in the columns of `pumpwise plan --csv`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 from zoneinfo import ZoneInfo
 
+from service.errors import InputError
 from service.hydraulics.network import Network, plant_name
 from service.hydraulics.replay import HOUR_S, Replay, Timetable
 from service.planning.table import write_schedule
@@ -17,6 +19,8 @@ from service.readers.table import read_rows
 
 SOME_MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 LONGEST_S = 366 * 86400
+CLOCK = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?")
+COUNTER = re.compile(r"(\d{1,6})(?:[.,]0*)?")
 WORDS = {"on": 1.0, "open": 1.0, "true": 1.0, "off": 0.0, "closed": 0.0, "false": 0.0}
 
 
@@ -52,6 +56,11 @@ def read_schedule(path: Path, network: Network) -> ScheduleFile:
     if len(rows) < 2:
         raise source.fault("it needs a header that names the pumps, and a row for each period")
     header, body = [plant_name(cell.removeprefix("'")) for cell in rows[0].cells], rows[1:]
+    devices = {device.name for device in network.devices}
+    header = [
+        name.lower() if name.lower() in ("time", "minutes") and name not in devices else name
+        for name in header
+    ]
     if twice := next((name for name in header if name and header.count(name) > 1), None):
         raise source.fault(f"two columns are named {quoted(twice)}", rows[0].line)
     if missing := [pump.name for pump in network.pumps if pump.name not in header]:
@@ -66,7 +75,7 @@ def read_schedule(path: Path, network: Network) -> ScheduleFile:
         if v.name not in header
     ]
     shares = [column(d.name, 1) if d.name in header else [1.0] * len(body) for d in network.devices]
-    times = _times(body, header.index("time")) if "time" in header else []
+    times = _times(source, body, header.index("time")) if "time" in header else []
     seconds = [round((b - a).total_seconds()) for a, b in pairwise(times)] or [HOUR_S] * (
         len(body) - 1
     )
@@ -98,10 +107,48 @@ def _number(source: Source, row: Row, name: str, index: int, most: float) -> flo
     raise source.fault(f"{name} is {quoted(text)}, and must be {wanted}", row.line)
 
 
-def _times(rows: Sequence[Row], index: int) -> list[datetime]:
-    """Empty if the column only counts the rows."""
-    try:
-        times = [datetime.fromisoformat(row.cell(index)) for row in rows]
-    except ValueError:
+def _times(source: Source, rows: Sequence[Row], index: int) -> list[datetime]:
+    """Empty if the column is blank or only counts the rows. Its first row sets its form."""
+    if not any(row.cell(index) for row in rows):
         return []
-    return [time if time.tzinfo else time.replace(tzinfo=UTC) for time in times]
+
+    def fault(row: Row, wanted: str) -> InputError:
+        return source.fault(f"time is {quoted(row.cell(index))}, and must be {wanted}", row.line)
+
+    if first := COUNTER.fullmatch(rows[0].cell(index)):
+        for count, row in enumerate(rows, int(first[1])):
+            if not (found := COUNTER.fullmatch(row.cell(index))) or int(found[1]) != count:
+                raise fault(row, f"{count}, as plain numbers count the hours")
+        return []
+    is_clock = bool(CLOCK.fullmatch(rows[0].cell(index)))
+    times: list[datetime] = []
+    for row in rows:
+        text = row.cell(index)
+        time = _clock_time(text, times[-1] if times else None) if is_clock else _dated_time(text)
+        if time is None:
+            form = "HH:MM" if is_clock else "like 2024-01-01T06:30"
+            raise fault(row, form if times else f"HH:MM, a row counter or {form}")
+        if times and time <= times[-1]:
+            raise fault(row, "later than the row before")
+        times.append(time)
+    return times
+
+
+def _clock_time(text: str, before: datetime | None) -> datetime | None:
+    """A clock that falls back by half a day or more has passed midnight."""
+    if not (found := CLOCK.fullmatch(text)):
+        return None
+    hours, minutes, seconds = map(int, found.groups("0"))
+    since_midnight = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    if before is None or hours >= 24:
+        return SOME_MONDAY + since_midnight
+    time = before.replace(hour=0, minute=0, second=0) + since_midnight
+    return time + timedelta(days=before - time >= timedelta(hours=12))
+
+
+def _dated_time(text: str) -> datetime | None:
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return time if time.tzinfo else time.replace(tzinfo=UTC)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.hydraulics.crew import Crew
-from service.hydraulics.engine import Engine
+from service.hydraulics.engine import Engine, Leg
 from service.hydraulics.survey import Floats
 
 Counts = NDArray[np.int64]
@@ -23,6 +23,8 @@ GRID = 200
 FIRST_WIDTH, LEAST_WIDTH, MOST_WIDTH = 500, 40, 20_000
 CANDIDATES_A_PLACE = 2.0
 """Only so many of the most promising compete for each place in the next hour."""
+GRACE_SHARE, LEAST_GRACE_S = 0.25, 5.0
+"""How far past its deadline the search may go, as it has no schedule until its last hour."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,18 @@ class Stages:
     def search(
         self, crew: Crew, end_levels_m: Sequence[float], deadline: float
     ) -> Iterator[Counts]:
-        """The schedules that end well, cheapest first: how many of each group run each hour."""
+        """The schedules that end well, cheapest first: how many of each group run each hour.
+
+        There are none if even the narrowest search runs well past the deadline.
+        """
+        cutoff = deadline + max(GRACE_SHARE * (deadline - time.monotonic()), LEAST_GRACE_S)
         grid_m3, to_go = self._cost_to_go(end_levels_m)
         first = np.array([self._engine.network.initial_levels_m])
         states = _States(first, np.zeros(1), np.zeros((1, 0), np.int64), 0 * self._choices[:1])
         width = FIRST_WIDTH
         for hour in range(HOURS):
             began, grown_from = time.monotonic(), len(states.cost)
-            states = self._grow(crew, states, hour)
+            states = self._grow(crew, states, hour, cutoff)
             if not len(states.cost):
                 return
             if hour < HOURS - 1:
@@ -90,7 +96,7 @@ class Stages:
         }
         return [place in on for place in range(len(self._engine.network.devices))]
 
-    def _grow(self, crew: Crew, states: _States, hour: int) -> _States:
+    def _grow(self, crew: Crew, states: _States, hour: int, cutoff: float) -> _States:
         parent, choice = np.divmod(
             np.arange(len(states.cost) * len(self._choices)), len(self._choices)
         )
@@ -105,7 +111,7 @@ class Stages:
         rows = rows[choice[rows].argsort(kind="stable")]
         devices = [self._devices(each) for each in self._choices]
         parts = [rows[worker :: crew.size] for worker in range(crew.size)]
-        jobs = [(hour, devices, grown.levels_m[part], choice[part]) for part in parts]
+        jobs = [(hour, devices, grown.levels_m[part], choice[part], cutoff) for part in parts]
         rows, legs = np.concatenate(parts), np.concatenate(crew.map(_run_hour, jobs))
         grown = _States(legs[:, 2:], grown.cost[rows] + legs[:, 0], history[rows], starts[rows])
         return grown[np.flatnonzero(legs[:, 1] == 0)]
@@ -164,10 +170,15 @@ class Stages:
         return grid, to_go
 
 
-def _run_hour(engine: Engine, job: tuple[int, list[list[bool]], Floats, Counts]) -> Floats:
-    """A row for each state: the cost, the trouble, then the levels."""
-    hour, devices, levels_m, choices = job
+def _run_hour(engine: Engine, job: tuple[int, list[list[bool]], Floats, Counts, float]) -> Floats:
+    """A row for each state: the cost, the trouble, then the levels. Too late is trouble."""
+    hour, devices, levels_m, choices, cutoff = job
     pairs = zip(levels_m.tolist(), choices.tolist(), strict=True)
-    legs = (engine.run(hour * HOUR_S, HOUR_S, levels, devices[choice]) for levels, choice in pairs)
+    legs = (
+        engine.run(hour * HOUR_S, HOUR_S, levels, devices[choice])
+        if time.monotonic() < cutoff
+        else Leg(levels, 0.0, [], trouble=1.0)
+        for levels, choice in pairs
+    )
     rows = [(leg.cost, leg.trouble, *leg.levels_m) for leg in legs]
     return np.array(rows).reshape(-1, 2 + levels_m.shape[1])

@@ -1,21 +1,25 @@
 import csv
 import json
 import re
+import time
 from dataclasses import replace
 
 import pytest
 
+from service.cli.epanet import _report, _show
 from service.control.controller import Controller, Situation
 from service.errors import InputError
 from service.examples import NETWORK
 from service.field.simulated import SimulatedPlcs
+from service.hydraulics.crew import hire_crew
 from service.hydraulics.engine import Engine
 from service.hydraulics.importer import import_network
 from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.polish import Job, polish
 from service.hydraulics.replay import Timetable, replay
-from service.hydraulics.schedule_file import first_instant
+from service.hydraulics.schedule_file import first_instant, read_schedule
 from service.hydraulics.seeds import seed_schedules
+from service.hydraulics.stages import Stages
 from service.hydraulics.toolkit import wntr_folder
 from service.planning.framing import initial_state, profile_forecaster
 from service.planning.worker import highs_solver
@@ -72,6 +76,15 @@ def test_every_unit_system_gives_the_same_plant(tmp_path, units):
         ("HEAD BoosterCurve", "HEAD Missing", r"\[PUMPS\]"),
         ("Low   55         3.0", "Low   55         9.0", r"\[TANKS\]"),
         ("[JUNCTIONS]", "", r"no \[JUNCTIONS\]"),
+        ("[ENERGY]", "[ENERGI]", r"line \d+: .* no section '\[ENERGI\]'"),
+        ("[ENERGY]", "[LEAKAGE]\n[ENERGY]", r"no section '\[LEAKAGE\]'"),
+        (
+            "[PUMPS]",
+            "[PUMPS]\nP.1 River Works HEAD RiverCurve\nP_1 River Works HEAD RiverCurve",
+            r"\[PUMPS\] P_1 and P\.1",
+        ),
+        ("Price      0.14", "Price nan", r"\[ENERGY\] the price"),
+        ("[ENERGY]", "[ENERGY]\nDemand Charge nan", r"\[ENERGY\] the demand charge"),
     ],
 )
 def test_broken_file_is_refused_by_section_and_cause(tmp_path, old, new, words):
@@ -115,6 +128,77 @@ def test_hour_by_hour_steps_and_the_simulated_plant_match_one_continuous_run():
     assert cost == pytest.approx(run.cost, rel=1e-3)
     assert levels == pytest.approx([series[-1] for series in run.levels_m.values()], abs=2e-3)
     assert list(physics.volumes_m3.values()) == pytest.approx(ends, abs=1)
+
+
+def with_valve(tmp_path, kind, working):
+    path = edited(tmp_path, "Booster  Market", "Booster  Gate")
+    text = path.read_text().replace("[RESERVOIRS]", "Gate 28 0\n[RESERVOIRS]")
+    valve = f"[VALVES]\nV1 Market Gate 200 {kind} 15 0\n"
+    controls = f"[CONTROLS]\nLINK V1 CLOSED AT TIME 12\nLINK V1 {working} AT TIME 14"
+    path.write_text(text.replace("[CONTROLS]", valve + controls))
+    return path
+
+
+@pytest.mark.parametrize("kind", ["TCV", "FCV", "PRV"])
+@pytest.mark.parametrize("working", ["OPEN", "15"])
+def test_replay_closes_and_restores_a_valve_as_single_legs_do(tmp_path, kind, working):
+    legs = [(3600, True), (3600, False), (900, True), (2700, False), (3600, True)]
+    with Engine(with_valve(tmp_path, kind, working)) as engine:
+        run = replay(engine, Timetable.hourly([[1, 0, 1, share] for share in (1, 0, 0.25, 1)]))
+        levels, time_s = engine.network.initial_levels_m, 0
+        for seconds, is_open in legs:
+            levels = engine.run(time_s, seconds, levels, [True, False, True, is_open]).levels_m
+            time_s += seconds
+            assert run.levels_at("High", [time_s]) == pytest.approx(levels[1:], abs=2e-3)
+    assert [row[3] for row in run.states] == [is_open for _, is_open in legs]
+
+
+def test_printed_schedule_has_a_row_for_a_valve(tmp_path, capsys):
+    with Engine(with_valve(tmp_path, "TCV", "OPEN")) as engine:
+        report = _report(engine, replay(engine, Timetable.hourly([[1, 0, 1, 1]])))
+    _show(report | {"schedule": {"River1": [1, 1, 1], "V1": [1, 0, 1]}}, as_json=False)
+    assert re.search("V1 .*█·█", capsys.readouterr().out)
+
+
+def test_short_hydraulic_step_is_no_trouble(tmp_path):
+    with Engine(edited(tmp_path, "Hydraulic Timestep  1:00", "Hydraulic Timestep 0:00:20")) as e:
+        assert e.run(0, 3600, e.network.initial_levels_m, [True, False, True]).trouble == 0
+
+
+def test_stages_give_way_when_well_past_their_deadline():
+    with Engine(NETWORK) as engine, hire_crew(engine) as crew:
+        stages, ends_m = Stages(engine, [[0, 1], [2]], None), engine.network.initial_levels_m
+        assert not list(stages.search(crew, ends_m, time.monotonic() - 60))
+
+
+def timetable_with(tmp_path, header, times):
+    rows = [f"{header},River1,River2,Booster", *(f"{each},1,0,1" for each in times.split())]
+    (path := tmp_path / "day.csv").write_text("\n".join(rows))
+    with Engine(NETWORK) as engine:
+        return read_schedule(path, engine.network).timetable
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "start_s", "step_s"),
+    [
+        ("time", "00:00 00:30 1:00", 0, 1800),
+        ("time", "23:30 00:00 00:30", 84600, 1800),
+        ("time", "23:00 24:00 25:00", 82800, 3600),
+        ("Time", "2024-01-01T00:00 2024-01-01T00:15 2024-01-01T00:30", 0, 900),
+        ("TIME", "1 2 3", 0, 3600),
+    ],
+)
+def test_schedule_times_set_the_periods(tmp_path, header, times, start_s, step_s):
+    timetable = timetable_with(tmp_path, header, times)
+    assert (timetable.start_s, timetable.seconds) == (start_s, [step_s] * 3)
+
+
+@pytest.mark.parametrize(
+    "times", ["2024-01-01T00:00 2024-01-01T00:3O", "00:00 00:61", "01:00 00:30", "0 30"]
+)
+def test_schedule_time_that_cannot_be_read_is_refused_by_line(tmp_path, times):
+    with pytest.raises(InputError, match=rf"\b3\b.*time is .{times.split()[1]}"):
+        timetable_with(tmp_path, "time", times)
 
 
 def test_simulated_plc_shows_epanets_levels():
