@@ -12,6 +12,7 @@ _READ = re.compile(
     r"\[(JUNCTIONS|RESERVOIRS|TANKS|PIPES|PUMPS|VALVES|CONTROLS|RULES|DEMANDS|SOURCES|EMITTERS"
     r"|PATTERNS|CURVES|QUALITY|STATUS|ROUGHNESS|ENERGY|REACTIONS|MIXING|TIMES|OPTIONS)\]"
 )
+_TIMED = ("[TIMES", "[CONTROLS", "[RULES")
 _SECTIONS = {
     "223": " in [JUNCTIONS]",
     "224": " in [TANKS] or [RESERVOIRS]",
@@ -56,6 +57,9 @@ def read_inp(path: Path) -> bytes:
             raise InputError(
                 f"{path}: line {number} in {section} is over {LONGEST_LINE} characters long"
             )
+        if section.startswith(_TIMED) and (time := re.search(r"(?:[^\s:]*:){3}\S*", line)):
+            # EPANET overruns a buffer on these, and takes the process with it.
+            raise InputError(f"{path}: line {number} in {section}: {time[0][:40]!r} is not a time")
         lines.append("" if skipped else line)
     return "\n".join([*lines, ""]).encode()
 

@@ -25,7 +25,7 @@ FLOW_UNITS_M3H = (
 )
 """CFS, GPM, MGD, IMGD and AFD, whose lengths are in feet, then LPS, LPM, MLD, CMH and CMD."""
 JUNCTION, TANK = 0, 2
-CHECK_VALVE, PIPE, PUMP = 0, 1, 2
+CHECK_VALVE, PIPE, PUMP, GENERAL_VALVE = 0, 1, 2, 8
 STAND_IN_PRICE = 0.1
 DAY_S = 86400
 
@@ -203,7 +203,8 @@ def _controlled_settings(project: Project) -> dict[int, set[float]]:
         for call, count in (("getthenaction", thens), ("getelseaction", elses)):
             for action in range(1, count + 1):
                 link, status, setting = project.ask(call, rule, action, gives=(INT, INT, REAL))
-                settings[link].add({1: 1.0, 2: 0.0}.get(status, setting))
+                active = project.link(link, Link.FIRST_SETTING)
+                settings[link].add({1: 1.0, 2: 0.0, 3: active}.get(status, setting))
     return dict(settings)
 
 
@@ -242,7 +243,9 @@ def _valves(
         name, working = project.name("link", index), settings[index] - {0.0, 1.0}
         closes = 0.0 in settings[index] or not project.link(index, Link.FIRST_STATUS)
         if closes and kind != CHECK_VALVE:
-            setting = max(working, default=None)
+            # A regulating valve that is only ever closed works at the file's own setting.
+            own = project.link(index, Link.FIRST_SETTING) if PUMP < kind < GENERAL_VALVE else 0
+            setting = max(working, default=own if own > 0 and 1 not in settings[index] else None)
             valves.append(Device(plant_name(name), index, setting, is_valve=kind > PUMP))
         if len(working) > closes:
             notes.append(f"[CONTROLS] or [RULES] vary the setting of {name}. It keeps one setting.")

@@ -106,7 +106,7 @@ def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Swit
         levels.append(engine.levels_m())
         for name, pressure_m in engine.pressures_m():
             lowest[name] = min(lowest.get(name, pressure_m), pressure_m)
-        for warning in _warnings(engine, code, levels[-1], lowest):
+        for warning in _warnings(engine, code, levels[-1] if times[-1] else (), lowest):
             warnings.setdefault(warning, times[-1])
         if times[-1] >= seconds:
             break
@@ -151,7 +151,8 @@ def _is_on(engine: Engine, index: int) -> bool:
 def _warnings(
     engine: Engine, code: int, levels_m: Sequence[float], lowest_m: Mapping[str, float]
 ) -> list[str]:
-    tanks = zip(engine.network.tanks, levels_m, strict=True)
+    """With no levels at the start, where an empty tank is not the schedule's doing."""
+    tanks = zip(engine.network.tanks, levels_m, strict=False)
     return [
         *([message(code)] if code else []),
         *(f"Tank {tank.name} is empty" for tank, m in tanks if m < tank.levels_m[0] + EMPTY_M / 2),

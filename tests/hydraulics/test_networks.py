@@ -299,3 +299,25 @@ def test_wntrs_examples_import_and_run_in_closed_loop(name):
         0,
         [],
     )
+
+
+@pytest.mark.parametrize(
+    "instead",
+    ["", "[RULES]\nRULE 1\nIF SYSTEM TIME > 14\nTHEN VALVE V1 STATUS IS ACTIVE\n[CONTROLS]"],
+)
+def test_regulating_valve_that_is_given_no_setting_keeps_its_own(tmp_path, instead):
+    path = with_valve(tmp_path, "FCV", "OPEN")
+    path.write_text(path.read_text().replace("LINK V1 OPEN AT TIME 14", instead))
+    with Engine(path) as engine:
+        assert engine.network.valves[0].setting == pytest.approx(15)
+
+
+def test_time_with_too_many_fields_is_refused_before_epanet_sees_it(tmp_path):
+    with pytest.raises(InputError, match=r"in \[TIMES\]: '24:00:00:00' is not a time"):
+        Engine(edited(tmp_path, "Duration            24:00", "Duration 24:00:00:00"))
+
+
+def test_pattern_that_changes_within_the_hour_is_averaged(tmp_path):
+    plant = imported(edited(tmp_path, "Pattern Timestep    1:00", "Pattern Timestep 0:30"))
+    first_hour_m3h = sum(demand.profile_m3h[0] for demand in plant.demands.values())
+    assert first_hour_m3h == pytest.approx(49 * 3.6 * (0.5 + 0.4) / 2, 0.02)
