@@ -74,11 +74,16 @@ async def upload_prices(
     body = await request.body()
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
     file = await asyncio.to_thread(read_tariff_prices, plant, tariff, body, hints, column, zone)
+    start, end, now = file.intervals[0].start, file.intervals[-1].end, caller.clock.now()
+    if end <= now and not plant.tariffs[tariff].market:
+        raise InputError(
+            f"these prices are all in the past, and would turn {tariff}'s own into estimates."
+            " Give it `market` in the plant file if that is meant"
+        )
     changed = await asyncio.to_thread(loop.add_prices, tariff, file.intervals)
-    start, end = file.intervals[0].start, file.intervals[-1].end
     caller.audit(plant.name, "prices.upload", f"{tariff}, {start:%FT%H:%MZ} to {end:%FT%H:%MZ}")
     notes = list(file.notes)
-    if end <= (now := caller.clock.now()):
+    if end <= now:
         notes.append("All of these prices are in the past.")
     if dropped := sum(not is_kept(each, now) for each in file.intervals):
         notes.append(f"{dropped} were left out, being over 30 days old or over a year ahead.")

@@ -89,18 +89,25 @@ class Controller:
         problem = frame(
             plant, state, lambda *_: forecasts, [time for span in spans for time in span]
         )
-        forced = {hold.device for hold in holds if hold.on}
-        start_caps = tuple(cap for cap in problem.start_caps if cap.pump not in forced)
+        start_caps = tuple(
+            cap
+            for cap in problem.start_caps
+            if not any(
+                h.on and h.device == cap.pump and h.start < cap.end and cap.start < h.end
+                for h in holds
+            )
+        )
         problem = replace(problem, holds=tuple(holds), caps=tuple(caps), start_caps=start_caps)
         problem = with_changes(problem, changes)
         return with_free_peaks(problem, situation.paid_kw, {})
 
     def _look_ahead(self, situation: Situation) -> Outlook | None:
-        """Made a few times a day, and whenever the overrides or the devices at hand change."""
+        """Made a few times a day, and whenever overrides, prices or the devices at hand change."""
         if not self._plant.has_demand_charges:
             return None
         out = set(situation.available.outages) if situation.available else set()
-        basis = (next_mark(situation.state.time, OUTLOOK_EVERY), situation.changes, out)
+        mark = next_mark(situation.state.time, OUTLOOK_EVERY)
+        basis = (mark, situation.changes, out, dict(situation.feeds))
         if self._outlook[0] != basis:
             problem, seconds = (
                 self._frame(situation, weekly_problem),

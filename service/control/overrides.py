@@ -9,7 +9,9 @@ from service.control.records import Override, Recorder
 from service.control.restrictions import can_hold
 from service.errors import ConflictError, InputError
 from service.planning.overrides import Change, Kind, caps_of, holds_of
+from service.planning.peaks import contract_caps
 from service.planning.power import least_kw
+from service.planning.problem import Cap, Hold
 from service.plant.plant import Plant
 
 MOST_OVERRIDES = 200
@@ -76,9 +78,39 @@ def check_changes(
                 f"no mode of {station.name} allows all of this at once: "
                 f"{'; '.join(hold.why for hold in own[-6:])}. Cancel one, or choose other times"
             )
+    _check_timers(plant, holds, caps, now)
+    own = holds_of(plant, changes)
+    for cap in contract_caps(plant, now, now + LONGEST):
+        without_kw = least_kw(plant, cap, holds[: len(holds) - len(own)])
+        if (needed_kw := least_kw(plant, cap, holds)) > max(cap.power_kw, without_kw) + 1e-6:
+            raise ConflictError(
+                f"the contract allows {cap.power_kw:,g} kW, but the pumps that must run draw"
+                f" {needed_kw:,g} kW"
+            )
     for cap in caps:
         if (needed_kw := least_kw(plant, cap, holds)) > cap.power_kw + 1e-6:
             raise ConflictError(f"{cap.why}, but the pumps that must run draw {needed_kw:,g} kW")
+
+
+def _check_timers(plant: Plant, holds: Sequence[Hold], caps: Sequence[Cap], now: datetime) -> None:
+    """A pump that is forced one way needs room for its minimum run or rest."""
+    for hold in holds:
+        if hold.device not in plant.pumps or hold.start < now - timedelta(minutes=1):
+            continue
+        pump = plant.pumps[hold.device]
+        against: list[Hold | Cap] = [h for h in holds if h.device == pump.name and h.on != hold.on]
+        against += [
+            cap
+            for cap in caps
+            if hold.on
+            and least_kw(plant, cap, [replace(hold, start=cap.start, end=cap.end)]) > cap.power_kw
+        ]
+        first = max([now, *(each.end for each in against if each.end <= hold.start)])
+        minutes, what = (pump.min_run_min, "run") if hold.on else (pump.min_rest_min, "rest")
+        if any(hold.end <= each.start < first + timedelta(minutes=minutes) for each in against):
+            raise ConflictError(
+                f"{hold.why}, with no room for its minimum {what} of {minutes:g} minutes"
+            )
 
 
 def _subjects(plant: Plant, kind: Kind) -> Sequence[str]:

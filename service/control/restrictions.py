@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 
 from service.control.availability import Availability
 from service.control.sequence import all_writes
@@ -39,12 +40,23 @@ def restrict(
         for pump in station.pumps:
             if waived or pump in available.outages:
                 held_min.pop(pump, None)
-    caps = [replace(cap, power_kw=max(cap.power_kw, least_kw(plant, cap, holds))) for cap in caps]
+    caps = [part for cap in caps for part in _beside_holds(plant, cap, holds)]
     for cap in caps:
         timers = list(_timers(replace(state, held_min=held_min), cap.pumps))
         if timers and least_kw(plant, cap, [*holds, *timers]) > cap.power_kw + 1e-6:
             held_min = {pump: left for pump, left in held_min.items() if pump not in cap.pumps}
     return replace(state, held_min=held_min), holds, caps
+
+
+def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap]:
+    """A cap gives way to pumps that must run, for as long as they must."""
+    if least_kw(plant, cap, holds) <= cap.power_kw:
+        yield cap
+        return
+    edges = {time for h in holds for time in (h.start, h.end) if cap.start < time < cap.end}
+    for start, end in pairwise(sorted({cap.start, *edges, cap.end})):
+        part = replace(cap, start=start, end=end)
+        yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, holds)))
 
 
 def _timers(state: PlantState, pumps: Sequence[str]) -> Iterator[Hold]:

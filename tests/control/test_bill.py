@@ -7,8 +7,11 @@ import httpx
 import pytest
 
 from service.control.controller import Controller, Situation
+from service.control.overrides import check_changes
 from service.control.records import ControlMode, Cycle
+from service.errors import ConflictError
 from service.planning.framing import profile_forecaster
+from service.planning.overrides import Change, Kind
 from service.planning.worker import highs_solver
 from service.plant.loader import parse_plant
 from service.simulation.backtest import run_backtest
@@ -52,6 +55,27 @@ def test_peak_that_is_already_set_is_free_to_use_again():
 
 def test_contracted_power_is_never_passed():
     assert highest_kw(four_pumps("contracted_kw = 130")) == pytest.approx(124)
+
+
+def test_force_past_the_contracted_power_is_refused_and_never_lifts_it_for_other_times():
+    plant, now = four_pumps("contracted_kw = 100"), utc(NIGHT)
+    start = now + timedelta(days=20)
+    forces = [Change(Kind.FORCE, p, start, start + timedelta(hours=1), True) for p in ("P3", "P4")]
+    with pytest.raises(ConflictError, match="the contract allows 100 kW"):
+        check_changes(plant, forces[1:], forces[:1], now)
+    controller = Controller(plant, highs_solver(), profile_forecaster(plant))
+    caps = controller.freeze(Situation(state_at(plant, NIGHT), {}, changes=tuple(forces))).caps
+    assert [cap.power_kw for cap in caps] == [100, 124, 100]
+
+
+def test_force_with_no_room_for_the_minimum_run_is_refused():
+    now = utc(NIGHT)
+    a, b, c, d = (now + timedelta(minutes=m) for m in (0, 60, 65, 120))
+    outages = [Change(Kind.OUTAGE, "P2", a, b), Change(Kind.OUTAGE, "P2", c, d)]
+    force = Change(Kind.FORCE, "P2", b, c, True)
+    check_changes(example(), [force], outages[:1], now)
+    with pytest.raises(ConflictError, match="no room for its minimum run"):
+        check_changes(example(), [force], outages, now)
 
 
 def test_relaxed_period_does_not_hide_a_whole_pumps_peak():
