@@ -17,7 +17,7 @@ from service.planning.plan import Series
 from service.planning.power import whole_peaks_fit
 from service.planning.problem import Goal, PlantState, Problem
 from service.planning.timed_rules import hard_limits, rule_instants, start_caps
-from service.planning.weights import controller_effort, controller_weights
+from service.planning.weights import controller_effort, controller_weights, shortfall_prices
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, local_instant, window_spans
 from service.tariffs.feed import PriceFeed
@@ -102,9 +102,10 @@ def weekly_problem(
     grid = anchored_grid(start, end, (), 720 if few else 120, instants)
     problem = _cautious_problem(plant, state, grid, forecaster)
     weights = replace(problem.weights, start={}, valve_move={}, mode_change=0, delay_per_kwh_h=0)
+    weights = replace(weights, shortfall_per_m3=shortfall_prices(plant, problem.prices))
     reserve = FEW_PUMPS_RESERVE if problem.whole_peaks else WEEKLY_RESERVE
     demand = {n: tuple(q * reserve for q in each) for n, each in problem.demand_m3h.items()}
-    # Catching up for the next target is a passing need, which the daily plan prices in full.
+    # Catching up for the next target is a passing need, which is left to the daily plan.
     goals = tuple(goal for goal in problem.goals if goal.time > start + 1.5 * DAY)
     return replace(problem, weights=weights, demand_m3h=demand, goals=goals, start_caps=())
 

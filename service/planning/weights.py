@@ -1,6 +1,7 @@
 """Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
 
 from collections.abc import Mapping
+from math import inf
 from statistics import fmean
 
 from service.planning.grid import Grid
@@ -19,6 +20,9 @@ OUTSIDE_WATER_PER_H = 500.0
 """Multiples of the cost of the dearest cubic metre."""
 REFILL_WATER = 1.8
 """Times the usual cost of a tank's own water: above the dearest hour, and below a new peak."""
+PEAK_H = 4.0
+PASSING_PEAK_H = 48.0
+"""A limit, or a target missed day after day, is worth a new peak. One small shortfall is not."""
 DELAY_PRICE_PER_H = 0.0005
 GAP_STARTS = 0.05
 MAX_NODES = 250
@@ -39,8 +43,8 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         start=start,
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
-        shortfall_per_m3=dict.fromkeys(plant.tanks, SHORTFALL_WATER * water),
-        tolerated_per_m3=TOLERATED_WATER * dearest_water(plant, prices, peaks=False),
+        shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
+        tolerated_per_m3=TOLERATED_WATER * dearest_water(plant, prices, inf),
         left_per_m3={tank: REFILL_WATER * value for tank, value in worth.items()},
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
@@ -55,12 +59,20 @@ def controller_effort(plant: Plant, weights: Weights) -> Effort:
     return Effort(gap, max_nodes=MAX_NODES, probing=plant.has_demand_charges)
 
 
-def dearest_water(plant: Plant, prices: Mapping[str, Series], *, peaks: bool = True) -> float:
-    """The most that a cubic metre can cost: the least efficient mode at the highest price."""
+def shortfall_prices(
+    plant: Plant, prices: Mapping[str, Series], peak_h: float = PEAK_H
+) -> dict[str, float]:
+    return dict.fromkeys(plant.tanks, SHORTFALL_WATER * dearest_water(plant, prices, peak_h))
+
+
+def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PEAK_H) -> float:
+    """The most that a cubic metre can cost: the least efficient mode at the highest price.
+
+    Demand charges are spread over `peak_h` of pumping.
+    """
     highest = {tariff: max(*series, LEAST_PRICE_PER_KWH) for tariff, series in prices.items()}
     for name, tariff in plant.tariffs.items():
-        # A demand charge weighs most on a kW that is drawn for only a few hours.
-        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / 4 * peaks
+        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / peak_h
         highest[name] += sum(block.extra_per_kwh for block in tariff.blocks)
 
     def per_hour(mode: Mode) -> float:
