@@ -93,8 +93,7 @@ class Controller:
             cap
             for cap in problem.start_caps
             if not any(
-                h.on and h.device == cap.pump and h.start < cap.end and cap.start < h.end
-                for h in holds
+                h.on and h.device == cap.pump and h.overlaps(cap.start, cap.end) for h in holds
             )
         )
         problem = replace(problem, holds=tuple(holds), caps=tuple(caps), start_caps=start_caps)

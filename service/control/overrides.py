@@ -79,9 +79,8 @@ def check_changes(
                 f"{'; '.join(hold.why for hold in own[-6:])}. Cancel one, or choose other times"
             )
     _check_timers(plant, holds, caps, now)
-    own = holds_of(plant, changes)
     for cap in contract_caps(plant, now, now + LONGEST):
-        without_kw = least_kw(plant, cap, holds[: len(holds) - len(own)])
+        without_kw = least_kw(plant, cap, holds_of(plant, standing))
         if (needed_kw := least_kw(plant, cap, holds)) > max(cap.power_kw, without_kw) + 1e-6:
             raise ConflictError(
                 f"the contract allows {cap.power_kw:,g} kW, but the pumps that must run draw"

@@ -37,7 +37,7 @@ def usable_kw(plant: Plant, cap: Cap) -> float:
 
 def least_kw(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> float:
     """The highest power that the holds force on a cap's pumps at any time in its span."""
-    holds = [hold for hold in holds if hold.start < cap.end and cap.start < hold.end]
+    holds = [hold for hold in holds if hold.overlaps(cap.start, cap.end)]
     members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0
     for time in {cap.start, *(max(hold.start, cap.start) for hold in holds)}:
         now = [(hold.device, hold.on) for hold in holds if hold.start <= time < hold.end]

@@ -40,6 +40,9 @@ class Hold:
     end: datetime
     why: str = ""
 
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return self.start < end and start < self.end
+
 
 @dataclass(frozen=True)
 class Cap:
