@@ -1,6 +1,7 @@
 """Reads and writes one PLC by tag."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
@@ -47,9 +48,15 @@ class PlcClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def poll(self) -> dict[str, Sample]:
-        """Read every polled tag. A refused one is a bad sample; a failed link is a LinkError."""
-        samples = dict(pair for block in self._blocks for pair in self._read_block(block))
+    def poll(self, between: Callable[[], None] = lambda: None) -> dict[str, Sample]:
+        """Read every polled tag. A refused one is a bad sample; a failed link is a LinkError.
+
+        `between` is called after each block, so that a command need not wait for a whole poll.
+        """
+        samples: dict[str, Sample] = {}
+        for block in self._blocks:
+            samples.update(self._read_block(block))
+            between()
         self._check_signature()
         return samples
 
@@ -58,18 +65,34 @@ class PlcClient:
 
     def write(self, tag: Tag, value: float) -> Sample:
         """Write a value, and return what reads back. Raises PlcError."""
-        if tag.table not in (Table.COIL, Table.HOLDING):
-            raise ValueError(f"{tag.name} is in the {tag.table} table, which is read-only")
-        # A command that waited long for the line would act on a plant that has moved on.
-        with self._connection.turn(self.device, wait_s=2 * self.device.timeout_s):
+        with self._turn_to_write(tag):
             self._send(tag, value)
             words = self._words(tag)
         return Sample(*codec.decode(tag, words), words, self._now())
+
+    def send(self, tag: Tag, value: float, check: Callable[[], None] = lambda: None) -> None:
+        """Write a value, and leave the reading back to a later poll. Raises PlcError.
+
+        `check` is called once the line is ours, and may raise to call the write off.
+        """
+        with self._turn_to_write(tag):
+            check()
+            self._send(tag, value)
+
+    def hang_up(self) -> None:
+        """Free the connection for another master. The next request makes a new one."""
+        self._connection.close()
 
     def close(self) -> None:
         if not self._closed:
             self._closed = True
             release(self._connection)
+
+    def _turn_to_write(self, tag: Tag) -> AbstractContextManager[None]:
+        if tag.table not in (Table.COIL, Table.HOLDING):
+            raise ValueError(f"{tag.name} is in the {tag.table} table, which is read-only")
+        # A command that waited long for the line would act on a plant that has moved on.
+        return self._connection.turn(self.device, wait_s=2 * self.device.timeout_s)
 
     def _send(self, tag: Tag, value: float) -> None:
         words = codec.encode(tag, value)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from service.errors import InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant, Tank
-from service.plant.wiring import FLOWS, GAUGES, SIGNALS
+from service.plant.wiring import FLOWS, GAUGES, SAFEGUARDS, SIGNALS
 from service.readers.history import Trend
 from service.readers.source import quoted
 from service.readers.units import flow_factor_m3h, split_unit
@@ -40,7 +40,7 @@ class SignalNames:
         self._known: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for kind, items in {**kinds, "pump": plant.pumps, "valve": plant.valves}.items():
             for item in items:
-                for signal in (signal for signal in SIGNALS[kind] if signal != "command"):
+                for signal in (s for s in SIGNALS[kind] if s not in ("command", *SAFEGUARDS)):
                     for spelling in ("", signal, *_SYNONYMS.get(signal, ())):
                         self._known[_plain(f"{item} {spelling}")].append((item, signal))
         for demand in plant.demands:

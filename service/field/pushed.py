@@ -8,7 +8,7 @@ from service.control.field import Link, Outcome, Quality, Reading, Snapshot, Wri
 from service.errors import InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant
-from service.plant.wiring import GAUGES, MEASUREMENTS, SIGNALS
+from service.plant.wiring import MEASUREMENTS, SIGNALS, read_as
 
 SCADA = "scada"
 PUSHES_STALE_S = 900.0
@@ -83,10 +83,10 @@ class PushedField:
         if what not in known:
             cure = f"{item} has {', '.join(known)}" if known else "name it as in T1.volume"
             raise InputError(f"values: {signal!r} is no signal of {plant.name}: {cure}")
-        if what == "level" and not plant.tanks[item].level_table:
+        if what.endswith("level") and not plant.tanks[item].level_table:
             raise InputError(f"values: {signal} needs area_m2 or level_table in the plant file")
         if what not in MEASUREMENTS and value not in (0, 1, None):
             raise InputError(f"values: {signal} is a state: send 0 or 1")
-        if what in GAUGES and value is not None:
+        if read_as(what).endswith("volume") and value is not None:
             value = conversion_for(plant, item, what, None).to_plant_units(value)
-        return f"{item}.volume" if what in GAUGES else signal, value
+        return f"{item}.{read_as(what)}", value

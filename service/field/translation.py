@@ -24,8 +24,7 @@ class MappedSignal:
 
     @property
     def reading_name(self) -> str:
-        """A tank's gauge reads as its volume, whatever it measures."""
-        return f"{self.item}.volume" if self.signal in wiring.GAUGES else self.tag.name
+        return f"{self.item}.{wiring.read_as(self.signal)}"
 
 
 def mapped_signals(plant: Plant, plc_name: str) -> tuple[MappedSignal, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.plant.plant import Plant
-from service.plant.wiring import FLOWS, SHARE, Tag
+from service.plant.wiring import BACKUP, FLOWS, SHARE, Tag
 
 _M3H_PER_LITRE_A_SECOND = 3.6
 
@@ -27,6 +27,7 @@ class Conversion:
 
 
 def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Conversion:
+    signal = signal.removeprefix(BACKUP)
     if signal == "level":
         levels, volumes = zip(*plant.tanks[item].level_table, strict=True)
         return Conversion("m", levels, volumes)

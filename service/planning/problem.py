@@ -39,6 +39,8 @@ class Hold:
     start: datetime
     end: datetime
     why: str = ""
+    firm: bool = True
+    """False for an order to run or to open, which gives way rather than overfill a tank."""
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
         return self.start < end and start < self.end

@@ -68,7 +68,7 @@ def assemble(file: PlantFile, source: str, folder: Path) -> Plant:
         tariffs={name: _tariff(name, entry, country) for name, entry in file.tariffs.items()},
         pumps=pumps,
         valves={
-            name: Valve(name, station_of[name], entry.travel_timeout_s)
+            name: Valve(name, station_of[name], entry.travel_timeout_s, entry.assume_position)
             for name, entry in file.valves.items()
         },
         stations=stations,
@@ -177,6 +177,7 @@ def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
         cost_per_m3=entry.cost_per_m3,
         start_timeout_s=entry.start_timeout_s,
         max_starts_per_day=entry.max_starts_per_day,
+        start_group=entry.start_group,
     )
 
 

@@ -103,6 +103,8 @@ class Pump:
     start_timeout_s: float = 60.0
     """How long its run feedback may take to follow a command."""
     max_starts_per_day: int | None = None
+    start_group: str | None = None
+    """Pumps of one group, station or meter are started one after another."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,8 @@ class Valve:
     station: str
     travel_timeout_s: float = 120.0
     """How long its position feedback may take to follow a command."""
+    assume_position: bool = False
+    """Whether a pump may start on a position that no limit switch confirms."""
 
 
 @dataclass(frozen=True)
@@ -239,7 +243,8 @@ class Plant:
 
     def with_settings(self, **changes: object) -> "Plant":
         """Raises ValueError if the settings would not be valid."""
-        return replace(self, settings=Settings.model_validate(dict(self.settings) | changes))
+        given = self.settings.model_dump(exclude_unset=True)
+        return replace(self, settings=Settings.model_validate(given | changes))
 
     def with_feeds(self, feeds: Mapping[str, PriceFeed | None]) -> "Plant":
         """Give market prices to some tariffs."""

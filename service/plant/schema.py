@@ -185,10 +185,12 @@ class PumpEntry(DeviceEntry):
     cost_per_m3: Amount = 0.0
     max_starts_per_day: int | None = Field(None, ge=0, le=1440)
     start_timeout_s: Timeout = Pump.start_timeout_s
+    start_group: Label | None = None
 
 
 class ValveEntry(DeviceEntry):
     travel_timeout_s: Timeout = Valve.travel_timeout_s
+    assume_position: bool = False
 
 
 class DutyEntry(Entry):

@@ -50,6 +50,10 @@ class Settings(BaseModel):
     """How often to read the PLCs, apply the plan and send the heartbeat."""
     stale_s: float = Field(30, ge=1, le=900)
     """The age at which a reading no longer counts."""
+    start_pause_s: float = Field(10, ge=0, le=600)
+    """The pause between the starts of pumps that share a station, a meter or a start group."""
+    valve_settle_s: float = Field(5, ge=0, le=600)
+    """The pause between a valve's arrival and the next start at its station."""
     estimate_min: float = Field(30, ge=0, le=1440)
     """How long a level may come from the mass balance alone before control is released."""
     flow_tolerance_percent: float = Field(15, gt=0, le=100)

@@ -6,17 +6,25 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 GAUGES = ("volume", "level", "percent")
+BACKUP = "backup_"
+BACKUP_GAUGES = tuple(BACKUP + gauge for gauge in GAUGES)
+SAFEGUARDS = (*BACKUP_GAUGES, "high_float")
 FLOWS = ("outflow", "demand", "flow")
-MEASUREMENTS = (*GAUGES, *FLOWS, "power")
+MEASUREMENTS = (*GAUGES, *BACKUP_GAUGES, *FLOWS, "power")
 SHARE = "from_"
 """With a tank's name: the set-point for the percentage of a shared demand that it supplies."""
 COUNTERS = ("heartbeat", "alive")
 SIGNALS: Mapping[str, tuple[str, ...]] = {
-    "tank": (*GAUGES, "outflow"),
+    "tank": (*GAUGES, "outflow", *SAFEGUARDS),
     "demand": ("demand",),
     "pump": ("command", "running", "fault", "auto", "flow", "power"),
     "valve": ("command", "open", "closed", "fault", "auto"),
 }
+PULSES: Mapping[str, tuple[str, str]] = {
+    "pump": ("stop", "start"),
+    "valve": ("close_command", "open_command"),
+}
+"""The pair of pulsed commands that can stand in for a held `command`: for off, then for on."""
 
 Table = Literal["coil", "discrete", "holding", "input"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
@@ -30,8 +38,19 @@ def is_number(signal: str) -> bool:
     return signal in MEASUREMENTS or signal.startswith(SHARE)
 
 
+def is_pulse(signal: str) -> bool:
+    return any(signal in pair for pair in PULSES.values())
+
+
 def is_written(signal: str) -> bool:
-    return signal in ("command", "heartbeat") or signal.startswith(SHARE)
+    return signal in ("command", "heartbeat") or is_pulse(signal) or signal.startswith(SHARE)
+
+
+def read_as(signal: str) -> str:
+    """A tank's gauge reads as its volume, whatever it measures."""
+    if signal in BACKUP_GAUGES:
+        return f"{BACKUP}volume"
+    return "volume" if signal in GAUGES else signal
 
 
 class _Table(BaseModel):
@@ -61,6 +80,8 @@ class Tag(_Table):
     sentinels: tuple[float, ...] | None = Field(None, max_length=16)
     """Raw values that mean "no value". By default, the usual ones for the type."""
     unit: Literal["m3/h", "L/s"] | None = None
+    pulse_s: float | None = Field(None, gt=0, le=60)
+    """How long a pulse stands before we clear it. Without this, the PLC clears it."""
 
     @property
     def in_bit_table(self) -> bool:
@@ -139,8 +160,12 @@ class Plc(_Table):
     baudrate: int = Field(19200, ge=300, le=921600)
     parity: Literal["even", "odd", "none"] = "even"
     stopbits: Literal[1, 2] = 1
+    local_echo: bool = False
+    """Whether the RS-485 adapter hands back each request ahead of its reply."""
     device_id: int = Field(1, ge=0, le=255)
     timeout_s: float = Field(2, ge=0.01, le=30)
+    read_back_s: float = Field(10, ge=0, le=120)
+    """How long a write may take to show in reads: the PLC's scan, and any gateway's cache."""
 
     addressing: Addressing = "zero-based"
     byte_order: ByteOrder = "ABCD"
@@ -210,4 +235,6 @@ class Plc(_Table):
             raise ValueError(f"a {self.protocol} PLC takes a host, and no serial_port")
         if self.protocol != "tcp" and not 1 <= self.device_id <= 247:
             raise ValueError("device_id must be from 1 to 247 with RTU, where 0 is a broadcast")
+        if self.protocol == "tcp" and self.local_echo:
+            raise ValueError("local_echo is for serial and rtu-over-tcp lines: remove it")
         return self

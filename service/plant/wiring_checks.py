@@ -8,11 +8,14 @@ from service.plant.wiring import (
     COUNTERS,
     FLOWS,
     GAUGES,
+    PULSES,
     SIGNALS,
     Plc,
     Tag,
     is_number,
+    is_pulse,
     is_written,
+    read_as,
 )
 
 Fault = tuple[str, str]
@@ -36,6 +39,7 @@ def wiring_faults(plant: Plant) -> list[Fault]:
     faults += _overlaps(plant)
     faults += _endpoint_conflicts(plant)
     faults += _missing_feedback(plant)
+    faults += _pulse_faults(plant)
     return faults
 
 
@@ -45,11 +49,41 @@ def control_faults(plant: Plant) -> list[Fault]:
         return [("plcs", "no PLC is declared: add a [plcs.NAME] table with its tags")]
     mapped = _mapped(plant)
     return [
-        (f"{kind}.{name}", f"has no command tag: map {name}.command in a PLC's tags")
-        for kind, names in (("pumps", plant.pumps), ("valves", plant.valves))
-        for name in names
-        if (name, "command") not in mapped
+        (f"{kind}s.{name}", f"has no command tag: map {name}.command in a PLC's tags")
+        for kind, name in _devices(plant)
+        if not any((name, signal) in mapped for signal in ("command", *PULSES[kind]))
     ]
+
+
+def assumed_positions(plant: Plant) -> dict[str, str]:
+    """Each valve whose place a pump's start would have to take on trust, and the cure."""
+    mapped, found = _mapped(plant), {}
+    for station in plant.stations.values():
+        needs = {need for mode in station.modes if mode.pumps for need in mode.valves.items()}
+        for valve, is_open in sorted(needs):
+            switch = "open" if is_open else "closed"
+            accepted = plant.valves[valve].assume_position
+            if plant.plcs and (valve, switch) not in mapped and not accepted:
+                found[valve] = (
+                    f"no limit switch shows that {valve} is {switch} before a pump starts: map "
+                    f"{valve}.{switch}, or set assume_position = true for {valve}"
+                )
+    return found
+
+
+def _devices(plant: Plant) -> list[tuple[str, str]]:
+    return [*(("pump", name) for name in plant.pumps), *(("valve", name) for name in plant.valves)]
+
+
+def _pulse_faults(plant: Plant) -> Iterator[Fault]:
+    homes = {(item, s): name for name, plc in plant.plcs.items() for item, s, _ in plc.item_tags}
+    for kind, name in _devices(plant):
+        plcs = [homes.get((name, signal)) for signal in PULSES[kind]]
+        key, pair = f"{kind}s.{name}", " and ".join(f"{name}.{s}" for s in PULSES[kind])
+        if any(plcs) and (name, "command") in homes:
+            yield key, f"has a held command and a pulse: map either {name}.command, or {pair}"
+        elif plcs[0] != plcs[1]:
+            yield key, f"needs a pulse for each way: map both {pair}, in one PLC"
 
 
 def _tags(name: str, plc: Plc) -> Iterator[tuple[str, str, Tag]]:
@@ -86,14 +120,14 @@ def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
             cure = _suggestion(item, names, "declare it, or remove its tags")
             yield key, f"is no tank, demand, pump or valve of this plant: {cure}"
             continue
-        known = [signal for kind in kinds for signal in SIGNALS[kind]]
+        known = [signal for kind in kinds for signal in (*SIGNALS[kind], *PULSES.get(kind, ()))]
         known += plant.demands[item].setpoints if item in plant.demands else ()
         for signal in tags:
             if signal not in known:
                 cure = _suggestion(signal, known, f"use one of {', '.join(known)}")
                 yield f"{key}.{signal}", f"is no signal of a {kinds[0]}: {cure}"
-            elif signal == "level" and not plant.tanks[item].level_table:
-                yield f"{key}.level", f"gives no volume: add area_m2 or level_table to {item}"
+            elif signal.endswith("level") and not plant.tanks[item].level_table:
+                yield f"{key}.{signal}", f"gives no volume: add area_m2 or level_table to {item}"
 
 
 def _handshake_faults(plant: Plant, name: str, plc: Plc) -> Iterator[Fault]:
@@ -127,6 +161,8 @@ def _unfit_for_signal(signal: str, tag: Tag, plc: Plc) -> Iterator[str]:
         yield "takes two registers, which single writes cannot set at once: use a 16-bit type"
     if tag.unit and signal not in FLOWS:
         yield "is not a flow: remove unit"
+    if tag.pulse_s and not is_pulse(signal):
+        yield "is not a pulsed command: remove pulse_s"
     if is_number(signal) or signal in COUNTERS:
         yield from _unfit_for_number(signal, tag)
     scaling = [key for key in tag.model_dump(exclude_defaults=True) if key in _SCALING_KEYS]
@@ -148,7 +184,7 @@ def _mapped_twice(plant: Plant) -> Iterator[Fault]:
     for name, plc in plant.plcs.items():
         for item, signal, _ in plc.item_tags:
             key = f"plcs.{name}.tags.{item}.{signal}"
-            other = first.setdefault((item, "volume" if signal in GAUGES else signal), key)
+            other = first.setdefault((item, read_as(signal)), key)
             if other != key:
                 yield key, f"is already given by {other}: remove one"
 
@@ -181,7 +217,7 @@ def _endpoint_conflicts(plant: Plant) -> Iterator[Fault]:
     first: dict[str, str] = {}
     for name, plc in plant.plcs.items():
         other = first.setdefault(plc.endpoint, name) if plc.port else name
-        for key in ("protocol", "baudrate", "parity", "stopbits"):
+        for key in ("protocol", "baudrate", "parity", "stopbits", "local_echo"):
             if getattr(plc, key) != getattr(plant.plcs[other], key):
                 yield (
                     f"plcs.{name}.{key}",
