@@ -1,12 +1,12 @@
 """The fallback ladder: take the first rung that yields a verified plan, and say why."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from service.planning.assemble import assemble_plan
+from service.planning.deadline import Deadline
 from service.planning.levels import level_schedule
-from service.planning.plan import Plan, Rung
+from service.planning.plan import Breach, Plan, Rung
 from service.planning.previous import carry_over
 from service.planning.problem import Problem, Schedule
 from service.planning.reasons import describe_misses
@@ -31,6 +31,9 @@ class Decision:
     """None when control is released."""
     solver_faults: tuple[str, ...] = ()
     proven: bool = True
+    problem: Problem | None = None
+    """What the plan was verified against. On the `previous` rung it has that plan's periods."""
+    breaches: tuple[Breach, ...] = ()
 
 
 class RejectedError(Exception):
@@ -44,13 +47,14 @@ def decide(
     rungs: Sequence[Rung] = SOLVED_RUNGS,
     *,
     spare_peaks: bool = False,
+    deadline: Deadline | None = None,
 ) -> Decision:
     """With `spare_peaks`, a target that would set a new peak is weighed against its price."""
-    deadline = time.monotonic() + problem.plant.settings.solve_deadline_s
+    deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
     faults: list[str] = []
     for rung in rungs:
         # Each rung may take two thirds of what is left, so that one hang does not sink the rest.
-        seconds = (deadline - time.monotonic()) * (1 if rung is rungs[-1] else 2 / 3)
+        seconds = deadline.left_s * (1 if rung is rungs[-1] else 2 / 3)
         if seconds <= 0:
             faults.append(f"{rung}: no time was left")
             break
@@ -68,7 +72,9 @@ def decide(
     faults = faults or ["the solver found every form of the problem infeasible"]
     if last and (carried := carry_over(problem, last)):
         try:
-            return _decision(problem, checked_plan(*carried, Rung.PREVIOUS), Rung.PREVIOUS, faults)
+            return _decision(
+                carried[0], checked_plan(*carried, Rung.PREVIOUS), Rung.PREVIOUS, faults
+            )
         except RejectedError as error:
             faults.append(f"{Rung.PREVIOUS}: {error}")
     return decide_by_levels(problem, faults)
@@ -107,4 +113,4 @@ def _decision(problem: Problem, plan: Plan, rung: Rung, faults: list[str]) -> De
         sentences.insert(0, f"The solver had trouble ({'; '.join(faults)}).")
     if plan.misses:
         sentences.append(describe_misses(plan, problem.plant.timezone))
-    return Decision(rung, " ".join(sentences), plan, tuple(faults))
+    return Decision(rung, " ".join(sentences), plan, tuple(faults), problem=problem)

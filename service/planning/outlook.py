@@ -3,18 +3,21 @@
 A day's plan alone would weigh a whole month's demand charge against one day's saving.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from service.planning.assemble import assemble_plan
+from service.planning.deadline import Deadline
 from service.planning.peaks import PeakKey
 from service.planning.plan import Plan, Rung
 from service.planning.power import power_levels, whole_peaks_fit
-from service.planning.problem import Goal, PeakTerm, Problem, Schedule
-from service.planning.solver import Solver, SolverError
+from service.planning.problem import Goal, PeakTerm, Problem
+from service.planning.solver import Solver, SolverError, ask, peaks_of
+from service.planning.verify import form_faults
 
 ROUNDS = 4
 SETTLED_PRICE = 3.0
@@ -35,31 +38,41 @@ class Outlook:
 
 
 def look_ahead(
-    problem: Problem, solver: Solver, seconds: float, earlier: Outlook | None
-) -> Outlook | None:
-    """None if the solver gives nothing. The daily plan then pays each new peak in full."""
+    problem: Problem, solver: Solver, deadline: Deadline, earlier: Outlook | None
+) -> Outlook:
+    """Raises SolverError if there is none. The daily plan then pays each new peak in full."""
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
     if earlier:
         problem = _keeping_to(earlier, problem)
-    rounds = 0 if whole_peaks_fit(problem.plant) else ROUNDS
     levels = {m.name: power_levels(problem.plant, m.pumps) for m in problem.plant.meters.values()}
     unsettled = set(range(len(problem.peaks)))
-    try:
-        schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
-        for left in range(rounds, 0, -1):
-            settled = _settle(problem, schedule, levels, unsettled, left) if schedule else problem
+    plan, peaks_kw = _solve_week(problem, solver, deadline)
+    # If a round fails, the one before it still gives usable budgets.
+    with suppress(SolverError):
+        for left in range(0 if whole_peaks_fit(problem.plant) else ROUNDS, 0, -1):
+            settled = _settle(problem, peaks_kw, levels, unsettled, left)
             if settled.peaks != problem.peaks:
+                plan, peaks_kw = _solve_week(settled, solver, deadline)
                 problem = settled
-                schedule = solver.solve(problem, Rung.RECOVERY, seconds / (rounds + 1))
-    except SolverError:
-        return None
-    if schedule is None:
-        return None
     budgets = {
         term.key: _at_or_above(peak_kw, [*levels[term.meter], term.free_kw])
-        for term, peak_kw in zip(problem.peaks, schedule.peaks_kw, strict=True)
+        for term, peak_kw in zip(problem.peaks, peaks_kw, strict=True)
     }
-    return Outlook(assemble_plan(problem, schedule), budgets)
+    return Outlook(plan, budgets)
+
+
+def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
+    schedule = ask(solver, problem, Rung.RECOVERY, deadline)
+    if schedule is None:
+        raise SolverError("the solver found no plan for the week")
+    try:
+        plan = assemble_plan(problem, schedule)
+        faults = form_faults(problem, plan)
+    except Exception as error:
+        raise SolverError(f"the week's plan is malformed ({error!r})") from error
+    if faults:
+        raise SolverError(f"the week's plan is malformed ({faults[0]})")
+    return plan, peaks_of(problem, schedule)
 
 
 def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
@@ -112,7 +125,7 @@ def _for_this_week(term: PeakTerm, problem: Problem) -> PeakTerm:
 
 def _settle(
     problem: Problem,
-    schedule: Schedule,
+    peaks_kw: Sequence[float],
     levels: Mapping[str, list[float]],
     unsettled: set[int],
     rounds_left: int,
@@ -120,7 +133,7 @@ def _settle(
     """Move some peaks to a power that whole pumps draw. The next solve adapts the others."""
     terms, moves = list(problem.peaks), []
     for index in unsettled:
-        term, peak_kw = terms[index], schedule.peaks_kw[index]
+        term, peak_kw = terms[index], peaks_kw[index]
         usable = [
             kw
             for kw in (*levels[term.meter], term.free_kw)

@@ -24,6 +24,33 @@ class Rung(StrEnum):
     RELEASED = "released"
 
 
+class Rule(StrEnum):
+    """The operating rules that can give way when not all can be kept."""
+
+    TIMER = "timer"
+    """A pump's minimum run or rest."""
+    STARTS = "starts"
+    """A pump's cap on starts a day."""
+    ORDER = "order"
+    """An operator's order to run a pump or to open a valve: a hold that is not firm."""
+    BLEND = "blend"
+    POWER = "power"
+    """A contracted limit or a power cap."""
+
+
+@dataclass(frozen=True)
+class Breach:
+    """An operating rule that gives way in a plan."""
+
+    rule: Rule
+    subject: str
+    """The pump or valve, the tank of a blending rule, or the first pump of a power cap."""
+    time: datetime
+    """When it first gives way."""
+    message: str
+    """A whole sentence for an operator."""
+
+
 @dataclass(frozen=True)
 class Miss:
     """A limit or target that a plan does not keep."""

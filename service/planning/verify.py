@@ -16,12 +16,7 @@ VOLUME_TOLERANCE = 2e-5
 
 def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
     """Every rule that the plan breaks. No plan reaches a PLC unless this is empty."""
-    faults = list(_malformed(problem, plan))
-    if faults:
-        return faults
-    faults += _mode_faults(problem, plan)
-    faults += _split_faults(problem, plan)
-    if faults:
+    if faults := form_faults(problem, plan):
         return faults
     faults += _device_faults(problem, plan)
     faults += rule_faults(problem, plan)
@@ -33,6 +28,12 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
         for pump in problem.plant.pumps.values():
             faults += _timer_faults(problem, plan, pump)
     return faults
+
+
+def form_faults(problem: Problem, plan: Plan) -> list[str]:
+    """What keeps it from being a plan for this problem at all."""
+    malformed = list(_malformed(problem, plan))
+    return malformed or [*_mode_faults(problem, plan), *_split_faults(problem, plan)]
 
 
 def _malformed(problem: Problem, plan: Plan) -> Iterator[str]:

@@ -1,0 +1,21 @@
+"""The time that a cycle has left for solving."""
+
+import time
+from collections.abc import Callable
+
+
+class Deadline:
+    """It runs from when it is made, on `timer`, which a simulation can replace."""
+
+    def __init__(self, seconds: float, timer: Callable[[], float] = time.monotonic) -> None:
+        self._timer = timer
+        self._end = timer() + seconds
+
+    @property
+    def left_s(self) -> float:
+        """0 once it has passed."""
+        return max(self._end - self._timer(), 0.0)
+
+    def part(self, fraction: float) -> "Deadline":
+        """An earlier deadline, after that part of what is left."""
+        return Deadline(self.left_s * fraction, self._timer)
