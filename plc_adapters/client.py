@@ -34,11 +34,14 @@ class PlcClient:
         *,
         signature: Signature | None = None,
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
+        on_reply: Callable[[float], None] = lambda _: None,
     ) -> None:
+        """`on_reply` is told how many seconds each reply of a poll took."""
         self.device = device
         self._blocks = plan_blocks(polled, device.limits)
         self._signature = signature
         self._now = now
+        self._on_reply = on_reply
         self._connection = share(device.endpoint)
         self._closed = False
 
@@ -78,6 +81,7 @@ class PlcClient:
         with self._turn_to_write(tag):
             check()
             self._send(tag, value)
+            self._connection.rule_out_echo(self.device, tag.table, tag.address)
 
     def hang_up(self) -> None:
         """Free the connection for another master. The next request makes a new one."""
@@ -112,8 +116,7 @@ class PlcClient:
 
     def _read_block(self, block: Block) -> Iterator[tuple[str, Sample]]:
         try:
-            with self._connection.turn(self.device):
-                reply = self._connection.read(self.device, block.table, block.address, block.count)
+            reply = self._timed_read(block)
         except RefusedError as refusal:
             yield from self._salvage(block, refusal)
             return
@@ -121,6 +124,16 @@ class PlcClient:
         for tag in block.tags:
             words = block.words_of(tag, reply)
             yield tag.name, Sample(*codec.decode(tag, words), words, time)
+
+    def _timed_read(self, block: Block) -> Words:
+        with self._connection.turn(self.device):
+            try:
+                reply = self._connection.read(self.device, block.table, block.address, block.count)
+            except RefusedError:
+                self._on_reply(self._connection.reply_s)
+                raise
+            self._on_reply(self._connection.reply_s)
+        return reply
 
     def _salvage(self, block: Block, refusal: RefusedError) -> Iterator[tuple[str, Sample]]:
         """One missing address fails a whole read. Halve it, to lose only the tags at fault."""

@@ -1,4 +1,4 @@
-"""One checked request at a time to an endpoint. The only user of pymodbus's client."""
+"""One checked request at a time to an endpoint."""
 
 import logging
 import socket
@@ -6,11 +6,10 @@ import struct
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pymodbus import FramerType, ModbusException
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus import ModbusException
 from pymodbus.exceptions import ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
@@ -23,6 +22,7 @@ from plc_adapters.errors import (
     describe_exception,
 )
 from plc_adapters.tags import Table, Words
+from plc_adapters.wire import TcpWire, wire_for
 
 # Each failure is raised with its cause. pymodbus would log it again, with a frame dump, every poll.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -40,7 +40,10 @@ class Connection:
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
-        self._client = _client_for(endpoint)
+        self.reply_s = 0.0
+        """How long the last reply took, without any pause or connecting."""
+        self._client = wire_for(endpoint)
+        self._free_of_echo = False
         self._lock = threading.Lock()
         self._last_request_s = self._dropped_s = float("-inf")
         self._quiet_until_s: dict[int, float] = {}
@@ -57,6 +60,24 @@ class Connection:
             self._lock.release()
 
     def read(self, device: Device, table: Table, address: int, count: int) -> Words:
+        words = self._read(device, table, address, count)
+        self.rule_out_echo(device, table, address)
+        return words
+
+    def rule_out_echo(self, device: Device, table: Table, address: int) -> None:
+        """Raises LinkError if the last reply was only an echo, which `local_echo` did not foresee.
+
+        A reply may equal its request, but never that to a read of one address. Such a read is made
+        only while no other reply on this connection has settled the question.
+        """
+        if self._free_of_echo:
+            return
+        with suppress(RefusedError):
+            self._read(device, table, address, 1)
+        if not self._free_of_echo:
+            raise self._invalid(device, f"the reply from {self.endpoint} cannot be trusted")
+
+    def _read(self, device: Device, table: Table, address: int, count: int) -> Words:
         function, call = {
             Table.COIL: (1, self._client.read_coils),
             Table.DISCRETE: (2, self._client.read_discrete_inputs),
@@ -132,7 +153,12 @@ class Connection:
         with self._lock:
             self._hang_up()
 
+    def _invalid(self, device: Device, reason: str) -> LinkError:
+        fault = self._client.exchange.echo_fault()
+        return self.distrust(device, f"{reason}: {fault}" if fault else reason)
+
     def _hang_up(self) -> None:
+        self._free_of_echo = False
         self._client.close()  # type: ignore[no-untyped-call]
 
     def _request(
@@ -143,18 +169,20 @@ class Connection:
         fits: Callable[[ModbusPDU], bool],
     ) -> ModbusPDU:
         reply = self._exchange(device, send)
+        self.reply_s = self._last_request_s - self._client.exchange.sent_s
+        self._free_of_echo |= not self._client.exchange.may_be_echo
         # pymodbus takes a short reply, a wrong echo and even another function's reply for success.
         if reply.function_code == function | 0x80:
             if reply.exception_code in _DEVICE_UNAVAILABLE:
                 raise LinkError(f"{self.endpoint} gives {describe_exception(reply.exception_code)}")
             raise RefusedError(reply.exception_code)
         if reply.function_code != function or not fits(reply):
-            raise self.distrust(device, f"the reply from {self.endpoint} does not fit the request")
+            raise self._invalid(device, f"the reply from {self.endpoint} does not fit the request")
         return reply
 
     def _exchange(self, device: Device, send: Callable[[], ModbusPDU]) -> ModbusPDU:
         # Devices that share the line each have their own timeout.
-        self._client.comm_params.timeout_connect = device.timeout_s
+        self._client.timeout_s = self._client.comm_params.timeout_connect = device.timeout_s
         self._client.transaction.comm_params.timeout_connect = device.timeout_s
         try:
             _sleep_until(self._last_request_s + device.request_pause_s)
@@ -164,7 +192,7 @@ class Connection:
             return send()
         except (ModbusIOException, struct.error, IndexError, ValueError) as error:
             reason = f"no valid reply from {self.endpoint} within {device.timeout_s:g} s"
-            raise self.distrust(device, reason) from error
+            raise self._invalid(device, reason) from error
         except (ModbusException, OSError) as error:
             raise self.distrust(device, f"the connection to {self.endpoint} was lost") from error
         finally:
@@ -173,7 +201,7 @@ class Connection:
     def _connect(self, device: Device) -> None:
         _sleep_until(self._dropped_s + device.reconnect_pause_s)
         try:
-            if isinstance(self._client, ModbusTcpClient) and isinstance(self.endpoint, TcpEndpoint):
+            if isinstance(self._client, TcpWire) and isinstance(self.endpoint, TcpEndpoint):
                 self._client.socket = _open_socket(self.endpoint, device.timeout_s)
             elif not self._client.connect():
                 raise OSError("the port is missing, in use, not permitted or refuses its settings")
@@ -231,22 +259,8 @@ def _key(endpoint: Endpoint) -> str:
 
 def _line_settings(endpoint: Endpoint) -> object:
     if isinstance(endpoint, SerialEndpoint):
-        return endpoint.baudrate, endpoint.parity, endpoint.stopbits
-    return endpoint.rtu
-
-
-def _client_for(endpoint: Endpoint) -> ModbusTcpClient | ModbusSerialClient:
-    # With retries, pymodbus would send an unanswered write again.
-    if isinstance(endpoint, SerialEndpoint):
-        return ModbusSerialClient(
-            endpoint.path,
-            baudrate=endpoint.baudrate,
-            parity=endpoint.parity[0].upper(),
-            stopbits=endpoint.stopbits,
-            retries=0,
-        )
-    framer = FramerType.RTU if endpoint.rtu else FramerType.SOCKET
-    return ModbusTcpClient(endpoint.host, port=endpoint.port, framer=framer, retries=0)
+        return endpoint.baudrate, endpoint.parity, endpoint.stopbits, endpoint.local_echo
+    return endpoint.rtu, endpoint.local_echo
 
 
 def _open_socket(endpoint: TcpEndpoint, timeout_s: float) -> socket.socket:

@@ -10,6 +10,8 @@ class TcpEndpoint:
     port: int
     rtu: bool = False
     """RTU frames over the socket, as a transparent serial converter passes them."""
+    local_echo: bool = False
+    """Whether the converter hands back each request ahead of its reply."""
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
@@ -21,6 +23,8 @@ class SerialEndpoint:
     baudrate: int = 19200
     parity: Literal["even", "odd", "none"] = "even"
     stopbits: int = 1
+    local_echo: bool = False
+    """Whether the RS-485 adapter hands back each request ahead of its reply."""
 
     @property
     def rtu(self) -> bool:

@@ -56,7 +56,7 @@ class Servers:
         """Returns the port that was bound. Raises OSError."""
         listener = self._run(
             self._loop.create_server(
-                lambda: _Peer(self, units, rtu=endpoint.rtu), endpoint.host, endpoint.port
+                lambda: _Peer(self, units, endpoint), endpoint.host, endpoint.port
             )
         )
         self._listeners.append(listener)
@@ -89,11 +89,12 @@ class Servers:
 
 
 class _Peer(asyncio.Protocol):
-    def __init__(self, servers: Servers, units: Mapping[int, Unit], *, rtu: bool) -> None:
+    def __init__(self, servers: Servers, units: Mapping[int, Unit], endpoint: TcpEndpoint) -> None:
         self._servers = servers
         self._units = units
-        self._rtu = rtu
-        self._framer = (FramerRTU if rtu else FramerSocket)(DecodePDU(True))
+        self._rtu = endpoint.rtu
+        self._echoes = endpoint.local_echo
+        self._framer = (FramerRTU if self._rtu else FramerSocket)(DecodePDU(True))
         self._buffer = b""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -105,6 +106,9 @@ class _Peer(asyncio.Protocol):
         self._servers._peers.discard(self._transport)
 
     def data_received(self, data: bytes) -> None:
+        if self._echoes:
+            # The adapter does this, so it goes on when the device is silent.
+            self._send(data)
         self._buffer += data
         while self._buffer and not self._transport.is_closing():
             used, device_id, transaction, request = self._framer.decode(self._buffer)

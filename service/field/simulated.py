@@ -133,8 +133,9 @@ class SimulatedPlcs:
                     f"{plant.name}: {' and '.join(names)} share {first.endpoint} and a device_id: "
                     "to simulate them, put their tags in one PLC"
                 )
+            endpoint = TcpEndpoint(host, port, first.protocol != "tcp", first.local_echo)
             try:
-                port = self.servers.listen(TcpEndpoint(host, port, first.protocol != "tcp"), units)
+                port = self.servers.listen(endpoint, units)
             except OSError as error:
                 raise InputError(
                     f"{plant.name}: plcs.{names[0]} cannot be simulated on {host}:{port} "

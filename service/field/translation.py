@@ -45,9 +45,11 @@ def mapped_signals(plant: Plant, plc_name: str) -> tuple[MappedSignal, ...]:
 def device_of(plc: wiring.Plc) -> Device:
     endpoint: Endpoint
     if plc.serial_port:
-        endpoint = SerialEndpoint(plc.serial_port, plc.baudrate, plc.parity, plc.stopbits)
+        endpoint = SerialEndpoint(
+            plc.serial_port, plc.baudrate, plc.parity, plc.stopbits, plc.local_echo
+        )
     else:
-        endpoint = TcpEndpoint(plc.host or "", plc.port, rtu=plc.protocol == "rtu-over-tcp")
+        endpoint = TcpEndpoint(plc.host or "", plc.port, plc.protocol != "tcp", plc.local_echo)
     return Device(
         endpoint,
         plc.device_id,
@@ -69,12 +71,18 @@ def signature_of(plc: wiring.Plc) -> Signature | None:
 
 
 def open_client(
-    plant: Plant, plc_name: str, polled: Iterable[MappedSignal], now: Callable[[], datetime]
+    plant: Plant,
+    plc_name: str,
+    polled: Iterable[MappedSignal],
+    now: Callable[[], datetime],
+    on_reply: Callable[[float], None] = lambda _: None,
 ) -> PlcClient:
     plc = plant.plcs[plc_name]
     tags = [signal.tag for signal in polled]
     try:
-        return PlcClient(device_of(plc), tags, signature=signature_of(plc), now=now)
+        return PlcClient(
+            device_of(plc), tags, signature=signature_of(plc), now=now, on_reply=on_reply
+        )
     except ValueError as error:
         raise InputError(f"{plant.name}: plcs.{plc_name}: {error}: make them equal") from error
 

@@ -27,9 +27,9 @@ class Bench:
 
 
 @contextmanager
-def bench(tags, *, rtu=False, **settings):
+def bench(tags, *, rtu=False, echo=False, **settings):
     """Device ids 1 and 2 both answer, from the same memory."""
-    device = Device(TcpEndpoint("127.0.0.1", 0, rtu), **settings)
+    device = Device(TcpEndpoint("127.0.0.1", 0, rtu, echo), **settings)
     memory = Memory(device, tags, lambda *_: None)
     functions = []
 
