@@ -89,9 +89,11 @@ def test_the_echo_is_dropped_however_it_arrives(connect, delivery):
 def test_an_echo_alone_never_acknowledges_a_write(connect, tag, local_echo):
     with bench(TAGS, rtu=True, echo=True, bit_write="mask") as plc:
         plc.unit.fault = LinkFault(silent=True)
-        with connect(plc.device, local_echo=local_echo, timeout_s=0.1) as client:
-            with pytest.raises(LinkError):
-                client.send(tag, 1)
+        with (
+            connect(plc.device, local_echo=local_echo, timeout_s=0.1) as client,
+            pytest.raises(LinkError),
+        ):
+            client.send(tag, 1)
 
 
 def test_a_refusal_after_the_echo_is_a_refusal(connect):
@@ -114,28 +116,36 @@ def test_an_echo_that_was_not_declared_names_the_setting(connect, delivery):
 
 def test_a_declared_echo_that_does_not_come_names_the_setting(connect):
     with bench(TAGS, rtu=True) as plc:
-        with connect(plc.device, local_echo=True) as client:
-            with pytest.raises(LinkError, match="remove local_echo"):
-                client.poll()
-        with connect(plc.device, local_echo=True, timeout_s=0.2) as client:
-            with pytest.raises(LinkError, match="local_echo"):
-                client.send(COIL, 1)
+        with (
+            connect(plc.device, local_echo=True) as client,
+            pytest.raises(LinkError, match="remove local_echo"),
+        ):
+            client.poll()
+        with (
+            connect(plc.device, local_echo=True, timeout_s=0.2) as client,
+            pytest.raises(LinkError, match="local_echo"),
+        ):
+            client.send(COIL, 1)
 
 
 def test_a_silent_device_behind_a_working_echo_is_not_blamed_on_the_setting(connect):
     with bench(TAGS, rtu=True, echo=True) as plc:
         plc.unit.fault = LinkFault(silent=True)
-        with connect(plc.device, local_echo=True, timeout_s=0.5) as client:
-            with pytest.raises(LinkError, match=r"no valid reply .* within 0\.5 s$"):
-                client.poll()
+        with (
+            connect(plc.device, local_echo=True, timeout_s=0.5) as client,
+            pytest.raises(LinkError, match=r"no valid reply .* within 0\.5 s$"),
+        ):
+            client.poll()
 
 
 def test_an_echo_that_looks_like_a_reply_gives_no_readings(connect):
     with bench(LOOKALIKES, rtu=True, echo=True) as plc:
         plc.unit.fault = LinkFault(silent=True)
-        with connect(plc.device, LOOKALIKES, local_echo=False, timeout_s=0.5) as client:
-            with pytest.raises(LinkError, match="set local_echo = true"):
-                client.poll()
+        with (
+            connect(plc.device, LOOKALIKES, local_echo=False, timeout_s=0.5) as client,
+            pytest.raises(LinkError, match="set local_echo = true"),
+        ):
+            client.poll()
 
 
 def test_a_reply_that_looks_like_an_echo_is_taken(connect):
