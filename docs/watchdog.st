@@ -55,3 +55,27 @@ END_VAR
         Command := Drive;
     END_IF;
 END_FUNCTION_BLOCK
+
+(* In its place, for a device with pulsed commands that the PLC clears (no pulse_s). *)
+FUNCTION_BLOCK PumpwisePulsedOutput
+VAR_INPUT
+    InControl : BOOL;
+    LocalDemand : BOOL;
+    Permitted : BOOL;
+END_VAR
+VAR_IN_OUT
+    Start : BOOL;              (* The start or open_command tag *)
+    Stop : BOOL;               (* The stop or close_command tag *)
+END_VAR
+VAR_OUTPUT
+    Drive : BOOL;              (* It stays as it is when Pumpwise takes control. *)
+END_VAR
+    IF InControl THEN
+        Drive := (Drive OR Start) AND NOT Stop AND Permitted;
+    ELSE
+        Drive := LocalDemand AND Permitted;
+    END_IF;
+    (* Also in local control, so that an old pulse cannot act at the next hand-over. *)
+    Start := FALSE;
+    Stop := FALSE;
+END_FUNCTION_BLOCK

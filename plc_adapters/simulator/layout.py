@@ -13,6 +13,11 @@ class Tank:
     shuts_m3: float | None = None
     """Where a valve of its own shuts its inlet."""
 
+    @property
+    def high_float_m3(self) -> float:
+        """Where its float makes: a little above the upper limit, and below the overflow."""
+        return min(1.02 * self.max_m3, (self.max_m3 + self.overflow_m3) / 2)
+
     def fill(self, volume_m3: float) -> float:
         """0 at the lower limit, and 1 at the upper."""
         return (volume_m3 - self.min_m3) / (self.max_m3 - self.min_m3)

@@ -1,4 +1,4 @@
-"""One simulated PLC: its signals, and its side of the heartbeat handshake."""
+"""One simulated PLC: its signals, its commands, and its side of the heartbeat handshake."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from plc_adapters.simulator.physics import SHARE
 from plc_adapters.tags import Kind, Table, Tag, Words
 
 _COUNTER_WRAP = 0x7FFF
+_PULSES = {"stop": False, "close_command": False, "start": True, "open_command": True}
+"""The output that each pulsed command asks for."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Point:
     tag: Tag
     to_field_units: Callable[[float], float] = float
     """From m³, m³/h or kW to what the instrument reports."""
+    self_clearing: bool = True
+    """Of a pulsed command: whether the PLC clears the tag, or leaves that to the master."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,15 @@ class SimulatedPlc:
         self.halted = False
         """Its program has stopped, while its registers are still served."""
         self.commands = {p.item: p for p in setup.points if p.signal == "command"}
+        self._pulses = [p for p in setup.points if p.signal in _PULSES]
+        self.devices = (*self.commands, *dict.fromkeys(p.item for p in self._pulses))
+        """Those that it takes commands for, held or pulsed."""
+        self._standing: set[str] = set()
+        self._pulsed: dict[str, bool] = {}
         self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
         self._setpoints = [p for p in setup.points if p.signal.startswith(SHARE)]
         self._written = [p for p in setup.points if p.signal in ("command", "heartbeat")]
-        self._written += self._setpoints
+        self._written += self._setpoints + self._pulses
         self._reported = [p for p in setup.points if p not in self._written]
         self._on_write = on_write
         self._shown: dict[str, float] = {}
@@ -61,6 +70,8 @@ class SimulatedPlc:
         self.memory = Memory(setup.device, tags, self._note_write)
         if setup.signature:
             self._store(setup.signature.tag, setup.signature.value)
+        for point in self._pulses:
+            self._store(point.tag, 0)
         self._last_beat = self._beat()
 
     def watch(self, elapsed_s: float) -> None:
@@ -71,13 +82,29 @@ class SimulatedPlc:
         elif elapsed_s >= self.expiry_s:
             self.in_control = False
 
+    def scan_pulses(self) -> None:
+        """Find the rising edges. A pulse that comes and goes between two scans is missed."""
+        high = [point for point in self._pulses if self._value(point.tag)]
+        stopped = {point.item for point in high if not _PULSES[point.signal]}
+        # As in a starter's circuit, a stop that still stands blocks a start.
+        self._pulsed = {
+            p.item: p.item not in stopped for p in high if p.tag.name not in self._standing
+        }
+        self._standing = {point.tag.name for point in high if not point.self_clearing}
+        for point in high:
+            if point.self_clearing:
+                self._store(point.tag, 0)
+
     def reboot(self) -> None:
         """Come back in local control, with the commands and the heartbeat cleared."""
         for point in self._written:
             self._store(point.tag, 0)
         self.in_control, self.expiry_s, self._last_beat = False, 0.0, self._beat()
 
-    def command(self, device: str) -> bool:
+    def command(self, device: str, output: bool) -> bool:
+        """What the master asks of a device. Between pulses, that is the `output` that it has."""
+        if device not in self.commands:
+            return self._pulsed.get(device, output)
         return bool(self._value(self.commands[device].tag))
 
     def setpoints(self) -> dict[str, float]:

@@ -58,8 +58,9 @@ class Simulator:
         self.lock = threading.RLock()
         """Hold it to look at or change the simulator while others use it."""
         self._stations = layout.stations
+        self._tanks = layout.tanks
         self._local = LocalControl(layout.tanks)
-        self._owners = {device: plc for plc in self.plcs.values() for device in plc.commands}
+        self._owners = {device: plc for plc in self.plcs.values() for device in plc.devices}
         self._last_states: dict[str, dict[str, bool | None]] = {}
         self._start = start.astimezone(UTC)
         self._elapsed_s = 0.0
@@ -84,7 +85,7 @@ class Simulator:
         """A PLC restarts, and its pumps stop as its outputs drop."""
         with self.lock:
             self.plcs[name].reboot()
-            for device in self.plcs[name].commands:
+            for device in self.plcs[name].devices:
                 if isinstance(drive := self.drives[device], PumpDrive):
                     drive.output = False
                     drive.move(drive.delay_s)
@@ -105,6 +106,7 @@ class Simulator:
     def _scan(self) -> None:
         for plc in self.plcs.values():
             plc.watch(self._elapsed_s)
+            plc.scan_pulses()
         self._local.sense(self.physics.volumes_m3)
         for station in self._stations:
             self._set_outputs(station)
@@ -114,8 +116,8 @@ class Simulator:
         drives = {device: self.drives[device] for device in station.devices}
         states = {device: drive.state for device, drive in drives.items()}
         remote = {
-            device: plc.command(device)
-            for device in drives
+            device: plc.command(device, drive.output)
+            for device, drive in drives.items()
             if (plc := self._owners.get(device)) and plc.in_control
         }
         outputs = {device: drive.output for device, drive in drives.items()}
@@ -149,9 +151,11 @@ class Simulator:
             plc.publish(measure)
 
     def _measure(self, flows: Flows, item: str, signal: str) -> float:
-        match signal:
+        match signal.removeprefix("backup_"):
             case "volume" | "level" | "percent":
                 return self.physics.volumes_m3[item]
+            case "high_float":
+                return self.physics.volumes_m3[item] >= self._tanks[item].high_float_m3
             case "outflow":
                 return flows.outflow_m3h[item]
             case "demand":

@@ -159,8 +159,15 @@ def _profiles(plant: Plant) -> DemandSource:
 
 def _setup(plant: Plant, name: str) -> PlcSetup:
     plc = plant.plcs[name]
+    held = {(item, signal) for item, signal, tag in plc.item_tags if tag.pulse_s}
     points = tuple(
-        Point(each.item, each.signal, each.tag, each.conversion.to_field_units)
+        Point(
+            each.item,
+            each.signal,
+            each.tag,
+            each.conversion.to_field_units,
+            self_clearing=(each.item, each.signal) not in held,
+        )
         for each in mapped_signals(plant, name)
     )
     return PlcSetup(name, device_of(plc), points, plc.watchdog_s, signature_of(plc))
