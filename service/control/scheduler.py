@@ -8,13 +8,31 @@ from threading import Event, Thread
 
 from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.cron import CronTrigger
+from apscheduler.triggers.base import BaseTrigger
 
 from service.control.seat import Seat
+from service.planning.grid import next_mark
 
 log = logging.getLogger(__name__)
 
 STANDBY_POLL_S = 0.5
+FIRST_CHORE_S = 60.0
+
+
+class _NextMark(BaseTrigger):  # type: ignore[misc]
+    """Fires on the clock's marks, and forgets those that were missed.
+
+    APScheduler's own triggers list every missed one: three million, after a step from 1970.
+    """
+
+    def __init__(self, cycle_min: int) -> None:
+        self._interval = timedelta(minutes=cycle_min)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return next_mark(now, self._interval)
+
+    def __str__(self) -> str:
+        return f"every {self._interval}"
 
 
 class Scheduler:
@@ -26,10 +44,9 @@ class Scheduler:
             timezone=UTC, executors={"default": ThreadPoolExecutor(len(seats) + 2)}
         )
         for seat in seats:
-            marks = ",".join(map(str, range(0, 60, seat.plant.settings.cycle_min)))
             self._cycles.add_job(
                 seat.run_due_cycles,
-                CronTrigger(minute=marks, timezone=UTC),
+                _NextMark(seat.plant.settings.cycle_min),
                 id=seat.plant.name,
                 # A late cycle is better than none. One that overlaps another returns at once.
                 misfire_grace_time=None,
@@ -38,11 +55,11 @@ class Scheduler:
         self._cycles.start()
 
     def every(self, seconds: float, job: Callable[[], None]) -> None:
-        """Run a chore in real time, starting soon."""
-        first = datetime.now(UTC) + timedelta(seconds=min(seconds, 60))
-        self._cycles.add_job(
-            job, "interval", seconds=seconds, next_run_time=first, misfire_grace_time=None
-        )
+        """Run a chore in real time, starting soon.
+
+        It has a thread of its own, because APScheduler would time it by the wall clock.
+        """
+        Thread(target=self._repeat, args=(seconds, job), name="chore", daemon=True).start()
 
     def next_run(self, plant: str) -> datetime:
         next_run: datetime = self._cycles.get_job(plant).next_run_time
@@ -65,15 +82,25 @@ class Scheduler:
         APScheduler knows only the wall clock's marks: not the first cycle, a requested one, or
         the marks of a clock that is simulated or has stepped.
         """
-        now = datetime.now(UTC)
-        if seat.cycle_is_due() and not seat.is_cycling() and self.next_run(seat.plant.name) > now:
-            self._cycles.modify_job(seat.plant.name, next_run_time=now)
+        if seat.cycle_is_due() and not seat.is_cycling():
+            # Even if the job is already due: after a step, APScheduler sleeps out its old wait.
+            self._cycles.modify_job(seat.plant.name, next_run_time=datetime.now(UTC))
 
     def stop(self) -> None:
         self._stopping.set()
         for poller in self._pollers:
             poller.join()
         self._cycles.shutdown(wait=False)
+
+    def _repeat(self, seconds: float, job: Callable[[], None]) -> None:
+        due_s = time.monotonic() + min(seconds, FIRST_CHORE_S)
+        while not self._stopping.wait(max(due_s - time.monotonic(), 0)):
+            try:
+                job()
+            except Exception:
+                log.exception("a chore failed")
+            # The turns that a long run has missed are not made up.
+            due_s += seconds * (1 + max(time.monotonic() - due_s, 0) // seconds)
 
     def _poll(self, seat: Seat) -> None:
         while not self._stopping.is_set():
