@@ -1,22 +1,19 @@
-"""Reads every tag once, raw and scaled, for commissioning. It writes nothing."""
+"""Shows every tag raw and scaled, for commissioning, and spots a wrong byte order."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 from plc_adapters.codec import decode, unpack
-from plc_adapters.errors import LinkError
 from plc_adapters.tags import ByteOrder, DataType, Kind, Sample, Tag, Words
 from plc_adapters.tags import Quality as SampleQuality
 from service.clock import SystemClock
 from service.control.field import Quality
-from service.field.translation import MappedSignal, mapped_signals, open_client
+from service.field.link_survey import LinkSurvey, survey_links
+from service.field.translation import MappedSignal, mapped_signals
 from service.plant.plant import Plant
-from service.plant.wiring import GAUGES
+from service.plant.wiring import BACKUP_GAUGES, GAUGES
 
-_PLCS_AT_ONCE = 32
 _SMALLEST_REAL = 1e-6
 _USUAL_NAN = 0x7FC00000
 
@@ -41,24 +38,23 @@ class TagRow:
 
 
 def read_all_tags(plant: Plant) -> list[TagRow]:
+    """The rows of a single poll."""
+    return tag_rows(plant, survey_links(plant, polls=1))
+
+
+def tag_rows(plant: Plant, surveys: Iterable[LinkSurvey]) -> list[TagRow]:
     """One row for each tag, in the file's order. A PLC that is down gives bad rows."""
-    with ThreadPoolExecutor(_PLCS_AT_ONCE) as pool:
-        return [row for rows in pool.map(partial(_read_plc, plant), plant.plcs) for row in rows]
+    return [row for survey in surveys for row in _plc_rows(plant, survey)]
 
 
-def _read_plc(plant: Plant, name: str) -> list[TagRow]:
-    signals = mapped_signals(plant, name)
-    now = SystemClock().now
-    with open_client(plant, name, signals, now) as client:
-        try:
-            samples = client.poll()
-        except LinkError as error:
-            unread = Sample(None, SampleQuality.BAD, str(error), (), now())
-            samples = {each.tag.name: unread for each in signals}
+def _plc_rows(plant: Plant, survey: LinkSurvey) -> list[TagRow]:
+    signals = mapped_signals(plant, survey.plc)
+    unread = Sample(None, SampleQuality.BAD, survey.failure, (), SystemClock().now())
+    samples = survey.samples or {each.tag.name: unread for each in signals}
     hints = _order_hints(plant, signals, samples)
     return [
         TagRow(
-            name,
+            survey.plc,
             each.tag.name,
             each.tag.table.value,
             each.address,
@@ -126,7 +122,7 @@ def _plausible_orders(plant: Plant, signal: MappedSignal, words: Words) -> dict[
 def _most_plausible(plant: Plant, signal: MappedSignal) -> float:
     """In the plant's units, with room for an overflow, a rough pump table or a burst."""
     item = signal.item
-    if signal.signal in GAUGES:
+    if signal.signal in (*GAUGES, *BACKUP_GAUGES):
         return 1.2 * plant.tanks[item].capacity_m3
     if signal.signal in ("flow", "power"):
         modes = plant.stations[plant.pumps[item].station].modes

@@ -2,7 +2,8 @@ import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.field.tag_report import TagRow, read_all_tags
-from tests.field.rig import example, rig, with_settings
+from service.plant.loader import parse_plant
+from tests.field.rig import example, example_text, rig, with_settings
 
 
 def test_the_report_shows_raw_beside_scaled_and_writes_nothing():
@@ -33,3 +34,13 @@ def test_each_wrong_byte_order_gets_a_hint_that_names_the_right_one(real, volume
             rows = read_all_tags(with_settings(r.plcs.plant, byte_order=written))
             named = {order for row in rows for order in ORDERS if order in row.hint}
             assert named == (set() if written == real else {real})
+
+
+def test_a_backup_gauge_is_judged_by_its_tanks_size():
+    gauge = 'T3.backup_volume = { table = "input", address = 200, type = "float32" }'
+    text = example_text().replace("[plcs.main.tags]\n", f"[plcs.main.tags]\n{gauge}\n")
+    with rig(parse_plant(text), volumes={"T3": 3456.789}) as r:
+        for written, hinted in (("ABCD", False), ("CDAB", True)):
+            rows = read_all_tags(with_settings(r.plcs.plant, byte_order=written))
+            row = next(row for row in rows if row.signal == "T3.backup_volume")
+            assert ('"ABCD" (gives 3456.79 m³)' in row.hint, bool(row.hint)) == (hinted, hinted)
