@@ -4,6 +4,9 @@ import time
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
+CLOCK_STEP_S = 10.0
+"""The time of day has stepped when it has moved this far against the monotonic clock."""
+
 
 class Clock(Protocol):
     def now(self) -> datetime:

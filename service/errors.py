@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The errors that bad input, and an order that cannot be taken, raise."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ConflictError(InputError):
     """A request is well formed, but cannot be met as things stand."""
+
+
+class NotStoredError(Exception):
+    """An operator's order could not be put where a restart or a standby would find it."""

@@ -2,9 +2,8 @@
 
 import gc
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
@@ -16,15 +15,15 @@ from service.clock import Clock
 from service.control.alarms import Condition
 from service.control.field import Field
 from service.control.loop import ControlLoop
-from service.control.records import Audit, ControlMode, Recorders, Severity
+from service.control.memory import Memory
+from service.control.records import ControlMode, Record, Recorders, Severity
 from service.control.scheduler import Scheduler
-from service.control.seat import Seat
-from service.errors import InputError
+from service.control.seat import Seat, Services
+from service.errors import InputError, NotStoredError
 from service.field.modbus import ModbusField
 from service.field.pushed import PUSHES_STALE_S, PushedField
 from service.planning.pool import SolverPool
 from service.plant.plant import Plant
-from service.plant.settings import Settings
 from service.price_files import PriceWatch
 from service.scada.server import StatusServer
 from service.scada.webhooks import Webhooks
@@ -136,40 +135,45 @@ class Site:
         return data_dir or Path(stack.enter_context(TemporaryDirectory()))
 
     def _seat(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> Seat:
-        if not plant.plcs and plant.settings.stale_s == Settings().stale_s:
+        if not plant.plcs and "stale_s" not in plant.settings.model_fields_set:
             plant = plant.with_settings(stale_s=PUSHES_STALE_S)
-        term, make_loop = partial(self.leases.term, plant.name), partial(self._loop, plant)
-        seat = Seat(plant, self.clock, term, make_loop, self._store_conditions)
-        stack.callback(seat.close)
+        recorder = Recorders((self.recorder, self._webhooks))
+        services = Services(
+            *(self.clock, self.leases, self.solver, recorder),
+            *(self._keep, self._recall, self._open_field, self._store_conditions),
+        )
         try:
+            seat = Seat(plant, services, mode)
+            stack.callback(seat.close)
             seat.follow_lease()
-        except StoreError as error:
+        except (StoreError, NotStoredError) as error:
             raise InputError(f"cannot read the records of {plant.name}: {error}") from None
-        # A standby that takes over later keeps the mode that the operators have set by then.
-        if mode and seat.loop:
-            seat.set_mode(mode)
-            self.recorder.add(
-                Audit(plant.name, self.clock.now(), "(command line)", "mode.set", mode)
-            )
         return seat
 
-    def _loop(self, plant: Plant) -> ControlLoop:
-        memory = recall(self.store, plant, self.clock.now(), self.recorder.pending())
-        term = self.leases.term(plant.name)
+    def _recall(self, plant: Plant) -> Memory:
+        return recall(self.store, plant, self.clock.now(), self.recorder.pending())
 
-        def may_write() -> bool:
-            return self.leases.may_write(plant.name) and self.leases.term(plant.name) == term
+    def _keep(self, *records: Record) -> None:
+        """A restart finds the spool, but a standby on another machine has only the database."""
+        try:
+            if self.store.engine.dialect.name == "sqlite":
+                self.recorder.keep(*records)
+            else:
+                self.store.write(records)
+        except StoreError as error:
+            raise NotStoredError(
+                f"the order was not taken, as it could not be stored ({error}): give it again"
+            ) from None
 
-        field: Field = PushedField(plant, self.clock)
+    def _open_field(self, plant: Plant, may_write: Callable[[], bool]) -> Field:
         if plant.plcs:
-            field = ModbusField(plant, self.clock, may_write=may_write)
-        recorder = Recorders((self.recorder, self._webhooks))
-        return ControlLoop(plant, field, self.solver, recorder, self.clock, memory)
+            return ModbusField(plant, self.clock, may_write=may_write)
+        return PushedField(plant, self.clock)
 
     def _store_conditions(self) -> Iterator[Condition]:
         if trouble := self.recorder.trouble:
             message = f"The database takes no records ({trouble}). They wait in the spool."
-            yield Condition("store.down", "", Severity.WARNING, message)
+            yield Condition("store.down", "", Severity.WARNING, message, (("field.lease", ""),))
             if self.recorder.dropped:
                 message = "The spool is full. Its least needed records are being dropped."
                 yield Condition("store.spool", "", Severity.CRITICAL, message)

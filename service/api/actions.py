@@ -2,7 +2,7 @@
 
 import asyncio
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Path, Request
 from pydantic import BaseModel, ConfigDict, Field
@@ -19,12 +19,13 @@ from service.api.views import (
     status_view,
 )
 from service.control.controller import Situation
-from service.control.overrides import check_changes
+from service.control.overrides import check_changes, left_open
 from service.control.records import Alarm, ControlMode, Override
 from service.control.seat import Seat
 from service.control.whatif import Comparison, Outcome, compare
 from service.planning.actions import Action, next_actions
 from service.planning.overrides import Change, Kind
+from service.planning.reasons import cubic_metres
 from service.store import tables
 from service.store.recall import override_of
 
@@ -40,6 +41,13 @@ class Body(BaseModel):
 
 class ModeRequest(Body):
     mode: ControlMode
+
+
+class GaugeRequest(Body):
+    gauge: Literal["main", "backup"] = "main"
+    volume_m3: float | None = Field(
+        None, description="The reading that was checked. If it has changed since, it is refused."
+    )
 
 
 class ChangeRequest(Body):
@@ -119,6 +127,20 @@ def acknowledge(caller: Operator, running: ThePlant, alarm_id: Id) -> Alarm:
     return alarm
 
 
+@router.post("/tanks/{tank}/accept-gauge")
+def accept_gauge(
+    caller: Operator, running: ThePlant, tank: Id, body: GaugeRequest | None = None
+) -> StatusView:
+    """Vouch for a gauge that is distrusted. Control returns from the next poll."""
+    if tank not in running.plant.tanks:
+        raise HTTPException(404, f"{running.plant.name} has no tank {tank!r}")
+    body = body or GaugeRequest()
+    reading_m3 = running.leader().accept_gauge(tank, body.gauge, body.volume_m3)
+    detail = f"{tank}: the {body.gauge} gauge at {cubic_metres(reading_m3)}"
+    caller.audit(running.plant.name, "gauge.accept", detail)
+    return status_view(running)
+
+
 @router.get("/overrides")
 def overrides(
     request: Request, running: ThePlant, store: TheStore, selection: TheSelection
@@ -133,18 +155,20 @@ def overrides(
 async def add_override(
     request: Request, caller: Operator, running: ThePlant, body: ChangeRequest
 ) -> Accepted:
-    """It takes effect at once. The answer then waits for its warnings."""
+    """It takes effect as soon as it is stored. The answer then waits for its warnings."""
     loop, plant, now = running.leader(), running.plant, caller.clock.now()
     override = Override(plant.name, now, body.change(now), caller.name, body.note)
     before = loop.situation()
-    loop.add_override(override)
+    await asyncio.to_thread(loop.add_override, override)
     view = override_view(plant, override)
     caller.audit(plant.name, "override.add", view.summary + (body.note and f" ({body.note})"))
     try:
         warnings = list((await _compare(request, running, before, [override.change])).warnings)
     except HTTPException as error:
         warnings = [f"Its risks are not known: {error.detail}."]
-    return Accepted(**vars(view), warnings=warnings)
+    return Accepted(
+        **vars(view), warnings=[*left_open(plant, override.change, loop.seen), *warnings]
+    )
 
 
 @router.delete("/overrides/{override_id}")

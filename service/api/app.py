@@ -20,7 +20,7 @@ from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder
 from service.control.seat import Seat
-from service.errors import ConflictError, InputError
+from service.errors import ConflictError, InputError, NotStoredError
 from service.planning.worker import SpareSolver
 from service.store.database import Store, StoreError
 from service.web import STATIC
@@ -82,6 +82,10 @@ def create_app(
     @app.exception_handler(InputError)
     def refused(_: Request, error: InputError) -> JSONResponse:
         return _refusal(409 if isinstance(error, ConflictError) else 422, str(error))
+
+    @app.exception_handler(NotStoredError)
+    def not_stored(_: Request, error: NotStoredError) -> JSONResponse:
+        return _refusal(503, str(error))
 
     @app.exception_handler(StoreError)
     def no_database(*_: object) -> JSONResponse:

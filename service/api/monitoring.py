@@ -34,7 +34,7 @@ METRICS = {
     "valve_open": "By feedback. Absent while it is unknown.",
     "alarms_active": "How many alarms are active.",
     "alarms_unacknowledged": "How many active alarms nobody has acknowledged.",
-    "alarm": "How many active alarms have this code. Absent while none has.",
+    "alarm": "How many active alarms or consequences have this code. Absent while none has.",
     "rung": "1 for the last cycle's rung.",
     "cycle_age_seconds": "The time since the last cycle.",
     "cycle_duration_seconds": "How long the last cycle took.",
@@ -118,5 +118,5 @@ def _alarm_samples(status: Status) -> Iterator[Sample]:
         alarms = [alarm for alarm in status.alarms if alarm.severity is severity]
         yield "alarms_active", labels, len(alarms)
         yield "alarms_unacknowledged", labels, sum(not a.acknowledged_at for a in alarms)
-    for code, count in Counter(alarm.code for alarm in status.alarms).items():
+    for code, count in Counter(status.alarm_codes).items():
         yield "alarm", {"code": code}, count

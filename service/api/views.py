@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, Field
 
 from service.api.plan_view import PlanView
+from service.control.alarms import Consequence
 from service.control.field import Link, Outcome, Quality
 from service.control.records import Alarm, ControlMode, Override
 from service.control.status import DeviceStatus, RunningPlant, TankStatus
@@ -57,6 +58,7 @@ class OverrideView(BaseModel):
 class StatusView(PlantSummary):
     actions: list[Action] = Field(description="What the plan does next, and why.")
     overrides: list[OverrideView] = Field(description="Those in force or still to come.")
+    consequences: list[Consequence] = Field(description="What the active alarms have led to.")
     links: list[Link]
     tanks: list[TankStatus]
     pumps: list[DeviceStatus]

@@ -1,9 +1,8 @@
-"""Keeps the set of active alarms, and records each as it comes and goes."""
+"""The alarm list: one alarm for each cause, recorded as it comes and goes."""
 
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from math import inf
 from threading import Lock
 
 from service.clock import Clock
@@ -11,16 +10,50 @@ from service.control.records import Alarm, Recorder, Severity
 
 log = logging.getLogger(__name__)
 
+Key = tuple[str, str]
+"""An alarm's code and subject."""
+FLAPPING_S = 600.0
+"""A condition that comes back within this time must stay away as long before its alarm clears."""
+RECALLED_S = 90.0
+"""How long an alarm from before a restart waits for its check to find it again."""
+
 
 @dataclass(frozen=True)
 class Condition:
     """Something that is wrong right now."""
 
     code: str
-    """Its first part, up to a dot, names the check that finds it."""
     subject: str
     severity: Severity
     message: str
+    causes: tuple[Key, ...] = ()
+    """While one of these stands, this is only its consequence, and has no alarm of its own."""
+    brief: str = ""
+    """What it then adds to the alarm of its cause."""
+
+    @property
+    def key(self) -> Key:
+        return self.code, self.subject
+
+
+@dataclass(frozen=True)
+class Consequence:
+    """A condition that the alarm of its cause stands for."""
+
+    code: str
+    subject: str
+    message: str
+    alarm_id: str
+
+
+@dataclass
+class _Standing:
+    condition: Condition
+    check: str
+    found: bool
+    """By the latest run of its check."""
+    until_s: float
+    flapping: bool = False
 
 
 class AlarmBoard:
@@ -31,12 +64,24 @@ class AlarmBoard:
         self._clock = clock
         self._recorder = recorder
         self._lock = Lock()
-        self._active = {(alarm.code, alarm.subject): alarm for alarm in active}
-        self._found_at_s: dict[tuple[str, str], float] = {}
+        self._active: dict[Key, Alarm] = {}
+        self._standing: dict[Key, _Standing] = {}
+        self._gone_at_s: dict[Key, float] = {}
+        self._consequences: tuple[Consequence, ...] = ()
+        for alarm in active:
+            condition = Condition(alarm.code, alarm.subject, alarm.severity, alarm.message)
+            if condition.key in self._active:
+                self._clear(condition.key)
+            self._active[condition.key] = alarm
+            until_s = clock.monotonic() + RECALLED_S
+            self._standing[condition.key] = _Standing(condition, "", False, until_s)
 
     def active(self) -> tuple[Alarm, ...]:
         with self._lock:
             return tuple(self._active.values())
+
+    def consequences(self) -> tuple[Consequence, ...]:
+        return self._consequences
 
     def acknowledge(self, alarm_id: str, actor: str) -> Alarm | None:
         """It stays active until its cause has gone."""
@@ -52,6 +97,12 @@ class AlarmBoard:
                     return self._active[key]
         return None
 
+    def clear(self, alarms: Iterable[Alarm]) -> None:
+        with self._lock:
+            for alarm in alarms:
+                if (alarm.code, alarm.subject) in self._active:
+                    self._clear((alarm.code, alarm.subject))
+
     def report(
         self,
         check: str,
@@ -60,26 +111,82 @@ class AlarmBoard:
         *,
         reword: bool = False,
     ) -> None:
-        """Take all that one check finds. Its other alarms clear, once gone for `linger_s`.
+        """Take all that one check finds. Its other conditions end, once gone for `linger_s`.
 
         With `reword`, an active alarm takes the latest message.
         """
-        found = {(condition.code, condition.subject): condition for condition in conditions}
+        found = {condition.key: condition for condition in conditions}
         now_s = self._clock.monotonic()
         with self._lock:
-            self._found_at_s |= dict.fromkeys(found, now_s)
-            for key, alarm in list(self._active.items()):
-                gone = key not in found and now_s - self._found_at_s.get(key, -inf) >= linger_s
-                if gone and alarm.code.partition(".")[0] == check:
-                    del self._active[key]
-                    self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
-                    log.info("%s: cleared: %s", self._plant, alarm.message)
+            if not (found or self._standing):
+                return
             for key, condition in found.items():
-                if key not in self._active:
-                    alarm = Alarm(self._plant, **vars(condition), raised_at=self._clock.now())
-                    self._active[key] = alarm
-                    self._recorder.add(alarm)
-                    log.warning("%s: %s: %s", self._plant, alarm.severity, alarm.message)
-                elif reword and self._active[key].message != condition.message:
-                    self._active[key] = replace(self._active[key], message=condition.message)
-                    self._recorder.add(self._active[key])
+                self._note(check, condition, now_s, linger_s, reword)
+                self._gone_at_s.pop(key, None)
+            for key, standing in list(self._standing.items()):
+                if key not in found and standing.check == check and standing.found:
+                    standing.found, self._gone_at_s[key] = False, now_s
+                recalled = not standing.check and not linger_s and key[0].startswith(f"{check}.")
+                if recalled or (not standing.found and now_s >= standing.until_s):
+                    del self._standing[key]
+            self._update_alarms()
+
+    def _note(
+        self, check: str, condition: Condition, now_s: float, linger_s: float, reword: bool
+    ) -> None:
+        old = self._standing.get(condition.key)
+        came_back = now_s - self._gone_at_s.get(condition.key, -FLAPPING_S) < FLAPPING_S
+        flapping = came_back or (old is not None and old.flapping)
+        if old and old.check and not reword:
+            condition = replace(condition, message=old.condition.message)
+        until_s = now_s + (FLAPPING_S if flapping and linger_s else linger_s)
+        self._standing[condition.key] = _Standing(condition, check, True, until_s, flapping)
+
+    def _update_alarms(self) -> None:
+        groups: dict[Key, list[Condition]] = {}
+        for key, standing in self._standing.items():
+            root = self._root(key)
+            members = groups.setdefault(root, [])
+            if root != key:
+                members.append(standing.condition)
+        for key in [key for key in self._active if key not in groups]:
+            self._clear(key)
+        for key, consequences in groups.items():
+            if key in self._active or self._standing[key].found:
+                self._show(self._standing[key].condition, consequences)
+        self._consequences = tuple(
+            Consequence(each.code, each.subject, each.message, self._active[key].id)
+            for key, consequences in groups.items()
+            for each in consequences
+        )
+
+    def _root(self, key: Key) -> Key:
+        for cause in self._standing[key].condition.causes:
+            if cause in self._standing:
+                root = self._root(cause)
+                if root in self._active or self._standing[root].found:
+                    return root
+        return key
+
+    def _show(self, cause: Condition, consequences: list[Condition]) -> None:
+        critical = any(each.severity is Severity.CRITICAL for each in (cause, *consequences))
+        severity = Severity.CRITICAL if critical else Severity.WARNING
+        briefs = dict.fromkeys(each.brief for each in consequences if each.brief)
+        message = " ".join([cause.message, *briefs])
+        alarm = self._active.get(cause.key)
+        if alarm and critical and alarm.severity is not severity:
+            # Raised anew, so that those who only hear of critical alarms are told.
+            self._clear(cause.key)
+            alarm = None
+        if alarm is None:
+            alarm = Alarm(self._plant, *cause.key, severity, message, self._clock.now())
+            log.warning("%s: %s: %s", self._plant, severity, message)
+        elif alarm.message == message:
+            return
+        self._active[cause.key] = replace(alarm, message=message)
+        self._recorder.add(self._active[cause.key])
+
+    def _clear(self, key: Key) -> None:
+        alarm = self._active.pop(key)
+        self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
+        log.info("%s: cleared: %s", self._plant, alarm.message)

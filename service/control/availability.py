@@ -1,9 +1,10 @@
 """Works out which devices will not follow a command, and which stations must be left alone."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from service.control.alarms import Key
 from service.control.observer import Observation
 from service.plant.plant import Plant, Station
 
@@ -20,55 +21,57 @@ class Outage:
 
 
 @dataclass(frozen=True)
+class Release:
+    """Why a station is left to its PLC."""
+
+    why: str
+    causes: tuple[Key, ...] = ()
+    """The alarms that may already say so."""
+
+
+@dataclass(frozen=True)
 class Availability:
     outages: Mapping[str, Outage]
-    lost: Mapping[str, str]
-    """Each station that is left to its PLC, and why."""
-    withheld: frozenset[str]
+    lost: Mapping[str, Release]
+    """The stations that are left to their PLCs."""
+    withheld: Mapping[str, Release]
     """The PLCs of those stations. They get no heartbeat, so that they take over."""
 
 
 class DeviceWatch:
-    def __init__(self, plant: Plant, signals: Mapping[str, str]) -> None:
+    def __init__(self, plant: Plant, plcs: Mapping[str, Collection[str]]) -> None:
+        """`plcs` has those that command each station."""
         self._plant = plant
-        self._plcs = {
-            name: {signals[s] for d in station.devices if (s := f"{d}.command") in signals}
-            for name, station in plant.stations.items()
-        }
+        self._plcs = plcs
         self._waiting_since_s: dict[str, float] = {}
         self._failed: dict[str, tuple[float, str]] = {}
         self._retry_s: dict[str, float] = {}
 
-    def plcs_of(self, station: str) -> set[str]:
-        return self._plcs[station]
-
     def assess(
-        self, seen: Observation, commanded: set[str], deaf: Mapping[str, str]
+        self, seen: Observation, told: Mapping[str, bool | None], deaf: Mapping[str, Release]
     ) -> Availability:
-        """`commanded` are the stations whose command tags are ours, and so should be followed.
-
-        `deaf` are those that our commands do not reach, and why.
-        """
-        outages = {}
-        for name, station in self._plant.stations.items():
-            for device in station.devices:
-                if outage := self._outage(device, seen, name in commanded):
-                    outages[device] = outage
-        lost = {
-            name: why
-            for name, station in self._plant.stations.items()
-            if (why := next(_obstacles(station, seen, outages), deaf.get(name, "")))
+        """`told` has the commands that should be followed. `deaf` stations are out of reach."""
+        outages = {
+            device: outage
+            for device in self._plant.devices
+            if (outage := self._outage(device, seen, told.get(device)))
         }
-        withheld: set[str] = set()
-        while newly := {plc for station in lost for plc in self._plcs[station]} - withheld:
-            withheld |= newly
-            shared = (name for name, plcs in self._plcs.items() if plcs & newly)
-            lost |= {
-                name: "it shares a PLC with one that is" for name in shared if name not in lost
-            }
-        return Availability(outages, lost, frozenset(withheld))
+        lost = {
+            name: release
+            for name, station in self._plant.stations.items()
+            if (release := next(_obstacles(station, seen, outages), deaf.get(name)))
+        }
+        withheld: dict[str, Release] = {}
+        spreading = list(lost)
+        for name in spreading:
+            for plc in sorted(set(self._plcs.get(name, ())) - withheld.keys()):
+                withheld[plc] = lost[name]
+                sharing = [n for n, plcs in self._plcs.items() if plc in plcs and n not in lost]
+                lost |= dict.fromkeys(sharing, lost[name])
+                spreading += sharing
+        return Availability(outages, lost, withheld)
 
-    def _outage(self, device: str, seen: Observation, commanded: bool) -> Outage | None:
+    def _outage(self, device: str, seen: Observation, told: bool | None) -> Outage | None:
         on = None if device in seen.travelling else seen.devices[device]
         outage = None
         if seen.values.get(f"{device}.fault"):
@@ -76,32 +79,36 @@ class DeviceWatch:
             outage = Outage("fault", on, f"{device} {what}.")
         elif seen.values.get(f"{device}.auto") == 0:
             outage = Outage("hand", on, f"{device} is switched to hand.")
-        watched = commanded and not outage and device not in seen.unknown
-        self._time_feedback(device, seen, on, watched and device not in self._failed)
+        watched = not (outage or device in seen.unknown or device in self._failed)
+        self._time_feedback(device, seen, on, told if watched else None)
         if failed := self._failed.get(device):
-            if not outage and (seen.monotonic_s < failed[0] or on is None):
+            # A pump that will not stop is being tried all the while.
+            still = on is None or (on and told is False and device in self._plant.pumps)
+            if not outage and (seen.monotonic_s < failed[0] or still):
                 return Outage("failed", on, failed[1])
             del self._failed[device]
         return outage
 
     def _time_feedback(
-        self, device: str, seen: Observation, on: bool | None, watched: bool
+        self, device: str, seen: Observation, on: bool | None, command: bool | None
     ) -> None:
-        command, now_s = seen.values.get(f"{device}.command"), seen.monotonic_s
-        if not watched or command is None or on == command:
-            if self._waiting_since_s.pop(device, None) is not None and watched:
+        if command is None or on == command:
+            if self._waiting_since_s.pop(device, None) is not None and command is not None:
                 self._retry_s.pop(device, None)
             return
+        now_s = seen.monotonic_s
         pump = self._plant.pumps.get(device)
         timeout_s = pump.start_timeout_s if pump else self._plant.valves[device].travel_timeout_s
-        if now_s - self._waiting_since_s.setdefault(device, now_s) > timeout_s:
+        if seen.read_at_s[device] - self._waiting_since_s.setdefault(device, now_s) > timeout_s:
             del self._waiting_since_s[device]
             pause_s = self._retry_s.get(device, FIRST_RETRY_S)
             self._retry_s[device] = min(2 * pause_s, LONGEST_RETRY_S)
-            asked = (("close", "open"), ("stop", "run"))[pump is not None][bool(command)]
+            asked = (("close", "open"), ("stop", "run"))[pump is not None][command]
             later = f"It will be tried again after {pause_s / 60:g} minutes."
             if on is None:
                 later = "It stands half way, and needs a visit."
+            elif pump and on:
+                later = "It must be stopped on site."
             message = (
                 f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
                 f"{timeout_s:g} s. {later}"
@@ -109,11 +116,13 @@ class DeviceWatch:
             self._failed[device] = (now_s + pause_s, message)
 
 
-def _obstacles(station: Station, seen: Observation, outages: Mapping[str, Outage]) -> Iterator[str]:
-    if seen.unknown:
-        yield from (
-            seen.unknown[i] for i in (*station.devices, *station.tanks) if i in seen.unknown
-        )
+def _obstacles(
+    station: Station, seen: Observation, outages: Mapping[str, Outage]
+) -> Iterator[Release]:
+    for item in (*station.devices, *station.tanks) if seen.unknown else ():
+        if item in seen.unknown:
+            yield Release(seen.unknown[item], (("field.reading", item),))
     fixed = {device: outages[device].on for device in station.devices if device in outages}
     if fixed and not station.modes_with(fixed.items()):
-        yield f"no mode of {station.name} has {' and '.join(fixed)} as they stand"
+        causes = tuple((f"field.{outages[device].cause}", device) for device in fixed)
+        yield Release(f"no mode of {station.name} has {' and '.join(fixed)} as they stand", causes)

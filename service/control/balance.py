@@ -1,6 +1,6 @@
 """Follows each tank by mass balance: it steadies a noisy gauge and infers the outflow."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import exp, sqrt
 
@@ -8,6 +8,8 @@ from service.plant.plant import Plant
 
 FLOW_DOUBT = 0.15
 """The part of the flows in and out by which the balance may be wrong."""
+EPANET_FLOW_DOUBT = 0.5
+"""Where flows vary with the levels, the mode table is only a mean."""
 NOISE_SAMPLES = 60
 OUTFLOW_MEMORY_H = 0.5
 
@@ -23,17 +25,38 @@ class Level:
     """The meter's reading, or else the recent mean of the above."""
 
 
+@dataclass
+class Inflow:
+    """What the stations give a tank, and between what bounds that may really lie."""
+
+    m3h: float = 0.0
+    least_m3h: float = 0.0
+    most_m3h: float = 0.0
+
+
 def tank_inflows(
-    plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float]
-) -> dict[str, float]:
-    """What the stations give each tank: the mode table, scaled by flow meters where there are."""
-    inflows = dict.fromkeys(plant.tanks, 0.0)
+    plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float], unsure: Collection[str]
+) -> dict[str, Inflow]:
+    """By the mode table, scaled by flow meters where there are.
+
+    A station with an `unsure` device, or outside its table, may be in any of its modes.
+    """
+    inflows = {tank: Inflow() for tank in plant.tanks}
+    doubt = EPANET_FLOW_DOUBT if plant.epanet else FLOW_DOUBT
     for station in plant.stations.values():
-        if mode := station.mode_of(devices):
+        mode, flows = station.mode_of(devices), {}
+        if mode:
             rated = sum(duty.flow_m3h for duty in mode.pumps.values())
             metered = sum(values.get(f"{p}.flow", duty.flow_m3h) for p, duty in mode.pumps.items())
-            for tank, flow in mode.inflow_m3h.items():
-                inflows[tank] += flow * (metered / rated if rated else 1.0)
+            flows = {t: q * (metered / rated if rated else 1.0) for t, q in mode.inflow_m3h.items()}
+        sure = mode is not None and not (unsure and any(d in unsure for d in station.devices))
+        for tank in flows if sure else station.tanks:
+            flow, inflow = flows.get(tank, 0.0), inflows[tank]
+            others = () if sure else [each.inflow_m3h.get(tank, 0.0) for each in station.modes]
+            least, most = min([flow, *others]), max([flow, *others])
+            inflow.m3h += flow
+            inflow.least_m3h += least - doubt * abs(least)
+            inflow.most_m3h += most + doubt * abs(most)
     return inflows
 
 

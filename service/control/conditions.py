@@ -1,59 +1,93 @@
 """The checks that raise alarms about the plant and its plan."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 
-from service.control.alarms import Condition
+from service.control.alarms import Condition, Key
 from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
-from service.control.records import Severity
+from service.control.records import ControlMode, Severity
+from service.control.tank_level import GAUGE_SIGNALS
 from service.planning.ladder import Decision
 from service.planning.reasons import cubic_metres, describe_miss
 from service.plant.plant import Plant
+from service.plant.wiring import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""
-AUXILIARY = (".outflow", ".demand", ".flow", ".power", ".fault", ".auto", ".alive")
+AUXILIARY = ("outflow", "demand", "flow", "power", "fault", "auto", "alive", "high_float")
 
 
 def field_conditions(
-    plant: Plant, seen: Observation, available: Availability, auto: bool
+    plant: Plant,
+    signals: Mapping[str, str],
+    seen: Observation,
+    available: Availability,
+    mode: ControlMode,
 ) -> Iterator[Condition]:
     for link in seen.snapshot.links:
         if not link.up:
             message = f"PLC {link.plc} is down: {link.reason}."
             yield Condition("field.link", link.plc, Severity.CRITICAL, message)
-    if auto and (bar := seen.snapshot.bar) and bar.code:
+    if mode is ControlMode.AUTO and (bar := seen.snapshot.bar) and bar.code:
         yield Condition(f"field.{bar.code}", "", Severity.CRITICAL, bar.message)
     for device, outage in available.outages.items():
         severity = Severity.WARNING if outage.cause == "hand" else Severity.CRITICAL
         yield Condition(f"field.{outage.cause}", device, severity, outage.message)
-    if len(available.lost) < len(plant.stations):
-        for plc in available.withheld:
-            why = next(iter(available.lost.values()))
-            message = f"PLC {plc} is left to its own control ({why}). The others follow the plan."
-            yield Condition("field.released", plc, Severity.CRITICAL, message)
-    yield from _reading_conditions(plant, seen)
+    if mode is not ControlMode.OFF:
+        yield from _release_conditions(plant, available)
+    yield from _reading_conditions(plant, signals, seen)
     yield from _tank_conditions(plant, seen)
 
 
-def _reading_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
+def released_reason(available: Availability) -> str:
+    causes = dict.fromkeys(release.why for release in available.lost.values())
+    return f"The PLCs are in control: {'; '.join(list(causes)[:3])}."
+
+
+def _release_conditions(plant: Plant, available: Availability) -> Iterator[Condition]:
+    if available.lost and len(available.lost) == len(plant.stations):
+        causes = tuple(key for release in available.lost.values() for key in release.causes)
+        message, brief = released_reason(available), "The PLCs are in control."
+        yield Condition("plan.released", "", Severity.CRITICAL, message, causes, brief)
+        return
+    for plc, release in available.withheld.items():
+        left = f"PLC {plc} is left to its own control"
+        message = f"{left} ({release.why}). The others follow the plan."
+        yield Condition(
+            "field.released", plc, Severity.CRITICAL, message, release.causes, f"{left}."
+        )
+
+
+def _reading_conditions(
+    plant: Plant, signals: Mapping[str, str], seen: Observation
+) -> Iterator[Condition]:
     """One dead PLC is one alarm, not one for each of its signals."""
-    down = {link.plc for link in seen.snapshot.links if not link.up}
-    silent = {item for plc in down & plant.plcs.keys() for item in plant.plcs[plc].tags}
+
+    def link_of(item: str, *names: str) -> tuple[Key, ...]:
+        plcs = [signals[s] for name in names if (s := f"{item}.{name}") in signals]
+        return tuple(("field.link", plc) for plc in plcs or [seen.snapshot.links[0].plc])
+
     for item, why in seen.unknown.items():
-        if item not in silent:
-            yield Condition("field.reading", item, Severity.CRITICAL, f"{why}.")
+        causes = link_of(item, "volume", "backup_volume", "running", "open", "closed")
+        yield Condition("field.reading", item, Severity.CRITICAL, f"{why}.", causes)
     for tank, why in seen.estimated.items():
-        if tank not in silent:
-            message = f"{why}. It is estimated for up to {plant.settings.estimate_min:g} minutes."
-            yield Condition("field.estimate", tank, Severity.WARNING, message)
-    for signal in seen.snapshot.readings.keys() - seen.values.keys():
-        if signal.rpartition(".")[0] not in silent | down:
-            message = f"{why_unknown(signal, seen.snapshot)}."
-            if signal.endswith(AUXILIARY):
-                yield Condition("field.meter", signal, Severity.WARNING, message)
-            elif signal.endswith((".command", ".in_control")):
-                yield Condition("field.reading", signal, Severity.CRITICAL, message)
+        message = f"{why}. It is estimated for up to {plant.settings.estimate_min:g} minutes."
+        causes = (*link_of(tank, "volume", "backup_volume"), ("field.reading", tank))
+        yield Condition("field.estimate", tank, Severity.WARNING, message, causes)
+    for tank, gauges in seen.gauges.items():
+        for gauge in gauges if len(gauges) > 1 else ():
+            if gauge.fault:
+                name = GAUGE_SIGNALS[gauge.name]
+                message = f"{gauge.fault}. The other gauge gives the level."
+                causes = (*link_of(tank, name), ("field.reading", tank), ("field.estimate", tank))
+                yield Condition("field.meter", f"{tank}.{name}", Severity.WARNING, message, causes)
+    for signal in sorted(seen.snapshot.readings.keys() - seen.values.keys()):
+        item, _, name = signal.rpartition(".")
+        message, causes = f"{why_unknown(signal, seen.snapshot)}.", link_of(item, name)
+        if name in AUXILIARY:
+            yield Condition("field.meter", signal, Severity.WARNING, message, causes)
+        elif name in ("command", "in_control") or is_pulse(name):
+            yield Condition("field.reading", signal, Severity.CRITICAL, message, causes)
 
 
 def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
@@ -66,23 +100,38 @@ def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
             message = f"{name} is at {cubic_metres(volume)}, {side} of {limit}."
             code = "field.tank_low" if low else "field.tank_high"
             yield Condition(code, name, Severity.CRITICAL, message)
+    for name in plant.tanks:
+        if seen.values.get(f"{name}.high_float"):
+            message = f"The high-level float of {name} is made."
+            causes = (("field.reading", name),)
+            yield Condition("field.tank_high", name, Severity.CRITICAL, message, causes)
 
 
 def plan_conditions(
-    plant: Plant, decision: Decision, blind: Collection[str]
+    plant: Plant, decision: Decision, available: Availability
 ) -> Iterator[Condition]:
+    released = ("plan.released", "")
     if decision.solver_faults:
-        yield Condition("plan.solver", "", Severity.WARNING, decision.reason)
+        yield Condition("plan.solver", "", Severity.WARNING, decision.reason, (released,))
     plan = decision.plan
     if plan is None:
-        yield Condition("plan.released", "", Severity.CRITICAL, decision.reason)
+        if len(available.lost) < len(plant.stations):
+            yield Condition(*released, Severity.CRITICAL, decision.reason, (("service.poll", ""),))
         return
+    # What a released station will do is only a guess, and so is what it will do to its tanks.
+    guessed = {tank for name in available.lost for tank in plant.stations[name].tanks}
     # Of a tank's several misses, the last one reported stands: make that the earliest.
     for miss in sorted(plan.misses, key=lambda miss: miss.time, reverse=True):
-        message = describe_miss(miss, plan, plant.timezone)
-        if miss.tank in blind:
+        tank, message = miss.tank, describe_miss(miss, plan, plant.timezone)
+        if tank in guessed:
             continue
         if miss.limit in ("min", "max"):
-            yield Condition("plan.limit", miss.tank, Severity.CRITICAL, message)
-        elif miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[miss.tank].capacity_m3:
-            yield Condition("plan.target", miss.tank, Severity.WARNING, message)
+            code = "field.tank_low" if miss.limit == "min" else "field.tank_high"
+            causes = ((code, tank), ("field.reading", tank))
+            yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, message)
+        elif miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
+            causes = (("plan.limit", tank), ("field.reading", tank))
+            yield Condition("plan.target", tank, Severity.WARNING, message, causes)
+    for breach in decision.breaches:
+        severity = Severity.CRITICAL if breach.rule == "blend" else Severity.WARNING
+        yield Condition(f"rule.{breach.rule}", breach.subject, severity, breach.message)

@@ -12,15 +12,16 @@ from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
 from service.hydraulics.tables import open_table_maker
 from service.planning import published
+from service.planning.deadline import Deadline
 from service.planning.framing import Forecaster, controller_problem, weekly_problem
 from service.planning.grid import next_mark
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
-from service.planning.overrides import Change, caps_of, holds_of, with_changes
+from service.planning.overrides import Change, caps_of, with_changes
 from service.planning.peaks import PeakKey, contract_caps, with_free_peaks
 from service.planning.plan import Plan
 from service.planning.problem import PlantState, Problem
-from service.planning.solver import Solver
+from service.planning.solver import Solver, SolverError
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.tariffs.feed import PriceFeed
@@ -29,6 +30,8 @@ History = Mapping[str, Mapping[datetime, float]]
 """By demand and hour: the measured flow in m³/h."""
 SURGE_LASTS = timedelta(hours=18)
 OUTLOOK_EVERY = timedelta(hours=6)
+OUTLOOK_SHARE = 0.5
+"""The part of a cycle's deadline that the outlook may take."""
 Framer = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
 
 
@@ -52,6 +55,8 @@ class Controller:
         self._forecaster = forecaster
         self._solver = solver
         self._outlook: tuple[object, Outlook | None] = (None, None)
+        self.outlook_fault = ""
+        """Why the outlook that is due could not be made."""
         self._tables = open_table_maker(plant)
         self._last: Plan | None = None
         self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
@@ -61,7 +66,7 @@ class Controller:
         """The latest forecast of each demand."""
         return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
 
-    def freeze(self, situation: Situation) -> Problem:
+    def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
         kind = self._plant.settings.kind
         if kind is ControllerKind.PUBLISHED:
             yesterday = published.yesterday_forecaster(self._plant, situation.history)
@@ -69,7 +74,7 @@ class Controller:
                 situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
             )
         problem = self._frame(situation, controller_problem)
-        if kind is ControllerKind.MPC and (outlook := self._look_ahead(situation)):
+        if kind is ControllerKind.MPC and (outlook := self._look_ahead(situation, deadline)):
             problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
             problem = with_end_volumes(problem, outlook)
         if kind is ControllerKind.MPC and self._tables:
@@ -80,8 +85,7 @@ class Controller:
         plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
         now = situation.state.time
         caps = [*contract_caps(plant, now, now + FOR_GOOD), *caps_of(plant, changes)]
-        wishes = holds_of(plant, changes)
-        state, holds, caps = restrict(plant, situation.state, situation.available, wishes, caps)
+        state, holds, caps = restrict(plant, situation.state, situation.available, changes, caps)
         forecasts = dict(self._forecast(situation.history, now))
         for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, now)
@@ -89,18 +93,10 @@ class Controller:
         problem = frame(
             plant, state, lambda *_: forecasts, [time for span in spans for time in span]
         )
-        start_caps = tuple(
-            cap
-            for cap in problem.start_caps
-            if not any(
-                h.on and h.device == cap.pump and h.overlaps(cap.start, cap.end) for h in holds
-            )
-        )
-        problem = replace(problem, holds=tuple(holds), caps=tuple(caps), start_caps=start_caps)
-        problem = with_changes(problem, changes)
+        problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
         return with_free_peaks(problem, situation.paid_kw, {})
 
-    def _look_ahead(self, situation: Situation) -> Outlook | None:
+    def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
         """Made a few times a day, and whenever overrides, prices or the devices at hand change."""
         if not self._plant.has_demand_charges:
             return None
@@ -108,15 +104,23 @@ class Controller:
         mark = next_mark(situation.state.time, OUTLOOK_EVERY)
         basis = (mark, situation.changes, out, dict(situation.feeds))
         if self._outlook[0] != basis:
-            problem, seconds = (
-                self._frame(situation, weekly_problem),
-                self._plant.settings.solve_deadline_s,
+            problem, earlier = self._frame(situation, weekly_problem), self._outlook[1]
+            share = (deadline or Deadline(self._plant.settings.solve_deadline_s)).part(
+                OUTLOOK_SHARE
             )
-            self._outlook = (basis, look_ahead(problem, self._solver, seconds, self._outlook[1]))
+            try:
+                self._outlook = (basis, look_ahead(problem, self._solver, share, earlier))
+            except SolverError as error:
+                self.outlook_fault = str(error)
+                covers = earlier and earlier.plan.period_at(situation.state.time) is not None
+                return earlier if covers else None
+        self.outlook_fault = ""
         return self._outlook[1]
 
-    def decide(self, problem: Problem, *, afresh: bool = False) -> Decision:
-        decision = decide_as_set(problem, self._solver, None if afresh else self._last)
+    def decide(
+        self, problem: Problem, deadline: Deadline | None = None, *, afresh: bool = False
+    ) -> Decision:
+        decision = decide_as_set(problem, self._solver, None if afresh else self._last, deadline)
         self._last = decision.plan
         return decision
 
@@ -147,13 +151,17 @@ class Controller:
         return forecasts
 
 
-def decide_as_set(problem: Problem, solver: Solver, last: Plan | None = None) -> Decision:
+def decide_as_set(
+    problem: Problem, solver: Solver, last: Plan | None = None, deadline: Deadline | None = None
+) -> Decision:
     """Go down the ladder of the controller that the plant's settings name."""
     kind = problem.plant.settings.kind
     if kind is ControllerKind.LEVELS:
         return decide_by_levels(problem, [])
     rungs = published.RUNGS if kind is ControllerKind.PUBLISHED else SOLVED_RUNGS
-    return decide(problem, solver, last, rungs, spare_peaks=kind is ControllerKind.MPC)
+    return decide(
+        problem, solver, last, rungs, spare_peaks=kind is ControllerKind.MPC, deadline=deadline
+    )
 
 
 def _with_surge(forecast: Forecast, surge: Surge, now: datetime) -> Forecast:

@@ -1,7 +1,8 @@
 """What the control loop needs of the plant's instruments, whatever the protocol."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import Protocol, runtime_checkable
@@ -23,6 +24,8 @@ class Reading:
     """The monotonic clock when it was taken."""
     reason: str = ""
     """Why it is not good, in an operator's words."""
+    serial: int = 0
+    """When its poll began, in the field's count of polls and writes."""
 
 
 @dataclass(frozen=True)
@@ -42,21 +45,44 @@ class Bar:
 
 
 @dataclass(frozen=True)
+class Poll:
+    """A PLC's last complete poll."""
+
+    serial: int
+    began_s: float
+    beat_s: float | None = None
+    """When we sent the heartbeat that this poll read back. None if it found none of ours."""
+
+
+@dataclass(frozen=True)
 class Snapshot:
     readings: Mapping[str, Reading]
     """The latest reading of each mapped signal, by "<item>.<signal>".
 
-    A tank has `volume` (whichever way it is gauged) and `outflow`; a demand has `demand`; a pump
-    has `command`, `running`, `fault`, `auto`, `flow` and `power`; a valve has `command`, `open`,
-    `closed`, `fault` and `auto`; a PLC has `alive` and `in_control`.
+    The signals are those of the tag map, except that a tank's gauges read as `volume` and
+    `backup_volume`, whatever they measure.
     """
     links: tuple[Link, ...]
     bar: Bar | None = None
+    polls: Mapping[str, Poll] = field(default_factory=dict)
+    """By PLC, once it has answered."""
+    connecting: bool = False
+    """Whether some PLC's first poll has yet to succeed or fail."""
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """The end of a write. Only readings with a higher `serial` can show what it did."""
+
+    serial: int
+    done_s: float
+    error: str = ""
+    """Why the PLC did not acknowledge it. It may have taken effect all the same."""
 
 
 class Outcome(StrEnum):
     CONFIRMED = "confirmed"
-    """Written, and read back the same."""
+    """Written, and read back the same. A pulse that the PLC clears is only acknowledged."""
     MISMATCH = "mismatch"
     """Written, but read back otherwise."""
     FAILED = "failed"
@@ -77,14 +103,11 @@ class Field(Protocol):
     def read(self) -> Snapshot:
         """Poll every PLC. One that is slow keeps its old readings, and delays no other."""
 
-    def write(self, device: str, on: bool) -> WriteResult:
-        """Command a pump or valve, and read the command back."""
-
-    def set_point(self, signal: str, value: float) -> WriteResult:
-        """Write a number, and read it back."""
+    def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
+        """Queue a write, ahead of the others if `urgent`. Until it goes, it can be cancelled."""
 
     def beat(self, withheld: Collection[str] = ()) -> None:
-        """Advance the heartbeat in every PLC that is up, except those withheld."""
+        """End a tick: advance the heartbeat in every PLC that is up, except those withheld."""
 
     def close(self) -> None: ...
 

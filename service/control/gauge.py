@@ -1,148 +1,213 @@
-"""Decides whether a tank's gauge can be believed, and estimates the level for a while if not."""
+"""Judges one level transmitter against the water that has flowed in and out of its tank."""
 
-from dataclasses import replace
-from statistics import fmean
+from dataclasses import dataclass
+from datetime import datetime
 
-from service.control.balance import FLOW_DOUBT, Level, TankBalance
+from service.control.balance import FLOW_DOUBT, Inflow
+from service.control.records import GaugeState
 from service.planning.reasons import cubic_metres
 from service.plant.plant import Plant
 
 LOWEST, HIGHEST = -0.05, 1.25
 JUMP = 0.05
 FROZEN = 0.02
+STILL = 0.002
 """Parts of the tank's capacity."""
-PEAK_DEMANDS = 5
+FASTEST_SLIDE_PER_H = 2.0
+"""Capacities an hour, beyond the known flows. A failing transmitter slides faster than a burst."""
+FORGIVEN_PER_H = 0.1
+"""Water also comes and goes unseen, so a gauge that follows the flows is believed in the end."""
+BURST_PEAKS = 5
 """A burst may drain a tank this many times as fast as its highest usual demand."""
 UNMETERED_DOUBT = 0.7
+METER_ZERO_ERROR = 0.02
+"""As a part of the highest usual demand."""
+UNSEEN_DRAW = 0.25
+"""As a part of the tank's span."""
+
+
+@dataclass
+class _Standstill:
+    """What the flows should have done to a tank since its reading last moved, in m³."""
+
+    reading_m3: float
+    outflow_m3h: float
+    """The usual one at that time. A stuck gauge would teach us another."""
+    usual: float = 0.0
+    least: float = 0.0
+    most: float = 0.0
+    sure_rise: float = 0.0
+    sure_fall: float = 0.0
+    """The latest run one way, which hours of doubt beforehand must not hide."""
 
 
 class Gauge:
-    def __init__(self, plant: Plant, name: str) -> None:
-        self._tank = plant.tanks[name]
-        self._estimate_s = 60 * plant.settings.estimate_min
-        self._fastest_m3h = _fastest_change_m3h(plant, name)
-        demands = (demand for demand in plant.demands.values() if name in demand.tanks)
-        typical_m3h = sum(fmean(demand.profile_m3h) / len(demand.tanks) for demand in demands)
-        self._balance = TankBalance(self._tank.initial_m3, typical_m3h)
-        self._believed_at_s: float | None = None
-        self._reading_m3: float | None = None
-        self._still = _Stillness(0.0)
-        self._frozen = False
-        self._waited_h = self._waited_m3 = 0.0
-        self.fault = ""
-        """Why the gauge is not believed. Empty while it is."""
-        self.blind = True
-        """Whether even the estimate has run out."""
+    """A gauge that has jumped or frozen stays distrusted until it moves and agrees with the flows.
+
+    Time alone never restores it: a dead transmitter is perfectly smooth.
+    """
+
+    def __init__(self, plant: Plant, tank: str, signal: str) -> None:
+        self._plant = plant
+        self._tank = plant.tanks[tank]
+        self.signal = signal
+        served = [demand for demand in plant.demands.values() if tank in demand.tanks]
+        self._peak_m3h = sum(max(demand.profile_m3h) for demand in served)
+        self._fastest_m3h = BURST_PEAKS * self._peak_m3h + sum(
+            max(abs(mode.inflow_m3h.get(tank, 0)) for mode in station.modes)
+            for station in plant.stations.values()
+        )
+        self._still: _Standstill | None = None
+        self._rejected_at_m3 = 0.0
+        self._unseen_h = 0.0
+        self._metered = False
+        self.least_m3 = self.most_m3 = 0.0
+        """What the tank may hold, by this gauge's last valid reading and the flows since."""
+        self.has_moved = False
+        """Whether it has shown a sign of life since it was first believed."""
+        self.reading_m3: float | None = None
+        self.unreadable = f"{signal} has not been read"
+        self.distrust = ""
 
     @property
-    def level(self) -> Level:
-        if not self.blind:
-            return self._balance.level
-        # Other stations are still planned, and need some volume here that upsets nothing.
-        return Level((self._tank.min_m3 + self._tank.max_m3) / 2)
+    def fault(self) -> str:
+        """Why its reading does not count. Empty while it does."""
+        return self.unreadable or self.distrust
 
-    def wait(self, hours: float, inflow_m3h: float) -> None:
-        """Let time pass while the last reading still counts."""
-        self._waited_h += hours
-        self._waited_m3 += inflow_m3h * hours
+    @property
+    def is_frozen(self) -> bool:
+        """Whether it was distrusted where it had stood, and not for a jump."""
+        still, least_m3 = self._still, FROZEN * self._tank.capacity_m3
+        return still is not None and abs(self._rejected_at_m3 - still.reading_m3) < least_m3
 
-    def update(
-        self,
-        now_s: float,
-        hours: float,
-        reading_m3: float | str,
-        inflow_m3h: float,
-        metered_m3h: float | None,
-    ) -> None:
-        """Take a reading, or the reason that there is none, and the flows since the last one."""
-        if self._waited_h:
-            self.wait(hours, inflow_m3h)
-            hours, inflow_m3h = self._waited_h, self._waited_m3 / self._waited_h
-            self._waited_h = self._waited_m3 = 0.0
-        was_believed = not self.fault and not self.blind
-        if isinstance(reading_m3, str):
-            self.fault = reading_m3
+    @property
+    def highest_m3(self) -> float:
+        """The most that the tank may hold, allowing that the gauge may just have stuck."""
+        still = self._still
+        return max(self.most_m3, still.reading_m3 + still.sure_rise) if still else 0.0
+
+    @property
+    def expected_m3(self) -> float:
+        """Where the usual flows have taken the level since the reading last moved."""
+        return self._still.reading_m3 + self._still.usual if self._still else 0.0
+
+    @property
+    def usual_outflow_m3h(self) -> float:
+        return self._still.outflow_m3h if self._still else 0.0
+
+    def recall(self, state: GaugeState, now: datetime) -> None:
+        self._unseen_h = abs((now - state.time).total_seconds()) / 3600
+        self.least_m3 = state.least_m3 - self._fastest_m3h * self._unseen_h
+        self.most_m3 = state.most_m3 + self._fastest_m3h * self._unseen_h
+        self._still = _Standstill(state.reading_m3, self._peak_m3h / 2)
+        self._rejected_at_m3 = state.reading_m3
+        self.has_moved, self.distrust = state.has_moved, state.fault
+
+    def state(self, now: datetime) -> GaugeState | None:
+        if self._still is None:
+            return None
+        reading_m3 = self._rejected_at_m3 if self.distrust else self._still.reading_m3
+        known = (reading_m3, self.least_m3, self.most_m3, self.has_moved, self.distrust)
+        return GaugeState(self._plant.name, now, self.signal, *known)
+
+    def advance(self, hours: float, inflow: Inflow, metered_m3h: float | None) -> None:
+        """Let water flow. With no meter, a tank may be valved off, or feeding a burst."""
+        if (still := self._still) is None:
+            return
+        self._unseen_h, self._metered = self._unseen_h + hours, metered_m3h is not None
+        if metered_m3h is None:
+            usual, least = still.outflow_m3h, 0.0
+            likely = (1 + UNMETERED_DOUBT) * max(usual, self._peak_m3h)
+            most = likely if self.distrust else max(likely, BURST_PEAKS * self._peak_m3h)
         else:
-            self.fault = self._fault_of(reading_m3, now_s, hours, inflow_m3h, metered_m3h)
-            self._reading_m3 = reading_m3
-            if not self.fault:
-                self._believed_at_s = now_s
-                if not was_believed:
-                    self._balance.restart(reading_m3, metered_m3h)
-                elif hours:
-                    self._balance.update(hours, reading_m3, inflow_m3h, metered_m3h)
-        if self.fault:
-            self._balance.coast(hours, inflow_m3h, metered_m3h)
-        since_s = self._believed_at_s
-        self.blind = since_s is None or now_s - since_s > self._estimate_s
+            doubt = FLOW_DOUBT * abs(metered_m3h) + METER_ZERO_ERROR * self._peak_m3h
+            usual, least = metered_m3h, metered_m3h - doubt
+            most = likely = metered_m3h + doubt
+        least_m3, most_m3 = (inflow.least_m3h - most) * hours, (inflow.most_m3h - least) * hours
+        self.least_m3 += least_m3
+        self.most_m3 = max(self.most_m3 + most_m3, 0.0)
+        still.usual += (inflow.m3h - usual) * hours
+        still.least += least_m3
+        still.most += most_m3
+        still.sure_rise = max(still.sure_rise + (inflow.least_m3h - likely) * hours, 0.0)
+        still.sure_fall = max(still.sure_fall - most_m3, 0.0)
 
-    def _fault_of(
-        self,
-        reading_m3: float,
-        now_s: float,
-        hours: float,
-        inflow_m3h: float,
-        metered: float | None,
-    ) -> str:
-        tank, balance, before_m3 = self._tank, self._balance, self._reading_m3
-        signal = f"{tank.name}.volume"
-        if not LOWEST <= reading_m3 / tank.capacity_m3 <= HIGHEST:
-            return f"{signal} is out of range at {cubic_metres(reading_m3)}"
-        if reading_m3 != before_m3:
-            self._still, self._frozen = _Stillness(balance.usual_outflow_m3h), False
-        elif not self._frozen:
-            self._watch_stillness(reading_m3, hours, inflow_m3h, metered)
-        if self._frozen:
-            return f"{signal} is frozen at {cubic_metres(reading_m3)} while water flows"
-        if self._believed_at_s is None or before_m3 is None:
-            return ""
-        leeway_m3 = JUMP * tank.capacity_m3 + self._fastest_m3h * hours + 6 * balance.gauge_noise_m3
-        if abs(reading_m3 - balance.level.volume_m3) <= leeway_m3 + 3 * balance.level.noise_m3:
-            return ""
-        # A gauge that moves smoothly long after the estimate ran out is the best there is.
-        waited = now_s - self._believed_at_s > self._estimate_s * (2 if "jump" in self.fault else 1)
-        if (
-            waited
-            and abs(reading_m3 - before_m3) > 0
-            and ("jump" not in self.fault or abs(reading_m3 - before_m3) < leeway_m3)
-        ):
-            return ""
-        return f"{signal} made an impossible jump to {cubic_metres(reading_m3)}"
+    def see(self, reading_m3: float | str, noise_m3: float, outflow_m3h: float) -> None:
+        """Take a new reading, or the reason that there is none."""
+        if isinstance(reading_m3, str):
+            self.reading_m3, self.unreadable = None, reading_m3
+            return
+        capacity_m3, still = self._tank.capacity_m3, self._still
+        if not LOWEST <= reading_m3 / capacity_m3 <= HIGHEST:
+            self.see(f"{self.signal} is out of range at {cubic_metres(reading_m3)}", 0, 0)
+            return
+        self.reading_m3, self.unreadable = reading_m3, ""
+        band_m3 = STILL * capacity_m3 + 6 * noise_m3
+        if still is None:
+            self._believe(reading_m3, outflow_m3h)
+        elif self.distrust:
+            leeway_m3 = (JUMP / 2 + FORGIVEN_PER_H * self._unseen_h) * capacity_m3 + band_m3
+            if abs(reading_m3 - self._rejected_at_m3) > FROZEN * capacity_m3 + band_m3:
+                self._rejected_at_m3 = reading_m3
+                if self.least_m3 - leeway_m3 <= reading_m3 <= self.most_m3 + leeway_m3:
+                    self._believe(reading_m3, outflow_m3h)
+        elif self._has_jumped(reading_m3, band_m3):
+            self.least_m3, self.most_m3 = sorted((self.least_m3, self.most_m3))
+            self._reject(reading_m3, f"made an impossible jump to {cubic_metres(reading_m3)}")
+        else:
+            self._follow(reading_m3, still, band_m3, outflow_m3h)
 
-    def _watch_stillness(
-        self, reading_m3: float, hours: float, inflow_m3h: float, metered_m3h: float | None
+    def compare_with(self, volume_m3: float) -> None:
+        """Another gauge gives the level, so this one must agree with that to come back."""
+        self.least_m3 = self.most_m3 = volume_m3
+        self._unseen_h = 0.0
+
+    def _believe(self, reading_m3: float, outflow_m3h: float) -> None:
+        self.least_m3 = self.most_m3 = reading_m3
+        self._still = _Standstill(reading_m3, outflow_m3h)
+        self._unseen_h, self.has_moved, self.distrust = 0.0, False, ""
+
+    def _reject(self, reading_m3: float, why: str) -> None:
+        self._rejected_at_m3, self.distrust = reading_m3, f"{self.signal} {why}"
+
+    def _has_jumped(self, reading_m3: float, band_m3: float) -> bool:
+        leeway_m3 = JUMP * self._tank.capacity_m3 + 2 * band_m3
+        # A gauge that was stuck for a while, unnoticed, jumps to where the flows say.
+        if self._still and abs(self._still.usual) > leeway_m3 > abs(reading_m3 - self.expected_m3):
+            return False
+        # Between two readings, pumps may have started or stopped unseen.
+        leeway_m3 += self._fastest_m3h * min(self._unseen_h, self._plant.settings.stale_s / 3600)
+        return not self.least_m3 - leeway_m3 <= reading_m3 <= self.most_m3 + leeway_m3
+
+    def _follow(
+        self, reading_m3: float, still: _Standstill, band_m3: float, outflow_m3h: float
     ) -> None:
-        tank, still = self._tank, self._still
-        still.add(hours, inflow_m3h, metered_m3h)
-        # A tank that spills, or is empty, really does stand still.
-        empty = reading_m3 < FROZEN * tank.capacity_m3
-        pinned = reading_m3 >= tank.max_m3 if still.change_m3 > 0 else empty
-        if pinned or (tank.closes_when_full and reading_m3 > (1 - FROZEN) * tank.max_m3):
-            self._still = _Stillness(still.outflow_m3h)
-        elif abs(still.change_m3) > FROZEN * tank.capacity_m3 + still.doubt_m3:
-            self._frozen = True
-            if not self.fault:
-                moved_m3 = reading_m3 + still.change_m3
-                self._balance.level = replace(self._balance.level, volume_m3=moved_m3)
-                self._balance.usual_outflow_m3h = still.outflow_m3h
+        tank = self._tank
+        slide_m3 = FASTEST_SLIDE_PER_H * tank.capacity_m3 * self._unseen_h
+        self.least_m3 = max(reading_m3, self.least_m3 - slide_m3)
+        self.most_m3 = min(reading_m3, self.most_m3 + slide_m3)
+        self._unseen_h = 0.0
+        moved_m3 = abs(reading_m3 - still.reading_m3)
+        self.has_moved |= moved_m3 > band_m3 - STILL * tank.capacity_m3 / 2
+        if moved_m3 > band_m3 or self._is_at_an_end(reading_m3, still):
+            self._still = _Standstill(reading_m3, outflow_m3h)
+        elif self._should_have_moved(still, max(FROZEN * tank.capacity_m3, 3 * band_m3)):
+            self.least_m3, self.most_m3 = reading_m3 + still.least, reading_m3 + still.most
+            self._reject(reading_m3, f"is frozen at {cubic_metres(reading_m3)} while water flows")
 
+    def _is_at_an_end(self, reading_m3: float, still: _Standstill) -> bool:
+        """A tank that spills, has shut its own inlet or is empty really does stand still."""
+        tank = self._tank
+        if still.usual <= 0:
+            return reading_m3 < FROZEN * tank.capacity_m3
+        return reading_m3 >= tank.max_m3 * (1 - FROZEN * tank.closes_when_full)
 
-class _Stillness:
-    """What should have happened to a tank since its reading last changed."""
-
-    def __init__(self, outflow_m3h: float) -> None:
-        self.outflow_m3h = outflow_m3h
-        self.change_m3 = self.doubt_m3 = 0.0
-
-    def add(self, hours: float, inflow_m3h: float, metered_m3h: float | None) -> None:
-        outflow_m3h = self.outflow_m3h if metered_m3h is None else metered_m3h
-        doubt = UNMETERED_DOUBT if metered_m3h is None else FLOW_DOUBT
-        self.change_m3 += (inflow_m3h - outflow_m3h) * hours
-        self.doubt_m3 += (FLOW_DOUBT * abs(inflow_m3h) + doubt * abs(outflow_m3h)) * hours
-
-
-def _fastest_change_m3h(plant: Plant, tank: str) -> float:
-    stations = plant.stations.values()
-    pumped = sum(max(abs(mode.inflow_m3h.get(tank, 0)) for mode in s.modes) for s in stations)
-    drawn = sum(max(d.profile_m3h) for d in plant.demands.values() if tank in d.tanks)
-    return pumped + PEAK_DEMANDS * drawn
+    def _should_have_moved(self, still: _Standstill, least_m3: float) -> bool:
+        """Where the flows prove nothing, the doubt is borne until a limit may have been passed."""
+        tank = self._tank
+        if max(still.sure_rise, still.sure_fall) > least_m3:
+            return True
+        if still.usual > least_m3:
+            return self.expected_m3 > tank.max_m3
+        drawn = -still.usual > max(least_m3, UNSEEN_DRAW * tank.span_m3)
+        return drawn and self.has_moved and not self._metered and self.expected_m3 < tank.min_m3

@@ -2,32 +2,34 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
-from math import inf
 from threading import Lock
 
-from service.clock import Clock
+from service.clock import CLOCK_STEP_S, Clock
 from service.control.agenda import Agenda
 from service.control.alarms import AlarmBoard, Condition
 from service.control.availability import Availability
-from service.control.conditions import field_conditions, plan_conditions
-from service.control.controller import Controller, Situation
-from service.control.dispatcher import Orders
-from service.control.executive import Executive
+from service.control.conditions import field_conditions, released_reason
+from service.control.controller import Situation
+from service.control.dispatch.dispatcher import Dispatcher
+from service.control.dispatch.orders import Lockouts, VerifiedPlan
+from service.control.drift import drift
 from service.control.field import Field, Inbox
+from service.control.forced_runs import ForcedRuns
 from service.control.memory import Memory
 from service.control.observer import Observation
-from service.control.overrides import OverrideBook
+from service.control.override_book import OverrideBook
+from service.control.overrides import check_booked_out
+from service.control.planner import Planner, Solved, released
 from service.control.records import ControlMode, Cycle, ModeChange, Override, Recorder, Severity
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
-from service.planning.actions import Action, next_actions
-from service.planning.ladder import Decision
+from service.planning.actions import Action
+from service.planning.overrides import Change
 from service.planning.peaks import PeakKey
-from service.planning.plan import Rung
-from service.planning.problem import Problem
 from service.planning.solver import Solver
 from service.plant.plant import Plant
 from service.plant.wiring_checks import control_faults
@@ -37,9 +39,18 @@ log = logging.getLogger(__name__)
 
 READY_CYCLES = 2.5
 """A plant is ready while its last plan is younger than this many cycles."""
-CLOCK_STEP_S = 10.0
 LINGER_S = 60.0
 """An alarm of the field stays this long after its cause, so that a flicker is one alarm."""
+AWAIT_PLAN_S = 20.0
+
+
+@dataclass(frozen=True)
+class _Present:
+    """What a tick hands to the cycles."""
+
+    seen: Observation
+    available: Availability
+    planning_m3: Mapping[str, float]
 
 
 class ControlLoop:
@@ -53,50 +64,76 @@ class ControlLoop:
         recorder: Recorder,
         clock: Clock,
         memory: Memory,
+        *,
+        keep: Callable[..., None] | None = None,
+        stopwatch: Callable[[], float] = time.monotonic,
     ) -> None:
+        """`keep` stores an operator's order, or raises. `stopwatch` times the solves."""
         self.plant = plant
         self._field = field
         self._recorder = recorder
+        self._keep = keep or recorder.add
         self._clock = clock
         self._agenda = Agenda(clock, plant.settings.cycle_min)
-        self._sensing = Sensing(plant, field, clock, recorder, memory)
-        self._controller = Controller(plant, solver)
-        self._executive = Executive(plant, field, recorder, self._agenda.request)
+        self.sensing = Sensing(plant, field, clock, recorder, memory)
+        self._planner = Planner(plant, solver, stopwatch)
+        self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
+        self._forced_runs = ForcedRuns(plant, self.replan)
         self.alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
-        self._overrides = OverrideBook(plant, recorder, memory.overrides)
+        self.overrides = OverrideBook(plant, clock, self._keep, memory.overrides)
         self._actions: tuple[Action, ...] = ()
-        self._cycling = Lock()
-        self._mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
-        self._present: tuple[Observation, Availability] | None = None
+        self._cycling, self._setting_mode = Lock(), Lock()
+        self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
+        self._present: _Present | None = None
         self._last_cycle: Cycle | None = None
         self._planned_at_s: float | None = None
-        # Each break in control starts a new spell. A plan from an earlier one was not followed,
-        # so the plant is no longer where that plan believes it to be.
-        self._spell = 0
-        self._orders: Orders | None = None
+        self._planning_since_s: float | None = None
+        # A plan from before a break in control was not followed, so the plant has left it.
+        self._control_period = 0
+        self._plan: VerifiedPlan | None = None
+        self._lockouts = Lockouts({}, {})
 
     def tick(self) -> None:
-        """Read the plant, send the heartbeat if there is a valid command, and apply it."""
-        surges = set(self._sensing.surges)
-        seen = self._sensing.poll(self._controller.expected)
-        auto = self._mode is ControlMode.AUTO
-        available = self._executive.assess(seen, auto)
-        before, self._present = self._present, (seen, available)
-        if before:
-            self._notice_changes(*before, seen, available)
-        if surged := self._sensing.surges.keys() - surges:
-            self._agenda.request(f"{min(surged)} surges")
-        orders = self._orders if self._orders and self._orders.spell == self._spell else None
-        self._executive.act(orders, seen, available, self.cycle_is_due() or self.is_cycling())
-        self.alarms.report("field", field_conditions(self.plant, seen, available, auto), LINGER_S)
-        self.alarms.report("dispatch", self._executive.conditions(), LINGER_S)
-        self.alarms.report("flow", self._sensing.conditions, LINGER_S)
+        """Read the plant, keep it safe, take the plan's next step and send the heartbeat."""
+        if self._present and Lockouts.of(self.plant, self._in_force()) != self._lockouts:
+            # An operator's stop does not wait for the poll.
+            self._protect(self._present)
+        if (present := self._sense()) is None:
+            return
+        plan, period = self._protect(present)
+        seen, available, dispatcher = present.seen, present.available, self._dispatcher
+        led = dispatcher.lead(None if period is None else plan, available, seen.monotonic_s)
+        self._forced_runs.update(self._in_force(), seen, dispatcher.barred, plan)
+        if plan and period is not None and dispatcher.in_control:
+            if not self._is_planning() and (
+                why := drift(self.plant, plan, seen, present.planning_m3)
+            ):
+                self.replan(why)
+            if not self._awaits_plan(plan, seen.monotonic_s):
+                dispatcher.follow(plan, period)
+        self._field.beat([plc for plc in self.plant.plcs if plc not in led])
+        conditions = [
+            *field_conditions(self.plant, self._field.signals, seen, available, self.mode),
+            *self._forced_runs.conditions(),
+            *dispatcher.conditions(self._forced_runs.alarms_by_station()),
+            *self.sensing.conditions,
+        ]
+        self.alarms.report("field", conditions, LINGER_S)
 
     @property
     def in_control(self) -> bool:
-        return self._executive.in_control and self._is_polling()
+        return self._dispatcher.in_control and self._is_polling()
+
+    @property
+    def is_taking_over(self) -> bool:
+        """Whether a PLC has been offered the heartbeat, and has yet to show that it follows."""
+        return self._dispatcher.is_taking_over
+
+    @property
+    def seen(self) -> Observation | None:
+        return self._present.seen if self._present else None
 
     def cycle_is_due(self) -> bool:
         return self._present is not None and self._agenda.due() is not None
@@ -113,36 +150,40 @@ class ControlLoop:
                 self._cycling.release()
 
     def set_mode(self, mode: ControlMode) -> None:
-        if mode is ControlMode.AUTO and (faults := control_faults(self.plant)):
-            key, message = faults[0]
-            raise ConflictError(f"{self.plant.name} cannot run in auto: {key} {message}")
-        self._recorder.add(ModeChange(self.plant.name, self._clock.now(), mode))
-        if mode is not self._mode:
-            self._mode = mode
-            self._break_control("mode change")
+        check_mode(self.plant, mode)
+        with self._setting_mode:
+            self._keep(ModeChange(self.plant.name, self._clock.now(), mode))
+            if mode is not self.mode:
+                self.mode = mode
+                self._break_control("mode change")
 
     def replan(self, trigger: str) -> None:
         self._agenda.request(trigger)
 
     def add_override(self, override: Override) -> None:
-        self._overrides.add(override, self._clock.now())
+        standing = [each.change for each in self.overrides.current()]
+        check_booked_out(self.plant, override.change, standing, self.seen)
+        self.overrides.add(override)
         self.replan("override")
 
     def cancel_override(self, override_id: str) -> Override | None:
-        if cancelled := self._overrides.cancel(override_id, self._clock.now()):
+        if cancelled := self.overrides.cancel(override_id):
             self.replan("override cancelled")
         return cancelled
 
+    def accept_gauge(self, tank: str, gauge: str = "main", shown_m3: float | None = None) -> float:
+        return self.sensing.accept_gauge(tank, gauge, shown_m3, self._keep)
+
     @property
     def priced_plant(self) -> Plant:
-        return self._sensing.ledger.prices.plant
+        return self.sensing.ledger.prices.plant
 
     @property
     def paid_kw(self) -> Mapping[PeakKey, float]:
-        return self._sensing.ledger.peaks.paid_kw
+        return self.sensing.ledger.peaks.paid_kw
 
     def add_prices(self, tariff: str, intervals: Sequence[Interval]) -> bool:
-        if is_new := self._sensing.ledger.prices.add(tariff, intervals, self._clock.now()):
+        if is_new := self.sensing.ledger.prices.add(tariff, intervals, self._clock.now()):
             self.replan("new prices")
         return is_new
 
@@ -153,17 +194,17 @@ class ControlLoop:
 
     def situation(self) -> Situation | None:
         """What a cycle would plan from now. None while every station is left to its PLC."""
-        return self._situation(*self._present) if self._present else None
+        return self._situation(self._present) if self._present else None
 
     def status(self) -> Status:
-        now, cycle = self._clock.now(), self._last_cycle
-        seen, available = self._present or (None, None)
-        plan, outages = cycle.plan if cycle else None, available.outages if available else {}
+        now, cycle, present = self._clock.now(), self._last_cycle, self._present
+        seen, outages = (present.seen, present.available.outages) if present else (None, {})
+        plan = cycle.plan if cycle else None
         fresh_s = READY_CYCLES * 60 * self.plant.settings.cycle_min
         planned_at_s = self._planned_at_s
         return Status(
             time=now,
-            mode=self._mode,
+            mode=self.mode,
             in_control=self.in_control,
             ready=planned_at_s is not None and self._clock.monotonic() - planned_at_s < fresh_s,
             links=seen.snapshot.links if seen else (),
@@ -171,58 +212,111 @@ class ControlLoop:
             pumps=device_statuses(self.plant.pumps, seen, outages, plan, now),
             valves=device_statuses(self.plant.valves, seen, outages, plan, now),
             alarms=self.alarms.active(),
+            consequences=self.alarms.consequences(),
             last_cycle=cycle,
             next_cycle_at=self._agenda.next_at,
             polled_at=seen.time if seen else None,
             actions=tuple(a for a in self._actions if plan and _is_ahead(a, seen, now)),
-            overrides=self._overrides.current(now),
+            overrides=self.overrides.current(),
         )
 
     def close(self) -> None:
         """Call once ticks have stopped. With no heartbeat, the PLCs take over."""
-        self._executive.in_control = False
-        self._sensing.close()
-        self._field.close()
+        self._dispatcher.in_control = False
+        try:
+            self.sensing.close()
+        finally:
+            self._field.close()
+
+    def _sense(self) -> _Present | None:
+        surges = set(self.sensing.surges)
+        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
+            return None
+        available = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
+        present = _Present(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
+        before, self._present = self._present, present
+        if before:
+            self._notice_changes(before, present)
+        if surged := self.sensing.surges.keys() - surges:
+            self.replan(f"{min(surged)} surges")
+        return present
+
+    def _protect(self, present: _Present) -> tuple[VerifiedPlan | None, int | None]:
+        """Returns the plan that may be followed, and its period if it has a command for now."""
+        may_write = self.mode is ControlMode.AUTO and present.seen.snapshot.bar is None
+        plan = self._plan
+        if not (plan and may_write and plan.control_period == self._control_period):
+            plan = None
+        period = plan.period_at(self._clock.monotonic()) if plan else None
+        self._lockouts = Lockouts.of(self.plant, self._in_force())
+        self._dispatcher.protect(
+            present.seen,
+            present.available,
+            self._lockouts,
+            plan,
+            may_write=may_write,
+            releasing=self._dispatcher.in_control and period is None,
+        )
+        return plan, period
+
+    def _in_force(self) -> list[Change]:
+        now = self._clock.now()
+        return [each.change for each in self.overrides.current() if each.change.start <= now]
 
     def _is_polling(self) -> bool:
-        age_s = self._clock.monotonic() - self._present[0].monotonic_s if self._present else inf
-        return age_s <= max(self.plant.settings.stale_s, LINGER_S)
+        seen, patience_s = self.seen, max(self.plant.settings.stale_s, LINGER_S)
+        return seen is not None and self._clock.monotonic() - seen.monotonic_s <= patience_s
+
+    def _is_planning(self) -> bool:
+        return self.cycle_is_due() or self.is_cycling()
+
+    def _awaits_plan(self, plan: VerifiedPlan, now_s: float) -> bool:
+        """A switch made during a solve would leave the new plan with a state that is gone."""
+        if not self._is_planning():
+            self._planning_since_s = None
+            return False
+        if self._planning_since_s is None:
+            self._planning_since_s = now_s
+        outdated = plan.overrides_version != self.overrides.version
+        return outdated or now_s - self._planning_since_s < AWAIT_PLAN_S
 
     def _break_control(self, trigger: str) -> None:
-        self._spell += 1
-        self._agenda.request(trigger)
+        self._control_period += 1
+        self.replan(trigger)
 
-    def _notice_changes(
-        self, before: Observation, was: Availability, seen: Observation, available: Availability
-    ) -> None:
-        step_s = (seen.time - before.time).total_seconds() - (seen.monotonic_s - before.monotonic_s)
+    def _notice_changes(self, before: _Present, present: _Present) -> None:
+        was, seen = before.seen, present.seen
+        step_s = (seen.time - was.time).total_seconds() - (seen.monotonic_s - was.monotonic_s)
         stepped = []
         if abs(step_s) > CLOCK_STEP_S:
-            message = (
-                f"The clock stepped {'forward' if step_s > 0 else 'back'} by {abs(step_s):,.0f} s."
-            )
+            way = "forward" if step_s > 0 else "back"
+            message = f"The clock stepped {way} by {abs(step_s):,.0f} s."
             stepped.append(Condition("clock.step", "", Severity.WARNING, message))
-            self._break_control("the clock stepped")
+            self.replan("the clock stepped")
         self.alarms.report("clock", stepped, 10 * LINGER_S)
-        if was.lost.keys() - available.lost.keys():
-            self._break_control("readings restored")
-        elif was.lost.keys() != available.lost.keys():
-            self._agenda.request("readings lost")
-        if before.snapshot.bar and not seen.snapshot.bar:
+        if lost := before.available.lost.keys() ^ present.available.lost.keys():
+            self.replan(
+                "readings lost" if lost <= present.available.lost.keys() else "readings restored"
+            )
+        if was.snapshot.bar and not seen.snapshot.bar:
             self._break_control("free to write")
-        if changed := set(was.outages.items()) ^ set(available.outages.items()):
+        outages = present.available.outages
+        if changed := set(before.available.outages.items()) ^ set(outages.items()):
             device = min(device for device, _ in changed)
-            self._agenda.request(f"{device} is {'out' if device in available.outages else 'back'}")
+            self.replan(f"{device} is {'out' if device in outages else 'back'}")
+        for switch in seen.switches:
+            if switch.device in self._lockouts.booked_out:
+                self.replan(f"{switch.device} has moved")
 
     def _cycle(self, trigger: str) -> None:
-        spell, mode = self._spell, self._mode
-        if self._present is None or mode is ControlMode.OFF:
+        control_period, mode, present = self._control_period, self.mode, self._present
+        if present is None or mode is ControlMode.OFF:
             self._last_cycle = None
             self.alarms.report("plan", ())
             return
-        seen, available = self._present
-        now, began = self._clock.now(), time.perf_counter()
-        problem, decision = self._decide(seen, available)
+        now, now_s, version = self._clock.now(), self._clock.monotonic(), self.overrides.version
+        solved = self._solve(present)
+        problem, decision, seen = solved.problem, solved.decision, present.seen
         cycle = Cycle(
             plant=self.plant.name,
             time=now,
@@ -231,56 +325,67 @@ class ControlLoop:
             formulation=decision.rung,
             reason=decision.reason,
             inputs=problem.to_json() if problem else None,
-            solve_s=time.perf_counter() - began,
+            solve_s=solved.solve_s,
             plan=decision.plan,
             plant_source=self.plant.source,
         )
         self._recorder.add(cycle)
-        self._last_cycle, orders = cycle, None
+        self._last_cycle, verified = cycle, None
         if problem and decision.plan:
             self._planned_at_s = self._clock.monotonic()
-            self._actions = next_actions(problem, decision.plan)
-            waived = frozenset(seen.held_s.keys() - problem.state.held_min.keys())
-            orders = Orders(cycle.id, decision.plan, problem.holds, waived, seen.monotonic_s, spell)
-        self._orders = orders if mode is ControlMode.AUTO else None
-        if self._orders and any(
-            self._present[0].devices[p] != seen.devices[p] for p in self.plant.pumps
-        ):
-            self._agenda.request("a pump switched during the solve")
-        self.alarms.report("plan", plan_conditions(self.plant, decision, seen.unknown), reword=True)
-        self.alarms.report("prices", self._sensing.ledger.prices.conditions(now), reword=True)
+            timers, kept = seen.state(now).held_min, problem.state.held_min
+            waived = {pump for pump, left in timers.items() if kept.get(pump, 0) < left - 1}
+            verified = VerifiedPlan(
+                cycle.id,
+                decision.plan,
+                problem.holds,
+                decision.breaches,
+                frozenset(waived | {b.subject for b in decision.breaches if b.rule == "timer"}),
+                present.available.lost,
+                now,
+                now_s,
+                control_period,
+                version,
+            )
+        self._plan = verified if mode is ControlMode.AUTO else None
+        latest = self.seen or seen
+        if self._plan and any(latest.devices[p] != seen.devices[p] for p in self.plant.pumps):
+            self.replan("a pump switched during the solve")
+        self._actions = self._planner.actions(decision)
+        self.alarms.report(
+            "plan", self._planner.conditions(decision, present.available), reword=True
+        )
+        self.alarms.report("prices", self.sensing.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
-    def _decide(
-        self, seen: Observation, available: Availability
-    ) -> tuple[Problem | None, Decision]:
+    def _solve(self, present: _Present) -> Solved:
         if not self._is_polling():
-            return None, Decision(Rung.RELEASED, "Polling has stopped: see the log.", None)
-        try:
-            if (situation := self._situation(seen, available)) is None:
-                causes = "; ".join(list(dict.fromkeys(available.lost.values()))[:3])
-                return None, Decision(Rung.RELEASED, f"The PLCs are in control: {causes}.", None)
-            problem = self._controller.freeze(situation)
-            return problem, self._controller.decide(problem)
-        except Exception as error:
-            log.exception("%s: a cycle failed", self.plant.name)
-            return None, Decision(Rung.RELEASED, f"The cycle failed: {error!r}.", None)
+            return released("Polling has stopped: see the log.")
+        if (situation := self._situation(present)) is None:
+            return released(released_reason(present.available))
+        return self._planner.solve(situation)
 
-    def _situation(self, seen: Observation, available: Availability) -> Situation | None:
+    def _situation(self, present: _Present) -> Situation | None:
+        available, suspended = present.available, self._forced_runs.suspended
         if available.lost and len(available.lost) == len(self.plant.stations):
             return None
-        now, sensing = self._clock.now(), self._sensing
-        changes = [override.change for override in self._overrides.current(now)]
-        feeds = {name: tariff.feed for name, tariff in self.priced_plant.tariffs.items()}
+        now = self._clock.now()
+        changes = [each.change for each in self.overrides.current()]
         return Situation(
-            seen.state(now),
-            sensing.history(),
+            replace(present.seen.state(now), volumes_m3=present.planning_m3),
+            self.sensing.history(),
             available,
-            sensing.surges,
-            changes,
-            feeds,
+            self.sensing.surges,
+            [c for c in changes if not (c.on and c.subject in suspended and c.start <= now)],
+            {name: tariff.feed for name, tariff in self.priced_plant.tariffs.items()},
             self.paid_kw,
         )
+
+
+def check_mode(plant: Plant, mode: ControlMode) -> None:
+    if mode is ControlMode.AUTO and (faults := control_faults(plant)):
+        key, message = faults[0]
+        raise ConflictError(f"{plant.name} cannot run in auto: {key} {message}")
 
 
 def _is_ahead(action: Action, seen: Observation | None, now: datetime) -> bool:

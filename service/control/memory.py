@@ -1,11 +1,23 @@
 """What a plant's loop needs to know of the time before it started."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from service.control.records import Alarm, ControlMode, Override, Peak, Switch
-from service.tariffs.feed import Interval
+from service.control.records import (
+    Alarm,
+    ControlMode,
+    GaugeState,
+    ModeChange,
+    Override,
+    Peak,
+    Prices,
+    Record,
+    Switch,
+)
+from service.tariffs.feed import Interval, PriceFeed
+
+REMEMBERED_KINDS = (ModeChange, Alarm, Switch, Override, Peak, Prices, GaugeState)
 
 
 @dataclass(frozen=True)
@@ -21,3 +33,45 @@ class Memory:
     prices_received: Mapping[str, datetime] = field(default_factory=dict)
     """When each tariff's last prices came."""
     peaks: Sequence[Peak] = ()
+    gauges: Sequence[GaugeState] = ()
+    mode_set_at: datetime | None = None
+
+
+def remember(records: Iterable[Record]) -> Memory:
+    """From one plant's records, oldest first. A later version of a record replaces the earlier."""
+    mode: ModeChange | None = None
+    alarms: dict[str, Alarm] = {}
+    switches: dict[str, Switch] = {}
+    overrides: dict[str, Override] = {}
+    gauges: dict[str, GaugeState] = {}
+    feeds: dict[str, PriceFeed] = {}
+    received: dict[str, datetime] = {}
+    peaks = []
+    for record in records:
+        match record:
+            case ModeChange():
+                mode = record
+            case Alarm():
+                alarms[record.id] = record
+            case Switch():
+                switches[record.id] = record
+            case Override():
+                overrides[record.id] = record
+            case GaugeState():
+                gauges[record.signal] = record
+            case Peak():
+                peaks.append(record)
+            case Prices(tariff=tariff):
+                feeds[tariff] = feeds.get(tariff, PriceFeed()).with_intervals(record.intervals)
+                received[tariff] = record.time
+    return Memory(
+        mode=mode.mode if mode else ControlMode.ADVISORY,
+        mode_set_at=mode.time if mode else None,
+        alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
+        switches=list(switches.values()),
+        overrides=[each for each in overrides.values() if each.cancelled_at is None],
+        prices={tariff: feed.intervals() for tariff, feed in feeds.items()},
+        prices_received=received,
+        peaks=peaks,
+        gauges=list(gauges.values()),
+    )

@@ -8,7 +8,7 @@ from statistics import fmean
 from service.control.field import Quality
 from service.control.records import Measurement
 
-UNRECORDED = (".command", ".alive")
+UNRECORDED = (".command", ".alive", ".start", ".stop", ".open_command", ".close_command")
 
 
 class MinuteLog:
@@ -52,6 +52,6 @@ class MinuteLog:
         values = self._values.get(signal)
         if not values:
             return Measurement(self._plant, minute, signal, None, Quality.BAD)
-        value = values[-1] if signal.endswith(".volume") else fmean(values)
+        value = values[-1] if signal.endswith("volume") else fmean(values)
         quality = Quality.UNCERTAIN if signal in self._doubted else Quality.GOOD
         return Measurement(self._plant, minute, signal, value, quality)

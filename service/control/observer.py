@@ -1,17 +1,27 @@
 """Turns raw readings into what the loop may believe about the plant."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from math import floor, inf
 
-from service.control.balance import Level, tank_inflows
-from service.control.field import Link, Quality, Snapshot
-from service.control.gauge import Gauge
-from service.control.records import Switch
+from service.control.balance import Inflow, Level, tank_inflows
+from service.control.field import Quality, Snapshot
+from service.control.link_health import LinkHealth
+from service.control.records import GaugeState, Switch
+from service.control.tank_level import GAUGE_SIGNALS, TankLevel
 from service.control.timers import RunTimers
 from service.planning.problem import PlantState
 from service.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class GaugeStatus:
+    name: str
+    """`main` or `backup`."""
+    reading_m3: float | None
+    fault: str
+    """Why its reading does not count. Empty while it does."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +32,15 @@ class Observation:
     values: Mapping[str, float]
     """The readings that are fresh and believed, by signal."""
     levels: Mapping[str, Level]
-    inflow_m3h: Mapping[str, float]
-    """By tank: what the stations are giving it."""
+    highest_m3: Mapping[str, float]
+    """By tank with a valid level: the most that its instruments leave possible."""
+    gauges: Mapping[str, tuple[GaugeStatus, ...]]
+    inflows: Mapping[str, Inflow]
     devices: Mapping[str, bool]
     """By feedback. A device that is on its way, or cannot be seen, counts as it last stood."""
     travelling: frozenset[str]
+    read_at_s: Mapping[str, float]
+    """When each device's feedback was read, unless it is unknown."""
     switches: tuple[Switch, ...]
     """Those that this poll found."""
     since: Mapping[str, datetime]
@@ -60,22 +74,28 @@ class Observation:
 
 
 class Observer:
-    def __init__(self, plant: Plant, signals: Mapping[str, str], timers: RunTimers) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        signals: Mapping[str, str],
+        timers: RunTimers,
+        gauges: Sequence[GaugeState],
+        now: datetime,
+    ) -> None:
         self._plant = plant
-        self._signals = signals
+        self._links = LinkHealth(plant, signals)
         self._timers = timers
-        self._gauges = {tank: Gauge(plant, tank) for tank in plant.tanks}
+        self.tanks = {tank: TankLevel(plant, tank, gauges, now) for tank in plant.tanks}
         self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
         for valve in plant.valves:
             switches = [f"{valve}.open", f"{valve}.closed"]
             self._feedback[valve] = [s for s in switches if s in signals] or switches[:1]
         self._on_switch_at_s: dict[str, float] = {}
-        self._alive: dict[str, tuple[float, float]] = {}
         self._last: Observation | None = None
 
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
         plant, stale_s = self._plant, self._plant.settings.stale_s
-        snapshot = self._without_stopped_plcs(snapshot)
+        snapshot = self._links.judge(snapshot, now_s)
         values = {
             signal: reading.value
             for signal, reading in snapshot.readings.items()
@@ -84,17 +104,25 @@ class Observer:
             and now_s - reading.taken_s <= stale_s
         }
         unknown: dict[str, str] = {}
-        travelling, switches = set(), []
+        travelling, switches, read_at_s = set(), [], {}
         for device, signals in self._feedback.items():
             if missing := [signal for signal in signals if signal not in values]:
                 unknown[device] = why_unknown(missing[0], snapshot)
-            elif (on := self._position(device, values, now_s)) is None:
+                continue
+            read_at_s[device] = snapshot.readings[signals[0]].taken_s
+            if (on := self._position(device, values, read_at_s[device])) is None:
                 travelling.add(device)
             elif switch := self._timers.see(device, on, time, now_s):
                 switches.append(switch)
         self._read_gauges(snapshot, values, now_s)
-        faults = {tank: gauge.fault for tank, gauge in self._gauges.items() if gauge.fault}
-        unknown |= {tank: why for tank, why in faults.items() if self._gauges[tank].blind}
+        faults = {name: tank.fault for name, tank in self.tanks.items() if tank.fault}
+        unknown |= {name: why for name, why in faults.items() if not self.tanks[name].is_valid}
+        assumed = [
+            device
+            for device, signals in self._feedback.items()
+            if (reading := snapshot.readings.get(signals[0]))
+            and reading.quality is Quality.UNCERTAIN
+        ]
         devices = dict.fromkeys(self._feedback, False) | self._timers.devices
         last = self._last
         recount = last is None or switches or time.minute != last.time.minute
@@ -103,10 +131,13 @@ class Observer:
             monotonic_s=now_s,
             snapshot=snapshot,
             values=values,
-            levels={tank: gauge.level for tank, gauge in self._gauges.items()},
-            inflow_m3h=tank_inflows(plant, devices, values),
+            levels={name: tank.level for name, tank in self.tanks.items()},
+            highest_m3={name: t.highest_m3 for name, t in self.tanks.items() if t.is_valid},
+            gauges={name: _gauge_statuses(tank) for name, tank in self.tanks.items()},
+            inflows=tank_inflows(plant, devices, values, {*unknown, *travelling, *assumed}),
             devices=devices,
             travelling=frozenset(travelling),
+            read_at_s=read_at_s,
             switches=tuple(switches),
             since=dict(self._timers.since),
             held_s=self._timers.held_s(now_s),
@@ -115,11 +146,7 @@ class Observer:
             else self._timers.starts_today(time),
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
-            assumed=any(
-                reading.quality is Quality.UNCERTAIN
-                for signals in self._feedback.values()
-                if (reading := snapshot.readings.get(signals[0]))
-            ),
+            assumed=bool(assumed),
         )
         return self._last
 
@@ -139,46 +166,36 @@ class Observer:
         """Takes the readings that cannot be believed out of `values`."""
         last = self._last
         hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
-        for tank, gauge in self._gauges.items():
-            signal = f"{tank}.volume"
-            reading = values[signal] if signal in values else why_unknown(signal, snapshot)
-            metered = (last.values if last else values).get(f"{tank}.outflow")
-            inflow_m3h = last.inflow_m3h[tank] if last else 0.0
-            if signal in values and last and _is_repeat(signal, snapshot, last.snapshot):
-                gauge.wait(hours, inflow_m3h)
-            else:
-                gauge.update(now_s, hours, reading, inflow_m3h, metered)
-            if gauge.fault:
-                values.pop(signal, None)
+        for name, tank in self.tanks.items():
+            readings: dict[str, float | str] = {}
+            for signal in tank.signals:
+                if signal not in values:
+                    if signal in snapshot.readings or signal == tank.signals[0]:
+                        readings[signal] = why_unknown(signal, snapshot)
+                elif not (last and _is_repeat(signal, snapshot, last.snapshot)):
+                    readings[signal] = values[signal]
+            metered = (last.values if last else values).get(f"{name}.outflow")
+            inflow = last.inflows[name] if last else Inflow()
+            high_float = bool(values.get(f"{name}.high_float"))
+            tank.update(now_s, hours, inflow, metered, readings, high_float)
+            for gauge in tank.gauges:
+                if gauge.fault or tank.fault:
+                    values.pop(gauge.signal, None)
+            if not tank.fault and tank.gauges[0].fault:
+                values[tank.signals[0]] = values[tank.signals[1]]
 
-    def _without_stopped_plcs(self, snapshot: Snapshot) -> Snapshot:
-        """A PLC whose program has stopped may go on serving its last values."""
-        stopped = set()
-        for link in snapshot.links:
-            alive = snapshot.readings.get(f"{link.plc}.alive")
-            if link.up and alive and alive.value is not None:
-                count, since_s = self._alive.get(link.plc, (None, 0.0))
-                if alive.value != count:
-                    self._alive[link.plc] = (alive.value, alive.taken_s)
-                elif alive.taken_s - since_s > self._plant.settings.stale_s:
-                    stopped.add(link.plc)
-        if not stopped:
-            return snapshot
-        why = "its program has stopped, and its alive counter stands still"
-        readings = {
-            signal: replace(reading, value=None, quality=Quality.BAD, reason="its PLC has stopped")
-            for signal, reading in snapshot.readings.items()
-            if self._signals.get(signal) in stopped
-        }
-        links = (
-            Link(each.plc, False, why) if each.plc in stopped else each for each in snapshot.links
-        )
-        return replace(snapshot, readings={**snapshot.readings, **readings}, links=tuple(links))
+
+def _gauge_statuses(tank: TankLevel) -> tuple[GaugeStatus, ...]:
+    return tuple(
+        GaugeStatus(name, gauge.reading_m3, gauge.fault or (tank.fault if tank.disagree else ""))
+        for name, gauge in zip(GAUGE_SIGNALS, tank.gauges, strict=False)
+    )
 
 
 def _is_repeat(signal: str, snapshot: Snapshot, before: Snapshot) -> bool:
     """A slow PLC, or a SCADA that pushes now and then, leaves one reading for several polls."""
-    return before.readings.get(signal) == snapshot.readings[signal]
+    old, new = before.readings.get(signal), snapshot.readings[signal]
+    return old is not None and (old.taken_s, old.value) == (new.taken_s, new.value)
 
 
 def why_unknown(signal: str, snapshot: Snapshot) -> str:

@@ -1,11 +1,10 @@
-"""Keeps operators' overrides, and refuses those that cannot be met."""
+"""Refuses overrides that are malformed, or cannot be met."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from threading import Lock
 
-from service.control.records import Override, Recorder
+from service.control.observer import Observation
 from service.control.restrictions import can_hold
 from service.errors import ConflictError, InputError
 from service.planning.overrides import Change, Kind, caps_of, holds_of
@@ -14,7 +13,6 @@ from service.planning.power import least_kw
 from service.planning.problem import Cap, Hold
 from service.plant.plant import Plant
 
-MOST_OVERRIDES = 200
 LONGEST = timedelta(days=366)
 NEEDS = {
     Kind.FORCE: {"on"},
@@ -24,39 +22,6 @@ NEEDS = {
     Kind.DEMAND: {"flow_m3h"},
     Kind.POWER_CAP: {"power_kw"},
 }
-
-
-class OverrideBook:
-    def __init__(self, plant: Plant, recorder: Recorder, stored: Iterable[Override]) -> None:
-        self._plant = plant
-        self._recorder = recorder
-        self._lock = Lock()
-        # The plant file may have lost the subject of one since it was made.
-        self._open = {
-            o.id: o for o in stored if o.change.subject in _subjects(plant, o.change.kind)
-        }
-
-    def current(self, now: datetime) -> tuple[Override, ...]:
-        """Those in force or still to come, oldest first."""
-        return tuple(each for each in self._open.values() if each.change.end > now)
-
-    def add(self, override: Override, now: datetime) -> None:
-        with self._lock:
-            current = self.current(now)
-            if len(current) >= MOST_OVERRIDES:
-                raise ConflictError(f"there are {MOST_OVERRIDES} overrides: cancel one first")
-            check_changes(self._plant, [override.change], [o.change for o in current], now)
-            self._recorder.add(override)
-            self._open = {each.id: each for each in (*current, override)}
-
-    def cancel(self, override_id: str, now: datetime) -> Override | None:
-        with self._lock:
-            found = next((each for each in self.current(now) if each.id == override_id), None)
-            if found:
-                found = replace(found, cancelled_at=now)
-                self._recorder.add(found)
-                self._open = {key: each for key, each in self._open.items() if key != override_id}
-            return found
 
 
 def check_changes(
@@ -91,6 +56,29 @@ def check_changes(
             raise ConflictError(f"{cap.why}, but the pumps that must run draw {needed_kw:,g} kW")
 
 
+def check_booked_out(
+    plant: Plant, change: Change, standing: Sequence[Change], seen: Observation | None
+) -> None:
+    """An order to close a valve could not be carried out while that is booked out open."""
+    for other in standing if change.kind is Kind.FORCE else ():
+        overlaps = other.subject == change.subject and change.start < other.end
+        if overlaps and left_open(plant, other, seen):
+            raise ConflictError(f"{other.describe(plant)}, and so is never moved: end that first")
+
+
+def left_open(plant: Plant, change: Change, seen: Observation | None) -> list[str]:
+    """A warning, if an outage has caught a valve open."""
+    valve = change.subject
+    if seen is None or change.kind is not Kind.OUTAGE or valve not in plant.valves:
+        return []
+    begun = change.start <= seen.time + timedelta(seconds=plant.settings.stale_s)
+    warning = (
+        f"{valve} is not closed, and will not be moved while it is booked out. To have it closed, "
+        "end this outage, force it closed, and then book it out."
+    )
+    return [warning] if begun and (seen.devices[valve] or valve in seen.travelling) else []
+
+
 def _check_timers(plant: Plant, holds: Sequence[Hold], caps: Sequence[Cap], now: datetime) -> None:
     """A pump that is forced one way needs room for its minimum run or rest."""
     for hold in holds:
@@ -112,7 +100,7 @@ def _check_timers(plant: Plant, holds: Sequence[Hold], caps: Sequence[Cap], now:
             )
 
 
-def _subjects(plant: Plant, kind: Kind) -> Sequence[str]:
+def subjects_of(plant: Plant, kind: Kind) -> Sequence[str]:
     if kind in (Kind.FORCE, Kind.OUTAGE):
         return plant.devices
     if kind is Kind.POWER_CAP:
@@ -121,7 +109,7 @@ def _subjects(plant: Plant, kind: Kind) -> Sequence[str]:
 
 
 def _check_form(plant: Plant, change: Change, now: datetime) -> None:
-    if change.subject not in (subjects := _subjects(plant, change.kind)):
+    if change.subject not in (subjects := subjects_of(plant, change.kind)):
         known = ", ".join(map(repr, subjects[:12]))
         raise InputError(f"subject: {change.subject!r} is not one of {known}")
     given = {name for names in NEEDS.values() for name in names if vars(change)[name] is not None}

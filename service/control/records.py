@@ -175,6 +175,23 @@ class Peak:
     power_kw: float
 
 
+@dataclass(frozen=True)
+class GaugeState:
+    """What is known of a tank's gauge, so that a restart does not believe a dead one."""
+
+    plant: str
+    time: datetime
+    signal: str
+    reading_m3: float
+    """Where its reading last came to rest."""
+    least_m3: float
+    most_m3: float
+    """What the tank may hold, by the last valid level and the flows since."""
+    has_moved: bool
+    fault: str
+    """Why it is distrusted. Empty if it is not."""
+
+
 Record = (
     Measurement
     | Cycle
@@ -187,6 +204,7 @@ Record = (
     | Usage
     | Prices
     | Peak
+    | GaugeState
 )
 
 

@@ -1,12 +1,13 @@
-"""Turns devices that are out of our hands, and operators' wishes, into holds for the planner."""
+"""Turns outages and operators' overrides into fixed states for the planner."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from service.control.availability import Availability
 from service.control.sequence import all_writes
+from service.planning.overrides import Change, Kind, holds_of
 from service.planning.power import least_kw
 from service.planning.problem import Cap, Hold, PlantState
 from service.plant.plant import Plant, Station
@@ -15,37 +16,86 @@ FOR_GOOD = timedelta(days=30)
 """Nobody knows when a fault will be mended, so the plan must do without."""
 LEFT_ALONE = timedelta(hours=1)
 """How long a station under its PLC's control is expected to stay as it is."""
+CLOSED_AHEAD = timedelta(minutes=10)
+"""A booked-out valve is never moved, so it is closed this long before its outage begins."""
+MINUTE = timedelta(minutes=1)
 
 
 def restrict(
     plant: Plant,
     state: PlantState,
     available: Availability | None,
-    wishes: Sequence[Hold],
+    changes: Sequence[Change],
     caps: Sequence[Cap],
 ) -> tuple[PlantState, list[Hold], list[Cap]]:
-    """Holds and caps that can all be kept, and the state less the timers that give way to them."""
-    available = available or Availability({}, {}, frozenset())
-    wishes = [replace(w, start=max(w.start, state.time)) for w in wishes if w.end > state.time]
+    """The fixed states and caps to plan with, and the state less what its timers must give up."""
+    available = available or Availability({}, {}, {})
+    stops, others = _orders(plant, state, changes)
     holds: list[Hold] = []
-    held_min = dict(state.held_min)
+    timers: list[Hold] = []
     for name, station in plant.stations.items():
         if name in available.lost:
-            facts, own, waived = list(_as_it_is(station, state)), [], True
-        else:
-            facts = list(_outages(station, state, available))
-            own = _possible(station, facts, [h for h in wishes if h.device in station.devices])
-            own, waived = _beside_timers(station, state, facts, own)
-        holds += facts + own
-        for pump in station.pumps:
-            if waived or pump in available.outages:
-                held_min.pop(pump, None)
+            holds += _as_it_is(station, state)
+            continue
+        fixed = _possible(station, list(_outages(station, state, available)), stops)
+        in_service = [p for p in station.pumps if p not in available.outages]
+        own = _kept(_timers(state, in_service), _holdable(station, fixed))
+        holds += fixed + _after_timers(station, fixed, own, others)
+        timers += own
     caps = [part for cap in caps for part in _beside_holds(plant, cap, holds)]
-    for cap in caps:
-        timers = list(_timers(replace(state, held_min=held_min), cap.pumps))
-        if timers and least_kw(plant, cap, [*holds, *timers]) > cap.power_kw + 1e-6:
-            held_min = {pump: left for pump, left in held_min.items() if pump not in cap.pumps}
+    timers = _kept(timers, _within_caps(plant, caps, holds))
+    held_min = {timer.device: (timer.end - timer.start) / MINUTE for timer in timers}
     return replace(state, held_min=held_min), holds, caps
+
+
+def _orders(
+    plant: Plant, state: PlantState, changes: Sequence[Change]
+) -> tuple[list[Hold], list[Hold]]:
+    """Those that act at once, booked-out valves first, and those that wait for timers."""
+    stops: list[Hold] = []
+    others: list[Hold] = []
+    for change in (change for change in changes if change.end > state.time):
+        for hold in holds_of(plant, [change]):
+            hold = replace(hold, start=max(hold.start, state.time), firm=not hold.on)
+            if change.kind is Kind.OUTAGE and hold.device in plant.valves:
+                stops.insert(0, _booked_out(plant, state, hold))
+            else:
+                (stops if hold.device in plant.pumps and not hold.on else others).append(hold)
+    return stops, others
+
+
+def _booked_out(plant: Plant, state: PlantState, hold: Hold) -> Hold:
+    """A valve that is booked out while open stays so, and no pump sends water through it."""
+    valve = hold.device
+    if hold.start > state.time or not state.devices[valve]:
+        return replace(hold, start=max(hold.start - CLOSED_AHEAD, state.time))
+    station = plant.stations[plant.valves[valve].station]
+    can_idle = any(not mode.pumps for mode in station.modes_with([(valve, None)]))
+    return replace(hold, on=None if can_idle else True)
+
+
+def _kept(timers: Sequence[Hold], fit: Callable[[Sequence[Hold]], bool]) -> list[Hold]:
+    """Each timer is cut short only if it must be, and only by as much."""
+    if not timers or fit(timers):
+        return list(timers)
+    kept: list[Hold] = []
+    for timer in timers:
+        while timer.end > timer.start and not fit([*kept, timer]):
+            timer = replace(timer, end=timer.end - MINUTE)
+        kept += [timer] if timer.end > timer.start else []
+    return kept
+
+
+def _holdable(station: Station, fixed: Sequence[Hold]) -> Callable[[Sequence[Hold]], bool]:
+    return lambda timers: can_hold(station, [*fixed, *timers])
+
+
+def _within_caps(
+    plant: Plant, caps: Sequence[Cap], holds: Sequence[Hold]
+) -> Callable[[Sequence[Hold]], bool]:
+    return lambda timers: all(
+        least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps
+    )
 
 
 def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap]:
@@ -59,11 +109,12 @@ def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap
         yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, holds)))
 
 
-def _timers(state: PlantState, pumps: Sequence[str]) -> Iterator[Hold]:
-    for pump in pumps:
-        if (minutes := state.held_min.get(pump, 0)) > 0:
-            end = state.time + timedelta(minutes=minutes)
-            yield Hold(pump, state.devices[pump], state.time, end)
+def _timers(state: PlantState, pumps: Sequence[str]) -> list[Hold]:
+    return [
+        Hold(pump, state.devices[pump], state.time, state.time + minutes * MINUTE)
+        for pump in pumps
+        if (minutes := state.held_min.get(pump, 0)) > 0
+    ]
 
 
 def _as_it_is(station: Station, state: PlantState) -> Iterator[Hold]:
@@ -88,12 +139,12 @@ def _outages(station: Station, state: PlantState, available: Availability) -> It
                 yield Hold(valve, state.devices[valve], state.time, end, "a pump runs by hand")
 
 
-def _possible(station: Station, facts: Sequence[Hold], wishes: Sequence[Hold]) -> list[Hold]:
-    """A wish gives way to a fault that leaves no mode for it."""
-    kept: list[Hold] = []
-    for wish in wishes:
-        if can_hold(station, [*facts, *kept, wish]):
-            kept.append(wish)
+def _possible(station: Station, fixed: Sequence[Hold], orders: Sequence[Hold]) -> list[Hold]:
+    """What is fixed, and each order that this leaves a mode for."""
+    kept = list(fixed)
+    for order in orders:
+        if order.device in station.devices and can_hold(station, [*kept, order]):
+            kept.append(order)
     return kept
 
 
@@ -105,16 +156,14 @@ def can_hold(station: Station, holds: Sequence[Hold]) -> bool:
     )
 
 
-def _beside_timers(
-    station: Station, state: PlantState, facts: Sequence[Hold], wishes: list[Hold]
-) -> tuple[list[Hold], bool]:
-    """A fault or an order to stop overrides the timers. Any other wish waits for them."""
-    timers = list(_timers(state, station.pumps))
-    stops = [wish for wish in wishes if wish.device in station.pumps and not wish.on]
-    if not station.mode_of(state.devices) or not can_hold(station, [*timers, *facts, *stops]):
-        return wishes, True
-    if can_hold(station, [*timers, *facts, *wishes]):
-        return wishes, False
-    free_at = max((timer.end for timer in timers), default=state.time)
-    later = (w if w in stops else replace(w, start=max(w.start, free_at)) for w in wishes)
-    return [wish for wish in later if wish.start < wish.end], False
+def _after_timers(
+    station: Station, fixed: Sequence[Hold], timers: Sequence[Hold], orders: Sequence[Hold]
+) -> list[Hold]:
+    """An order to run, or to move a valve, waits for just the timers that stand in its way."""
+    kept: list[Hold] = []
+    for order in (order for order in orders if order.device in station.devices):
+        starts: list[datetime] = sorted({order.start, *(timer.end for timer in timers)})
+        later = (replace(order, start=at) for at in starts if order.start <= at < order.end)
+        others = [*fixed, *kept, *timers]
+        kept += [each for each in later if can_hold(station, [*others, each])][:1]
+    return kept

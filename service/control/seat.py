@@ -1,52 +1,84 @@
 """A plant's place in a process: it runs the loop while it leads, and otherwise stands by."""
 
 import logging
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 from service.clock import Clock
 from service.control.alarms import Condition
-from service.control.loop import ControlLoop
-from service.control.records import ControlMode
-from service.control.status import Status, device_statuses, tank_statuses
-from service.errors import ConflictError
+from service.control.field import Field
+from service.control.leadership import Leases, Trouble
+from service.control.loop import LINGER_S, ControlLoop, check_mode
+from service.control.memory import Memory
+from service.control.records import Audit, ControlMode, ModeChange, Record, Recorder, Severity
+from service.control.status import Status, standby_status
+from service.errors import ConflictError, NotStoredError
+from service.planning.solver import Solver
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)
 
+YIELD_AFTER_S = 30.0
+YIELD_AFTER_POLLS = 4
+CAUTION = (ControlMode.OFF, ControlMode.ADVISORY, ControlMode.AUTO)
+
+
+@dataclass(frozen=True)
+class Services:
+    """What a process gives each of its plants."""
+
+    clock: Clock
+    leases: Leases
+    solver: Solver
+    recorder: Recorder
+    keep: Callable[..., None]
+    """Stores records where a restart or a standby will find them, or raises NotStoredError."""
+    recall: Callable[[Plant], Memory]
+    open_field: Callable[[Plant, Callable[[], bool]], Field]
+    """Takes the check to make before each write."""
+    conditions: Callable[[], Iterable[Condition]]
+    stopwatch: Callable[[], float] = time.monotonic
+
 
 class Seat:
-    """A standby does not even read the PLCs, since many take only one connection."""
+    """A standby does not read the PLCs, since many take only one connection, until it is needed."""
 
-    def __init__(
-        self,
-        plant: Plant,
-        clock: Clock,
-        term: Callable[[], int | None],
-        make_loop: Callable[[], ControlLoop],
-        service_conditions: Callable[[], Iterable[Condition]],
-    ) -> None:
+    def __init__(self, plant: Plant, services: Services, mode: ControlMode | None = None) -> None:
+        """`mode` is the one to begin in, whenever this process first leads."""
         self.plant = plant
-        self._clock = clock
-        self._term = term
-        self._make_loop = make_loop
-        self._service_conditions = service_conditions
+        self._services = services
+        self._clock, self._leases = services.clock, services.leases
         self._serving: int | None = None
+        self._probe: Field | None = None
+        self._ticked_s = self._reached_s = self._clock.monotonic()
+        self._shared_alarms: set[str] = set()
         self.loop: ControlLoop | None = None
+        self._first_mode, self._at_start = mode, None
+        if mode:
+            check_mode(plant, mode)
+            if self._leases.term(plant.name) is None:
+                self._at_start = services.recall(plant)
+        self._leases.watch(plant.name, self._trouble)
 
     def follow_lease(self) -> None:
         """Each turn at the plant starts afresh, from what the last leader put on record."""
-        term = self._term()
+        term = self._leases.term(self.plant.name)
         if term != self._serving:
-            self.close()
-            self.loop = None if term is None else self._make_loop()
-            self._serving = term
+            self._step_down()
+            if term is not None:
+                self.loop, self._serving = self._make_loop(term), term
+                self._reached_s = self._clock.monotonic()
             log.info("%s: %s", self.plant.name, "leading" if self.loop else "standing by")
 
     def tick(self) -> None:
         self.follow_lease()
         if loop := self.loop:
-            loop.tick()
-            loop.alarms.report("store", self._service_conditions())
+            self._lead(loop)
+        else:
+            self._stand_by()
+        self._ticked_s = self._clock.monotonic()
 
     def cycle_is_due(self) -> bool:
         loop = self.loop
@@ -71,24 +103,98 @@ class Seat:
     def status(self) -> Status:
         if loop := self.loop:
             return loop.status()
-        plant, now = self.plant, self._clock.now()
-        return Status(
-            time=now,
-            mode=ControlMode.OFF,
-            in_control=False,
-            ready=False,
-            links=(),
-            tanks=tank_statuses(plant, None),
-            pumps=device_statuses(plant.pumps, None, {}, None, now),
-            valves=device_statuses(plant.valves, None, {}, None, now),
-            alarms=(),
-            last_cycle=None,
-            next_cycle_at=None,
-            polled_at=None,
-            standby=True,
-        )
+        return standby_status(self.plant, self._clock.now())
 
     def close(self) -> None:
-        loop, self.loop = self.loop, None
+        loop, self.loop, self._serving = self.loop, None, None
+        probe, self._probe = self._probe, None
+        if probe:
+            probe.close()
         if loop:
             loop.close()
+
+    def _lead(self, loop: ControlLoop) -> None:
+        name, failure = self.plant.name, None
+        try:
+            loop.tick()
+        except Exception as error:
+            failure = error
+            raise
+        finally:
+            loop.alarms.report("service", self._conditions(loop, failure), LINGER_S)
+        if loop.sensing.reaches_a_plc or not self.plant.plcs:
+            self._reached_s = self._clock.monotonic()
+        if self._leases.is_renewed(name):
+            self._shared_alarms = {alarm.id for alarm in loop.alarms.active()}
+        elif loop.seen and (bar := loop.seen.snapshot.bar) and bar.code == "rival":
+            self._leases.stand_down(name)
+
+    def _stand_by(self) -> None:
+        """Take a plant that its leader cannot reach only if we can, or it would just come back."""
+        offer = self._leases.offer(self.plant.name)
+        if offer is Trouble.UNREACHABLE:
+            self._probe = self._probe or self._services.open_field(self.plant, lambda: False)
+            if not any(link.up for link in self._probe.read().links):
+                return
+        self.close()
+        if offer:
+            self._leases.take_offer(self.plant.name)
+
+    def _step_down(self) -> None:
+        if loop := self.loop:
+            # The next leader never heard of these, and so would never clear them.
+            loop.alarms.clear(a for a in loop.alarms.active() if a.id not in self._shared_alarms)
+        self.close()
+
+    def _make_loop(self, term: int) -> ControlLoop:
+        plant, services, keep = self.plant, self._services, partial(self._keep, term)
+        memory = services.recall(plant)
+        if mode := self._first_mode:
+            if (then := self._at_start) and then.mode_set_at != memory.mode_set_at:
+                # An operator has set the mode since this process started. Neither is overruled.
+                mode = min(mode, memory.mode, key=CAUTION.index)
+            now = self._clock.now()
+            keep(ModeChange(plant.name, now, mode))
+            services.recorder.add(Audit(plant.name, now, "(command line)", "mode.set", mode))
+            memory, self._first_mode, self._at_start = replace(memory, mode=mode), None, None
+
+        def may_write() -> bool:
+            return self._leases.may_write(plant.name) and self._leases.term(plant.name) == term
+
+        field = services.open_field(plant, may_write)
+        return ControlLoop(
+            *(plant, field, services.solver, services.recorder, self._clock, memory),
+            keep=keep,
+            stopwatch=services.stopwatch,
+        )
+
+    def _keep(self, term: int, *records: Record) -> None:
+        """If our term outlasts the write, every later leader will have read it."""
+        name = self.plant.name
+        if not self._leases.is_renewed(name):
+            raise NotStoredError(
+                "the order was not taken: the database does not answer, so a standby would not "
+                "learn of it. Pumpwise has stopped writing to the PLCs: act on site, or try later"
+            )
+        self._services.keep(*records)
+        if not self._leases.confirm(name, term):
+            raise NotStoredError(
+                f"another process has just taken {name} over: give the order to that one"
+            )
+
+    def _trouble(self) -> Trouble | None:
+        """Asked from the leases' own thread, which a hung tick does not stop."""
+        patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * self.plant.settings.poll_s)
+        since_s = self._clock.monotonic() - patience_s
+        if self._ticked_s < since_s:
+            return Trouble.FAILING
+        return Trouble.UNREACHABLE if self.loop and self._reached_s < since_s else None
+
+    def _conditions(self, loop: ControlLoop, failure: Exception | None) -> Iterator[Condition]:
+        if failure:
+            message = f"The control loop fails ({failure!r}). See the log."
+            yield Condition("service.poll", "", Severity.CRITICAL, message)
+        if loop.mode is ControlMode.AUTO and not self._leases.is_renewed(self.plant.name):
+            message = "The lease could not be renewed in the database, so writing stops."
+            yield Condition("field.lease", "", Severity.CRITICAL, message)
+        yield from self._services.conditions()

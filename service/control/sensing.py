@@ -1,6 +1,7 @@
 """The reading half of the loop: poll, judge, record, and learn the demand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import datetime
 from threading import Lock
 
 from service.clock import Clock
@@ -29,7 +30,11 @@ class Sensing:
         self._clock = clock
         self._recorder = recorder
         timers = RunTimers(plant, memory.switches, clock.now(), clock.monotonic())
-        self._observer = Observer(plant, field.signals, timers)
+        self._observer = Observer(plant, field.signals, timers, memory.gauges, clock.now())
+        self._gauges_lock = Lock()
+        self._distrust: list[str] = []
+        self._began_s = clock.monotonic()
+        self.reaches_a_plc = True
         self._minutes = MinuteLog(plant.name)
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
@@ -41,9 +46,16 @@ class Sensing:
     def surges(self) -> Mapping[str, Surge]:
         return self._bursts.surges
 
-    def poll(self, forecast: Mapping[str, Curve]) -> Observation:
+    def poll(self, forecast: Mapping[str, Curve]) -> Observation | None:
+        """None while the first readings are on their way."""
         snapshot = self._field.read()
-        seen = self._observer.observe(snapshot, self._clock.now(), self._clock.monotonic())
+        now, now_s = self._clock.now(), self._clock.monotonic()
+        if snapshot.connecting and now_s < self._began_s + self._plant.settings.stale_s:
+            return None
+        self.reaches_a_plc = any(link.up for link in snapshot.links)
+        with self._gauges_lock:
+            seen = self._observer.observe(snapshot, now, now_s)
+            self._record_gauges(now)
         inferred = {
             f"{tank}.outflow": level.outflow_m3h
             for tank, level in seen.levels.items()
@@ -68,6 +80,19 @@ class Sensing:
             self.conditions = [*self._bursts.conditions(), *self._flows.conditions()]
         return seen
 
+    def accept_gauge(
+        self, tank: str, gauge: str, shown_m3: float | None, keep: Callable[..., None]
+    ) -> float:
+        """Believe a gauge on an operator's word, once `keep` has stored it. Gives its reading."""
+        level = self._observer.tanks[tank]
+        with self._gauges_lock:
+            states = level.accepted(gauge, shown_m3, self._clock.now())
+        keep(*states)
+        with self._gauges_lock:
+            for state in states:
+                level.take(state)
+        return states[0].reading_m3
+
     def history(self) -> History:
         with self._history_lock:
             return {name: history.hourly_m3h() for name, history in self._history.items()}
@@ -76,6 +101,14 @@ class Sensing:
         self.ledger.close()
         if minute := self._minutes.flush():
             self._keep(minute)
+
+    def _record_gauges(self, now: datetime) -> None:
+        """Once a minute, and at once when one is distrusted or restored."""
+        gauges = [gauge for tank in self._observer.tanks.values() for gauge in tank.gauges]
+        distrust = [f"{now:%H:%M}", *(gauge.distrust for gauge in gauges)]
+        if distrust != self._distrust:
+            self._distrust = distrust
+            self._recorder.add(*(state for gauge in gauges if (state := gauge.state(now))))
 
     def _keep(self, minute: list[Measurement]) -> dict[str, float]:
         """Record a minute. Returns its demands."""

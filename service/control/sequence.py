@@ -41,6 +41,9 @@ def _pumps_that_run_on(
 ) -> tuple[tuple[str, ...], list[str]]:
     """The most pumps that need not stop, and the order of valve moves that lets them run on."""
     staying = [pump for pump in station.pumps if now[pump] and goal[pump]]
+    if not moves:
+        # Pumps that start in turn may pass through a combination that the table lacks.
+        return tuple(staying), []
     for kept in _subsets(staying):
         state = {**now, **{pump: pump in kept for pump in station.pumps}}
         if station.mode_of(state) and (route := _route(station, state, moves)) is not None:

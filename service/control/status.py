@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
+from service.control.alarms import Consequence
 from service.control.availability import Outage
 from service.control.field import Link, Quality
-from service.control.observer import Observation
+from service.control.observer import GaugeStatus, Observation
 from service.control.records import Alarm, ControlMode, Cycle, Override
 from service.planning.actions import Action
 from service.planning.plan import Plan
@@ -24,6 +25,7 @@ class TankStatus:
     time: datetime | None
     estimated: bool
     """Whether the volume comes from the mass balance alone."""
+    gauges: tuple[GaugeStatus, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,12 @@ class Status:
     """Those in force or still to come."""
     standby: bool = False
     """Whether another process leads the plant. This one then knows nothing of its state."""
+    consequences: tuple[Consequence, ...] = ()
+
+    @property
+    def alarm_codes(self) -> list[str]:
+        """Of each active alarm, and of each condition that one of them stands for."""
+        return [*(each.code for each in self.alarms), *(each.code for each in self.consequences)]
 
 
 class RunningPlant(Protocol):
@@ -72,17 +80,39 @@ class RunningPlant(Protocol):
     def status(self) -> Status: ...
 
 
+def standby_status(plant: Plant, now: datetime) -> Status:
+    return Status(
+        time=now,
+        mode=ControlMode.OFF,
+        in_control=False,
+        ready=False,
+        links=(),
+        tanks=tank_statuses(plant, None),
+        pumps=device_statuses(plant.pumps, None, {}, None, now),
+        valves=device_statuses(plant.valves, None, {}, None, now),
+        alarms=(),
+        last_cycle=None,
+        next_cycle_at=None,
+        polled_at=None,
+        standby=True,
+    )
+
+
 def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, ...]:
     statuses = []
     for name, tank in plant.tanks.items():
         volume = seen.volumes_m3.get(name) if seen else None
-        reading = seen.snapshot.readings.get(f"{name}.volume") if seen else None
+        gauges = seen.gauges[name] if seen else ()
+        signal = (
+            "backup_volume" if gauges[1:] and not gauges[1].fault and gauges[0].fault else "volume"
+        )
+        reading = seen.snapshot.readings.get(f"{name}.{signal}") if seen else None
         quality = reading.quality if reading and volume is not None else Quality.BAD
         time = reading.time if reading else None
         if estimated := seen is not None and name in seen.estimated:
             quality = Quality.UNCERTAIN
         limits = tank.limits_at(seen.time, plant.timezone) if seen else (tank.min_m3, tank.max_m3)
-        statuses.append(TankStatus(name, volume, *limits, quality, time, estimated))
+        statuses.append(TankStatus(name, volume, *limits, quality, time, estimated, gauges))
     return tuple(statuses)
 
 

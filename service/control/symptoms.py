@@ -1,14 +1,14 @@
 """Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from statistics import fmean, median
 
 import numpy as np
 
-from service.control.alarms import Condition
+from service.control.alarms import Condition, Key
 from service.control.observer import Observation
 from service.control.records import Severity
 from service.forecast.curve import Curve
@@ -74,7 +74,8 @@ class BurstWatch:
                 f"{name} has drawn {surge.excess_m3h:,.0f} m³/h more than its forecast for "
                 f"{WINDOW_MIN} minutes. A main may have burst."
             )
-            yield Condition("flow.burst", name, Severity.WARNING, message)
+            causes = _gauge_alarms(self._plant.demands[name].tanks)
+            yield Condition("flow.burst", name, Severity.WARNING, message, causes)
 
 
 class FlowWatch:
@@ -90,6 +91,8 @@ class FlowWatch:
     def add(self, seen: Observation) -> None:
         """Take one observation a minute."""
         before, self._before = self._before, seen
+        for tank in (tank for tank, gauges in seen.gauges.items() if gauges[0].fault):
+            self._minutes.pop(tank, None)
         if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
             return
         for station in self._plant.stations.values():
@@ -98,8 +101,8 @@ class FlowWatch:
                 if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
                     self._minutes[pump].append((flow, duty.flow_m3h))
         hours = (seen.monotonic_s - before.monotonic_s) / 3600
-        for name, inflow in seen.inflow_m3h.items():
-            signals = (f"{name}.volume", f"{name}.outflow")
+        for name in self._plant.tanks:
+            inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
             if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
                 rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
                 outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2
@@ -116,4 +119,11 @@ class FlowWatch:
                     f"{name} has {'received' if level else 'delivered'} {measured:,.0f} m³/h over "
                     f"{WINDOW_MIN} minutes, where {rated:,.0f} m³/h was expected."
                 )
-                yield Condition("flow.table", name, Severity.WARNING, message)
+                yield Condition(
+                    "flow.table", name, Severity.WARNING, message, _gauge_alarms([name])
+                )
+
+
+def _gauge_alarms(tanks: Iterable[str]) -> tuple[Key, ...]:
+    """Flows that were worked out from a failing gauge are wrong too."""
+    return tuple((code, tank) for tank in tanks for code in ("field.estimate", "field.reading"))

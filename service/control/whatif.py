@@ -7,6 +7,7 @@ from math import ceil
 
 from service.control.conditions import NOTABLE_SHORTFALL
 from service.control.controller import Controller, Situation
+from service.planning.deadline import Deadline
 from service.planning.framing import initial_state
 from service.planning.ladder import Decision
 from service.planning.overrides import Change
@@ -26,7 +27,7 @@ class Outcome:
     problem: Problem
     decision: Decision
     risks: tuple[str, ...]
-    """The limits and targets that the plan misses."""
+    """The limits and targets that the plan misses, and the rules that give way in it."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,21 @@ def compare(
         until = (situation.state.time + LONGEST_H * HOUR).astimezone(plant.timezone)
         note = f"{note} The plans end on {until:%a %d %b}, and nothing later was judged.".strip()
     controller = Controller(plant.with_settings(horizon_h=horizon_h), solver)
-    current = _outcome(controller, situation)
-    changed = _outcome(controller, replace(situation, changes=(*situation.changes, *changes)))
+    current = _outcome(plant, controller, situation)
+    changed = _outcome(
+        plant, controller, replace(situation, changes=(*situation.changes, *changes))
+    )
     return Comparison(current, changed, tuple(_new_risks(plant, current, changed)), note)
 
 
-def _outcome(controller: Controller, situation: Situation) -> Outcome:
-    problem = controller.freeze(situation)
-    decision = controller.decide(problem, afresh=True)
-    plan, zone = decision.plan, problem.plant.timezone
+def _outcome(plant: Plant, controller: Controller, situation: Situation) -> Outcome:
+    deadline = Deadline(plant.settings.solve_deadline_s)
+    problem = controller.freeze(situation, deadline)
+    decision = controller.decide(problem, deadline, afresh=True)
+    plan, zone = decision.plan, plant.timezone
     risks = [describe_miss(m, plan, zone) for m in plan.misses] if plan else [decision.reason]
-    return Outcome(problem, decision, tuple(risks))
+    risks += [breach.message for breach in decision.breaches]
+    return Outcome(decision.problem or problem, decision, tuple(risks))
 
 
 def _new_risks(plant: Plant, current: Outcome, changed: Outcome) -> list[str]:
@@ -71,9 +76,12 @@ def _new_risks(plant: Plant, current: Outcome, changed: Outcome) -> list[str]:
         return list(changed.risks)
     before = current.decision.plan.misses if current.decision.plan else ()
     risks = []
-    for miss, risk in zip(changed.decision.plan.misses, changed.risks, strict=True):
+    for miss, risk in zip(changed.decision.plan.misses, changed.risks, strict=False):
         alike = (m.amount_m3 for m in before if (m.tank, m.limit) == (miss.tank, miss.limit))
         slack = 1e-3 if miss.limit in ("min", "max") else NOTABLE_SHORTFALL
         if miss.amount_m3 > max(alike, default=0.0) + slack * plant.tanks[miss.tank].capacity_m3:
             risks.append(risk)
-    return risks
+    broken = {(breach.rule, breach.subject) for breach in current.decision.breaches}
+    return risks + [
+        b.message for b in changed.decision.breaches if (b.rule, b.subject) not in broken
+    ]

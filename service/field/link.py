@@ -1,40 +1,55 @@
 """One PLC as the control loop sees it: up or down, with its latest readings."""
 
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
-from plc_adapters.errors import LinkError, PlcError, RefusedError
+from plc_adapters.errors import BusyError, LinkError, PlcError, RefusedError
 from plc_adapters.tags import Sample
 from service.clock import Clock
-from service.control.field import Link, Outcome, Quality, Reading, WriteResult
-from service.field.rivals import Heartbeat
-from service.field.translation import MappedSignal, mapped_signals, open_client
+from service.control.field import Link, Outcome, Poll, Quality, Reading, Receipt, WriteResult
+from service.field.heartbeat import Heartbeat
+from service.field.translation import MappedSignal, mapped_signals
+from service.field.transport import Transport
 from service.plant.plant import Plant
 
 LAPSED = "this process no longer holds the plant's lease"
+CLOSED = "the connection is closed"
 
 
 class PlcLink:
-    """`poll` and `beat` run on the endpoint's worker. Each attribute is replaced whole."""
+    """`poll`, `send` and `beat` run on the endpoint's worker. Each attribute is replaced whole."""
 
     def __init__(
-        self, plant: Plant, name: str, clock: Clock, may_write: Callable[[], bool]
+        self,
+        plant: Plant,
+        name: str,
+        clock: Clock,
+        may_write: Callable[[], bool],
+        transport: Transport,
+        serials: Iterator[int],
     ) -> None:
         self.name = name
         self._may_write = may_write
-        self.heartbeat = Heartbeat(plant.settings.poll_s)
         self._clock = clock
+        self._stopwatch = transport.stopwatch
+        self._serials = serials
+        read_back_s = plant.plcs[name].read_back_s
+        self.heartbeat = Heartbeat(plant.settings.poll_s, read_back_s, transport.random)
         signals = mapped_signals(plant, name)
         self._polled = [each for each in signals if each.signal != "heartbeat"]
         self._tags = {each.tag.name: each.tag for each in signals}
         self._heartbeat = next((each.tag for each in signals if each.signal == "heartbeat"), None)
-        self._client = open_client(plant, name, signals, clock.now)
+        self._client = transport.client(plant, name, signals, clock)
         self._beat_refusal = ""
+        self._acknowledged_s: float | None = None
+        self.closing = False
         self.failure = "it has not answered yet"
         """Why the link is down; empty while it is up."""
+        self.poll_ended_s: float | None = None
+        """Whether it went well or not."""
         self.poll_took_s = 0.0
         unread = Reading(None, Quality.BAD, clock.now(), clock.monotonic(), "not read yet")
-        self.readings: Mapping[str, Reading] = {each.reading_name: unread for each in self._polled}
+        self.latest: tuple[Poll | None, Mapping[str, Reading]]
+        self.latest = (None, {each.reading_name: unread for each in self._polled})
 
     @property
     def up(self) -> bool:
@@ -46,33 +61,44 @@ class PlcLink:
         self._beat_refusal = ""
         return Link(self.name, not reason, reason)
 
-    def poll(self) -> None:
-        started_s, taken_s = time.monotonic(), self._clock.monotonic()
+    def poll(self, send_commands: Callable[[], None]) -> None:
+        def between_requests() -> None:
+            if self.closing:
+                raise LinkError(CLOSED)
+            send_commands()
+
+        send_commands()
+        started_s, began_s, serial = self._stopwatch(), self._clock.monotonic(), next(self._serials)
         try:
-            samples = self._client.poll()
+            self._take(self._client.poll(between_requests), began_s, serial)
         except LinkError as error:
-            self._go_down(error)
-        else:
-            self.readings = {
-                each.reading_name: _reading(each, samples[each.tag.name], taken_s)
-                for each in self._polled
-            }
-            if self._heartbeat and (beat := samples[self._heartbeat.name].value) is not None:
-                led = self.readings.get(f"{self.name}.in_control")
-                self.heartbeat.see(beat, led is None or led.value != 0, taken_s)
-            self.failure = ""
-        self.poll_took_s = time.monotonic() - started_s
+            self.failure = str(error)
+        if not self._may_write():
+            # Another process may be leading by now, and many PLCs take one connection.
+            self._client.hang_up()
+        self.poll_took_s = self._stopwatch() - started_s
+        self.poll_ended_s = self._clock.monotonic()
+
+    def send(self, signal: str, value: float) -> Receipt:
+        """It tries even while the link is down, since a stop must not wait for a good poll."""
+        failure = ""
+        try:
+            self._client.send(self._tags[signal], value, self._check_lease)
+        except PlcError as error:
+            failure = str(error)
+            if isinstance(error, LinkError):
+                self.failure = failure
+        return Receipt(next(self._serials), self._clock.monotonic(), failure)
 
     def write(self, signal: str, value: float) -> WriteResult:
+        """Send a value and read it straight back."""
         if failure := self.failure:
             return WriteResult(Outcome.FAILED, f"{self.name} is down: {failure}")
-        if not self._may_write():
-            return WriteResult(Outcome.FAILED, LAPSED)
+        if failure := self.send(signal, value).error:
+            return WriteResult(Outcome.FAILED, failure)
         try:
-            sample = self._client.write(self._tags[signal], value)
-        except PlcError as error:
-            if isinstance(error, LinkError):
-                self._go_down(error)
+            sample = self._client.read(self._tags[signal])
+        except LinkError as error:
             return WriteResult(Outcome.FAILED, str(error))
         # A whole-number register rounds a set-point.
         if sample.value is not None and abs(sample.value - value) <= 0.5:
@@ -80,26 +106,43 @@ class PlcLink:
         found = sample.reason or f"{sample.value:g}"
         return WriteResult(Outcome.MISMATCH, f"wrote {value:g}, and read back {found}")
 
-    def beat(self) -> None:
-        if self._heartbeat is None or not self.up or not self._may_write():
+    def beat(self, send_commands: Callable[[], None]) -> None:
+        send_commands()
+        if self._heartbeat is None or not self.up:
             return
         try:
-            self._client.write(self._heartbeat, self.heartbeat.next())
+            now_s = self._clock.monotonic()
+            self._client.send(self._heartbeat, self.heartbeat.next(now_s), self._check_lease)
+            self._acknowledged_s = now_s
         except RefusedError as error:
             self._beat_refusal = f"the heartbeat cannot be written: {error}"
         except LinkError as error:
-            self._go_down(error)
+            self.failure = str(error)
         except PlcError:
             pass  # The line was busy. The watchdog allows for a missed beat.
 
     def close(self) -> None:
-        self.failure = "the connection is closed"
+        self.failure = CLOSED
         self._client.close()
 
-    def _go_down(self, error: LinkError) -> None:
-        self.failure = str(error)
+    def _check_lease(self) -> None:
+        if self.closing or not self._may_write():
+            raise BusyError(CLOSED if self.closing else LAPSED)
+
+    def _take(self, samples: Mapping[str, Sample], began_s: float, serial: int) -> None:
+        readings = {
+            each.reading_name: _reading(each, samples[each.tag.name], began_s, serial)
+            for each in self._polled
+        }
+        beat_s = self._acknowledged_s
+        if self._heartbeat and (beat := samples[self._heartbeat.name].value) is not None:
+            led = readings.get(f"{self.name}.in_control")
+            sent_s = self.heartbeat.see(beat, led is None or led.value != 0, began_s)
+            # A PLC may clear the tag once it has seen a beat. Its reply is then all the proof.
+            beat_s = sent_s if beat else beat_s
+        self.latest, self.failure = (Poll(serial, began_s, beat_s), readings), ""
 
 
-def _reading(signal: MappedSignal, sample: Sample, taken_s: float) -> Reading:
+def _reading(signal: MappedSignal, sample: Sample, taken_s: float, serial: int) -> Reading:
     value = None if sample.value is None else signal.conversion.to_plant_units(sample.value)
-    return Reading(value, Quality(sample.quality), sample.time, taken_s, sample.reason)
+    return Reading(value, Quality(sample.quality), sample.time, taken_s, sample.reason, serial)

@@ -1,16 +1,19 @@
 """The plant's instruments over Modbus, polled so that no PLC holds up another."""
 
 import math
-import time
-from collections.abc import Callable, Collection, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from itertools import count
+from typing import Any, Self
 
 from service.clock import Clock
-from service.control.field import Bar, Outcome, Snapshot, WriteResult
+from service.control.field import Bar, Outcome, Receipt, Snapshot, WriteResult
+from service.field.line import Line
 from service.field.link import PlcLink
+from service.field.transport import Transport
 from service.plant.plant import Plant
 
 _GLANCE_S = 0.05
@@ -20,10 +23,10 @@ _TIMEOUTS_BETWEEN_RETRIES = 5
 
 @dataclass
 class _Lane:
-    """A link, and the work that it has in hand on its endpoint's worker."""
+    """A link, and the work that it has in hand on its line."""
 
     link: PlcLink
-    worker: ThreadPoolExecutor
+    line: Line
     retry_pause_s: float
     polling: Future[None] | None = None
     beating: Future[None] | None = None
@@ -43,23 +46,28 @@ class ModbusField:
         *,
         patience_s: float | None = None,
         may_write: Callable[[], bool] = lambda: True,
+        transport: Transport | None = None,
     ) -> None:
         self._clock = clock
         self._may_write = may_write
-        self._patience_s = patience_s or min(max(plant.settings.poll_s / 2, 1.0), 5.0)
+        self._transport = transport = transport or Transport()
+        self._poll_s = plant.settings.poll_s
+        self._patience_s = patience_s or min(max(self._poll_s / 2, 1.0), 5.0)
         self._lanes: dict[str, _Lane] = {}
-        endpoints = [plc.endpoint for plc in plant.plcs.values()]
-        self._workers = {each: ThreadPoolExecutor(1, f"modbus {each}") for each in set(endpoints)}
+        self._awaited: list[Future[Any]] = []
+        endpoints, serials = [plc.endpoint for plc in plant.plcs.values()], count(1)
+        self._lines = {each: Line(transport.worker(each)) for each in dict.fromkeys(endpoints)}
         with ExitStack() as links:
             for name, plc in plant.plcs.items():
-                link = links.enter_context(closing(PlcLink(plant, name, clock, may_write)))
+                link = PlcLink(plant, name, clock, may_write, transport, serials)
+                links.enter_context(closing(link))
                 # Asking a dead device ties up the line for a timeout, so spare those who share it.
                 shared = endpoints.count(plc.endpoint) > 1
                 pause_s = _TIMEOUTS_BETWEEN_RETRIES * plc.timeout_s if shared else 0.0
-                self._lanes[name] = _Lane(link, self._workers[plc.endpoint], pause_s)
+                self._lanes[name] = _Lane(link, self._lines[plc.endpoint], pause_s)
             self._links = links.pop_all()
         self._signals = {
-            signal: name for name, lane in self._lanes.items() for signal in lane.link.readings
+            signal: name for name, lane in self._lanes.items() for signal in lane.link.latest[1]
         }
 
     def __enter__(self) -> Self:
@@ -78,8 +86,7 @@ class ModbusField:
         ailing: list[Future[None]] = []
         # The healthy go first on a shared line.
         for lane in sorted(self._lanes.values(), key=lambda lane: not self._is_healthy(lane)):
-            resting = not lane.link.up and now_s < lane.polled_s + lane.retry_pause_s
-            if resting or _in_hand(lane.polling):
+            if _in_hand(lane.polling) or now_s < self._rests_until_s(lane):
                 continue
             group = healthy if self._is_healthy(lane) else ailing
             lane.polled_s = now_s
@@ -87,61 +94,90 @@ class ModbusField:
             group.append(lane.polling)
         self._wait(healthy, ailing)
         links = [lane.link for lane in self._lanes.values()]
+        connecting = any(link.poll_ended_s is None for link in links)
         statuses = tuple(link.status() for link in links)
-        readings = {name: each for link in links for name, each in link.readings.items()}
-        return Snapshot(readings, statuses, self._bar(now_s))
+        latest = {link.name: link.latest for link in links}
+        return Snapshot(
+            {name: each for _, readings in latest.values() for name, each in readings.items()},
+            statuses,
+            self._bar(),
+            {name: poll for name, (poll, _) in latest.items() if poll},
+            connecting,
+        )
 
-    def write(self, device: str, on: bool) -> WriteResult:
-        # Sent from the caller's thread: a command in a queue could land after it had "failed".
-        plc = self._signals.get(f"{device}.command")
-        if plc is None:
-            return WriteResult(Outcome.FAILED, f"{device} has no command tag")
-        return self._lanes[plc].link.write(f"{device}.command", on)
-
-    def set_point(self, signal: str, value: float) -> WriteResult:
-        return self._lanes[self._signals[signal]].link.write(signal, value)
+    def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
+        lane = self._lanes[self._signals[signal]]
+        receipt = lane.line.queue(partial(lane.link.send, signal, value), urgent)
+        if self._is_healthy(lane) and not _in_hand(lane.polling):
+            self._awaited.append(receipt)
+        return receipt
 
     def beat(self, withheld: Collection[str] = ()) -> None:
-        healthy: list[Future[None]] = []
+        healthy, self._awaited = self._awaited, []
         for name, lane in self._lanes.items():
-            if name not in withheld and lane.link.up and not _in_hand(lane.beating):
+            if name in withheld:
+                if lane.beating and lane.beating.cancel():
+                    lane.beating = None
+            elif lane.link.up and not _in_hand(lane.beating):
                 lane.beating = self._start(lane, lane.link.beat, lane.beating)
                 if self._is_healthy(lane) and not _in_hand(lane.polling):
                     healthy.append(lane.beating)
-        self._wait(healthy, ())
+        self._wait([each for each in healthy if not each.done()], ())
+
+    def write(self, device: str, on: bool) -> WriteResult:
+        """For a script: command a device, and read it straight back. The loop uses `send`."""
+        if f"{device}.command" not in self._signals:
+            return WriteResult(Outcome.FAILED, f"{device} has no command tag")
+        return self.set_point(f"{device}.command", on)
+
+    def set_point(self, signal: str, value: float) -> WriteResult:
+        """The same for a number."""
+        return self._lanes[self._signals[signal]].link.write(signal, value)
 
     def close(self) -> None:
-        for worker in self._workers.values():
-            worker.shutdown(cancel_futures=True)
+        for lane in self._lanes.values():
+            lane.link.closing = True
+        for line in self._lines.values():
+            line.worker.shutdown(cancel_futures=True)
         self._links.close()
 
-    def _bar(self, now_s: float) -> Bar | None:
+    def _bar(self) -> Bar | None:
+        beats = {name: lane.link.heartbeat for name, lane in self._lanes.items() if lane.link.up}
+        if plc := next((plc for plc, beat in beats.items() if beat.second_master), None):
+            return Bar("rival", f"Another master sends heartbeats to PLC {plc}, so writing stops.")
         if not self._may_write():
-            return Bar("lease", "The lease could not be renewed in the database, so writing stops.")
-        beats = {name: lane.link.heartbeat for name, lane in self._lanes.items()}
-        if rival := next((plc for plc, beat in beats.items() if now_s < beat.rival_until_s), None):
-            return Bar(
-                "rival", f"Another master sends heartbeats to PLC {rival}, so writing stops."
-            )
-        if any(now_s < beat.listening_until_s for beat in beats.values()):
+            return Bar("", "This process may no longer be the leader.")
+        if any(beat.listening for beat in beats.values()):
             return Bar("", "Listening for another master.")
         return None
+
+    def _rests_until_s(self, lane: _Lane) -> float:
+        link = lane.link
+        if not link.up:
+            return lane.polled_s + lane.retry_pause_s
+        if link.poll_took_s >= self._patience_s and not self._may_write():
+            # Slow polls back to back would leave a new leader no moment in which to connect.
+            return (link.poll_ended_s or 0.0) + self._poll_s
+        return -math.inf
 
     def _is_healthy(self, lane: _Lane) -> bool:
         untried = lane.polling is None
         return untried or (lane.link.up and lane.link.poll_took_s < self._patience_s)
 
-    def _wait(self, healthy: Iterable[Future[None]], ailing: Iterable[Future[None]]) -> None:
-        started_s = time.monotonic()
-        wait(healthy, self._patience_s)
-        wait(ailing, max(0.0, started_s + _GLANCE_S - time.monotonic()))
+    def _wait(self, healthy: Collection[Future[Any]], ailing: Collection[Future[Any]]) -> None:
+        transport = self._transport
+        started_s = transport.stopwatch()
+        transport.wait(healthy, self._patience_s)
+        transport.wait(ailing, max(0.0, started_s + _GLANCE_S - transport.stopwatch()))
 
     @staticmethod
-    def _start(lane: _Lane, work: Callable[[], None], last: Future[None] | None) -> Future[None]:
+    def _start(
+        lane: _Lane, work: Callable[[Callable[[], None]], None], last: Future[None] | None
+    ) -> Future[None]:
         if last and (bug := last.exception()):
             lane.polling = lane.beating = None
             raise bug
-        return lane.worker.submit(work)
+        return lane.line.worker.submit(work, lane.line.flush)
 
 
 def _in_hand(work: Future[None] | None) -> bool:

@@ -1,11 +1,12 @@
 """The field of a plant with no PLC link: its SCADA pushes the measurements over REST."""
 
 from collections.abc import Collection, Mapping
+from concurrent.futures import Future
 from datetime import datetime
 
 from service.clock import Clock
-from service.control.field import Link, Outcome, Quality, Reading, Snapshot, WriteResult
-from service.errors import InputError
+from service.control.field import Link, Quality, Reading, Receipt, Snapshot
+from service.errors import ConflictError, InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant
 from service.plant.wiring import MEASUREMENTS, SIGNALS, read_as
@@ -57,11 +58,8 @@ class PushedField:
         link = Link(SCADA, up, "" if up else "no measurements are being pushed")
         return Snapshot(dict.fromkeys(self._feedback, assumed) | self._readings, (link,))
 
-    def write(self, device: str, on: bool) -> WriteResult:
-        return WriteResult(Outcome.FAILED, "the plant has no PLC link")
-
-    def set_point(self, signal: str, value: float) -> WriteResult:
-        return self.write(signal, bool(value))
+    def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
+        raise ConflictError(f"{self._plant.name} has no PLC link")
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         """Nothing is listening."""

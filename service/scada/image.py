@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from zlib import crc32
 
-from service.control.records import Alarm, Severity
+from service.control.records import Severity
 from service.control.status import DeviceStatus, Status, TankStatus
 from service.planning.actions import Action
 from service.planning.plan import Plan
@@ -26,7 +26,7 @@ def register_image(plant: Plant, status: Status, alive: int) -> bytes:
     upcoming = {(action.device, action.on): action for action in reversed(status.actions)}
     known = status.polled_at is not None
     own = _identity(plant) | _health(status) | {"alive": alive}
-    _put(image, layout.PLANT, [own if status.standby else own | _alarms(status.alarms)])
+    _put(image, layout.PLANT, [own if status.standby else own | _alarms(status)])
     _put(image, layout.PUMPS, (_pump(pump, upcoming, known) for pump in status.pumps))
     _put(image, layout.TANKS, (_tank(tank, plan, status.time) for tank in status.tanks))
     _put(image, layout.VALVES, (_device(v, known) | {"open": v.on} for v in status.valves))
@@ -79,8 +79,8 @@ def _health(status: Status) -> dict[str, float | None]:
     return values
 
 
-def _alarms(alarms: Sequence[Alarm]) -> dict[str, float | None]:
-    codes = {alarm.code for alarm in alarms}
+def _alarms(status: Status) -> dict[str, float | None]:
+    alarms, codes = status.alarms, set(status.alarm_codes)
     summary = (
         bool(alarms),
         any(alarm.severity is Severity.CRITICAL for alarm in alarms),

@@ -23,7 +23,8 @@ ALARM_CODES = (
     *("field.lease", "field.rival", "dispatch.local", "dispatch.write", "dispatch.full"),
     *("plan.released", "plan.limit", "plan.target", "plan.solver", "flow.table"),
     *("flow.burst", "store.down", "store.spool", "clock.step", "prices.stale"),
-    "files.prices",
+    *("files.prices", "plan.outlook", "dispatch.empty", "service.poll", "rule.timer"),
+    *("rule.starts", "rule.order", "rule.blend", "rule.power"),
 )
 ALARM_SUMMARY = ("any alarm", "any critical", "any unacknowledged", "any code with no bit")
 

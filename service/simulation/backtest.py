@@ -67,7 +67,7 @@ def run_backtest(
     memory = Memory(ControlMode.AUTO, demand_m3h=history)
     # The map is never used, but a plant without one may not run in auto.
     wired = with_standard_map(plant.unwired(), "127.0.0.1", 0)
-    wired = wired.with_feeds(dict.fromkeys(plant.tariffs))
+    wired = _in_whole_minutes(wired.with_feeds(dict.fromkeys(plant.tariffs)))
     published = dict.fromkeys(plant.tariffs, scenario.start - KEPT)
     loop = ControlLoop(wired, field, solver, log, clock, memory)
     start_m3 = dict(physics.volumes_m3)
@@ -91,6 +91,15 @@ def run_backtest(
         dict(zip(plant.pumps, np.array(powers).T, strict=True)),
         tuple(log.cycles),
         tuple(log.alarms.values()),
+    )
+
+
+def _in_whole_minutes(plant: Plant) -> Plant:
+    """A pause of seconds would cost a whole minute here."""
+    settings = plant.settings
+    return plant.with_settings(
+        start_pause_s=settings.start_pause_s // 60 * 60,
+        valve_settle_s=settings.valve_settle_s // 60 * 60,
     )
 
 
@@ -130,11 +139,11 @@ def _publish_prices(
 def _settle(loop: ControlLoop, field: InstantField) -> None:
     """Poll until the loop has no more to do: a change of mode takes seconds, not minutes."""
     for _ in range(len(field.positions) + 10):
-        writes, had_control = field.writes, loop.in_control
+        writes = field.writes
         loop.tick()
         if loop.cycle_is_due():
             loop.run_due_cycles()
-        elif field.writes == writes and had_control == loop.in_control:
+        elif field.writes == writes and not loop.is_taking_over:
             return
 
 

@@ -1,16 +1,19 @@
 """A plant in memory whose devices obey at once: the field of a backtest."""
 
 from collections.abc import Collection, Mapping
+from concurrent.futures import Future
+from itertools import count
 
 import numpy as np
 
 from plc_adapters.simulator.physics import Flows, Physics
 from service.clock import Clock
-from service.control.field import Link, Outcome, Quality, Reading, Snapshot, WriteResult
+from service.control.field import Link, Poll, Quality, Reading, Receipt, Snapshot
 from service.plant.plant import Plant
 from service.simulation.scenario import Disturbances
 
-PLC = "simulated"
+PLC = "main"
+"""As in the standard map."""
 
 
 class InstantField:
@@ -31,28 +34,33 @@ class InstantField:
             f"{n}.{each}": 0.0 for n, d in plant.demands.items() for each in d.setpoints
         }
         self.writes = 0
+        self._serials = count(1)
+        self._led = False
         self._gauges = self._read_gauges()
         self.signals: Mapping[str, str] = dict.fromkeys(self._values(), PLC)
 
     def read(self) -> Snapshot:
-        now, now_s = self._clock.now(), self._clock.monotonic()
+        now, now_s, serial = self._clock.now(), self._clock.monotonic(), next(self._serials)
         readings = {
-            signal: Reading(value, Quality.GOOD, now, now_s)
+            signal: Reading(value, Quality.GOOD, now, now_s, "", serial)
             for signal, value in self._values().items()
         }
-        return Snapshot(readings, (Link(PLC, True),))
+        poll = Poll(serial, now_s, now_s if self._led else None)
+        return Snapshot(readings, (Link(PLC, True),), polls={PLC: poll})
 
-    def write(self, device: str, on: bool) -> WriteResult:
-        self.positions[device] = float(on)
-        self.writes += 1
-        return WriteResult(Outcome.CONFIRMED)
-
-    def set_point(self, signal: str, value: float) -> WriteResult:
-        self._setpoints[signal] = value
-        return WriteResult(Outcome.CONFIRMED)
+    def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
+        if signal in self._setpoints:
+            self._setpoints[signal] = value
+        else:
+            self.positions[signal.removesuffix(".command")] = float(value)
+            self.writes += 1
+        sent: Future[Receipt] = Future()
+        sent.set_result(Receipt(next(self._serials), self._clock.monotonic()))
+        return sent
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         """There is no watchdog here: without commands, the devices stay as they are."""
+        self._led = PLC not in withheld
 
     def close(self) -> None:
         """There is no connection to close."""

@@ -3,18 +3,16 @@
 import logging
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from threading import Event, Thread
-from typing import IO, Protocol
+from typing import IO
 from uuid import uuid4
 
-import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql
-
+from service.control.leadership import Leases, Trouble
 from service.errors import InputError
-from service.store import tables
 from service.store.database import Store, StoreError
+from service.store.lease_table import LeaseTable, SqlLeaseTable
 
 log = logging.getLogger(__name__)
 
@@ -22,22 +20,19 @@ LEASE_S = 14.0
 TRUSTED_S = 9.0
 """A leader stops writing this long after it last asked to renew: 5 s before a standby starts."""
 RENEW_S = 1.5
-
-
-class Leases(Protocol):
-    def term(self, plant: str) -> int | None:
-        """Our turn at the plant, or None on standby. It changes if another led in between."""
-
-    def may_write(self, plant: str) -> bool:
-        """Ask just before each write: the process may have been paused since the last time."""
-
-    def close(self) -> None: ...
+SHORTEST_OFFER_S = 6.0
+FIRST_REST_S = 600.0
+LONGEST_REST_S = 7200.0
+"""Having given a plant up, a process takes no offer of it for a while, and longer each time."""
+FORGOTTEN_S = 86_400.0
 
 
 def take_leases(store: Store, plants: Sequence[str], most: int | None = None) -> Leases:
-    if store.engine.dialect.name == "postgresql":
-        return DatabaseLeases(store, plants, most or len(plants))
-    return FileLocks(Path(str(store.engine.url.database)), plants)
+    if store.engine.dialect.name != "postgresql":
+        return FileLocks(Path(str(store.engine.url.database)), plants)
+    leases = DatabaseLeases(SqlLeaseTable(store), plants, most or len(plants), _uptime_s)
+    leases.keep_renewing()
+    return leases
 
 
 class FileLocks:
@@ -62,8 +57,25 @@ class FileLocks:
     def term(self, plant: str) -> int:
         return 1
 
-    def may_write(self, plant: str) -> bool:
+    def is_renewed(self, plant: str) -> bool:
         return bool(self._files)
+
+    may_write = is_renewed
+
+    def confirm(self, plant: str, term: int) -> bool:
+        return bool(self._files)
+
+    def watch(self, plant: str, trouble: Callable[[], Trouble | None]) -> None:
+        """There is no standby to give way to."""
+
+    def offer(self, plant: str) -> None:
+        return None
+
+    def take_offer(self, plant: str) -> None:
+        """Nothing is ever on offer."""
+
+    def stand_down(self, plant: str) -> None:
+        """A lock cannot be lost."""
 
     def close(self) -> None:
         while self._files:
@@ -73,71 +85,106 @@ class FileLocks:
 class DatabaseLeases:
     """Expiry is judged on the database's clock and trust on ours, so the two need not agree."""
 
-    def __init__(self, store: Store, plants: Sequence[str], most: int) -> None:
-        self._store = store
+    def __init__(
+        self, table: LeaseTable, plants: Sequence[str], most: int, uptime_s: Callable[[], float]
+    ) -> None:
+        self._table = table
         self._plants = plants
         self._most = most
+        self._uptime_s = uptime_s
         self._holder = uuid4().hex
         self._held: tuple[dict[str, int], float] = ({}, 0.0)
+        self._troubles: dict[str, Callable[[], Trouble | None]] = {}
+        self._offering: dict[str, tuple[Trouble, float]] = {}
+        self._on_offer: dict[str, str | None] = {}
+        self._wanted: set[str] = set()
+        self._given_up_s: dict[str, list[float]] = {plant: [] for plant in plants}
         self._closing = Event()
-        self._try_to_renew()
         self._renewer = Thread(target=self._renew_on, name="leases", daemon=True)
+
+    def keep_renewing(self) -> None:
+        self.renew()
         self._renewer.start()
 
     def term(self, plant: str) -> int | None:
         return self._held[0].get(plant)
 
-    def may_write(self, plant: str) -> bool:
+    def is_renewed(self, plant: str) -> bool:
         terms, trusted_until_s = self._held
-        return plant in terms and _uptime_s() < trusted_until_s and not self._closing.is_set()
+        return plant in terms and self._uptime_s() < trusted_until_s and not self._closing.is_set()
+
+    def may_write(self, plant: str) -> bool:
+        """A standby may take a plant that is on offer at any moment."""
+        return plant not in self._offering and self.is_renewed(plant)
+
+    def confirm(self, plant: str, term: int) -> bool:
+        return self._table.term(self._holder, plant) == term
+
+    def watch(self, plant: str, trouble: Callable[[], Trouble | None]) -> None:
+        self._troubles[plant] = trouble
+
+    def offer(self, plant: str) -> Trouble | None:
+        now_s, offer = self._uptime_s(), self._on_offer.get(plant)
+        recent = [at_s for at_s in self._given_up_s[plant] if now_s - at_s < FORGOTTEN_S]
+        rest_s = min(FIRST_REST_S * 2 ** (len(recent) - 1), LONGEST_REST_S)
+        return Trouble(offer) if offer and not (recent and now_s - recent[-1] < rest_s) else None
+
+    def take_offer(self, plant: str) -> None:
+        self._wanted.add(plant)
+
+    def stand_down(self, plant: str) -> None:
+        terms, trusted_until_s = self._held
+        self._held = ({name: t for name, t in terms.items() if name != plant}, trusted_until_s)
 
     def close(self) -> None:
         """Hand the plants over at once. Should that fail, the leases run out."""
         self._closing.set()
         self._renewer.join(2 * RENEW_S)
 
+    def renew(self) -> None:
+        """One round: renew ours, make or withdraw offers, and take what we may."""
+        asked_s = self._uptime_s()
+        offers = {p: offer for p in self._held[0] if (offer := self._offer_due(p, asked_s))}
+        # Writing stops before an offer is made, and goes on only after it has been withdrawn.
+        self._offering = self._offering | offers
+        try:
+            troubles = {plant: str(trouble) for plant, (trouble, _) in offers.items()}
+            terms = self._table.renew(self._holder, LEASE_S, troubles)
+            for plant in self._offering.keys() - terms.keys():
+                self._given_up_s[plant] = [*self._given_up_s[plant][-8:], asked_s]
+            self._held = (terms, asked_s + TRUSTED_S)
+            self._offering = {plant: offer for plant, offer in offers.items() if plant in terms}
+            self._held = (self._with_free_plants(terms), asked_s + TRUSTED_S)
+        except StoreError as error:
+            self._on_offer = {}
+            log.debug("the leases could not be renewed: %s", error)
+
+    def _offer_due(self, plant: str, now_s: float) -> tuple[Trouble, float] | None:
+        """An offer stands long enough for a standby to see it."""
+        trouble = self._troubles[plant]() if plant in self._troubles else None
+        if (standing := self._offering.get(plant)) and standing[0] is Trouble.FAILING:
+            return standing if trouble or now_s - standing[1] < SHORTEST_OFFER_S else None
+        return (trouble, now_s) if trouble else None
+
+    def _with_free_plants(self, terms: dict[str, int]) -> dict[str, int]:
+        wanted, self._wanted, terms = self._wanted, set(), dict(terms)
+        self._on_offer = running = self._table.running() if len(terms) < self._most else {}
+        for plant in self._plants:
+            offered = plant in wanted and bool(running.get(plant))
+            free = (plant not in running or offered) and plant not in terms
+            if not (free and len(terms) < self._most):
+                continue
+            if term := self._table.take(self._holder, LEASE_S, plant, offered=offered):
+                terms[plant] = term
+        return terms
+
     def _renew_on(self) -> None:
         while not self._closing.wait(RENEW_S):
-            self._try_to_renew()
-        leases = tables.leases
+            self.renew()
         try:
-            with self._store.transaction(writes=True) as connection:
-                mine = leases.c.holder == self._holder
-                connection.execute(sa.update(leases).where(mine).values(expires_s=0))
+            self._table.hand_back(self._holder)
         except StoreError as error:
             log.warning("the leases could not be handed back: %s", error)
-
-    def _try_to_renew(self) -> None:
-        asked_s = _uptime_s()
-        try:
-            # No transaction: a process paused in the middle of one would keep its locks.
-            with self._store.engine.connect() as connection:
-                terms = self._renew(connection.execution_options(isolation_level="AUTOCOMMIT"))
-        except sa.exc.SQLAlchemyError as error:
-            log.debug("the leases could not be renewed: %s", error)
-        else:
-            self._held = (terms, asked_s + TRUSTED_S)
-
-    def _renew(self, connection: sa.Connection) -> dict[str, int]:
-        leases, now_s = tables.leases, sa.extract("epoch", sa.func.clock_timestamp())
-        renew = sa.update(leases).where(leases.c.holder == self._holder)
-        renew = renew.values(expires_s=now_s + LEASE_S).returning(leases.c.plant, leases.c.term)
-        terms: dict[str, int] = {row.plant: row.term for row in connection.execute(renew)}
-        if len(terms) >= self._most:
-            return terms
-        taken = set(connection.scalars(sa.select(leases.c.plant).where(leases.c.expires_s > now_s)))
-        for plant in self._plants:
-            if plant not in taken and len(terms) < self._most:
-                mine = {"holder": self._holder, "expires_s": now_s + LEASE_S}
-                take = postgresql.insert(leases).values(plant=plant, term=1, **mine)
-                take = take.on_conflict_do_update(
-                    index_elements=["plant"],
-                    set_={**mine, "term": leases.c.term + 1},
-                    where=leases.c.expires_s <= now_s,
-                )
-                if term := connection.scalar(take.returning(leases.c.term)):
-                    terms[plant] = term
-        return terms
 
 
 def _uptime_s() -> float:

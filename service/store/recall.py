@@ -1,17 +1,18 @@
 """Gathers what a plant's loop must remember, from the store and from records still in the spool."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any
 
 import sqlalchemy as sa
 
-from service.control.memory import Memory
+from service.control.memory import REMEMBERED_KINDS, Memory, remember
 from service.control.prices import KEPT as PRICES_KEPT
 from service.control.records import (
-    Alarm,
     ControlMode,
+    GaugeState,
     ModeChange,
     Override,
     Peak,
@@ -25,49 +26,36 @@ from service.plant.plant import Plant
 from service.store import tables
 from service.store.database import Store
 from service.store.writing import CHANGE
-from service.tariffs.feed import Interval, PriceFeed
+from service.tariffs.feed import Interval
 
 
 def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record]) -> Memory:
     # Read the spool first: a record that leaves it meanwhile is then found in the store.
-    waiting = [r for r in pending if r.plant == plant.name and isinstance(r, _RECALLED)]
-    mode = store.mode(plant.name) or ControlMode.ADVISORY
-    alarms = {alarm.id: alarm for alarm in store.active_alarms(plant.name)}
-    switches = {switch.id: switch for switch in _switches(store, plant.name, now - REMEMBERED)}
-    overrides = {each.id: each for each in _overrides(store, plant.name, now)}
-    peaks, batches = _peaks(store, plant.name, now), _prices(store, plant.name, now)
-    for record in waiting:
-        match record:
-            case ModeChange():
-                mode = record.mode
-            case Alarm():
-                alarms[record.id] = record
-            case Peak():
-                peaks.append(record)
-            case Prices():
-                batches.append(record)
-            case Override():
-                overrides[record.id] = record
-            case Switch():
-                switches[record.id] = record
-    feeds: dict[str, PriceFeed] = {}
-    for batch in batches:
-        feeds[batch.tariff] = feeds.get(batch.tariff, PriceFeed()).with_intervals(batch.intervals)
+    waiting = [r for r in pending if r.plant == plant.name and isinstance(r, REMEMBERED_KINDS)]
+    stored: list[Record] = [
+        *_latest_states(store, plant.name),
+        *store.active_alarms(plant.name),
+        *_switches(store, plant.name, now - REMEMBERED),
+        *_overrides(store, plant.name, now),
+        *_peaks(store, plant.name, now),
+        *_prices(store, plant.name, now),
+    ]
     signals = {f"{name}.demand": name for name in plant.demands}
     history = store.hourly_means(plant.name, list(signals), now - KEPT, now)
-    return Memory(
-        mode=mode,
-        alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
-        demand_m3h={signals[signal]: hours for signal, hours in history.items()},
-        switches=list(switches.values()),
-        overrides=[each for each in overrides.values() if each.cancelled_at is None],
-        prices={tariff: feed.intervals() for tariff, feed in feeds.items()},
-        prices_received={batch.tariff: batch.time for batch in batches},
-        peaks=peaks,
-    )
+    demand_m3h = {signals[signal]: hours for signal, hours in history.items()}
+    return replace(remember([*stored, *waiting]), demand_m3h=demand_m3h)
 
 
-_RECALLED = (ModeChange, Alarm, Switch, Override, Peak, Prices)
+def _latest_states(store: Store, plant: str) -> list[Record]:
+    with store.transaction() as connection:
+        modes, gauges = (
+            connection.execute(sa.select(table).where(table.c.plant == plant)).mappings().all()
+            for table in (tables.modes, tables.gauges)
+        )
+    return [
+        *(ModeChange(plant, row["time"], ControlMode(row["mode"])) for row in modes),
+        *(GaugeState(**row) for row in gauges),
+    ]
 
 
 def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:

@@ -51,6 +51,12 @@ class BackgroundRecorder:
             log.error("the spool failed: %s", error)
         self._added.set()
 
+    def keep(self, *records: Record) -> None:
+        """The same, but raises StoreError unless they are on a disk."""
+        self.add(*records)
+        if not (self._spool.sync() or self.flush(CLOSING_S)):
+            raise StoreError(self.trouble or "the spool cannot be written")
+
     def pending(self) -> Iterator[Record]:
         """What is not yet stored, oldest first, with what dead processes left.
 

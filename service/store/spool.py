@@ -95,6 +95,21 @@ class Spool:
             if chunk:
                 self._append(chunk)
 
+    def sync(self) -> bool:
+        """Whether the latest record is now on the disk, and so outlives a power cut."""
+        with self._lock:
+            if any(segment.memory for segment in self._segments[-1:]):
+                return False
+            try:
+                for segment in self._segments[-1:]:
+                    with (self._folder / segment.name).open("ab") as file:
+                        os.fsync(file.fileno())
+                if self._claim is not None:
+                    os.fsync(self._claim)
+            except OSError:
+                return False
+        return True
+
     def oldest(self) -> tuple[Segment, list[bytes]] | None:
         """The next segment to store. Nothing more is added to it."""
         with self._lock:

@@ -146,6 +146,7 @@ tokens = Table(
 )
 
 # Who may write to each plant. `expires_s` is on the database's own clock.
+# `offer` says why its holder would hand it to a standby.
 leases = Table(
     "leases",
     metadata,
@@ -153,6 +154,21 @@ leases = Table(
     Column("holder", Text, nullable=False),
     Column("term", sa.Integer, nullable=False),
     Column("expires_s", sa.Double, nullable=False),
+    Column("offer", Text),
+)
+
+# The latest of what is known of each tank's gauges.
+gauges = Table(
+    "gauges",
+    metadata,
+    Column("plant", Text, primary_key=True),
+    Column("signal", Text, primary_key=True),
+    Column("time", UtcTime, nullable=False),
+    Column("reading_m3", sa.Double, nullable=False),
+    Column("least_m3", sa.Double, nullable=False),
+    Column("most_m3", sa.Double, nullable=False),
+    Column("has_moved", sa.Boolean, nullable=False),
+    Column("fault", Text, nullable=False),
 )
 
 # `change` is JSON.

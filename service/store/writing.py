@@ -16,6 +16,7 @@ from service.control.records import (
     Audit,
     Command,
     Cycle,
+    GaugeState,
     Measurement,
     ModeChange,
     Override,
@@ -40,6 +41,7 @@ PLAIN = {
     Usage: tables.usage,
     ModeChange: tables.modes,
     Peak: tables.peaks,
+    GaugeState: tables.gauges,
 }
 """Records whose fields are their table's columns."""
 

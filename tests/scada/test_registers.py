@@ -17,9 +17,8 @@ from prometheus_client import generate_latest
 
 from service.api.monitoring import _Gauges, ready
 from service.cli.registers import registers
-from service.clock import SimulatedClock
 from service.control.records import Alarm, ControlMode, Cycle, Severity
-from service.control.seat import Seat
+from service.control.status import standby_status
 from service.errors import InputError
 from service.planning.actions import Action
 from service.planning.plan import Plan, Rung
@@ -34,7 +33,7 @@ PLANT = example()
 
 
 def standby(plant=PLANT):
-    return Seat(plant, SimulatedClock(NOW), lambda: None, None, tuple)
+    return SimpleNamespace(plant=plant, status=lambda: standby_status(plant, NOW))
 
 
 def leader():

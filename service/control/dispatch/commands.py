@@ -1,0 +1,151 @@
+"""Tells one pump or valve what to do, through a held command or a pair of pulses."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from service.control.dispatch.writes import Writes
+from service.control.observer import Observation
+from service.control.records import Command
+from service.plant.plant import Plant
+from service.plant.wiring import PULSES
+
+LONGEST_REPEAT_S = 60.0
+
+
+class DeviceCommand(ABC):
+    def __init__(
+        self, plant: Plant, device: str, signals: tuple[str, ...], plc: str, writes: Writes
+    ) -> None:
+        self._plant = plant
+        self._device = device
+        self._writes = writes
+        self.signals = signals
+        self.plc = plc
+
+    @abstractmethod
+    def told(self, seen: Observation) -> bool | None:
+        """What it has been told last, writes in flight included. None if that is not known."""
+
+    @abstractmethod
+    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+        """Returns whether that was news to it. Nothing is written if it has been told so."""
+
+    def is_writing(self, seen: Observation) -> bool:
+        return any(self._writes.in_flight(signal) is not None for signal in self.signals)
+
+    def withdraw(self) -> None:
+        for signal in self.signals:
+            self._writes.withdraw(signal)
+
+    def tend(self, seen: Observation, obeyed: bool, in_hand: bool) -> None:  # noqa: B027
+        """Called on each tick. `obeyed` is whether we may write, and its PLC will follow."""
+
+
+class HeldCommand(DeviceCommand):
+    """It is judged by the PLC's own tag, so a write that a restart has undone is made again."""
+
+    def told(self, seen: Observation) -> bool | None:
+        value = self._writes.in_flight(self.signals[0])
+        value = seen.values.get(self.signals[0]) if value is None else value
+        return None if value is None else bool(value)
+
+    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+        (signal,) = self.signals
+        if self.told(seen) != on:
+            self._writes.withdraw(signal)
+        is_news = self.told(seen) != on
+        if is_news or (not on and self._writes.has_failed(signal)):
+            command = Command(self._plant.name, seen.time, self._device, on, reason, cycle_id)
+            self._writes.send(signal, on, command, seen, urgent=not on)
+        return is_news
+
+
+class PulsedCommand(DeviceCommand):
+    """No tag holds the command, so it is remembered, and only the feedback shows it done."""
+
+    def __init__(
+        self, plant: Plant, device: str, signals: tuple[str, ...], plc: str, writes: Writes
+    ) -> None:
+        super().__init__(plant, device, signals, plc, writes)
+        tags = plant.plcs[plc].tags[device]
+        self._pulse_s = {signal: tags[signal.rpartition(".")[2]].pulse_s for signal in signals}
+        self._read_back_s = plant.plcs[plc].read_back_s
+        self._last: Command | None = None
+        self._repeat_s = self._repeat_at_s = 0.0
+        self._standing_since_s: dict[str, float] = {}
+
+    def told(self, seen: Observation) -> bool | None:
+        return self._last.on if self._last else None
+
+    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+        if self.told(seen) == on:
+            return False
+        self._writes.withdraw(self.signals[not on])
+        self._repeat_s = max(self._read_back_s, self._plant.settings.poll_s)
+        self._pulse(Command(self._plant.name, seen.time, self._device, on, reason, cycle_id), seen)
+        return True
+
+    def is_writing(self, seen: Observation) -> bool:
+        return super().is_writing(seen) or any(map(seen.values.get, self.signals))
+
+    def withdraw(self) -> None:
+        if self._last and self._writes.withdraw(self.signals[self._last.on]):
+            self._last = None
+
+    def tend(self, seen: Observation, obeyed: bool, in_hand: bool) -> None:
+        if not obeyed:
+            self._last = None
+            return
+        for signal in self.signals:
+            self._end_pulse(signal, seen)
+        last, device = self._last, self._device
+        if last is None or in_hand or (last.on and device in self._plant.pumps):
+            return
+        # A pulse can be lost without a trace. Only a start is not worth repeating.
+        unmoved = seen.devices[device] != last.on and device not in seen.travelling
+        due = seen.monotonic_s >= self._repeat_at_s and not self.is_writing(seen)
+        if (unmoved and due) or self._writes.has_failed(self.signals[last.on]):
+            self._repeat_s = min(2 * self._repeat_s, LONGEST_REPEAT_S)
+            again = Command(last.plant, seen.time, device, last.on, last.reason, last.cycle_id)
+            self._pulse(again, seen)
+
+    def _pulse(self, command: Command, seen: Observation) -> None:
+        signal = self.signals[command.on]
+        self._last, self._repeat_at_s = command, seen.monotonic_s + self._repeat_s
+        self._standing_since_s[signal] = seen.monotonic_s
+        cleared_by_plc = self._pulse_s[signal] is None
+        self._writes.send(
+            signal, 1, command, seen, urgent=not command.on, self_clearing=cleared_by_plc
+        )
+
+    def _end_pulse(self, signal: str, seen: Observation) -> None:
+        """Also one that a PLC has failed to clear, or a killed process has left standing."""
+        if self._writes.in_flight(signal) is not None:
+            return
+        if not seen.values.get(signal):
+            self._standing_since_s.pop(signal, None)
+            return
+        since_s = self._standing_since_s.setdefault(signal, seen.monotonic_s)
+        if receipt := self._writes.receipts.get(signal):
+            since_s = max(since_s, receipt.done_s)
+        if seen.monotonic_s - since_s >= (self._pulse_s[signal] or 2 * self._read_back_s):
+            reason = "the pulse ends"
+            command = Command(self._plant.name, seen.time, signal, False, reason, None, value=0)
+            self._writes.send(signal, 0, command, seen, urgent=True)
+
+
+def device_commands(
+    plant: Plant, signals: Mapping[str, str], writes: Writes
+) -> dict[str, DeviceCommand]:
+    """For each device that the tag map lets us command."""
+    commands: dict[str, DeviceCommand] = {}
+    for device in plant.devices:
+        held = f"{device}.command"
+        pulses = tuple(
+            f"{device}.{s}" for s in PULSES["pump" if device in plant.pumps else "valve"]
+        )
+        if held in signals:
+            commands[device] = HeldCommand(plant, device, (held,), signals[held], writes)
+        elif pulses[0] in signals:
+            commands[device] = PulsedCommand(plant, device, pulses, signals[pulses[0]], writes)
+    return commands

@@ -1,0 +1,133 @@
+"""The level cut-offs: no filling of a full tank, and no pumping from a nearly empty one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from service.control.alarms import Condition, Key
+from service.control.dispatch.interlocks import BarredTanks, Reason
+from service.control.observer import Observation
+from service.control.records import Severity
+from service.plant.plant import Plant, Tank
+
+LOOK_AHEAD_POLLS = 2
+DEAD_BAND = 0.02
+FLOAT_DEAD_BAND = 0.1
+"""Parts of a tank's span. A float that trips shows the gauge to be well out."""
+LOWEST_DRAW = 0.005
+"""As a part of a tank's capacity, for one whose minimum is about nothing."""
+
+
+@dataclass
+class _Trip:
+    reset_m3: float
+    reason: Reason
+    planned_for: bool = False
+
+
+class CutOffs:
+    def __init__(self, plant: Plant, replan: Callable[[str], None]) -> None:
+        self._plant = plant
+        self._replan = replan
+        modes = [mode for station in plant.stations.values() for mode in station.modes]
+        self._drawn = {tank for mode in modes for tank, q in mode.inflow_m3h.items() if q < 0}
+        self._full: dict[str, _Trip] = {}
+        self._empty: dict[str, _Trip] = {}
+
+    def update(self, seen: Observation) -> BarredTanks:
+        unknown: dict[str, Reason] = {}
+        for name, tank in self._plant.tanks.items():
+            if name in seen.unknown:
+                unknown[name] = Reason(f"{name} has no valid level", (("field.reading", name),))
+                self._full.pop(name, None)
+                self._empty.pop(name, None)
+                continue
+            self._watch_top(tank, seen)
+            if name in self._drawn:
+                self._watch_bottom(tank, seen)
+        tanks = self._plant.tanks
+        may_spill = {name: why for name, why in unknown.items() if not tanks[name].closes_when_full}
+        return BarredTanks(
+            may_spill | {name: trip.reason for name, trip in self._full.items()},
+            unknown | {name: trip.reason for name, trip in self._empty.items()},
+        )
+
+    def planning_m3(self, seen: Observation) -> dict[str, float]:
+        """A tank that may not be filled is planned as full, whatever its gauge says."""
+        tanks = self._plant.tanks
+        return {
+            name: max(level.volume_m3, tanks[name].max_m3)
+            if name in self._full
+            else level.volume_m3
+            for name, level in seen.levels.items()
+        }
+
+    def conditions(self, acting_on: dict[str, tuple[Key, ...]]) -> Iterator[Condition]:
+        """`acting_on` has the tanks whose flow is being stopped, and any alarms that say why."""
+        for name, causes in acting_on.items():
+            causes += (("field.estimate", name),)
+            if name in self._full:
+                message = f"{name} is at its maximum ahead of the plan, so its filling is stopped."
+                causes += (("field.tank_high", name),)
+                yield Condition(
+                    "dispatch.full",
+                    name,
+                    Severity.WARNING,
+                    message,
+                    causes,
+                    _brief(name, "filling"),
+                )
+            elif name in self._empty:
+                message = f"{name} is nearly empty, so the drawing from it is stopped."
+                causes += (("field.tank_low", name),)
+                yield Condition(
+                    "dispatch.empty",
+                    name,
+                    Severity.WARNING,
+                    message,
+                    causes,
+                    _brief(name, "drawing"),
+                )
+
+    def _watch_top(self, tank: Tank, seen: Observation) -> None:
+        name, level_m3 = tank.name, seen.highest_m3[tank.name]
+        rise_m3h = seen.inflows[name].m3h - seen.levels[name].usual_outflow_m3h
+        rise_m3h = max(rise_m3h, 0.0) if seen.inflows[name].m3h > 0 else 0.0
+        high = level_m3 + rise_m3h * self._ahead_h(name, seen) > tank.max_m3
+        floated = bool(seen.values.get(f"{name}.high_float"))
+        trip = self._full.get(name)
+        if floated or (high and not tank.closes_when_full):
+            dead_band = FLOAT_DEAD_BAND if floated else DEAD_BAND
+            reset_m3 = min(level_m3, tank.max_m3) - dead_band * tank.span_m3
+            if trip is None:
+                causes = (("dispatch.full", name), ("field.tank_high", name))
+                trip = self._full[name] = _Trip(reset_m3, Reason(f"{name} is full", causes))
+        elif trip and level_m3 < trip.reset_m3:
+            del self._full[name]
+            return
+        # A plan made while the tank still fills would have to keep the pump's minimum run.
+        if trip and not trip.planned_for and not rise_m3h:
+            trip.planned_for = True
+            self._replan(f"{name} is full")
+
+    def _watch_bottom(self, tank: Tank, seen: Observation) -> None:
+        name, level = tank.name, seen.levels[tank.name]
+        lowest_m3 = max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
+        fall_m3h = max(level.usual_outflow_m3h - seen.inflows[name].m3h, 0.0)
+        level_m3 = level.volume_m3 - 2 * level.noise_m3 - fall_m3h * self._ahead_h(name, seen)
+        if level_m3 < lowest_m3 and name not in self._empty:
+            causes = (("dispatch.empty", name), ("field.tank_low", name))
+            reset_m3 = max(level.volume_m3, lowest_m3) + DEAD_BAND * tank.span_m3
+            self._empty[name] = _Trip(reset_m3, Reason(f"{name} is nearly empty", causes))
+            self._replan(f"{name} is nearly empty")
+        elif name in self._empty and level_m3 > self._empty[name].reset_m3:
+            del self._empty[name]
+
+    def _ahead_h(self, tank: str, seen: Observation) -> float:
+        """On a slow link the reading is old, and the stop will take about as long."""
+        settings, reading = self._plant.settings, seen.snapshot.readings.get(f"{tank}.volume")
+        age_s = min(seen.monotonic_s - reading.taken_s, settings.stale_s) if reading else 0.0
+        return (LOOK_AHEAD_POLLS * settings.poll_s + 2 * age_s) / 3600
+
+
+def _brief(tank: str, flow: str) -> str:
+    return f"The {flow} of {tank} is stopped."

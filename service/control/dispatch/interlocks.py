@@ -1,0 +1,81 @@
+"""What a station may be doing while some of its devices are in doubt, and what that may harm."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from service.control.alarms import Key
+from service.plant.plant import Mode, Station
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why a command is given."""
+
+    text: str
+    causes: tuple[Key, ...] = ()
+    """The alarms that may already say so."""
+
+
+@dataclass(frozen=True)
+class BarredTanks:
+    no_fill: Mapping[str, Reason]
+    no_draw: Mapping[str, Reason]
+
+    def endangered(self, modes: Iterable[Mode]) -> dict[str, float]:
+        """Each barred tank that one of the modes would fill or drain, and how fast at worst."""
+        flows: dict[str, float] = {}
+        for mode in modes if self.no_fill or self.no_draw else ():
+            for tank, flow in mode.inflow_m3h.items():
+                if flow and tank in (self.no_fill if flow > 0 else self.no_draw):
+                    flows[tank] = max(flows.get(tank, 0.0), abs(flow))
+        return flows
+
+    def reason(self, tank: str) -> Reason:
+        return self.no_fill.get(tank) or self.no_draw[tank]
+
+
+@dataclass(frozen=True)
+class StationState:
+    station: Station
+    running: frozenset[str]
+    """The pumps that may be turning: those starting and stopping too."""
+    valves: Mapping[str, bool | None]
+    """None for one that may be at either end, or between them."""
+
+    def with_pumps(self, running: Collection[str]) -> Self:
+        return replace(self, running=frozenset(running))
+
+    def moving(self, valves: Iterable[str]) -> Self:
+        return replace(self, valves={**self.valves, **dict.fromkeys(valves)})
+
+    def has_path(self, pump: str) -> bool:
+        """Whether the table lets it run at whichever end each doubtful valve is."""
+        return _covers([m for m in self.station.modes if pump in m.pumps], self.valves)
+
+    def may_move(self, valve: str) -> bool:
+        """Whether each pump that may be running keeps its path while the valve travels."""
+        during = self.moving([valve])
+        return all(during.has_path(pump) for pump in self.running if self.has_path(pump))
+
+    def possible_modes(self) -> list[Mode]:
+        """Those that it may amount to. Pumps outside the table count with any mode of theirs."""
+        open_to = [
+            mode
+            for mode in self.station.modes
+            if all(self.valves[valve] in (None, on) for valve, on in mode.valves.items())
+        ]
+        exact = [mode for mode in open_to if mode.pumps.keys() == self.running]
+        within = [mode for mode in open_to if mode.pumps.keys() <= self.running]
+        strays = self.running.difference(*(mode.pumps for mode in within))
+        if exact and None not in self.valves.values():
+            return exact
+        return within + [mode for mode in open_to if not strays.isdisjoint(mode.pumps)]
+
+
+def _covers(modes: list[Mode], valves: Mapping[str, bool | None]) -> bool:
+    modes = [m for m in modes if all(valves[v] in (None, on) for v, on in m.valves.items())]
+    doubts = [[valve for valve in mode.valves if valves[valve] is None] for mode in modes]
+    if not all(doubts) or not doubts:
+        return bool(doubts)
+    return all(_covers(modes, {**valves, doubts[0][0]: on}) for on in (True, False))

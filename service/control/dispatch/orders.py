@@ -1,0 +1,58 @@
+"""What the dispatcher acts on: a verified plan, and the operators' orders that are in force."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Self
+
+from service.planning.overrides import Change, Kind
+from service.planning.plan import Breach, Plan
+from service.planning.problem import Hold
+from service.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class VerifiedPlan:
+    """A plan, and what it was made on."""
+
+    cycle_id: str
+    plan: Plan
+    holds: tuple[Hold, ...]
+    breaches: tuple[Breach, ...]
+    waived: frozenset[str]
+    """Pumps whose minimum run or rest gives way in it."""
+    released: Mapping[str, object]
+    """The stations that it leaves to their PLCs."""
+    made_at: datetime
+    made_s: float
+    control_period: int
+    overrides_version: int
+
+    def time_at(self, monotonic_s: float) -> datetime:
+        """The plan keeps its own time, so that it can go on through a step of the clock."""
+        return self.made_at + timedelta(seconds=monotonic_s - self.made_s)
+
+    def period_at(self, monotonic_s: float) -> int | None:
+        """None once its commands have run out."""
+        period = self.plan.period_at(max(self.time_at(monotonic_s), self.made_at))
+        return period if period is not None and period < self.plan.whole_periods else None
+
+
+@dataclass(frozen=True)
+class Lockouts:
+    """Orders that need no plan to take effect. Each gives its reason, by device."""
+
+    off: Mapping[str, str]
+    """Pumps that must not run, and valves that must not open."""
+    booked_out: Mapping[str, str]
+    """Valves that must not move."""
+
+    @classmethod
+    def of(cls, plant: Plant, in_force: Iterable[Change]) -> Self:
+        off, booked_out = {}, {}
+        for change in in_force:
+            if change.kind is Kind.OUTAGE and change.subject in plant.valves:
+                booked_out[change.subject] = change.describe(plant)
+            elif change.kind in (Kind.OUTAGE, Kind.FORCE) and not change.on:
+                off[change.subject] = change.describe(plant)
+        return cls(off, booked_out)

@@ -1,0 +1,151 @@
+"""One station's devices as commands and feedback show them, and the phase that it is in."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from math import inf
+
+from service.control.availability import Outage
+from service.control.dispatch.commands import DeviceCommand, PulsedCommand
+from service.control.dispatch.handover import Handover, Stage
+from service.control.dispatch.interlocks import StationState
+from service.control.dispatch.starts import StartPauses
+from service.control.dispatch.writes import Writes
+from service.control.observer import Observation
+from service.plant.plant import Plant, Station
+
+
+class Phase(Enum):
+    """A step takes a station from AT_REST to WRITING, and readings bring it back down this list."""
+
+    LOCAL = auto()
+    """Not all of its PLCs answer and follow our commands."""
+    WRITING = auto()
+    """There is no reading yet from after the last write."""
+    MOVING = auto()
+    """A device has yet to do what it was told."""
+    SETTLING = auto()
+    """A valve has only just arrived."""
+    AT_REST = auto()
+
+
+class Switchgear:
+    def __init__(
+        self,
+        plant: Plant,
+        station: Station,
+        signals: Mapping[str, str],
+        commands: Mapping[str, DeviceCommand],
+        writes: Writes,
+        handover: Handover,
+        pauses: StartPauses,
+    ) -> None:
+        self._plant = plant
+        self._writes = writes
+        self._handover = handover
+        self.pauses = pauses
+        self.station = station
+        self.commands = {device: commands[device] for device in station.devices}
+        self.plcs = {command.plc for command in self.commands.values()}
+        self.signals = [signal for each in self.commands.values() for signal in each.signals]
+        switches = {
+            device: [
+                s for s in (f"{device}.{w}" for w in ("running", "open", "closed")) if s in signals
+            ]
+            for device in station.devices
+        }
+        self._read_from = self.plcs | {signals[s] for each in switches.values() for s in each}
+        self._coasting_until_s: dict[str, float] = {}
+        # With one limit switch, a valve that is first seen off it may still be travelling.
+        self._first_settling_s = max(
+            (plant.valves[v].travel_timeout_s / 2 for v in station.valves if len(switches[v]) == 1),
+            default=0.0,
+        )
+        # No tag shows a pulse that the PLC's own control gave just before the hand-over.
+        pulsed = [p for p in station.pumps if isinstance(commands[p], PulsedCommand)]
+        self._blind_start_s = max(
+            (plant.pumps[pump].start_timeout_s for pump in pulsed if station.valves), default=0.0
+        )
+        self._settled_at_s = self._valves_free_at_s = -inf
+        self._is_first_look = True
+
+    def update(self, seen: Observation, outages: Mapping[str, Outage]) -> None:
+        now_s, station = seen.monotonic_s, self.station
+        if self._is_first_look:
+            self._is_first_look, self._settled_at_s = False, now_s + self._first_settling_s
+        if self._blind_start_s and not self._is_led():
+            self._valves_free_at_s = now_s + self._blind_start_s
+        switched = {switch.device for switch in seen.switches}
+        for pump in station.pumps:
+            starting = self.commands[pump].told(seen) and not seen.devices[pump]
+            if seen.devices[pump] or pump in outages:
+                self._coasting_until_s.pop(pump, None)
+            elif starting:
+                self.note_start(pump, now_s)
+            if seen.devices[pump] and pump in switched:
+                self.pauses.note(pump, now_s)
+        if not switched.isdisjoint(station.valves):
+            settled_at_s = now_s + self._plant.settings.valve_settle_s
+            self._settled_at_s = max(self._settled_at_s, settled_at_s)
+
+    def note_start(self, pump: str, now_s: float) -> None:
+        """A pump that is stopped on its way up may turn for a while, and never report running."""
+        self._coasting_until_s[pump] = now_s + self._plant.pumps[pump].start_timeout_s
+        self.pauses.note(pump, now_s)
+
+    def phase(self, seen: Observation, outages: Mapping[str, Outage]) -> Phase:
+        down = (link.plc for link in seen.snapshot.links if not link.up)
+        if not self._is_led() or not self._read_from.isdisjoint(down):
+            return Phase.LOCAL
+        if self._is_writing(seen):
+            return Phase.WRITING
+        if any(self._is_moving(d, seen) for d in self.station.devices if d not in outages):
+            return Phase.MOVING
+        return Phase.SETTLING if seen.monotonic_s < self._settled_at_s else Phase.AT_REST
+
+    def state(self, seen: Observation) -> StationState:
+        now_s = seen.monotonic_s
+        running = frozenset(
+            pump
+            for pump in self.station.pumps
+            if seen.devices[pump]
+            or pump in seen.unknown
+            or self.commands[pump].told(seen)
+            or now_s < self._coasting_until_s.get(pump, -inf)
+        )
+        valves = {
+            valve: None if self._is_in_doubt(valve, seen) else seen.devices[valve]
+            for valve in self.station.valves
+        }
+        return StationState(self.station, running, valves)
+
+    def may_move(self, valve: str, seen: Observation) -> bool:
+        state = self.state(seen)
+        if seen.monotonic_s < self._valves_free_at_s:
+            unheard = {p for p in self.station.pumps if self.commands[p].told(seen) is None}
+            state = state.with_pumps(state.running | unheard)
+        return state.may_move(valve)
+
+    def _is_led(self) -> bool:
+        return all(self._handover.stage(plc) is Stage.LED for plc in self.plcs)
+
+    def _is_writing(self, seen: Observation) -> bool:
+        if any(command.is_writing(seen) for command in self.commands.values()):
+            return True
+        receipts, polls = self._writes.receipts, seen.snapshot.polls
+        last = max(
+            (receipts[signal].serial for signal in self.signals if signal in receipts), default=0
+        )
+        return any(polls[plc].serial < last for plc in self._read_from)
+
+    def _is_moving(self, device: str, seen: Observation) -> bool:
+        told = self.commands[device].told(seen)
+        return device in seen.travelling or told not in (None, seen.devices[device])
+
+    def _is_in_doubt(self, valve: str, seen: Observation) -> bool:
+        """A PLC that has dropped out of the handshake may move its valves by itself."""
+        command = self.commands[valve]
+        dropped = len(self.plcs) > 1 and self._handover.stage(command.plc) is Stage.DROPPED
+        if dropped or valve in seen.unknown or valve in seen.travelling:
+            return True
+        in_hand = seen.values.get(f"{valve}.auto") == 0
+        return self._is_moving(valve, seen) and not in_hand

@@ -1,0 +1,148 @@
+"""Records and sends each write, and follows it until readings from after it tell how it went."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+
+from service.control.alarms import Condition
+from service.control.field import Field, Outcome, Receipt
+from service.control.observer import Observation
+from service.control.records import Command, Recorder, Severity
+from service.plant.plant import Plant
+
+ROUNDING = 0.5
+"""A whole-number register rounds a set-point."""
+
+
+@dataclass
+class _Write:
+    command: Command
+    value: float
+    receipt: Future[Receipt]
+    self_clearing: bool
+    masked: bool
+    """Whether the tag held this value already, so that reading it back proves nothing at first."""
+    counts: bool
+    """False if the link was known to be down, so that a failure tells nothing new."""
+    outcome: Outcome | None = None
+
+
+class Writes:
+    """A write is in flight until it has been read back, or has had `read_back_s` to show.
+
+    That goes for one that failed too, since only its reply may have been lost.
+    """
+
+    def __init__(self, plant: Plant, field: Field, recorder: Recorder) -> None:
+        self._plant = plant
+        self._field = field
+        self._recorder = recorder
+        self._in_flight: dict[str, _Write] = {}
+        self._replaced: list[tuple[str, _Write]] = []
+        self._faults: dict[str, tuple[str, str]] = {}
+        self.failures: Counter[str] = Counter()
+        """By signal: how many writes in a row did not take."""
+        self.receipts: dict[str, Receipt] = {}
+        """The last one for each signal."""
+
+    def in_flight(self, signal: str) -> float | None:
+        return write.value if (write := self._in_flight.get(signal)) else None
+
+    def has_failed(self, signal: str) -> bool:
+        return signal in self._in_flight and self._in_flight[signal].outcome is Outcome.FAILED
+
+    def send(
+        self,
+        signal: str,
+        value: float,
+        command: Command,
+        seen: Observation,
+        *,
+        urgent: bool = False,
+        self_clearing: bool = False,
+    ) -> None:
+        self.withdraw(signal)
+        if earlier := self._in_flight.get(signal):
+            self._replaced.append((signal, earlier))
+        self._recorder.add(command)
+        masked = signal in seen.values and abs(seen.values[signal] - value) <= ROUNDING
+        plc = self._field.signals[signal]
+        counts = all(link.up for link in seen.snapshot.links if link.plc == plc)
+        receipt = self._field.send(signal, value, urgent=urgent)
+        self._in_flight[signal] = _Write(command, value, receipt, self_clearing, masked, counts)
+
+    def withdraw(self, signal: str) -> bool:
+        """Take a write back, if it is still waiting for the line."""
+        write = self._in_flight.get(signal)
+        if write is None or not write.receipt.cancel():
+            return False
+        del self._in_flight[signal]
+        detail = "it was withdrawn before it was sent"
+        self._recorder.add(replace(write.command, outcome=Outcome.FAILED, detail=detail))
+        return True
+
+    def withdraw_all(self) -> None:
+        for signal in list(self._in_flight):
+            self.withdraw(signal)
+
+    def update(self, seen: Observation) -> None:
+        for signal, write in [each for each in self._replaced if each[1].receipt.done()]:
+            self._replaced.remove((signal, write))
+            if write.outcome is None:
+                detail = write.receipt.result().error or "another followed before it was read back"
+                self._recorder.add(replace(write.command, outcome=Outcome.FAILED, detail=detail))
+        for signal, write in list(self._in_flight.items()):
+            if write.receipt.done():
+                # Taken out first, so that a fault in the sending raises only once.
+                del self._in_flight[signal]
+                if not self._has_landed(signal, write, seen):
+                    self._in_flight[signal] = write
+
+    def forget_faults(self, signals: Collection[str]) -> None:
+        for signal in signals if self._faults else ():
+            self._faults.pop(signal, None)
+            del self.failures[signal]
+
+    def conditions(self) -> Iterator[Condition]:
+        """A PLC that takes no writes is one fault, however many commands it drops."""
+        first: dict[str, str] = {}
+        for signal, (subject, detail) in self._faults.items():
+            plc, is_device = self._field.signals[signal], subject in self._plant.devices
+            causes = [("field.link", plc), ("dispatch.local", plc), ("field.reading", signal)]
+            if is_device and first.setdefault(plc, subject) != subject:
+                causes.append(("dispatch.write", first[plc]))
+            what = f"The command to {subject}" if is_device else f"The write to {signal}"
+            severity = Severity.CRITICAL if is_device else Severity.WARNING
+            message = f"{what} did not take: {detail}."
+            yield Condition("dispatch.write", subject, severity, message, tuple(causes))
+
+    def _has_landed(self, signal: str, write: _Write, seen: Observation) -> bool:
+        receipt = self.receipts[signal] = write.receipt.result()
+        if receipt.error:
+            self._conclude(signal, write, Outcome.FAILED, receipt.error)
+        reading = seen.snapshot.readings[signal]
+        if reading.serial < receipt.serial:
+            return False
+        read_back_s = self._plant.plcs[self._field.signals[signal]].read_back_s
+        overdue = reading.taken_s >= receipt.done_s + read_back_s
+        shown = reading.value is not None and abs(reading.value - write.value) <= ROUNDING
+        if write.self_clearing or (shown and (overdue or not write.masked)):
+            self._conclude(signal, write, Outcome.CONFIRMED, "")
+            return True
+        if overdue:
+            found = reading.reason if reading.value is None else f"{reading.value:g}"
+            detail = f"wrote {write.value:g}, and read back {found}"
+            self._conclude(signal, write, Outcome.MISMATCH, detail)
+        return overdue
+
+    def _conclude(self, signal: str, write: _Write, outcome: Outcome, detail: str) -> None:
+        if write.outcome is not None:
+            return
+        write.outcome = outcome
+        self._recorder.add(replace(write.command, outcome=outcome, detail=detail))
+        if outcome is Outcome.CONFIRMED:
+            self.forget_faults([signal])
+        elif write.counts:
+            self._faults[signal] = (write.command.device, detail)
+            self.failures[signal] += 1

@@ -1,0 +1,41 @@
+"""What a process needs to know of who leads a plant, and how a leader gives way."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from typing import Protocol
+
+
+class Trouble(StrEnum):
+    """Why a leader offers its plant to a standby."""
+
+    UNREACHABLE = "unreachable"
+    """It reaches none of the PLCs."""
+    FAILING = "failing"
+    """Its ticks raise or hang."""
+
+
+class Leases(Protocol):
+    def term(self, plant: str) -> int | None:
+        """Our turn at the plant, or None on standby. It changes if another led in between."""
+
+    def is_renewed(self, plant: str) -> bool:
+        """False once another process may have taken over without our knowing."""
+
+    def may_write(self, plant: str) -> bool:
+        """Ask just before each write: the process may have been paused since the last time."""
+
+    def confirm(self, plant: str, term: int) -> bool:
+        """Ask the database whether the term still runs. Raises StoreError."""
+
+    def watch(self, plant: str, trouble: Callable[[], Trouble | None]) -> None:
+        """Offer the plant to a standby while `trouble` names something."""
+
+    def offer(self, plant: str) -> Trouble | None:
+        """Why its leader would hand the plant to us, if we may take it."""
+
+    def take_offer(self, plant: str) -> None: ...
+
+    def stand_down(self, plant: str) -> None:
+        """Stand by until the database says again who leads."""
+
+    def close(self) -> None: ...
