@@ -1,32 +1,20 @@
 """The page in Chromium, against the whole service."""
 
 import csv
-import shutil
-from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from service.control.records import Audit
 from service.field.standard_map import with_standard_map
 from service.plant.loader import parse_plant
 from service.site import Site
-from service.store.tokens import create_token
-from tests.needs import need
 from tests.plants import example
 from tests.rig import rig
+from tests.web.pages import MARKUP, press, sign_in, visit
 
-MARKUP = "<img src=x onerror=alert(1)>"
 FORMULA = "=HYPERLINK(A1)"
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture(scope="module")
@@ -41,36 +29,10 @@ def plant(tmp_path_factory):
         yield r
 
 
-@contextmanager
-def visit(browser, url, **options):
-    """Fails on any console error, dialog, or request that leaves the service."""
-    page, faults = browser.new_page(timezone_id="Asia/Tokyo", **options), []
-    origin = "/".join(url.split("/")[:3])
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    inside = (origin, "data:", "blob:")
-    page.on("request", lambda request: request.url.startswith(inside) or faults.append(request.url))
-    page.goto(url)
-    yield page
-    page.close()
-    assert faults == []
-
-
 @pytest.fixture
 def page(browser, plant):
     with visit(browser, plant.site.web.url) as page:
         yield page
-
-
-def press(page, name):
-    scope = page.locator("dialog") if page.locator("dialog").is_visible() else page
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def sign_in(page, plant, name, role="operator"):
-    page.get_by_label("Token").fill(create_token(plant.site.store, name, role, plant.clock.now()))
-    press(page, "Sign in")
 
 
 def test_page_shows_the_state_the_next_actions_and_the_trends_in_plant_time(page):

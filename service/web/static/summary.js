@@ -1,9 +1,10 @@
 // What an operator must see in five seconds: whether all is well, and what happens next.
 
 import { call, plantPath } from "./api.js";
-import { confirm } from "./dialogs.js";
+import { confirm, open } from "./dialogs.js";
 import { MARKS, byId, el, fill, flag, soft, table } from "./dom.js";
 import { amount, clock, count, dayAndClock } from "./format.js";
+import { showGauges } from "./gauges.js";
 import { editOverride } from "./override.js";
 
 const MODES = {
@@ -20,6 +21,7 @@ const RUNGS = {
   released: ["Released to PLC", "critical"],
 };
 const OUT = { fault: "fault", hand: "in hand", failed: "not following" };
+const CONSEQUENCES_SHOWN = 3;
 
 export function verdict(plant) {
   const critical = plant.alarms.some((alarm) => alarm.severity === "critical");
@@ -47,6 +49,7 @@ export function showSummary(view) {
   fill(byId("tiles"), tiles(view));
   byId("alarms").hidden = !status.alarms.length;
   fill(byId("alarms"), el("h2", {}, "Active alarms"), list(alarms(view)));
+  showGauges(status);
   const actions = status.actions.slice(0, 6).map((action) => el("li", {}, action.reason));
   const heading = status.mode === "auto" ? "Next" : "Advised next";
   fill(byId("next"), el("h2", {}, heading), actions.length ? list(actions) : soft("Nothing is planned."));
@@ -88,9 +91,18 @@ function alarms(view) {
     const raised = dayAndClock(alarm.raised_at, view.status.timezone);
     const seen = alarm.acknowledged_at ? `, acknowledged by ${alarm.acknowledged_by}` : "";
     return el("li", { "data-id": alarm.id },
-      el("div", {}, flag(alarm.severity, alarm.severity), ` ${alarm.message} `, soft(raised + seen)),
+      el("div", {}, flag(alarm.severity, alarm.severity), ` ${alarm.message} `, soft(raised + seen), consequences(view, alarm)),
       !alarm.acknowledged_at && el("button", { onclick }, "Acknowledge"));
   });
+}
+
+// One lost PLC leads to a consequence for each of its signals, which would bury the other alarms.
+function consequences(view, alarm) {
+  const messages = () => [...new Set(view.status.consequences.filter((each) => each.alarm_id === alarm.id).map((each) => each.message))];
+  const line = (...content) => el("div", { class: "consequence" }, ...content);
+  const onclick = () => open("What this alarm has led to", [el("p", {}, alarm.message), messages().map((each) => line(each))], {}, { close: "Close" });
+  const more = messages().length - CONSEQUENCES_SHOWN;
+  return [messages().slice(0, CONSEQUENCES_SHOWN).map((each) => line(each)), more > 0 && line(el("button", { onclick }, `and ${more} more`))];
 }
 
 function overrides(view) {
