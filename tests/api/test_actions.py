@@ -6,7 +6,7 @@ import pytest
 from service.clock import SimulatedClock
 from service.site import Site
 from service.store.tokens import create_token
-from tests.plants import example, utc
+from tests.plants import example, one_pump, utc
 from tests.rig import Rig, rig
 
 NIGHT = "2026-01-13T00:30+01:00"
@@ -151,3 +151,21 @@ def test_plant_with_no_plc_link_is_advised_from_pushed_measurements(tmp_path):
         assert "T9" in api.post("measurements", json={"values": {"T9.volume": 1}}).json()["detail"]
         assert api.put("mode", json={"mode": "auto"}).status_code == 409
         assert status_after(3600)["formulation"] == "released"
+
+
+@pytest.mark.parametrize(("written", "stale_s"), [("stale_s = 30", 30), ("", 900)])
+def test_pushed_readings_last_as_long_as_the_file_says_even_if_that_is_the_default(
+    tmp_path, written, stale_s
+):
+    clock, plant = SimulatedClock(utc(NIGHT)), one_pump(controller=written)
+    with (
+        Site([plant], clock, f"sqlite:///{tmp_path}/p.db") as site,
+        client(site, plant.name) as api,
+    ):
+        api.post("measurements", json={"values": {"T.volume": 500}}).raise_for_status()
+        qualities = []
+        for seconds in (stale_s - 1, 2):
+            clock.advance(seconds)
+            site.seats[plant.name].tick()
+            qualities.append(api.get("status").json()["tanks"][0]["quality"])
+    assert qualities == ["good", "uncertain"]
