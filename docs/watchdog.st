@@ -56,12 +56,13 @@ END_VAR
     END_IF;
 END_FUNCTION_BLOCK
 
-(* In its place, for a device with pulsed commands that the PLC clears (no pulse_s). *)
+(* In its place, for a device with pulsed commands. *)
 FUNCTION_BLOCK PumpwisePulsedOutput
 VAR_INPUT
     InControl : BOOL;
     LocalDemand : BOOL;
     Permitted : BOOL;
+    SelfClearing : BOOL := TRUE; (* FALSE if the tags have pulse_s, so that Pumpwise clears them *)
 END_VAR
 VAR_IN_OUT
     Start : BOOL;              (* The start or open_command tag *)
@@ -70,12 +71,18 @@ END_VAR
 VAR_OUTPUT
     Drive : BOOL;              (* It stays as it is when Pumpwise takes control. *)
 END_VAR
+VAR
+    StartEdge : R_TRIG;        (* So that a pulse left standing cannot restart a pump. *)
+END_VAR
+    StartEdge(CLK := Start);
     IF InControl THEN
-        Drive := (Drive OR Start) AND NOT Stop AND Permitted;
+        Drive := (Drive OR StartEdge.Q) AND NOT Stop AND Permitted;
     ELSE
         Drive := LocalDemand AND Permitted;
     END_IF;
-    (* Also in local control, so that an old pulse cannot act at the next hand-over. *)
-    Start := FALSE;
-    Stop := FALSE;
+    (* Always in local control, so that an old pulse cannot act at the next hand-over. *)
+    IF SelfClearing OR NOT InControl THEN
+        Start := FALSE;
+        Stop := FALSE;
+    END_IF;
 END_FUNCTION_BLOCK
