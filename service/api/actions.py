@@ -127,7 +127,7 @@ def acknowledge(caller: Operator, running: ThePlant, alarm_id: Id) -> Alarm:
     return alarm
 
 
-@router.post("/tanks/{tank}/accept-gauge")
+@router.post("/tanks/{tank:path}/accept-gauge")
 def accept_gauge(
     caller: Operator, running: ThePlant, tank: Id, body: GaugeRequest | None = None
 ) -> StatusView:

@@ -47,7 +47,7 @@ class Peaks(BaseModel):
     next: None = None
 
 
-@router.post("/prices/{tariff}", openapi_extra={"requestBody": FILE})
+@router.post("/prices/{tariff:path}", openapi_extra={"requestBody": FILE})
 @accepts_body(MOST_FILE_BYTES)
 async def upload_prices(
     request: Request,

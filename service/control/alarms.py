@@ -126,8 +126,10 @@ class AlarmBoard:
             for key, standing in list(self._standing.items()):
                 if key not in found and standing.check == check and standing.found:
                     standing.found, self._gone_at_s[key] = False, now_s
-                recalled = not standing.check and not linger_s and key[0].startswith(f"{check}.")
-                if recalled or (not standing.found and now_s >= standing.until_s):
+                # A recalled alarm ends once its check has looked, or tells of the same item.
+                outdated = not standing.check and key[0].startswith(f"{check}.")
+                outdated = outdated and (not linger_s or _item(key) in map(_item, found))
+                if outdated or (not standing.found and now_s >= standing.until_s):
                     del self._standing[key]
             self._update_alarms()
 
@@ -137,7 +139,7 @@ class AlarmBoard:
         old = self._standing.get(condition.key)
         came_back = now_s - self._gone_at_s.get(condition.key, -FLAPPING_S) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
-        if old and old.check and not reword:
+        if old and old.check and not reword and condition.key in self._active:
             condition = replace(condition, message=old.condition.message)
         until_s = now_s + (FLAPPING_S if flapping and linger_s else linger_s)
         self._standing[condition.key] = _Standing(condition, check, True, until_s, flapping)
@@ -190,3 +192,7 @@ class AlarmBoard:
         alarm = self._active.pop(key)
         self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
         log.info("%s: cleared: %s", self._plant, alarm.message)
+
+
+def _item(key: Key) -> str:
+    return key[1].partition(".")[0]

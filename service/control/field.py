@@ -42,6 +42,8 @@ class Bar:
     code: str
     """Empty if it is no cause for an alarm."""
     message: str
+    succeeded: bool = False
+    """Whether our lease has lapsed, and another process is seen to lead."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,9 @@ class Field(Protocol):
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         """End a tick: advance the heartbeat in every PLC that is up, except those withheld."""
+
+    def hang_up(self) -> None:
+        """Drop the connections until the next read. Any thread may call this."""
 
     def close(self) -> None: ...
 

@@ -39,6 +39,9 @@ class _Standstill:
     sure_rise: float = 0.0
     sure_fall: float = 0.0
     """The latest run one way, which hours of doubt beforehand must not hide."""
+    read_above: float = 0.0
+    read_below: float = 0.0
+    """How far the readings themselves have strayed."""
 
 
 class Gauge:
@@ -72,7 +75,7 @@ class Gauge:
     @property
     def fault(self) -> str:
         """Why its reading does not count. Empty while it does."""
-        return self.unreadable or self.distrust
+        return self.distrust or self.unreadable
 
     @property
     def is_frozen(self) -> bool:
@@ -155,6 +158,7 @@ class Gauge:
             self.least_m3, self.most_m3 = sorted((self.least_m3, self.most_m3))
             self._reject(reading_m3, f"made an impossible jump to {cubic_metres(reading_m3)}")
         else:
+            self._watch_for_life(reading_m3, still, noise_m3)
             self._follow(reading_m3, still, band_m3, outflow_m3h)
 
     def compare_with(self, volume_m3: float) -> None:
@@ -179,6 +183,13 @@ class Gauge:
         leeway_m3 += self._fastest_m3h * min(self._unseen_h, self._plant.settings.stale_s / 3600)
         return not self.least_m3 - leeway_m3 <= reading_m3 <= self.most_m3 + leeway_m3
 
+    def _watch_for_life(self, reading_m3: float, still: _Standstill, noise_m3: float) -> None:
+        """Noise alone spans up to ten standard deviations, given days."""
+        still.read_above = max(still.read_above, reading_m3 - still.reading_m3)
+        still.read_below = max(still.read_below, still.reading_m3 - reading_m3)
+        least_m3 = STILL * self._tank.capacity_m3 / 2 + 10 * noise_m3
+        self.has_moved |= still.read_above + still.read_below > least_m3
+
     def _follow(
         self, reading_m3: float, still: _Standstill, band_m3: float, outflow_m3h: float
     ) -> None:
@@ -187,9 +198,9 @@ class Gauge:
         self.least_m3 = max(reading_m3, self.least_m3 - slide_m3)
         self.most_m3 = min(reading_m3, self.most_m3 + slide_m3)
         self._unseen_h = 0.0
-        moved_m3 = abs(reading_m3 - still.reading_m3)
-        self.has_moved |= moved_m3 > band_m3 - STILL * tank.capacity_m3 / 2
-        if moved_m3 > band_m3 or self._is_at_an_end(reading_m3, still):
+        has_moved = abs(reading_m3 - still.reading_m3) > band_m3
+        self.has_moved |= has_moved
+        if has_moved or self._is_at_an_end(reading_m3, still):
             self._still = _Standstill(reading_m3, outflow_m3h)
         elif self._should_have_moved(still, max(FROZEN * tank.capacity_m3, 3 * band_m3)):
             self.least_m3, self.most_m3 = reading_m3 + still.least, reading_m3 + still.most

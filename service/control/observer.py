@@ -50,7 +50,8 @@ class Observation:
     """Each tank whose level comes from the mass balance alone, and why."""
     unknown: Mapping[str, str]
     """Each tank or device whose state is not known, and why."""
-
+    distrusted: frozenset[str]
+    """The gauges that have jumped or frozen, by signal."""
     assumed: bool
     """Whether some device's state is a guess, and so the inflows are too."""
 
@@ -146,6 +147,12 @@ class Observer:
             else self._timers.starts_today(time),
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
+            distrusted=frozenset(
+                gauge.signal
+                for tank in self.tanks.values()
+                for gauge in tank.gauges
+                if gauge.distrust
+            ),
             assumed=bool(assumed),
         )
         return self._last
@@ -166,6 +173,10 @@ class Observer:
         """Takes the readings that cannot be believed out of `values`."""
         last = self._last
         hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
+        inflows, meters = (last.inflows, last.values) if last else ({}, values)
+        if last and 3600 * hours > self._plant.settings.stale_s:
+            # Nothing was watched in between, so any pump may have run.
+            inflows, meters = tank_inflows(self._plant, last.devices, {}, last.devices), {}
         for name, tank in self.tanks.items():
             readings: dict[str, float | str] = {}
             for signal in tank.signals:
@@ -174,8 +185,7 @@ class Observer:
                         readings[signal] = why_unknown(signal, snapshot)
                 elif not (last and _is_repeat(signal, snapshot, last.snapshot)):
                     readings[signal] = values[signal]
-            metered = (last.values if last else values).get(f"{name}.outflow")
-            inflow = last.inflows[name] if last else Inflow()
+            inflow, metered = inflows.get(name, Inflow()), meters.get(f"{name}.outflow")
             high_float = bool(values.get(f"{name}.high_float"))
             tank.update(now_s, hours, inflow, metered, readings, high_float)
             for gauge in tank.gauges:

@@ -51,7 +51,8 @@ class Seat:
         self._services = services
         self._clock, self._leases = services.clock, services.leases
         self._serving: int | None = None
-        self._probe: Field | None = None
+        self._field: Field | None = None
+        """The leader's, or the one with which a standby tries the PLCs."""
         self._ticked_s = self._reached_s = self._clock.monotonic()
         self._shared_alarms: set[str] = set()
         self.loop: ControlLoop | None = None
@@ -107,11 +108,11 @@ class Seat:
 
     def close(self) -> None:
         loop, self.loop, self._serving = self.loop, None, None
-        probe, self._probe = self._probe, None
-        if probe:
-            probe.close()
+        field, self._field = self._field, None
         if loop:
             loop.close()
+        elif field:
+            field.close()
 
     def _lead(self, loop: ControlLoop) -> None:
         name, failure = self.plant.name, None
@@ -126,15 +127,15 @@ class Seat:
             self._reached_s = self._clock.monotonic()
         if self._leases.is_renewed(name):
             self._shared_alarms = {alarm.id for alarm in loop.alarms.active()}
-        elif loop.seen and (bar := loop.seen.snapshot.bar) and bar.code == "rival":
+        elif loop.seen and (bar := loop.seen.snapshot.bar) and bar.succeeded:
             self._leases.stand_down(name)
 
     def _stand_by(self) -> None:
         """Take a plant that its leader cannot reach only if we can, or it would just come back."""
         offer = self._leases.offer(self.plant.name)
         if offer is Trouble.UNREACHABLE:
-            self._probe = self._probe or self._services.open_field(self.plant, lambda: False)
-            if not any(link.up for link in self._probe.read().links):
+            self._field = self._field or self._services.open_field(self.plant, lambda: False)
+            if not any(link.up for link in self._field.read().links):
                 return
         self.close()
         if offer:
@@ -161,7 +162,7 @@ class Seat:
         def may_write() -> bool:
             return self._leases.may_write(plant.name) and self._leases.term(plant.name) == term
 
-        field = services.open_field(plant, may_write)
+        self._field = field = services.open_field(plant, may_write)
         return ControlLoop(
             *(plant, field, services.solver, services.recorder, self._clock, memory),
             keep=keep,
@@ -187,6 +188,9 @@ class Seat:
         patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * self.plant.settings.poll_s)
         since_s = self._clock.monotonic() - patience_s
         if self._ticked_s < since_s:
+            if field := self._field:
+                # Many PLCs take one connection, which the standby is about to need.
+                field.hang_up()
             return Trouble.FAILING
         return Trouble.UNREACHABLE if self.loop and self._reached_s < since_s else None
 

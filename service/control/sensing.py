@@ -8,7 +8,7 @@ from service.clock import Clock
 from service.control.alarms import Condition
 from service.control.controller import History
 from service.control.demand_meter import measured_demands
-from service.control.field import Field, Quality
+from service.control.field import Field, Quality, Snapshot
 from service.control.ledger import Ledger
 from service.control.memory import Memory
 from service.control.minutes import MinuteLog
@@ -33,7 +33,7 @@ class Sensing:
         self._observer = Observer(plant, field.signals, timers, memory.gauges, clock.now())
         self._gauges_lock = Lock()
         self._distrust: list[str] = []
-        self._began_s = clock.monotonic()
+        self._polled_s = self._began_s = clock.monotonic()
         self.reaches_a_plc = True
         self._minutes = MinuteLog(plant.name)
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
@@ -47,10 +47,10 @@ class Sensing:
         return self._bursts.surges
 
     def poll(self, forecast: Mapping[str, Curve]) -> Observation | None:
-        """None while the first readings are on their way."""
+        """None while the first readings are on their way, at the start or after a break."""
         snapshot = self._field.read()
         now, now_s = self._clock.now(), self._clock.monotonic()
-        if snapshot.connecting and now_s < self._began_s + self._plant.settings.stale_s:
+        if self._awaits_readings(snapshot, now_s):
             return None
         self.reaches_a_plc = any(link.up for link in snapshot.links)
         with self._gauges_lock:
@@ -101,6 +101,16 @@ class Sensing:
         self.ledger.close()
         if minute := self._minutes.flush():
             self._keep(minute)
+
+    def _awaits_readings(self, snapshot: Snapshot, now_s: float) -> bool:
+        """Readings that grew old while we were not polling say nothing against the link."""
+        stale_s = self._plant.settings.stale_s
+        if now_s - self._polled_s > stale_s:
+            self._began_s = now_s
+        self._polled_s = now_s
+        polls = (snapshot.polls.get(link.plc) for link in snapshot.links if link.up)
+        old = (poll is not None and now_s - poll.began_s > stale_s for poll in polls)
+        return now_s < self._began_s + stale_s and (snapshot.connecting or any(old))
 
     def _record_gauges(self, now: datetime) -> None:
         """Once a minute, and at once when one is distrusted or restored."""

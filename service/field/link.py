@@ -75,7 +75,7 @@ class PlcLink:
             self.failure = str(error)
         if not self._may_write():
             # Another process may be leading by now, and many PLCs take one connection.
-            self._client.hang_up()
+            self.hang_up()
         self.poll_took_s = self._stopwatch() - started_s
         self.poll_ended_s = self._clock.monotonic()
 
@@ -120,6 +120,9 @@ class PlcLink:
             self.failure = str(error)
         except PlcError:
             pass  # The line was busy. The watchdog allows for a missed beat.
+
+    def hang_up(self) -> None:
+        self._client.hang_up()
 
     def close(self) -> None:
         self.failure = CLOSED

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -134,6 +134,12 @@ class ModbusField:
         """The same for a number."""
         return self._lanes[self._signals[signal]].link.write(signal, value)
 
+    def hang_up(self) -> None:
+        for lane in self._lanes.values():
+            # A worker that has been shut down refuses work, and has hung up already.
+            with suppress(RuntimeError):
+                lane.line.worker.submit(lane.link.hang_up)
+
     def close(self) -> None:
         for lane in self._lanes.values():
             lane.link.closing = True
@@ -143,10 +149,11 @@ class ModbusField:
 
     def _bar(self) -> Bar | None:
         beats = {name: lane.link.heartbeat for name, lane in self._lanes.items() if lane.link.up}
-        if plc := next((plc for plc, beat in beats.items() if beat.second_master), None):
-            return Bar("rival", f"Another master sends heartbeats to PLC {plc}, so writing stops.")
+        plc = next((plc for plc, beat in beats.items() if beat.second_master), None)
         if not self._may_write():
-            return Bar("", "This process may no longer be the leader.")
+            return Bar("", "This process may no longer be the leader.", succeeded=plc is not None)
+        if plc:
+            return Bar("rival", f"Another master sends heartbeats to PLC {plc}, so writing stops.")
         if any(beat.listening for beat in beats.values()):
             return Bar("", "Listening for another master.")
         return None

@@ -64,6 +64,9 @@ class PushedField:
     def beat(self, withheld: Collection[str] = ()) -> None:
         """Nothing is listening."""
 
+    def hang_up(self) -> None:
+        """There is no connection to drop."""
+
     def close(self) -> None:
         """There is no connection to close."""
 

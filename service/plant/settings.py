@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Money = Annotated[float, Field(ge=0, le=1e9)]
 
@@ -58,6 +58,14 @@ class Settings(BaseModel):
     """How long a level may come from the mass balance alone before control is released."""
     flow_tolerance_percent: float = Field(15, gt=0, le=100)
     """How far a flow may differ from the mode table for half an hour without an alarm."""
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _kind_by_name(cls, kind: object) -> object:
+        """A file is checked strictly, and then its text would not pass for a member."""
+        if kind not in tuple(ControllerKind):
+            raise ValueError(f"it must be one of {', '.join(ControllerKind)}")
+        return ControllerKind(str(kind))
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:

@@ -62,6 +62,9 @@ class InstantField:
         """There is no watchdog here: without commands, the devices stay as they are."""
         self._led = PLC not in withheld
 
+    def hang_up(self) -> None:
+        """There is no connection to drop."""
+
     def close(self) -> None:
         """There is no connection to close."""
 

@@ -1,6 +1,7 @@
 """The acting half of the loop: it keeps or gives up control, and carries out the plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 from service.control.alarms import Condition, Key
 from service.control.availability import Availability, DeviceWatch, Release
@@ -9,10 +10,12 @@ from service.control.dispatch.cutoff import CutOffs
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import BarredTanks, Reason
 from service.control.dispatch.orders import Lockouts, VerifiedPlan
+from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.setpoints import Setpoints
 from service.control.dispatch.starts import StartPauses
-from service.control.dispatch.station import StationControl, Tick
+from service.control.dispatch.steps import Steps
 from service.control.dispatch.switchgear import Switchgear
+from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
 from service.control.field import Field
 from service.control.observer import Observation, why_unknown
@@ -22,6 +25,14 @@ from service.plant.wiring_checks import assumed_positions
 
 MOST_FAILURES = 3
 GIVE_UP_S = 600.0
+
+
+@dataclass(frozen=True)
+class _GivenUp:
+    until_s: float
+    release: Release
+    conditions: Sequence[Condition]
+    """What caused it. Once the PLC has control, nothing would show these any more."""
 
 
 class Dispatcher:
@@ -37,16 +48,16 @@ class Dispatcher:
         self._handover = handover = Handover(plant, field.signals, replan)
         self._setpoints = Setpoints(plant, field.signals, writes)
         pauses = StartPauses(plant)
-        gears = (
-            Switchgear(plant, station, field.signals, commands, writes, handover, pauses)
-            for station in plant.stations.values()
+        self._gears = gears = {
+            name: Switchgear(plant, station, field.signals, commands, writes, handover, pauses)
+            for name, station in plant.stations.items()
             if all(device in commands for device in station.devices)
-        )
-        self._stations = {gear.station.name: StationControl(plant, gear, replan) for gear in gears}
-        plcs = {name: control.gear.plcs for name, control in self._stations.items()}
-        self._devices = DeviceWatch(plant, plcs)
+        }
+        self._safeguards = {name: Safeguards(gear) for name, gear in gears.items()}
+        self._steps = [Steps(plant, gear, replan) for gear in gears.values()]
+        self._devices = DeviceWatch(plant, {name: gear.plcs for name, gear in gears.items()})
         self._assumed = assumed_positions(plant)
-        self._given_up: dict[str, tuple[float, Release]] = {}
+        self._given_up: dict[str, _GivenUp] = {}
         self._tick: Tick | None = None
         self.cut_offs = CutOffs(plant, replan)
         self.barred = BarredTanks({}, {})
@@ -60,19 +71,19 @@ class Dispatcher:
         """Which devices and stations can be relied on now."""
         self._writes.update(seen)
         self._handover.update(seen)
+        now_s = seen.monotonic_s
+        self._given_up = {n: each for n, each in self._given_up.items() if now_s < each.until_s}
         told = {
             device: command.told(seen)
             for device, command in self._commands.items()
             if self._handover.stage(command.plc) is Stage.LED
             if not self._writes.failures.keys() & command.signals
         }
-        deaf = {
-            name: why for name in self._stations if auto and (why := self._deafness(name, seen))
-        }
+        deaf = {name: why for name in self._gears if auto and (why := self._deafness(name, seen))}
         available = self._devices.assess(seen, told, deaf)
         self.barred = self.cut_offs.update(seen)
-        for control in self._stations.values():
-            control.gear.update(seen, available.outages)
+        for gear in self._gears.values():
+            gear.update(seen, available.outages)
         return available
 
     def protect(
@@ -87,24 +98,24 @@ class Dispatcher:
     ) -> None:
         """Write the stops that cannot wait for a plan. `releasing` is true when there is none."""
         obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen) and may_write]
-        cycle_id = plan.cycle_id if plan else None
-        self._tick = tick = Tick(seen, available.outages, lockouts, self.barred, obeying, cycle_id)
+        self._tick = tick = Tick(seen, available.outages, lockouts, self.barred, obeying, plan)
         if not may_write:
             self._writes.withdraw_all()
-        for name, control in self._stations.items():
-            for device, command in control.gear.commands.items():
+        for name, gear in self._gears.items():
+            for device, command in gear.commands.items():
                 command.tend(seen, command.plc in obeying, seen.values.get(f"{device}.auto") == 0)
-                if command.plc not in obeying:
+                # A PLC under its own control is right to ignore a write.
+                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
                     self._writes.forget_faults(command.signals)
-            control.cut_off = ()
-            if not control.gear.plcs.isdisjoint(obeying):
-                release = available.lost.get(name) or (_NO_PLAN if releasing else None)
-                control.protect(tick, _stop_all(control, release, seen) if release else None)
+            release = available.lost.get(name) or (_NO_PLAN if releasing else None)
+            self._safeguards[name].protect(
+                tick, _stop_all(gear, release, seen) if release else None
+            )
 
     def follow(self, plan: VerifiedPlan, period: int) -> None:
         assert self._tick is not None
-        for control in self._stations.values():
-            control.follow(plan, period, self._tick)
+        for steps in self._steps:
+            steps.follow(plan, period, self._tick)
         led = [plc for plc in self._tick.obeying if self._handover.stage(plc) is Stage.LED]
         self._setpoints.apply(plan, period, self._tick.seen, led)
 
@@ -113,55 +124,62 @@ class Dispatcher:
         released = {*available.lost, *plan.released} if plan else self._plant.stations.keys()
         self.in_control = len(released) < len(self._plant.stations)
         led = list(self._plant.plcs) if self.in_control else []
-        for name in released & self._stations.keys():
-            led = [plc for plc in led if plc not in self._stations[name].gear.plcs]
+        for name in released & self._gears.keys():
+            led = [plc for plc in led if plc not in self._gears[name].plcs]
         self._handover.beat(led, now_s)
         return led
 
     def conditions(self, forced: dict[str, tuple[Key, ...]]) -> Iterator[Condition]:
         """`forced` has, by station, the alarms about orders to run that it cannot keep."""
+        for each in self._given_up.values():
+            yield from each.conditions
         yield from self._handover.conditions()
         yield from self._writes.conditions()
         cut_off: dict[str, tuple[Key, ...]] = {}
-        for name, control in self._stations.items():
-            for tank in control.cut_off:
+        for name, safeguards in self._safeguards.items():
+            for tank in safeguards.cut_off_early:
                 cut_off[tank] = cut_off.get(tank, ()) + forced.get(name, ())
         yield from self.cut_offs.conditions(cut_off)
-        for control in self._stations.values():
-            yield from control.overruled
-            control.overruled = []
+        for gear in self._gears.values():
+            yield from gear.overruled
+            gear.overruled = []
 
     def _deafness(self, name: str, seen: Observation) -> Release | None:
         """A heartbeat that no command can follow would only lock the PLC's own control out."""
-        gear, signals = self._stations[name].gear, self._field.signals
+        gear, signals = self._gears[name], self._field.signals
         for signal in (*gear.signals, *(f"{plc}.in_control" for plc in sorted(gear.plcs))):
             if signal in signals and signal not in seen.values:
-                causes = (("field.link", signals[signal]), ("field.reading", signal))
-                return Release(why_unknown(signal, seen.snapshot), causes)
+                keys = (("field.link", signals[signal]), ("field.reading", signal))
+                return Release(why_unknown(signal, seen.snapshot), keys)
         if valve := next((valve for valve in gear.station.valves if valve in self._assumed), None):
             return Release(self._assumed[valve])
+        if name in self._given_up:
+            return self._given_up[name].release
         release = None
         for device, command in gear.commands.items():
             if any(self._writes.failures[signal] >= MOST_FAILURES for signal in command.signals):
-                causes = (("dispatch.write", device), ("field.link", command.plc))
-                release = Release(f"the commands to {device} do not take", causes)
+                why = f"the commands to {device} do not take"
+                release = Release(why, (("dispatch.write", device), ("field.link", command.plc)))
         if (ignoring := sorted(gear.plcs & self._handover.ignoring)) and len(gear.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
             release = Release(why, (("dispatch.local", ignoring[0]),))
-        until_s, earlier = self._given_up.get(name, (-1.0, release))
-        if seen.monotonic_s < until_s:
-            return earlier
         if release:
-            self._given_up[name] = (seen.monotonic_s + GIVE_UP_S, release)
+            found = (*self._writes.conditions(), *self._handover.conditions())
+            causes = {
+                *release.causes,
+                *(k for c in found if c.key in release.causes for k in c.causes),
+            }
+            kept = [condition for condition in found if condition.key in causes]
+            self._given_up[name] = _GivenUp(seen.monotonic_s + GIVE_UP_S, release, kept)
         return release
 
 
 _NO_PLAN = Release("there is no plan", (("plan.released", ""),))
 
 
-def _stop_all(control: StationControl, release: Release, seen: Observation) -> Reason | None:
+def _stop_all(gear: Switchgear, release: Release, seen: Observation) -> Reason | None:
     """Pumps may run on into the PLC's control only where one PLC has all of a station in view."""
-    station = control.gear.station
-    if len(control.gear.plcs) > 1 or any(device in seen.unknown for device in station.devices):
+    station = gear.station
+    if len(gear.plcs) > 1 or any(device in seen.unknown for device in station.devices):
         return Reason(f"{station.name} is being released: {release.why}", release.causes)
     return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from math import inf
 
 from service.control.alarms import Condition
 from service.control.field import Poll
@@ -49,6 +50,7 @@ class Handover:
         self._replan = replan
         self._periods: dict[str, _ControlPeriod] = {}
         self._last_beat_s: dict[str, float] = {}
+        self._first_look_s = inf
         self.ignoring: set[str] = set()
         """The PLCs that answer, and stay in local control all the same."""
 
@@ -64,8 +66,12 @@ class Handover:
         if (flag := f"{plc}.in_control") in seen.values:
             return bool(seen.values[flag])
         # With no flag to tell, the process before us may have beaten until we began.
-        last_beat_s = self._last_beat_s.setdefault(plc, seen.monotonic_s)
+        self._first_look_s = min(self._first_look_s, seen.monotonic_s)
+        last_beat_s = self._last_beat_s.get(plc, self._first_look_s)
         return seen.monotonic_s - last_beat_s < self._plant.plcs[plc].watchdog_s
+
+    def has_beaten(self, plc: str) -> bool:
+        return plc in self._last_beat_s
 
     def beat(self, plcs: Collection[str], now_s: float) -> None:
         """Note which PLCs get this tick's heartbeat."""

@@ -8,7 +8,7 @@ from typing import Self
 from service.planning.overrides import Change, Kind
 from service.planning.plan import Breach, Plan
 from service.planning.problem import Hold
-from service.plant.plant import Plant
+from service.plant.plant import Mode, Plant, Station
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class VerifiedPlan:
         """None once its commands have run out."""
         period = self.plan.period_at(max(self.time_at(monotonic_s), self.made_at))
         return period if period is not None and period < self.plan.whole_periods else None
+
+    def mode_at(self, station: Station, monotonic_s: float) -> Mode | None:
+        period = self.period_at(monotonic_s)
+        return None if period is None else station.mode(self.plan.mode_in(station.name, period))
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,20 @@
-"""One station's devices as commands and feedback show them, and the phase that it is in."""
+"""Commands one station's devices, and follows the phase that commands and feedback put it in."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from enum import Enum, auto
 from math import inf
 
+from service.control.alarms import Condition
 from service.control.availability import Outage
 from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
-from service.control.dispatch.interlocks import StationState
+from service.control.dispatch.interlocks import Reason, StationState
 from service.control.dispatch.starts import StartPauses
+from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
 from service.control.observer import Observation
+from service.control.records import Severity
 from service.plant.plant import Plant, Station
 
 
@@ -55,10 +59,10 @@ class Switchgear:
         }
         self._read_from = self.plcs | {signals[s] for each in switches.values() for s in each}
         self._coasting_until_s: dict[str, float] = {}
+        self._one_switch = [valve for valve in station.valves if len(switches[valve]) == 1]
         # With one limit switch, a valve that is first seen off it may still be travelling.
         self._first_settling_s = max(
-            (plant.valves[v].travel_timeout_s / 2 for v in station.valves if len(switches[v]) == 1),
-            default=0.0,
+            (plant.valves[valve].travel_timeout_s / 2 for valve in self._one_switch), default=0.0
         )
         # No tag shows a pulse that the PLC's own control gave just before the hand-over.
         pulsed = [p for p in station.pumps if isinstance(commands[p], PulsedCommand)]
@@ -67,6 +71,8 @@ class Switchgear:
         )
         self._settled_at_s = self._valves_free_at_s = -inf
         self._is_first_look = True
+        self.overruled: list[Condition] = []
+        """The timers and start caps that have given way since this was last emptied."""
 
     def update(self, seen: Observation, outages: Mapping[str, Outage]) -> None:
         now_s, station = seen.monotonic_s, self.station
@@ -80,17 +86,12 @@ class Switchgear:
             if seen.devices[pump] or pump in outages:
                 self._coasting_until_s.pop(pump, None)
             elif starting:
-                self.note_start(pump, now_s)
+                self._note_start(pump, now_s)
             if seen.devices[pump] and pump in switched:
                 self.pauses.note(pump, now_s)
         if not switched.isdisjoint(station.valves):
             settled_at_s = now_s + self._plant.settings.valve_settle_s
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
-
-    def note_start(self, pump: str, now_s: float) -> None:
-        """A pump that is stopped on its way up may turn for a while, and never report running."""
-        self._coasting_until_s[pump] = now_s + self._plant.pumps[pump].start_timeout_s
-        self.pauses.note(pump, now_s)
 
     def phase(self, seen: Observation, outages: Mapping[str, Outage]) -> Phase:
         down = (link.plc for link in seen.snapshot.links if not link.up)
@@ -118,12 +119,62 @@ class Switchgear:
         }
         return StationState(self.station, running, valves)
 
+    def with_assumed_valves(self, state: StationState, seen: Observation) -> StationState:
+        """A valve that has left its one switch may have arrived. That is no ground for a stop."""
+        left = (valve for valve in self._one_switch if valve in seen.travelling)
+        arrived = {
+            v: not seen.devices[v] for v in left if self.commands[v].told(seen) != seen.devices[v]
+        }
+        return replace(state, valves={**state.valves, **arrived}) if arrived else state
+
     def may_move(self, valve: str, seen: Observation) -> bool:
         state = self.state(seen)
         if seen.monotonic_s < self._valves_free_at_s:
             unheard = {p for p in self.station.pumps if self.commands[p].told(seen) is None}
             state = state.with_pumps(state.running | unheard)
         return state.may_move(valve)
+
+    def tell(self, device: str, on: bool, reason: Reason, tick: Tick) -> None:
+        command, seen = self.commands[device], tick.seen
+        cycle_id = tick.plan.cycle_id if tick.plan else None
+        is_news = command.plc in tick.obeying and command.tell(on, reason.text, cycle_id, seen)
+        if is_news and device in self.station.pumps and device not in tick.outages:
+            if on:
+                self._note_start(device, seen.monotonic_s)
+            if on or device not in tick.lockouts.off:
+                self.overruled += self._overruled(device, on, reason, seen)
+
+    def has_no_start_left(self, device: str, seen: Observation) -> bool:
+        most = pump.max_starts_per_day if (pump := self._plant.pumps.get(device)) else None
+        return most is not None and seen.starts_today.get(device, 0) >= most
+
+    def alarm_keys(self) -> tuple[tuple[str, str], ...]:
+        """The alarms that would say what is wrong with this station."""
+        codes = ("field.fault", "field.hand", "field.failed", "field.reading")
+        keys = [(code, device) for device in self.station.devices for code in codes]
+        return (*keys, *(("dispatch.local", plc) for plc in sorted(self.plcs)))
+
+    def _overruled(
+        self, name: str, on: bool, reason: Reason, seen: Observation
+    ) -> Iterator[Condition]:
+        def condition(code: str, what: str) -> Condition:
+            causes = reason.causes or self.alarm_keys()
+            message = f"{name} was {what}: {reason.text}."
+            return Condition(code, name, Severity.WARNING, message, causes, f"{name} was {what}.")
+
+        just_started = not (on or seen.devices[name]) and self._plant.pumps[name].min_run_min > 0
+        if just_started or name in seen.held_s:
+            what = "started before the end of its minimum rest"
+            yield condition(
+                "rule.timer", what if on else "stopped before the end of its minimum run"
+            )
+        if on and self.has_no_start_left(name, seen):
+            yield condition("rule.starts", "started more often today than its cap allows")
+
+    def _note_start(self, pump: str, now_s: float) -> None:
+        """A pump that is stopped on its way up may turn for a while, and never report running."""
+        self._coasting_until_s[pump] = now_s + self._plant.pumps[pump].start_timeout_s
+        self.pauses.note(pump, now_s)
 
     def _is_led(self) -> bool:
         return all(self._handover.stage(plc) is Stage.LED for plc in self.plcs)

@@ -87,6 +87,8 @@ class Writes:
             self.withdraw(signal)
 
     def update(self, seen: Observation) -> None:
+        # A write that is still wanted is made again at once. Any other is no longer a fault.
+        self._faults = {s: fault for s, fault in self._faults.items() if s in self._in_flight}
         for signal, write in [each for each in self._replaced if each[1].receipt.done()]:
             self._replaced.remove((signal, write))
             if write.outcome is None:
@@ -100,7 +102,7 @@ class Writes:
                     self._in_flight[signal] = write
 
     def forget_faults(self, signals: Collection[str]) -> None:
-        for signal in signals if self._faults else ():
+        for signal in signals if self.failures else ():
             self._faults.pop(signal, None)
             del self.failures[signal]
 
@@ -129,6 +131,8 @@ class Writes:
         shown = reading.value is not None and abs(reading.value - write.value) <= ROUNDING
         if write.self_clearing or (shown and (overdue or not write.masked)):
             self._conclude(signal, write, Outcome.CONFIRMED, "")
+            if not (write.self_clearing and receipt.error):
+                self.forget_faults([signal])
             return True
         if overdue:
             found = reading.reason if reading.value is None else f"{reading.value:g}"
@@ -141,8 +145,6 @@ class Writes:
             return
         write.outcome = outcome
         self._recorder.add(replace(write.command, outcome=outcome, detail=detail))
-        if outcome is Outcome.CONFIRMED:
-            self.forget_faults([signal])
-        elif write.counts:
+        if outcome is not Outcome.CONFIRMED and write.counts:
             self._faults[signal] = (write.command.device, detail)
             self.failures[signal] += 1

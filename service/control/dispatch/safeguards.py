@@ -1,0 +1,120 @@
+"""What safety and operators' orders call for at one station. None of it waits for anything."""
+
+from collections.abc import Collection, Iterator
+
+from service.control.availability import Outage
+from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
+from service.control.dispatch.switchgear import Switchgear
+from service.control.dispatch.tick import Tick
+
+ABOUT_NOW_S = 90.0
+
+
+class Safeguards:
+    def __init__(self, gear: Switchgear) -> None:
+        self._gear = gear
+        self._station = gear.station
+        self.cut_off_early: Collection[str] = ()
+        """The barred tanks that it still fills or drains, and that the plan would go on with."""
+
+    def protect(self, tick: Tick, stop_all: Reason | None) -> None:
+        """`stop_all` is why no pump may run on, if the station is being released."""
+        if self._gear.plcs.isdisjoint(tick.obeying):
+            self.cut_off_early = ()
+            return
+        state = self._gear.state(tick.seen)
+        cut_off = tick.barred.endangered(state.possible_modes())
+        self.cut_off_early = [tank for tank in cut_off if not self._plan_stops_too(tank, tick)]
+        stops = dict(self._stops(state, tick, stop_all, cut_off))
+        for pump, reason in stops.items():
+            self._gear.tell(pump, False, reason, tick)
+        for valve in tick.lockouts.booked_out.keys() & self._station.valves:
+            if self._gear.commands[valve].told(tick.seen) != tick.seen.devices[valve]:
+                self._gear.commands[valve].withdraw()
+        shut = self._shut_off(state, stops, tick) if cut_off else ()
+        for device in self._station.devices:
+            if device in tick.outages and device not in stops and device not in shut:
+                self._align(device, tick.outages[device], tick)
+
+    def _stops(
+        self, state: StationState, tick: Tick, stop_all: Reason | None, cut_off: Collection[str]
+    ) -> Iterator[tuple[str, Reason]]:
+        lockouts, seen = tick.lockouts, tick.seen
+        # No water is sent through a valve that is out of service.
+        booked = [v for v in state.valves if v in lockouts.booked_out and state.valves[v]]
+        running = set(state.running)
+        for pump in self._station.pumps:
+            if pump in lockouts.off:
+                reason = Reason(lockouts.off[pump])
+            elif pump not in running:
+                continue
+            elif stop_all:
+                reason = stop_all
+            elif not self._gear.with_assumed_valves(state, seen).has_path(pump):
+                reason = Reason(f"{pump} has no open path", self._gear.alarm_keys())
+            elif booked and not state.moving(booked).has_path(pump):
+                reason = Reason(lockouts.booked_out[booked[0]])
+            else:
+                continue
+            running.discard(pump)
+            yield pump, reason
+        if cut_off:
+            beyond_us = {p for p in state.running if p in tick.outages and seen.devices[p]}
+            kept = self._least_harmful(state, running, beyond_us, tick.barred)
+            reason = tick.barred.reason(next(iter(cut_off)))
+            yield from ((p, reason) for p in self._station.pumps if p in running and p not in kept)
+
+    def _plan_stops_too(self, tank: str, tick: Tick) -> bool:
+        """A cut-off that comes within moments of the plan's own stop is no news."""
+        plan, now_s = tick.plan, tick.seen.monotonic_s
+        before = plan and plan.mode_at(self._station, now_s - ABOUT_NOW_S)
+        after = plan and plan.mode_at(self._station, now_s + ABOUT_NOW_S)
+        if not (before and after):
+            return False
+        return tank in tick.barred.endangered([before]).keys() - tick.barred.endangered([after])
+
+    def _least_harmful(
+        self, state: StationState, running: set[str], beyond_us: set[str], barred: BarredTanks
+    ) -> Collection[str]:
+        """The most pumps that can run on with the least flow into or out of a barred tank."""
+
+        def harm(pumps: Collection[str]) -> tuple[float, int]:
+            modes = state.with_pumps({*pumps, *beyond_us}).possible_modes()
+            return sum(barred.endangered(modes).values()), -len(pumps)
+
+        choices = [mode.pumps.keys() - beyond_us for mode in self._station.modes]
+        choices = [running - beyond_us, *(each for each in choices if each <= running), set()]
+        return min(choices, key=harm)
+
+    def _shut_off(self, state: StationState, stops: Collection[str], tick: Tick) -> list[str]:
+        """Move valves, where stopping pumps does not end the flow. Returns those it needs."""
+        station, seen, outages = self._station, tick.seen, tick.outages
+        pumps = {p for p in state.running if p not in stops or (p in outages and seen.devices[p])}
+        tanks = tick.barred.endangered(state.with_pumps(pumps).possible_modes())
+        # A valve that has stuck is worth another try.
+        fixed = {v for v in station.valves if v in outages and outages[v].cause != "failed"}
+        fixed |= tick.lockouts.booked_out.keys()
+        modes = [
+            mode
+            for mode in station.modes
+            if mode.pumps.keys() == pumps and not tick.barred.endangered([mode])
+            if all(state.valves[v] == on for v, on in mode.valves.items() if v in fixed)
+            if not any(on and v in tick.lockouts.off for v, on in mode.valves.items())
+        ]
+        if not (tanks and modes):
+            return []
+        mode = min(modes, key=lambda m: sum(state.valves[v] != on for v, on in m.valves.items()))
+        moves = [valve for valve, on in mode.valves.items() if state.valves[valve] != on]
+        for valve in moves:
+            if self._gear.may_move(valve, seen):
+                self._gear.tell(
+                    valve, mode.valves[valve], tick.barred.reason(next(iter(tanks))), tick
+                )
+        return moves
+
+    def _align(self, device: str, outage: Outage, tick: Tick) -> None:
+        """Keep the command of a device that is out as it stands, so it returns with no bump."""
+        # A pump that tripped, or will not stop, is never told to run.
+        on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
+        if on is not None and not (on and self._gear.commands[device].is_writing(tick.seen)):
+            self._gear.tell(device, on, Reason("it is out of service"), tick)

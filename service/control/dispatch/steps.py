@@ -1,0 +1,123 @@
+"""Brings one station to the plan's mode, a step at a time. Each waits for it to be at rest."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from service.control.dispatch.interlocks import Reason
+from service.control.dispatch.orders import VerifiedPlan
+from service.control.dispatch.switchgear import Phase, Switchgear
+from service.control.dispatch.tick import Tick
+from service.control.observer import Observation
+from service.control.sequence import Write, next_writes
+from service.plant.plant import Mode, Plant
+
+ODD_SECONDS = 90.0
+"""A plan counts timers in whole minutes, and the dispatcher waits out the rest."""
+
+
+class Steps:
+    def __init__(self, plant: Plant, gear: Switchgear, replan: Callable[[str], None]) -> None:
+        self._plant = plant
+        self._gear = gear
+        self._station = gear.station
+        self._replan = replan
+
+    def follow(self, plan: VerifiedPlan, period: int, tick: Tick) -> None:
+        """Take the next step toward the plan's mode."""
+        station, seen = self._station, tick.seen
+        phase = self._gear.phase(seen, tick.outages)
+        if phase in (Phase.LOCAL, Phase.WRITING):
+            return
+        planned = station.mode(plan.plan.mode_in(station.name, period))
+        if (mode := self._permitted_part(planned, tick)) is None:
+            return
+        writes = self._next_writes(mode, plan, tick)
+        if phase is not Phase.AT_REST:
+            writes = [(d, on) for d, on in writes if d in station.pumps and d not in mode.pumps]
+        if not writes:
+            return
+        reason = Reason(f"{station.name} goes to mode {mode.name}")
+        if tank := self._starved_tank(mode, seen):
+            reason = Reason(f"{tank} is below its minimum", (("field.tank_low", tank),))
+        elif any(self._must_wait(write, plan, seen) for write in writes):
+            return
+        for device, on in writes:
+            if not self._is_safe(device, on, tick):
+                break
+            self._gear.tell(device, on, reason, tick)
+
+    def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:
+        """A plan from before a fault, or before a tank filled, is followed as far as is safe."""
+        modes = [planned] if self._permits(planned, tick) else []
+        modes = modes or [
+            mode
+            for mode in self._station.modes
+            if mode.pumps.keys() < planned.pumps.keys() and self._permits(mode, tick)
+            if all(planned.valves.get(valve, on) == on for valve, on in mode.valves.items())
+        ]
+        return max(modes, key=lambda mode: len(mode.pumps), default=None)
+
+    def _permits(self, mode: Mode, tick: Tick) -> bool:
+        station, seen, lockouts = self._station, tick.seen, tick.lockouts
+        for device in station.devices:
+            fixed = []
+            if device in tick.outages:
+                fixed.append(tick.outages[device].on)
+            elif device in lockouts.booked_out:
+                fixed.append(seen.devices[device])
+            elif device in lockouts.off and (device in station.pumps or not seen.devices[device]):
+                fixed.append(False)
+            if fixed and not station.allows(mode, device, fixed[0]):
+                return False
+        return not tick.barred.endangered([mode])
+
+    def _next_writes(self, mode: Mode, plan: VerifiedPlan, tick: Tick) -> list[Write]:
+        station, seen = self._station, tick.seen
+        out = {d for d in station.devices if d in tick.outages or d in tick.lockouts.booked_out}
+        now = plan.time_at(seen.monotonic_s)
+        forced = {
+            hold.device: hold.on
+            for hold in plan.holds
+            if hold.device in station.valves and hold.on is not None
+            if hold.device not in out and hold.start <= now < hold.end
+        }
+        mode = replace(mode, valves={**forced, **mode.valves}) if forced else mode
+        writes = next_writes(station, seen.devices, mode)
+        if writes and all(device in out for device, _ in writes):
+            # A pump runs by hand outside the table. The best that can be done is to open its path.
+            stopped = {pump: False for pump in station.pumps if pump in out}
+            pumps = {pump: duty for pump, duty in mode.pumps.items() if pump not in out}
+            writes = next_writes(station, {**seen.devices, **stopped}, replace(mode, pumps=pumps))
+        return [(device, on) for device, on in writes if device not in out]
+
+    def _starved_tank(self, mode: Mode, seen: Observation) -> str | None:
+        """A tank's minimum outranks the timers, which a change of valves can run into unplanned."""
+        for name, flow in mode.inflow_m3h.items():
+            low = seen.levels[name].volume_m3 < self._plant.tanks[name].min_m3
+            if flow > 0 and low and seen.inflows[name].m3h <= 0:
+                return name
+        return None
+
+    def _must_wait(self, write: Write, plan: VerifiedPlan, seen: Observation) -> bool:
+        device, on = write
+        held_s = 0.0 if device in plan.waived else seen.held_s.get(device, 0.0)
+        allowed_more = any((b.rule, b.subject) == ("starts", device) for b in plan.breaches)
+        spent = on and not allowed_more and self._gear.has_no_start_left(device, seen)
+        was_on = (
+            device in self._station.pumps and seen.since.get(device, plan.made_at) > plan.made_at
+        )
+        if on and was_on and (spent or held_s > ODD_SECONDS):
+            self._replan(f"{device} may not start again yet")
+        return spent or held_s > 0
+
+    def _is_safe(self, device: str, on: bool, tick: Tick) -> bool:
+        """The sequence is meant to be safe. This check does not rely on that."""
+        seen = tick.seen
+        if device in self._station.valves:
+            return self._gear.may_move(device, seen)
+        if not on:
+            return True
+        state = self._gear.state(seen)
+        booked = [valve for valve in tick.lockouts.booked_out if state.valves.get(valve)]
+        in_turn = self._gear.pauses.allows(device, seen.monotonic_s)
+        return in_turn and state.moving(booked).has_path(device)
