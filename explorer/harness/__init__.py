@@ -1,0 +1,1 @@
+"""Runs the real service on simulated time, with its threads, network and database replaced."""

@@ -1,0 +1,131 @@
+"""The line between a process and its PLCs, with all that can go wrong on it."""
+
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Executor, Future
+from itertools import groupby
+from typing import Any
+
+from explorer.harness.kernel import Host, Worker
+from explorer.harness.site import Site
+from explorer.monitor.witness import BrokenPromiseError
+from explorer.world.plc import Write
+from plc_adapters.errors import LinkError
+from plc_adapters.tags import Quality, Sample, Tag
+from service.clock import Clock
+from service.field.translation import MappedSignal
+from service.field.transport import Client, Transport
+from service.plant.plant import Plant
+
+
+class SimulatedTransport(Transport):
+    def __init__(self, site: Site, host: Host, process: str) -> None:
+        self.random = site.random
+        self._site, self._host, self._process = site, host, process
+
+    def client(self, plant: Plant, plc: str, tags: Sequence[MappedSignal], clock: Clock) -> Client:
+        return _Client(self._site, self._process, plc, [each.tag for each in tags])
+
+    def worker(self, endpoint: str) -> Executor:
+        return Worker(self._site.kernel, self._host)
+
+    def wait(self, work: Collection[Future[Any]], seconds: float) -> None:
+        self._site.kernel.wait(work, seconds)
+
+    def stopwatch(self) -> float:
+        return self._site.kernel.now_s
+
+
+class _Client:
+    """A poll is a request for each table, so the plant moves on and writes land in between."""
+
+    def __init__(self, site: Site, process: str, plc: str, tags: Sequence[Tag]) -> None:
+        self._site, self._process, self._plc = site, process, site.plcs[plc]
+        by_table = groupby(sorted(tags, key=lambda tag: tag.table), lambda tag: tag.table)
+        self._blocks = [list(block) for _, block in by_table]
+        self._connections = site.connections[self._plc.spec.port]
+
+    def poll(self, between: Callable[[], None]) -> dict[str, Sample]:
+        samples: dict[str, Sample] = {}
+        for block in self._blocks:
+            samples |= self._read(block)
+            between()
+        return samples
+
+    def read(self, tag: Tag) -> Sample:
+        return self._read([tag])[tag.name]
+
+    def send(self, tag: Tag, value: float, check: Callable[[], None]) -> None:
+        check()
+        site, name, lease = self._site, self._plc.spec.name, self._site.database.lease
+        item, _, signal = tag.name.partition(".")
+        write = Write(self._process, item, signal, float(value), site.kernel.now_s)
+        site.starts_sent[item] += bool(value) and signal in ("command", "start")
+        try:
+            site.monitor.sent(write, lease.term if lease.process == self._process else None)
+        except BrokenPromiseError as broken:
+            site.broken = site.broken or broken
+        is_command = signal != "heartbeat"
+        lost = site.fault("writes lost", name) or (is_command and site.fault("commands lost", name))
+        reply_s = self._connect()
+        if not lost:
+            # It is on its way, whatever now becomes of its sender.
+            self._plc.write(write, site.kernel.now_s + reply_s / 2)
+        site.kernel.sleep(reply_s / 2)
+        self._await_reply(reply_s)
+        if is_command and site.fault("replies lost", name):
+            self._time_out(site.design.timeout_s)
+
+    def hang_up(self) -> None:
+        self._connections.discard(self._process)
+
+    close = hang_up
+
+    def _read(self, tags: Sequence[Tag]) -> dict[str, Sample]:
+        reply_s = self._connect()
+        self._site.kernel.sleep(reply_s / 2)
+        now, samples = self._site.now(), {}
+        for tag in tags:
+            item, _, signal = tag.name.partition(".")
+            value = self._plc.read(item, signal)
+            samples[tag.name] = (
+                Sample(None, Quality.BAD, "its loop is broken", (), now)
+                if value is None
+                else Sample(float(value), Quality.GOOD, "", (), now)
+            )
+        self._await_reply(reply_s)
+        return samples
+
+    def _connect(self) -> float:
+        """Returns how long this request's reply will take."""
+        site, spec, timeout_s = self._site, self._plc.spec, self._site.design.timeout_s
+        reply_s = spec.reply_s * site.random.uniform(0.6, 1.0)
+        if slow := site.fault("slow replies", spec.name):
+            reply_s = (0.3 + slow.size) * timeout_s * site.random.uniform(0.6, 1.0)
+        if not self._is_reachable():
+            self._time_out(timeout_s)
+        if spec.one_connection and self._connections - {self._process}:
+            raise LinkError("the PLC takes no second connection")
+        self._connections.add(self._process)
+        return reply_s
+
+    def _await_reply(self, reply_s: float) -> None:
+        """From the moment that the PLC serves the request."""
+        if reply_s > (timeout_s := self._site.design.timeout_s):
+            self._time_out(timeout_s - reply_s / 2)
+        self._site.kernel.sleep(reply_s / 2)
+
+    def _is_reachable(self) -> bool:
+        site, name = self._site, self._plc.spec.name
+        if not site.faults:
+            return True
+        if flaps := site.fault("link flaps", name):
+            half_s = 5 + 50 * flaps.size
+            if (site.kernel.now_s - flaps.start_s) // half_s % 2 == 0:
+                return False
+        cut = site.fault("cut off from PLCs", self._process)
+        return not (cut or site.fault("link down", name) or site.fault("reboot", name))
+
+    def _time_out(self, after_s: float) -> None:
+        self.hang_up()
+        self._site.kernel.sleep(after_s)
+        raise LinkError("no valid reply")

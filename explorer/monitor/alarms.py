@@ -1,0 +1,96 @@
+"""Promise 8: a healthy plant raises no alarm, and one cause raises one."""
+
+from collections import Counter
+
+from explorer.monitor.witness import Alarm, BrokenPromiseError, Witness
+from explorer.world.faults import DEVICE, GAUGE, INSTRUMENT, LINK, PLC, PROCESS, SOLVER, Fault
+
+WATER = (
+    *("field.tank_", "plan.limit", "plan.target", "dispatch.full", "dispatch.empty"),
+    *("rule.", "flow."),
+)
+"""These tell of the water, whatever upset it, and last until that is put right."""
+DATABASE = ("database down", "cut off from database", "paused")
+DEAF = ("writes lost", "commands lost", "replies lost", "slow replies", "link flaps", *PLC)
+CAUSES = {
+    "field.link": (*LINK, *PLC, "cut off from PLCs", "cut off from database", "paused"),
+    "dispatch.local": (*LINK, *PLC, "paused", "ticks fail"),
+    "dispatch.write": DEAF,
+    "field.fault": ("trips",),
+    "field.hand": ("in hand",),
+    "field.failed": (*DEVICE, *DEAF),
+    "field.estimate": GAUGE,
+    "field.reading": INSTRUMENT,
+    "field.meter": GAUGE,
+    "field.lease": DATABASE,
+    "store.down": DATABASE,
+    "plan.solver": (*SOLVER, "paused"),
+    "plan.outlook": (*SOLVER, "paused"),
+    "plan.released": (*SOLVER, "ticks fail", "paused"),
+    "service.poll": ("ticks fail",),
+    "clock.step": ("clock steps",),
+}
+RAISED_ANEW = (
+    *("field.hand", "field.failed", "field.meter", "dispatch.write", "dispatch.local"),
+    "clock.step",
+)
+"""An alarm is raised anew when it turns critical, or a retry fails. A clock also steps back."""
+_Cause = tuple[Fault, str]
+
+
+class Alarms:
+    def __init__(self, witness: Witness, *, healthy: bool) -> None:
+        self._w = witness
+        self._healthy = healthy
+        self.times_raised = Counter[tuple[str, str]]()
+
+    def raised(self, alarm: Alarm) -> None:
+        w, key = self._w, (alarm.code, alarm.subject)
+        if self._healthy:
+            raise BrokenPromiseError(8, f"a healthy plant raised {alarm.code}")
+        if alarm.code.startswith(WATER):
+            return
+        if not (causes := self._causes(alarm)):
+            raise BrokenPromiseError(8, f"nothing has happened to cause {alarm.code}")
+        self.times_raised[key] += 1
+        # Any other fault may hide it for a while.
+        others = len(w.faults) - len(causes)
+        if self.times_raised[key] > len(causes) * (3 if alarm.code in RAISED_ANEW else 1) + others:
+            raise BrokenPromiseError(8, f"one cause has raised {alarm.code} again and again")
+
+    def standing(self) -> list[Alarm]:
+        """The active alarms that tell of a fault."""
+        return [alarm for alarm in self._w.alarms.values() if not alarm.code.startswith(WATER)]
+
+    def check_one_each(self) -> None:
+        """Each active alarm must have a fault of its own."""
+        matched: dict[_Cause, Alarm] = {}
+        if not all(self._match(alarm, matched, set()) for alarm in self.standing()):
+            listed = ", ".join(f"{a.code} {a.subject}".strip() for a in self.standing())
+            raise BrokenPromiseError(8, f"there are more alarms than causes: {listed}")
+
+    def _match(self, alarm: Alarm, matched: dict[_Cause, Alarm], tried: set[_Cause]) -> bool:
+        """Find it a cause, if need be by finding another for the alarm that has that one."""
+        for fault in self._causes(alarm):
+            # A fault of a process or a line is a fault for each PLC behind it.
+            on_its_line = alarm.subject in self._w.plcs and alarm.subject != fault.target
+            cause = (fault, alarm.subject if fault.kind in PROCESS or on_its_line else "")
+            if cause not in tried:
+                tried.add(cause)
+                if cause not in matched or self._match(matched[cause], matched, tried):
+                    matched[cause] = alarm
+                    return True
+        return False
+
+    def _causes(self, alarm: Alarm) -> list[Fault]:
+        kinds = CAUSES.get(alarm.code, ())
+        return [f for f in self._w.faults if f.kind in kinds and self._touches(f, alarm)]
+
+    def _touches(self, fault: Fault, alarm: Alarm) -> bool:
+        design, item = self._w.design, alarm.subject.partition(".")[0]
+        if fault.kind in PROCESS or not (fault.target and item):
+            return True
+        if fault.target in design.plcs:
+            plc = design.devices[item].plc if item in design.devices else item
+            return plc in design.plcs and design.plcs[plc].port == design.plcs[fault.target].port
+        return fault.target.partition(".")[0] == item

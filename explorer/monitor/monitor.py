@@ -1,0 +1,73 @@
+"""Hands each event to the promises that it bears on, and keeps the timeline."""
+
+from collections.abc import Mapping
+
+from explorer.monitor.alarms import Alarms
+from explorer.monitor.orders import Orders
+from explorer.monitor.recovery import Recovery
+from explorer.monitor.timers import Timers
+from explorer.monitor.water import Water
+from explorer.monitor.witness import Alarm, Witness
+from explorer.monitor.writers import Writers
+from explorer.world.plc import Write
+
+
+class Monitor:
+    def __init__(self, witness: Witness, *, healthy: bool) -> None:
+        self.witness = witness
+        self.timeline: list[str] = []
+        self._alarms = Alarms(witness, healthy=healthy)
+        self.recovery = Recovery(witness, self._alarms)
+        self.writers = Writers(witness)
+        self._water = Water(witness)
+        self._orders = Orders(witness)
+        self._timers = Timers(witness)
+        self._states: dict[str, object] = {}
+
+    def note(self, what: str) -> None:
+        minutes, seconds = divmod(self.witness.now_s, 60)
+        self.timeline.append(f"{minutes:3.0f}:{seconds:04.1f}  {what}")
+
+    def sent(self, write: Write, term: int | None) -> None:
+        if write.signal != "heartbeat":
+            self.note(f"{write.writer} writes {write.item}.{write.signal} = {write.value:g}")
+        self.writers.sent(write, term)
+        self._orders.sent(write)
+
+    def command(self, device: str, on: bool, write: Write) -> None:
+        """A write is about to change a PLC's output."""
+        self._water.command(device, write)
+        self._orders.command(device, on, write)
+        self._timers.command(device, on)
+
+    def show_alarms(self, active: Mapping[str, Alarm], new: set[str]) -> None:
+        """The leader's list, by id. Those that are not `new` were taken over from its records."""
+        w = self.witness
+        before, w.alarms = w.alarms, active
+        for key, alarm in before.items():
+            if key not in active:
+                self.note(f"cleared {alarm.code} {alarm.subject}")
+        for key, alarm in w.alarms.items():
+            if key in new:
+                self.note(f"ALARM {alarm.code}: {alarm.message}")
+                self._alarms.raised(alarm)
+        if new:
+            self._alarms.check_one_each()
+
+    def step(self) -> None:
+        w = self.witness
+        for name, drive in w.works.drives.items():
+            words = ("stopped", "running") if drive.device.is_pump else ("closed", "open")
+            self._note_change(name, words[int(drive.at)] if drive.at in (0, 1) else "on its way")
+        for name, plc in w.plcs.items():
+            self._note_change(f"PLC {name}", "remote" if plc.remote else "local")
+        self._water.step()
+        self._orders.step()
+        self._timers.step()
+        self.recovery.step()
+
+    def _note_change(self, what: str, state: str) -> None:
+        if self._states.setdefault(what, state) != state:
+            self._states[what] = state
+            volumes = self.witness.works.volumes_m3.items()
+            self.note(f"{what} is {state} ({', '.join(f'{t} {m3:.0f}' for t, m3 in volumes)})")

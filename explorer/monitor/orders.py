@@ -1,0 +1,87 @@
+"""Promises 3 and 4: an order that was accepted holds, and a stop goes out at once."""
+
+from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.world.design import Device
+from explorer.world.faults import OFF, ORDERS, OVERRIDES, SOLVER, Fault
+from explorer.world.plc import Write
+
+OBEY_S = 420.0
+"""For an order that needs a plan and a sequence, on top of any timers."""
+
+
+class Orders:
+    def __init__(self, witness: Witness) -> None:
+        self._w = witness
+        self._last_sent: dict[str, Write] = {}
+        self._commands_sent_s: list[float] = []
+
+    def sent(self, write: Write) -> None:
+        w = self._w
+        for order in w.recent(["mode off"]):
+            if order.start_s + self._queue_s() < write.sent_s < order.end_s:
+                raise BrokenPromiseError(3, f"{write.item}.{write.signal} was written in mode off")
+        if write.item in w.design.devices and (write.value or write.signal == "command"):
+            self._last_sent[write.item] = write
+        if write.signal != "heartbeat":
+            self._commands_sent_s.append(write.sent_s)
+
+    def command(self, name: str, on: bool, write: Write) -> None:
+        drive = self._w.works.drives[name]
+        is_pump = drive.device.is_pump
+        # A valve's command is kept as the valve stands, which moves nothing.
+        moves = is_pump or (drive.at != on and drive.fault is None)
+        for order in self._in_force(name, OFF):
+            forbidden = on or (order.kind == "booked out" and not is_pump)
+            if moves and forbidden and write.sent_s > order.start_s + self._queue_s():
+                what = "started" if is_pump else "moved"
+                raise BrokenPromiseError(3, f"{name} was {what}, though it is {order.kind}")
+
+    def step(self) -> None:
+        w = self._w
+        for order in w.recent(OVERRIDES):
+            device = w.design.devices[order.target]
+            if order not in self._in_force(device.name, OVERRIDES):
+                continue
+            if device.is_pump and order.kind in OFF:
+                self._check_stop(order, device)
+            elif order.kind != "booked out":
+                self._check_obeyed(order, device)
+
+    def _queue_s(self) -> float:
+        """A write that was decided before an order may still be waiting for the line."""
+        w = self._w
+        return w.design.poll_s + 2 * w.design.timeout_s if w.faults[1:] else w.reaction_s / 2
+
+    def _in_force(self, device: str, kinds: tuple[str, ...]) -> list[Fault]:
+        w = self._w
+        if w.began_on_a_wrong_clock:
+            return []
+        return [order for order in w.recent(kinds, [device]) if w.now_s < order.end_s - 1]
+
+    def _check_stop(self, order: Fault, pump: Device) -> None:
+        w, last = self._w, self._last_sent.get(pump.name)
+        plc, driven = w.plcs[pump.plc], w.works.drives[pump.name].output
+        running = driven and w.is_ours(pump.name) and w.is_able([pump.plc])
+        if w.lasted_s(("not stopped", order), running) > 2 * w.reaction_s + 20:
+            raise BrokenPromiseError(3, f"{pump.name} runs on, though it is {order.kind}")
+        told_to_stop = last is not None and (last.signal == "stop" or not last.value)
+        settled_s = max(plc.changed_s + w.reaction_s, w.hindered_until_s([pump.plc]))
+        if running and not told_to_stop and settled_s < order.start_s:
+            ahead = sum(sent_s > order.start_s for sent_s in self._commands_sent_s)
+            if w.now_s > order.start_s + w.design.poll_s + (1 + ahead) * plc.spec.reply_s + 0.1:
+                raise BrokenPromiseError(4, f"no stop has gone out to {pump.name}")
+
+    def _check_obeyed(self, order: Fault, device: Device) -> None:
+        w, design = self._w, self._w.design
+        members = [design.devices[name] for name in design.stations[device.station].devices]
+        names = [member.name for member in members]
+        ignored = (
+            w.works.drives[device.name].output != (order.kind == "forced on")
+            and w.is_sound(device.station, names)
+            and not any(other is not order for other in w.recent(ORDERS, names))
+            and not any(w.recent(SOLVER))
+            and not w.has_alarm("rule.order", device.name)
+        )
+        timers_min = max(member.min_run_min + member.min_rest_min for member in members)
+        if w.lasted_s(("ignored", order), ignored) > OBEY_S + 60 * timers_min:
+            raise BrokenPromiseError(3, f"{device.name} is {order.kind}, and no alarm says why not")

@@ -1,0 +1,140 @@
+"""Promises 1 and 2: no pump against a closed valve, no spill and no dry tank."""
+
+from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.world.design import Device, Tank
+from explorer.world.faults import DEVICE, GAUGE, LINK, ORDERS, PLC, Fault
+from explorer.world.plant_file import TRAVEL_TIMEOUT_S
+from explorer.world.plc import Write
+
+NEGLECT_S = 420.0
+"""How long a tank may be well below its minimum with a supply at hand, and get nothing."""
+WELL_BELOW = 0.75
+REGAUGED_S = 600.0
+"""A gauge that has been mended must be seen to move before it is believed."""
+
+
+class Water:
+    def __init__(self, witness: Witness) -> None:
+        self._w = witness
+        self._commanded_s: dict[str, tuple[float, float]] = {}
+        self._dead_headed: set[str] = set()
+        self._detected: set[Fault] = set()
+
+    def command(self, device: str, write: Write) -> None:
+        self._commanded_s[device] = (write.sent_s, self._w.now_s)
+
+    def step(self) -> None:
+        w = self._w
+        for name, drive in w.works.drives.items():
+            if drive.device.is_pump:
+                self._check_path(drive.device, bool(drive.at) and not w.works.has_path(name))
+        for tank in w.design.tanks.values():
+            self._check_ends(tank)
+            self._check_supply(tank)
+        for fault in w.recent(GAUGE):
+            tank_name = fault.target.partition(".")[0]
+            if w.has_alarm("field.reading", tank_name) or w.has_alarm("field.estimate", tank_name):
+                self._detected.add(fault)
+
+    def _check_path(self, pump: Device, dead_headed: bool) -> None:
+        w, began = self._w, pump.name not in self._dead_headed
+        valves = [outlet.valve for outlet in pump.outlets if outlet.valve]
+        if dead_headed:
+            self._dead_headed.add(pump.name)
+            # With one limit switch, nothing shows a valve that has stopped or set off by itself.
+            unseen = any(w.design.devices[v].has_one_switch and self._strays(v) for v in valves)
+            dead_headed = not unseen
+        else:
+            self._dead_headed.discard(pump.name)
+        if dead_headed and began and self._is_our_doing(pump, valves):
+            raise BrokenPromiseError(1, f"our command left {pump.name} running with no open path")
+        driven = dead_headed and w.is_ours(pump.name) and w.works.drives[pump.name].output
+        left = driven and w.is_able({w.design.devices[d].plc for d in (pump.name, *valves)})
+        if w.lasted_s(("no path", pump.name), left) > 2 * w.reaction_s:
+            raise BrokenPromiseError(1, f"{pump.name} was left running with no open path")
+
+    def _strays(self, valve: str) -> bool:
+        w = self._w
+        plc = w.plcs[w.design.devices[valve].plc]
+        faulty = any(w.recent(DEVICE, [valve], TRAVEL_TIMEOUT_S))
+        return faulty or not plc.remote or w.now_s - plc.changed_s < TRAVEL_TIMEOUT_S
+
+    def _is_our_doing(self, pump: Device, valves: list[str]) -> bool:
+        """Whether we have just commanded it or its valves, when nothing had lately changed."""
+        w, members = self._w, [pump.name, *valves]
+        sent = [
+            s for d in members for s, at in [self._commanded_s.get(d, (0, -9))] if w.now_s - at < 2
+        ]
+        if not sent:
+            return False
+        since_s = max(sent) - w.reaction_s - max(w.design.devices[d].takes_s for d in members)
+        plcs = {w.design.devices[device].plc for device in members}
+        changes = [s for f in w.recent(DEVICE, members, w.now_s) for s in (f.start_s, f.end_s)]
+        changes += [f.start_s for f in w.recent(PLC, plcs, w.now_s)]
+        changes += [w.plcs[plc].changed_s for plc in plcs if not w.plcs[plc].remote]
+        slow = any(w.recent(["slow replies"], None, w.design.stale_s))
+        since_s -= w.design.stale_s * slow
+        return not any(since_s <= at_s <= w.now_s for at_s in changes)
+
+    def _check_ends(self, tank: Tank) -> None:
+        w, volume_m3 = self._w, self._w.works.volumes_m3[tank.name]
+        spills, dry = volume_m3 >= tank.brim_m3, volume_m3 <= 0.002 * tank.max_m3
+        for name, flows in w.works.flows_m3h.items() if spills or dry else ():
+            device, flow_m3h = w.design.devices[name], flows.get(tank.name, 0.0)
+            if not (flow_m3h > 1 if spills else flow_m3h < -1):
+                continue
+            time_to_act_s = 2 * w.reaction_s + TRAVEL_TIMEOUT_S
+            able_s = w.hindered_until_s(w.design.plcs_of(device.station))
+            able_s = max(able_s, w.plcs[device.plc].changed_s, self._held_until_s(device))
+            if (
+                w.is_ours(name)
+                and w.now_s > able_s + time_to_act_s
+                and self._could_tell(tank, spills)
+            ):
+                harm = "spills" if spills else "is pumped dry"
+                raise BrokenPromiseError(2, f"{tank.name} {harm}, and {name} was ours to stop")
+
+    def _held_until_s(self, device: Device) -> float:
+        w = self._w
+        kinds = DEVICE if device.is_pump else (*DEVICE, "booked out")
+        return max((f.end_s for f in w.recent(kinds, [device.name], w.now_s)), default=0.0)
+
+    def _could_tell(self, tank: Tank, too_high: bool) -> bool:
+        w = self._w
+        signals = [s for s in tank.signals if s.endswith("volume") or (too_high and "float" in s)]
+        lies = [w.works.faults.get(f"{tank.name}.{signal}") for signal in signals]
+        return None in lies or all(self._is_evident(lie, tank) for lie in lies if lie)
+
+    def _is_evident(self, lie: Fault, tank: Tank) -> bool:
+        """A slow drift looks like a weak pump, and a lie that began unwatched like the truth."""
+        w = self._w
+        if lie.kind == "gauge drifts" or (
+            lie.kind == "gauge slips" and "outflow" not in tank.signals
+        ):
+            return False
+        if not w.remembers:
+            return False
+        plcs = {tank.plc} | {d.plc for d in w.design.devices.values()}
+        return lie in self._detected or w.hindered_until_s(plcs) < lie.start_s
+
+    def _check_supply(self, tank: Tank) -> None:
+        w = self._w
+        low = w.works.volumes_m3[tank.name] < WELL_BELOW * tank.min_m3
+        fed = low and any(flows.get(tank.name, 0) > 0 for flows in w.works.flows_m3h.values())
+        supplies = (d for d in w.design.devices.values() if self._could_supply(d, tank))
+        neglected = low and not fed and any(supplies)
+        if w.lasted_s(("neglected", tank.name), neglected) > NEGLECT_S:
+            raise BrokenPromiseError(2, f"{tank.name} is running dry with a supply at hand")
+
+    def _could_supply(self, device: Device, tank: Tank) -> bool:
+        w, design = self._w, self._w.design
+        if tank.name not in (outlet.tank for outlet in device.outlets):
+            return False
+        members = [*design.stations[device.station].devices, *filter(None, [tank.blend])]
+        others = design.tanks_of(device.station) - {tank.name}
+        return (
+            w.is_sound(device.station, members, REGAUGED_S)
+            and all(w.works.volumes_m3[t] > 1.5 * design.tanks[t].min_m3 for t in others)
+            and not any(w.recent(ORDERS, members))
+            and not any(w.recent(LINK, design.plcs_of(device.station), 120))
+        )

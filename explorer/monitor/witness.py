@@ -1,0 +1,117 @@
+"""What the monitor knows to be true, and when the service can fairly be held to account."""
+
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from math import inf
+
+from explorer.world.faults import INSTRUMENT, LINK, PLC, PROCESS, Fault
+from explorer.world.plc import Plc
+from explorer.world.works import Works
+
+REGAIN_S = 45.0
+"""After a fault of its own, the service must get its lease and listen for another master."""
+
+
+class BrokenPromiseError(Exception):
+    def __init__(self, promise: int, what: str) -> None:
+        super().__init__(f"promise {promise}: {what}")
+        self.promise = promise
+
+
+@dataclass(frozen=True)
+class Alarm:
+    code: str
+    subject: str
+    message: str
+
+
+class Witness:
+    def __init__(self, works: Works, plcs: Mapping[str, Plc], has_standby: bool) -> None:
+        self.works, self.design, self.plcs = works, works.design, plcs
+        self.has_standby = has_standby
+        self.faults: list[Fault] = []
+        """Those that have begun. An order is among them once it has been accepted."""
+        self.alarms: Mapping[str, Alarm] = {}
+        """The leader's active ones, by id."""
+        self._since_s: dict[Hashable, float] = {}
+        specs = self.design.plcs.values()
+        round_s = self.design.poll_s + 7 * max(spec.reply_s for spec in specs)
+        self.reaction_s = 2 * round_s + max(spec.scan_s + spec.cache_s for spec in specs) + 2
+        """To see something and answer it, on a sound link."""
+
+    @property
+    def now_s(self) -> float:
+        return self.works.now_s
+
+    @property
+    def began_on_a_wrong_clock(self) -> bool:
+        """A leader that does so cannot tell how old its records are, or which orders still run."""
+        restarted = any(self.recent((*PROCESS, "database down"), None, inf))
+        return restarted and any(self.recent(["clock steps"], None, inf))
+
+    @property
+    def remembers(self) -> bool:
+        """Whether each leader has been able to read all that those before it saw."""
+        outage = any(self.recent(["database down", "cut off from database"], None, inf))
+        return not (self.began_on_a_wrong_clock or (self.has_standby and outage))
+
+    def recent(
+        self, kinds: Collection[str], targets: Collection[str] | None = None, within_s: float = 0.0
+    ) -> Iterator[Fault]:
+        """The faults that are on now, or ended within that time."""
+        since_s = self.works.now_s - within_s
+        return (
+            fault
+            for fault in self.faults
+            if fault.end_s >= since_s and fault.kind in kinds
+            if targets is None or fault.target in targets
+        )
+
+    def hindered_until_s(self, plcs: Collection[str]) -> float:
+        """The end of the last fault that kept the service from seeing or commanding these PLCs."""
+        return max((end_s for _, end_s in self._hindrances(plcs)), default=-inf)
+
+    def watched(self, plc: str, at_s: float) -> bool:
+        """Whether the service could see and record what happened there at that time."""
+        spans = self._hindrances([plc])
+        return not any(start_s - self.reaction_s < at_s < end_s for start_s, end_s in spans)
+
+    def is_able(self, plcs: Collection[str]) -> bool:
+        return self.now_s > max(self.hindered_until_s(plcs), REGAIN_S)
+
+    def is_ours(self, device: str) -> bool:
+        """Whether it does what the master says."""
+        drive = self.works.drives[device]
+        plc = self.plcs[drive.device.plc]
+        return plc.remote and not plc.halted and drive.fault is None
+
+    def is_sound(self, station: str, devices: Collection[str], gauged_s: float = 0.0) -> bool:
+        """Whether the devices can be commanded, and the station's instruments have been right."""
+        tanks = [self.design.tanks[name] for name in self.design.tanks_of(station)]
+        instruments = [f"{tank.name}.{signal}" for tank in tanks for signal in tank.signals]
+        return (
+            # A device that has failed to follow is left alone for a while.
+            all(self.is_ours(d) and not self.has_alarm("field.failed", d) for d in devices)
+            and self.is_able(self.design.plcs_of(station))
+            and not any(self.recent(INSTRUMENT, instruments, gauged_s))
+        )
+
+    def lasted_s(self, what: Hashable, holds: bool) -> float:
+        """For how long something has been true without a break."""
+        if not holds:
+            self._since_s.pop(what, None)
+            return 0.0
+        return self.now_s - self._since_s.setdefault(what, self.now_s)
+
+    def has_alarm(self, code: str, subject: str) -> bool:
+        return any((alarm.code, alarm.subject) == (code, subject) for alarm in self.alarms.values())
+
+    def _hindrances(self, plcs: Collection[str]) -> Iterator[tuple[float, float]]:
+        specs = self.design.plcs
+        ports = {specs[plc].port for plc in plcs}
+        for fault in self.faults:
+            stops_writes = fault.kind == "database down" and self.has_standby
+            if fault.kind in (*PROCESS, "mode off") or stops_writes:
+                yield fault.start_s, fault.end_s + REGAIN_S + self.reaction_s
+            elif fault.kind in (*LINK, *PLC) and specs[fault.target].port in ports:
+                yield fault.start_s, fault.end_s + 6 * self.design.timeout_s + self.reaction_s

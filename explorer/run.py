@@ -1,0 +1,106 @@
+"""Runs the scenario of one seed."""
+
+import logging
+import traceback
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+from explorer.harness.kernel import Host
+from explorer.harness.script import Script
+from explorer.harness.site import Site
+from explorer.monitor.witness import BrokenPromiseError
+from explorer.world.faults import draw_faults
+from explorer.world.plant_file import plant_file
+from explorer.world.plants import draw_plant
+from service.plant.loader import parse_plant
+
+HEALTHY_ODDS = 0.1
+SHORTEST_S, HEALTHY_S = 900.0, 3600.0
+SHOWN_EVENTS = 30
+
+
+@dataclass(frozen=True)
+class Result:
+    seed: int
+    promise: int | None
+    """The one that was broken."""
+    failure: str
+    timeline: list[str]
+    visited: Counter[str]
+    """How often each fault, rung and alarm occurred."""
+    plant_file: str
+    simulated_s: float
+
+    def report(self) -> str:
+        faults = [
+            line for line in self.timeline[:-SHOWN_EVENTS] if "FAULT" in line or "END" in line
+        ]
+        return "\n".join(
+            [
+                f"seed {self.seed} breaks {self.failure}",
+                *faults,
+                *self.timeline[-SHOWN_EVENTS:],
+                f"To repeat it: python -m explorer {self.seed}",
+            ]
+        )
+
+
+def explore(seed: int) -> Result:
+    random = Random(seed)
+    healthy = random.random() < HEALTHY_ODDS
+    design = draw_plant(random, easy=healthy)
+    faults = [] if healthy else draw_faults(random, design)
+    standby = random.random() < 0.4 or any(f.kind == "cut off from database" for f in faults)
+    text, promise, failure = plant_file(design), None, ""
+    with TemporaryDirectory() as folder:
+        site = Site(design, seed, Path(folder), healthy=healthy, standby=standby)
+        site.visited["healthy"] += healthy
+        try:
+            with _logged_errors(site), closing(Script(site, parse_plant(text), faults)) as script:
+                _play(site, script, healthy)
+        except BrokenPromiseError as broken:
+            promise, failure = broken.promise, str(broken)
+        except Exception:
+            promise, failure = 7, f"promise 7: the service raised\n{traceback.format_exc()}"
+    timeline = site.monitor.timeline
+    site.visited.update(f"alarm {line.split()[2][:-1]}" for line in timeline if " ALARM " in line)
+    return Result(seed, promise, failure, timeline, site.visited, text, site.kernel.now_s)
+
+
+def _play(site: Site, script: Script, healthy: bool) -> None:
+    """Until the faults have ended, control has returned and the alarms have cleared."""
+    finished: list[bool] = []
+
+    def await_recovery() -> None:
+        site.kernel.sleep(HEALTHY_S if healthy else SHORTEST_S)
+        while script.unfinished or not site.monitor.recovery.is_complete(script.calm_since_s):
+            site.kernel.sleep(20)
+        finished.append(True)
+
+    site.kernel.spawn(Host(), await_recovery)
+    site.kernel.run(site.catch_up, lambda: bool(finished or site.broken))
+    if site.broken:
+        raise site.broken
+
+
+@contextmanager
+def _logged_errors(site: Site) -> Iterator[None]:
+    """An exception that the service catches and logs is a fault all the same."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            site.broken = site.broken or BrokenPromiseError(7, self.format(record))
+
+    log, handler = logging.getLogger("service"), Handler(logging.ERROR)
+    log.addHandler(handler)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True

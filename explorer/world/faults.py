@@ -1,0 +1,117 @@
+"""Draws what befalls a plant: faults that overlap, and what its operators order meanwhile."""
+
+from dataclasses import dataclass
+from random import Random
+
+from explorer.world.design import Design
+
+FAULTS_FROM_S, FAULTS_UNTIL_S = 60.0, 2400.0
+LINK = ("link down", "link flaps", "slow replies", "writes lost", "commands lost", "replies lost")
+PLC = ("reboot", "program halts")
+GAUGE = (
+    "gauge dies",
+    "gauge sticks",
+    "gauge drifts",
+    "gauge jitters",
+    "gauge is bad",
+    "gauge slips",
+)
+INSTRUMENT = (*GAUGE, "float sticks")
+DEVICE = ("trips", "sticks", "in hand")
+DEMAND = ("burst", "valved off")
+SOLVER = ("solver is late", "solver is wrong")
+PROCESS = ("killed", "paused", "ticks fail", "cut off from PLCs", "cut off from database")
+OFF = ("booked out", "forced off")
+OVERRIDES = (*OFF, "forced on")
+ORDERS = (*OVERRIDES, "mode off")
+KINDS = (
+    *(*LINK, *PLC, *INSTRUMENT, *DEVICE, *DEMAND, *SOLVER, *PROCESS, *ORDERS),
+    *("database down", "clock steps"),
+)
+WEIGHTS = {"booked out": 4, "forced off": 4, "forced on": 4, "gauge dies": 3, "killed": 2.5}
+WEIGHTS |= dict.fromkeys((*DEVICE, "database down"), 2)
+YEARS_TO_1970_S = 56 * 365.25 * 86400
+
+
+@dataclass(eq=False)
+class Fault:
+    kind: str
+    target: str
+    """A PLC, a device, a tank or one of its signals. A process is chosen when the fault begins."""
+    start_s: float
+    end_s: float
+    size: float
+    """From 0 to 1. Each kind reads its own meaning into it."""
+    on_start_of: str | None = None
+    """Wait for the next command to start this pump, so as to strike while that is under way."""
+
+    def __str__(self) -> str:
+        return f"{self.target}: {self.kind}" if self.target else self.kind
+
+    @property
+    def step_s(self) -> float:
+        steps = (-YEARS_TO_1970_S, -3600, -90, 45, 480, 3600, 86400, 400 * 86400)
+        return steps[int(self.size * len(steps))]
+
+
+def draw_faults(random: Random, design: Design) -> list[Fault]:
+    """Each seed leans to a few kinds, so that rare pairs of them meet."""
+    kinds = random.choices(KINDS, [WEIGHTS.get(kind, 1) for kind in KINDS], k=5)
+    faults: list[Fault] = []
+    for _ in range(random.choice([1, 2, 3, 4, 6, 8])):
+        start_s = random.uniform(FAULTS_FROM_S, FAULTS_UNTIL_S / 2)
+        if faults and random.random() < 0.5:
+            start_s = min(random.choice(faults).start_s + random.uniform(0, 120), 1800)
+        if fault := _fault(random, design, random.choice(kinds), start_s):
+            faults += [] if any(_clash(fault, other) for other in faults) else [fault]
+            faults += _sequel(random, design, fault) if fault in faults else []
+    return sorted(faults, key=lambda fault: fault.start_s)
+
+
+def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault | None:
+    if not (targets := _targets(design, kind)):
+        return None
+    lasts_s = random.choice([20, 90, 300, 900, 1800])
+    if kind in ("reboot", "killed"):
+        lasts_s = random.choice([3, 20, 90, 200])
+    elif kind in (*GAUGE, *OVERRIDES):
+        lasts_s = random.choice([300, 900, 2000])
+    end_s = min(start_s + lasts_s, FAULTS_UNTIL_S)
+    fault = Fault(kind, random.choice(targets), start_s, end_s, random.random())
+    if fault.target in design.devices and random.random() < 0.4:
+        members = design.stations[design.devices[fault.target].station].devices
+        fault.on_start_of = next((d for d in members if design.devices[d].is_pump), None)
+    return fault
+
+
+def _sequel(random: Random, design: Design, fault: Fault) -> list[Fault]:
+    """Some faults do their worst only with a second: those are given the chance."""
+    after_s, size = fault.start_s + random.uniform(1, 60), random.random()
+    pumps = [name for name, device in design.devices.items() if device.is_pump]
+    if random.random() < 0.5 or not pumps:
+        return []
+    if fault.kind == "database down" and after_s < fault.end_s:
+        return [Fault("booked out", random.choice(pumps), after_s, FAULTS_UNTIL_S, size)]
+    if fault.kind == "gauge dies" and after_s + 300 < fault.end_s:
+        return [Fault("killed", "", after_s + 240, after_s + 260, size)]
+    return []
+
+
+def _targets(design: Design, kind: str) -> list[str]:
+    signals = [f"{name}.{s}" for name, tank in design.tanks.items() for s in tank.signals]
+    if kind == "program halts":
+        return [name for name, plc in design.plcs.items() if "alive" in plc.signals]
+    if kind in (*LINK, *PLC):
+        return list(design.plcs)
+    if kind in INSTRUMENT:
+        return [s for s in signals if s.endswith("volume" if kind in GAUGE else "float")]
+    if kind in (*DEVICE, *OVERRIDES):
+        return list(design.devices)
+    return list(design.tanks) if kind in DEMAND else [""]
+
+
+def _clash(one: Fault, other: Fault) -> bool:
+    """One instrument or machine has one fault in a run, and the clock one step at a time."""
+    alike = any(one.kind in kinds and other.kind in kinds for kinds in (GAUGE, DEVICE, DEMAND))
+    overlap = one.start_s < other.end_s + 30 and other.start_s < one.end_s + 30
+    return one.target == other.target and (alike or (one.kind == other.kind and overlap))
