@@ -25,7 +25,9 @@ class Aggregated:
                 on = (left_m3h / flow_m3h).clip(0, 1)
                 shares[pump] = {"on": on.tolist(), "off": (1 - on).tolist()}
                 left_m3h -= on * flow_m3h
-        return Schedule(shares, schedule.splits_m3h)
+        # The best plan for whole stations need not be the best for their pumps.
+        exact = all(len(pumps) == 1 for pumps in self.groups.values())
+        return Schedule(shares, schedule.splits_m3h, proven=schedule.proven and exact)
 
 
 def aggregate(problem: Problem) -> Aggregated:

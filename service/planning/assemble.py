@@ -1,6 +1,6 @@
 """Works out what a schedule leads to: volumes, device states, the bill and what it misses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -22,7 +22,7 @@ NOTICED = 1e-5
 def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
     plant, grid = problem.plant, problem.grid
     shares = {
-        name: {mode.name: tuple(schedule.shares[name][mode.name]) for mode in station.modes}
+        name: {mode.name: _floats(schedule.shares[name][mode.name]) for mode in station.modes}
         for name, station in plant.stations.items()
     }
     devices: dict[str, Series] = {}
@@ -46,10 +46,15 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
         energy_kwh=bill.energy_kwh,
         misses=(*_limit_misses(problem, volumes), *_goal_misses(problem, volumes)),
         splits_m3h={
-            demand: {tank: tuple(flows) for tank, flows in split.items()}
-            for demand, split in schedule.splits_m3h.items()
+            name: {tank: _floats(schedule.splits_m3h[name][tank]) for tank in demand.tanks}
+            for name, demand in plant.demands.items()
+            if len(demand.tanks) > 1
         },
     )
+
+
+def _floats(values: Iterable[float]) -> Series:
+    return tuple(map(float, values))
 
 
 def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
@@ -91,10 +96,7 @@ def _device_states(
         needs = [mode.valves.get(valve) for mode in station.modes]
         opened = [need is True for need in needs] @ table
         closed = [need is False for need in needs] @ table
-        for hold in problem.holds:
-            if hold.device == valve and hold.on is not None:
-                periods = problem.grid.periods_in(hold.start, hold.end)
-                opened[periods], closed[periods] = hold.on, not hold.on
+        _apply_holds(problem, valve, opened, closed)
         position, positions = float(problem.state.devices[valve]), []
         for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
             # For the rest of the period the valve is free, and stays where it is.
@@ -104,6 +106,21 @@ def _device_states(
                 position = float(least > 1 - most)
         states[valve] = tuple(positions)
     return states
+
+
+def _apply_holds(problem: Problem, valve: str, opened: Array, closed: Array) -> None:
+    """An order lasts until a mode, or a firm hold, needs the valve the other way."""
+    holds = [hold for hold in problem.holds if hold.device == valve]
+    stuck: set[int] = set()
+    for hold in sorted(holds, key=lambda hold: not hold.firm):
+        for period in problem.grid.periods_in(hold.start, hold.end):
+            against = (closed if hold.on else opened)[period] > NOTICED
+            if not hold.firm and (against or period in stuck):
+                break
+            if hold.on is None:
+                stuck.add(period)
+            else:
+                opened[period], closed[period] = hold.on, not hold.on
 
 
 def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:

@@ -1,26 +1,23 @@
 """The fallback ladder: take the first rung that yields a verified plan, and say why."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
-from service.planning.assemble import assemble_plan
+from service.planning.checking import RejectedError, Verified, verified
 from service.planning.deadline import Deadline
 from service.planning.levels import level_schedule
-from service.planning.plan import Breach, Plan, Rung
+from service.planning.plan import Breach, Plan, Rule, Rung
 from service.planning.previous import carry_over
 from service.planning.problem import Problem, Schedule
-from service.planning.reasons import describe_misses
-from service.planning.solver import Solver, SolverError
-from service.planning.verify import verify
+from service.planning.reasons import describe_plan
+from service.planning.recovery import SOLVE_SHARE, is_plainly_wrong, recover
+from service.planning.solver import Solver, SolverError, ask, peaks_of
+
+log = logging.getLogger(__name__)
 
 SOLVED_RUNGS = (Rung.TARGET, Rung.PENALTY, Rung.RECOVERY)
-LEADS = {
-    Rung.TARGET: "Every tank stays within its limits and meets its targets.",
-    Rung.PENALTY: "Not every target can be met.",
-    Rung.RECOVERY: "Not every tank limit can be kept.",
-    Rung.PREVIOUS: "Going on with the previous plan, which still holds.",
-    Rung.LEVELS: "Starting and stopping by tank level.",
-}
 
 
 @dataclass(frozen=True)
@@ -30,14 +27,11 @@ class Decision:
     plan: Plan | None
     """None when control is released."""
     solver_faults: tuple[str, ...] = ()
-    proven: bool = True
+    proven: bool = False
+    """Whether a search has ruled out every better plan on this rung."""
     problem: Problem | None = None
     """What the plan was verified against. On the `previous` rung it has that plan's periods."""
     breaches: tuple[Breach, ...] = ()
-
-
-class RejectedError(Exception):
-    """The verifier found a plan at fault."""
 
 
 def decide(
@@ -51,66 +45,90 @@ def decide(
 ) -> Decision:
     """With `spare_peaks`, a target that would set a new peak is weighed against its price."""
     deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
+    # A stored problem may say which rules were soft. That is for the ladder to find anew.
+    problem = replace(problem, soft=()) if problem.soft else problem
     faults: list[str] = []
-    for rung in rungs:
-        # Each rung may take two thirds of what is left, so that one hang does not sink the rest.
-        seconds = deadline.left_s * (1 if rung is rungs[-1] else 2 / 3)
-        if seconds <= 0:
-            faults.append(f"{rung}: no time was left")
-            break
-        try:
-            if schedule := solver.solve(problem, rung, seconds):
-                if spare_peaks and rung is Rung.TARGET and _sets_new_peak(problem, schedule):
-                    continue
-                decision = _decision(problem, checked_plan(problem, schedule, rung), rung, faults)
-                if schedule.proven:
-                    return decision
-                reason = f"{decision.reason} A cheaper plan may exist."
-                return replace(decision, reason=reason, proven=False)
-        except (SolverError, RejectedError) as error:
-            faults.append(f"{rung}: {error}")
-    faults = faults or ["the solver found every form of the problem infeasible"]
-    if last and (carried := carry_over(problem, last)):
-        try:
-            return _decision(
-                carried[0], checked_plan(*carried, Rung.PREVIOUS), Rung.PREVIOUS, faults
-            )
-        except RejectedError as error:
-            faults.append(f"{Rung.PREVIOUS}: {error}")
-    return decide_by_levels(problem, faults)
-
-
-def _sets_new_peak(problem: Problem, schedule: Schedule) -> bool:
-    peaks = zip(problem.peaks, schedule.peaks_kw, strict=False)
-    has_targets = any(goal.kind == "target" for goal in problem.goals)
-    return has_targets and any(peak_kw > term.free_kw + 1e-3 for term, peak_kw in peaks)
+    found = _solve(problem, solver, rungs, deadline, faults, spare_peaks)
+    if found and found.rung is Rung.RECOVERY and is_plainly_wrong(found):
+        faults.append(f"{found.rung}: the plan is plainly worse than level control")
+        return decide_by_levels(problem, faults)
+    if not found:
+        faults = faults or ["the solver found every form of the problem infeasible"]
+        found = _previous(problem, last, faults) if last else None
+    return _decision(found, faults) if found else decide_by_levels(problem, faults)
 
 
 def decide_by_levels(problem: Problem, faults: list[str]) -> Decision:
+    problem = replace(problem, soft=tuple(Rule))
     try:
-        plan = checked_plan(problem, level_schedule(problem), Rung.LEVELS)
+        return _decision(verified(problem, level_schedule(problem), Rung.LEVELS), faults)
     except RejectedError as error:
         faults = [*faults, f"{Rung.LEVELS}: {error}"]
         return Decision(Rung.RELEASED, f"No plan holds ({'; '.join(faults)}).", None, tuple(faults))
-    return _decision(problem, plan, Rung.LEVELS, faults)
 
 
-def checked_plan(problem: Problem, schedule: Schedule, rung: Rung) -> Plan:
+def _solve(
+    problem: Problem,
+    solver: Solver,
+    rungs: Sequence[Rung],
+    deadline: Deadline,
+    faults: list[str],
+    spare_peaks: bool,
+) -> Verified | None:
+    """The best plan that the solver gives. What goes wrong with it is added to `faults`."""
+    weigh_peaks = spare_peaks and any(goal.kind == "target" for goal in problem.goals)
+    best, to_beat = None, inf
+    for rung in rungs:
+        if deadline.left_s <= 0:
+            faults.append(f"{rung}: no time was left")
+            break
+        if rung is Rung.RECOVERY:
+            return best or recover(problem, solver, deadline, faults)
+        share = 1.0 if rung is rungs[-1] else SOLVE_SHARE
+        try:
+            if schedule := ask(solver, problem, rung, deadline.part(share)):
+                found = verified(problem, schedule, rung)
+                if not weigh_peaks:
+                    return found
+                price = _peaks_and_shortfalls(found, schedule)
+                if rung is Rung.TARGET and price:
+                    best, to_beat = found, price
+                else:
+                    # A search that was cut short may have missed a target and spared no peak.
+                    return found if price < to_beat else best
+        except (SolverError, RejectedError) as error:
+            faults.append(f"{rung}: {error}")
+    return best
+
+
+def _peaks_and_shortfalls(found: Verified, schedule: Schedule) -> float:
+    """What its new peaks and its missed targets cost."""
+    problem, prices = found.problem, found.problem.weights.shortfall_per_m3
+    peaks = zip(problem.peaks, peaks_of(problem, schedule), strict=True)
+    charges = (term.price_per_kw * max(round(kw - term.free_kw, 2), 0) for term, kw in peaks)
+    short = (miss for miss in found.plan.misses if miss.limit == "target")
+    return sum(charges) + sum(prices[miss.tank] * miss.amount_m3 for miss in short)
+
+
+def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | None:
     try:
-        plan = assemble_plan(problem, schedule)
-    except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise RejectedError(f"the plan is malformed ({error!r})") from error
-    if faults := verify(problem, plan, rung):
-        raise RejectedError(f"the plan failed its check: {faults[0]}")
-    return plan
+        carried = carry_over(problem, last)
+        return verified(*carried, Rung.PREVIOUS) if carried else None
+    except RejectedError as error:
+        faults.append(f"{Rung.PREVIOUS}: {error}")
+        return None
 
 
-def _decision(problem: Problem, plan: Plan, rung: Rung, faults: list[str]) -> Decision:
-    sentences = [LEADS[rung if plan.misses or rung not in SOLVED_RUNGS else Rung.TARGET]]
-    if rung is Rung.RECOVERY and plan.misses and plan.misses[0].limit in ("target", "end"):
-        sentences = ["The tanks cannot all be refilled by the end of the plan."]
-    if faults:
-        sentences.insert(0, f"The solver had trouble ({'; '.join(faults)}).")
-    if plan.misses:
-        sentences.append(describe_misses(plan, problem.plant.timezone))
-    return Decision(rung, " ".join(sentences), plan, tuple(faults), problem=problem)
+def _decision(found: Verified, faults: list[str]) -> Decision:
+    rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
+    sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
+    try:
+        sentences.append(describe_plan(rung, plan, found.breaches, found.problem.plant.timezone))
+    except Exception:
+        # A verified plan must reach the plant even if it cannot be put into words.
+        log.exception("could not describe the plan")
+        sentences.append("The plan passed its check, but could not be described: see the log.")
+    if rung in SOLVED_RUNGS and not found.proven:
+        sentences.append("A cheaper plan may exist.")
+    reason = " ".join(sentences)
+    return Decision(rung, reason, plan, named, found.proven, found.problem, found.breaches)

@@ -1,13 +1,13 @@
 """Start and stop by tank level, with no solver and no regard for prices."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import ceil
 
-from service.planning.blending import blend_excess
-from service.planning.power import mode_kw
-from service.planning.problem import Cap, Hold, Problem, Schedule, StartCap
+from service.planning.level_rules import LevelRules
+from service.planning.plan import Rule
+from service.planning.problem import Problem, Schedule
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -25,6 +25,15 @@ class _Need:
     low: bool
     empty: bool
     full: bool
+
+
+@dataclass(frozen=True)
+class _Harm:
+    """How many tanks a mode fills past their maximum, or draws on or leaves at their minimum."""
+
+    overfilled: int
+    drained: int
+    starved: int
 
 
 def level_schedule(problem: Problem) -> Schedule:
@@ -47,7 +56,8 @@ def level_schedule(problem: Problem) -> Schedule:
                 shares[name][mode.name][period] += 1 / steps
             for (demand, tank), flow in draws.items():
                 splits[demand][tank][period] += flow / steps
-    return Schedule(shares, {name: split for name, split in splits.items() if len(split) > 1})
+    shared = {name: split for name, split in splits.items() if len(split) > 1}
+    return Schedule(shares, shared, proven=False)
 
 
 class _LevelControl:
@@ -57,8 +67,7 @@ class _LevelControl:
         self._problem = problem
         plant, state = problem.plant, problem.state
         self._volumes = dict(state.volumes_m3)
-        self._running = {pump: state.devices[pump] for pump in plant.pumps}
-        self._held_min = dict(state.held_min) if problem.timers else {}
+        self._rules = LevelRules(problem)
         self.modes = {
             name: station.mode_of(state.devices) or self._nearest_mode(station)
             for name, station in plant.stations.items()
@@ -73,10 +82,6 @@ class _LevelControl:
         for mode in self.modes.values():
             self._count(mode, 1)
         self._decided_on: object = None
-        self._holds: list[Hold] = []
-        self._caps: list[Cap] = []
-        self._period = 0
-        self._starts: Counter[StartCap] = Counter()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -85,19 +90,20 @@ class _LevelControl:
         for (_, tank), flow in draws.items():
             outflow[tank] += flow
         needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
-        self._held_min = {pump: left for pump, left in self._held_min.items() if left > 0}
-        grid = self._problem.grid
-        self._holds = [h for h in self._problem.holds if period in grid.periods_in(h.start, h.end)]
-        self._caps = [c for c in self._problem.caps if period in grid.periods_in(c.start, c.end)]
-        self._period = period
-        mixes = [[each[period] for each in b.excess.values()] for b in self._problem.blends]
-        situation = (needs, set(self._held_min), self._holds, self._caps, self._spent(), mixes)
+        situation = (needs, self._rules.begin_step(period))
+        stations = self._problem.plant.stations.values()
         if self._decided_on != situation:
             self._decided_on = situation
-            self._choose_modes(needs)
+            self._choose_modes(stations, needs)
+        others = [each for each in stations if not self._give_way(each, period, outflow, hours)]
+        if len(others) < len(stations):
+            # A pump may be running only to dilute the water of one that has just stopped.
+            self._choose_modes(others, needs)
+            for station in stations:
+                self._give_way(station, period, outflow, hours)
+        self._rules.end_step(self.modes, hours)
         for tank in self._volumes:
             self._volumes[tank] += (self._net_m3h[tank] - outflow[tank]) * hours
-        self._held_min = {pump: left - hours * 60 for pump, left in self._held_min.items()}
         return draws
 
     def _draws(self, period: int) -> dict[tuple[str, str], float]:
@@ -124,9 +130,8 @@ class _LevelControl:
             filling or fill < settings.level_start_percent / 100, fill < LOW, fill < EMPTY, full
         )
 
-    def _choose_modes(self, needs: Mapping[str, _Need]) -> None:
-        plant = self._problem.plant
-        stations = sorted(plant.stations.values(), key=_least_kwh_per_m3)
+    def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
+        stations = sorted(stations, key=_least_kwh_per_m3)
         was = dict(self.modes)
         # A tank that is being filled keeps its turn, unless another runs low.
         urgency = {
@@ -137,9 +142,9 @@ class _LevelControl:
         for station in (*stations, *stations):
             self._count(self.modes[station.name], -1)
             best = min(
-                self._permitted(station),
+                self._rules.permitted(station),
                 key=lambda mode: (
-                    self._over_caps_kw(station, mode) + self._off_blends(station, mode),
+                    self._excess(station, mode),
                     round(self._discomfort(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
@@ -147,29 +152,64 @@ class _LevelControl:
             )
             self.modes[station.name] = best
             self._count(best, 1)
-        for name, pump in plant.pumps.items():
-            running = name in self.modes[pump.station].pumps
-            if running != self._running[name] and self._problem.timers:
-                self._held_min[name] = pump.min_run_min if running else pump.min_rest_min
-            if running and not self._running[name]:
-                self._starts.update(cap for cap in self._start_caps() if cap.pump == name)
-            self._running[name] = running
 
-    def _start_caps(self) -> list[StartCap]:
-        now = self._problem.grid.edges[self._period]
-        return [cap for cap in self._problem.start_caps if cap.start <= now < cap.end]
+    def _give_way(
+        self, station: Station, period: int, outflow_m3h: Mapping[str, float], hours: float
+    ) -> bool:
+        """Leave a mode that does harm for one that does less, breaking a soft rule if need be.
 
-    def _spent(self) -> list[str]:
-        """The pumps at rest that have no start left today."""
-        caps = (cap for cap in self._start_caps() if self._starts[cap] >= cap.starts)
-        return [cap.pump for cap in caps if not self._running[cap.pump]]
+        Returns whether the mode changed.
+        """
+        options = self._rules.breaches_by_mode(station)
+        if not options:
+            return False
+        chosen = self.modes[station.name]
+        self._count(chosen, -1)
 
-    def _off_blends(self, station: Station, mode: Mode) -> float:
-        modes = (self.modes | {station.name: mode}).values() if self._problem.blends else ()
-        excesses = (
-            sum(blend_excess(b, each)[self._period] for each in modes) for b in self._problem.blends
-        )
-        return sum(max(round(float(excess), 6), 0.0) for excess in excesses)
+        def rank(option: tuple[Mode, Counter[Rule]]) -> tuple[float, ...]:
+            mode, broken = option
+            harm = self._harm(station, mode, period, outflow_m3h, hours)
+            return (
+                *self._excess(station, mode),
+                harm.overfilled,
+                harm.drained,
+                broken[Rule.ORDER],
+                harm.starved,
+                broken[Rule.TIMER],
+                broken[Rule.STARTS],
+                mode is not chosen,
+                sum(duty.power_kw for duty in mode.pumps.values()),
+            )
+
+        best, _ = min(options, key=rank)
+        self.modes[station.name] = best
+        self._count(best, 1)
+        return best is not chosen
+
+    def _harm(
+        self,
+        station: Station,
+        mode: Mode,
+        period: int,
+        outflow_m3h: Mapping[str, float],
+        hours: float,
+    ) -> _Harm:
+        overfilled = drained = starved = 0
+        for tank in station.tanks:
+            limits, flow = self._problem.limits[tank], mode.inflow_m3h.get(tank, 0.0)
+            rise_m3h = self._net_m3h[tank] + flow - outflow_m3h[tank]
+            heading = self._volumes[tank] + rise_m3h * hours
+            if heading > limits.max_m3[period]:
+                overfilled += flow > 0 and not self._problem.plant.tanks[tank].closes_when_full
+            elif heading <= limits.min_m3[period] and rise_m3h <= 0:
+                drained += flow < 0
+                starved += flow <= 0
+        return _Harm(overfilled, drained, starved)
+
+    def _excess(self, station: Station, mode: Mode) -> tuple[float, float]:
+        if not self._rules.has_caps_or_blends:
+            return 0.0, 0.0
+        return self._rules.excess((self.modes | {station.name: mode}).values())
 
     def _discomfort(
         self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
@@ -189,22 +229,8 @@ class _LevelControl:
                 total += 100
         return total
 
-    def _over_caps_kw(self, station: Station, mode: Mode) -> float:
-        modes = (self.modes | {station.name: mode}).values() if self._caps else ()
-        over = (
-            sum(mode_kw(each, cap.pumps) for each in modes) - cap.power_kw for cap in self._caps
-        )
-        return sum(max(round(kw, 6), 0.0) for kw in over)
-
-    def _permitted(self, station: Station) -> list[Mode]:
-        held = [pump for pump in station.pumps if pump in self._held_min]
-        fixed = [(hold.device, hold.on) for hold in self._holds if hold.device in station.devices]
-        fixed += [(pump, False) for pump in self._spent() if pump in station.pumps]
-        timed = station.modes_with([*fixed, *((pump, self._running[pump]) for pump in held)])
-        return timed or station.modes_with(fixed) or list(station.modes)
-
     def _nearest_mode(self, station: Station) -> Mode:
-        running = {pump for pump in station.pumps if self._running[pump]}
+        running = {pump for pump in station.pumps if self._rules.running[pump]}
         return min(station.modes, key=lambda mode: len(running ^ mode.pumps.keys()))
 
     def _count(self, mode: Mode, sign: int) -> None:

@@ -29,6 +29,8 @@ class Merged:
         return Schedule(
             {station: spread(modes) for station, modes in schedule.shares.items()},
             {demand: spread(tanks) for demand, tanks in schedule.splits_m3h.items()},
+            schedule.peaks_kw,
+            schedule.proven,
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from service.planning.aggregation import aggregate
+from service.planning.aggregation import Aggregated, aggregate
 from service.planning.framing import Forecaster, plain_problem
 from service.planning.grid import Grid
 from service.planning.ladder import Decision, decide
@@ -68,9 +68,10 @@ def solve_by(
     if method is Method.LP:
         if problem.switching.is_set or problem.start_caps:
             raise UnfitError("it cannot honour a rule on switches or starts, having only fractions")
-        return decide(problem, _Relaxed(solver, aggregated))
+        return decide(problem, _Relaxed(solver, aggregate(problem) if aggregated else None))
     if search := SEARCHES.get(method):
-        decision = decide(problem, _Searcher(search, seed), rungs=(Rung.TARGET,))
+        # Outside the ladder, which would take an UnfitError for a solver's fault.
+        decision = decide(problem, _Found(search(problem, seed)), rungs=(Rung.TARGET,))
         if decision.rung is not Rung.TARGET:
             return Decision(Rung.RELEASED, f"{method} found no plan that keeps every rule.", None)
         return decision
@@ -82,11 +83,11 @@ class _Relaxed:
     """Solves a smaller problem with the same optimum, or with whole stations for pumps."""
 
     solver: Solver
-    aggregated: bool
+    stations: Aggregated | None
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
-        stations = aggregate(problem) if self.aggregated else None
-        problem = stations.problem if stations else problem
+        stations = self.stations
+        problem = replace(stations.problem, soft=problem.soft) if stations else problem
         merged = merge_periods(problem)
         schedule = self.solver.solve(merged.problem, rung, seconds)
         schedule = schedule and merged.spread(schedule)
@@ -94,9 +95,8 @@ class _Relaxed:
 
 
 @dataclass(frozen=True)
-class _Searcher:
-    search: Search
-    seed: int
+class _Found:
+    schedule: Schedule | None
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
-        return self.search(problem, self.seed)
+        return self.schedule

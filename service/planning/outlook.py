@@ -16,6 +16,7 @@ from service.planning.peaks import PeakKey
 from service.planning.plan import Plan, Rung
 from service.planning.power import power_levels, whole_peaks_fit
 from service.planning.problem import Goal, PeakTerm, Problem
+from service.planning.recovery import rules_in
 from service.planning.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verify import form_faults
 
@@ -63,6 +64,9 @@ def look_ahead(
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
     schedule = ask(solver, problem, Rung.RECOVERY, deadline)
+    if schedule is None and (soft := rules_in(problem)):
+        # Rules that conflict on one day must not cost the whole week its budgets.
+        schedule = ask(solver, replace(problem, soft=soft), Rung.RECOVERY, deadline)
     if schedule is None:
         raise SolverError("the solver found no plan for the week")
     try:

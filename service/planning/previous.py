@@ -29,7 +29,7 @@ def carry_over(problem: Problem, last: Plan) -> tuple[Problem, Schedule] | None:
         demand: _rescale({t: flows[rest] for t, flows in split.items()}, problem.demand_m3h[demand])
         for demand, split in last.splits_m3h.items()
     }
-    return problem, Schedule(shares, splits)
+    return problem, Schedule(shares, splits, proven=False)
 
 
 def _on_grid(problem: Problem, grid: Grid) -> Problem:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from service.planning.grid import Grid
-from service.planning.plan import Series
+from service.planning.plan import Rule, Series
 from service.plant.plant import Mode, Plant
 
 
@@ -218,6 +218,8 @@ class Inputs:
     """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
     estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
     """By market tariff: the periods whose price is not yet known."""
+    soft: tuple[Rule, ...] = ()
+    """The rules that may give way where they must. The ladder sets it."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,19 @@
-"""Says in an operator's words what a plan misses."""
+"""Says in an operator's words what a plan misses, and which rules give way in it."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from service.planning.plan import Miss, Plan
+from service.planning.plan import Breach, Miss, Plan, Rung
 
 MOST_NAMED = 6
+LEADS = {
+    Rung.TARGET: "Every tank stays within its limits and meets its targets.",
+    Rung.PENALTY: "Not every target can be met.",
+    Rung.RECOVERY: "Not every tank limit can be kept.",
+    Rung.PREVIOUS: "Going on with the previous plan, which still holds.",
+    Rung.LEVELS: "Starting and stopping by tank level.",
+}
 
 
 def local_time(time: datetime, zone: ZoneInfo, now: datetime) -> str:
@@ -16,6 +24,27 @@ def local_time(time: datetime, zone: ZoneInfo, now: datetime) -> str:
 
 def cubic_metres(volume_m3: float) -> str:
     return f"{volume_m3:,.0f} m³" if abs(volume_m3) >= 10 else f"{volume_m3:.2g} m³"
+
+
+def describe_plan(rung: Rung, plan: Plan, breaches: Sequence[Breach], zone: ZoneInfo) -> str:
+    sentences = [_lead(rung, plan, breaches)]
+    sentences += [breach.message for breach in breaches[:MOST_NAMED]]
+    if len(breaches) > MOST_NAMED:
+        sentences.append(f"Rules give way in {len(breaches) - MOST_NAMED} more places.")
+    if plan.misses:
+        sentences.append(describe_misses(plan, zone))
+    return " ".join(sentences)
+
+
+def _lead(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
+    if rung is Rung.RECOVERY and all(miss.limit in ("target", "end") for miss in plan.misses):
+        if breaches:
+            return "Not every operating rule can be kept."
+        if plan.misses:
+            return "The tanks cannot all be refilled by the end of the plan."
+    if rung in (Rung.PENALTY, Rung.RECOVERY) and not plan.misses:
+        return LEADS[Rung.TARGET]
+    return LEADS[rung]
 
 
 def describe_misses(plan: Plan, zone: ZoneInfo) -> str:

@@ -1,13 +1,11 @@
 """Re-simulates a plan with plain arithmetic. It shares no code with the model, on purpose."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from math import isfinite
 
 from service.planning.plan import Plan, Rung
 from service.planning.problem import Problem
 from service.planning.verify_rules import pressure_faults, rule_faults
-from service.plant.plant import Pump
 
 SHARE_TOLERANCE = 1e-5
 VOLUME_TOLERANCE = 2e-5
@@ -15,7 +13,7 @@ VOLUME_TOLERANCE = 2e-5
 
 
 def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
-    """Every rule that the plan breaks. No plan reaches a PLC unless this is empty."""
+    """Every hard rule that the plan breaks. No plan reaches a PLC unless this is empty."""
     if faults := form_faults(problem, plan):
         return faults
     faults += _device_faults(problem, plan)
@@ -24,9 +22,6 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
         faults += pressure_faults(problem, plan)
     for tank, volumes in _simulate(problem, plan).items():
         faults += _tank_faults(problem, plan, rung, tank, volumes)
-    if problem.timers:
-        for pump in problem.plant.pumps.values():
-            faults += _timer_faults(problem, plan, pump)
     return faults
 
 
@@ -76,12 +71,17 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
     """The pumps and valves must be as the modes say, and a free valve must not move."""
     for name, station in problem.plant.stations.items():
         expected = {device: problem.state.devices[device] for device in station.valves}
+        holds = [hold for hold in problem.holds if hold.device in station.valves]
         for period in range(plan.whole_periods):
             mode = next(m for m in station.modes if plan.shares[name][m.name][period] == 1)
             start, end = plan.edges[period : period + 2]
-            for hold in problem.holds:
-                held = hold.start < end and start < hold.end
-                if held and hold.device in station.valves and hold.on is not None:
+            held = [hold for hold in holds if hold.start < end and start < hold.end]
+            needed = {hold.device: hold.on for hold in held if hold.firm} | dict(mode.valves)
+            for hold in held:
+                if not hold.firm and needed.get(hold.device, hold.on) != hold.on:
+                    # The order has given way, and no longer moves the valve.
+                    holds.remove(hold)
+                elif hold.on is not None:
                     expected[hold.device] = hold.on
             expected |= {pump: pump in mode.pumps for pump in station.pumps} | dict(mode.valves)
             for device, on in expected.items():
@@ -147,20 +147,3 @@ def _tank_faults(
             owned = any((m.limit, m.time) == (goal.kind, goal.time) for m in declared)
             if short - goal.tolerance_m3 > tolerance and (goal.kind in hard_goals or not owned):
                 yield f"{tank} is {short:.1f} m³ short of its {goal.kind} volume"
-
-
-def _timer_faults(problem: Problem, plan: Plan, pump: Pump) -> Iterator[str]:
-    on = problem.state.devices[pump.name]
-    free_at = plan.edges[0] + timedelta(minutes=problem.state.held_min.get(pump.name, 0.0))
-    for period, running in enumerate(plan.devices[pump.name]):
-        start, end = plan.edges[period], plan.edges[period + 1]
-        if period < plan.whole_periods:
-            broken = running != on and start < free_at
-        else:
-            held = min((free_at - start) / (end - start), 1.0)
-            broken = (running if on else 1 - running) < held - SHARE_TOLERANCE
-        if broken:
-            yield f"{pump.name} cuts its minimum {'run' if on else 'rest'} short in period {period}"
-        if period < plan.whole_periods and running != on:
-            on = not on
-            free_at = start + timedelta(minutes=pump.min_run_min if on else pump.min_rest_min)

@@ -1,13 +1,25 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.planning.ladder import decide
-from service.planning.problem import Schedule
+from service.planning import ladder
+from service.planning.deadline import Deadline
+from service.planning.ladder import SOLVED_RUNGS, decide
+from service.planning.plan import Rung
+from service.planning.problem import Effort, Hold, Schedule
 from service.planning.solver import SolverError
-from tests.plants import example, problem_at
+from service.plant.loader import parse_plant
+from tests.plants import example, one_pump, problem_at
+
+NOON = "2026-01-12T12:00Z"
+
+
+def steady(problem, on, last=None):
+    running = [on] * (len(problem.grid) - 1) + [on if last is None else last]
+    return Schedule({"P": {"on": running, "off": [1 - part for part in running]}})
 
 
 class Broken:
@@ -61,6 +73,110 @@ def test_nonsense_from_the_solver_never_becomes_the_plan(share):
             return Schedule({"wells": {mode.name: [share] * len(problem.grid) for mode in modes}})
 
     assert decide(problem_at(example(), "2026-01-12T12:00+01:00"), Liar()).rung == "levels"
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        "optimal",
+        Schedule({}),
+        Schedule(None),
+        Schedule({"P": {"on": [1.0], "off": [0.0]}}),
+        Schedule({"P": {"on": None, "off": None}}),
+        RuntimeError("out of memory"),
+    ],
+)
+def test_malformed_answer_or_any_exception_goes_down_the_ladder(answer):
+    def solve(*_):
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    decision = decide(problem_at(one_pump(), NOON), SimpleNamespace(solve=solve), spare_peaks=True)
+    assert decision.rung == "levels"
+    assert [fault.partition(":")[0] for fault in decision.solver_faults] == list(SOLVED_RUNGS)
+
+
+@pytest.mark.parametrize("on", [0.0, 1.0])
+def test_recovery_plan_that_empties_or_floods_a_tank_for_nothing_yields_to_level_control(on):
+    def solve(problem, *_):
+        return steady(problem, on)
+
+    decision = decide(problem_at(one_pump(demand=60), NOON), SimpleNamespace(solve=solve))
+    assert decision.rung == "levels"
+    assert "recovery: the plan is plainly worse than level control" in decision.solver_faults
+
+
+def test_recovery_plan_that_breaks_a_rule_for_nothing_yields_to_level_control():
+    def solve(problem, *_):
+        return steady(problem, 0.0) if problem.soft else None
+
+    problem = problem_at(one_pump(), NOON)
+    order = Hold("P", True, *problem.grid.edges[:2], firm=False)
+    decision = decide(replace(problem, holds=(order,)), SimpleNamespace(solve=solve))
+    assert (decision.rung, decision.breaches) == ("levels", ())
+
+
+def test_recovery_plan_stands_when_no_control_could_keep_the_limit(solver):
+    decision = decide(problem_at(one_pump(demand=150), NOON), solver)
+    assert (decision.rung, decision.solver_faults) == ("recovery", ())
+
+
+def test_no_solve_begins_once_the_deadline_has_passed():
+    now_s, allowed_s = [0.0], []
+
+    def solve(problem, rung, seconds):
+        allowed_s.append(seconds)
+        now_s[0] += 45
+        raise SolverError("the solver was stopped")
+
+    deadline = Deadline(60, lambda: now_s[0])
+    decision = decide(problem_at(one_pump(), NOON), SimpleNamespace(solve=solve), deadline=deadline)
+    assert allowed_s == pytest.approx([40, 10])
+    assert (decision.rung, decision.solver_faults[-1]) == ("levels", "recovery: no time was left")
+
+
+def needs_a_new_peak(target_m3):
+    """The tank holds 500 m³ and will have 480 by the target's time, unless the pump runs."""
+    plant = one_pump(tank=f'targets = [{{ at = "14:00", volume_m3 = {target_m3} }}]')
+    charge = "[tariffs.A]\ndemand_charges = [{ price_per_kw = 50 }]"
+    problem = problem_at(parse_plant(plant.source.replace("[tariffs.A]", charge)), NOON)
+    return replace(problem, goals=problem.goals[:1])
+
+
+def test_small_shortfall_is_accepted_to_spare_a_new_peak(solver):
+    decision = decide(needs_a_new_peak(500), solver, spare_peaks=True)
+    assert (decision.rung, decision.plan.energy_kwh) == ("penalty", pytest.approx(0))
+
+
+@pytest.mark.parametrize("trouble", ["fails", "finds nothing", "is wrong", "is cut short"])
+def test_target_plan_that_sets_a_new_peak_is_kept_if_penalty_does_no_better(solver, trouble):
+    def solve(problem, rung, seconds):
+        if rung is Rung.TARGET:
+            return solver.solve(problem, rung, seconds)
+        if trouble == "fails":
+            raise SolverError("the solver was stopped")
+        late = replace(steady(problem, 0.0, last=0.1), peaks_kw=[10.0], proven=False)
+        return {"is wrong": steady(problem, 1.0), "is cut short": late}.get(trouble)
+
+    problem = needs_a_new_peak(500)
+    decision = decide(problem, SimpleNamespace(solve=solve), spare_peaks=True)
+    assert (decision.rung, decision.plan) == ("target", decide(problem, solver).plan)
+
+
+@pytest.mark.parametrize(("max_nodes", "proven"), [(1, False), (100_000, True), (None, True)])
+def test_plan_is_proven_only_if_its_search_came_to_an_end(solver, max_nodes, proven):
+    problem = problem_at(example().with_settings(short_periods_min=(10,) * 3), "2026-01-12T01:00Z")
+    decision = decide(replace(problem, effort=Effort(max_nodes=max_nodes)), solver)
+    assert (decision.rung, decision.proven) == ("target", proven)
+    assert ("A cheaper plan may exist." in decision.reason) is not proven
+
+
+def test_plan_stands_though_it_cannot_be_put_into_words(solver, monkeypatch):
+    monkeypatch.setattr(ladder, "describe_plan", lambda *_: [][0])
+    decision = decide(problem_at(one_pump(), NOON), solver)
+    assert decision.rung == "target"
+    assert "could not be described" in decision.reason
 
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks", "city"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from service.cli.one_off import Layout, read_problem
-from service.planning.ladder import RejectedError, checked_plan
+from service.planning.checking import RejectedError, verified
 from service.planning.methods import Method, solve_by
 from service.planning.plan import Rung
 from service.planning.problem import Schedule, Switching
@@ -104,7 +104,7 @@ def test_blending_ratio_holds_in_its_window_and_the_verifier_checks_it(solver):
     assert solved(solver, plant, "dp")[1].cost == pytest.approx(plan.cost)
     free = solved(solver, example("four-pumps"))[1]
     with pytest.raises(RejectedError, match="at least 8% from P1"):
-        checked_plan(problem, Schedule(free.shares), Rung.TARGET)
+        verified(problem, Schedule(free.shares), Rung.TARGET)
 
 
 def test_concentration_limit_bars_a_well_alone_in_the_hours_when_it_is_high(solver):

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from service.planning.model.bill import pay_for_power, pay_for_running
 from service.planning.model.caps import keep_caps
-from service.planning.model.holds import keep_holds, keep_pressures
+from service.planning.model.holds import follow_orders, keep_holds, keep_pressures
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
 from service.planning.model.rules import blend_inflows, limit_daily_starts, limit_switches
@@ -21,6 +21,7 @@ def build_model(shape: Shape) -> Model:
     model = Model(shape)
     choose_one_mode_per_station(model)
     keep_holds(model)
+    follow_orders(model)
     keep_pressures(model)
     keep_caps(model)
     balance_tanks(model)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from service.planning.model.elastic import last_resort_slack
 from service.planning.model.parametric import Model, Numbers
+from service.planning.plan import Rule
 from service.planning.power import mode_kw, usable_kw
 from service.planning.problem import Problem
 
@@ -21,12 +23,15 @@ def keep_caps(model: Model) -> None:
             continue
         most_kw = sum(kw for kw, _ in draws)
         cap = model.parameters("cap", size, _cap_kw, pumps, most_kw)
+        broken, slack = last_resort_slack(model, Rule.POWER)
         for k in model.periods:
-            model.require(sum(kw * shares[k] for kw, shares in draws) <= cap[k])
+            model.require(
+                sum(kw * shares[k] for kw, shares in draws) <= cap[k] + most_kw * slack[k]
+            )
         for kw, shares in draws:
             fits = model.parameters("fits", size, _fits, pumps, kw)
             for k in model.periods:
-                model.require(shares[k] <= fits[k])
+                model.require(shares[k] <= fits[k] + broken[k])
 
 
 def _cap_kw(problem: Problem, pumps: tuple[str, ...], most_kw: float) -> Numbers:

@@ -25,7 +25,7 @@ DIVES_WITHOUT_A_PLAN = 3
 class Outcome:
     best: Array | None
     exhausted: bool
-    """Whether every branch was followed to its end, which proves the answer."""
+    """Whether no branch was left that could beat it by the gap, which proves the answer."""
 
 
 @dataclass(frozen=True, order=True)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.planning.model.build import build_model
+from service.planning.model.elastic import rule_unit
 from service.planning.model.modes import idle_mode
-from service.planning.model.search import search
+from service.planning.model.search import search, search_elastic
 from service.planning.model.shape import Shape, shape_of
 from service.planning.model.translation import Translation
 from service.planning.plan import Rung
@@ -29,13 +30,17 @@ class HighsSolver:
         deadline = time.monotonic() + seconds
         built = self._model_for(shape_of(problem, rung))
         lp = built.translation.matrix(built.model.read_parameters(problem))
-        values = search(lp, problem.effort, deadline, insist=rung is not Rung.TARGET)
-        if values is None and (rung is Rung.RECOVERY or problem.effort.max_nodes is None):
-            # Presolve has called feasible models infeasible. Ask again where no rung follows.
-            values = search(lp, problem.effort, deadline, presolve=False)
-        if values is None:
+        if problem.soft:
+            found = search_elastic(lp, problem.effort, deadline, rule_unit(problem))
+        else:
+            found = search(lp, problem.effort, deadline, insist=rung is not Rung.TARGET)
+            ask_again = rung is Rung.RECOVERY or problem.effort.max_nodes is None
+            if found.best is None and found.exhausted and ask_again:
+                # Presolve has called feasible models infeasible, and here much would be given up.
+                found = search(lp, problem.effort, deadline, presolve=False)
+        if found.best is None:
             return None
-        return replace(built.schedule(values), proven=time.monotonic() < deadline)
+        return replace(built.schedule(found.best), proven=found.exhausted)
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)

@@ -33,6 +33,8 @@ class Model:
         """By peak term: the multiples of variables that add up to it."""
         self.settled_first: list[Term] = []
         """Binaries that outweigh all others."""
+        self.slack: list[Term] = []
+        """How far the soft rules give way."""
         self.costs: list[Term] = []
         self.all_parameters: list[Term] = []
         self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []

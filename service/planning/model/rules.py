@@ -4,7 +4,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from service.planning.blending import blend_excess
+from service.planning.model.elastic import last_resort_slack, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.plan import Rule
 from service.planning.problem import Problem
 from service.plant.plant import Mode, Station
 
@@ -27,14 +29,27 @@ def blend_inflows(model: Model) -> None:
             if mode.inflow_m3h.get(tank, 0) > 0
         ]
         alone = len({station.name for station, _, _ in feeding}) == 1
+        broken, slack = last_resort_slack(model, Rule.BLEND)
+        worst = model.parameter("worst", _worst_excess, index)
         for k in model.periods:
             parts = [excess[k] * shares[k] for _, excess, shares in feeding]
-            for total in parts if alone else [sum(parts)]:
-                model.require(total <= 0)
+            for part in parts if alone else ():
+                model.require(part - worst * broken[k] <= 0)
+            if not alone or Rule.BLEND in model.shape.soft:
+                model.require(sum(parts) - worst * slack[k] <= 0)
 
 
 def _excess(problem: Problem, index: int, mode: Mode) -> Numbers:
     return blend_excess(problem.blends[index], mode)
+
+
+def _worst_excess(problem: Problem, index: int) -> float:
+    if Rule.BLEND not in problem.soft:
+        return 0.0
+    return sum(
+        max(float(np.max(_excess(problem, index, mode), initial=0.0)) for mode in station.modes)
+        for station in problem.plant.stations.values()
+    )
 
 
 def limit_switches(model: Model) -> None:
@@ -89,7 +104,8 @@ def limit_daily_starts(model: Model) -> None:
         for index in (n for n, each in enumerate(shape.start_capped) if each == pump):
             counts = model.parameters("counts", shape.periods, _in_day, index)
             left = model.parameter("left", lambda p, n: p.start_caps[n].starts, index)
-            model.require(sum(counts[k] * starts[k] for k in model.periods) <= left)
+            (extra,) = priced_slack(model, Rule.STARTS, 1)
+            model.require(sum(counts[k] * starts[k] for k in model.periods) - extra <= left)
 
 
 def _in_day(problem: Problem, index: int) -> Numbers:

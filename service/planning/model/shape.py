@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.planning.plan import Rung
+from service.planning.plan import Rule, Rung
 from service.planning.problem import Goal, Problem
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.tariff import Block
@@ -54,6 +54,9 @@ class Shape:
     valve_move_costs: bool
     mode_change_costs: bool
     reward_overshoot: bool
+    soft: tuple[Rule, ...]
+    soft_orders: tuple[tuple[int, str, bool | None], ...]
+    """Each hold that may give way: its place among the holds, its device and its state."""
 
     @property
     def whole(self) -> int:
@@ -93,6 +96,12 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         valve_move_costs=any(weights.valve_move.values()),
         mode_change_costs=weights.mode_change > 0,
         reward_overshoot=weights.reward_overshoot,
+        soft=problem.soft,
+        soft_orders=tuple(
+            (index, hold.device, hold.on)
+            for index, hold in enumerate(problem.holds)
+            if Rule.ORDER in problem.soft and not hold.firm
+        ),
     )
 
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from service.planning.model.elastic import priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.plan import Rule
 from service.planning.problem import Problem
 from service.plant.plant import Pump
 
@@ -48,15 +50,16 @@ def _hold_state(
         return
     offsets = shape.whole_offsets_min
     held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
+    slack = priced_slack(model, Rule.TIMER, shape.timer_periods)
     for k in range(shape.whole):
         recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
-        model.require(in_state[k] - sum(recent) >= held[k])
+        model.require(in_state[k] - sum(recent) + slack[k] >= held[k])
     late = [j for j in range(shape.whole) if offsets[j] + minimum_min > offsets[-1]]
     ends_min = [offsets[j] + minimum_min for j in late]
     for k in range(shape.whole, shape.timer_periods):
         covers = model.parameters("cover", len(late), _covers, ends_min, k)
         recent = [cover * entries[j] for cover, j in zip(covers, late, strict=True)]
-        model.require(in_state[k] - sum(recent) >= held[k])
+        model.require(in_state[k] - sum(recent) + slack[k] >= held[k])
 
 
 def _covers(problem: Problem, ends_min: list[float], period: int) -> Numbers:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from service.planning.harm import SPILL
+from service.planning.model.elastic import outside_price
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
 from service.planning.problem import Problem
 
 FIRM_MARGIN = 100
-SPILL = 1000
-"""A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
 Pair = tuple[list[Term], list[Term]]
 
 
@@ -77,7 +77,7 @@ def keep_limits(model: Model) -> None:
         low = model.parameters("min", size, lambda p, t: p.limits[t].min_m3, tank)
         high = model.parameters("max", size, lambda p, t: p.limits[t].max_m3, tank)
         if model.shape.rung is Rung.RECOVERY:
-            price = model.parameters("outside_price", size, _outside_price)
+            price = model.parameters("outside_price", size, outside_price)
             over_price = model.parameters("over_price", size, _over_price, tank)
             _keep_near(model, volumes, (low, high), (price, over_price))
         else:
@@ -116,13 +116,9 @@ def _margin_price(problem: Problem, tank: str) -> Numbers:
     return price
 
 
-def _outside_price(problem: Problem) -> Numbers:
-    return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
-
-
 def _over_price(problem: Problem, tank: str) -> Numbers:
     at_brim = np.greater_equal(problem.limits[tank].max_m3, problem.plant.tanks[tank].max_m3)
-    return np.multiply(_outside_price(problem), np.where(at_brim, SPILL, 1))
+    return np.multiply(outside_price(problem), np.where(at_brim, SPILL, 1))
 
 
 def reach_goals(model: Model) -> None:

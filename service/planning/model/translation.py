@@ -39,6 +39,8 @@ class Matrix:
     """The columns that must be whole."""
     weighty: NDArray[np.bool_]
     """Which of those to settle first."""
+    slack: NDArray[np.intp]
+    """The columns by which soft rules give way."""
 
 
 class Translation:
@@ -51,6 +53,7 @@ class Translation:
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
         self._weighty = np.isin(self._integers, self.columns(model.settled_first))
+        self._slack = self.columns(model.slack)
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
         self._cost = self._compile([model.pyomo.cost.expr])
@@ -87,6 +90,7 @@ class Translation:
             values=entries[kept].astype(float),
             integers=self._integers,
             weighty=self._weighty,
+            slack=self._slack,
         )
 
     def _compile(self, expressions: Sequence[Term], default: float = 0.0) -> "_Polynomials":

@@ -1,0 +1,34 @@
+"""Turns a schedule into a verified plan, or says why it is none."""
+
+from dataclasses import dataclass
+
+from service.planning.assemble import assemble_plan
+from service.planning.plan import Breach, Plan, Rung
+from service.planning.problem import Problem, Schedule
+from service.planning.verify import verify
+from service.planning.verify_rules import breaches
+
+
+class RejectedError(Exception):
+    """The verifier found a plan at fault."""
+
+
+@dataclass(frozen=True)
+class Verified:
+    rung: Rung
+    problem: Problem
+    plan: Plan
+    breaches: tuple[Breach, ...]
+    proven: bool
+
+
+def verified(problem: Problem, schedule: Schedule, rung: Rung) -> Verified:
+    try:
+        plan, proven = assemble_plan(problem, schedule), bool(schedule.proven)
+        faults = verify(problem, plan, rung)
+    except Exception as error:
+        # A schedule comes from another process, and may hold anything.
+        raise RejectedError(f"the plan is malformed ({error!r})") from error
+    if faults:
+        raise RejectedError(f"the plan failed its check: {faults[0]}")
+    return Verified(rung, problem, plan, breaches(problem, plan), proven)

@@ -1,0 +1,79 @@
+"""What it costs for a soft rule to give way. The prices put the rules in order of rank.
+
+From the cheapest: the bill, margins and targets; a start over the cap; a timer; an order to run;
+a tank's minimum; blending and power caps.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.plan import Rule
+from service.planning.problem import Problem
+
+RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
+"""For each start, or for each period in which the rule is not kept."""
+SPAN_HOUR_UNITS = 1e5
+"""For the smallest tank's whole span outside its limits, for an hour."""
+LEAST_HOURS = 0.25
+"""A short period outside a limit counts as this long, so that it still outweighs a rule."""
+
+
+def priced_slack(model: Model, rule: Rule, size: int) -> list[Term]:
+    """How far a rule gives way in each of `size` places. It is 0 unless the rule is soft."""
+    if rule not in model.shape.soft:
+        return [0] * size
+    slack = model.variables(f"{rule}_slack", size)
+    model.charge([model.parameter(f"{rule}_price", _price, rule)] * size, slack)
+    model.slack += slack
+    return slack
+
+
+def last_resort_slack(model: Model, rule: Rule) -> tuple[list[Term], list[Term]]:
+    """By period: whether a rule is broken, and its slack, of which 1 lifts it. Both are priced.
+
+    With a price on the amount alone, a slight excess would be a cheap way to fill a low tank.
+    """
+    slack = priced_slack(model, rule, len(model.periods))
+    broken = priced_slack(model, rule, len(model.periods))
+    if rule in model.shape.soft:
+        settle_first(model, broken)
+        for k in model.periods:
+            model.require(slack[k] <= broken[k])
+    return broken, slack
+
+
+def settle_first(model: Model, flags: list[Term]) -> None:
+    """Make binaries of `flags`, which the search then rounds before any mode."""
+    for flag in flags:
+        flag.domain = pyo.Integers
+        flag.setub(1.0)
+    model.settled_first += flags
+
+
+def outside_price(problem: Problem) -> Numbers:
+    """By period: a cubic metre outside a tank's limits."""
+    if not problem.soft:
+        return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
+    least_span_m3 = min(tank.span_m3 for tank in problem.plant.tanks.values())
+    per_m3h = SPAN_HOUR_UNITS * rule_unit(problem) / least_span_m3
+    return np.maximum(problem.grid.hours, LEAST_HOURS) * per_m3h
+
+
+def rule_unit(problem: Problem) -> float:
+    """More than one breach could gain on the bill, the margins and the targets together."""
+    span_m3 = max(tank.span_m3 for tank in problem.plant.tanks.values())
+    return problem.weights.outside_per_m3h * (span_m3 / 10 + _most_flow_m3h(problem))
+
+
+def _price(problem: Problem, rule: Rule) -> float:
+    if rule in RULE_UNITS:
+        return RULE_UNITS[rule] * rule_unit(problem)
+    # More than one period's water could save if a tank were low for the whole plan.
+    water_m3 = _most_flow_m3h(problem) * max(problem.grid.hours)
+    return water_m3 * float(np.sum(outside_price(problem)))
+
+
+def _most_flow_m3h(problem: Problem) -> float:
+    modes = (mode for station in problem.plant.stations.values() for mode in station.modes)
+    return max((sum(map(abs, mode.inflow_m3h.values())) for mode in modes), default=0.0) or 1.0

@@ -1,0 +1,129 @@
+"""The recovery rung: tank limits are soft, and operating rules give way only when they must."""
+
+from dataclasses import replace
+
+from service.planning.checking import RejectedError, Verified, verified
+from service.planning.deadline import Deadline
+from service.planning.harm import harm_m3h, limit_misses
+from service.planning.levels import level_schedule
+from service.planning.plan import Plan, Rule, Rung
+from service.planning.problem import Hold, Problem
+from service.planning.solver import Solver, SolverError, ask
+from service.planning.verify_rules import pressure_faults
+
+SOLVE_SHARE = 2 / 3
+"""A solve that others may follow takes this much of the time left, so one hang sinks no other."""
+MATERIAL_H = 1e-4
+"""Less harm than a tank's span for this many hours is not worth breaking a rule."""
+WRONG_H = 0.01
+WRONG_RATIO = 0.5
+"""Level control must spare a tank's span for WRONG_H, and leave under this part of the harm."""
+NEARLY_FULL = 0.01
+"""As a part of a tank's span, below its high margin."""
+
+
+def recover(
+    problem: Problem, solver: Solver, deadline: Deadline, faults: list[str]
+) -> Verified | None:
+    """None only if the solver fails. What goes wrong with it is added to `faults`."""
+    present = rules_in(problem)
+
+    def solve(soft: tuple[Rule, ...]) -> Verified | None:
+        elastic = replace(problem, soft=soft)
+        share = 1.0 if soft == present else SOLVE_SHARE
+        try:
+            schedule = ask(solver, elastic, Rung.RECOVERY, deadline.part(share))
+        except SolverError as error:
+            faults.append(f"{Rung.RECOVERY}: {error}")
+            return None
+        return verified(elastic, schedule, Rung.RECOVERY) if schedule else None
+
+    best = None
+    try:
+        best = solve(())
+        if best and not limit_misses(best.plan):
+            return best
+        kept = {Rule.BLEND, Rule.POWER}
+        if best and not _orders_do_harm(problem, best.plan):
+            kept.add(Rule.ORDER)
+        soft = tuple(rule for rule in present if rule not in kept)
+        if soft and (elastic := solve(soft)) and (not best or _spares_tanks(elastic, best)):
+            return elastic
+        if not best and soft != present:
+            return solve(present)
+    except RejectedError as error:
+        # A solver that has just been wrong gets no leave to break more rules.
+        faults.append(f"{Rung.RECOVERY}: {error}")
+    return best
+
+
+def rules_in(problem: Problem) -> tuple[Rule, ...]:
+    """The rules of a problem that could give way."""
+    timed = any(pump.min_run_min or pump.min_rest_min for pump in problem.plant.pumps.values())
+    present = {
+        Rule.TIMER: problem.timers and timed,
+        Rule.STARTS: problem.start_caps,
+        Rule.ORDER: any(not hold.firm for hold in problem.holds),
+        Rule.BLEND: problem.blends,
+        Rule.POWER: problem.caps,
+    }
+    return tuple(rule for rule in Rule if present[rule])
+
+
+def is_plainly_wrong(found: Verified) -> bool:
+    """Whether level control does far less harm by the same rules, or no more and breaks none.
+
+    The verifier passes any schedule that owns up to its misses and its breaches.
+    """
+    problem, harm = found.problem, harm_m3h(found.problem, found.plan)
+    margin = WRONG_H * sum(_missed_spans_m3(found))
+    if harm <= margin and not found.breaches:
+        return False
+    problem = replace(problem, soft=tuple(dict.fromkeys(each.rule for each in found.breaches)))
+    try:
+        levels = verified(problem, level_schedule(problem), Rung.LEVELS)
+    except RejectedError:
+        return False
+    left = harm_m3h(problem, levels.plan)
+    needless = bool(found.breaches) and not levels.breaches and left <= harm
+    harmful = left < min(WRONG_RATIO * harm, harm - margin)
+    return (needless or harmful) and _broken(levels) <= _broken(found)
+
+
+def _broken(found: Verified) -> set[object]:
+    rules: set[object] = {(breach.rule, breach.subject) for breach in found.breaches}
+    return rules | set(pressure_faults(found.problem, found.plan))
+
+
+def _spares_tanks(elastic: Verified, strict: Verified) -> bool:
+    spared = harm_m3h(strict.problem, strict.plan) - harm_m3h(elastic.problem, elastic.plan)
+    return spared > MATERIAL_H * min(_missed_spans_m3(strict))
+
+
+def _missed_spans_m3(found: Verified) -> list[float]:
+    missed = {miss.tank for miss in limit_misses(found.plan)}
+    return [tank.span_m3 for name, tank in found.problem.plant.tanks.items() if name in missed]
+
+
+def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
+    """Whether a tank overfills, or an order takes one below its minimum."""
+    orders = [hold for hold in problem.holds if not hold.firm]
+    return any(
+        miss.limit == "max" or _drains(problem, plan, order, miss.tank)
+        for miss in limit_misses(plan)
+        for order in orders
+    )
+
+
+def _drains(problem: Problem, plan: Plan, order: Hold, tank: str) -> bool:
+    """The order draws on the tank, or fills it so far that the plan had to make room first."""
+    station = next(s for s in problem.plant.stations.values() if order.device in s.devices)
+    flows = [m.inflow_m3h.get(tank, 0.0) for m in station.modes_with([(order.device, order.on)])]
+    limits, near_m3 = problem.limits[tank], NEARLY_FULL * problem.plant.tanks[tank].span_m3
+    margins = limits.high_margin_m3 or (0.0,) * len(problem.grid)
+    fills_up = any(
+        plan.volumes_m3[tank][k] >= limits.max_m3[k] - margins[k] - near_m3
+        for k in problem.grid.periods_in(order.start, order.end)
+    )
+    most_m3h = max(flows, default=0.0)
+    return most_m3h < 0 or (most_m3h > 0 and fills_up)

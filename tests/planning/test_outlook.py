@@ -1,0 +1,80 @@
+from dataclasses import replace
+from datetime import timedelta
+from types import SimpleNamespace
+
+import pytest
+
+from service.planning.deadline import Deadline
+from service.planning.framing import profile_forecaster, weekly_problem
+from service.planning.outlook import look_ahead
+from service.planning.problem import Cap, Hold, Schedule
+from service.planning.solver import SolverError
+from service.plant.loader import parse_plant
+from tests.plants import one_pump, state_at
+
+CHARGE = "[tariffs.A]\ndemand_charges = [{ price_per_kw = 9 }]"
+MORE_PUMPS = "".join(
+    f'[pumps.P{n}]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 100\npower_kw = 10\n'
+    for n in range(6)
+)
+
+
+def week(more_pumps=""):
+    source = one_pump(pump='meter = "M"', demand=60).source.replace("[tariffs.A]", CHARGE)
+    plant = parse_plant(source + more_pumps)
+    return weekly_problem(plant, state_at(plant, "2026-01-12T12:00Z"), profile_forecaster(plant))
+
+
+class Slow:
+    """Each solve takes 20 s on its own stopwatch."""
+
+    def __init__(self, solver):
+        self.solver, self.now_s, self.allowed_s = solver, 0.0, []
+
+    def solve(self, problem, rung, seconds):
+        self.allowed_s.append(seconds)
+        self.now_s += 20
+        return self.solver.solve(problem, rung, 60)
+
+
+@pytest.mark.parametrize(("seconds", "allowed_s"), [(30, [30, 10]), (15, [15])])
+def test_rounds_share_one_deadline_and_the_last_in_time_gives_the_budget(
+    solver, seconds, allowed_s
+):
+    """Seven pumps have too many combinations for one solve."""
+    slow = Slow(solver)
+    outlook = look_ahead(week(MORE_PUMPS), slow, Deadline(seconds, lambda: slow.now_s), None)
+    assert slow.allowed_s == allowed_s
+    assert list(outlook.budget_kw.values()) == [10]
+
+
+def test_no_solve_begins_once_the_deadline_has_passed(solver):
+    slow = Slow(solver)
+    with pytest.raises(SolverError, match="no time was left"):
+        look_ahead(week(), slow, Deadline(0), None)
+    assert slow.allowed_s == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda _: None, "no plan for the week"),
+        (lambda _: 1 / 0, "the solver failed: ZeroDivisionError"),
+        (lambda _: "optimal", "not a schedule"),
+        (lambda _: Schedule({}), "malformed"),
+        (lambda s: Schedule({"P": dict.fromkeys(("on", "off"), s.shares["P"]["on"])}), "malformed"),
+        (lambda s: replace(s, peaks_kw=[float("nan")]), "a number for each peak"),
+    ],
+)
+def test_any_failure_is_a_solver_error(solver, spoil, words):
+    spoilt = SimpleNamespace(solve=lambda *request: spoil(solver.solve(*request)))
+    with pytest.raises(SolverError, match=words):
+        look_ahead(week(), spoilt, Deadline(60), None)
+
+
+def test_rules_that_conflict_on_one_day_do_not_cost_the_week_its_budget(solver):
+    problem = week()
+    span = problem.grid.start + timedelta(days=3), problem.grid.start + timedelta(days=3, hours=1)
+    order, cap = Hold("P", True, *span, firm=False), Cap(("P",), 0, *span)
+    outlook = look_ahead(replace(problem, holds=(order,), caps=(cap,)), solver, Deadline(60), None)
+    assert list(outlook.budget_kw.values()) == [10]
