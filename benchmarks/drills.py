@@ -1,7 +1,7 @@
 """Runs `pumpwise serve` through faults against an independent PLC, over sockets and in real time.
 
 The PLC shares no code with Pumpwise and has no interlocks. It counts the water spilt and the
-seconds of pumping against a closed valve. The drills run side by side, for about 15 minutes.
+seconds of pumping against a closed valve. The drills run side by side, for about ten minutes.
 """
 
 import argparse
