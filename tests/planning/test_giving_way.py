@@ -145,3 +145,7 @@ def test_problem_stored_without_the_newer_keys_has_firm_holds_and_no_soft_rule()
     stored = problem.to_json()
     del stored["soft"], stored["holds"][0]["firm"]
     assert Problem.from_json(problem.plant, stored) == problem
+
+
+def test_plan_in_which_a_rule_gives_way_is_not_called_proven(plan_for):
+    assert not plan_for(at_noon(one_pump(), [order("P", 0, 12)], T=800)).proven

@@ -40,7 +40,8 @@ class HighsSolver:
                 found = search(lp, problem.effort, deadline, presolve=False)
         if found.best is None:
             return None
-        return replace(built.schedule(found.best), proven=found.exhausted)
+        # Beside the prices of soft rules, a saving on the bill can vanish in HiGHS's tolerance.
+        return replace(built.schedule(found.best), proven=found.exhausted and not problem.soft)
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)
