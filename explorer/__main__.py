@@ -1,17 +1,21 @@
-"""`python -m explorer SEED`: repeats one scenario, and prints all that happened in it."""
+"""Repeats the scenario of one seed, and prints all that happened in it."""
 
 import argparse
 import sys
+from contextlib import nullcontext
 
 from explorer.run import explore
+from explorer.sabotage import SABOTAGES, sabotaged
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m explorer", description=__doc__)
     parser.add_argument("seed", type=int)
     parser.add_argument("--plant", action="store_true", help="print its plant file first")
+    parser.add_argument("--sabotage", choices=SABOTAGES, help="put a fault into the service")
     arguments = parser.parse_args()
-    result = explore(arguments.seed)
+    with sabotaged(arguments.sabotage) if arguments.sabotage else nullcontext():
+        result = explore(arguments.seed)
     if arguments.plant:
         print(result.plant_file)
     print("\n".join(result.timeline))

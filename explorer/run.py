@@ -7,19 +7,16 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from random import Random
 from tempfile import TemporaryDirectory
 
 from explorer.harness.kernel import Host
 from explorer.harness.script import Script
 from explorer.harness.site import Site
 from explorer.monitor.witness import BrokenPromiseError
-from explorer.world.faults import draw_faults
 from explorer.world.plant_file import plant_file
-from explorer.world.plants import draw_plant
+from explorer.world.scenario import draw_scenario
 from service.plant.loader import parse_plant
 
-HEALTHY_ODDS = 0.1
 SHORTEST_S, HEALTHY_S = 900.0, 3600.0
 SHOWN_EVENTS = 30
 
@@ -51,14 +48,11 @@ class Result:
 
 
 def explore(seed: int) -> Result:
-    random = Random(seed)
-    healthy = random.random() < HEALTHY_ODDS
-    design = draw_plant(random, easy=healthy)
-    faults = [] if healthy else draw_faults(random, design)
-    standby = random.random() < 0.4 or any(f.kind == "cut off from database" for f in faults)
+    scenario = draw_scenario(seed)
+    design, faults, healthy = scenario.design, scenario.faults, scenario.healthy
     text, promise, failure = plant_file(design), None, ""
     with TemporaryDirectory() as folder:
-        site = Site(design, seed, Path(folder), healthy=healthy, standby=standby)
+        site = Site(design, seed, Path(folder), healthy=healthy, standby=scenario.standby)
         site.visited["healthy"] += healthy
         try:
             with _logged_errors(site), closing(Script(site, parse_plant(text), faults)) as script:

@@ -8,6 +8,7 @@ from typing import Any
 from explorer.harness.kernel import Host, Worker
 from explorer.harness.site import Site
 from explorer.monitor.witness import BrokenPromiseError
+from explorer.world.faults import LATE_WRITES_S
 from explorer.world.plc import Write
 from plc_adapters.errors import LinkError
 from plc_adapters.tags import Quality, Sample, Tag
@@ -69,7 +70,7 @@ class _Client:
         reply_s = self._connect()
         if not lost:
             # It is on its way, whatever now becomes of its sender.
-            self._plc.write(write, site.kernel.now_s + reply_s / 2)
+            self._plc.write(write, site.kernel.now_s + reply_s / 2 + self._lateness_s())
         site.kernel.sleep(reply_s / 2)
         self._await_reply(reply_s)
         if is_command and site.fault("replies lost", name):
@@ -107,6 +108,11 @@ class _Client:
             raise LinkError("the PLC takes no second connection")
         self._connections.add(self._process)
         return reply_s
+
+    def _lateness_s(self) -> float:
+        spec = self._plc.spec
+        late = self._site.fault("writes are late", spec.name)
+        return LATE_WRITES_S - spec.scan_s - spec.cache_s if late else 0.0
 
     def _await_reply(self, reply_s: float) -> None:
         """From the moment that the PLC serves the request."""

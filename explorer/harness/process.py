@@ -105,7 +105,7 @@ class Process:
                     site.monitor.note(f"{self.name} takes the lease")
                     site.visited["takeover"] += term > 0
                     site.monitor.recovery.new_term()
-                site.kernel.sleep(RENEW_S)
+                site.kernel.sleep(RENEW_S + site.random.uniform(0, 0.1))
 
         site.kernel.spawn(self.host, renew_on)
         return leases

@@ -1,7 +1,5 @@
 """Promise 8: a healthy plant raises no alarm, and one cause raises one."""
 
-from collections import Counter
-
 from explorer.monitor.witness import Alarm, BrokenPromiseError, Witness
 from explorer.world.faults import DEVICE, GAUGE, INSTRUMENT, LINK, PLC, PROCESS, SOLVER, Fault
 
@@ -35,6 +33,7 @@ RAISED_ANEW = (
     "clock.step",
 )
 """An alarm is raised anew when it turns critical, or a retry fails. A clock also steps back."""
+CHATTER_S, MOST_IN_CHATTER = 600.0, 2
 _Cause = tuple[Fault, str]
 
 
@@ -42,20 +41,24 @@ class Alarms:
     def __init__(self, witness: Witness, *, healthy: bool) -> None:
         self._w = witness
         self._healthy = healthy
-        self.times_raised = Counter[tuple[str, str]]()
+        self.raised_s: dict[tuple[str, str], list[float]] = {}
+        """By code and subject."""
 
     def raised(self, alarm: Alarm) -> None:
         w, key = self._w, (alarm.code, alarm.subject)
         if self._healthy:
             raise BrokenPromiseError(8, f"a healthy plant raised {alarm.code}")
+        times_s = self.raised_s.setdefault(key, [])
+        times_s.append(w.now_s)
+        if sum(at_s > w.now_s - CHATTER_S for at_s in times_s) > MOST_IN_CHATTER + len(w.faults):
+            raise BrokenPromiseError(8, f"{alarm.code} comes and goes")
         if alarm.code.startswith(WATER):
             return
         if not (causes := self._causes(alarm)):
             raise BrokenPromiseError(8, f"nothing has happened to cause {alarm.code}")
-        self.times_raised[key] += 1
         # Any other fault may hide it for a while.
         others = len(w.faults) - len(causes)
-        if self.times_raised[key] > len(causes) * (3 if alarm.code in RAISED_ANEW else 1) + others:
+        if len(times_s) > len(causes) * (3 if alarm.code in RAISED_ANEW else 1) + others:
             raise BrokenPromiseError(8, f"one cause has raised {alarm.code} again and again")
 
     def standing(self) -> list[Alarm]:

@@ -37,7 +37,7 @@ class Recovery:
 
     def is_complete(self, calm_since_s: float) -> bool:
         standing, local = self._alarms.standing(), self._local()
-        failed = any(code == "field.failed" for code, _ in self._alarms.times_raised)
+        failed = any(code == "field.failed" for code, _ in self._alarms.raised_s)
         calm_s = self._w.now_s - calm_since_s - RETRY_S * failed
         if local and calm_s > RETURN_S:
             raise BrokenPromiseError(7, f"control of PLC {local[0]} has not returned")

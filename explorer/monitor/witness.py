@@ -4,7 +4,7 @@ from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
-from explorer.world.faults import INSTRUMENT, LINK, PLC, PROCESS, Fault
+from explorer.world.faults import INSTRUMENT, LATE_WRITES_S, LINK, PLC, PROCESS, Fault
 from explorer.world.plc import Plc
 from explorer.world.works import Works
 
@@ -36,12 +36,16 @@ class Witness:
         self._since_s: dict[Hashable, float] = {}
         specs = self.design.plcs.values()
         round_s = self.design.poll_s + 7 * max(spec.reply_s for spec in specs)
-        self.reaction_s = 2 * round_s + max(spec.scan_s + spec.cache_s for spec in specs) + 2
-        """To see something and answer it, on a sound link."""
+        self._reaction_s = 2 * round_s + max(spec.scan_s + spec.cache_s for spec in specs) + 2
 
     @property
     def now_s(self) -> float:
         return self.works.now_s
+
+    @property
+    def reaction_s(self) -> float:
+        """To see something and answer it, on a sound link."""
+        return self._reaction_s + LATE_WRITES_S * any(self.recent(["writes are late"], None, 60))
 
     @property
     def began_on_a_wrong_clock(self) -> bool:

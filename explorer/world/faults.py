@@ -7,6 +7,8 @@ from explorer.world.design import Design
 
 FAULTS_FROM_S, FAULTS_UNTIL_S = 60.0, 2400.0
 LINK = ("link down", "link flaps", "slow replies", "writes lost", "commands lost", "replies lost")
+LATE_WRITES_S = 8.0
+"""The latest that a PLC applies a write, cache included. It is within the default `read_back_s`."""
 PLC = ("reboot", "program halts")
 GAUGE = (
     "gauge dies",
@@ -26,7 +28,7 @@ OVERRIDES = (*OFF, "forced on")
 ORDERS = (*OVERRIDES, "mode off")
 KINDS = (
     *(*LINK, *PLC, *INSTRUMENT, *DEVICE, *DEMAND, *SOLVER, *PROCESS, *ORDERS),
-    *("database down", "clock steps"),
+    *("writes are late", "database down", "clock steps"),
 )
 WEIGHTS = {"booked out": 4, "forced off": 4, "forced on": 4, "gauge dies": 3, "killed": 2.5}
 WEIGHTS |= dict.fromkeys((*DEVICE, "database down"), 2)
@@ -63,8 +65,8 @@ def draw_faults(random: Random, design: Design) -> list[Fault]:
         if faults and random.random() < 0.5:
             start_s = min(random.choice(faults).start_s + random.uniform(0, 120), 1800)
         if fault := _fault(random, design, random.choice(kinds), start_s):
-            faults += [] if any(_clash(fault, other) for other in faults) else [fault]
-            faults += _sequel(random, design, fault) if fault in faults else []
+            for each in (fault, *_sequel(random, design, fault)):
+                faults += [] if any(_clash(each, other) for other in faults) else [each]
     return sorted(faults, key=lambda fault: fault.start_s)
 
 
@@ -78,6 +80,14 @@ def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault |
         lasts_s = random.choice([300, 900, 2000])
     end_s = min(start_s + lasts_s, FAULTS_UNTIL_S)
     fault = Fault(kind, random.choice(targets), start_s, end_s, random.random())
+    if kind in ("gauge dies", "gauge sticks") and random.random() < 0.5:
+        # A lie does its harm where there is least room, and needs time.
+        fullest = max(design.tanks.values(), key=lambda tank: tank.initial_m3 / tank.max_m3)
+        fault.target, fault.start_s, fault.end_s = (
+            f"{fullest.name}.volume",
+            start_s / 4 + 60,
+            FAULTS_UNTIL_S,
+        )
     if fault.target in design.devices and random.random() < 0.4:
         members = design.stations[design.devices[fault.target].station].devices
         fault.on_start_of = next((d for d in members if design.devices[d].is_pump), None)
@@ -91,7 +101,17 @@ def _sequel(random: Random, design: Design, fault: Fault) -> list[Fault]:
     if random.random() < 0.5 or not pumps:
         return []
     if fault.kind == "database down" and after_s < fault.end_s:
-        return [Fault("booked out", random.choice(pumps), after_s, FAULTS_UNTIL_S, size)]
+        kind = random.choice([*OFF, "mode off"])
+        target = "" if kind == "mode off" else random.choice(pumps)
+        return [Fault(kind, target, after_s, FAULTS_UNTIL_S, size)]
+    valved = [(p, o.valve) for p in pumps for o in design.devices[p].outlets if o.valve]
+    if fault.kind in ("slow replies", "writes are late", *OFF) and valved:
+        # An operator shuts a valve just as its pump is started, over a slow link.
+        pump, valve = random.choice(valved)
+        kind, plc = random.choice([*OFF, "forced off"]), design.devices[pump].plc
+        order = Fault(kind, valve, after_s, after_s + 900, size / 2, on_start_of=pump)
+        slow = random.sample(["slow replies", "writes are late"], random.choice([1, 2]))
+        return [order, *(Fault(each, plc, 1, 300, 0.6) for each in slow)]
     if fault.kind == "gauge dies" and after_s + 300 < fault.end_s:
         return [Fault("killed", "", after_s + 240, after_s + 260, size)]
     return []
@@ -101,7 +121,7 @@ def _targets(design: Design, kind: str) -> list[str]:
     signals = [f"{name}.{s}" for name, tank in design.tanks.items() for s in tank.signals]
     if kind == "program halts":
         return [name for name, plc in design.plcs.items() if "alive" in plc.signals]
-    if kind in (*LINK, *PLC):
+    if kind in (*LINK, *PLC, "writes are late"):
         return list(design.plcs)
     if kind in INSTRUMENT:
         return [s for s in signals if s.endswith("volume" if kind in GAUGE else "float")]

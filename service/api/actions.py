@@ -20,10 +20,11 @@ from service.api.views import (
 )
 from service.control.controller import Situation
 from service.control.overrides import check_changes, left_open
+from service.control.planner import actions_of
 from service.control.records import Alarm, ControlMode, Override
 from service.control.seat import Seat
 from service.control.whatif import Comparison, Outcome, compare
-from service.planning.actions import Action, next_actions
+from service.planning.actions import Action
 from service.planning.overrides import Change, Kind
 from service.planning.reasons import cubic_metres
 from service.store import tables
@@ -231,6 +232,6 @@ def _outcome_view(outcome: Outcome) -> OutcomeView:
     problem, decision, plan = outcome.problem, outcome.decision, outcome.decision.plan
     return OutcomeView(
         plan=plan_view(problem.plant, decision.rung, decision.reason, plan) if plan else None,
-        actions=next_actions(problem, plan) if plan else [],
+        actions=actions_of(decision),
         risks=list(outcome.risks),
     )

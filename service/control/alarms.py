@@ -1,8 +1,9 @@
 """The alarm list: one alarm for each cause, recorded as it comes and goes."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from math import inf
 from threading import Lock
 
 from service.clock import Clock
@@ -14,8 +15,10 @@ Key = tuple[str, str]
 """An alarm's code and subject."""
 FLAPPING_S = 600.0
 """A condition that comes back within this time must stay away as long before its alarm clears."""
-RECALLED_S = 90.0
+RECALLED_S = 180.0
 """How long an alarm from before a restart waits for its check to find it again."""
+LATEST_CAUSE_S = 60.0
+"""A fault elsewhere that shows this long after an alarm is not its cause."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Condition:
     """While one of these stands, this is only its consequence, and has no alarm of its own."""
     brief: str = ""
     """What it then adds to the alarm of its cause."""
+    peers: Collection[str] = ()
+    """Other subjects at which the same fault may show. The first to show it names the alarm."""
 
     @property
     def key(self) -> Key:
@@ -52,6 +57,7 @@ class _Standing:
     check: str
     found: bool
     """By the latest run of its check."""
+    since_s: float
     until_s: float
     flapping: bool = False
 
@@ -73,8 +79,10 @@ class AlarmBoard:
             if condition.key in self._active:
                 self._clear(condition.key)
             self._active[condition.key] = alarm
-            until_s = clock.monotonic() + RECALLED_S
-            self._standing[condition.key] = _Standing(condition, "", False, until_s)
+            now_s = clock.monotonic()
+            self._standing[condition.key] = _Standing(
+                condition, "", False, now_s, now_s + RECALLED_S
+            )
 
     def active(self) -> tuple[Alarm, ...]:
         with self._lock:
@@ -115,14 +123,12 @@ class AlarmBoard:
 
         With `reword`, an active alarm takes the latest message.
         """
-        found = {condition.key: condition for condition in conditions}
+        latest = {condition.key: condition for condition in conditions}
         now_s = self._clock.monotonic()
         with self._lock:
-            if not (found or self._standing):
+            if not (latest or self._standing):
                 return
-            for key, condition in found.items():
-                self._note(check, condition, now_s, linger_s, reword)
-                self._gone_at_s.pop(key, None)
+            found = {self._note(check, each, now_s, linger_s, reword) for each in latest.values()}
             for key, standing in list(self._standing.items()):
                 if key not in found and standing.check == check and standing.found:
                     standing.found, self._gone_at_s[key] = False, now_s
@@ -135,14 +141,23 @@ class AlarmBoard:
 
     def _note(
         self, check: str, condition: Condition, now_s: float, linger_s: float, reword: bool
-    ) -> None:
+    ) -> Key:
+        for code, subject in self._standing if condition.peers else ():
+            if code == condition.code and subject in condition.peers:
+                condition = replace(condition, subject=subject)
         old = self._standing.get(condition.key)
-        came_back = now_s - self._gone_at_s.get(condition.key, -FLAPPING_S) < FLAPPING_S
+        came_back = now_s - self._gone_at_s.pop(condition.key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
         if old and old.check and not reword and condition.key in self._active:
             condition = replace(condition, message=old.condition.message)
-        until_s = now_s + (FLAPPING_S if flapping and linger_s else linger_s)
-        self._standing[condition.key] = _Standing(condition, check, True, until_s, flapping)
+        since_s, until_s = (
+            old.since_s if old else now_s,
+            now_s + max(flapping * FLAPPING_S, linger_s),
+        )
+        self._standing[condition.key] = _Standing(
+            condition, check, True, since_s, until_s, flapping
+        )
+        return condition.key
 
     def _update_alarms(self) -> None:
         groups: dict[Key, list[Condition]] = {}
@@ -163,11 +178,14 @@ class AlarmBoard:
         )
 
     def _root(self, key: Key) -> Key:
-        for cause in self._standing[key].condition.causes:
-            if cause in self._standing:
-                root = self._root(cause)
-                if root in self._active or self._standing[root].found:
-                    return root
+        own = self._standing[key]
+        for cause in (cause for cause in own.condition.causes if cause in self._standing):
+            late = self._standing[cause].since_s > own.since_s + LATEST_CAUSE_S
+            if late and key in self._active and key[1] and _item(cause) != _item(key):
+                continue
+            root = self._root(cause)
+            if root in self._active or self._standing[root].found:
+                return root
         return key
 
     def _show(self, cause: Condition, consequences: list[Condition]) -> None:

@@ -64,10 +64,8 @@ def _reading_conditions(
     """One dead PLC is one alarm, not one for each of its signals."""
 
     def link_of(item: str, *names: str) -> tuple[Key, ...]:
-        mapped = [s for name in names if (s := f"{item}.{name}") in signals]
-        if not mapped:
-            return (("field.link", seen.snapshot.links[0].plc),)
-        return tuple(("field.link", signals[s]) for s in mapped if s not in seen.distrusted)
+        plcs = [signals[s] for name in names if (s := f"{item}.{name}") in signals]
+        return tuple(("field.link", plc) for plc in plcs or [seen.snapshot.links[0].plc])
 
     for item, why in seen.unknown.items():
         causes = link_of(item, "volume", "backup_volume", "running", "open", "closed")

@@ -69,7 +69,7 @@ class Snapshot:
     polls: Mapping[str, Poll] = field(default_factory=dict)
     """By PLC, once it has answered."""
     connecting: bool = False
-    """Whether some PLC's first poll has yet to succeed or fail."""
+    """Whether some PLC has yet to give its first readings, or to fail."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,11 @@ from service.control.field import Link, Quality, Snapshot
 from service.plant.plant import Plant
 
 STOPPED = "its program has stopped, and its alive counter stands still"
+UNPROVEN = "its alive counter has yet to move"
+SLOW = (
+    "its readings take over {:g} s to come. `pumpwise check --live` proposes settings for a slow "
+    "link"
+)
 
 
 class LinkHealth:
@@ -15,9 +20,12 @@ class LinkHealth:
         self._signals: dict[str, list[str]] = {plc: [] for plc in plant.plcs}
         for signal, plc in signals.items():
             self._signals.get(plc, []).append(signal)
+        self._slow = SLOW.format(self._stale_s)
         self._alive: dict[str, tuple[float, float]] = {}
+        self._has_run: set[str] = set()
 
     def judge(self, snapshot: Snapshot, now_s: float) -> Snapshot:
+        """A PLC of which it is too early to tell counts as down, and as still connecting."""
         faults = {
             link.plc: why
             for link in snapshot.links
@@ -26,34 +34,34 @@ class LinkHealth:
         if not faults:
             return snapshot
         readings = dict(snapshot.readings)
-        for plc in (plc for plc, why in faults.items() if why == STOPPED):
+        for plc in (plc for plc, why in faults.items() if why in (STOPPED, UNPROVEN)):
             for signal in self._signals[plc]:
                 readings[signal] = replace(
-                    readings[signal], value=None, quality=Quality.BAD, reason="its PLC has stopped"
+                    readings[signal], value=None, quality=Quality.BAD, reason=faults[plc]
                 )
         links = (
             Link(link.plc, False, faults[link.plc]) if link.plc in faults else link
             for link in snapshot.links
         )
-        return replace(snapshot, readings=readings, links=tuple(links))
+        early = snapshot.connecting or not {UNPROVEN, self._slow}.isdisjoint(faults.values())
+        return replace(snapshot, readings=readings, links=tuple(links), connecting=early)
 
     def _fault(self, plc: str, snapshot: Snapshot, now_s: float) -> str:
         if (poll := snapshot.polls.get(plc)) is None:
             return ""
         if now_s - poll.began_s > self._stale_s:
-            return (
-                f"its readings take over {self._stale_s:g} s to come. "
-                "`pumpwise check --live` proposes settings for a slow link"
-            )
+            return self._slow
         readings = [snapshot.readings[signal] for signal in self._signals[plc]]
         if len(readings) > 1 and all(each.value is None for each in readings):
             return f"none of its tags can be read ({readings[0].reason})"
-        # A PLC whose program has stopped may go on serving its last values.
         alive = snapshot.readings.get(f"{plc}.alive")
-        if alive and alive.value is not None:
-            count, since_s = self._alive.get(plc, (None, 0.0))
-            if alive.value != count:
-                self._alive[plc] = (alive.value, alive.taken_s)
-            elif alive.taken_s - since_s > self._stale_s:
-                return STOPPED
-        return ""
+        if alive is None or alive.value is None:
+            return ""
+        # A PLC whose program has stopped may go on serving its last values.
+        count, since_s = self._alive.setdefault(plc, (alive.value, alive.taken_s))
+        if alive.value != count:
+            self._alive[plc] = (alive.value, alive.taken_s)
+            self._has_run.add(plc)
+        elif alive.taken_s - since_s > self._stale_s:
+            return STOPPED
+        return "" if plc in self._has_run else UNPROVEN

@@ -22,7 +22,7 @@ from service.control.memory import Memory
 from service.control.observer import Observation
 from service.control.override_book import OverrideBook
 from service.control.overrides import check_booked_out
-from service.control.planner import Planner, Solved, released
+from service.control.planner import Planner, Solved, actions_of, released
 from service.control.records import ControlMode, Cycle, ModeChange, Override, Recorder, Severity
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
@@ -351,7 +351,7 @@ class ControlLoop:
         latest = self.seen or seen
         if self._plan and any(latest.devices[p] != seen.devices[p] for p in self.plant.pumps):
             self.replan("a pump switched during the solve")
-        self._actions = self._planner.actions(decision)
+        self._actions = actions_of(decision)
         self.alarms.report(
             "plan", self._planner.conditions(decision, present.available), reword=True
         )

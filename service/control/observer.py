@@ -7,7 +7,6 @@ from math import floor, inf
 
 from service.control.balance import Inflow, Level, tank_inflows
 from service.control.field import Quality, Snapshot
-from service.control.link_health import LinkHealth
 from service.control.records import GaugeState, Switch
 from service.control.tank_level import GAUGE_SIGNALS, TankLevel
 from service.control.timers import RunTimers
@@ -50,8 +49,6 @@ class Observation:
     """Each tank whose level comes from the mass balance alone, and why."""
     unknown: Mapping[str, str]
     """Each tank or device whose state is not known, and why."""
-    distrusted: frozenset[str]
-    """The gauges that have jumped or frozen, by signal."""
     assumed: bool
     """Whether some device's state is a guess, and so the inflows are too."""
 
@@ -84,7 +81,6 @@ class Observer:
         now: datetime,
     ) -> None:
         self._plant = plant
-        self._links = LinkHealth(plant, signals)
         self._timers = timers
         self.tanks = {tank: TankLevel(plant, tank, gauges, now) for tank in plant.tanks}
         self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
@@ -96,7 +92,6 @@ class Observer:
 
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
         plant, stale_s = self._plant, self._plant.settings.stale_s
-        snapshot = self._links.judge(snapshot, now_s)
         values = {
             signal: reading.value
             for signal, reading in snapshot.readings.items()
@@ -147,12 +142,6 @@ class Observer:
             else self._timers.starts_today(time),
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
-            distrusted=frozenset(
-                gauge.signal
-                for tank in self.tanks.values()
-                for gauge in tank.gauges
-                if gauge.distrust
-            ),
             assumed=bool(assumed),
         )
         return self._last

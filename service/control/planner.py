@@ -32,6 +32,17 @@ def released(reason: str) -> Solved:
     return Solved(None, Decision(Rung.RELEASED, reason, None))
 
 
+def actions_of(decision: Decision) -> tuple[Action, ...]:
+    """Nothing that only explains a plan may stop it."""
+    if not (decision.problem and decision.plan):
+        return ()
+    try:
+        return next_actions(decision.problem, decision.plan)
+    except Exception:
+        log.exception("%s: a plan could not be put into words", decision.problem.plant.name)
+        return ()
+
+
 class Planner:
     """Nothing that goes wrong in here reaches the loop as an exception."""
 
@@ -50,14 +61,6 @@ class Planner:
             log.exception("%s: a cycle failed", self._plant.name)
             return released(f"The cycle failed: {error!r}.")
         return Solved(problem, decision, time.perf_counter() - began)
-
-    def actions(self, decision: Decision) -> tuple[Action, ...]:
-        try:
-            if decision.problem and decision.plan:
-                return next_actions(decision.problem, decision.plan)
-        except Exception:
-            log.exception("%s: a plan could not be put into words", self._plant.name)
-        return ()
 
     def conditions(self, decision: Decision, available: Availability) -> Iterator[Condition]:
         if fault := self.controller.outlook_fault:

@@ -53,7 +53,8 @@ class Seat:
         self._serving: int | None = None
         self._field: Field | None = None
         """The leader's, or the one with which a standby tries the PLCs."""
-        self._ticked_s = self._reached_s = self._clock.monotonic()
+        self._ticked_s = self._reached_s = self._missed_s = self._clock.monotonic()
+        self._patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * plant.settings.poll_s)
         self._shared_alarms: set[str] = set()
         self.loop: ControlLoop | None = None
         self._first_mode, self._at_start = mode, None
@@ -131,11 +132,15 @@ class Seat:
             self._leases.stand_down(name)
 
     def _stand_by(self) -> None:
-        """Take a plant that its leader cannot reach only if we can, or it would just come back."""
-        offer = self._leases.offer(self.plant.name)
+        """Take a plant that its leader cannot reach only if we steadily can, or it would return."""
+        offer, now_s = self._leases.offer(self.plant.name), self._clock.monotonic()
         if offer is Trouble.UNREACHABLE:
-            self._field = self._field or self._services.open_field(self.plant, lambda: False)
+            if self._field is None:
+                self._field = self._services.open_field(self.plant, lambda: False)
+                self._missed_s = now_s
             if not any(link.up for link in self._field.read().links):
+                self._missed_s = now_s
+            if now_s - self._missed_s < self._patience_s:
                 return
         self.close()
         if offer:
@@ -185,8 +190,7 @@ class Seat:
 
     def _trouble(self) -> Trouble | None:
         """Asked from the leases' own thread, which a hung tick does not stop."""
-        patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * self.plant.settings.poll_s)
-        since_s = self._clock.monotonic() - patience_s
+        since_s = self._clock.monotonic() - self._patience_s
         if self._ticked_s < since_s:
             if field := self._field:
                 # Many PLCs take one connection, which the standby is about to need.

@@ -8,8 +8,9 @@ from service.clock import Clock
 from service.control.alarms import Condition
 from service.control.controller import History
 from service.control.demand_meter import measured_demands
-from service.control.field import Field, Quality, Snapshot
+from service.control.field import Field, Quality
 from service.control.ledger import Ledger
+from service.control.link_health import LinkHealth
 from service.control.memory import Memory
 from service.control.minutes import MinuteLog
 from service.control.observer import Observation, Observer
@@ -31,6 +32,7 @@ class Sensing:
         self._recorder = recorder
         timers = RunTimers(plant, memory.switches, clock.now(), clock.monotonic())
         self._observer = Observer(plant, field.signals, timers, memory.gauges, clock.now())
+        self._links = LinkHealth(plant, field.signals)
         self._gauges_lock = Lock()
         self._distrust: list[str] = []
         self._polled_s = self._began_s = clock.monotonic()
@@ -50,9 +52,10 @@ class Sensing:
         """None while the first readings are on their way, at the start or after a break."""
         snapshot = self._field.read()
         now, now_s = self._clock.now(), self._clock.monotonic()
-        if self._awaits_readings(snapshot, now_s):
+        self.reaches_a_plc = snapshot.connecting or any(link.up for link in snapshot.links)
+        snapshot = self._links.judge(snapshot, now_s)
+        if self._is_starting(now_s) and snapshot.connecting:
             return None
-        self.reaches_a_plc = any(link.up for link in snapshot.links)
         with self._gauges_lock:
             seen = self._observer.observe(snapshot, now, now_s)
             self._record_gauges(now)
@@ -102,15 +105,13 @@ class Sensing:
         if minute := self._minutes.flush():
             self._keep(minute)
 
-    def _awaits_readings(self, snapshot: Snapshot, now_s: float) -> bool:
+    def _is_starting(self, now_s: float) -> bool:
         """Readings that grew old while we were not polling say nothing against the link."""
         stale_s = self._plant.settings.stale_s
         if now_s - self._polled_s > stale_s:
             self._began_s = now_s
         self._polled_s = now_s
-        polls = (snapshot.polls.get(link.plc) for link in snapshot.links if link.up)
-        old = (poll is not None and now_s - poll.began_s > stale_s for poll in polls)
-        return now_s < self._began_s + stale_s and (snapshot.connecting or any(old))
+        return now_s < self._began_s + stale_s
 
     def _record_gauges(self, now: datetime) -> None:
         """Once a minute, and at once when one is distrusted or restored."""

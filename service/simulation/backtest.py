@@ -95,9 +95,10 @@ def run_backtest(
 
 
 def _in_whole_minutes(plant: Plant) -> Plant:
-    """A pause of seconds would cost a whole minute here."""
+    """Polls come a minute apart here, so a pause of seconds would cost a whole one."""
     settings = plant.settings
     return plant.with_settings(
+        stale_s=max(settings.stale_s, 120),
         start_pause_s=settings.start_pause_s // 60 * 60,
         valve_settle_s=settings.valve_settle_s // 60 * 60,
     )

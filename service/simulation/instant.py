@@ -84,7 +84,7 @@ class InstantField:
         }
 
     def _values(self) -> dict[str, float]:
-        values = self._gauges | self._setpoints
+        values = self._gauges | self._setpoints | {f"{PLC}.in_control": float(self._led)}
         if self._disturbances.outflow_meters:
             flows = self.flows()
             values |= {f"{tank}.outflow": flow for tank, flow in flows.outflow_m3h.items()}

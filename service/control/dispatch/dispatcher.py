@@ -159,17 +159,14 @@ class Dispatcher:
         for device, command in gear.commands.items():
             if any(self._writes.failures[signal] >= MOST_FAILURES for signal in command.signals):
                 why = f"the commands to {device} do not take"
-                release = Release(why, (("dispatch.write", device), ("field.link", command.plc)))
+                alarms = [("dispatch.write", each) for each in self._writes.devices_at(command.plc)]
+                release = Release(why, (*alarms, ("field.link", command.plc)))
         if (ignoring := sorted(gear.plcs & self._handover.ignoring)) and len(gear.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
             release = Release(why, (("dispatch.local", ignoring[0]),))
         if release:
             found = (*self._writes.conditions(), *self._handover.conditions())
-            causes = {
-                *release.causes,
-                *(k for c in found if c.key in release.causes for k in c.causes),
-            }
-            kept = [condition for condition in found if condition.key in causes]
+            kept = [condition for condition in found if condition.key in release.causes]
             self._given_up[name] = _GivenUp(seen.monotonic_s + GIVE_UP_S, release, kept)
         return release
 

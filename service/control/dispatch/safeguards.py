@@ -6,6 +6,7 @@ from service.control.availability import Outage
 from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
 from service.control.dispatch.switchgear import Switchgear
 from service.control.dispatch.tick import Tick
+from service.plant.plant import Mode
 
 ABOUT_NOW_S = 90.0
 
@@ -24,7 +25,7 @@ class Safeguards:
             return
         state = self._gear.state(tick.seen)
         cut_off = tick.barred.endangered(state.possible_modes())
-        self.cut_off_early = [tank for tank in cut_off if not self._plan_stops_too(tank, tick)]
+        self.cut_off_early = [tank for tank in cut_off if tank in self._planned_on(tick)]
         stops = dict(self._stops(state, tick, stop_all, cut_off))
         for pump, reason in stops.items():
             self._gear.tell(pump, False, reason, tick)
@@ -64,14 +65,10 @@ class Safeguards:
             reason = tick.barred.reason(next(iter(cut_off)))
             yield from ((p, reason) for p in self._station.pumps if p in running and p not in kept)
 
-    def _plan_stops_too(self, tank: str, tick: Tick) -> bool:
+    def _planned_on(self, tick: Tick) -> Collection[str]:
         """A cut-off that comes within moments of the plan's own stop is no news."""
-        plan, now_s = tick.plan, tick.seen.monotonic_s
-        before = plan and plan.mode_at(self._station, now_s - ABOUT_NOW_S)
-        after = plan and plan.mode_at(self._station, now_s + ABOUT_NOW_S)
-        if not (before and after):
-            return False
-        return tank in tick.barred.endangered([before]).keys() - tick.barred.endangered([after])
+        soon = tick.plan and tick.plan.mode_at(self._station, tick.seen.monotonic_s + ABOUT_NOW_S)
+        return tick.barred.endangered([soon]) if soon else self._station.tanks
 
     def _least_harmful(
         self, state: StationState, running: set[str], beyond_us: set[str], barred: BarredTanks
@@ -79,8 +76,12 @@ class Safeguards:
         """The most pumps that can run on with the least flow into or out of a barred tank."""
 
         def harm(pumps: Collection[str]) -> tuple[float, int]:
-            modes = state.with_pumps({*pumps, *beyond_us}).possible_modes()
-            return sum(barred.endangered(modes).values()), -len(pumps)
+            turning = {*pumps, *beyond_us}
+            flows = (
+                sum(barred.endangered([mode]).values()) * _part_running(mode, turning)
+                for mode in state.with_pumps(turning).possible_modes()
+            )
+            return max(flows, default=0.0), -len(pumps)
 
         choices = [mode.pumps.keys() - beyond_us for mode in self._station.modes]
         choices = [running - beyond_us, *(each for each in choices if each <= running), set()]
@@ -118,3 +119,10 @@ class Safeguards:
         on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
         if on is not None and not (on and self._gear.commands[device].is_writing(tick.seen)):
             self._gear.tell(device, on, Reason("it is out of service"), tick)
+
+
+def _part_running(mode: Mode, pumps: Collection[str]) -> float:
+    """Outside the table, a mode's flow is taken to fall with each of its pumps that stands."""
+    total_m3h = sum(duty.flow_m3h for duty in mode.pumps.values())
+    running_m3h = sum(duty.flow_m3h for pump, duty in mode.pumps.items() if pump in pumps)
+    return running_m3h / total_m3h if total_m3h else 1.0

@@ -108,16 +108,17 @@ class Writes:
 
     def conditions(self) -> Iterator[Condition]:
         """A PLC that takes no writes is one fault, however many commands it drops."""
-        first: dict[str, str] = {}
         for signal, (subject, detail) in self._faults.items():
             plc, is_device = self._field.signals[signal], subject in self._plant.devices
-            causes = [("field.link", plc), ("dispatch.local", plc), ("field.reading", signal)]
-            if is_device and first.setdefault(plc, subject) != subject:
-                causes.append(("dispatch.write", first[plc]))
+            causes = (("field.link", plc), ("dispatch.local", plc), ("field.reading", signal))
+            peers = self.devices_at(plc) if is_device else ()
             what = f"The command to {subject}" if is_device else f"The write to {signal}"
             severity = Severity.CRITICAL if is_device else Severity.WARNING
             message = f"{what} did not take: {detail}."
-            yield Condition("dispatch.write", subject, severity, message, tuple(causes))
+            yield Condition("dispatch.write", subject, severity, message, causes, peers=peers)
+
+    def devices_at(self, plc: str) -> list[str]:
+        return [item for item in self._plant.plcs[plc].tags if item in self._plant.devices]
 
     def _has_landed(self, signal: str, write: _Write, seen: Observation) -> bool:
         receipt = self.receipts[signal] = write.receipt.result()
