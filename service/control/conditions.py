@@ -10,6 +10,7 @@ from service.control.tank_level import GAUGE_SIGNALS
 from service.planning.ladder import Decision
 from service.planning.reasons import cubic_metres, describe_miss
 from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
 from service.plant.wiring import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
@@ -120,6 +121,7 @@ def plan_conditions(
         return
     # What a released station will do is only a guess, and so is what it will do to its tanks.
     guessed = {tank for name in available.lost for tank in plant.stations[name].tanks}
+    aims = plant.settings.kind is not ControllerKind.LEVELS
     # Of a tank's several misses, the last one reported stands: make that the earliest.
     for miss in sorted(plan.misses, key=lambda miss: miss.time, reverse=True):
         tank, message = miss.tank, describe_miss(miss, plan, plant.timezone)
@@ -129,7 +131,7 @@ def plan_conditions(
             code = "field.tank_low" if miss.limit == "min" else "field.tank_high"
             causes = ((code, tank), ("field.reading", tank))
             yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, message)
-        elif miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
+        elif aims and miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
             causes = (("plan.limit", tank), ("field.reading", tank))
             yield Condition("plan.target", tank, Severity.WARNING, message, causes)
     for breach in decision.breaches:

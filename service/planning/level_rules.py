@@ -7,7 +7,11 @@ from service.planning.blending import blend_excess
 from service.planning.plan import Rule
 from service.planning.power import mode_kw
 from service.planning.problem import Cap, Hold, Problem, StartCap
+from service.planning.sequence import restarts
 from service.plant.plant import Mode, Station
+
+_State = tuple[str, bool | None]
+"""A device, and how a rule wants it."""
 
 
 class LevelRules:
@@ -23,6 +27,12 @@ class LevelRules:
         self._caps: list[Cap] = []
         self._spent: list[str] = []
         self._period = 0
+        plant = problem.plant
+        self._modes = {name: s.mode_of(problem.state.devices) for name, s in plant.stations.items()}
+        self._restarts = {
+            name: restarts(station, plant.pumps) if problem.timers else {}
+            for name, station in plant.stations.items()
+        }
 
     def begin_step(self, period: int) -> object:
         """Returns a value that changes whenever the rules that apply do."""
@@ -35,11 +45,12 @@ class LevelRules:
         spent = (cap.pump for cap in self._start_caps() if self._starts[cap] >= cap.starts)
         self._spent = [pump for pump in spent if not self.running[pump]]
         mixes = [[each[period] for each in blend.excess.values()] for blend in problem.blends]
-        return set(self._held_min), self._holds, self._caps, self._spent, mixes
+        paths = [self._modes[name] for name, changes in self._restarts.items() if changes]
+        return set(self._held_min), self._holds, self._caps, self._spent, mixes, paths
 
     def end_step(self, modes: Mapping[str, Mode], hours: float) -> None:
         """Count the starts and stops that `modes` make, and let time pass."""
-        plant = self._problem.plant
+        plant, self._modes = self._problem.plant, dict(modes)
         for name, pump in plant.pumps.items():
             running = name in modes[pump.station].pumps
             if running != self.running[name] and self._problem.timers:
@@ -57,12 +68,20 @@ class LevelRules:
         """The modes that keep its holds, start caps and timers, or as many of these as can be."""
         firm, orders, spent, timed = self._fixed_states(station)
         return (
-            station.modes_with([*firm, *orders, *spent, *timed])
-            or station.modes_with([*firm, *orders, *spent])
-            or station.modes_with([*firm, *orders])
+            self._keeping(station, [*firm, *orders, *spent, *timed])
+            or self._keeping(station, [*firm, *orders, *spent])
+            or self._keeping(station, [*firm, *orders])
             or station.modes_with(firm)
             or list(station.modes)
         )
+
+    def on_the_way_to(self, station: Station, mode: Mode) -> Mode:
+        """The mode itself, unless a pump with timers must first stop for the valves."""
+        if not (stopped := self._stopped_for(station, mode)):
+            return mode
+        firm, running = self._fixed_states(station)[0], mode.pumps.keys() - stopped
+        pauses = (each for each in station.modes_with(firm) if each.pumps.keys() <= running)
+        return max(pauses, key=lambda each: len(each.pumps), default=mode)
 
     def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[Rule]]]:
         """Each mode that breaks only soft rules, or none. Empty if no rule could give way."""
@@ -71,7 +90,12 @@ class LevelRules:
             return []
         states = dict(zip((Rule.ORDER, Rule.STARTS, Rule.TIMER), others, strict=True))
         options = (
-            (m, Counter(r for r, each in states.items() for s in each if not station.allows(m, *s)))
+            (
+                m,
+                Counter(
+                    r for r, each in states.items() for s in each if not self._keeps(station, m, s)
+                ),
+            )
             for m in station.modes_with(firm)
         )
         return [each for each in options if each[1].keys() <= set(self._problem.soft)]
@@ -92,7 +116,20 @@ class LevelRules:
         )
         return _sum_above_zero(over_kw), _sum_above_zero(off_blends)
 
-    def _fixed_states(self, station: Station) -> list[list[tuple[str, bool | None]]]:
+    def _keeping(self, station: Station, states: list[_State]) -> list[Mode]:
+        modes = station.modes_with(states)
+        if not self._restarts[station.name]:
+            return modes
+        return [m for m in modes if all(self._keeps(station, m, state) for state in states)]
+
+    def _keeps(self, station: Station, mode: Mode, state: _State) -> bool:
+        return station.allows(mode, *state) and state[0] not in self._stopped_for(station, mode)
+
+    def _stopped_for(self, station: Station, mode: Mode) -> Collection[str]:
+        now = self._modes[station.name]
+        return self._restarts[station.name].get((now.name, mode.name), ()) if now else ()
+
+    def _fixed_states(self, station: Station) -> list[list[_State]]:
         """What the firm holds, the orders, the start caps and the timers each ask of it."""
         holds = [hold for hold in self._holds if hold.device in station.devices]
         return [

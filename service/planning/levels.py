@@ -101,6 +101,10 @@ class _LevelControl:
             self._choose_modes(others, needs)
             for station in stations:
                 self._give_way(station, period, outflow, hours)
+        for station in (station for station in stations if station.valves):
+            self._count(self.modes[station.name], -1)
+            self.modes[station.name] = self._rules.on_the_way_to(station, self.modes[station.name])
+            self._count(self.modes[station.name], 1)
         self._rules.end_step(self.modes, hours)
         for tank in self._volumes:
             self._volumes[tank] += (self._net_m3h[tank] - outflow[tank]) * hours

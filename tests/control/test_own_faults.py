@@ -8,13 +8,21 @@ import psutil
 import pytest
 
 from benchmarks.soak import soak
+from service.clock import SimulatedClock
+from service.control import conditions, planner
+from service.control.availability import Availability
+from service.control.controller import Situation
 from service.control.records import ControlMode
 from service.errors import InputError
+from service.planning.model.highs import HighsSolver
 from service.planning.plan import Rung
 from service.planning.pool import SolverPool
+from service.planning.solver import SolverError
+from service.plant.loader import parse_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
-from tests.plants import example, one_pump, problem_at
+from tests.control.waterworks import NOON, order, waterworks, written
+from tests.plants import example, one_pump, problem_at, state_at, utc
 from tests.rig import Rig, rig
 
 NIGHT = "2026-01-13T00:30+01:00"
@@ -121,3 +129,46 @@ def test_short_soak_with_random_faults_does_no_harm_and_loses_nothing(tmp_path):
     assert (outcome.violations, outcome.spilled_m3, outcome.unserved_m3) == (0, 0, 0)
     assert outcome.lost_records == 0
     assert outcome.in_control_at_end
+
+
+def test_plan_that_cannot_be_put_into_words_is_still_carried_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(planner, "next_actions", lambda *_: [][0])
+    monkeypatch.setattr(conditions, "describe_miss", lambda *_: [][0])
+    with rig(example(), NIGHT, tmp_path, **LOW) as r:
+        r.run(2)
+        assert r.loop.status().last_cycle.plan.misses
+        assert {"P1", "P3"} <= r.running() and r.plcs.in_control["main"]
+
+
+def test_outlook_that_hangs_uses_the_cycles_own_deadline_and_raises_an_alarm():
+    charged = one_pump().source.replace(
+        "[pumps.P]", "demand_charges = [{ price_per_kw = 5 }]\n[pumps.P]"
+    )
+    plant, clock, allowed_s = parse_plant(charged), SimulatedClock(utc(NIGHT)), []
+
+    class HangsOnTheWeek(HighsSolver):
+        def solve(self, problem, rung, seconds):
+            allowed_s.append(clock.monotonic() + seconds)
+            if problem.grid.whole:
+                return super().solve(problem, rung, 600)
+            clock.advance(seconds)
+            raise SolverError("the solver was stopped")
+
+    planning = planner.Planner(plant, HangsOnTheWeek(), clock.monotonic)
+    began_s = clock.monotonic()
+    decision = planning.solve(Situation(state_at(plant, NIGHT), {})).decision
+    assert decision.plan and len(allowed_s) > 1
+    assert max(allowed_s) <= began_s + plant.settings.solve_deadline_s
+    found = planning.conditions(decision, Availability({}, {}, {}))
+    assert [condition.code for condition in found] == ["plan.outlook"]
+
+
+@pytest.mark.parametrize("step_s", [-56 * 365 * 86400, 86400])
+def test_outage_holds_for_its_full_time_whichever_way_the_clock_steps(tmp_path, step_s):
+    with rig(waterworks("poll_s = 10"), NOON, tmp_path, A=112) as r:
+        r.run(1)
+        order(r, "P", minutes=20)
+        r.clock.step(step_s)
+        r.run(18)
+        assert r.plcs.in_control["main"] and r.plcs.volumes["A"] < 107
+        assert ("P.command", 1) not in written(r)

@@ -13,6 +13,7 @@ from service.planning.model.switching import (
     count_mode_changes,
     count_pump_starts,
     count_valve_moves,
+    stop_between_paths,
 )
 from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
 
@@ -31,6 +32,7 @@ def build_model(shape: Shape) -> Model:
     limit_daily_starts(model)
     limit_switches(model)
     count_pump_starts(model)
+    stop_between_paths(model)
     count_valve_moves(model)
     count_mode_changes(model)
     pay_for_running(model)

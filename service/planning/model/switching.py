@@ -6,6 +6,7 @@ from service.planning.model.elastic import priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rule
 from service.planning.problem import Problem
+from service.planning.sequence import restarts
 from service.plant.plant import Pump
 
 
@@ -34,6 +35,21 @@ def count_pump_starts(model: Model) -> None:
             stops = [starts[k] - running[k] + before[k] for k in range(shape.whole)]
             _hold_state(model, pump, True, running, starts)
             _hold_state(model, pump, False, [1 - share for share in running], stops)
+
+
+def stop_between_paths(model: Model) -> None:
+    """δ[a,k−1] + δ[b,k] ≤ 1, where going from mode a to b would stop a pump that has timers."""
+    shape = model.shape
+    for station in shape.stations.values() if shape.timer_periods else ():
+        for change in restarts(station, shape.pumps):
+            before, after = map(station.mode, change)
+            was = [model.parameter("was_in", _was_in, station.name, before.name)]
+            was += [model.time_in(station, [before], k) for k in range(shape.whole)]
+            slack = priced_slack(model, Rule.TIMER, shape.whole)
+            for k in range(shape.whole):
+                # Dearer than breaking the timer in every period, which the plan would own up to.
+                lifted = slack[k] / (2 * shape.timer_periods)
+                model.require(was[k] + model.time_in(station, [after], k) <= 1 + lifted)
 
 
 def _hold_state(

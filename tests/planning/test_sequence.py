@@ -1,6 +1,6 @@
 from itertools import product
 
-from service.control.sequence import next_writes
+from service.planning.sequence import next_writes
 from service.plant.plant import Duty, Mode, Station
 from tests.plants import example
 

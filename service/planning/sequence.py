@@ -1,9 +1,9 @@
 """The safe order of writes: stop pumps, move valves, then start pumps."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
-from service.plant.plant import Mode, Station
+from service.plant.plant import Mode, Pump, Station
 
 Write = tuple[str, bool]
 
@@ -34,6 +34,22 @@ def all_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> Ite
     while writes := next_writes(station, devices, mode):
         yield from writes
         devices = {**devices, **dict(writes)}
+
+
+def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str], set[str]]:
+    """By change of mode: the pumps with timers that run in both, but must stop for the valves.
+
+    A plan must show that stop, or it would count on water that the timers hold back.
+    """
+    timed = {name for name in station.pumps if pumps[name].min_run_min or pumps[name].min_rest_min}
+    found = {}
+    for before, after in permutations(station.modes, 2) if timed and station.valves else ():
+        if kept := timed & before.pumps.keys() & after.pumps.keys():
+            free = {valve: after.valves.get(valve, False) for valve in station.valves}
+            writes = all_writes(station, station.devices_in(before, free), after)
+            if stopped := kept.intersection(device for device, _ in writes):
+                found[before.name, after.name] = stopped
+    return found
 
 
 def _pumps_that_run_on(

@@ -1,0 +1,168 @@
+"""Takes one safeguard out of the service at a time, to show that the explorer finds the fault."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+from unittest.mock import patch
+
+from explorer.run import Result, explore
+from explorer.world.faults import LINK, OFF, OVERRIDES, PROCESS
+from explorer.world.scenario import draw_scenario
+from service.control import alarms, controller, loop
+from service.control.dispatch.commands import HeldCommand
+from service.control.dispatch.orders import Lockouts
+from service.control.dispatch.safeguards import Safeguards
+from service.control.dispatch.switchgear import Phase, Switchgear
+from service.control.dispatch.writes import Writes
+from service.control.gauge import Gauge
+from service.control.seat import Seat
+from service.field.modbus import ModbusField
+
+_Patch = tuple[object, str, object]
+
+
+@dataclass(frozen=True)
+class Sabotage:
+    patches: Sequence[_Patch]
+    promises: tuple[int, ...]
+    """Those that it should break."""
+    provoked_by: tuple[str, ...]
+    """Seeds with none of these faults are not worth trying."""
+
+
+def _around(owner: object, name: str, instead: Callable[..., Any]) -> _Patch:
+    """`instead` is given the real function, and then its arguments."""
+    real = getattr(owner, name)
+    return owner, name, lambda *arguments, **more: instead(real, *arguments, **more)
+
+
+def _believe_in_time(see: Callable[..., None], gauge: Gauge, reading: Any, *rest: Any) -> None:
+    waited = gauge._unseen_h > 2 * gauge._plant.settings.estimate_min / 60
+    if gauge.distrust and waited and not isinstance(reading, str):
+        gauge._believe(reading, rest[-1])
+    see(gauge, reading, *rest)
+
+
+def _forget_distrust(recall: Callable[..., None], gauge: Gauge, state: Any, now: Any) -> None:
+    """All but what an operator has just accepted."""
+    if state.time == now:
+        recall(gauge, state, now)
+
+
+def _told_by_the_last_reading(command: HeldCommand, seen: Any) -> bool | None:
+    value = seen.values.get(command.signals[0])
+    return None if value is None else bool(value)
+
+
+def _read_back_at_once(send: Callable[..., None], writes: Writes, *rest: Any, **more: Any) -> None:
+    plant = writes._plant
+    hasty = {name: plc.model_copy(update={"read_back_s": 0}) for name, plc in plant.plcs.items()}
+    writes._plant = replace(plant, plcs=hasty)
+    send(writes, *rest, **more)
+
+
+def _stop_when_at_rest(protect: Callable[..., None], own: Safeguards, tick: Any, why: Any) -> None:
+    if own._gear.phase(tick.seen, tick.outages) in (Phase.AT_REST, Phase.LOCAL):
+        protect(own, tick, why)
+
+
+def _leave_as_it_is(protect: Callable[..., None], own: Safeguards, tick: Any, why: Any) -> None:
+    if why is None and tick.seen.unknown.keys().isdisjoint(own._station.tanks):
+        protect(own, tick, why)
+
+
+def _move_booked_valves(of: Callable[..., Lockouts], *arguments: Any) -> Lockouts:
+    return replace(of(*arguments), booked_out={})
+
+
+def _waive_all_timers(restrict: Callable[..., Any], plant: Any, state: Any, *rest: Any) -> Any:
+    return restrict(plant, replace(state, held_min={}) if rest[1] else state, *rest)
+
+
+def _is_still_for_a_while(gauge: Gauge, still: Any, least_m3: float) -> bool:
+    return bool(still.most - still.least > least_m3 / 20 and not still.usual)
+
+
+def _no_alarm(*_: object) -> tuple[()]:
+    return ()
+
+
+def _nothing(*_: object) -> None:
+    return None
+
+
+SABOTAGES = {
+    "dead-gauge-believed": Sabotage(
+        [_around(Gauge, "see", _believe_in_time), (Gauge, "_should_have_moved", _nothing)],
+        (2,),
+        ("gauge dies",),
+    ),
+    "readings-from-before-a-write": Sabotage(
+        [
+            (HeldCommand, "told", _told_by_the_last_reading),
+            (Switchgear, "_is_writing", _nothing),
+            (Switchgear, "_note_start", _nothing),
+        ],
+        (1,),
+        OVERRIDES,
+    ),
+    "order-answered-before-stored": Sabotage(
+        [(Seat, "_keep", lambda seat, _, *records: seat._services.recorder.add(*records))],
+        (3,),
+        ("database down", "cut off from database"),
+    ),
+    "distrust-lost-in-a-restart": Sabotage(
+        [_around(Gauge, "recall", _forget_distrust), (Gauge, "_should_have_moved", _nothing)],
+        (2,),
+        ("gauge dies",),
+    ),
+    "stuck-gauge-believed": Sabotage(
+        [(Gauge, "_should_have_moved", _nothing)], (2,), ("gauge sticks",)
+    ),
+    "still-tank-called-frozen": Sabotage(
+        [(Gauge, "_should_have_moved", _is_still_for_a_while)], (8,), ("valved off",)
+    ),
+    "read-back-at-once": Sabotage([_around(Writes, "send", _read_back_at_once)], (8,), OVERRIDES),
+    "alarm-for-each-flap": Sabotage(
+        [(alarms, "FLAPPING_S", 0.0), (loop, "LINGER_S", 0.0)], (8,), ("link flaps",)
+    ),
+    "stop-waits-for-its-station": Sabotage(
+        [_around(Safeguards, "protect", _stop_when_at_rest)], (3, 4), OFF
+    ),
+    "released-as-it-stands": Sabotage(
+        [_around(Safeguards, "protect", _leave_as_it_is)], (1, 2), (*LINK, "gauge dies")
+    ),
+    "booked-out-valve-moved": Sabotage(
+        [_around(Lockouts, "of", _move_booked_valves)], (3,), ("booked out",)
+    ),
+    "order-waives-all-timers": Sabotage(
+        [_around(controller, "restrict", _waive_all_timers), (Switchgear, "_overruled", _no_alarm)],
+        (5,),
+        OFF,
+    ),
+    "leader-never-yields": Sabotage([(Seat, "_trouble", _nothing)], (7,), PROCESS),
+    "deposed-keeps-its-socket": Sabotage(
+        [(ModbusField, "close", _nothing), (ModbusField, "hang_up", _nothing)], (7, 8), PROCESS
+    ),
+}
+
+
+@contextmanager
+def sabotaged(name: str) -> Iterator[None]:
+    with ExitStack() as patches:
+        for each in SABOTAGES[name].patches:
+            patches.enter_context(patch.object(*each))
+        yield
+
+
+def first_to_find(name: str, seeds: Iterable[int]) -> Result | None:
+    """The first seed that breaks one of the sabotage's promises."""
+    sabotage = SABOTAGES[name]
+    with sabotaged(name):
+        for seed in seeds:
+            if any(fault.kind in sabotage.provoked_by for fault in draw_scenario(seed).faults):
+                result = explore(seed)
+                if result.promise in sabotage.promises:
+                    return result
+    return None

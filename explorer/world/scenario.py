@@ -1,0 +1,31 @@
+"""All that a seed fixes before the service starts."""
+
+from dataclasses import dataclass
+from random import Random
+
+from explorer.world.design import Design
+from explorer.world.faults import Fault, draw_faults
+from explorer.world.plants import draw_plant
+
+HEALTHY_ODDS = 0.1
+USUAL_STANDBY_ODDS = 0.4
+STANDBY_ODDS = {"cut off from database": 1.0, "database down": 0.8}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    design: Design
+    faults: list[Fault]
+    healthy: bool
+    """Whether the plant starts well inside its limits, and nothing befalls it."""
+    standby: bool
+    """Whether a second process stands by, on a shared database."""
+
+
+def draw_scenario(seed: int) -> Scenario:
+    random = Random(seed)
+    healthy = random.random() < HEALTHY_ODDS
+    design = draw_plant(random, easy=healthy)
+    faults = [] if healthy else draw_faults(random, design)
+    odds = max([STANDBY_ODDS.get(fault.kind, 0) for fault in faults] + [USUAL_STANDBY_ODDS])
+    return Scenario(design, faults, healthy, random.random() < odds)
