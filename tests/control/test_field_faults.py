@@ -155,9 +155,10 @@ def test_pump_in_hand_is_followed_and_comes_back_without_a_bump(tmp_path):
 def test_stuck_valve_is_planned_around_and_spills_nothing(tmp_path):
     with rig(wired(example()), NIGHT, tmp_path, T1=470, T2=250, T3=3000) as r:
         r.plcs.simulator.drives["V1"].jammed = True
-        r.run(50)
-        assert "V1 is stuck" in "".join(alarm["message"] for alarm in r.stored("alarms"))
+        r.run_until(lambda: ("field.failed", "V1") in r.alarms(), minutes=50)
+        assert "V1 is stuck" in r.message("field.failed")
         assert ("plan.limit", "T2") in r.alarms()
+        r.run(20)
         assert r.plcs.volumes["T1"] <= 500
         assert r.plcs.violations == []
 
@@ -203,7 +204,8 @@ def test_station_whose_commands_do_not_take_is_left_to_its_plc(night):
     stop = Change(Kind.FORCE, "P1", now, now + timedelta(hours=1), on=False)
     night.loop.add_override(Override("three-tanks", now, stop, "test"))
     night.run(3)
-    assert "commands to P1 do not take" in night.message("plan.released")
+    assert "The command to P1 did not take" in night.message("dispatch.write")
+    assert "commands to P1 do not take" in night.loop.status().consequences[0].message
     assert night.plcs.in_control == {"main": False}
 
 

@@ -100,7 +100,8 @@ def test_fault_in_one_plants_cycle_releases_that_plant_alone(tmp_path):
         broken = replace(r.plcs.plant, name="broken", tariffs={})
         r.site.close()
         with Site([broken, r.plcs.plant], r.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:
-            for seat in site.seats.values():
+            for seat in (*site.seats.values(), *site.seats.values()):
+                r.plcs.advance(1)
                 seat.tick()
                 seat.run_due_cycles()
             rungs = [seat.status().last_cycle.formulation for seat in site.seats.values()]

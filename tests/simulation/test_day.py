@@ -16,8 +16,9 @@ def test_a_day_keeps_the_limits_and_the_store_holds_what_the_plc_received(tmp_pa
         assert day.plcs.violations == []
         assert [a for a in day.stored("alarms") if a["severity"] == "critical"] == []
 
-    marks = [utc(c["time"]) for c in cycles if c["trigger"] in ("start", "schedule")]
-    assert len(marks) == 144
+    start, *marks = [utc(c["time"]) for c in cycles if c["trigger"] in ("start", "schedule")]
+    assert start == utc("2026-01-12T08:00:10+01:00")  # The second poll shows the PLC alive.
+    assert len(marks) == 143
     assert all(time.minute % 10 == 0 and time.second == 0 for time in marks)
     assert {cycle["formulation"] for cycle in cycles} <= {"target", "penalty"}
     assert len(commands) > 4
