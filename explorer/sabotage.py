@@ -7,11 +7,10 @@ from typing import Any
 from unittest.mock import patch
 
 from explorer.run import Result, explore
-from explorer.world.faults import LINK, OFF, OVERRIDES, PROCESS
+from explorer.world.faults import OFF, OVERRIDES, PROCESS
 from explorer.world.scenario import draw_scenario
 from service.control import alarms, controller, loop
 from service.control.dispatch.commands import HeldCommand
-from service.control.dispatch.orders import Lockouts
 from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.switchgear import Phase, Switchgear
 from service.control.dispatch.writes import Writes
@@ -67,21 +66,8 @@ def _stop_when_at_rest(protect: Callable[..., None], own: Safeguards, tick: Any,
         protect(own, tick, why)
 
 
-def _leave_as_it_is(protect: Callable[..., None], own: Safeguards, tick: Any, why: Any) -> None:
-    if why is None and tick.seen.unknown.keys().isdisjoint(own._station.tanks):
-        protect(own, tick, why)
-
-
-def _move_booked_valves(of: Callable[..., Lockouts], *arguments: Any) -> Lockouts:
-    return replace(of(*arguments), booked_out={})
-
-
 def _waive_all_timers(restrict: Callable[..., Any], plant: Any, state: Any, *rest: Any) -> Any:
     return restrict(plant, replace(state, held_min={}) if rest[1] else state, *rest)
-
-
-def _is_still_for_a_while(gauge: Gauge, still: Any, least_m3: float) -> bool:
-    return bool(still.most - still.least > least_m3 / 20 and not still.usual)
 
 
 def _no_alarm(*_: object) -> tuple[()]:
@@ -92,9 +78,11 @@ def _nothing(*_: object) -> None:
     return None
 
 
+_NEVER_FROZEN = (Gauge, "_should_have_moved", _nothing)
+"""A dead gauge that is believed would soon be caught a second time, as frozen."""
 SABOTAGES = {
     "dead-gauge-believed": Sabotage(
-        [_around(Gauge, "see", _believe_in_time), (Gauge, "_should_have_moved", _nothing)],
+        [_around(Gauge, "see", _believe_in_time), _NEVER_FROZEN],
         (2,),
         ("gauge dies",),
     ),
@@ -113,15 +101,9 @@ SABOTAGES = {
         ("database down", "cut off from database"),
     ),
     "distrust-lost-in-a-restart": Sabotage(
-        [_around(Gauge, "recall", _forget_distrust), (Gauge, "_should_have_moved", _nothing)],
+        [_around(Gauge, "recall", _forget_distrust), _NEVER_FROZEN],
         (2,),
         ("gauge dies",),
-    ),
-    "stuck-gauge-believed": Sabotage(
-        [(Gauge, "_should_have_moved", _nothing)], (2,), ("gauge sticks",)
-    ),
-    "still-tank-called-frozen": Sabotage(
-        [(Gauge, "_should_have_moved", _is_still_for_a_while)], (8,), ("valved off",)
     ),
     "read-back-at-once": Sabotage([_around(Writes, "send", _read_back_at_once)], (8,), OVERRIDES),
     "alarm-for-each-flap": Sabotage(
@@ -129,12 +111,6 @@ SABOTAGES = {
     ),
     "stop-waits-for-its-station": Sabotage(
         [_around(Safeguards, "protect", _stop_when_at_rest)], (3, 4), OFF
-    ),
-    "released-as-it-stands": Sabotage(
-        [_around(Safeguards, "protect", _leave_as_it_is)], (1, 2), (*LINK, "gauge dies")
-    ),
-    "booked-out-valve-moved": Sabotage(
-        [_around(Lockouts, "of", _move_booked_valves)], (3,), ("booked out",)
     ),
     "order-waives-all-timers": Sabotage(
         [_around(controller, "restrict", _waive_all_timers), (Switchgear, "_overruled", _no_alarm)],

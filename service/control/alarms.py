@@ -181,7 +181,7 @@ class AlarmBoard:
         own = self._standing[key]
         for cause in (cause for cause in own.condition.causes if cause in self._standing):
             late = self._standing[cause].since_s > own.since_s + LATEST_CAUSE_S
-            if late and key in self._active and key[1] and _item(cause) != _item(key):
+            if late and own.found and key in self._active and key[1] and _item(cause) != _item(key):
                 continue
             root = self._root(cause)
             if root in self._active or self._standing[root].found:

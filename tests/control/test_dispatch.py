@@ -2,6 +2,7 @@ from itertools import pairwise
 
 import pytest
 
+from plc_adapters.simulator.memory import exception_reply
 from plc_adapters.simulator.server import LinkFault
 from tests.control.waterworks import NOON, ever_raised, order, waterworks, written
 from tests.rig import rig
@@ -37,6 +38,20 @@ def test_pulsed_pump_and_valve_get_one_pulse_for_each_move(tmp_path, pulse_s):
         assert [signal for signal, value in written(r) if value] == pulses
         assert [signal for signal, value in written(r) if not value] == (pulses if pulse_s else [])
         assert not [code for code, _ in ever_raised(r) if code.startswith(("field", "dispatch"))]
+
+
+def test_stop_pulse_whose_reply_is_lost_is_still_cleared_so_that_the_next_can_act(tmp_path):
+    def garble_replies_to_coils(request):
+        reply = answer(request)
+        return exception_reply(request, 4) if request[0] in (5, 15) else reply
+
+    with rig(waterworks(signals=PULSED, pulse_s=2), NOON, tmp_path, A=40) as r:
+        r.run(3)
+        unit, before = r.plcs.simulator.units["main"], len(r.plcs.writes)
+        answer, unit.answer = unit.answer, garble_replies_to_coils
+        order(r, "P", False)
+        r.run(1)
+        assert written(r, before) == [("P.stop", 1), ("P.stop", 0)]
 
 
 def test_pumps_start_in_turn_and_only_once_the_valve_has_settled(tmp_path):

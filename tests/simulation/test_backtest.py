@@ -108,6 +108,6 @@ def test_report_keeps_names_as_text_and_loads_nothing():
 
 
 def test_stop_that_falls_between_two_cycles_is_made_at_its_minute():
-    prices = (("00:00", "12:04", -1.0), ("12:04", "24:00", 1.0))
-    trace, _ = evaluate(scenario(one_pump(prices, "min_run_min = 0"), 1, utc("2026-01-12T11:30Z")))
+    prices = (("11:30", "12:04", -1.0), ("12:04", "11:30", 1.0))
+    trace, _ = evaluate(scenario(one_pump(prices, demand=1), 1, utc("2026-01-12T11:30Z")))
     assert trace.devices["P"].sum() == 34

@@ -54,7 +54,7 @@ class HeldCommand(DeviceCommand):
         if self.told(seen) != on:
             self._writes.withdraw(signal)
         is_news = self.told(seen) != on
-        if is_news or (not on and self._writes.has_failed(signal)):
+        if is_news or (not on and self._writes.has_failed(signal) and seen.values.get(signal) != 0):
             command = Command(self._plant.name, seen.time, self._device, on, reason, cycle_id)
             self._writes.send(signal, on, command, seen, urgent=not on)
         return is_news
@@ -104,7 +104,9 @@ class PulsedCommand(DeviceCommand):
         # A pulse can be lost without a trace. Only a start is not worth repeating.
         unmoved = seen.devices[device] != last.on and device not in seen.travelling
         due = seen.monotonic_s >= self._repeat_at_s and not self.is_writing(seen)
-        if (unmoved and due) or self._writes.has_failed(self.signals[last.on]):
+        # One that stands has arrived, whatever became of its reply, and needs clearing first.
+        signal = self.signals[last.on]
+        if (unmoved and due) or (self._writes.has_failed(signal) and not seen.values.get(signal)):
             self._repeat_s = min(2 * self._repeat_s, LONGEST_REPEAT_S)
             again = Command(last.plant, seen.time, device, last.on, last.reason, last.cycle_id)
             self._pulse(again, seen)
