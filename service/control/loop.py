@@ -1,18 +1,16 @@
 """One plant's control loop: a quick tick that reads and writes, and a slow cycle that plans."""
 
-import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from datetime import datetime
 from threading import Lock
 
 from service.clock import CLOCK_STEP_S, Clock
 from service.control.agenda import Agenda
 from service.control.alarms import AlarmBoard, Condition
-from service.control.availability import Availability
-from service.control.conditions import field_conditions, released_reason
+from service.control.conditions import field_conditions
 from service.control.controller import Situation
+from service.control.cycles import Cycles, Present
 from service.control.dispatch.dispatcher import Dispatcher
 from service.control.dispatch.orders import Lockouts, VerifiedPlan
 from service.control.drift import drift
@@ -22,8 +20,8 @@ from service.control.memory import Memory
 from service.control.observer import Observation
 from service.control.override_book import OverrideBook
 from service.control.overrides import check_booked_out
-from service.control.planner import Planner, Solved, actions_of, released
-from service.control.records import ControlMode, Cycle, ModeChange, Override, Recorder, Severity
+from service.control.planner import Planner
+from service.control.records import ControlMode, ModeChange, Override, Recorder, Severity
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
@@ -35,22 +33,11 @@ from service.plant.plant import Plant
 from service.plant.wiring_checks import control_faults
 from service.tariffs.feed import Interval
 
-log = logging.getLogger(__name__)
-
 READY_CYCLES = 2.5
 """A plant is ready while its last plan is younger than this many cycles."""
 LINGER_S = 60.0
 """An alarm of the field stays this long after its cause, so that a flicker is one alarm."""
 AWAIT_PLAN_S = 20.0
-
-
-@dataclass(frozen=True)
-class _Present:
-    """What a tick hands to the cycles."""
-
-    seen: Observation
-    available: Availability
-    planning_m3: Mapping[str, float]
 
 
 class ControlLoop:
@@ -71,28 +58,26 @@ class ControlLoop:
         """`keep` stores an operator's order, or raises. `stopwatch` times the solves."""
         self.plant = plant
         self._field = field
-        self._recorder = recorder
         self._keep = keep or recorder.add
         self._clock = clock
         self._agenda = Agenda(clock, plant.settings.cycle_min)
         self.sensing = Sensing(plant, field, clock, recorder, memory)
-        self._planner = Planner(plant, solver, stopwatch)
         self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
         self._forced_runs = ForcedRuns(plant, self.replan)
         self.alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
         self.overrides = OverrideBook(plant, clock, self._keep, memory.overrides)
-        self._actions: tuple[Action, ...] = ()
+        planner = Planner(plant, solver, stopwatch)
+        self._cycles = Cycles(
+            plant, planner, self.sensing, self.overrides, self.alarms, recorder, clock
+        )
         self._cycling, self._setting_mode = Lock(), Lock()
         self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
-        self._present: _Present | None = None
-        self._last_cycle: Cycle | None = None
-        self._planned_at_s: float | None = None
+        self._present: Present | None = None
         self._planning_since_s: float | None = None
         # A plan from before a break in control was not followed, so the plant has left it.
         self._control_period = 0
-        self._plan: VerifiedPlan | None = None
         self._lockouts = Lockouts({}, {})
 
     def tick(self) -> None:
@@ -194,14 +179,15 @@ class ControlLoop:
 
     def situation(self) -> Situation | None:
         """What a cycle would plan from now. None while every station is left to its PLC."""
-        return self._situation(self._present) if self._present else None
+        present = self._present
+        return self._cycles.situation(present, self._forced_runs.suspended) if present else None
 
     def status(self) -> Status:
-        now, cycle, present = self._clock.now(), self._last_cycle, self._present
+        now, cycle, present = self._clock.now(), self._cycles.last, self._present
         seen, outages = (present.seen, present.available.outages) if present else (None, {})
         plan = cycle.plan if cycle else None
         fresh_s = READY_CYCLES * 60 * self.plant.settings.cycle_min
-        planned_at_s = self._planned_at_s
+        planned_at_s = self._cycles.planned_at_s
         return Status(
             time=now,
             mode=self.mode,
@@ -216,7 +202,7 @@ class ControlLoop:
             last_cycle=cycle,
             next_cycle_at=self._agenda.next_at,
             polled_at=seen.time if seen else None,
-            actions=tuple(a for a in self._actions if plan and _is_ahead(a, seen, now)),
+            actions=tuple(a for a in self._cycles.actions if plan and _is_ahead(a, seen, now)),
             overrides=self.overrides.current(),
         )
 
@@ -228,12 +214,12 @@ class ControlLoop:
         finally:
             self._field.close()
 
-    def _sense(self) -> _Present | None:
+    def _sense(self) -> Present | None:
         surges = set(self.sensing.surges)
-        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
+        if (seen := self.sensing.poll(self._cycles.planner.controller.expected)) is None:
             return None
         available = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
-        present = _Present(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
+        present = Present(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
         before, self._present = self._present, present
         if before:
             self._notice_changes(before, present)
@@ -241,10 +227,10 @@ class ControlLoop:
             self.replan(f"{min(surged)} surges")
         return present
 
-    def _protect(self, present: _Present) -> tuple[VerifiedPlan | None, int | None]:
+    def _protect(self, present: Present) -> tuple[VerifiedPlan | None, int | None]:
         """Returns the plan that may be followed, and its period if it has a command for now."""
         may_write = self.mode is ControlMode.AUTO and present.seen.snapshot.bar is None
-        plan = self._plan
+        plan = self._cycles.plan
         if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
@@ -284,7 +270,7 @@ class ControlLoop:
         self._control_period += 1
         self.replan(trigger)
 
-    def _notice_changes(self, before: _Present, present: _Present) -> None:
+    def _notice_changes(self, before: Present, present: Present) -> None:
         was, seen = before.seen, present.seen
         step_s = (seen.time - was.time).total_seconds() - (seen.monotonic_s - was.monotonic_s)
         stepped = []
@@ -310,76 +296,12 @@ class ControlLoop:
 
     def _cycle(self, trigger: str) -> None:
         control_period, mode, present = self._control_period, self.mode, self._present
-        if present is None or mode is ControlMode.OFF:
-            self._last_cycle = None
-            self.alarms.report("plan", ())
-            return
-        now, now_s, version = self._clock.now(), self._clock.monotonic(), self.overrides.version
-        solved = self._solve(present)
-        problem, decision, seen = solved.problem, solved.decision, present.seen
-        cycle = Cycle(
-            plant=self.plant.name,
-            time=now,
-            trigger=trigger,
-            mode=mode,
-            formulation=decision.rung,
-            reason=decision.reason,
-            inputs=problem.to_json() if problem else None,
-            solve_s=solved.solve_s,
-            plan=decision.plan,
-            plant_source=self.plant.source,
-        )
-        self._recorder.add(cycle)
-        self._last_cycle, verified = cycle, None
-        if problem and decision.plan:
-            self._planned_at_s = self._clock.monotonic()
-            timers, kept = seen.state(now).held_min, problem.state.held_min
-            waived = {pump for pump, left in timers.items() if kept.get(pump, 0) < left - 1}
-            verified = VerifiedPlan(
-                cycle.id,
-                decision.plan,
-                problem.holds,
-                decision.breaches,
-                frozenset(waived | {b.subject for b in decision.breaches if b.rule == "timer"}),
-                present.available.lost,
-                now,
-                now_s,
-                control_period,
-                version,
-            )
-        self._plan = verified if mode is ControlMode.AUTO else None
-        latest = self.seen or seen
-        if self._plan and any(latest.devices[p] != seen.devices[p] for p in self.plant.pumps):
+        assert present is not None
+        suspended, polling = self._forced_runs.suspended, self._is_polling()
+        self._cycles.run(trigger, mode, control_period, present, suspended, polling=polling)
+        before, latest = present.seen.devices, (self.seen or present.seen).devices
+        if self._cycles.plan and any(latest[pump] != before[pump] for pump in self.plant.pumps):
             self.replan("a pump switched during the solve")
-        self._actions = actions_of(decision)
-        self.alarms.report(
-            "plan", self._planner.conditions(decision, present.available), reword=True
-        )
-        self.alarms.report("prices", self.sensing.ledger.prices.conditions(now), reword=True)
-        log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
-
-    def _solve(self, present: _Present) -> Solved:
-        if not self._is_polling():
-            return released("Polling has stopped: see the log.")
-        if (situation := self._situation(present)) is None:
-            return released(released_reason(present.available))
-        return self._planner.solve(situation)
-
-    def _situation(self, present: _Present) -> Situation | None:
-        available, suspended = present.available, self._forced_runs.suspended
-        if available.lost and len(available.lost) == len(self.plant.stations):
-            return None
-        now = self._clock.now()
-        changes = [each.change for each in self.overrides.current()]
-        return Situation(
-            replace(present.seen.state(now), volumes_m3=present.planning_m3),
-            self.sensing.history(),
-            available,
-            self.sensing.surges,
-            [c for c in changes if not (c.on and c.subject in suspended and c.start <= now)],
-            {name: tariff.feed for name, tariff in self.priced_plant.tariffs.items()},
-            self.paid_kw,
-        )
 
 
 def check_mode(plant: Plant, mode: ControlMode) -> None:
