@@ -7,6 +7,7 @@ import pytest
 
 from service.cli.one_off import Layout, read_problem
 from service.planning.checking import RejectedError, verified
+from service.planning.ladder import decide
 from service.planning.methods import Method, solve_by
 from service.planning.plan import Rung
 from service.planning.problem import Schedule, Switching
@@ -17,7 +18,7 @@ from service.plant.loader import PlantError, parse_plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate
 from tests.cli.command import pumpwise
-from tests.plants import example, one_pump, state_at, utc
+from tests.plants import example, one_pump, problem_at, state_at, utc
 from tests.rig import rig
 
 MORNING = "2026-01-12T08:00Z"
@@ -165,3 +166,10 @@ def test_compare_command_gives_each_methods_cost_or_reason():
     assert (lp["cost"], milp["cost"]) == pytest.approx((1446.6775, 1506.6))
     assert dp["cost"] is None
     assert "share the demand" in dp["note"]
+
+
+def test_cap_with_a_start_for_every_period_does_not_starve_a_small_tank(solver):
+    plant = one_pump(pump="max_starts_per_day = 48", controller="long_period_min = 240", demand=50)
+    plant = parse_plant(plant.source.replace("max_m3 = 1000", "max_m3 = 200").replace("500", "150"))
+    decision = decide(problem_at(plant, MORNING), solver)
+    assert (decision.rung, decision.breaches) == (Rung.TARGET, ())
