@@ -170,6 +170,7 @@ class Process:
 
     def _recall(self, plant: Plant) -> Memory:
         memory = remember([*self._database.records(), *self._spool])
+        self._site.monitor.witness.recalled_s.append(self._site.kernel.now_s)
         self._known |= {alarm.id for alarm in memory.alarms}
         return memory
 

@@ -25,7 +25,7 @@ class Monitor:
         self._states: dict[str, object] = {}
 
     def note(self, what: str) -> None:
-        minutes, seconds = divmod(self.witness.now_s, 60)
+        minutes, seconds = divmod(round(self.witness.now_s, 1), 60)
         self.timeline.append(f"{minutes:3.0f}:{seconds:04.1f}  {what}")
 
     def sent(self, write: Write, term: int | None) -> None:

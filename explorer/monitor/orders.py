@@ -54,9 +54,8 @@ class Orders:
 
     def _in_force(self, device: str, kinds: tuple[str, ...]) -> list[Fault]:
         w = self._w
-        if w.began_on_a_wrong_clock:
-            return []
-        return [order for order in w.recent(kinds, [device]) if w.now_s < order.end_s - 1]
+        running = (order for order in w.recent(kinds, [device]) if w.now_s < order.end_s - 1)
+        return [order for order in running if not w.is_misdated(order.start_s)]
 
     def _check_stop(self, order: Fault, pump: Device) -> None:
         w, last = self._w, self._last_sent.get(pump.name)

@@ -2,7 +2,7 @@
 
 from explorer.monitor.witness import BrokenPromiseError, Witness
 from explorer.world.design import Device, Tank
-from explorer.world.faults import DEVICE, GAUGE, LINK, ORDERS, PLC, Fault
+from explorer.world.faults import DEVICE, GAUGE, LINK, ORDERS, PLC, SLIDE_PER_H, Fault
 from explorer.world.plant_file import TRAVEL_TIMEOUT_S
 from explorer.world.plc import Write
 
@@ -108,13 +108,18 @@ class Water:
     def _is_evident(self, lie: Fault, tank: Tank) -> bool:
         """A slow drift looks like a weak pump, and a lie that began unwatched like the truth."""
         w = self._w
-        if lie.kind == "gauge drifts" or (
-            lie.kind == "gauge slips" and "outflow" not in tank.signals
-        ):
+        devices = w.design.devices.values()
+        meter_failed = any(w.recent(["meter fails"], [f"{tank.name}.outflow"], w.now_s))
+        metered = "outflow" in tank.signals and not meter_failed
+        flows_m3h = [
+            d.flow_m3h for d in devices if tank.name in (d.source, *(o.tank for o in d.outlets))
+        ]
+        needs_a_meter = lie.kind in ("gauge slips", "gauge slides") and not metered
+        lost_in_flows = lie.kind == "gauge slides" and sum(flows_m3h) > SLIDE_PER_H * tank.max_m3
+        if lie.kind == "gauge drifts" or needs_a_meter or lost_in_flows or not w.remembers:
             return False
-        if not w.remembers:
-            return False
-        plcs = {tank.plc} | {d.plc for d in w.design.devices.values()}
+        stations = [name for name in w.design.stations if tank.name in w.design.tanks_of(name)]
+        plcs = {plc for station in stations for plc in w.design.plcs_of(station)}
         return lie in self._detected or w.hindered_until_s(plcs) < lie.start_s
 
     def _check_supply(self, tank: Tank) -> None:

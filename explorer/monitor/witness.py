@@ -33,6 +33,8 @@ class Witness:
         """Those that have begun. An order is among them once it has been accepted."""
         self.alarms: Mapping[str, Alarm] = {}
         """The leader's active ones, by id."""
+        self.recalled_s: list[float] = []
+        """When each leader read the records of those before it."""
         self._since_s: dict[Hashable, float] = {}
         specs = self.design.plcs.values()
         round_s = self.design.poll_s + 7 * max(spec.reply_s for spec in specs)
@@ -47,17 +49,20 @@ class Witness:
         """To see something and answer it, on a sound link."""
         return self._reaction_s + LATE_WRITES_S * any(self.recent(["writes are late"], None, 60))
 
-    @property
-    def began_on_a_wrong_clock(self) -> bool:
-        """A leader that does so cannot tell how old its records are, or which orders still run."""
-        restarted = any(self.recent((*PROCESS, "database down"), None, inf))
-        return restarted and any(self.recent(["clock steps"], None, inf))
+    def is_misdated(self, at_s: float) -> bool:
+        """Whether a leader has read a record of that time, which it or a wrong clock misdates."""
+        return any(
+            step.start_s <= read_s <= step.end_s or step.start_s <= at_s <= step.end_s < read_s
+            for step in self.recent(["clock steps"], None, inf)
+            for read_s in self.recalled_s
+        )
 
     @property
     def remembers(self) -> bool:
         """Whether each leader has been able to read all that those before it saw."""
         outage = any(self.recent(["database down", "cut off from database"], None, inf))
-        return not (self.began_on_a_wrong_clock or (self.has_standby and outage))
+        stepped = any(self.is_misdated(f.end_s) for f in self.recent(["clock steps"], None, inf))
+        return not (stepped or (self.has_standby and outage and self.recalled_s[1:]))
 
     def recent(
         self, kinds: Collection[str], targets: Collection[str] | None = None, within_s: float = 0.0

@@ -17,8 +17,9 @@ GAUGE = (
     "gauge jitters",
     "gauge is bad",
     "gauge slips",
+    "gauge slides",
 )
-INSTRUMENT = (*GAUGE, "float sticks")
+INSTRUMENT = (*GAUGE, "float sticks", "meter fails")
 DEVICE = ("trips", "sticks", "in hand")
 DEMAND = ("burst", "valved off")
 SOLVER = ("solver is late", "solver is wrong")
@@ -32,6 +33,8 @@ KINDS = (
 )
 WEIGHTS = {"booked out": 4, "forced off": 4, "forced on": 4, "gauge dies": 3, "killed": 2.5}
 WEIGHTS |= dict.fromkeys((*DEVICE, "database down"), 2)
+DRIFT_PER_H, SLIDE_PER_H = 0.4, 1.8
+"""In tanks an hour."""
 YEARS_TO_1970_S = 56 * 365.25 * 86400
 
 
@@ -80,7 +83,7 @@ def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault |
         lasts_s = random.choice([300, 900, 2000])
     end_s = min(start_s + lasts_s, FAULTS_UNTIL_S)
     fault = Fault(kind, random.choice(targets), start_s, end_s, random.random())
-    if kind in ("gauge dies", "gauge sticks") and random.random() < 0.5:
+    if kind in ("gauge dies", "gauge sticks", "gauge slides") and random.random() < 0.5:
         # A lie does its harm where there is least room, and needs time.
         fullest = max(design.tanks.values(), key=lambda tank: tank.initial_m3 / tank.max_m3)
         fault.target, fault.start_s, fault.end_s = (
@@ -124,7 +127,8 @@ def _targets(design: Design, kind: str) -> list[str]:
     if kind in (*LINK, *PLC, "writes are late"):
         return list(design.plcs)
     if kind in INSTRUMENT:
-        return [s for s in signals if s.endswith("volume" if kind in GAUGE else "float")]
+        ending = {"float sticks": "float", "meter fails": "outflow"}.get(kind, "volume")
+        return [signal for signal in signals if signal.endswith(ending)]
     if kind in (*DEVICE, *OVERRIDES):
         return list(design.devices)
     return list(design.tanks) if kind in DEMAND else [""]

@@ -59,7 +59,7 @@ class _Builder:
             kind = random.choice(FEEDS if len(unfed) > 1 else FEEDS[:5])
             tanks = [unfed.pop() for _ in range(2 if kind in FEEDS[5:] else 1)]
             drawn_m3h = sum(self._drawn_m3h[tank] for tank in tanks)
-            flow_m3h = round(drawn_m3h * random.choice([3, 5]))
+            flow_m3h = round(drawn_m3h * random.choice([3, 5] if self._easy else [2, 3, 5]))
             sources = [t for t in unfed if self._design.tanks[t].max_m3 >= flow_m3h]
             source = random.choice(sources) if sources and random.random() < 0.4 else None
             if source:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from random import Random
 
 from explorer.world.design import Design, Device, flows_m3h
-from explorer.world.faults import Fault
+from explorer.world.faults import DRIFT_PER_H, SLIDE_PER_H, Fault
 
 
 @dataclass
@@ -97,6 +97,8 @@ class Works:
             return self._contact(drive, signal)
         volume_m3, tank = self.volumes_m3[item], self.design.tanks[item]
         fault = self.faults.get(f"{item}.{signal}")
+        if signal == "outflow" and fault:
+            return 20 * tank.demand_m3h * (fault.size < 0.5)
         if signal == "outflow":
             return self.demand_m3h(item) if volume_m3 > 0 else 0.0
         if signal == "high_float":
@@ -120,8 +122,9 @@ class Works:
                 return self._random.randint(0, 3) * millimetre_m3
             case "gauge sticks":
                 return self._stuck_at_m3[fault.target] + self._random.randint(0, 1) * millimetre_m3
-            case "gauge drifts":
-                return max(true_m3 + sign * 0.4 * max_m3 * (self.now_s - fault.start_s) / 3600, 0)
+            case "gauge drifts" | "gauge slides":
+                per_h = sign * DRIFT_PER_H if fault.kind == "gauge drifts" else -SLIDE_PER_H
+                return max(true_m3 + per_h * max_m3 * (self.now_s - fault.start_s) / 3600, 0)
             case "gauge slips":
                 return max(true_m3 + sign * 0.4 * max_m3, 0)
             case "gauge jitters":

@@ -112,7 +112,9 @@ class SimulatedPlc:
         return {p.tag.name: self._value(p.tag) or 0.0 for p in self._setpoints if self.in_control}
 
     def mirror(self, outputs: Iterable[tuple[str, bool]]) -> None:
-        """Show the real outputs as commands, so that taking control changes nothing."""
+        """Show the real outputs as commands and clear the pulses, so a hand-over moves nothing."""
+        for point in self._pulses:
+            self._store(point.tag, 0)
         for device, output in outputs:
             self._store(self.commands[device].tag, output)
 

@@ -15,8 +15,10 @@ Key = tuple[str, str]
 """An alarm's code and subject."""
 FLAPPING_S = 600.0
 """A condition that comes back within this time must stay away as long before its alarm clears."""
-RECALLED_S = 180.0
+RECALLED_S = 90.0
 """How long an alarm from before a restart waits for its check to find it again."""
+FOUND_BY_TIMEOUT = ("field.failed",)
+"""These wait twice as long."""
 LATEST_CAUSE_S = 60.0
 """A fault elsewhere that shows this long after an alarm is not its cause."""
 
@@ -80,9 +82,8 @@ class AlarmBoard:
                 self._clear(condition.key)
             self._active[condition.key] = alarm
             now_s = clock.monotonic()
-            self._standing[condition.key] = _Standing(
-                condition, "", False, now_s, now_s + RECALLED_S
-            )
+            until_s = now_s + RECALLED_S * (2 if alarm.code in FOUND_BY_TIMEOUT else 1)
+            self._standing[condition.key] = _Standing(condition, "", False, now_s, until_s)
 
     def active(self) -> tuple[Alarm, ...]:
         with self._lock:
@@ -148,7 +149,8 @@ class AlarmBoard:
         old = self._standing.get(condition.key)
         came_back = now_s - self._gone_at_s.pop(condition.key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
-        if old and old.check and not reword and condition.key in self._active:
+        told = old and old.check and condition.key in self._active
+        if old and told and not reword and old.condition.severity is condition.severity:
             condition = replace(condition, message=old.condition.message)
         since_s, until_s = (
             old.since_s if old else now_s,

@@ -38,13 +38,23 @@ class Availability:
     """The PLCs of those stations. They get no heartbeat, so that they take over."""
 
 
+@dataclass(frozen=True)
+class _Failure:
+    until_s: float
+    message: str
+    unsteady: bool = False
+    """Whether a valve has moved by itself, so that no pump may count on its position."""
+
+
 class DeviceWatch:
     def __init__(self, plant: Plant, plcs: Mapping[str, Collection[str]]) -> None:
         """`plcs` has those that command each station."""
         self._plant = plant
         self._plcs = plcs
         self._waiting_since_s: dict[str, float] = {}
-        self._failed: dict[str, tuple[float, str]] = {}
+        self._arrived: dict[str, bool] = {}
+        """Each valve that has done as it was last told, and what that was."""
+        self._failed: dict[str, _Failure] = {}
         self._retry_s: dict[str, float] = {}
 
     def assess(
@@ -84,19 +94,28 @@ class DeviceWatch:
         if failed := self._failed.get(device):
             # A pump that will not stop is being tried all the while.
             still = on is None or (on and told is False and device in self._plant.pumps)
-            if not outage and (seen.monotonic_s < failed[0] or still):
-                return Outage("failed", on, failed[1])
+            if not outage and (seen.monotonic_s < failed.until_s or still):
+                return Outage("failed", None if failed.unsteady else on, failed.message)
             del self._failed[device]
         return outage
 
     def _time_feedback(
         self, device: str, seen: Observation, on: bool | None, command: bool | None
     ) -> None:
+        strayed = on != command and command is not None and self._arrived.get(device) == command
+        self._arrived.pop(device, None)
         if command is None or on == command:
+            if command is not None and device in self._plant.valves:
+                self._arrived[device] = command
             if self._waiting_since_s.pop(device, None) is not None and command is not None:
                 self._retry_s.pop(device, None)
             return
         now_s = seen.monotonic_s
+        if strayed:
+            pause = f"No pump will use it for {FIRST_RETRY_S / 60:g} minutes."
+            message = f"{device} has left its position with no command. {pause}"
+            self._failed[device] = _Failure(now_s + FIRST_RETRY_S, message, unsteady=True)
+            return
         pump = self._plant.pumps.get(device)
         timeout_s = pump.start_timeout_s if pump else self._plant.valves[device].travel_timeout_s
         if seen.read_at_s[device] - self._waiting_since_s.setdefault(device, now_s) > timeout_s:
@@ -113,7 +132,7 @@ class DeviceWatch:
                 f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
                 f"{timeout_s:g} s. {later}"
             )
-            self._failed[device] = (now_s + pause_s, message)
+            self._failed[device] = _Failure(now_s + pause_s, message)
 
 
 def _obstacles(

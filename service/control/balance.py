@@ -53,7 +53,9 @@ def tank_inflows(
         for tank in flows if sure else station.tanks:
             flow, inflow = flows.get(tank, 0.0), inflows[tank]
             others = () if sure else [each.inflow_m3h.get(tank, 0.0) for each in station.modes]
-            least, most = min([flow, *others]), max([flow, *others])
+            # In a network, the mean flow to a tank says nothing sure about its flow just now.
+            bounds = [flow, *others, *([0.0] if plant.epanet else [])]
+            least, most = min(bounds), max(bounds)
             inflow.m3h += flow
             inflow.least_m3h += least - doubt * abs(least)
             inflow.most_m3h += most + doubt * abs(most)

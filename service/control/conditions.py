@@ -15,6 +15,8 @@ from service.plant.wiring import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""
+SHUT_WITHIN = 0.01
+"""A tank that closes when full stands at its maximum, give or take this part of it."""
 AUXILIARY = ("outflow", "demand", "flow", "power", "fault", "auto", "alive", "high_float")
 
 
@@ -93,8 +95,10 @@ def _reading_conditions(
 
 def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
     for name, volume in seen.volumes_m3.items():
-        min_m3, max_m3 = plant.tanks[name].limits_at(seen.time, plant.timezone)
-        if not min_m3 <= volume <= max_m3:
+        tank = plant.tanks[name]
+        min_m3, max_m3 = tank.limits_at(seen.time, plant.timezone)
+        shut = tank.closes_when_full and max_m3 == tank.max_m3
+        if not min_m3 <= volume <= max_m3 + SHUT_WITHIN * tank.capacity_m3 * shut:
             low = volume < min_m3
             limit = cubic_metres(min_m3 if low else max_m3)
             side = "below its minimum" if low else "above its maximum"

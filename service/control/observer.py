@@ -33,6 +33,8 @@ class Observation:
     levels: Mapping[str, Level]
     highest_m3: Mapping[str, float]
     """By tank with a valid level: the most that its instruments leave possible."""
+    unconfirmed_m3: Mapping[str, float]
+    """By tank whose gauge may have stuck: where the usual demand would have taken the level."""
     gauges: Mapping[str, tuple[GaugeStatus, ...]]
     inflows: Mapping[str, Inflow]
     devices: Mapping[str, bool]
@@ -110,7 +112,7 @@ class Observer:
                 travelling.add(device)
             elif switch := self._timers.see(device, on, time, now_s):
                 switches.append(switch)
-        self._read_gauges(snapshot, values, now_s)
+        self._read_gauges(snapshot, values, now_s, time.astimezone(plant.timezone).hour)
         faults = {name: tank.fault for name, tank in self.tanks.items() if tank.fault}
         unknown |= {name: why for name, why in faults.items() if not self.tanks[name].is_valid}
         assumed = [
@@ -129,6 +131,9 @@ class Observer:
             values=values,
             levels={name: tank.level for name, tank in self.tanks.items()},
             highest_m3={name: t.highest_m3 for name, t in self.tanks.items() if t.is_valid},
+            unconfirmed_m3={
+                name: m3 for name, t in self.tanks.items() if (m3 := t.unconfirmed_m3) is not None
+            },
             gauges={name: _gauge_statuses(tank) for name, tank in self.tanks.items()},
             inflows=tank_inflows(plant, devices, values, {*unknown, *travelling, *assumed}),
             devices=devices,
@@ -139,7 +144,7 @@ class Observer:
             held_s=self._timers.held_s(now_s),
             starts_today=last.starts_today
             if last and not recount
-            else self._timers.starts_today(time),
+            else self._timers.starts_today(time, now_s),
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
             assumed=bool(assumed),
@@ -158,7 +163,9 @@ class Observer:
                 return None
         return says.pop() if len(says) == 1 else None
 
-    def _read_gauges(self, snapshot: Snapshot, values: dict[str, float], now_s: float) -> None:
+    def _read_gauges(
+        self, snapshot: Snapshot, values: dict[str, float], now_s: float, hour: int
+    ) -> None:
         """Takes the readings that cannot be believed out of `values`."""
         last = self._last
         hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
@@ -176,7 +183,7 @@ class Observer:
                     readings[signal] = values[signal]
             inflow, metered = inflows.get(name, Inflow()), meters.get(f"{name}.outflow")
             high_float = bool(values.get(f"{name}.high_float"))
-            tank.update(now_s, hours, inflow, metered, readings, high_float)
+            tank.update(now_s, hour, hours, inflow, metered, readings, high_float)
             for gauge in tank.gauges:
                 if gauge.fault or tank.fault:
                     values.pop(gauge.signal, None)

@@ -57,11 +57,10 @@ class Seat:
         self._patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * plant.settings.poll_s)
         self._shared_alarms: set[str] = set()
         self.loop: ControlLoop | None = None
-        self._first_mode, self._at_start = mode, None
+        self._first_mode = mode
+        self._began_as_standby = self._leases.term(plant.name) is None
         if mode:
             check_mode(plant, mode)
-            if self._leases.term(plant.name) is None:
-                self._at_start = services.recall(plant)
         self._leases.watch(plant.name, self._trouble)
 
     def follow_lease(self) -> None:
@@ -156,13 +155,13 @@ class Seat:
         plant, services, keep = self.plant, self._services, partial(self._keep, term)
         memory = services.recall(plant)
         if mode := self._first_mode:
-            if (then := self._at_start) and then.mode_set_at != memory.mode_set_at:
-                # An operator has set the mode since this process started. Neither is overruled.
+            if self._began_as_standby and memory.mode_set_at:
+                # A takeover comes at a moment that nobody chose, so it must not undo an order.
                 mode = min(mode, memory.mode, key=CAUTION.index)
             now = self._clock.now()
             keep(ModeChange(plant.name, now, mode))
             services.recorder.add(Audit(plant.name, now, "(command line)", "mode.set", mode))
-            memory, self._first_mode, self._at_start = replace(memory, mode=mode), None, None
+            memory, self._first_mode = replace(memory, mode=mode), None
 
         def may_write() -> bool:
             return self._leases.may_write(plant.name) and self._leases.term(plant.name) == term

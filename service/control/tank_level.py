@@ -19,9 +19,12 @@ class TankLevel:
     def __init__(self, plant: Plant, name: str, past: Iterable[GaugeState], now: datetime) -> None:
         self._tank = plant.tanks[name]
         self._estimate_s = 60 * plant.settings.estimate_min
-        demands = (demand for demand in plant.demands.values() if name in demand.tanks)
-        typical_m3h = sum(fmean(demand.profile_m3h) / len(demand.tanks) for demand in demands)
-        self._balance = TankBalance(self._tank.initial_m3, typical_m3h)
+        demands = [demand for demand in plant.demands.values() if name in demand.tanks]
+        self._profile_m3h = [
+            sum(demand.profile_m3h[hour] / len(demand.tanks) for demand in demands)
+            for hour in range(24)
+        ]
+        self._balance = TankBalance(self._tank.initial_m3, fmean(self._profile_m3h))
         self._all = [Gauge(plant, name, f"{name}.{each}") for each in GAUGE_SIGNALS.values()]
         for state in past:
             for gauge in (gauge for gauge in self._all if gauge.signal == state.signal):
@@ -54,26 +57,38 @@ class TankLevel:
     def highest_m3(self) -> float:
         """The most that the instruments leave possible, less the gauge's own noise."""
         if self._in_use is None:
-            return max(self._last_used.highest_m3, self._balance.level.volume_m3)
+            # A distrusted gauge may be right after all, and to heed it here only stops a pump.
+            readings = (gauge.reading_m3 or 0.0 for gauge in self.gauges)
+            return max(self._last_used.highest_m3, self._balance.level.volume_m3, *readings)
         noise_m3 = (self._in_use.reading_m3 or 0.0) - self._balance.level.volume_m3
         return max(gauge.highest_m3 for gauge in self.gauges if not gauge.fault) - noise_m3
+
+    @property
+    def unconfirmed_m3(self) -> float | None:
+        """Where the level is if its gauge, which has long stood still, has stuck."""
+        gauge = self._in_use
+        return max(gauge.expected_m3, 0.0) if gauge and gauge.is_in_doubt else None
 
     def update(
         self,
         now_s: float,
+        hour: int,
         hours: float,
         inflow: Inflow,
         metered_m3h: float | None,
         readings: Mapping[str, float | str],
         high_float: bool,
     ) -> None:
-        """Take the flows of the last `hours`, and each new reading or why there is none."""
+        """Take the flows of the last `hours`, and each new reading or why there is none.
+
+        `hour` is that of the local day.
+        """
         balance = self._balance
         if self._all[1].signal in readings:
             self.gauges = self._all
         outflow_m3h = balance.usual_outflow_m3h if metered_m3h is None else metered_m3h
         for gauge in self.gauges:
-            gauge.advance(hours, inflow, metered_m3h)
+            gauge.advance(hours, inflow, metered_m3h, self._profile_m3h[hour])
             if gauge.signal in readings:
                 gauge.see(readings[gauge.signal], balance.gauge_noise_m3, outflow_m3h)
         self._waited_h += hours
@@ -145,8 +160,8 @@ class TankLevel:
         balance = self._balance
         if not lost.distrust:
             return
-        if not lost.has_moved and lost.is_frozen:
-            # It may have been dead all along, so there is no sound level to start from.
+        if not lost.was_right_until_distrusted:
+            # There is no sound level to start from.
             self._estimate_until_s = -1.0
         volume_m3 = min(max(lost.expected_m3, lost.least_m3), lost.most_m3)
         balance.level = replace(balance.level, volume_m3=volume_m3)

@@ -16,7 +16,8 @@ class RunTimers:
         self._plant = plant
         self._timed = {} if plant.settings.kind is ControllerKind.PUBLISHED else plant.pumps
         self._free_at_s: dict[str, float] = {}
-        self._starts: deque[Switch] = deque()
+        self._starts: deque[tuple[str, float]] = deque()
+        """On the monotonic clock, so that no step of the other gives a pump its starts back."""
         self.devices: dict[str, bool] = {}
         self.since: dict[str, datetime] = {}
         for switch in past:
@@ -39,20 +40,20 @@ class RunTimers:
         """How much longer each held pump must stay as it is."""
         return {name: at_s - now_s for name, at_s in self._free_at_s.items() if at_s > now_s}
 
-    def starts_today(self, now: datetime) -> dict[str, int]:
+    def starts_today(self, now: datetime, now_s: float) -> dict[str, int]:
         zone, counts = self._plant.timezone, dict[str, int]()
         today = now.astimezone(zone).date()
-        for start in self._starts:
-            if start.time.astimezone(zone).date() == today:
-                counts[start.device] = counts.get(start.device, 0) + 1
+        for pump, at_s in self._starts:
+            if (now - timedelta(seconds=now_s - at_s)).astimezone(zone).date() == today:
+                counts[pump] = counts.get(pump, 0) + 1
         return counts
 
     def _note(self, switch: Switch, at_s: float) -> None:
         self.devices[switch.device], self.since[switch.device] = switch.on, switch.time
         self._hold(switch.device, switch.on, at_s)
         if switch.on and switch.device in self._plant.pumps:
-            self._starts.append(switch)
-            while switch.time - self._starts[0].time > REMEMBERED:
+            self._starts.append((switch.device, at_s))
+            while at_s - self._starts[0][1] > REMEMBERED.total_seconds():
                 self._starts.popleft()
 
     def _hold(self, device: str, on: bool, at_s: float) -> None:

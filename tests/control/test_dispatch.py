@@ -54,6 +54,34 @@ def test_stop_pulse_whose_reply_is_lost_is_still_cleared_so_that_the_next_can_ac
         assert written(r, before) == [("P.stop", 1), ("P.stop", 0)]
 
 
+@pytest.mark.parametrize("on", [None, False])
+def test_open_pulse_is_not_repeated_once_its_valve_is_booked_out_or_forced_shut(tmp_path, on):
+    with rig(waterworks(signals=PULSED), NOON, tmp_path, A=111) as r:
+        r.plcs.simulator.drives["VA"].jammed = True
+        r.run_until(lambda: written(r).count(("VA.open_command", 1)) == 2, minutes=10)
+        order(r, "VA", on)
+        r.run(1.5)
+        assert written(r).count(("VA.open_command", 1)) == 2
+
+
+def test_limit_switch_that_flickers_stops_its_pump_once_and_raises_an_alarm(tmp_path):
+    with rig(waterworks(), NOON, tmp_path, A=40) as r:
+        r.run(3)
+        before, distortions = len(r.plcs.writes), r.plcs.simulator.plcs["main"].distortions
+        distortions["VA.open"] = lambda is_open: is_open and r.clock.monotonic() % 60 != 0
+        r.run(8)
+        assert written(r, before) == [("P.command", 0)]
+        assert "VA has left its position" in r.message("field.failed")
+
+
+def test_alarm_says_so_when_the_filling_of_a_full_tank_cannot_be_stopped(tmp_path):
+    with rig(waterworks(), NOON, tmp_path, B=197) as r:
+        r.run(1)
+        r.plcs.simulator.drives["Q"].hand = True
+        r.run(8)
+        assert "goes on, and must be stopped on site" in r.message("field.tank_high")
+
+
 def test_pumps_start_in_turn_and_only_once_the_valve_has_settled(tmp_path):
     with rig(waterworks("start_pause_s = 45\nvalve_settle_s = 30"), NOON, tmp_path, **LOW) as r:
         r.run_until(lambda: "VA" in r.running(), minutes=2)

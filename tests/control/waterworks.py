@@ -18,7 +18,7 @@ SIGNALS = {
 }
 
 
-def waterworks(controller="", *, keys=None, signals=None, far=(), demand=20, pulse_s=None):
+def waterworks(controller="", *, keys=None, signals=None, far=(), profile=(20,) * 24, pulse_s=None):
     """P fills A through VA, or B through VB. Q fills B directly. It runs by level control.
 
     `keys` adds lines to an item's table, `signals` replaces its tags, and the `far` items are on
@@ -41,13 +41,14 @@ def waterworks(controller="", *, keys=None, signals=None, far=(), demand=20, pul
         min_m3 = 20
         max_m3 = 200
         initial_m3 = 150
+        {keys["A"]}
         [tanks.B]
         min_m3 = 20
         max_m3 = 200
         initial_m3 = 150
         [demands.DA]
         tanks = ["A"]
-        profile_m3h = {[demand] * 24}
+        profile_m3h = {list(profile)}
         [demands.DB]
         tanks = ["B"]
         profile_m3h = {[20] * 24}

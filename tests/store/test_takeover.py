@@ -50,6 +50,13 @@ def test_a_standby_started_as_advisory_takes_over_as_advisory(postgres_url, tmp_
         assert (p.second.status()["mode"], len(p.plcs.heartbeats)) == ("advisory", beats)
 
 
+def test_a_standby_started_as_auto_does_not_undo_an_order_to_switch_off(postgres_url, tmp_path):
+    with pair(postgres_url, tmp_path, standby_mode=ControlMode.AUTO) as p:
+        p.first.site.seats[p.plcs.plant.name].set_mode(ControlMode.OFF)
+        lose_the_leader(p)
+        assert p.second.status()["mode"] == "off"
+
+
 def test_a_leader_that_cannot_reach_its_plc_yields_and_does_not_take_it_straight_back(p):
     p.first.to_plc.cut()
     p.run_until(lambda: p.second.status()["in_control"] and p.first.status()["standby"])

@@ -37,7 +37,7 @@ class DeviceCommand(ABC):
         for signal in self.signals:
             self._writes.withdraw(signal)
 
-    def tend(self, seen: Observation, obeyed: bool, in_hand: bool) -> None:  # noqa: B027
+    def tend(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:  # noqa: B027
         """Called on each tick. `obeyed` is whether we may write, and its PLC will follow."""
 
 
@@ -71,6 +71,7 @@ class PulsedCommand(DeviceCommand):
         self._pulse_s = {signal: tags[signal.rpartition(".")[2]].pulse_s for signal in signals}
         self._read_back_s = plant.plcs[plc].read_back_s
         self._last: Command | None = None
+        self._repeats = False
         self._repeat_s = self._repeat_at_s = 0.0
         self._standing_since_s: dict[str, float] = {}
 
@@ -81,6 +82,8 @@ class PulsedCommand(DeviceCommand):
         if self.told(seen) == on:
             return False
         self._writes.withdraw(self.signals[not on])
+        # A pulse can be lost without a trace. Only a start is not worth repeating.
+        self._repeats = not (on and self._device in self._plant.pumps)
         self._repeat_s = max(self._read_back_s, self._plant.settings.poll_s)
         self._pulse(Command(self._plant.name, seen.time, self._device, on, reason, cycle_id), seen)
         return True
@@ -89,19 +92,19 @@ class PulsedCommand(DeviceCommand):
         return super().is_writing(seen) or any(map(seen.values.get, self.signals))
 
     def withdraw(self) -> None:
+        self._repeats = False
         if self._last and self._writes.withdraw(self.signals[self._last.on]):
             self._last = None
 
-    def tend(self, seen: Observation, obeyed: bool, in_hand: bool) -> None:
+    def tend(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:
         if not obeyed:
             self._last = None
             return
         for signal in self.signals:
             self._end_pulse(signal, seen)
         last, device = self._last, self._device
-        if last is None or in_hand or (last.on and device in self._plant.pumps):
+        if last is None or not (may_repeat and self._repeats):
             return
-        # A pulse can be lost without a trace. Only a start is not worth repeating.
         unmoved = seen.devices[device] != last.on and device not in seen.travelling
         due = seen.monotonic_s >= self._repeat_at_s and not self.is_writing(seen)
         # One that stands has arrived, whatever became of its reply, and needs clearing first.

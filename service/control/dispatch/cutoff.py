@@ -1,6 +1,6 @@
 """The level cut-offs: no filling of a full tank, and no pumping from a nearly empty one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from service.control.alarms import Condition, Key
@@ -45,48 +45,47 @@ class CutOffs:
             if name in self._drawn:
                 self._watch_bottom(tank, seen)
         tanks = self._plant.tanks
-        may_spill = {name: why for name, why in unknown.items() if not tanks[name].closes_when_full}
+        may_spill = {
+            name: why
+            for name, why in unknown.items()
+            if not tanks[name].closes_when_full or seen.values.get(f"{name}.high_float")
+        }
         return BarredTanks(
             may_spill | {name: trip.reason for name, trip in self._full.items()},
             unknown | {name: trip.reason for name, trip in self._empty.items()},
         )
 
     def planning_m3(self, seen: Observation) -> dict[str, float]:
-        """A tank that may not be filled is planned as full, whatever its gauge says."""
+        """A tank that may not be filled is planned as full, whatever its gauge says.
+
+        One whose gauge may have stuck is planned as if it has, so that it gets water in time.
+        """
         tanks = self._plant.tanks
         return {
             name: max(level.volume_m3, tanks[name].max_m3)
             if name in self._full
-            else level.volume_m3
+            else seen.unconfirmed_m3.get(name, level.volume_m3)
             for name, level in seen.levels.items()
         }
 
-    def conditions(self, acting_on: dict[str, tuple[Key, ...]]) -> Iterator[Condition]:
-        """`acting_on` has the tanks whose flow is being stopped, and any alarms that say why."""
+    def conditions(
+        self, acting_on: dict[str, tuple[Key, ...]], unstoppable: Collection[str]
+    ) -> Iterator[Condition]:
+        """`acting_on` has the tanks whose flow should stop, and any alarms that say why."""
         for name, causes in acting_on.items():
-            causes += (("field.estimate", name),)
             if name in self._full:
-                message = f"{name} is at its maximum ahead of the plan, so its filling is stopped."
-                causes += (("field.tank_high", name),)
-                yield Condition(
-                    "dispatch.full",
-                    name,
-                    Severity.WARNING,
-                    message,
-                    causes,
-                    _brief(name, "filling"),
-                )
+                code, limit, flow = "dispatch.full", "field.tank_high", f"The filling of {name}"
+                state = "at its maximum ahead of the plan"
             elif name in self._empty:
-                message = f"{name} is nearly empty, so the drawing from it is stopped."
-                causes += (("field.tank_low", name),)
-                yield Condition(
-                    "dispatch.empty",
-                    name,
-                    Severity.WARNING,
-                    message,
-                    causes,
-                    _brief(name, "drawing"),
-                )
+                code, limit, flow = "dispatch.empty", "field.tank_low", f"The drawing from {name}"
+                state = "nearly empty"
+            else:
+                continue
+            severity, brief = Severity.WARNING, f"{flow} is stopped."
+            if name in unstoppable:
+                severity, brief = Severity.CRITICAL, f"{flow} goes on, and must be stopped on site."
+            causes += (("field.estimate", name), (limit, name))
+            yield Condition(code, name, severity, f"{name} is {state}. {brief}", causes, brief)
 
     def _watch_top(self, tank: Tank, seen: Observation) -> None:
         name, level_m3 = tank.name, seen.highest_m3[tank.name]
@@ -127,7 +126,3 @@ class CutOffs:
         settings, reading = self._plant.settings, seen.snapshot.readings.get(f"{tank}.volume")
         age_s = min(seen.monotonic_s - reading.taken_s, settings.stale_s) if reading else 0.0
         return (LOOK_AHEAD_POLLS * settings.poll_s + 2 * age_s) / 3600
-
-
-def _brief(tank: str, flow: str) -> str:
-    return f"The {flow} of {tank} is stopped."

@@ -102,8 +102,8 @@ class Dispatcher:
         if not may_write:
             self._writes.withdraw_all()
         for name, gear in self._gears.items():
-            for device, command in gear.commands.items():
-                command.tend(seen, command.plc in obeying, seen.values.get(f"{device}.auto") == 0)
+            gear.tend(tick)
+            for command in gear.commands.values():
                 # A PLC under its own control is right to ignore a write.
                 if command.plc not in obeying or not self._handover.has_beaten(command.plc):
                     self._writes.forget_faults(command.signals)
@@ -139,7 +139,8 @@ class Dispatcher:
         for name, safeguards in self._safeguards.items():
             for tank in safeguards.cut_off_early:
                 cut_off[tank] = cut_off.get(tank, ()) + forced.get(name, ())
-        yield from self.cut_offs.conditions(cut_off)
+        unstoppable = {tank for each in self._safeguards.values() for tank in each.unstoppable}
+        yield from self.cut_offs.conditions(dict.fromkeys(unstoppable, ()) | cut_off, unstoppable)
         for gear in self._gears.values():
             yield from gear.overruled
             gear.overruled = []

@@ -17,11 +17,13 @@ class Safeguards:
         self._station = gear.station
         self.cut_off_early: Collection[str] = ()
         """The barred tanks that it still fills or drains, and that the plan would go on with."""
+        self.unstoppable: Collection[str] = ()
+        """Those whose flow no command of ours can end."""
 
     def protect(self, tick: Tick, stop_all: Reason | None) -> None:
         """`stop_all` is why no pump may run on, if the station is being released."""
+        self.cut_off_early = self.unstoppable = ()
         if self._gear.plcs.isdisjoint(tick.obeying):
-            self.cut_off_early = ()
             return
         state = self._gear.state(tick.seen)
         cut_off = tick.barred.endangered(state.possible_modes())
@@ -29,9 +31,6 @@ class Safeguards:
         stops = dict(self._stops(state, tick, stop_all, cut_off))
         for pump, reason in stops.items():
             self._gear.tell(pump, False, reason, tick)
-        for valve in tick.lockouts.booked_out.keys() & self._station.valves:
-            if self._gear.commands[valve].told(tick.seen) != tick.seen.devices[valve]:
-                self._gear.commands[valve].withdraw()
         shut = self._shut_off(state, stops, tick) if cut_off else ()
         for device in self._station.devices:
             if device in tick.outages and device not in stops and device not in shut:
@@ -103,6 +102,7 @@ class Safeguards:
             if not any(on and v in tick.lockouts.off for v, on in mode.valves.items())
         ]
         if not (tanks and modes):
+            self.unstoppable = tanks.keys()
             return []
         mode = min(modes, key=lambda m: sum(state.valves[v] != on for v, on in m.valves.items()))
         moves = [valve for valve, on in mode.valves.items() if state.valves[valve] != on]

@@ -93,6 +93,20 @@ class Switchgear:
             settled_at_s = now_s + self._plant.settings.valve_settle_s
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
 
+    def tend(self, tick: Tick) -> None:
+        """Take back what an order has overtaken, and end or repeat pulses."""
+        seen, lockouts = tick.seen, tick.lockouts
+        for device, command in self.commands.items():
+            told, on = command.told(seen), seen.devices[device]
+            if (device in lockouts.booked_out and told != on) or (device in lockouts.off and told):
+                command.withdraw()
+            may_repeat = seen.values.get(f"{device}.auto") != 0
+            if may_repeat and device in self.station.valves and told not in (None, on):
+                # A pump may have been started in hand since the first pulse.
+                state = self.state(seen)
+                may_repeat = replace(state, valves={**state.valves, device: on}).may_move(device)
+            command.tend(seen, command.plc in tick.obeying, may_repeat)
+
     def phase(self, seen: Observation, outages: Mapping[str, Outage]) -> Phase:
         down = (link.plc for link in seen.snapshot.links if not link.up)
         if not self._is_led() or not self._read_from.isdisjoint(down):
