@@ -83,6 +83,7 @@ class Observer:
         now: datetime,
     ) -> None:
         self._plant = plant
+        self._signals = signals
         self._timers = timers
         self.tanks = {tank: TankLevel(plant, tank, gauges, now) for tank in plant.tanks}
         self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
@@ -179,7 +180,7 @@ class Observer:
                 if signal not in values:
                     if signal in snapshot.readings or signal == tank.signals[0]:
                         readings[signal] = why_unknown(signal, snapshot)
-                elif not (last and _is_repeat(signal, snapshot, last.snapshot)):
+                elif not (last and self._is_repeat(signal, snapshot, last.snapshot)):
                     readings[signal] = values[signal]
             inflow, metered = inflows.get(name, Inflow()), meters.get(f"{name}.outflow")
             high_float = bool(values.get(f"{name}.high_float"))
@@ -190,18 +191,22 @@ class Observer:
             if not tank.fault and tank.gauges[0].fault:
                 values[tank.signals[0]] = values[tank.signals[1]]
 
+    def _is_repeat(self, signal: str, snapshot: Snapshot, before: Snapshot) -> bool:
+        """A slow link, a SCADA that seldom pushes or a halted PLC gives one reading twice."""
+        old, new = before.readings.get(signal), snapshot.readings[signal]
+        alive = f"{self._signals.get(signal)}.alive"
+        counts = [
+            each.readings[alive].value for each in (before, snapshot) if alive in each.readings
+        ]
+        halted = len(counts) > 1 and counts[0] is not None and counts[0] == counts[1]
+        return old is not None and old.value == new.value and (halted or old.taken_s == new.taken_s)
+
 
 def _gauge_statuses(tank: TankLevel) -> tuple[GaugeStatus, ...]:
     return tuple(
         GaugeStatus(name, gauge.reading_m3, gauge.fault or (tank.fault if tank.disagree else ""))
         for name, gauge in zip(GAUGE_SIGNALS, tank.gauges, strict=False)
     )
-
-
-def _is_repeat(signal: str, snapshot: Snapshot, before: Snapshot) -> bool:
-    """A slow PLC, or a SCADA that pushes now and then, leaves one reading for several polls."""
-    old, new = before.readings.get(signal), snapshot.readings[signal]
-    return old is not None and (old.taken_s, old.value) == (new.taken_s, new.value)
 
 
 def why_unknown(signal: str, snapshot: Snapshot) -> str:

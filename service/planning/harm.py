@@ -4,9 +4,25 @@ import numpy as np
 
 from service.planning.plan import Miss, Plan
 from service.planning.problem import Problem
+from service.plant.plant import Plant
 
 SPILL = 1000
 """A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
+OVERDRAWN = 30
+"""Below its cut-off a source gives nothing, so a plan that counts on that water is no plan."""
+LOWEST_DRAW = 0.005
+"""As a part of a tank's capacity, for one whose minimum is about nothing."""
+
+
+def cut_offs_m3(plant: Plant) -> dict[str, float]:
+    """By tank that a station draws on: the level at which the drawing is stopped."""
+    modes = (mode for station in plant.stations.values() for mode in station.modes)
+    drawn = {tank for mode in modes for tank, flow in mode.inflow_m3h.items() if flow < 0}
+    return {
+        name: max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
+        for name, tank in plant.tanks.items()
+        if name in drawn
+    }
 
 
 def limit_misses(plan: Plan) -> list[Miss]:
@@ -14,11 +30,18 @@ def limit_misses(plan: Plan) -> list[Miss]:
 
 
 def harm_m3h(problem: Problem, plan: Plan) -> float:
+    return sum(harm_by_tank(problem, plan).values())
+
+
+def harm_by_tank(problem: Problem, plan: Plan) -> dict[str, float]:
     """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them."""
-    total = 0.0
+    harms, cut_offs = {}, cut_offs_m3(problem.plant)
     for name in {miss.tank: None for miss in limit_misses(plan)}:
         limits, volumes = problem.limits[name], np.array(plan.volumes_m3[name])
         at_brim = np.greater_equal(limits.max_m3, problem.plant.tanks[name].max_m3)
         over = (volumes - limits.max_m3).clip(0) * np.where(at_brim, SPILL, 1)
-        total += float(np.dot((limits.min_m3 - volumes).clip(0) + over, problem.grid.hours))
-    return total
+        under = (limits.min_m3 - volumes).clip(0)
+        if name in cut_offs:
+            under += OVERDRAWN * (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)
+        harms[name] = float(np.dot(under + over, problem.grid.hours))
+    return harms

@@ -100,6 +100,10 @@ class LevelRules:
         )
         return [each for each in options if each[1].keys() <= set(self._problem.soft)]
 
+    def cuts_a_run(self, station: Station, mode: Mode) -> bool:
+        held = (pump for pump in station.pumps if pump in self._held_min and self.running[pump])
+        return not all(self._keeps(station, mode, (pump, True)) for pump in held)
+
     @property
     def has_caps_or_blends(self) -> bool:
         return bool(self._caps or self._problem.blends)

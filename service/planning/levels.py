@@ -176,6 +176,7 @@ class _LevelControl:
             return (
                 *self._excess(station, mode),
                 harm.overfilled,
+                self._rules.cuts_a_run(station, mode),
                 harm.drained,
                 broken[Rule.ORDER],
                 harm.starved,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from service.planning.checking import RejectedError, Verified, verified
 from service.planning.deadline import Deadline
-from service.planning.harm import harm_m3h, limit_misses
+from service.planning.harm import harm_by_tank, harm_m3h, limit_misses
 from service.planning.levels import level_schedule
 from service.planning.plan import Plan, Rule, Rung
 from service.planning.problem import Hold, Problem
@@ -15,6 +15,8 @@ SOLVE_SHARE = 2 / 3
 """A solve that others may follow takes this much of the time left, so one hang sinks no other."""
 MATERIAL_H = 1e-4
 """Less harm than a tank's span for this many hours is not worth breaking a rule."""
+WORTHWHILE = 0.25
+"""Nor is less than this part of what the helped tanks suffer, or else of a span for an hour."""
 WRONG_H = 0.01
 WRONG_RATIO = 0.5
 """Level control must spare a tank's span for WRONG_H, and leave under this part of the harm."""
@@ -96,8 +98,12 @@ def _broken(found: Verified) -> set[object]:
 
 
 def _spares_tanks(elastic: Verified, strict: Verified) -> bool:
-    spared = harm_m3h(strict.problem, strict.plan) - harm_m3h(elastic.problem, elastic.plan)
-    return spared > MATERIAL_H * min(_missed_spans_m3(strict))
+    """Where water is short for good, breaking rules only moves the shortage from tank to tank."""
+    before, after = (harm_by_tank(each.problem, each.plan) for each in (strict, elastic))
+    spared = sum(before.values()) - sum(after.values())
+    helped = sum(m3h for tank, m3h in before.items() if after.get(tank, 0.0) < 0.99 * m3h)
+    span_m3 = min(_missed_spans_m3(strict))
+    return spared > max(MATERIAL_H * span_m3, min(WORTHWHILE * helped, WORTHWHILE * span_m3))
 
 
 def _missed_spans_m3(found: Verified) -> list[float]:

@@ -8,6 +8,7 @@ from service.control.records import Measurement
 from service.forecast.curve import Curve
 from service.planning.plan import Rung
 from service.planning.worker import highs_solver
+from service.plant.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.report import html_report
 from service.simulation.scenario import Burst, Disturbances, Scenario
@@ -111,3 +112,23 @@ def test_stop_that_falls_between_two_cycles_is_made_at_its_minute():
     prices = (("11:30", "12:04", -1.0), ("12:04", "11:30", 1.0))
     trace, _ = evaluate(scenario(one_pump(prices, demand=1), 1, utc("2026-01-12T11:30Z")))
     assert trace.devices["P"].sum() == 34
+
+
+def test_source_that_is_short_for_good_is_not_pumped_in_bursts():
+    rules = 'from = "S"\nmin_run_min = 15\nmin_rest_min = 15\nmax_starts_per_day = 6'
+    source = one_pump(pump=rules, controller="long_period_min = 240", demand=30).source
+    plant = parse_plant(f"""{source.replace("initial_m3 = 500", "initial_m3 = 100")}
+        [tanks.S]
+        min_m3 = 30
+        max_m3 = 300
+        initial_m3 = 35
+        [pumps.well]
+        tariff = "A"
+        to = "S"
+        flow_m3h = 27
+        power_kw = 4
+    """)
+    trace = run_backtest(scenario(plant, 3), highs_solver())
+    switches = np.flatnonzero(np.diff(trace.devices["P"], prepend=0))
+    assert len(switches) >= 2 and np.diff(switches).min() >= 15
+    assert trace.volumes_m3["T"].min() > 50

@@ -7,14 +7,13 @@ from service.control.alarms import Condition, Key
 from service.control.dispatch.interlocks import BarredTanks, Reason
 from service.control.observer import Observation
 from service.control.records import Severity
+from service.planning.harm import cut_offs_m3
 from service.plant.plant import Plant, Tank
 
 LOOK_AHEAD_POLLS = 2
 DEAD_BAND = 0.02
 FLOAT_DEAD_BAND = 0.1
 """Parts of a tank's span. A float that trips shows the gauge to be well out."""
-LOWEST_DRAW = 0.005
-"""As a part of a tank's capacity, for one whose minimum is about nothing."""
 
 
 @dataclass
@@ -28,8 +27,7 @@ class CutOffs:
     def __init__(self, plant: Plant, replan: Callable[[str], None]) -> None:
         self._plant = plant
         self._replan = replan
-        modes = [mode for station in plant.stations.values() for mode in station.modes]
-        self._drawn = {tank for mode in modes for tank, q in mode.inflow_m3h.items() if q < 0}
+        self._lowest_m3 = cut_offs_m3(plant)
         self._full: dict[str, _Trip] = {}
         self._empty: dict[str, _Trip] = {}
 
@@ -42,7 +40,7 @@ class CutOffs:
                 self._empty.pop(name, None)
                 continue
             self._watch_top(tank, seen)
-            if name in self._drawn:
+            if name in self._lowest_m3:
                 self._watch_bottom(tank, seen)
         tanks = self._plant.tanks
         may_spill = {
@@ -110,7 +108,7 @@ class CutOffs:
 
     def _watch_bottom(self, tank: Tank, seen: Observation) -> None:
         name, level = tank.name, seen.levels[tank.name]
-        lowest_m3 = max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
+        lowest_m3 = self._lowest_m3[name]
         fall_m3h = max(level.usual_outflow_m3h - seen.inflows[name].m3h, 0.0)
         level_m3 = level.volume_m3 - 2 * level.noise_m3 - fall_m3h * self._ahead_h(name, seen)
         if level_m3 < lowest_m3 and name not in self._empty:

@@ -1,7 +1,7 @@
 """What it costs for a soft rule to give way. The prices put the rules in order of rank.
 
-From the cheapest: the bill, margins and targets; a start over the cap; a timer; an order to run;
-a tank's minimum; blending and power caps.
+From the cheapest: the bill, margins and targets; a start over the cap; a minimum rest; an order to
+run; a tank's minimum; a minimum run; a spill; blending and power caps.
 """
 
 import numpy as np
@@ -15,16 +15,21 @@ RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
 """For each start, or for each period in which the rule is not kept."""
 SPAN_HOUR_UNITS = 1e5
 """For the smallest tank's whole span outside its limits, for an hour."""
+RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[Rule.TIMER]
+"""A minimum run is this much dearer than a rest: the whole span for a quarter of an hour.
+
+Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
+"""
 LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 
 
-def priced_slack(model: Model, rule: Rule, size: int) -> list[Term]:
+def priced_slack(model: Model, rule: Rule, size: int, factor: float = 1.0) -> list[Term]:
     """How far a rule gives way in each of `size` places. It is 0 unless the rule is soft."""
     if rule not in model.shape.soft:
         return [0] * size
     slack = model.variables(f"{rule}_slack", size)
-    model.charge([model.parameter(f"{rule}_price", _price, rule)] * size, slack)
+    model.charge([factor * model.parameter(f"{rule}_price", _price, rule)] * size, slack)
     model.slack += slack
     return slack
 

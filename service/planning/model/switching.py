@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from service.planning.model.elastic import priced_slack
+from service.planning.model.elastic import RUN_FACTOR, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rule
 from service.planning.problem import Problem
@@ -45,11 +45,10 @@ def stop_between_paths(model: Model) -> None:
             before, after = map(station.mode, change)
             was = [model.parameter("was_in", _was_in, station.name, before.name)]
             was += [model.time_in(station, [before], k) for k in range(shape.whole)]
-            slack = priced_slack(model, Rule.TIMER, shape.whole)
+            # Dearer than breaking the timers in every period, which the plan would own up to.
+            slack = priced_slack(model, Rule.TIMER, shape.whole, 2 * shape.timer_periods * RUN_FACTOR)
             for k in range(shape.whole):
-                # Dearer than breaking the timer in every period, which the plan would own up to.
-                lifted = slack[k] / (2 * shape.timer_periods)
-                model.require(was[k] + model.time_in(station, [after], k) <= 1 + lifted)
+                model.require(was[k] + model.time_in(station, [after], k) <= 1 + slack[k])
 
 
 def _hold_state(
@@ -66,7 +65,7 @@ def _hold_state(
         return
     offsets = shape.whole_offsets_min
     held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
-    slack = priced_slack(model, Rule.TIMER, shape.timer_periods)
+    slack = priced_slack(model, Rule.TIMER, shape.timer_periods, RUN_FACTOR if on else 1.0)
     for k in range(shape.whole):
         recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
         model.require(in_state[k] - sum(recent) + slack[k] >= held[k])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from service.planning.harm import SPILL
+from service.planning.harm import OVERDRAWN, SPILL, cut_offs_m3
 from service.planning.model.elastic import outside_price
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
@@ -80,6 +80,7 @@ def keep_limits(model: Model) -> None:
             price = model.parameters("outside_price", size, outside_price)
             over_price = model.parameters("over_price", size, _over_price, tank)
             _keep_near(model, volumes, (low, high), (price, over_price))
+            _stay_above_cut_off(model, tank, price)
         else:
             for k in model.periods:
                 volumes[k].bounds = (low[k], high[k])
@@ -88,6 +89,21 @@ def keep_limits(model: Model) -> None:
             below = model.parameters("high", size, _below_margin, tank)
             price = model.parameters("margin_price", size, _margin_price, tank)
             _keep_near(model, volumes, (above, below), (price, price))
+
+
+def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
+    """V + overdrawn ≥ cut-off, for a tank that a station draws on."""
+    modes = (mode for station in model.shape.stations.values() for mode in station.modes)
+    if any(mode.inflow_m3h.get(tank, 0) < 0 for mode in modes):
+        cut_off = model.parameters("cut_off", len(price), _cut_off, tank)
+        overdrawn = model.variables("overdrawn", len(price))
+        for k in model.periods:
+            model.require(model.volumes[tank][k] + overdrawn[k] >= cut_off[k])
+        model.charge((OVERDRAWN * each for each in price), overdrawn)
+
+
+def _cut_off(problem: Problem, tank: str) -> Numbers:
+    return np.minimum(problem.limits[tank].min_m3, cut_offs_m3(problem.plant)[tank])
 
 
 def _keep_near(model: Model, volumes: list[Term], bounds: Pair, prices: Pair) -> None:
