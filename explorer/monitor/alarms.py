@@ -77,7 +77,9 @@ class Alarms:
         for fault in self._causes(alarm):
             # A fault of a process or a line is a fault for each PLC behind it.
             on_its_line = alarm.subject in self._w.plcs and alarm.subject != fault.target
-            cause = (fault, alarm.subject if fault.kind in PROCESS or on_its_line else "")
+            wide = fault.kind in PROCESS or on_its_line
+            # Pulses that are lost look just like machines that each fail.
+            cause = (fault, alarm.subject if wide or alarm.code == "field.failed" else "")
             if cause not in tried:
                 tried.add(cause)
                 if cause not in matched or self._match(matched[cause], matched, tried):

@@ -115,9 +115,10 @@ def test_stop_that_falls_between_two_cycles_is_made_at_its_minute():
 
 
 def test_source_that_is_short_for_good_is_not_pumped_in_bursts():
-    rules = 'from = "S"\nmin_run_min = 15\nmin_rest_min = 15\nmax_starts_per_day = 6'
+    rules = "min_run_min = 15\nmin_rest_min = 15\nmax_starts_per_day = 6"
     source = one_pump(pump=rules, controller="long_period_min = 240", demand=30).source
     plant = parse_plant(f"""{source.replace("initial_m3 = 500", "initial_m3 = 100")}
+        from = "S"
         [tanks.S]
         min_m3 = 30
         max_m3 = 300
