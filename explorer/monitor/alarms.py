@@ -33,6 +33,8 @@ RAISED_ANEW = (
     "clock.step",
 )
 """An alarm is raised anew when it turns critical, or a retry fails. A clock also steps back."""
+SPORADIC = ("slow replies", "replies lost")
+"""These may not show for minutes. An alarm is held only once it has come back."""
 CHATTER_S, MOST_IN_CHATTER = 600.0, 2
 _Cause = tuple[Fault, str]
 
@@ -58,7 +60,8 @@ class Alarms:
             raise BrokenPromiseError(8, f"nothing has happened to cause {alarm.code}")
         # Any other fault may hide it for a while.
         others = len(w.faults) - len(causes)
-        if len(times_s) > len(causes) * (3 if alarm.code in RAISED_ANEW else 1) + others:
+        allowed = sum(3 if alarm.code in RAISED_ANEW else 1 + (f.kind in SPORADIC) for f in causes)
+        if len(times_s) > allowed + others:
             raise BrokenPromiseError(8, f"one cause has raised {alarm.code} again and again")
 
     def standing(self) -> list[Alarm]:

@@ -20,7 +20,7 @@ RECALLED_S = 90.0
 FOUND_BY_TIMEOUT = ("field.failed",)
 """These wait twice as long."""
 LATEST_CAUSE_S = 60.0
-"""A fault elsewhere that shows this long after an alarm is not its cause."""
+"""A fault elsewhere that shows this long after an alarm about the field is not its cause."""
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,8 @@ class AlarmBoard:
         own = self._standing[key]
         for cause in (cause for cause in own.condition.causes if cause in self._standing):
             late = self._standing[cause].since_s > own.since_s + LATEST_CAUSE_S
-            if late and own.found and key in self._active and key[1] and _item(cause) != _item(key):
+            in_field = own.found and key in self._active and key[0].startswith("field.")
+            if late and in_field and _item(cause) != _item(key):
                 continue
             root = self._root(cause)
             if root in self._active or self._standing[root].found:

@@ -10,7 +10,7 @@ from explorer.sabotage import SABOTAGES, sabotaged
 FOUND_BY = {
     "dead-gauge-believed": 10,
     "readings-from-before-a-write": 117,
-    "order-answered-before-stored": 74,
+    "order-answered-before-stored": 3,
 }
 """After a change to what a seed draws, `python -m benchmarks.explore --sabotage` gives new ones."""
 
