@@ -149,6 +149,10 @@ class AlarmBoard:
         old = self._standing.get(condition.key)
         came_back = now_s - self._gone_at_s.pop(condition.key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
+        if old and old.check and not set(old.condition.causes) <= set(condition.causes):
+            # Two checks may find it, and only one know why.
+            causes = tuple(dict.fromkeys((*condition.causes, *old.condition.causes)))
+            condition = replace(condition, causes=causes)
         told = old and old.check and condition.key in self._active
         if old and told and not reword and old.condition.severity is condition.severity:
             condition = replace(condition, message=old.condition.message)

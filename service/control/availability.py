@@ -42,6 +42,7 @@ class Availability:
 class _Failure:
     until_s: float
     message: str
+    to_start: bool = False
     unsteady: bool = False
     """Whether a valve has moved by itself, so that no pump may count on its position."""
 
@@ -94,7 +95,9 @@ class DeviceWatch:
         if failed := self._failed.get(device):
             # A pump that will not stop is being tried all the while.
             still = on is None or (on and told is False and device in self._plant.pumps)
-            if not outage and (seen.monotonic_s < failed.until_s or still):
+            # One that would not start for us may since have started for its PLC.
+            mended = failed.to_start and on and told is None
+            if not (outage or mended) and (seen.monotonic_s < failed.until_s or still):
                 return Outage("failed", None if failed.unsteady else on, failed.message)
             del self._failed[device]
         return outage
@@ -132,7 +135,7 @@ class DeviceWatch:
                 f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
                 f"{timeout_s:g} s. {later}"
             )
-            self._failed[device] = _Failure(now_s + pause_s, message)
+            self._failed[device] = _Failure(now_s + pause_s, message, pump is not None and command)
 
 
 def _obstacles(

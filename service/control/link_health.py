@@ -26,10 +26,11 @@ class LinkHealth:
 
     def judge(self, snapshot: Snapshot, now_s: float) -> Snapshot:
         """A PLC of which it is too early to tell counts as down, and as still connecting."""
+        # The last readings of a link that is down still count for a while, so they are judged too.
         faults = {
             link.plc: why
             for link in snapshot.links
-            if link.up and (why := self._fault(link.plc, snapshot, now_s))
+            if (why := self._fault(link.plc, snapshot, now_s))
         }
         if not faults:
             return snapshot
@@ -39,12 +40,12 @@ class LinkHealth:
                 readings[signal] = replace(
                     readings[signal], value=None, quality=Quality.BAD, reason=faults[plc]
                 )
-        links = (
-            Link(link.plc, False, faults[link.plc]) if link.plc in faults else link
+        links = tuple(
+            Link(link.plc, False, faults[link.plc]) if link.up and link.plc in faults else link
             for link in snapshot.links
         )
-        early = snapshot.connecting or not {UNPROVEN, self._slow}.isdisjoint(faults.values())
-        return replace(snapshot, readings=readings, links=tuple(links), connecting=early)
+        early = snapshot.connecting or any(link.reason in (UNPROVEN, self._slow) for link in links)
+        return replace(snapshot, readings=readings, links=links, connecting=early)
 
     def _fault(self, plc: str, snapshot: Snapshot, now_s: float) -> str:
         if (poll := snapshot.polls.get(plc)) is None:

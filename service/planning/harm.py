@@ -9,7 +9,10 @@ from service.plant.plant import Plant
 SPILL = 1000
 """A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
 OVERDRAWN = 30
-"""Below its cut-off a source gives nothing, so a plan that counts on that water is no plan."""
+"""Below its cut-off a source gives nothing, so no command may count on that water.
+
+Later periods are left out, or a source that will run low tomorrow would give nothing today.
+"""
 LOWEST_DRAW = 0.005
 """As a part of a tank's capacity, for one whose minimum is about nothing."""
 
@@ -42,6 +45,7 @@ def harm_by_tank(problem: Problem, plan: Plan) -> dict[str, float]:
         over = (volumes - limits.max_m3).clip(0) * np.where(at_brim, SPILL, 1)
         under = (limits.min_m3 - volumes).clip(0)
         if name in cut_offs:
-            under += OVERDRAWN * (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)
+            overdrawn = (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)
+            under[: plan.whole_periods] += OVERDRAWN * overdrawn[: plan.whole_periods]
         harms[name] = float(np.dot(under + over, problem.grid.hours))
     return harms

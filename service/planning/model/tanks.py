@@ -92,14 +92,14 @@ def keep_limits(model: Model) -> None:
 
 
 def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
-    """V + overdrawn ≥ cut-off, for a tank that a station draws on."""
+    """V + overdrawn ≥ cut-off, in the whole periods, for a tank that a station draws on."""
     modes = (mode for station in model.shape.stations.values() for mode in station.modes)
     if any(mode.inflow_m3h.get(tank, 0) < 0 for mode in modes):
         cut_off = model.parameters("cut_off", len(price), _cut_off, tank)
-        overdrawn = model.variables("overdrawn", len(price))
-        for k in model.periods:
-            model.require(model.volumes[tank][k] + overdrawn[k] >= cut_off[k])
-        model.charge((OVERDRAWN * each for each in price), overdrawn)
+        overdrawn = model.variables("overdrawn", model.shape.whole)
+        for k, amount in enumerate(overdrawn):
+            model.require(model.volumes[tank][k] + amount >= cut_off[k])
+        model.charge((OVERDRAWN * each for each in price[: len(overdrawn)]), overdrawn)
 
 
 def _cut_off(problem: Problem, tank: str) -> Numbers:
