@@ -11,7 +11,7 @@ WATER = (
 DATABASE = ("database down", "cut off from database", "paused")
 DEAF = ("writes lost", "commands lost", "replies lost", "slow replies", "link flaps", *PLC)
 CAUSES = {
-    "field.link": (*LINK, *PLC, "cut off from PLCs", "cut off from database", "paused"),
+    "field.link": (*LINK, *PLC, "cut off from PLCs", *DATABASE),
     "dispatch.local": (*LINK, *PLC, "paused", "ticks fail"),
     "dispatch.write": DEAF,
     "field.fault": ("trips",),

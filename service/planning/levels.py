@@ -14,7 +14,7 @@ STEP_MIN = 10
 """Relaxed periods are played through in steps of at most this."""
 LOW = 0.15
 EMPTY = 0.03
-"""Parts of a tank's span: below LOW it goes first, and below EMPTY it gives no water away."""
+"""Parts of a tank's span: below LOW it goes first; below EMPTY first of all, and gives none away."""
 RESERVE = 1.2
 """A calling tank wants this many times its highest demand."""
 
@@ -137,9 +137,9 @@ class _LevelControl:
     def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
         stations = sorted(stations, key=_least_kwh_per_m3)
         was = dict(self.modes)
-        # A tank that is being filled keeps its turn, unless another runs low.
+        # A tank that is being filled keeps its turn, unless another runs low, or lower still.
         urgency = {
-            tank: 1 + 2 * (self._fed_m3h[tank] > 1e-6) + 20 * need.low
+            tank: 1 + 2 * (self._fed_m3h[tank] > 1e-6) + 20 * need.low + 200 * need.empty
             for tank, need in needs.items()
         }
         # Twice over, since starting a transfer changes what its source needs.
