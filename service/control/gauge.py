@@ -111,7 +111,7 @@ class Gauge:
         """The most that the tank may hold, allowing that the gauge may be stuck or sliding."""
         if (still := self._still) is None:
             return 0.0
-        return max(self.most_m3, self.least_m3 - self._band_m3, still.reading_m3 + still.sure_rise)
+        return max(self.most_m3, self.least_m3, still.reading_m3 + still.sure_rise)
 
     @property
     def expected_m3(self) -> float:
@@ -177,6 +177,9 @@ class Gauge:
         """Take a new reading, or the reason that there is none."""
         if isinstance(reading_m3, str):
             self.reading_m3, self.unreadable = None, reading_m3
+            if self._still:
+                # It cannot be seen to stand still now, and the pumps' states may be stale too.
+                self._still.sure_rise = self._still.sure_fall = 0.0
             return
         capacity_m3, still = self._tank.capacity_m3, self._still
         if not LOWEST <= reading_m3 / capacity_m3 <= HIGHEST:

@@ -60,8 +60,9 @@ class TankLevel:
             # A distrusted gauge may be right after all, and to heed it here only stops a pump.
             readings = (gauge.reading_m3 or 0.0 for gauge in self.gauges)
             return max(self._last_used.highest_m3, self._balance.level.volume_m3, *readings)
-        noise_m3 = (self._in_use.reading_m3 or 0.0) - self._balance.level.volume_m3
-        return max(gauge.highest_m3 for gauge in self.gauges if not gauge.fault) - noise_m3
+        highest_m3 = max(gauge.highest_m3 for gauge in self.gauges if not gauge.fault)
+        hidden_m3 = highest_m3 - (self._in_use.reading_m3 or 0.0) - 6 * self._balance.gauge_noise_m3
+        return self._balance.level.volume_m3 + max(hidden_m3, 0.0)
 
     @property
     def unconfirmed_m3(self) -> float | None:

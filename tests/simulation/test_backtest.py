@@ -133,3 +133,10 @@ def test_source_that_is_short_for_good_is_not_pumped_in_bursts():
     switches = np.flatnonzero(np.diff(trace.devices["P"], prepend=0))
     assert len(switches) >= 2 and np.diff(switches).min() >= 15
     assert trace.volumes_m3["T"].min() > 50
+
+
+def test_noise_on_a_gauge_does_not_trip_the_cut_off_of_a_tank_that_is_nearly_full():
+    plant = one_pump(NIGHT_RATE, tank='targets = [{ at = "06:00", volume_m3 = 980 }]')
+    trace, score = evaluate(scenario(plant, 6, utc("2026-01-12T00:00Z"), level_noise=0.01))
+    assert score.targets_met == 1
+    assert "dispatch.full" not in {alarm.code for alarm in trace.alarms}
