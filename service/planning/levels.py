@@ -14,7 +14,7 @@ STEP_MIN = 10
 """Relaxed periods are played through in steps of at most this."""
 LOW = 0.15
 EMPTY = 0.03
-"""Parts of a tank's span: below LOW it goes first; below EMPTY first of all, and gives none away."""
+"""Parts of a tank's span. Below LOW it goes first, and below EMPTY first of all, giving nothing."""
 RESERVE = 1.2
 """A calling tank wants this many times its highest demand."""
 

@@ -46,7 +46,8 @@ def stop_between_paths(model: Model) -> None:
             was = [model.parameter("was_in", _was_in, station.name, before.name)]
             was += [model.time_in(station, [before], k) for k in range(shape.whole)]
             # Dearer than breaking the timers in every period, which the plan would own up to.
-            slack = priced_slack(model, Rule.TIMER, shape.whole, 2 * shape.timer_periods * RUN_FACTOR)
+            factor = 2 * shape.timer_periods * RUN_FACTOR
+            slack = priced_slack(model, Rule.TIMER, shape.whole, factor)
             for k in range(shape.whole):
                 model.require(was[k] + model.time_in(station, [after], k) <= 1 + slack[k])
 
