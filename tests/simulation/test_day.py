@@ -23,4 +23,6 @@ def test_a_day_keeps_the_limits_and_the_store_holds_what_the_plc_received(tmp_pa
     assert {cycle["formulation"] for cycle in cycles} <= {"target", "penalty"}
     assert len(commands) > 4
     assert {command["outcome"] for command in commands} == {"confirmed"}
-    assert [(utc(c["time"]), f"{c['device']}.command", c["on"]) for c in commands] == received
+    recorded = [(utc(c["time"]), f"{c['device']}.command", c["on"]) for c in commands]
+    # Within one poll, a stop may overtake another station's command on the line.
+    assert sorted(recorded) == sorted(received)
