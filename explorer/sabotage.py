@@ -16,6 +16,7 @@ from service.control.dispatch.switchgear import Phase, Switchgear
 from service.control.dispatch.writes import Writes
 from service.control.gauge import Gauge
 from service.control.seat import Seat
+from service.control.standstill import Standstill
 from service.field.modbus import ModbusField
 
 _Patch = tuple[object, str, object]
@@ -78,7 +79,7 @@ def _nothing(*_: object) -> None:
     return None
 
 
-_NEVER_FROZEN = (Gauge, "_should_have_moved", _nothing)
+_NEVER_FROZEN = (Standstill, "should_have_moved", _nothing)
 """A dead gauge that is believed would soon be caught a second time, as frozen."""
 SABOTAGES = {
     "dead-gauge-believed": Sabotage(

@@ -1,3 +1,4 @@
+from datetime import datetime
 from itertools import cycle
 from random import Random
 
@@ -6,6 +7,7 @@ import pytest
 from plc_adapters.simulator.server import LinkFault
 from service.control.balance import Inflow
 from service.control.gauge import Gauge
+from service.control.records import GaugeState
 from service.site import Site
 from tests.control.waterworks import NOON, ever_raised, order, waterworks, written
 from tests.rig import Rig, rig
@@ -158,6 +160,24 @@ def test_gauge_that_slides_down_against_the_meter_starts_no_pump(tmp_path):
         r.run(65)
         assert "slid faster than the flows allow" in r.message("field.reading")
         assert not written(r)
+
+
+def test_gauge_that_slid_and_was_accepted_gets_an_estimate_when_it_next_freezes():
+    gauge, now = Gauge(waterworks(), "A", "A.volume"), datetime.fromisoformat(NOON)
+
+    def read_until_distrusted(readings_m3):
+        for reading_m3 in readings_m3:
+            gauge.advance(1 / 60, Inflow(0, 0, 0), 20, 20)
+            gauge.see(reading_m3, 0, 20)
+            if gauge.distrust:
+                break
+        return gauge.distrust
+
+    assert "slid" in read_until_distrusted(range(190, 0, -3))
+    assert not gauge.was_right_until_distrusted
+    gauge.recall(GaugeState("waterworks", now, "A.volume", 150, 150, 150, False, ""), now)
+    assert "frozen" in read_until_distrusted(max(150 - minute / 3, 147) for minute in range(60))
+    assert gauge.was_right_until_distrusted
 
 
 def test_meter_that_fails_high_does_not_overrule_a_good_gauge(tmp_path):

@@ -1,0 +1,42 @@
+"""Why a gauge is distrusted, and the signs that it has given since of working again."""
+
+from dataclasses import dataclass
+
+TRIALS = 2
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The start of a stretch over which the gauge's change is compared with the flows."""
+
+    reading_m3: float
+    flowed_m3: float
+    passed: int = 0
+    """How many in a row it has passed before this one."""
+
+
+@dataclass
+class Distrust:
+    why: str
+    reading_m3: float
+    """Where its reading last came to rest."""
+    has_slid: bool = False
+    _trial: _Trial | None = None
+
+    def sees_a_move(self, reading_m3: float, visible_m3: float) -> bool:
+        if has_moved := abs(reading_m3 - self.reading_m3) > visible_m3:
+            self.reading_m3 = reading_m3
+        return has_moved
+
+    def sees_it_follow(self, reading_m3: float, flowed_m3: float, stretch_m3: float) -> bool:
+        """Whether it has kept up with the flows over enough stretches in a row.
+
+        `flowed_m3` is their running total.
+        """
+        trial = self._trial or _Trial(reading_m3, flowed_m3)
+        change_m3 = flowed_m3 - trial.flowed_m3
+        if abs(change_m3) > stretch_m3:
+            agrees = abs(reading_m3 - trial.reading_m3 - change_m3) < abs(change_m3) / 3
+            trial = _Trial(reading_m3, flowed_m3, trial.passed + 1 if agrees else 0)
+        self._trial = trial
+        return trial.passed >= TRIALS
