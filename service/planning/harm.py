@@ -4,7 +4,7 @@ import numpy as np
 
 from service.planning.plan import Miss, Plan
 from service.planning.problem import Problem
-from service.plant.plant import Plant
+from service.plant.plant import Plant, Tank
 
 SPILL = 1000
 """A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
@@ -17,15 +17,15 @@ LOWEST_DRAW = 0.005
 """As a part of a tank's capacity, for one whose minimum is about nothing."""
 
 
+def cut_off_m3(tank: Tank) -> float:
+    """The level at which drawing on a tank is stopped."""
+    return max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
+
+
 def cut_offs_m3(plant: Plant) -> dict[str, float]:
-    """By tank that a station draws on: the level at which the drawing is stopped."""
-    modes = (mode for station in plant.stations.values() for mode in station.modes)
-    drawn = {tank for mode in modes for tank, flow in mode.inflow_m3h.items() if flow < 0}
-    return {
-        name: max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
-        for name, tank in plant.tanks.items()
-        if name in drawn
-    }
+    """By tank that a station draws on."""
+    drawn = {tank for station in plant.stations.values() for tank in station.sources}
+    return {name: cut_off_m3(tank) for name, tank in plant.tanks.items() if name in drawn}
 
 
 def limit_misses(plan: Plan) -> list[Miss]:

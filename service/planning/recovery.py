@@ -61,7 +61,7 @@ def recover(
 
 def rules_in(problem: Problem) -> tuple[Rule, ...]:
     """The rules of a problem that could give way."""
-    timed = any(pump.min_run_min or pump.min_rest_min for pump in problem.plant.pumps.values())
+    timed = any(pump.has_timers for pump in problem.plant.pumps.values())
     present = {
         Rule.TIMER: problem.timers and timed,
         Rule.STARTS: problem.start_caps,

@@ -41,7 +41,7 @@ def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str
 
     A plan must show that stop, or it would count on water that the timers hold back.
     """
-    timed = {name for name in station.pumps if pumps[name].min_run_min or pumps[name].min_rest_min}
+    timed = {name for name in station.pumps if pumps[name].has_timers}
     found = {}
     for before, after in permutations(station.modes, 2) if timed and station.valves else ():
         if kept := timed & before.pumps.keys() & after.pumps.keys():

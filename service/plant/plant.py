@@ -106,6 +106,10 @@ class Pump:
     start_group: str | None = None
     """Pumps of one group, station or meter are started one after another."""
 
+    @property
+    def has_timers(self) -> bool:
+        return self.min_run_min > 0 or self.min_rest_min > 0
+
 
 @dataclass(frozen=True)
 class Valve:
@@ -162,6 +166,12 @@ class Station:
     def tanks(self) -> tuple[str, ...]:
         """Those that it fills or drains."""
         return tuple(dict.fromkeys(tank for mode in self.modes for tank in mode.inflow_m3h))
+
+    @cached_property
+    def sources(self) -> frozenset[str]:
+        """The tanks that it draws on."""
+        flows = (each for mode in self.modes for each in mode.inflow_m3h.items())
+        return frozenset(tank for tank, flow in flows if flow < 0)
 
     def allows(self, mode: Mode, device: str, on: bool | None) -> bool:
         """Whether a mode can have a device so. None is a valve between its ends."""

@@ -18,7 +18,7 @@ def count_pump_starts(model: Model) -> None:
     """
     shape = model.shape
     for name, pump in shape.pumps.items():
-        timed = shape.timer_periods > 0 and (pump.min_run_min > 0 or pump.min_rest_min > 0)
+        timed = shape.timer_periods > 0 and pump.has_timers
         if not (shape.start_costs or timed):
             continue
         station = shape.stations[pump.station]

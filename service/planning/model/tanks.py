@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from service.planning.harm import OVERDRAWN, SPILL, cut_offs_m3
+from service.planning.harm import OVERDRAWN, SPILL, cut_off_m3
 from service.planning.model.elastic import outside_price
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
@@ -93,8 +93,7 @@ def keep_limits(model: Model) -> None:
 
 def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
     """V + overdrawn ≥ cut-off, in the whole periods, for a tank that a station draws on."""
-    modes = (mode for station in model.shape.stations.values() for mode in station.modes)
-    if any(mode.inflow_m3h.get(tank, 0) < 0 for mode in modes):
+    if any(tank in station.sources for station in model.shape.stations.values()):
         cut_off = model.parameters("cut_off", len(price), _cut_off, tank)
         overdrawn = model.variables("overdrawn", model.shape.whole)
         for k, amount in enumerate(overdrawn):
@@ -103,7 +102,7 @@ def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
 
 
 def _cut_off(problem: Problem, tank: str) -> Numbers:
-    return np.minimum(problem.limits[tank].min_m3, cut_offs_m3(problem.plant)[tank])
+    return np.minimum(problem.limits[tank].min_m3, cut_off_m3(problem.plant.tanks[tank]))
 
 
 def _keep_near(model: Model, volumes: list[Term], bounds: Pair, prices: Pair) -> None:
