@@ -42,6 +42,19 @@ class Condition:
     def key(self) -> Key:
         return self.code, self.subject
 
+    def named_among(self, standing: Iterable[Key]) -> "Condition":
+        """Under the name of a peer that already shows this fault, if there is one."""
+        peers = [
+            subject for code, subject in standing if code == self.code and subject in self.peers
+        ]
+        return replace(self, subject=peers[-1]) if peers else self
+
+    def following(self, earlier: "Condition", keeps_message: bool) -> "Condition":
+        """It keeps the earlier causes, since two checks may find it and only one know why."""
+        causes = tuple(dict.fromkeys((*self.causes, *earlier.causes)))
+        told = earlier if keeps_message and earlier.severity is self.severity else self
+        return replace(self, causes=causes, message=told.message)
+
 
 @dataclass(frozen=True)
 class Consequence:
@@ -57,6 +70,7 @@ class Consequence:
 class _Standing:
     condition: Condition
     check: str
+    """Empty for an alarm from before a restart, until a check finds it again."""
     found: bool
     """By the latest run of its check."""
     since_s: float
@@ -143,27 +157,17 @@ class AlarmBoard:
     def _note(
         self, check: str, condition: Condition, now_s: float, linger_s: float, reword: bool
     ) -> Key:
-        for code, subject in self._standing if condition.peers else ():
-            if code == condition.code and subject in condition.peers:
-                condition = replace(condition, subject=subject)
-        old = self._standing.get(condition.key)
-        came_back = now_s - self._gone_at_s.pop(condition.key, -inf) < FLAPPING_S
+        condition = condition.named_among(self._standing)
+        key, old = condition.key, self._standing.get(condition.key)
+        if old and old.check:
+            keeps_message = key in self._active and not reword
+            condition = condition.following(old.condition, keeps_message)
+        came_back = now_s - self._gone_at_s.pop(key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
-        if old and old.check and not set(old.condition.causes) <= set(condition.causes):
-            # Two checks may find it, and only one know why.
-            causes = tuple(dict.fromkeys((*condition.causes, *old.condition.causes)))
-            condition = replace(condition, causes=causes)
-        told = old and old.check and condition.key in self._active
-        if old and told and not reword and old.condition.severity is condition.severity:
-            condition = replace(condition, message=old.condition.message)
-        since_s, until_s = (
-            old.since_s if old else now_s,
-            now_s + max(flapping * FLAPPING_S, linger_s),
-        )
-        self._standing[condition.key] = _Standing(
-            condition, check, True, since_s, until_s, flapping
-        )
-        return condition.key
+        until_s = now_s + max(flapping * FLAPPING_S, linger_s)
+        since_s = old.since_s if old else now_s
+        self._standing[key] = _Standing(condition, check, True, since_s, until_s, flapping)
+        return key
 
     def _update_alarms(self) -> None:
         groups: dict[Key, list[Condition]] = {}

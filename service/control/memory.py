@@ -34,7 +34,8 @@ class Memory:
     """When each tariff's last prices came."""
     peaks: Sequence[Peak] = ()
     gauges: Sequence[GaugeState] = ()
-    mode_set_at: datetime | None = None
+    mode_was_set: bool = False
+    """False if `mode` is only the default."""
 
 
 def remember(records: Iterable[Record]) -> Memory:
@@ -66,7 +67,7 @@ def remember(records: Iterable[Record]) -> Memory:
                 received[tariff] = record.time
     return Memory(
         mode=mode.mode if mode else ControlMode.ADVISORY,
-        mode_set_at=mode.time if mode else None,
+        mode_was_set=mode is not None,
         alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
         switches=list(switches.values()),
         overrides=[each for each in overrides.values() if each.cancelled_at is None],

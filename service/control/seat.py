@@ -155,7 +155,7 @@ class Seat:
         plant, services, keep = self.plant, self._services, partial(self._keep, term)
         memory = services.recall(plant)
         if mode := self._first_mode:
-            if self._began_as_standby and memory.mode_set_at:
+            if self._began_as_standby and memory.mode_was_set:
                 # A takeover comes at a moment that nobody chose, so it must not undo an order.
                 mode = min(mode, memory.mode, key=CAUTION.index)
             now = self._clock.now()

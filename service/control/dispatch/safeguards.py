@@ -27,7 +27,8 @@ class Safeguards:
             return
         state = self._gear.state(tick.seen)
         cut_off = tick.barred.endangered(state.possible_modes())
-        self.cut_off_early = [tank for tank in cut_off if tank in self._planned_on(tick)]
+        planned_on = self._planned_on(tick) if cut_off else ()
+        self.cut_off_early = [tank for tank in cut_off if tank in planned_on]
         stops = dict(self._stops(state, tick, stop_all, cut_off))
         for pump, reason in stops.items():
             self._gear.tell(pump, False, reason, tick)
@@ -42,7 +43,7 @@ class Safeguards:
         lockouts, seen = tick.lockouts, tick.seen
         # No water is sent through a valve that is out of service.
         booked = [v for v in state.valves if v in lockouts.booked_out and state.valves[v]]
-        running = set(state.running)
+        running, assumed = set(state.running), self._gear.with_assumed_valves(state, seen)
         for pump in self._station.pumps:
             if pump in lockouts.off:
                 reason = Reason(lockouts.off[pump])
@@ -50,7 +51,7 @@ class Safeguards:
                 continue
             elif stop_all:
                 reason = stop_all
-            elif not self._gear.with_assumed_valves(state, seen).has_path(pump):
+            elif not assumed.has_path(pump):
                 reason = Reason(f"{pump} has no open path", self._gear.alarm_keys())
             elif booked and not state.moving(booked).has_path(pump):
                 reason = Reason(lockouts.booked_out[booked[0]])
