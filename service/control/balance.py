@@ -32,6 +32,8 @@ class Inflow:
     m3h: float = 0.0
     least_m3h: float = 0.0
     most_m3h: float = 0.0
+    guessed_m3h: float = 0.0
+    """The part of `m3h` that comes from stations whose mode is not known for sure."""
 
 
 def tank_inflows(
@@ -57,6 +59,7 @@ def tank_inflows(
             bounds = [flow, *others, *([0.0] if plant.epanet else [])]
             least, most = min(bounds), max(bounds)
             inflow.m3h += flow
+            inflow.guessed_m3h += 0.0 if sure else flow
             inflow.least_m3h += least - doubt * abs(least)
             inflow.most_m3h += most + doubt * abs(most)
     return inflows

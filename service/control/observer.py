@@ -80,12 +80,12 @@ class Observer:
         signals: Mapping[str, str],
         timers: RunTimers,
         gauges: Sequence[GaugeState],
-        now: datetime,
     ) -> None:
         self._plant = plant
         self._signals = signals
         self._timers = timers
-        self.tanks = {tank: TankLevel(plant, tank, gauges, now) for tank in plant.tanks}
+        self.tanks = {tank: TankLevel(plant, tank) for tank in plant.tanks}
+        self._stored_gauges = gauges
         self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
         for valve in plant.valves:
             switches = [f"{valve}.open", f"{valve}.closed"]
@@ -95,6 +95,9 @@ class Observer:
 
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
         plant, stale_s = self._plant, self._plant.settings.stale_s
+        # Water has flowed unseen up to the first poll, which may come long after the start.
+        for tank in self.tanks.values() if self._last is None else ():
+            tank.recall(self._stored_gauges, time)
         values = {
             signal: reading.value
             for signal, reading in snapshot.readings.items()

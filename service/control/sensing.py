@@ -8,7 +8,7 @@ from service.clock import Clock
 from service.control.alarms import Condition
 from service.control.controller import History
 from service.control.demand_meter import measured_demands
-from service.control.field import Field, Quality
+from service.control.field import Field, Poll, Quality
 from service.control.ledger import Ledger
 from service.control.link_health import LinkHealth
 from service.control.memory import Memory
@@ -31,11 +31,12 @@ class Sensing:
         self._clock = clock
         self._recorder = recorder
         timers = RunTimers(plant, memory.switches, clock.now(), clock.monotonic())
-        self._observer = Observer(plant, field.signals, timers, memory.gauges, clock.now())
+        self._observer = Observer(plant, field.signals, timers, memory.gauges)
         self._links = LinkHealth(plant, field.signals)
         self._gauges_lock = Lock()
         self._distrust: list[str] = []
         self._polled_s = self._began_s = clock.monotonic()
+        self._polls: Mapping[str, Poll] = {}
         self.reaches_a_plc = True
         self._minutes = MinuteLog(plant.name)
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
@@ -52,7 +53,10 @@ class Sensing:
         """None while the first readings are on their way, at the start or after a break."""
         snapshot = self._field.read()
         now, now_s = self._clock.now(), self._clock.monotonic()
-        self.reaches_a_plc = snapshot.connecting or any(link.up for link in snapshot.links)
+        # A standby that is trying a PLC with one connection can spoil every other poll of ours.
+        answered, self._polls = snapshot.polls != self._polls, snapshot.polls
+        is_up = any(link.up for link in snapshot.links)
+        self.reaches_a_plc = snapshot.connecting or answered or is_up
         snapshot = self._links.judge(snapshot, now_s)
         if self._is_starting(now_s) and snapshot.connecting:
             return None
@@ -92,8 +96,7 @@ class Sensing:
             states = level.accepted(gauge, shown_m3, self._clock.now())
         keep(*states)
         with self._gauges_lock:
-            for state in states:
-                level.take(state)
+            level.recall(states, states[0].time)
         return states[0].reading_m3
 
     def history(self) -> History:

@@ -28,6 +28,8 @@ class Standstill:
     demand_ratio: float
     """The outflow at that time, over the profile's. A stuck gauge would teach us another."""
     usual_m3: float = 0.0
+    guessed_m3: float = 0.0
+    """The part of that which may never have come, as past a valve that is on its way."""
     least_m3: float = 0.0
     most_m3: float = 0.0
     sure_rise_m3: float = 0.0
@@ -51,6 +53,7 @@ class Standstill:
     def advance(self, hours: float, inflow: Inflow, outflow: Outflow) -> None:
         most_m3 = (inflow.most_m3h - outflow.least_m3h) * hours
         self.usual_m3 += (inflow.m3h - outflow.usual_m3h) * hours
+        self.guessed_m3 += max(inflow.guessed_m3h, 0.0) * hours
         self.least_m3 += (inflow.least_m3h - outflow.most_m3h) * hours
         self.most_m3 += most_m3
         rise_m3 = (inflow.least_m3h - outflow.likely_most_m3h) * hours
@@ -74,6 +77,6 @@ class Standstill:
         """Where the flows prove nothing, the doubt is borne until a limit may have been passed."""
         if max(self.sure_rise_m3, self.sure_fall_m3, self.fed_in_doubt_m3) > visible_m3:
             return True
-        if self.usual_m3 > visible_m3:
-            return self.expected_m3 > tank.max_m3
+        if (rise_m3 := self.usual_m3 - self.guessed_m3) > visible_m3:
+            return self.reading_m3 + rise_m3 > tank.max_m3
         return self.is_in_doubt and self.expected_m3 < tank.min_m3 / 2

@@ -16,7 +16,7 @@ GAUGE_SIGNALS = {"main": "volume", "backup": "backup_volume"}
 
 
 class TankLevel:
-    def __init__(self, plant: Plant, name: str, past: Iterable[GaugeState], now: datetime) -> None:
+    def __init__(self, plant: Plant, name: str) -> None:
         self._tank = plant.tanks[name]
         self._estimate_s = 60 * plant.settings.estimate_min
         demands = [demand for demand in plant.demands.values() if name in demand.tanks]
@@ -26,9 +26,6 @@ class TankLevel:
         ]
         self._balance = TankBalance(self._tank.initial_m3, fmean(self._profile_m3h))
         self._all = [Gauge(plant, name, f"{name}.{each}") for each in GAUGE_SIGNALS.values()]
-        for state in past:
-            for gauge in (gauge for gauge in self._all if gauge.signal == state.signal):
-                gauge.recall(state, now)
         self.gauges = self._all[:1]
         """Those that the plant has: the main one first."""
         self._in_use: Gauge | None = None
@@ -131,8 +128,11 @@ class TankLevel:
                 )
         return states
 
-    def take(self, state: GaugeState) -> None:
-        next(gauge for gauge in self._all if gauge.signal == state.signal).recall(state, state.time)
+    def recall(self, states: Iterable[GaugeState], now: datetime) -> None:
+        """Take up those that are about this tank's gauges."""
+        for state in states:
+            for gauge in (gauge for gauge in self._all if gauge.signal == state.signal):
+                gauge.recall(state, now)
 
     def _contradiction(self, valid: list[Gauge], high_float: bool) -> str:
         """Instruments that each look sound, but cannot all be right."""

@@ -13,9 +13,18 @@ FOUND_BY = {
     "order-answered-before-stored": 3,
 }
 """After a change to what a seed draws, `python -m benchmarks.explore --sabotage` gives new ones."""
+RARE = {
+    "first poll long after a restart": 2227,
+    "end of a pulse is lost": 2295,
+    "standby and leader try a PLC with one connection": 2521,
+    "PLC restarts a pump that once failed to stop": 2747,
+    "level stands while a valve is on its way": 2801,
+    "stop is ignored just before the first heartbeat": 2889,
+}
+"""Cases that the first 100 seeds do not meet."""
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", [*range(100), *(pytest.param(s, id=n) for n, s in RARE.items())])
 def test_scenario_keeps_every_promise(seed):
     result = explore(seed)
     assert result.promise is None, result.report()

@@ -103,14 +103,14 @@ class Dispatcher:
             self._writes.withdraw_all()
         for name, gear in self._gears.items():
             gear.tend(tick)
-            for command in gear.commands.values():
-                # A PLC under its own control is right to ignore a write.
-                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
-                    self._writes.forget_faults(command.signals)
             release = available.lost.get(name) or (_NO_PLAN if releasing else None)
             self._safeguards[name].protect(
                 tick, _stop_all(gear, release, seen) if release else None
             )
+            for command in gear.commands.values():
+                # A PLC under its own control is right to ignore a write.
+                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
+                    self._writes.excuse(command.signals)
 
     def follow(self, plan: VerifiedPlan, period: int) -> None:
         assert self._tick is not None
@@ -161,7 +161,7 @@ class Dispatcher:
             if any(self._writes.failures[signal] >= MOST_FAILURES for signal in command.signals):
                 why = f"the commands to {device} do not take"
                 alarms = [("dispatch.write", each) for each in self._writes.devices_at(command.plc)]
-                release = Release(why, (*alarms, ("field.link", command.plc)))
+                release = Release(why, (*alarms, *self._writes.causes_at(command.plc)))
         if (ignoring := sorted(gear.plcs & self._handover.ignoring)) and len(gear.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
             release = Release(why, (("dispatch.local", ignoring[0]),))

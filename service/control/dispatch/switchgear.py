@@ -152,7 +152,10 @@ class Switchgear:
         command, seen = self.commands[device], tick.seen
         cycle_id = tick.plan.cycle_id if tick.plan else None
         is_news = command.plc in tick.obeying and command.tell(on, reason.text, cycle_id, seen)
-        if is_news and device in self.station.pumps and device not in tick.outages:
+        outage = tick.outages.get(device)
+        # One that once failed to stop, and that its PLC has started again, may well obey now.
+        may_obey = outage is None or (outage.cause == "failed" and outage.on)
+        if is_news and device in self.station.pumps and may_obey:
             if on:
                 self._note_start(device, seen.monotonic_s)
             if on or device not in tick.lockouts.off:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from service.control.alarms import Condition
+from service.control.alarms import Condition, Key
 from service.control.field import Field, Outcome, Receipt
 from service.control.observer import Observation
 from service.control.records import Command, Recorder, Severity
@@ -24,7 +24,7 @@ class _Write:
     masked: bool
     """Whether the tag held this value already, so that reading it back proves nothing at first."""
     counts: bool
-    """False if the link was known to be down, so that a failure tells nothing new."""
+    """False if its link was down or its PLC not following us, so that a failure tells nothing."""
     outcome: Outcome | None = None
 
 
@@ -40,7 +40,7 @@ class Writes:
         self._recorder = recorder
         self._in_flight: dict[str, _Write] = {}
         self._replaced: list[tuple[str, _Write]] = []
-        self._faults: dict[str, tuple[str, str]] = {}
+        self._faults: dict[str, str] = {}
         self.failures: Counter[str] = Counter()
         """By signal: how many writes in a row did not take."""
         self.receipts: dict[str, Receipt] = {}
@@ -101,16 +101,19 @@ class Writes:
                 if not self._has_landed(signal, write, seen):
                     self._in_flight[signal] = write
 
-    def forget_faults(self, signals: Collection[str]) -> None:
-        for signal in signals if self.failures else ():
-            self._faults.pop(signal, None)
-            del self.failures[signal]
+    def excuse(self, signals: Collection[str]) -> None:
+        """Hold nothing against these tags, nor what becomes of the writes now in flight to them."""
+        for signal in signals if self.failures or self._in_flight else ():
+            self._forget_faults(signal)
+            if write := self._in_flight.get(signal):
+                write.counts = False
 
     def conditions(self) -> Iterator[Condition]:
         """A PLC that takes no writes is one fault, however many commands it drops."""
-        for signal, (subject, detail) in self._faults.items():
-            plc, is_device = self._field.signals[signal], subject in self._plant.devices
-            causes = (("field.link", plc), ("dispatch.local", plc), ("field.reading", signal))
+        for signal, detail in self._faults.items():
+            plc, item = self._field.signals[signal], signal.partition(".")[0]
+            subject = item if (is_device := item in self._plant.devices) else signal
+            causes = (*self.causes_at(plc), ("field.reading", signal))
             peers = self.devices_at(plc) if is_device else ()
             what = f"The command to {subject}" if is_device else f"The write to {signal}"
             severity = Severity.CRITICAL if is_device else Severity.WARNING
@@ -119,6 +122,15 @@ class Writes:
 
     def devices_at(self, plc: str) -> list[str]:
         return [item for item in self._plant.plcs[plc].tags if item in self._plant.devices]
+
+    @staticmethod
+    def causes_at(plc: str) -> tuple[Key, ...]:
+        """The alarms that would explain why a PLC takes no writes."""
+        return ("field.link", plc), ("dispatch.local", plc)
+
+    def _forget_faults(self, signal: str) -> None:
+        self._faults.pop(signal, None)
+        del self.failures[signal]
 
     def _has_landed(self, signal: str, write: _Write, seen: Observation) -> bool:
         receipt = self.receipts[signal] = write.receipt.result()
@@ -133,7 +145,7 @@ class Writes:
         if write.self_clearing or (shown and (overdue or not write.masked)):
             self._conclude(signal, write, Outcome.CONFIRMED, "")
             if not (write.self_clearing and receipt.error):
-                self.forget_faults([signal])
+                self._forget_faults(signal)
             return True
         if overdue:
             found = reading.reason if reading.value is None else f"{reading.value:g}"
@@ -147,5 +159,5 @@ class Writes:
         write.outcome = outcome
         self._recorder.add(replace(write.command, outcome=outcome, detail=detail))
         if outcome is not Outcome.CONFIRMED and write.counts:
-            self._faults[signal] = (write.command.device, detail)
+            self._faults[signal] = detail
             self.failures[signal] += 1
