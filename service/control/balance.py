@@ -33,16 +33,13 @@ class Inflow:
     least_m3h: float = 0.0
     most_m3h: float = 0.0
     guessed_m3h: float = 0.0
-    """The part of `m3h` that comes from stations whose mode is not known for sure."""
+    """The part of `m3h` that would not come in another mode that its station may be in."""
 
 
 def tank_inflows(
     plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float], unsure: Collection[str]
 ) -> dict[str, Inflow]:
-    """By the mode table, scaled by flow meters where there are.
-
-    A station with an `unsure` device, or outside its table, may be in any of its modes.
-    """
+    """By the mode table, scaled by flow meters where there are."""
     inflows = {tank: Inflow() for tank in plant.tanks}
     doubt = EPANET_FLOW_DOUBT if plant.epanet else FLOW_DOUBT
     for station in plant.stations.values():
@@ -51,15 +48,16 @@ def tank_inflows(
             rated = sum(duty.flow_m3h for duty in mode.pumps.values())
             metered = sum(values.get(f"{p}.flow", duty.flow_m3h) for p, duty in mode.pumps.items())
             flows = {t: q * (metered / rated if rated else 1.0) for t, q in mode.inflow_m3h.items()}
-        sure = mode is not None and not (unsure and any(d in unsure for d in station.devices))
-        for tank in flows if sure else station.tanks:
+        possible = station.modes_between(devices, unsure) if unsure or not mode else ()
+        others = [each for each in possible if each is not mode]
+        for tank in station.tanks if others else flows:
             flow, inflow = flows.get(tank, 0.0), inflows[tank]
-            others = () if sure else [each.inflow_m3h.get(tank, 0.0) for each in station.modes]
+            bounds = [flow, *(each.inflow_m3h.get(tank, 0.0) for each in others)]
+            inflow.guessed_m3h += max(flow, 0.0) - max(min(bounds), 0.0)
             # In a network, the mean flow to a tank says nothing sure about its flow just now.
-            bounds = [flow, *others, *([0.0] if plant.epanet else [])]
+            bounds += [0.0] if plant.epanet else []
             least, most = min(bounds), max(bounds)
             inflow.m3h += flow
-            inflow.guessed_m3h += 0.0 if sure else flow
             inflow.least_m3h += least - doubt * abs(least)
             inflow.most_m3h += most + doubt * abs(most)
     return inflows

@@ -48,7 +48,7 @@ class Gauge:
         """None until it has first been read."""
         self._distrust: Distrust | None = None
         self._has_moved = False
-        """Whether it has shown a sign of life since it was first believed."""
+        """Whether it has shown a sign of life since it took up a level that nobody saw it reach."""
         self._unseen_h = self._slide_m3 = self._noise_m3 = self._profile_m3h = 0.0
         self._metered = False
         self.least_m3 = self.most_m3 = 0.0
@@ -218,8 +218,11 @@ class Gauge:
 
     def _follow(self, reading_m3: float, still: Standstill, outflow_m3h: float) -> None:
         tank = self._tank
-        self.least_m3 = max(reading_m3, self.least_m3 - self._slide_m3)
+        # What a full tank cannot take is not owed.
+        owed_m3 = reading_m3 if self._is_full(reading_m3) else self.least_m3 - self._slide_m3
+        self.least_m3 = max(reading_m3, owed_m3)
         self.most_m3 = min(reading_m3, self.most_m3 + self._slide_m3)
+        was_watched = 3600 * self._unseen_h <= self._plant.settings.stale_s
         self._unseen_h = self._slide_m3 = 0.0
         visible_m3 = max(FROZEN * tank.capacity_m3, 3 * self._band_m3)
         still.see(reading_m3)
@@ -228,7 +231,11 @@ class Gauge:
         has_left = abs(reading_m3 - still.reading_m3) > self._band_m3
         # Noise alone spans up to ten standard deviations, given days.
         noise_span_m3 = STILL * tank.capacity_m3 / 2 + 10 * self._noise_m3
-        self._has_moved |= has_left or still.read_span_m3 > noise_span_m3
+        if has_left:
+            # It may have died in a gap, where its fall looks like any other change of level.
+            self._has_moved = was_watched
+        else:
+            self._has_moved |= still.read_span_m3 > noise_span_m3
         if has_left or self._is_at_an_end(reading_m3, still):
             self._stand_at(reading_m3, outflow_m3h)
         elif still.should_have_moved(tank, visible_m3):
@@ -236,10 +243,12 @@ class Gauge:
             why = f"{self.signal} is frozen at {cubic_metres(reading_m3)} while water flows"
             self._distrust = Distrust(why, reading_m3)
 
+    def _is_full(self, reading_m3: float) -> bool:
+        return reading_m3 >= self._tank.max_m3 * (1 - FROZEN * self._tank.closes_when_full)
+
     def _is_at_an_end(self, reading_m3: float, still: Standstill) -> bool:
         """A tank that spills, has shut its own inlet or is empty really does stand still."""
-        tank = self._tank
-        full = reading_m3 >= tank.max_m3 * (1 - FROZEN * tank.closes_when_full)
+        tank, full = self._tank, self._is_full(reading_m3)
         if still.usual_m3 > 0:
             return full
         # One that floats on a network stays full for as long as the pressure is high.

@@ -53,7 +53,7 @@ class Standstill:
     def advance(self, hours: float, inflow: Inflow, outflow: Outflow) -> None:
         most_m3 = (inflow.most_m3h - outflow.least_m3h) * hours
         self.usual_m3 += (inflow.m3h - outflow.usual_m3h) * hours
-        self.guessed_m3 += max(inflow.guessed_m3h, 0.0) * hours
+        self.guessed_m3 += inflow.guessed_m3h * hours
         self.least_m3 += (inflow.least_m3h - outflow.most_m3h) * hours
         self.most_m3 += most_m3
         rise_m3 = (inflow.least_m3h - outflow.likely_most_m3h) * hours

@@ -1,9 +1,10 @@
 """A checked plant: tanks, demands, tariffs, and stations that each hold one mode at a time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -12,6 +13,9 @@ from service.plant.wiring import SHARE, Plc
 from service.tariffs.calendar import window_spans
 from service.tariffs.feed import PriceFeed
 from service.tariffs.tariff import Tariff, Window
+
+MOST_DOUBTS = 4
+"""Each device in doubt doubles the ways that its station may stand."""
 
 
 @dataclass(frozen=True)
@@ -194,6 +198,18 @@ class Station:
             and all(devices[valve] == is_open for valve, is_open in mode.valves.items())
         )
         return max(matches, key=lambda mode: len(mode.valves), default=None)
+
+    def modes_between(self, devices: Mapping[str, bool], unsure: Collection[str]) -> list[Mode]:
+        """Those that it may be in, whichever way the `unsure` devices stand.
+
+        That is all of them, if one way is outside the table or there are too many ways to try.
+        """
+        doubts = [device for device in self.devices if device in unsure]
+        if len(doubts) > MOST_DOUBTS:
+            return list(self.modes)
+        ways = (zip(doubts, way, strict=True) for way in product((True, False), repeat=len(doubts)))
+        found = [self.mode_of({**devices, **dict(way)} if doubts else devices) for way in ways]
+        return [mode for mode in found if mode] if all(found) else list(self.modes)
 
     def devices_in(self, mode: Mode, before: Mapping[str, bool]) -> dict[str, bool]:
         """How each device stands in a mode. A valve that the mode leaves free stays as it was."""

@@ -92,6 +92,29 @@ def test_gauge_that_dies_while_the_service_is_down_is_not_believed(tmp_path):
         assert not written(r)
 
 
+def test_gauge_that_dies_in_a_gap_of_hours_gets_no_estimate_from_its_dead_reading(tmp_path):
+    with rig(waterworks("poll_s = 10"), NOON, tmp_path, A=192) as r:
+        r.run(5)
+        r.site.close()
+        shows(r, "A.volume", jittering(0, 3))
+        r.plcs.advance(1)
+        r.clock.advance(4 * 3600)
+        with Site([r.plcs.plant], r.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:
+            again = Rig(site, r.plcs, r.clock)
+            again.run(12)
+            assert "frozen" in again.message("field.reading")
+        assert r.plcs.volumes["A"] < 200 and "P" not in r.running()
+
+
+def test_gauge_that_sticks_is_caught_though_a_valve_of_its_station_stands_half_way(tmp_path):
+    with rig(waterworks(BRIEF), NOON, tmp_path, B=40) as r:
+        valve = r.plcs.simulator.drives["VA"]
+        valve.position, valve.faulted = 0.5, True
+        r.run_until(lambda: "Q" in r.running(), minutes=5)
+        shows(r, "B.volume", jittering(r.plcs.volumes["B"], 1))
+        r.run_until(lambda: ("field.reading", "B") in r.alarms(), minutes=15)
+
+
 def test_dead_gauges_alarm_outlasts_a_link_fault(dead):
     (alarm,) = dead.loop.status().alarms
     dead.plcs.simulator.units["main"].fault = LinkFault(reset=True)
