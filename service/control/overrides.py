@@ -72,10 +72,11 @@ def left_open(plant: Plant, change: Change, seen: Observation | None) -> list[st
     if seen is None or change.kind is not Kind.OUTAGE or valve not in plant.valves:
         return []
     begun = change.start <= seen.time + timedelta(seconds=plant.settings.stale_s)
-    warning = (
-        f"{valve} is not closed, and will not be moved while it is booked out. To have it closed, "
-        "end this outage, force it closed, and then book it out."
-    )
+    fate = "is not closed, and will not be moved while it is booked out"
+    if valve in seen.travelling:
+        fate = "is between its ends, and may still travel on its last command: isolate it on site"
+    remedy = "To have it closed, end this outage, force it closed, and then book it out"
+    warning = f"{valve} {fate}. {remedy}."
     return [warning] if begun and (seen.devices[valve] or valve in seen.travelling) else []
 
 

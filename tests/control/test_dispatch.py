@@ -4,6 +4,8 @@ import pytest
 
 from plc_adapters.simulator.memory import exception_reply
 from plc_adapters.simulator.server import LinkFault
+from service.control.overrides import left_open
+from service.control.records import ControlMode
 from tests.control.waterworks import NOON, ever_raised, order, waterworks, written
 from tests.rig import rig
 
@@ -138,6 +140,30 @@ def test_booked_out_valve_is_not_opened_for_a_pump_that_runs_in_hand(tmp_path):
         r.run(5)
         assert ("field.hand", "P") in r.alarms()
         assert not [signal for signal, _ in written(r) if signal.startswith("V")]
+
+
+@pytest.mark.parametrize(("stop_first", "sent"), [(True, [("P.command", 0)]), (False, [])])
+def test_stop_is_sent_if_it_was_ordered_before_the_mode_was_set_to_off(tmp_path, stop_first, sent):
+    with rig(waterworks(), NOON, tmp_path, **LOW) as r:
+        r.run(3)
+        before = len(r.plcs.writes)
+        orders = [lambda: order(r, "P"), lambda: r.loop.set_mode(ControlMode.OFF)]
+        for give in orders if stop_first else reversed(orders):
+            give()
+        r.run(0.5)
+        assert written(r, before) == sent
+
+
+@pytest.mark.parametrize(("position", "words"), [(1, "will not be moved"), (0.3, "still travel")])
+def test_booking_out_a_valve_that_is_not_closed_warns_of_what_it_will_do(tmp_path, position, words):
+    with rig(waterworks(), NOON, tmp_path) as r:
+        valve = r.plcs.simulator.drives["VA"]
+        valve.position, valve.faulted = position, True
+        r.run(1)
+        order(r, "VA")
+        (outage,) = r.loop.status().overrides
+        (warning,) = left_open(r.plcs.plant, outage.change, r.loop.seen)
+        assert words in warning
 
 
 def test_valve_that_is_booked_out_while_open_stays_so_and_its_pump_stops(tmp_path):

@@ -82,9 +82,11 @@ class Writes:
         self._recorder.add(replace(write.command, outcome=Outcome.FAILED, detail=detail))
         return True
 
-    def withdraw_all(self) -> None:
-        for signal in list(self._in_flight):
-            self.withdraw(signal)
+    def withdraw_all(self, *, but_stops: bool) -> None:
+        for signal, write in list(self._in_flight.items()):
+            is_stop = write.command.device in self._plant.pumps and not write.command.on
+            if not (but_stops and is_stop):
+                self.withdraw(signal)
 
     def update(self, seen: Observation) -> None:
         # A write that is still wanted is made again at once. Any other is no longer a fault.
