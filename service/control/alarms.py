@@ -76,6 +76,13 @@ class _Standing:
     since_s: float
     until_s: float
     flapping: bool = False
+    linger_s: float = 0.0
+
+    def has_ended(self, check: str, now_s: float) -> bool:
+        """One that lingers ends only as its own check looks, which may just then find it again."""
+        return (
+            not self.found and now_s >= self.until_s and (check == self.check or not self.linger_s)
+        )
 
 
 class AlarmBoard:
@@ -147,10 +154,11 @@ class AlarmBoard:
             for key, standing in list(self._standing.items()):
                 if key not in found and standing.check == check and standing.found:
                     standing.found, self._gone_at_s[key] = False, now_s
+                    standing.until_s = max(standing.until_s, now_s + linger_s)
                 # A recalled alarm ends once its check has looked, or tells of the same item.
                 outdated = not standing.check and key[0].startswith(f"{check}.")
                 outdated = outdated and (not linger_s or _item(key) in map(_item, found))
-                if outdated or (not standing.found and now_s >= standing.until_s):
+                if outdated or standing.has_ended(check, now_s):
                     del self._standing[key]
             self._update_alarms()
 
@@ -160,13 +168,15 @@ class AlarmBoard:
         condition = condition.named_among(self._standing)
         key, old = condition.key, self._standing.get(condition.key)
         if old and old.check:
-            keeps_message = key in self._active and not reword
+            keeps_message = key in self._active and old.check == check and not reword
             condition = condition.following(old.condition, keeps_message)
         came_back = now_s - self._gone_at_s.pop(key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
-        until_s = now_s + max(flapping * FLAPPING_S, linger_s)
+        until_s = now_s + flapping * FLAPPING_S
         since_s = old.since_s if old else now_s
-        self._standing[key] = _Standing(condition, check, True, since_s, until_s, flapping)
+        self._standing[key] = _Standing(
+            condition, check, True, since_s, until_s, flapping, linger_s
+        )
         return key
 
     def _update_alarms(self) -> None:

@@ -8,7 +8,7 @@ from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
 from service.control.tank_level import GAUGE_SIGNALS
 from service.planning.ladder import Decision
-from service.planning.reasons import cubic_metres, describe_miss
+from service.planning.reasons import cubic_metres, describe_miss, describe_return
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.plant.wiring import is_pulse
@@ -134,7 +134,10 @@ def plan_conditions(
         if miss.limit in ("min", "max"):
             code = "field.tank_low" if miss.limit == "min" else "field.tank_high"
             causes = ((code, tank), ("field.reading", tank))
-            yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, message)
+            brief = message
+            if miss.time == plan.edges[0]:
+                brief = f"{tank} {describe_return(miss, plan, plant.timezone)}."
+            yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, brief)
         elif aims and miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
             causes = (("plan.limit", tank), ("field.reading", tank))
             yield Condition("plan.target", tank, Severity.WARNING, message, causes)

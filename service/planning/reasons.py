@@ -54,6 +54,14 @@ def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
     return " ".join(sentences)
 
 
+def describe_return(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
+    """The end of a sentence about a tank and a limit."""
+    if miss.until == plan.edges[-1]:
+        return "is not back within it when the plan ends"
+    inside = plan.edges[plan.edges.index(miss.until) + 1]
+    return f"will be back within it by {local_time(inside, zone, plan.edges[0])}"
+
+
 def describe_miss(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
     now = plan.edges[0]
     limit, amount = cubic_metres(miss.limit_m3), cubic_metres(miss.amount_m3)
@@ -63,12 +71,8 @@ def describe_miss(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
     if miss.limit == "end":
         return f"{miss.tank} will be {amount} short of {limit} when the plan ends at {at}."
     side = "below its minimum" if miss.limit == "min" else "above its maximum"
-    if miss.until == plan.edges[-1]:
-        back = "is not back within it when the plan ends"
-    else:
-        inside = plan.edges[plan.edges.index(miss.until) + 1]
-        back = f"will be back within it by {local_time(inside, zone, now)}"
+    back = describe_return(miss, plan, zone)
     if miss.time == now:
-        volume = cubic_metres(plan.start_m3[miss.tank])
+        volume = cubic_metres(max(plan.start_m3[miss.tank], 0.0))
         return f"{miss.tank} is at {volume}, {side} of {limit} by up to {amount}, and {back}."
     return f"{miss.tank} will be {side} of {limit} by {at}, by up to {amount}, and {back}."

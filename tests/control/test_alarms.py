@@ -62,6 +62,14 @@ def test_fault_that_comes_back_every_few_minutes_is_raised_twice_and_no_more():
     assert len(board.raised) == 2
 
 
+def test_alarm_takes_the_words_of_the_check_that_finds_it_now():
+    board = Board()
+    foreseen = Condition("rule.order", "P", Severity.WARNING, "P must stop at 12:23.")
+    board.alarms.report("plan", [foreseen], reword=True)
+    board.finds(Condition("rule.order", "P", Severity.WARNING, "The order waits."))
+    assert [alarm.message for alarm in board.alarms.active()] == ["The order waits."]
+
+
 def test_warning_that_turns_critical_is_raised_anew():
     board = Board()
     hand = Condition("field.hand", "P", Severity.WARNING, "P is in hand.")

@@ -20,6 +20,8 @@ RARE = {
     "PLC restarts a pump that once failed to stop": 2747,
     "level stands while a valve is on its way": 2801,
     "stop is ignored just before the first heartbeat": 2889,
+    "link fails again just as its alarm would clear": 4166,
+    "tank spills under a pump in hand": 4918,
 }
 """Cases that the first 100 seeds do not meet."""
 
