@@ -32,17 +32,21 @@ def limit_misses(plan: Plan) -> list[Miss]:
     return [miss for miss in plan.misses if miss.limit in ("min", "max")]
 
 
-def harm_m3h(problem: Problem, plan: Plan) -> float:
-    return sum(harm_by_tank(problem, plan).values())
+def harm_m3h(problem: Problem, plan: Plan, later_spill: float = SPILL) -> float:
+    return sum(harm_by_tank(problem, plan, later_spill).values())
 
 
-def harm_by_tank(problem: Problem, plan: Plan) -> dict[str, float]:
-    """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them."""
+def harm_by_tank(problem: Problem, plan: Plan, later_spill: float = SPILL) -> dict[str, float]:
+    """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them.
+
+    `later_spill` weighs a spill in the periods that give no commands.
+    """
     harms, cut_offs = {}, cut_offs_m3(problem.plant)
+    spill = np.where(np.arange(len(problem.grid)) < plan.whole_periods, SPILL, later_spill)
     for name in {miss.tank: None for miss in limit_misses(plan)}:
         limits, volumes = problem.limits[name], np.array(plan.volumes_m3[name])
         at_brim = np.greater_equal(limits.max_m3, problem.plant.tanks[name].max_m3)
-        over = (volumes - limits.max_m3).clip(0) * np.where(at_brim, SPILL, 1)
+        over = (volumes - limits.max_m3).clip(0) * np.where(at_brim, spill, 1)
         under = (limits.min_m3 - volumes).clip(0)
         if name in cut_offs:
             overdrawn = (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)

@@ -20,6 +20,8 @@ WORTHWHILE = 0.25
 WRONG_H = 0.01
 WRONG_RATIO = 0.5
 """Level control must spare a tank's span for WRONG_H, and leave under this part of the harm."""
+NEGLECT_RATIO = 0.1
+"""It must leave under this part, if it needs timers or caps on starts to give way."""
 NEARLY_FULL = 0.01
 """As a part of a tank's span, below its high margin."""
 
@@ -73,28 +75,47 @@ def rules_in(problem: Problem) -> tuple[Rule, ...]:
 
 
 def is_plainly_wrong(found: Verified) -> bool:
-    """Whether level control does far less harm by the same rules, or no more and breaks none.
+    """The verifier passes any schedule that owns up to its misses and its breaches."""
+    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found)
 
-    The verifier passes any schedule that owns up to its misses and its breaches.
-    """
+
+def _is_beaten_by_the_same_rules(found: Verified) -> bool:
+    """Whether level control does far less harm, or no more and breaks no rule."""
     problem, harm = found.problem, harm_m3h(found.problem, found.plan)
     margin = WRONG_H * sum(_missed_spans_m3(found))
-    if harm <= margin and not found.breaches:
-        return False
-    problem = replace(problem, soft=tuple(dict.fromkeys(each.rule for each in found.breaches)))
-    try:
-        levels = verified(problem, level_schedule(problem), Rung.LEVELS)
-    except RejectedError:
+    if (harm <= margin and not found.breaches) or not (levels := _by_levels(found, ())):
         return False
     left = harm_m3h(problem, levels.plan)
     needless = bool(found.breaches) and not levels.breaches and left <= harm
-    harmful = left < min(WRONG_RATIO * harm, harm - margin)
-    return (needless or harmful) and _broken(levels) <= _broken(found)
+    return needless or left < min(WRONG_RATIO * harm, harm - margin)
 
 
-def _broken(found: Verified) -> set[object]:
-    rules: set[object] = {(breach.rule, breach.subject) for breach in found.breaches}
-    return rules | set(pressure_faults(found.problem, found.plan))
+def _neglects_tanks(found: Verified) -> bool:
+    """Whether level control spares so much that a timer or a coarse step of its own is no excuse.
+
+    Its steps may overshoot a maximum hours ahead, which the cycles in between would prevent.
+    """
+    problem, harm = found.problem, harm_m3h(found.problem, found.plan, later_spill=1)
+    margin = WORTHWHILE * sum(_missed_spans_m3(found))
+    if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
+        return False
+    return harm_m3h(problem, levels.plan, later_spill=1) < min(NEGLECT_RATIO * harm, harm - margin)
+
+
+def _by_levels(found: Verified, excused: tuple[Rule, ...]) -> Verified | None:
+    """Level control's plan, if it breaks nothing but what `found` breaks and the excused rules."""
+
+    def broken(each: Verified) -> set[object]:
+        rules = {(b.rule, b.subject) for b in each.breaches if b.rule not in excused}
+        return {*rules, *pressure_faults(each.problem, each.plan)}
+
+    soft = tuple(dict.fromkeys([*(each.rule for each in found.breaches), *excused]))
+    problem = replace(found.problem, soft=soft)
+    try:
+        levels = verified(problem, level_schedule(problem), Rung.LEVELS)
+    except RejectedError:
+        return None
+    return levels if broken(levels) <= broken(found) else None
 
 
 def _spares_tanks(elastic: Verified, strict: Verified) -> bool:
