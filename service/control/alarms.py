@@ -50,10 +50,10 @@ class Condition:
         return replace(self, subject=peers[-1]) if peers else self
 
     def following(self, earlier: "Condition", keeps_message: bool) -> "Condition":
-        """It keeps the earlier causes, since two checks may find it and only one know why."""
+        """Two checks may find it, and only one know its causes and what to add to their alarm."""
         causes = tuple(dict.fromkeys((*self.causes, *earlier.causes)))
         told = earlier if keeps_message and earlier.severity is self.severity else self
-        return replace(self, causes=causes, message=told.message)
+        return replace(self, causes=causes, message=told.message, brief=self.brief or earlier.brief)
 
 
 @dataclass(frozen=True)

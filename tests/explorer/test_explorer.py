@@ -22,6 +22,8 @@ RARE = {
     "stop is ignored just before the first heartbeat": 2889,
     "link fails again just as its alarm would clear": 4166,
     "tank spills under a pump in hand": 4918,
+    "solver leaves every pump idle, and level control needs a start too many": 6064,
+    "start passes its cap just before a new plan": 6731,
 }
 """Cases that the first 100 seeds do not meet."""
 
