@@ -1,6 +1,7 @@
 """Judges one level transmitter against the water that has flowed in and out of its tank."""
 
 from datetime import datetime
+from math import inf
 
 from service.control.balance import FLOW_DOUBT, Inflow
 from service.control.distrust import Distrust
@@ -47,8 +48,8 @@ class Gauge:
         self._still: Standstill | None = None
         """None until it has first been read."""
         self._distrust: Distrust | None = None
-        self._has_moved = False
-        """Whether it has shown a sign of life since it took up a level that nobody saw it reach."""
+        self._taken_up_m3 = self._strayed_m3 = 0.0
+        """The last level that nobody saw it reach, and the furthest that it has been from there."""
         self._unseen_h = self._slide_m3 = self._noise_m3 = self._profile_m3h = 0.0
         self._metered = False
         self.least_m3 = self.most_m3 = 0.0
@@ -99,13 +100,18 @@ class Gauge:
         """A reading that stays within this has not moved."""
         return STILL * self._tank.capacity_m3 + 6 * self._noise_m3
 
+    @property
+    def _has_moved(self) -> bool:
+        """By the noise as it is known now, which alone spans up to ten standard deviations."""
+        return self._strayed_m3 > STILL * self._tank.capacity_m3 / 2 + 10 * self._noise_m3
+
     def recall(self, state: GaugeState, now: datetime) -> None:
         self._unseen_h, self._slide_m3 = abs((now - state.time).total_seconds()) / 3600, 0.0
         self.least_m3 = state.least_m3 - self._fastest_m3h * self._unseen_h
         self.most_m3 = state.most_m3 + self._fastest_m3h * self._unseen_h
         self._still = Standstill(state.reading_m3, demand_ratio=1.0)
         self._distrust = Distrust(state.fault, state.reading_m3) if state.fault else None
-        self._has_moved = state.has_moved
+        self._take_up(state.reading_m3, has_moved=state.has_moved)
 
     def state(self, now: datetime) -> GaugeState | None:
         if self._still is None:
@@ -177,7 +183,11 @@ class Gauge:
         self.least_m3 = self.most_m3 = reading_m3
         self._stand_at(reading_m3, outflow_m3h)
         self._unseen_h = self._slide_m3 = 0.0
-        self._has_moved, self._distrust = has_moved, None
+        self._distrust = None
+        self._take_up(reading_m3, has_moved=has_moved)
+
+    def _take_up(self, reading_m3: float, *, has_moved: bool = False) -> None:
+        self._taken_up_m3, self._strayed_m3 = reading_m3, inf if has_moved else 0.0
 
     def _stand_at(self, reading_m3: float, outflow_m3h: float) -> None:
         known = self._profile_m3h > METER_ZERO_ERROR * self._peak_m3h
@@ -222,20 +232,16 @@ class Gauge:
         owed_m3 = reading_m3 if self._is_full(reading_m3) else self.least_m3 - self._slide_m3
         self.least_m3 = max(reading_m3, owed_m3)
         self.most_m3 = min(reading_m3, self.most_m3 + self._slide_m3)
-        was_watched = 3600 * self._unseen_h <= self._plant.settings.stale_s
-        self._unseen_h = self._slide_m3 = 0.0
         visible_m3 = max(FROZEN * tank.capacity_m3, 3 * self._band_m3)
-        still.see(reading_m3)
+        was_unwatched = 3600 * self._unseen_h > self._plant.settings.stale_s
+        if was_unwatched and abs(reading_m3 - still.reading_m3) > visible_m3:
+            # It may have died in the gap, where its fall looks like any other change of level.
+            self._take_up(reading_m3)
+        self._strayed_m3 = max(self._strayed_m3, abs(reading_m3 - self._taken_up_m3))
+        self._unseen_h = self._slide_m3 = 0.0
         if not self._metered:
             still.doubt_unmetered_demand(tank, visible_m3)
         has_left = abs(reading_m3 - still.reading_m3) > self._band_m3
-        # Noise alone spans up to ten standard deviations, given days.
-        noise_span_m3 = STILL * tank.capacity_m3 / 2 + 10 * self._noise_m3
-        if has_left:
-            # It may have died in a gap, where its fall looks like any other change of level.
-            self._has_moved = was_watched
-        else:
-            self._has_moved |= still.read_span_m3 > noise_span_m3
         if has_left or self._is_at_an_end(reading_m3, still):
             self._stand_at(reading_m3, outflow_m3h)
         elif still.should_have_moved(tank, visible_m3):

@@ -79,8 +79,6 @@ class ControlLoop:
         # A plan from before a break in control was not followed, so the plant has left it.
         self._control_period = 0
         self._lockouts = Lockouts({}, {})
-        self._owed: Lockouts | None = None
-        """Orders that were taken in `auto`, if that was left before a tick had acted on them."""
 
     def tick(self) -> None:
         """Read the plant, keep it safe, take the plan's next step and send the heartbeat."""
@@ -141,9 +139,6 @@ class ControlLoop:
         with self._setting_mode:
             self._keep(ModeChange(self.plant.name, self._clock.now(), mode))
             if mode is not self.mode:
-                if self.mode is ControlMode.AUTO:
-                    lockouts = Lockouts.of(self.plant, self._in_force())
-                    self._owed = None if lockouts == self._lockouts else lockouts
                 self.mode = mode
                 self._break_control("mode change")
 
@@ -234,22 +229,19 @@ class ControlLoop:
 
     def _protect(self, present: Present) -> tuple[VerifiedPlan | None, int | None]:
         """Returns the plan that may be followed, and its period if it has a command for now."""
-        owed, auto = None, self.mode is ControlMode.AUTO
-        if not auto:
-            owed, self._owed = self._owed, None
-        may_write = (auto or owed is not None) and present.seen.snapshot.bar is None
+        may_write = self.mode is ControlMode.AUTO and present.seen.snapshot.bar is None
         plan = self._cycles.plan
-        if not (plan and auto and may_write and plan.control_period == self._control_period):
+        if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
-        self._lockouts = owed or Lockouts.of(self.plant, self._in_force())
+        self._lockouts = Lockouts.of(self.plant, self._in_force())
         self._dispatcher.protect(
             present.seen,
             present.available,
             self._lockouts,
             plan,
             may_write=may_write,
-            releasing=auto and self._dispatcher.in_control and period is None,
+            releasing=self._dispatcher.in_control and period is None,
         )
         return plan, period
 

@@ -38,17 +38,10 @@ class Standstill:
     is_in_doubt: bool = False
     """Whether an unmetered demand should have drawn the tank well down by now."""
     fed_in_doubt_m3: float = 0.0
-    read_above_m3: float = 0.0
-    read_below_m3: float = 0.0
 
     @property
     def expected_m3(self) -> float:
         return self.reading_m3 + self.usual_m3
-
-    @property
-    def read_span_m3(self) -> float:
-        """How far the readings themselves have strayed."""
-        return self.read_above_m3 + self.read_below_m3
 
     def advance(self, hours: float, inflow: Inflow, outflow: Outflow) -> None:
         most_m3 = (inflow.most_m3h - outflow.least_m3h) * hours
@@ -61,10 +54,6 @@ class Standstill:
         self.sure_fall_m3 = max(self.sure_fall_m3 - most_m3, 0.0)
         if self.is_in_doubt:
             self.fed_in_doubt_m3 += max(inflow.least_m3h, 0.0) * hours
-
-    def see(self, reading_m3: float) -> None:
-        self.read_above_m3 = max(self.read_above_m3, reading_m3 - self.reading_m3)
-        self.read_below_m3 = max(self.read_below_m3, self.reading_m3 - reading_m3)
 
     def miss_a_reading(self) -> None:
         """The gauge cannot be seen to stand still now, and the pumps' states may be stale too."""

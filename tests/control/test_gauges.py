@@ -92,11 +92,13 @@ def test_gauge_that_dies_while_the_service_is_down_is_not_believed(tmp_path):
         assert not written(r)
 
 
-def test_gauge_that_dies_in_a_gap_of_hours_gets_no_estimate_from_its_dead_reading(tmp_path):
+@pytest.mark.parametrize("noise_m3", [0.1, 1.2])
+def test_gauge_that_dies_in_a_gap_of_hours_gets_no_estimate_from_its_reading(tmp_path, noise_m3):
     with rig(waterworks("poll_s = 10"), NOON, tmp_path, A=192) as r:
-        r.run(5)
+        r.run(15)
         r.site.close()
-        shows(r, "A.volume", jittering(0, 3))
+        noise = Random(1)
+        shows(r, "A.volume", lambda _: noise.uniform(0, noise_m3))
         r.plcs.advance(1)
         r.clock.advance(4 * 3600)
         with Site([r.plcs.plant], r.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:

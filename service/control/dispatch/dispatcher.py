@@ -100,8 +100,7 @@ class Dispatcher:
         obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen) and may_write]
         self._tick = tick = Tick(seen, available.outages, lockouts, self.barred, obeying, plan)
         if not may_write:
-            # Leaving `auto` takes back no stop. Only the loss of the right to write does.
-            self._writes.withdraw_all(but_stops=seen.snapshot.bar is None)
+            self._writes.withdraw_all()
         for name, gear in self._gears.items():
             gear.tend(tick)
             release = available.lost.get(name) or (_NO_PLAN if releasing else None)
