@@ -18,7 +18,8 @@ class Orders:
     def sent(self, write: Write) -> None:
         w = self._w
         for order in w.recent(["mode off"]):
-            if order.start_s + self._queue_s() < write.sent_s < order.end_s:
+            parting_s = w.design.watchdog_s if self._sees_a_stop_through(write) else 0.0
+            if order.start_s + parting_s + self._queue_s() < write.sent_s < order.end_s:
                 raise BrokenPromiseError(3, f"{write.item}.{write.signal} was written in mode off")
         if write.item in w.design.devices and (write.value or write.signal == "command"):
             self._last_sent[write.item] = write
@@ -46,6 +47,18 @@ class Orders:
                 self._check_stop(order, device)
             elif order.kind != "booked out":
                 self._check_obeyed(order, device)
+
+    def _sees_a_stop_through(self, write: Write) -> bool:
+        """The end of a pulse, a stop pulse again, or a stop that an order calls for."""
+        w = self._w
+        if (device := w.design.devices.get(write.item)) is None:
+            return False
+        if write.signal != "command":
+            return write.signal == "stop" or not write.value
+        members = w.design.stations[device.station].devices
+        return (
+            device.is_pump and not write.value and any(w.recent(OFF, members, w.design.watchdog_s))
+        )
 
     def _queue_s(self) -> float:
         """A write that was decided before an order may still be waiting for the line."""

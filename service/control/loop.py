@@ -12,7 +12,7 @@ from service.control.conditions import field_conditions
 from service.control.controller import Situation
 from service.control.cycles import Cycles, Present
 from service.control.dispatch.dispatcher import Dispatcher
-from service.control.dispatch.orders import Lockouts, VerifiedPlan
+from service.control.dispatch.orders import Lockouts, Parting, VerifiedPlan
 from service.control.drift import drift
 from service.control.field import Field, Inbox
 from service.control.forced_runs import ForcedRuns
@@ -79,6 +79,7 @@ class ControlLoop:
         # A plan from before a break in control was not followed, so the plant has left it.
         self._control_period = 0
         self._lockouts = Lockouts({}, {})
+        self._parting: Parting | None = None
 
     def tick(self) -> None:
         """Read the plant, keep it safe, take the plan's next step and send the heartbeat."""
@@ -139,6 +140,10 @@ class ControlLoop:
         with self._setting_mode:
             self._keep(ModeChange(self.plant.name, self._clock.now(), mode))
             if mode is not self.mode:
+                if self.mode is ControlMode.AUTO:
+                    self._parting = Parting.of(
+                        self.plant, self._in_force(), self._clock.monotonic()
+                    )
                 self.mode = mode
                 self._break_control("mode change")
 
@@ -229,12 +234,17 @@ class ControlLoop:
 
     def _protect(self, present: Present) -> tuple[VerifiedPlan | None, int | None]:
         """Returns the plan that may be followed, and its period if it has a command for now."""
-        may_write = self.mode is ControlMode.AUTO and present.seen.snapshot.bar is None
+        auto, free = self.mode is ControlMode.AUTO, present.seen.snapshot.bar is None
+        may_write = auto and free
         plan = self._cycles.plan
         if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
         self._lockouts = Lockouts.of(self.plant, self._in_force())
+        parting = None if auto else self._parting
+        if parting and free and self._clock.monotonic() < parting.until_s:
+            self._dispatcher.part(present.seen, present.available, parting.lockouts)
+            return None, None
         self._dispatcher.protect(
             present.seen,
             present.available,

@@ -154,6 +154,20 @@ def test_stop_is_sent_if_it_was_ordered_before_the_mode_was_set_to_off(tmp_path,
         assert written(r, before) == sent
 
 
+def test_stop_that_is_refused_as_auto_is_left_is_written_again_and_its_pulse_ended(tmp_path):
+    with rig(waterworks(signals=PULSED, pulse_s=2), NOON, tmp_path, A=40) as r:
+        r.run(3)
+        unit, before = r.plcs.simulator.units["main"], len(r.plcs.writes)
+        answer = unit.answer
+        unit.answer = lambda pdu: exception_reply(pdu, 4) if pdu[0] in (5, 15) else answer(pdu)
+        order(r, "P")
+        r.loop.set_mode(ControlMode.OFF)
+        r.run(0.25)
+        unit.answer = answer
+        r.run(2)
+        assert written(r, before) == [("P.stop", 1), ("P.stop", 0)]
+
+
 @pytest.mark.parametrize(("position", "words"), [(1, "will not be moved"), (0.3, "still travel")])
 def test_booking_out_a_valve_that_is_not_closed_warns_of_what_it_will_do(tmp_path, position, words):
     with rig(waterworks(), NOON, tmp_path) as r:

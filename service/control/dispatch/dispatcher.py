@@ -1,6 +1,6 @@
 """The acting half of the loop: it keeps or gives up control, and carries out the plan."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from service.control.alarms import Condition, Key
@@ -107,10 +107,17 @@ class Dispatcher:
             self._safeguards[name].protect(
                 tick, _stop_all(gear, release, seen) if release else None
             )
-            for command in gear.commands.values():
-                # A PLC under its own control is right to ignore a write.
-                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
-                    self._writes.excuse(command.signals)
+        self._excuse_writes(obeying)
+
+    def part(self, seen: Observation, available: Availability, lockouts: Lockouts) -> None:
+        """In place of `protect`, just after `auto`: see ordered stops through, and end pulses."""
+        obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen)]
+        tick = Tick(seen, available.outages, lockouts, self.barred, obeying, None)
+        self._writes.withdraw_all(but_stops=True)
+        for name, gear in self._gears.items():
+            gear.tend(tick, may_move_valves=False)
+            self._safeguards[name].keep_orders(tick)
+        self._excuse_writes(obeying)
 
     def follow(self, plan: VerifiedPlan, period: int) -> None:
         assert self._tick is not None
@@ -144,6 +151,12 @@ class Dispatcher:
         for gear in self._gears.values():
             yield from gear.overruled
             gear.overruled = []
+
+    def _excuse_writes(self, obeying: Collection[str]) -> None:
+        """A PLC under its own control is right to ignore a write."""
+        for command in (each for gear in self._gears.values() for each in gear.commands.values()):
+            if command.plc not in obeying or not self._handover.has_beaten(command.plc):
+                self._writes.excuse(command.signals)
 
     def _deafness(self, name: str, seen: Observation) -> Release | None:
         """A heartbeat that no command can follow would only lock the PLC's own control out."""

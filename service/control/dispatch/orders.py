@@ -60,3 +60,16 @@ class Lockouts:
             elif change.kind in (Kind.OUTAGE, Kind.FORCE) and not change.on:
                 off[change.subject] = change.describe(plant)
         return cls(off, booked_out)
+
+
+@dataclass(frozen=True)
+class Parting:
+    """The orders in force when `auto` was left, and how long a PLC may still obey us."""
+
+    lockouts: Lockouts
+    until_s: float
+
+    @classmethod
+    def of(cls, plant: Plant, in_force: Iterable[Change], now_s: float) -> Self:
+        watchdog_s = max((plc.watchdog_s for plc in plant.plcs.values()), default=0.0)
+        return cls(Lockouts.of(plant, in_force), now_s + watchdog_s)

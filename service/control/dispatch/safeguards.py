@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 from service.control.availability import Outage
 from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
+from service.control.dispatch.orders import Lockouts
 from service.control.dispatch.switchgear import Switchgear
 from service.control.dispatch.tick import Tick
 from service.plant.plant import Mode
@@ -37,12 +38,19 @@ class Safeguards:
             if device in tick.outages and device not in stops and device not in shut:
                 self._align(device, tick.outages[device], tick)
 
+    def keep_orders(self, tick: Tick) -> None:
+        """Only the stops that operators' orders call for."""
+        self.cut_off_early = self.unstoppable = ()
+        state = self._gear.state(tick.seen)
+        for pump in self._station.pumps:
+            why = tick.lockouts.off.get(pump) or _booked_out_path(pump, state, tick.lockouts)
+            if why:
+                self._gear.tell(pump, False, Reason(why), tick)
+
     def _stops(
         self, state: StationState, tick: Tick, stop_all: Reason | None, cut_off: Collection[str]
     ) -> Iterator[tuple[str, Reason]]:
         lockouts, seen = tick.lockouts, tick.seen
-        # No water is sent through a valve that is out of service.
-        booked = [v for v in state.valves if v in lockouts.booked_out and state.valves[v]]
         running, assumed = set(state.running), self._gear.with_assumed_valves(state, seen)
         for pump in self._station.pumps:
             if pump in lockouts.off:
@@ -53,8 +61,8 @@ class Safeguards:
                 reason = stop_all
             elif not assumed.has_path(pump):
                 reason = Reason(f"{pump} has no open path", self._gear.alarm_keys())
-            elif booked and not state.moving(booked).has_path(pump):
-                reason = Reason(lockouts.booked_out[booked[0]])
+            elif why := _booked_out_path(pump, state, lockouts):
+                reason = Reason(why)
             else:
                 continue
             running.discard(pump)
@@ -120,6 +128,13 @@ class Safeguards:
         on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
         if on is not None and not (on and self._gear.commands[device].is_writing(tick.seen)):
             self._gear.tell(device, on, Reason("it is out of service"), tick)
+
+
+def _booked_out_path(pump: str, state: StationState, lockouts: Lockouts) -> str | None:
+    """The order against a running pump that needs a valve which is out of service, if any."""
+    booked = [v for v in state.valves if v in lockouts.booked_out and state.valves[v]]
+    needs_it = booked and pump in state.running and not state.moving(booked).has_path(pump)
+    return lockouts.booked_out[booked[0]] if needs_it else None
 
 
 def _part_running(mode: Mode, pumps: Collection[str]) -> float:

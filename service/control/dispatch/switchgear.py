@@ -93,7 +93,7 @@ class Switchgear:
             settled_at_s = now_s + self._plant.settings.valve_settle_s
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
 
-    def tend(self, tick: Tick) -> None:
+    def tend(self, tick: Tick, *, may_move_valves: bool = True) -> None:
         """Take back what an order has overtaken, and end or repeat pulses."""
         seen, lockouts = tick.seen, tick.lockouts
         for device, command in self.commands.items():
@@ -101,6 +101,7 @@ class Switchgear:
             if (device in lockouts.booked_out and told != on) or (device in lockouts.off and told):
                 command.withdraw()
             may_repeat = seen.values.get(f"{device}.auto") != 0
+            may_repeat &= may_move_valves or device in self.station.pumps
             if may_repeat and device in self.station.valves and told not in (None, on):
                 # A pump may have been started in hand since the first pulse.
                 state = self.state(seen)

@@ -10,6 +10,7 @@ from service.control.field import Field, Outcome, Receipt
 from service.control.observer import Observation
 from service.control.records import Command, Recorder, Severity
 from service.plant.plant import Plant
+from service.plant.wiring import is_pulse
 
 ROUNDING = 0.5
 """A whole-number register rounds a set-point."""
@@ -82,10 +83,12 @@ class Writes:
         self._recorder.add(replace(write.command, outcome=Outcome.FAILED, detail=detail))
         return True
 
-    def withdraw_all(self, *, but_stops: bool) -> None:
+    def withdraw_all(self, *, but_stops: bool = False) -> None:
+        """The end of a pulse counts as a stop."""
         for signal, write in list(self._in_flight.items()):
             is_stop = write.command.device in self._plant.pumps and not write.command.on
-            if not (but_stops and is_stop):
+            ends_pulse = is_pulse(signal.rpartition(".")[2]) and not write.value
+            if not (but_stops and (is_stop or ends_pulse)):
                 self.withdraw(signal)
 
     def update(self, seen: Observation) -> None:
