@@ -6,10 +6,13 @@ import socket
 import struct
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import mkdtemp
 
 LOOPBACK = "127.0.0.1"
+# Each is given out once. The kernel picks none so low, so no client takes one before it is bound.
+_PORTS = iter(range(20_000, 32_768))
 # libfaketime 0.9.10 makes Python's sleep fail unless it may fake the monotonic clock too.
 _SHIFTED_CLOCK = """
 #define _GNU_SOURCE
@@ -38,8 +41,10 @@ class CannotGoOnError(Exception):
 
 
 def free_port() -> int:
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return int(probe.getsockname()[1])
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server((LOOPBACK, port)):
+            return port
+    raise CannotGoOnError("no port is free")
 
 
 class WallClock:
