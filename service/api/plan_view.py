@@ -42,7 +42,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
         offset = time.astimezone(plant.timezone).utcoffset()
         return time.astimezone(timezone(offset)) if offset else time
 
-    forecast = plan.forecast_m3h or plan.demand_m3h
+    forecast, volumes = plan.forecast_m3h or plan.demand_m3h, plan.shown_m3
     return PlanView(
         plant=plant.name,
         formulation=rung,
@@ -59,7 +59,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
                 minutes=(end - start).total_seconds() / 60,
                 whole=k < plan.whole_periods,
                 devices={name: round(states[k], 6) for name, states in plan.devices.items()},
-                volumes_m3={tank: round(m3[k], 3) for tank, m3 in plan.volumes_m3.items()},
+                volumes_m3={tank: round(m3[k], 3) for tank, m3 in volumes.items()},
                 demand_m3h={name: round(flow[k], 3) for name, flow in plan.demand_m3h.items()},
                 forecast_m3h={name: round(flow[k], 3) for name, flow in forecast.items()},
                 splits_m3h={

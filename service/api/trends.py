@@ -10,7 +10,7 @@ from service.api.history import Name
 from service.api.parameters import ThePlant, TheStore
 from service.planning.grid import next_mark
 from service.plant.plant import Plant, Tank, Target
-from service.store.reports import read_series, read_usage
+from service.store.reports import read_series, read_usage, tanks_outside_limits
 from service.tariffs.calendar import local_instant, window_spans
 from service.tariffs.prices import Interval, price_intervals
 
@@ -68,6 +68,9 @@ class DayView(Use):
     date: date
     pumps: dict[str, Use] = Field(default_factory=dict)
     estimated_saving: float | None = Field(None, description="Against a simulated level control.")
+    outside_limits: list[str] = Field(
+        default_factory=list, description="The tanks that broke a limit, which flatters a saving."
+    )
 
 
 class CostsView(BaseModel):
@@ -135,15 +138,17 @@ def costs(
     today = running.status().time.astimezone(plant.timezone).date()
     views = []
     for day in (today - timedelta(days=back) for back in range(days)):
-        span = (local_instant(day, minute, plant.timezone) for minute in (0, 1440))
-        view = DayView(date=day)
-        for pump, kwh, cost, saving in (rows := read_usage(store, plant.name, *span)):
+        start, end = (local_instant(day, minute, plant.timezone) for minute in (0, 1440))
+        if not (rows := read_usage(store, plant.name, start, end)):
+            continue
+        view = DayView(date=day, outside_limits=tanks_outside_limits(store, plant.name, start, end))
+        for pump, kwh, cost, saving in rows:
             if pump:
                 view.pumps[pump] = Use(energy_kwh=kwh, cost=cost)
                 view.energy_kwh, view.cost = view.energy_kwh + kwh, view.cost + cost
             else:
                 view.estimated_saving = saving
-        views += [view] if rows else []
+        views.append(view)
     return CostsView(currency=plant.currency, days=views)
 
 

@@ -12,6 +12,7 @@ from rich.table import Table
 from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc_addresses
 from service.cli.terminal import plain_console, print_table
 from service.errors import InputError
+from service.planning.foresight import foreseen_troubles
 from service.plant.plant import Plant
 from service.plant.wiring_checks import assumed_positions, control_faults
 
@@ -38,7 +39,12 @@ def check(
         open_table_maker(plant)
     parts = {"tank": plant.tanks, "pump": plant.pumps, "valve": plant.valves, "PLC": plant.plcs}
     counts = (f"{len(items)} {kind}{'s' * (len(items) != 1)}" for kind, items in parts.items())
-    print(f"{plant_file}: {plant.name} is in order: {', '.join(counts)}.")
+    troubles = foreseen_troubles(plant)
+    verdict = "can be read" if troubles else "is in order"
+    print(f"{plant_file}: {plant.name} {verdict}: {', '.join(counts)}.")
+    if troubles:
+        print("But it cannot do all that it asks:")
+        print("\n".join(f"  {trouble}" for trouble in troubles))
     if not plant.plcs:
         print("It has no tag map: it can be planned and simulated, but not controlled.")
     elif faults := control_faults(plant):

@@ -108,13 +108,14 @@ def scores_json(scores: Sequence["Score"]) -> list[dict[str, Any]]:
 
 def score_json(score: "Score", beside: Sequence["Score"]) -> dict[str, Any]:
     from service.simulation.score import Score, saving_percent
-    from service.simulation.summary import level_control
+    from service.simulation.summary import caveat, level_control
 
     levels = level_control(beside)
     fields = TypeAdapter(Score).dump_python(
         score, mode="json", exclude={"alarms": {"__all__": {"id"}}}
     )
-    return {**fields, "saving_percent": levels and saving_percent(score, levels)}
+    saving = levels and saving_percent(score, levels)
+    return {**fields, "saving_percent": saving, "caveat": caveat(score, levels)}
 
 
 def check_outputs(as_json: bool, paths: dict[str, Path | None]) -> None:

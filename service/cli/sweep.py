@@ -52,6 +52,7 @@ def sweep(
 ) -> None:
     """Run many backtests in parallel, and print a row for each."""
     from service.readers.demand import read_demand
+    from service.simulation.summary import caveat, percent
     from service.simulation.sweep import run_sweep
 
     choices = read_settings(setting) | ({"kind": [*controller]} if controller else {})
@@ -80,7 +81,7 @@ def sweep(
             score.plant,
             *map(str, case.values()),
             f"{score.cost:,.2f}",
-            "–" if score.above_bound_percent is None else f"{score.above_bound_percent:.2f}%",
+            percent(score.above_bound_percent, caveat(score)),
             f"{score.starts_per_day:.1f}",
             f"{score.mode_changes / score.days:.1f}",
             str(score.minutes_outside_limits),

@@ -8,7 +8,7 @@ from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
 from service.control.tank_level import GAUGE_SIGNALS
 from service.planning.ladder import Decision
-from service.planning.reasons import cubic_metres, describe_miss, describe_return
+from service.planning.reasons import cubic_metres, describe_cause, describe_miss, describe_return
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.plant.wiring import is_pulse
@@ -137,6 +137,7 @@ def plan_conditions(
             brief = message
             if miss.time == plan.edges[0]:
                 brief = f"{tank} {describe_return(miss, plan, plant.timezone)}."
+                brief += describe_cause(miss)
             yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, brief)
         elif aims and miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
             causes = (("plan.limit", tank), ("field.reading", tank))

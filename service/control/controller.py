@@ -13,7 +13,7 @@ from service.forecast.profile import clock_hours
 from service.hydraulics.tables import open_table_maker
 from service.planning import published
 from service.planning.deadline import Deadline
-from service.planning.framing import Forecaster, controller_problem, weekly_problem
+from service.planning.framing import Forecaster, controller_problem, needs_outlook, weekly_problem
 from service.planning.grid import next_mark
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
@@ -21,7 +21,9 @@ from service.planning.overrides import Change, caps_of, with_changes
 from service.planning.peaks import PeakKey, contract_caps, with_free_peaks
 from service.planning.plan import Plan
 from service.planning.problem import PlantState, Problem
+from service.planning.reserve import calling_tanks
 from service.planning.solver import Solver, SolverError
+from service.planning.stretches import stretch_ends
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.tariffs.feed import PriceFeed
@@ -54,6 +56,7 @@ class Controller:
         self._plant = plant
         self._forecaster = forecaster
         self._solver = solver
+        self._looks_ahead = plant.settings.kind is ControllerKind.MPC and needs_outlook(plant)
         self._outlook: tuple[object, Outlook | None] = (None, None)
         self.outlook_fault = ""
         """Why the outlook that is due could not be made."""
@@ -74,12 +77,13 @@ class Controller:
                 situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
             )
         problem = self._frame(situation, controller_problem)
-        if kind is ControllerKind.MPC and (outlook := self._look_ahead(situation, deadline)):
+        if kind is ControllerKind.LEVELS:
+            return replace(problem, goals=())
+        if outlook := self._look_ahead(situation, deadline):
             problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
             problem = with_end_volumes(problem, outlook)
-        if kind is ControllerKind.MPC and self._tables:
-            return self._tables.refresh(problem, self._last)
-        return problem
+        problem = replace(problem, calling=calling_tanks(problem), stretches=stretch_ends(problem))
+        return self._tables.refresh(problem, self._last) if self._tables else problem
 
     def _frame(self, situation: Situation, frame: Framer) -> Problem:
         plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
@@ -98,7 +102,7 @@ class Controller:
 
     def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
         """Made a few times a day, and whenever overrides, prices or the devices at hand change."""
-        if not self._plant.has_demand_charges:
+        if not self._looks_ahead:
             return None
         out = set(situation.available.outages) if situation.available else set()
         mark = next_mark(situation.state.time, OUTLOOK_EVERY)
@@ -130,7 +134,7 @@ class Controller:
         hour = clock_hours(plant.timezone, now, now)[0]
         made_at, forecasts = self._forecasts
         if made_at != hour:
-            ahead_h = max(plant.settings.horizon_h, 168 * plant.has_demand_charges)
+            ahead_h = max(plant.settings.horizon_h, 168 * self._looks_ahead)
             end = hour + timedelta(hours=ahead_h + 27)
             forecasts = (
                 self._forecaster(hour, end)

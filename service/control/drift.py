@@ -35,6 +35,8 @@ def drift(
         if certain_m3 > NOTICED_DRIFT * tank.span_m3:
             ahead = np.array(planned[period : max(plan.whole_periods, period + 1)])
             room = tank.max_m3 - ahead if drift_m3 > 0 else ahead - tank.min_m3
-            if not (drift_m3 > 0 and tank.closes_when_full) and 0 <= room.min() < abs(drift_m3):
+            # Half the room is left for the drift to go on until the new plan acts.
+            may_pass = not (drift_m3 > 0 and tank.closes_when_full)
+            if may_pass and 0 <= room.min() < 2 * abs(drift_m3):
                 return f"{name} nears a limit"
     return None

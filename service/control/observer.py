@@ -45,6 +45,10 @@ class Observation:
     switches: tuple[Switch, ...]
     """Those that this poll found."""
     since: Mapping[str, datetime]
+    running_s: Mapping[str, float]
+    """How long each running pump has run."""
+    week_s: Mapping[str, float]
+    """How long each pump has run in the last seven days."""
     held_s: Mapping[str, float]
     starts_today: Mapping[str, int]
     estimated: Mapping[str, str]
@@ -70,6 +74,8 @@ class Observation:
             {pump: floor((left_s + lag_s) / 60) for pump, left_s in self.held_s.items()},
             {tank: level.noise_m3 for tank, level in self.levels.items()},
             self.starts_today,
+            {pump: round((run_s - lag_s) / 60) for pump, run_s in self.running_s.items()},
+            {pump: round(run_s / 3600, 2) for pump, run_s in self.week_s.items()},
         )
 
 
@@ -145,6 +151,8 @@ class Observer:
             read_at_s=read_at_s,
             switches=tuple(switches),
             since=dict(self._timers.since),
+            running_s=self._timers.running_s(now_s),
+            week_s=self._timers.week_s(now_s),
             held_s=self._timers.held_s(now_s),
             starts_today=last.starts_today
             if last and not recount

@@ -41,7 +41,7 @@ class Sensing:
         self._minutes = MinuteLog(plant.name)
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
-        self._bursts, self._flows = BurstWatch(plant), FlowWatch(plant)
+        self._bursts, self._flows = BurstWatch(plant, self._hourly_m3h), FlowWatch(plant)
         self.ledger = Ledger(plant, recorder, memory)
         self.conditions: list[Condition] = []
 
@@ -100,13 +100,16 @@ class Sensing:
         return states[0].reading_m3
 
     def history(self) -> History:
-        with self._history_lock:
-            return {name: history.hourly_m3h() for name, history in self._history.items()}
+        return {name: self._hourly_m3h(name) for name in self._history}
 
     def close(self) -> None:
         self.ledger.close()
         if minute := self._minutes.flush():
             self._keep(minute)
+
+    def _hourly_m3h(self, demand: str) -> Mapping[datetime, float]:
+        with self._history_lock:
+            return self._history[demand].hourly_m3h()
 
     def _is_starting(self, now_s: float) -> bool:
         """Readings that grew old while we were not polling say nothing against the link."""

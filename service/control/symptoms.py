@@ -1,9 +1,9 @@
 """Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from statistics import fmean, median
 
 import numpy as np
@@ -19,7 +19,11 @@ BURST_RATIO = 1.5
 CALM_RATIO = 1.2
 BURST_FLOOR = 0.15
 """As a part of the demand's daily mean, so that a small night flow raises no alarm."""
-DAY = timedelta(days=1)
+RECALLED_DAYS = 28
+RECORD_RATIO = 1.25
+LONGEST_DRAW = timedelta(hours=2)
+"""A large user's draw that has been seen at this time of day is no burst until it lasts so long."""
+HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,15 @@ class Surge:
 
 
 class BurstWatch:
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, history: Callable[[str], Mapping[datetime, float]]) -> None:
+        """`history` gives a demand's mean flow in each past hour."""
         self._plant = plant
+        self._history = history
         self._minutes: dict[str, deque[tuple[float, float]]] = defaultdict(
             lambda: deque(maxlen=WINDOW_MIN)
         )
         self._usual: dict[str, Curve] = {}
+        self._high_since: dict[str, datetime] = {}
         self.surges: Mapping[str, Surge] = {}
 
     def add(
@@ -46,27 +53,40 @@ class BurstWatch:
             usual = self._usual.get(name) or forecast.get(name)
             if usual is None or not usual.edges[0] <= time < usual.edges[-1]:
                 # After so long, the new flow is the usual one.
-                self._usual.pop(name, None)
-                surges.pop(name, None)
+                self._forget(name, surges)
                 continue
             minutes = self._minutes[name]
             minutes.append((flow, usual.at(time)))
             # The median ignores a short draw, and the mean sees through a noisy inferred flow.
             measured = min(fmean(m for m, _ in minutes), median(m for m, _ in minutes))
             expected = fmean(e for _, e in minutes)
-            measured_low = (
-                measured - 3 * float(np.std([m for m, _ in minutes])) / len(minutes) ** 0.5
-            )
-            floor = BURST_FLOOR * fmean(usual.values)
             if measured <= CALM_RATIO * expected:
-                self._usual.pop(name, None)
-                surges.pop(name, None)
+                self._forget(name, surges)
+                continue
+            self._usual[name] = usual
+            least = measured - 3 * float(np.std([m for m, _ in minutes])) / len(minutes) ** 0.5
+            floor = BURST_FLOOR * fmean(usual.values)
+            if len(minutes) == WINDOW_MIN and least > BURST_RATIO * expected + floor:
+                self._high_since.setdefault(name, time)
             else:
-                self._usual[name] = usual
-                high = len(minutes) == WINDOW_MIN and measured_low > BURST_RATIO * expected + floor
-                if high or name in surges:
-                    surges[name] = Surge(usual, measured - expected)
+                self._high_since.pop(name, None)
+            if name in surges or self._is_unheard_of(name, time, least):
+                surges[name] = Surge(usual, measured - expected)
         self.surges = surges
+
+    def _forget(self, name: str, surges: dict[str, Surge]) -> None:
+        for notes in (self._usual, self._high_since, surges):
+            notes.pop(name, None)
+
+    def _is_unheard_of(self, name: str, time: datetime, flow_m3h: float) -> bool:
+        if name not in self._high_since:
+            return False
+        hourly = self._history(name)
+        hour = time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+        days = range(1, RECALLED_DAYS + 1)
+        alike = (hour - (24 * day + shift) * HOUR for day in days for shift in (-1, 0, 1))
+        record_m3h = max(hourly.get(each, 0.0) for each in alike)
+        return flow_m3h > RECORD_RATIO * record_m3h or time - self._high_since[name] >= LONGEST_DRAW
 
     def conditions(self) -> Iterator[Condition]:
         for name, surge in self.surges.items():

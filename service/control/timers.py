@@ -8,7 +8,7 @@ from service.control.records import Switch
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
-REMEMBERED = timedelta(days=2)
+REMEMBERED = timedelta(days=7)
 
 
 class RunTimers:
@@ -18,6 +18,11 @@ class RunTimers:
         self._free_at_s: dict[str, float] = {}
         self._starts: deque[tuple[str, float]] = deque()
         """On the monotonic clock, so that no step of the other gives a pump its starts back."""
+        self._started_s: dict[str, float] = {}
+        """By running pump."""
+        self._runs: deque[tuple[str, float, float]] = deque()
+        """Those that have ended: the pump, when it stopped, and the run's length."""
+        self._run_s = dict.fromkeys(plant.pumps, 0.0)
         self.devices: dict[str, bool] = {}
         self.since: dict[str, datetime] = {}
         for switch in past:
@@ -30,6 +35,7 @@ class RunTimers:
             self.devices[device] = on
             if on:
                 self._hold(device, on, now_s)
+                self._time_run(device, on, now_s)
         if self.devices[device] == on:
             return None
         switch = Switch(self._plant.name, now, device, on)
@@ -39,6 +45,18 @@ class RunTimers:
     def held_s(self, now_s: float) -> dict[str, float]:
         """How much longer each held pump must stay as it is."""
         return {name: at_s - now_s for name, at_s in self._free_at_s.items() if at_s > now_s}
+
+    def running_s(self, now_s: float) -> dict[str, float]:
+        """How long each running pump has run."""
+        return {pump: now_s - at_s for pump, at_s in self._started_s.items()}
+
+    def week_s(self, now_s: float) -> dict[str, float]:
+        """How long each pump has run, in the runs that reach into the last seven days."""
+        while self._runs and now_s - self._runs[0][1] > REMEMBERED.total_seconds():
+            pump, _, length_s = self._runs.popleft()
+            self._run_s[pump] -= length_s
+        running_s = self.running_s(now_s)
+        return {pump: ended_s + running_s.get(pump, 0.0) for pump, ended_s in self._run_s.items()}
 
     def starts_today(self, now: datetime, now_s: float) -> dict[str, int]:
         zone, counts = self._plant.timezone, dict[str, int]()
@@ -51,10 +69,19 @@ class RunTimers:
     def _note(self, switch: Switch, at_s: float) -> None:
         self.devices[switch.device], self.since[switch.device] = switch.on, switch.time
         self._hold(switch.device, switch.on, at_s)
+        self._time_run(switch.device, switch.on, at_s)
         if switch.on and switch.device in self._plant.pumps:
             self._starts.append((switch.device, at_s))
             while at_s - self._starts[0][1] > REMEMBERED.total_seconds():
                 self._starts.popleft()
+
+    def _time_run(self, device: str, on: bool, at_s: float) -> None:
+        if on and device in self._run_s:
+            self._started_s[device] = at_s
+        elif device in self._started_s:
+            length_s = max(at_s - self._started_s.pop(device), 0.0)
+            self._runs.append((device, at_s, length_s))
+            self._run_s[device] += length_s
 
     def _hold(self, device: str, on: bool, at_s: float) -> None:
         if pump := self._timed.get(device):

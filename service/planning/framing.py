@@ -10,14 +10,21 @@ from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.blending import blends_on
-from service.planning.grid import Grid, anchored_grid
+from service.planning.grid import Grid, anchored_grid, next_mark
 from service.planning.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.peaks import contract_caps, peak_terms
 from service.planning.plan import Series
 from service.planning.power import whole_peaks_fit
-from service.planning.problem import Goal, PlantState, Problem
+from service.planning.problem import Goal, PlantState, Problem, Weights
+from service.planning.storage import carry_over_hours, storage_hours
 from service.planning.timed_rules import hard_limits, rule_instants, start_caps
-from service.planning.weights import controller_effort, controller_weights, shortfall_prices
+from service.planning.weights import (
+    RESERVE_WORTH,
+    controller_effort,
+    controller_weights,
+    shortfall_prices,
+)
+from service.plant.costing import water_values
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, local_instant, window_spans
 from service.tariffs.feed import PriceFeed
@@ -29,6 +36,8 @@ Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
 HOUR = timedelta(hours=1)
 DAY = 24 * HOUR
 MANY_STATIONS = 40
+NEAR_H = 12
+FAR_PERIOD_MIN = 180
 WEEK = 7 * DAY
 MOST_WEEKLY_CHANGES = 70
 WEEKLY_RESERVE = 1.02
@@ -83,7 +92,11 @@ def controller_problem(
     start = state.time
     end = _horizon_end(plant, start + timedelta(hours=settings.horizon_h))
     instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
-    grid = anchored_grid(start, end, *_periods(plant), instants)
+    short_min, long_min = _periods(plant)
+    if not settings.long_period_min and long_min < FAR_PERIOD_MIN:
+        instants += [next_mark(start + n * HOUR, HOUR) for n in range(1, NEAR_H)]
+        long_min = FAR_PERIOD_MIN
+    grid = anchored_grid(start, end, short_min, long_min, instants)
     return _cautious_problem(plant, state, grid, forecaster)
 
 
@@ -92,22 +105,35 @@ def weekly_problem(
 ) -> Problem:
     """The outlook: all relaxed, on few periods, with no regard for switching."""
     start = state.time
-    end = _horizon_end(
-        plant, start + max(WEEK - DAY / 2, timedelta(hours=plant.settings.horizon_h))
-    )
+    end = next_mark(start + WEEK, HOUR)
     changes = set(_price_changes(plant, start, end))
     few = len(changes) <= MOST_WEEKLY_CHANGES
     instants = [*(changes if few else ()), *_fixed_instants(plant, start, end), *edges]
     instants += [target.time - 2 * HOUR for target in targets_between(plant, start, end)]
     grid = anchored_grid(start, end, (), 720 if few else 120, instants)
     problem = _cautious_problem(plant, state, grid, forecaster)
-    weights = replace(problem.weights, start={}, valve_move={}, mode_change=0, delay_per_kwh_h=0)
-    weights = replace(weights, shortfall_per_m3=shortfall_prices(plant, problem.prices))
+    worth = water_values(plant, start, end)
+    kept = 1 + RESERVE_WORTH * WEEK / HOUR / storage_hours(plant)
+    weights = Weights(
+        shortfall_per_m3=shortfall_prices(plant, problem.prices),
+        left_per_m3={tank: kept * value for tank, value in worth.items()},
+        margin_per_m3h=problem.weights.margin_per_m3h,
+        outside_per_m3h=problem.weights.outside_per_m3h,
+        delay_per_kwh_h=problem.weights.delay_per_kwh_h,
+    )
     reserve = FEW_PUMPS_RESERVE if problem.whole_peaks else WEEKLY_RESERVE
+    reserve = reserve if plant.has_demand_charges else 1.0
     demand = {n: tuple(q * reserve for q in each) for n, each in problem.demand_m3h.items()}
     # Catching up for the next target is a passing need, which is left to the daily plan.
-    goals = tuple(goal for goal in problem.goals if goal.time > start + 1.5 * DAY)
-    return replace(problem, weights=weights, demand_m3h=demand, goals=goals, start_caps=())
+    goals = [g for g in problem.goals if g.kind == "target" and g.time > start + 1.5 * DAY]
+    for name, tank in plant.tanks.items():
+        full_m3 = problem.limits[name].max_m3[-1] - END_HEADROOM * tank.span_m3
+        goals.append(Goal(name, end, full_m3, "end", max(full_m3 - state.volumes_m3[name], 0.0)))
+    return replace(problem, weights=weights, demand_m3h=demand, goals=tuple(goals), start_caps=())
+
+
+def needs_outlook(plant: Plant) -> bool:
+    return plant.has_demand_charges or carry_over_hours(plant) > 12
 
 
 def _cautious_problem(
@@ -116,7 +142,7 @@ def _cautious_problem(
     start, end = grid.start, grid.end
     targets = targets_between(plant, start, end)
     prices = _prices(plant, grid)
-    weights = controller_weights(plant, grid, prices)
+    weights = controller_weights(plant, state, grid, prices)
     forecasts = forecaster(start, end)
     return Problem(
         plant=plant,
@@ -185,11 +211,10 @@ def _horizon_end(plant: Plant, earliest: datetime) -> datetime:
 
 
 def _end_volumes(plant: Plant, end: datetime) -> Iterator[Goal]:
-    """A tank with no target must be left at its usual volume, or every plan would drain it."""
+    """Water that is left has a worth, or every plan would end with its tanks drained."""
     for name, tank in plant.tanks.items():
-        if not tank.targets:
-            usual = min(tank.initial_m3, tank.max_m3 - END_HEADROOM * tank.span_m3)
-            yield Goal(name, end, max(usual, tank.min_m3), "end")
+        half_m3 = tank.span_m3 / 2
+        yield Goal(name, end, tank.min_m3 + half_m3, "end", tolerance_m3=half_m3)
 
 
 def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:

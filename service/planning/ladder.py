@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
+from service.planning.causes import with_causes
 from service.planning.checking import RejectedError, Verified, verified
 from service.planning.deadline import Deadline
 from service.planning.levels import level_schedule
@@ -123,6 +124,7 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
     rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
     sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
     try:
+        plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)
         sentences.append(describe_plan(rung, plan, found.breaches, found.problem.plant.timezone))
     except Exception:
         # A verified plan must reach the plant even if it cannot be put into words.

@@ -43,7 +43,7 @@ def look_ahead(
 ) -> Outlook:
     """Raises SolverError if there is none. The daily plan then pays each new peak in full."""
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
-    if earlier:
+    if earlier and problem.peaks:
         problem = _keeping_to(earlier, problem)
     levels = {m.name: power_levels(problem.plant, m.pumps) for m in problem.plant.meters.values()}
     unsettled = set(range(len(problem.peaks)))
@@ -114,7 +114,11 @@ def _keeping_to(earlier: Outlook, problem: Problem) -> Problem:
     )
     tanks = problem.plant.tanks
     goals = (
-        replace(goal, tolerance_m3=END_TOLERANCE * tanks[goal.tank].span_m3 * (goal.kind == "end"))
+        replace(
+            goal,
+            tolerance_m3=goal.tolerance_m3
+            + END_TOLERANCE * tanks[goal.tank].span_m3 * (goal.kind == "end"),
+        )
         for goal in problem.goals
     )
     return replace(problem, peaks=tuple(peaks), goals=tuple(goals))

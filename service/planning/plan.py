@@ -64,6 +64,8 @@ class Miss:
     """When it is first missed."""
     until: datetime
     """When it is last missed."""
+    cause: str = ""
+    """What binds, as a clause: "P1 has tripped". Empty if nothing is known to."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,11 @@ class Plan:
     def period_at(self, time: datetime) -> int | None:
         period = bisect_right(self.edges, time) - 1
         return period if 0 <= period < len(self.edges) - 1 else None
+
+    @property
+    def shown_m3(self) -> dict[str, Series]:
+        """The volumes as a tank could hold them. Below zero, `volumes_m3` counts unmet demand."""
+        return {tank: tuple(max(m3, 0.0) for m3 in each) for tank, each in self.volumes_m3.items()}
 
     def mode_in(self, station: str, period: int) -> str:
         """The mode that takes most of a period."""

@@ -45,6 +45,7 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
             name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
         },
         reference={},
+        stretches=(),
         tables={
             station: {
                 mode: ModeTable(

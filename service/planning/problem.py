@@ -12,6 +12,9 @@ from service.planning.grid import Grid
 from service.planning.plan import Rule, Series
 from service.plant.plant import Mode, Plant
 
+SHORT_RUN_MIN = 10
+"""A run of fewer minutes wears a pump for little water."""
+
 
 @dataclass(frozen=True)
 class PlantState:
@@ -27,6 +30,10 @@ class PlantState:
     """By tank: one standard error of its volume."""
     starts_today: Mapping[str, int] = field(default_factory=dict)
     """By pump, since local midnight."""
+    running_min: Mapping[str, float] = field(default_factory=dict)
+    """By running pump: how long it has run. One that is left out has run long enough."""
+    week_h: Mapping[str, float] = field(default_factory=dict)
+    """By pump: its running hours in the last seven days."""
 
 
 @dataclass(frozen=True)
@@ -157,13 +164,21 @@ class Weights:
 
     start: Mapping[str, float] = field(default_factory=dict)
     """By pump."""
+    short_run: Mapping[str, float] = field(default_factory=dict)
+    """By pump: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
+    wear_per_h: Mapping[str, float] = field(default_factory=dict)
+    """By pump: an hour of running. It breaks ties toward the pump that has run least."""
+    overdraft: Mapping[str, float] = field(default_factory=dict)
+    """By pump: each start by which the rest of a day looks like passing its cap."""
     valve_move: Mapping[str, float] = field(default_factory=dict)
     """By valve."""
     mode_change: float = 0.0
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a target that is missed."""
     tolerated_per_m3: float = 0.0
-    """A shortfall within a target's tolerance."""
+    """The least price of a shortfall within a goal's tolerance."""
+    missing_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a shortfall within a target's tolerance."""
     left_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: the same for an end volume."""
     reward_overshoot: bool = False
@@ -218,6 +233,10 @@ class Inputs:
     """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
     estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
     """By market tariff: the periods whose price is not yet known."""
+    stretches: tuple[datetime, ...] = ()
+    """The ends of the stretches of relaxed periods in which whole starts are counted."""
+    calling: tuple[str, ...] = ()
+    """The tanks that are low enough to be refilled, and gain nothing by waiting."""
     soft: tuple[Rule, ...] = ()
     """The rules that may give way where they must. The ladder sets it."""
 

@@ -62,7 +62,17 @@ def describe_return(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
     return f"will be back within it by {local_time(inside, zone, plan.edges[0])}"
 
 
+def describe_cause(miss: Miss) -> str:
+    """A sentence to follow one about the miss, with the space between them."""
+    return f" That is because {miss.cause}." if miss.cause else ""
+
+
 def describe_miss(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
+    runs_empty = miss.limit == "min" and miss.amount_m3 > miss.limit_m3
+    return _what_is_missed(miss, plan, zone) + " It runs empty." * runs_empty + describe_cause(miss)
+
+
+def _what_is_missed(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
     now = plan.edges[0]
     limit, amount = cubic_metres(miss.limit_m3), cubic_metres(miss.amount_m3)
     at = local_time(miss.time, zone, now)

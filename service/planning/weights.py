@@ -1,62 +1,85 @@
 """Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
 
 from collections.abc import Mapping
-from math import inf
 from statistics import fmean
 
 from service.planning.grid import Grid
 from service.planning.plan import Series
-from service.planning.problem import Effort, Weights
+from service.planning.problem import SHORT_RUN_MIN, Effort, PlantState, Weights
+from service.planning.storage import storage_hours
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
 START_HOURS = 0.1
 """A start is worth this long of the pump's electricity."""
-VALVE_MOVE_STARTS = 0.1
+VALVE_MOVE_STARTS = 0.3
 SHORTFALL_WATER = 4.0
-TOLERATED_WATER = 0.5
 MARGIN_WATER_PER_H = 2.0
 OUTSIDE_WATER_PER_H = 500.0
 """Multiples of the cost of the dearest cubic metre."""
+TOLERATED_WATER = 0.3
 REFILL_WATER = 1.8
-"""Times the usual cost of a tank's own water: above the dearest hour, and below a new peak."""
+"""Times the usual cost of a tank's own water. A refill is worth a dear hour, and not a new peak."""
 PEAK_H = 4.0
 PASSING_PEAK_H = 48.0
 """A limit, or a target missed day after day, is worth a new peak. One small shortfall is not."""
-DELAY_PRICE_PER_H = 0.0005
+RESERVE_WORTH = 0.01
+"""The part of its price that water gains by being pumped early, by the plant's hours of storage."""
+SHORT_RUN_TIMES = 8.0
+"""Each minute that a run is too short costs this many minutes of the pump's electricity."""
+WEAR = 0.005
+"""The part by which a pump that ran all last week counts as dearer than one that stood."""
+OVERDRAFT_HOURS = 20.0
+"""A start over the day's cap is worth this long of the pump's electricity."""
 GAP_STARTS = 0.05
-MAX_NODES = 250
+SEARCH_WORK = 2700
+LEAST_NODES = 120
+"""The search may visit SEARCH_WORK nodes over the number of modes, and at least this many."""
 LEAST_PRICE_PER_KWH = 0.001
 """Free electricity must not make switching and missed targets free as well."""
 
 
-def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -> Weights:
+def controller_weights(
+    plant: Plant, state: PlantState, grid: Grid, prices: Mapping[str, Series]
+) -> Weights:
     settings = plant.settings
     typical = {
         tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
         for tariff, series in prices.items()
     }
-    start = _start_costs(plant, typical)
+    hourly = _hourly_costs(plant, typical)
+    start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
+    if settings.start_cost is not None:
+        start = dict.fromkeys(plant.pumps, settings.start_cost)
     water = dearest_water(plant, prices)
     worth = water_values(plant, grid.start, grid.end)
     return Weights(
         start=start,
+        short_run={
+            p: SHORT_RUN_TIMES * cost / 60
+            for p, cost in hourly.items()
+            if plant.pumps[p].min_run_min < SHORT_RUN_MIN
+        },
+        wear_per_h={p: WEAR * cost * state.week_h.get(p, 0.0) / 168 for p, cost in hourly.items()},
+        overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
-        tolerated_per_m3=TOLERATED_WATER * dearest_water(plant, prices, inf),
+        missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
         left_per_m3={tank: REFILL_WATER * value for tank, value in worth.items()},
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
-        delay_per_kwh_h=DELAY_PRICE_PER_H * min(typical.values(), default=0.0),
+        delay_per_kwh_h=RESERVE_WORTH * min(typical.values(), default=0.0) / storage_hours(plant),
     )
 
 
 def controller_effort(plant: Plant, weights: Weights) -> Effort:
     """Stop searching once less than a small part of a start for each pump is left to gain."""
     gap = GAP_STARTS * sum(weights.start.values())
+    modes = sum(max(len(station.modes) - 1, 1) for station in plant.stations.values())
+    nodes = max(SEARCH_WORK // max(modes, 2), LEAST_NODES)
     # Under a demand charge, one pump rounded up can cost more than all else together.
-    return Effort(gap, max_nodes=MAX_NODES, probing=plant.has_demand_charges)
+    return Effort(gap, max_nodes=nodes, probing=plant.has_demand_charges)
 
 
 def shortfall_prices(
@@ -91,12 +114,9 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
 
 
-def _start_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
-    if plant.settings.start_cost is not None:
-        return dict.fromkeys(plant.pumps, plant.settings.start_cost)
+def _hourly_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
     return {
-        name: START_HOURS
-        * price[pump.tariff]
+        name: price[pump.tariff]
         * max(m.pumps[name].power_kw for m in plant.stations[pump.station].modes if name in m.pumps)
         for name, pump in plant.pumps.items()
     }

@@ -7,10 +7,11 @@ from service.planning.framing import certain, plain_problem
 from service.planning.grid import even_grid
 from service.planning.merging import merge_periods
 from service.planning.plan import Rung
-from service.planning.problem import Goal, PlantState
+from service.planning.problem import Goal, PeakTerm, PlantState
 from service.planning.solver import Solver, SolverError
 from service.simulation.backtest import Trace
 from service.simulation.scenario import Scenario
+from service.tariffs.calendar import covered_share
 
 STEP_MIN = 10
 SECONDS = 600.0
@@ -33,9 +34,16 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
         Goal(tank, grid.end, min(float(volumes[-1]), problem.limits[tank].max_m3[-1]), "end")
         for tank, volumes in trace.volumes_m3.items()
     ]
-    problem = merge_periods(replace(problem, goals=tuple(goals), start_caps=())).problem
+    peaks = tuple(_prorated(term, scenario) for term in problem.peaks)
+    problem = replace(problem, goals=tuple(goals), start_caps=(), peaks=peaks)
+    problem = merge_periods(problem).problem
     try:
         schedule = solver.solve(problem, Rung.TARGET, SECONDS)
     except SolverError:
         return None
     return assemble_plan(problem, schedule).cost if schedule else None
+
+
+def _prorated(term: PeakTerm, scenario: Scenario) -> PeakTerm:
+    share = covered_share((term.billed_from, term.billed_until), scenario.start, scenario.end)
+    return replace(term, price_per_kw=term.price_per_kw * share)

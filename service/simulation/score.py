@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -18,7 +18,8 @@ from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.simulation.backtest import Floats, Trace
 from service.simulation.scenario import Scenario
-from service.tariffs.bill import Charge
+from service.tariffs.bill import Bill, Charge
+from service.tariffs.calendar import billing_spans, covered_share
 
 TARGET_TOLERANCE = 0.02
 """A target counts as met within this part of the tank's capacity."""
@@ -32,6 +33,7 @@ class Score:
     days: float
     currency: str
     cost: float
+    """The bill, with each demand charge prorated to the part of its period that the run covers."""
     corrected_cost: float
     """The cost, less the worth of the water that the run added to the tanks."""
     bound: float | None
@@ -61,10 +63,11 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
     plant = scenario.true_plant()
     days = (scenario.end - scenario.start) / timedelta(days=1)
     shares = mode_shares(plant, trace)
-    bill = plant_bill(plant, trace.edges, shares, pump_kw=trace.power_kw)
+    whole = plant_bill(plant, trace.edges, shares, pump_kw=trace.power_kw)
+    bill = Bill(tuple(_prorated(charge, scenario) for charge in whole.charges))
     values = water_values(plant, scenario.start, scenario.end)
     gained = sum(values[t] * (v[-1] - trace.start_m3[t]) for t, v in trace.volumes_m3.items())
-    runs = {pump: _runs(trace.devices[pump]) for pump in plant.pumps}
+    runs = {pump: runs_of(trace.devices[pump]) for pump in plant.pumps}
     starts = sum(map(len, runs.values()))
     met = _targets_met(scenario, trace)
     rungs = Counter(rung for rung, _ in trace.cycles)
@@ -112,18 +115,28 @@ def saving_percent(score: Score, levels: Score) -> float | None:
 def mode_shares(plant: Plant, trace: Trace) -> dict[str, dict[str, Floats]]:
     """By station and mode: 1 in each minute that was spent in it."""
     shares: dict[str, dict[str, Floats]] = {}
+    minutes = len(trace.edges) - 1
     for name, station in plant.stations.items():
-        devices = (*station.pumps, *station.valves)
-        table = np.array([trace.devices[device] for device in devices]).T
+        devices = station.devices
+        table = np.reshape([trace.devices[device] for device in devices], (-1, minutes)).T
         states, which = np.unique(table, axis=0, return_inverse=True)
-        shares[name] = {mode.name: np.zeros(len(table)) for mode in station.modes}
+        shares[name] = {mode.name: np.zeros(minutes) for mode in station.modes}
         for index, state in enumerate(states):
             if mode := station.mode_of(dict(zip(devices, map(bool, state), strict=True))):
                 shares[name][mode.name][which.ravel() == index] = 1.0
     return shares
 
 
-def _runs(running: Floats) -> list[tuple[int, int]]:
+def _prorated(charge: Charge, scenario: Scenario) -> Charge:
+    if charge.billed_from is None:
+        return charge
+    plant, run = scenario.plant, (scenario.start, scenario.end)
+    periods = billing_spans(plant.tariffs[plant.meters[charge.meter].tariff], plant.timezone, *run)
+    by_day = {period[0].astimezone(plant.timezone).date(): period for period in periods}
+    return replace(charge, amount=charge.amount * covered_share(by_day[charge.billed_from], *run))
+
+
+def runs_of(running: Floats) -> list[tuple[int, int]]:
     """The first minute of each run, and the first after it."""
     steps = np.diff(running, prepend=0, append=0)
     starts, ends = np.flatnonzero(steps > 0).tolist(), np.flatnonzero(steps < 0).tolist()

@@ -15,14 +15,16 @@ def summary_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
     levels, money = level_control(scores), scores[0].currency
 
     def saving(score: Score) -> str:
-        return _percent(saving_percent(score, levels) if levels and score is not levels else None)
+        if levels is None or score is levels:
+            return percent(None)
+        return percent(saving_percent(score, levels), caveat(score, levels))
 
     measures: dict[str, Callable[[Score], str]] = {
         f"Bill, {money}": lambda s: f"{s.cost:,.2f}",
         "  corrected for the water left": lambda s: f"{s.corrected_cost:,.2f}",
         "Saving against level control": saving,
         f"Hindsight bound, {money}": lambda s: "none" if s.bound is None else f"{s.bound:,.2f}",
-        "Above the bound": lambda s: _percent(s.above_bound_percent),
+        "Above the bound": lambda s: percent(s.above_bound_percent, caveat(s)),
         "Energy, kWh": lambda s: f"{s.energy_kwh:,.0f}",
         "Pump starts (a day)": lambda s: f"{s.starts} ({s.starts_per_day:.1f})",
         "Runs cut short": lambda s: str(s.short_runs),
@@ -43,9 +45,21 @@ def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
     for column, score in enumerate(scores):
         for charge in Bill(score.charges).by_kind():
             label = charge.kind if charge.name == charge.kind else f"{charge.kind}: {charge.name}"
+            label += ", prorated" * (charge.kind == "demand")
             amounts.setdefault(label, [0.0] * len(scores))[column] += charge.amount
     return [(label, [f"{amount:,.2f}" for amount in row]) for label, row in amounts.items()]
 
 
-def _percent(value: float | None) -> str:
-    return "–" if value is None else f"{value:.2f}%"
+def caveat(score: Score, levels: Score | None = None) -> str | None:
+    """What must stand beside a saving or a distance from the bound: water not pumped is cheap."""
+    if score.minutes_outside_limits:
+        return f"broke limits for {score.minutes_outside_limits:,} min"
+    if levels and levels.minutes_outside_limits:
+        return f"level control broke limits for {levels.minutes_outside_limits:,} min"
+    return None
+
+
+def percent(value: float | None, but: str | None = None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:.2f}%, but {but}" if but else f"{value:.2f}%"

@@ -44,3 +44,16 @@ def read_usage(
     with store.transaction() as connection:
         rows = connection.execute(query.group_by(u.pump).order_by(u.pump))
         return [(pump, kwh, cost, saving) for pump, kwh, cost, saving in rows]
+
+
+def tanks_outside_limits(store: Store, plant: str, start: datetime, end: datetime) -> list[str]:
+    """Those whose alarm for a low or a high level stood at any time in a span."""
+    a = tables.alarms.c
+    query = sa.select(a.subject).where(
+        a.plant == plant,
+        a.code.in_(("field.tank_low", "field.tank_high")),
+        a.time < end,
+        sa.or_(a.cleared_at.is_(None), a.cleared_at > start),
+    )
+    with store.transaction() as connection:
+        return list(connection.scalars(query.distinct().order_by(a.subject)))

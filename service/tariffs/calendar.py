@@ -61,6 +61,11 @@ def billing_spans(tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime
     return spans
 
 
+def covered_share(period: Span, start: datetime, end: datetime) -> float:
+    """The part of a billing period that lies in a range."""
+    return (min(period[1], end) - max(period[0], start)) / (period[1] - period[0])
+
+
 def meter_interval(tariff: Tariff, zone: ZoneInfo, instant: datetime) -> Span:
     """The meter's averaging interval around an instant. They are counted from the local hour."""
     step, local = timedelta(minutes=tariff.interval_min), instant.astimezone(zone)

@@ -28,6 +28,7 @@ class PriceFeed:
 
     def __init__(self, rows: NDArray[np.float64] | None = None) -> None:
         self._rows = np.empty((0, 3)) if rows is None else rows
+        self._usual: dict[tuple[ZoneInfo, int], NDArray[np.float64]] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -73,25 +74,37 @@ class PriceFeed:
         yield from self._estimates(zone, reached, end)
 
     def _estimates(self, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[Interval]:
-        """Each hour as it was on the last known days, the recent and the similar weighing most."""
         if start >= end:
             return
-        past = self._rows[self._rows[:, 1] <= start.timestamp()]
-        past = past[past[:, 1] > past[:, 1].max(initial=0) - LEARNT_DAYS * DAY_S]
-        days, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
-        local = [_instant(hour * HOUR_S).astimezone(zone) for hour in days.tolist()]
-        hours = np.array([time.hour for time in local], dtype=int)[which]
-        weekends = np.array([time.weekday() >= 5 for time in local], dtype=bool)[which]
-        age_days = (past[:, 0].max(initial=0) - past[:, 0]) / DAY_S
-        weights = (past[:, 1] - past[:, 0]) * 0.5 ** (age_days / HALF_LIFE_DAYS)
+        known = int(np.searchsorted(self._rows[:, 1], start.timestamp(), "right"))
+        if (zone, known) not in self._usual:
+            self._usual[zone, known] = _usual_prices(self._rows[:known], zone)
+        usual = self._usual[zone, known]
         while start < end:
             until = min(start.replace(minute=0, second=0, microsecond=0) + timedelta(hours=1), end)
             time = start.astimezone(zone)
-            like = weights * np.where(weekends == (time.weekday() >= 5), 1.0, OTHER_KIND_OF_DAY)
-            like = like * (hours == time.hour) if (hours == time.hour).any() else like
-            price = float(like @ past[:, 2] / like.sum()) if len(past) else np.nan
+            price = float(usual[int(time.weekday() >= 5), time.hour])
             yield Interval(start, until, price, estimated=True)
             start = until
+
+
+def _usual_prices(past: NDArray[np.float64], zone: ZoneInfo) -> NDArray[np.float64]:
+    """Each hour of a weekday and of a weekend's day. The recent and the similar days weigh most."""
+    usual = np.full((2, 24), np.nan)
+    if not len(past):
+        return usual
+    past = past[past[:, 1] > past[:, 1].max() - LEARNT_DAYS * DAY_S]
+    days, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
+    local = [_instant(hour * HOUR_S).astimezone(zone) for hour in days.tolist()]
+    hours = np.array([time.hour for time in local], dtype=int)[which]
+    weekends = np.array([time.weekday() >= 5 for time in local], dtype=bool)[which]
+    age_days = (past[:, 0].max() - past[:, 0]) / DAY_S
+    weights = (past[:, 1] - past[:, 0]) * 0.5 ** (age_days / HALF_LIFE_DAYS)
+    for weekend, hour in np.ndindex(usual.shape):
+        like = weights * np.where(weekends == weekend, 1.0, OTHER_KIND_OF_DAY)
+        like = like * (hours == hour) if (hours == hour).any() else like
+        usual[weekend, hour] = like @ past[:, 2] / like.sum()
+    return usual
 
 
 def _prices_at(rows: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:

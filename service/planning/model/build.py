@@ -7,12 +7,15 @@ from service.planning.model.caps import keep_caps
 from service.planning.model.holds import follow_orders, keep_holds, keep_pressures
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
-from service.planning.model.rules import blend_inflows, limit_daily_starts, limit_switches
+from service.planning.model.rules import blend_inflows, limit_switches
+from service.planning.model.runs import count_runs
 from service.planning.model.shape import Shape
+from service.planning.model.start_caps import limit_daily_starts
 from service.planning.model.switching import (
     count_mode_changes,
     count_pump_starts,
     count_valve_moves,
+    refund_called_starts,
     stop_between_paths,
 )
 from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
@@ -29,9 +32,11 @@ def build_model(shape: Shape) -> Model:
     keep_limits(model)
     reach_goals(model)
     blend_inflows(model)
-    limit_daily_starts(model)
     limit_switches(model)
     count_pump_starts(model)
+    refund_called_starts(model)
+    count_runs(model)
+    limit_daily_starts(model)
     stop_between_paths(model)
     count_valve_moves(model)
     count_mode_changes(model)

@@ -16,6 +16,7 @@ from service.planning.model.parametric import Array
 from service.planning.model.translation import Indices, Matrix
 from service.planning.problem import Effort
 
+NO_BETTER = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kObjectiveBound)
 WHOLE = 1e-6
 DIVES_WITHOUT_A_PLAN = 3
 """With no plan yet, go on for this many times the usual work."""
@@ -35,9 +36,12 @@ class _Branch:
     low: Array = field(compare=False)
     high: Array = field(compare=False)
 
-    def fixing(self, binary: int, value: float, bound: float, serial: int) -> "_Branch":
+    def split(self, index: int, value: float, up: bool, bound: float, serial: int) -> "_Branch":
         low, high = self.low.copy(), self.high.copy()
-        low[binary] = high[binary] = value
+        if up:
+            low[index] = math.ceil(value)
+        else:
+            high[index] = math.floor(value)
         return _Branch(bound, serial, low, high)
 
 
@@ -77,11 +81,18 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
         if doubt.max() <= WHOLE:
             best = values
             worth_trying = cost - max(effort.absolute_gap, effort.relative_gap * abs(cost))
+            highs.setOptionValue("objective_bound", worth_trying)
         else:
-            binary = int(np.where(doubt > WHOLE, shares + lp.weighty, -1).argmax())
-            value = float(shares[binary] > (0.9 if lp.weighty[binary] else 0.3))
-            heapq.heappush(waiting, tried.fixing(binary, 1 - value, cost, node))
-            branch = tried.fixing(binary, value, cost, node)
+            parts = shares % 1
+            binary = int(
+                np.where(doubt > WHOLE, lp.periods + parts / 2 + 1e6 * lp.weighty, -9).argmax()
+            )
+            up = bool(
+                parts[binary]
+                > (0.9 if lp.weighty[binary] else 0.3 if lp.periods[binary] >= 0 else 0.1)
+            )
+            heapq.heappush(waiting, tried.split(binary, shares[binary], not up, cost, node))
+            branch = tried.split(binary, shares[binary], up, cost, node)
     return Outcome(best, exhausted=False)
 
 
@@ -92,7 +103,7 @@ def _relax(highs: highspy.Highs, binaries: Indices, branch: _Branch) -> tuple[fl
     status = highs.getModelStatus()
     if status == highspy.HighsModelStatus.kOptimal:
         return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
-    return math.inf if status == highspy.HighsModelStatus.kInfeasible else math.nan, np.empty(0)
+    return math.inf if status in NO_BETTER else math.nan, np.empty(0)
 
 
 def _pop_latest(waiting: list[_Branch]) -> _Branch:

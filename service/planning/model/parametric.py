@@ -27,6 +27,8 @@ class Model:
         self.shares: dict[tuple[str, str], list[Term]] = {}
         """By station and mode. An idle mode has none: it takes the time that is left."""
         self.volumes: dict[str, list[Term]] = {}
+        self.starts: dict[str, list[Term]] = {}
+        self.runs: dict[str, list[Term]] = {}
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
         self.peaks: dict[int, list[tuple[float, Term]]] = {}

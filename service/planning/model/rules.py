@@ -1,11 +1,10 @@
-"""Operating rules: blending, a cost or a cap on switches, and starts a day."""
+"""Operating rules: blending, and a cost or a cap on switches."""
 
 import numpy as np
-import pyomo.environ as pyo
 
 from service.planning.blending import blend_excess
-from service.planning.model.elastic import last_resort_slack, priced_slack
-from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.model.elastic import last_resort_slack
+from service.planning.model.parametric import Model, Numbers
 from service.planning.plan import Rule
 from service.planning.problem import Problem
 from service.plant.plant import Mode, Station
@@ -77,50 +76,3 @@ def limit_switches(model: Model) -> None:
 
 def _was_among(problem: Problem, station: Station, modes: list[Mode]) -> float:
     return station.mode_of(problem.state.devices) in modes
-
-
-def limit_daily_starts(model: Model) -> None:
-    """Σ_{k in day} start[k] ≤ what is left of the day's starts
-
-    Fractions could run a pump all day on one start. So in relaxed periods a binary says whether
-    it runs at all, and only the first and last period of a run may be partial. A day with a
-    start left for each of its periods needs none of that.
-    """
-    shape = model.shape
-    for pump in dict.fromkeys(shape.start_capped):
-        station = shape.stations[shape.pumps[pump].station]
-        modes = [mode for mode in station.modes if pump in mode.pumps]
-        running = [model.time_in(station, modes, k) for k in model.periods]
-        used: list[Term] = running[: shape.whole]
-        used += model.variables("used", shape.periods - shape.whole, high=1.0)
-        before = [model.parameter("was_running", lambda p, n: p.state.devices[n], pump), *used]
-        starts = model.variables("starts", shape.periods)
-        ample = model.parameters("ample", shape.periods, _has_ample_starts, pump)
-        for k in model.periods:
-            model.require(starts[k] >= used[k] - before[k])
-            if k >= shape.whole:
-                used[k].domain = pyo.Integers
-                used[k].setlb(ample[k])
-                model.require(running[k] <= used[k])
-                if k + 1 < shape.periods:
-                    in_a_run = before[k] + used[k] + used[k + 1] - 2
-                    model.require(running[k] >= in_a_run - sum(ample[max(k - 1, 0) : k + 2]))
-        for index in (n for n, each in enumerate(shape.start_capped) if each == pump):
-            counts = model.parameters("counts", shape.periods, _in_day, index)
-            left = model.parameter("left", lambda p, n: p.start_caps[n].starts, index)
-            (extra,) = priced_slack(model, Rule.STARTS, 1)
-            model.require(sum(counts[k] * starts[k] for k in model.periods) - extra <= left)
-
-
-def _has_ample_starts(problem: Problem, pump: str) -> Numbers:
-    ample = np.zeros(len(problem.grid))
-    for index, cap in enumerate(problem.start_caps):
-        if cap.pump == pump and cap.starts >= np.sum(day := _in_day(problem, index)):
-            ample += day
-    # The period before a scarce day decides whether that day begins with a start.
-    ample[:-1] *= ample[1:]
-    return ample
-
-
-def _in_day(problem: Problem, index: int) -> Numbers:
-    return np.isin(range(len(problem.grid)), problem.start_caps[index].periods(problem.grid))

@@ -19,6 +19,7 @@ INFEASIBLE = (
 OUT_OF_NODES = highspy.HighsModelStatus.kSolutionLimit
 INTERIOR_POINT_COLUMNS = 20_000
 """From about this size, the interior-point method beats simplex on these LPs."""
+DEVEX = 1
 BACKSTOP_NODES = 500
 SECOND_LOOK_NODES = 100
 LARGEST_COST = 1e7
@@ -73,7 +74,8 @@ def search_elastic(lp: Matrix, effort: Effort, deadline: float, breach_price: fl
 
 
 def _dive(lp: Matrix, effort: Effort, deadline: float) -> Outcome:
-    relaxation = loaded_highs(lp, deadline, {"presolve": "off", "solve_relaxation": True})
+    options = {"presolve": "off", "simplex_dual_edge_weight_strategy": DEVEX}
+    relaxation = loaded_highs(replace(lp, integers=lp.integers[:0]), deadline, dict(options))
     return dive(relaxation, lp, effort, deadline)
 
 

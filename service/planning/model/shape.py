@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from service.planning.plan import Rule, Rung
 from service.planning.problem import Goal, Problem
+from service.planning.storage import RunLimit, run_limits
+from service.planning.stretches import stretch_counts
+from service.planning.supply import feeders
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.tariff import Block
 
@@ -45,12 +48,18 @@ class Shape:
     """The tank of each blending rule."""
     start_capped: tuple[str, ...]
     """The pump of each cap on starts."""
+    stretches: Mapping[str, int]
+    run_limits: Mapping[str, tuple[RunLimit, ...]]
+    """Both are by pump, for those whose later starts are counted in whole numbers."""
     switches_of: str | None
     switches_capped: bool
     tabled: bool
     closing_tanks: tuple[str, ...]
     margins: bool
     start_costs: bool
+    short_runs_priced: tuple[str, ...]
+    feeders: Mapping[str, tuple[str, ...]]
+    """By tank: the pumps that fill it."""
     valve_move_costs: bool
     mode_change_costs: bool
     reward_overshoot: bool
@@ -66,6 +75,7 @@ class Shape:
 def shape_of(problem: Problem, rung: Rung) -> Shape:
     plant, grid, weights = problem.plant, problem.grid, problem.weights
     held = {hold.device for hold in problem.holds}
+    stretches = stretch_counts(problem)
     return Shape(
         rung=rung,
         periods=len(grid),
@@ -87,12 +97,16 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         capped=tuple(dict.fromkeys(cap.pumps for cap in problem.caps)),
         blended=tuple(blend.tank for blend in problem.blends),
         start_capped=tuple(cap.pump for cap in problem.start_caps),
+        stretches=stretches,
+        run_limits=run_limits(plant, stretches),
         switches_of=problem.switching.of if problem.switching.is_set else None,
         switches_capped=problem.switching.most is not None,
         tabled=bool(problem.tables),
         closing_tanks=tuple(name for name, tank in plant.tanks.items() if tank.closes_when_full),
         margins=any(limits.low_margin_m3 for limits in problem.limits.values()),
         start_costs=any(weights.start.values()),
+        short_runs_priced=tuple(weights.short_run),
+        feeders=feeders(plant),
         valve_move_costs=any(weights.valve_move.values()),
         mode_change_costs=weights.mode_change > 0,
         reward_overshoot=weights.reward_overshoot,

@@ -5,36 +5,87 @@ import numpy as np
 from service.planning.model.elastic import RUN_FACTOR, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rule
-from service.planning.problem import Problem
+from service.planning.problem import SHORT_RUN_MIN, Problem
 from service.planning.sequence import restarts
 from service.plant.plant import Pump
+
+SPREAD = 2.0
+"""A relaxed run spreads over about twice its length, so its rise is only half of its start."""
+REFUND = 0.999
+"""Less than all, or a start that is never made would cost nothing to claim."""
 
 
 def count_pump_starts(model: Model) -> None:
     """start[p,k] ≥ run[p,k] − run[p,k−1], from the state that the PLC reports.
 
     Rises of the running fraction count in the relaxed periods too. Were they free there,
-    every start would be put off to a time that never comes.
+    or much cheaper, every start would be put off until it was too late to be of use.
     """
     shape = model.shape
     for name, pump in shape.pumps.items():
         timed = shape.timer_periods > 0 and pump.has_timers
-        if not (shape.start_costs or timed):
+        everywhere = shape.start_costs or name in shape.start_capped
+        if not (everywhere or timed or name in shape.short_runs_priced):
             continue
         station = shape.stations[pump.station]
         modes = [mode for mode in station.modes if name in mode.pumps]
         running = [model.time_in(station, modes, k) for k in model.periods]
         before = [model.parameter("was_running", _was_on, name), *running]
-        starts = model.variables("starts", shape.periods if shape.start_costs else shape.whole)
+        starts = model.variables("starts", shape.periods if everywhere else shape.whole)
+        model.starts[name] = starts
         for k, start in enumerate(starts):
             model.require(start >= running[k] - before[k])
         if shape.start_costs:
             price = model.parameter("start_price", lambda p, n: p.weights.start[n], name)
-            model.charge([price] * len(starts), starts)
+            later = price if name in shape.stretches else SPREAD * price
+            model.charge([price] * shape.whole + [later] * (shape.periods - shape.whole), starts)
+        if name in shape.short_runs_priced:
+            _avoid_short_runs(model, name, running, starts)
         if timed:
             stops = [starts[k] - running[k] + before[k] for k in range(shape.whole)]
             _hold_state(model, pump, True, running, starts)
             _hold_state(model, pump, False, [1 - share for share in running], stops)
+
+
+def _avoid_short_runs(model: Model, pump: str, running: list[Term], starts: list[Term]) -> None:
+    """run[k] + lacking[k] ≥ Σ_{j within SHORT_RUN_MIN before k} start[j]
+
+    It is a minimum run that is only priced, so it gives way to a tank with no alarm.
+    """
+    offsets, size = model.shape.whole_offsets_min, model.shape.whole
+    young = model.parameters("young", size, _is_young, pump)
+    price = model.parameter("short_run_price", lambda p, n: p.weights.short_run[n], pump)
+    lacking = model.variables("lacking", size)
+    for k in range(size):
+        recent = (starts[j] for j in range(k + 1) if offsets[k] < offsets[j] + SHORT_RUN_MIN)
+        model.require(running[k] + lacking[k] - sum(recent) >= young[k])
+    model.charge((price * (offsets[k + 1] - offsets[k]) for k in range(size)), lacking)
+
+
+def _is_young(problem: Problem, pump: str) -> Numbers:
+    left_min = SHORT_RUN_MIN - problem.state.running_min.get(pump, SHORT_RUN_MIN)
+    return np.less(problem.grid.offsets_min[: problem.grid.whole], left_min)
+
+
+def refund_called_starts(model: Model) -> None:
+    """refund[t,p] ≤ start[p,0], and Σ_p refund[t,p] ≤ calling[t]
+
+    A tank that calls for water gets one start for nothing, if it is made at once.
+    """
+    shape = model.shape
+    if not (shape.start_costs and shape.whole):
+        return
+    refunds: dict[str, list[Term]] = {pump: [] for pump in shape.pumps}
+    for tank, pumps in shape.feeders.items():
+        own = model.variables("refund", len(pumps))
+        model.require(sum(own) <= model.parameter("calling", lambda p, t: t in p.calling, tank))
+        for pump, refund in zip(pumps, own, strict=True):
+            refunds[pump].append(refund)
+    for pump, own in refunds.items():
+        if own:
+            model.require(sum(own) <= model.starts[pump][0])
+            price = model.parameter("start_price", lambda p, n: p.weights.start[n], pump)
+            model.charge([-REFUND * price], [sum(own)])
 
 
 def stop_between_paths(model: Model) -> None:
@@ -93,24 +144,27 @@ def _held(problem: Problem, pump: str, on: bool, periods: int) -> Numbers:
 
 
 def count_valve_moves(model: Model) -> None:
-    """move[v,k] ≥ |position[v,k] − position[v,k−1]|, where a mode may leave the position free."""
+    """rise[v,k] ≥ position[v,k] − position[v,k−1], where a mode may leave the position free.
+
+    As with starts, rises count in the relaxed periods too.
+    """
     shape = model.shape
     if not shape.valve_move_costs:
         return
     for station in shape.stations.values():
         for valve in station.valves:
-            positions = model.variables("position", shape.whole, high=1.0)
+            positions = model.variables("position", shape.periods, high=1.0)
             before = [model.parameter("was_open", _was_on, valve), *positions]
-            moves = model.variables("moves", shape.whole)
+            rises = model.variables("rises", len(positions))
             opening = [mode for mode in station.modes if mode.valves.get(valve) is True]
             closing = [mode for mode in station.modes if mode.valves.get(valve) is False]
             for k, position in enumerate(positions):
                 model.require(position >= model.time_in(station, opening, k))
                 model.require(position <= 1 - model.time_in(station, closing, k))
-                model.require(moves[k] >= position - before[k])
-                model.require(moves[k] >= before[k] - position)
+                model.require(rises[k] >= position - before[k])
             price = model.parameter("move_price", lambda p, v: p.weights.valve_move[v], valve)
-            model.charge([price] * len(moves), moves)
+            # Every rise but a last one is followed by a fall.
+            model.charge([price], [2 * sum(rises) - positions[-1] + before[0]])
 
 
 def count_mode_changes(model: Model) -> None:

@@ -10,7 +10,8 @@ from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rung
 from service.planning.problem import Problem
 
-FIRM_MARGIN = 100
+FIRM_MARGIN_H = 15.0
+"""A whole period in a margin counts as this long."""
 Pair = tuple[list[Term], list[Term]]
 
 
@@ -126,9 +127,9 @@ def _below_margin(problem: Problem, tank: str) -> Numbers:
 
 def _margin_price(problem: Problem, tank: str) -> Numbers:
     """Later periods will be planned again. In whole ones, a margin must outweigh a switch."""
-    price = np.multiply(problem.grid.hours, problem.weights.margin_per_m3h[tank])
-    price[: problem.grid.whole] *= FIRM_MARGIN
-    return price
+    hours = np.array(problem.grid.hours)
+    hours[: problem.grid.whole] = FIRM_MARGIN_H
+    return hours * problem.weights.margin_per_m3h[tank]
 
 
 def _over_price(problem: Problem, tank: str) -> Numbers:
@@ -170,4 +171,5 @@ def _due(problem: Problem, index: int) -> Numbers:
 
 def _tolerated_price(problem: Problem, index: int) -> float:
     goal, weights = problem.goals[index], problem.weights
-    return max(weights.left_per_m3[goal.tank] * (goal.kind == "end"), weights.tolerated_per_m3)
+    prices = weights.left_per_m3 if goal.kind == "end" else weights.missing_per_m3
+    return max(prices.get(goal.tank, 0.0), weights.tolerated_per_m3)

@@ -39,6 +39,8 @@ class Matrix:
     """The columns that must be whole."""
     weighty: NDArray[np.bool_]
     """Which of those to settle first."""
+    periods: NDArray[np.intp]
+    """The period of each that chooses a mode, and -1 for the others."""
     slack: NDArray[np.intp]
     """The columns by which soft rules give way."""
 
@@ -53,6 +55,10 @@ class Translation:
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
         self._weighty = np.isin(self._integers, self.columns(model.settled_first))
+        periods = np.full(self.size, -1)
+        for shares in model.shares.values():
+            periods[self.columns(shares)] = model.periods
+        self._periods = periods[self._integers]
         self._slack = self.columns(model.slack)
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
@@ -90,6 +96,7 @@ class Translation:
             values=entries[kept].astype(float),
             integers=self._integers,
             weighty=self._weighty,
+            periods=self._periods,
             slack=self._slack,
         )
 

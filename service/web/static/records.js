@@ -10,7 +10,8 @@ const PAGE = 50;
 export async function costs(view) {
   const { currency, days } = await call(plantPath(view.outline.name, "costs?days=14"));
   const use = (each) => [amount(each.energy_kwh, "kWh"), amount(each.cost, currency, 2)];
-  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2));
+  const but = (day) => (day.outside_limits.length ? `, but ${day.outside_limits.join(", ")} broke limits` : "");
+  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2) + but(day));
   const byPump = days.flatMap((day) => Object.entries(day.pumps).map(([pump, each]) => [day.date, pump, ...use(each)]));
   return [
     el("h3", {}, "By day"),

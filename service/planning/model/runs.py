@@ -1,0 +1,118 @@
+"""The whole number of starts that a pump needs in each stretch of relaxed periods.
+
+Fractions could run a pump all day on one start, or top up a full tank on none.
+"""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from service.planning.model.parametric import Array, Model, Numbers, Term
+from service.planning.plan import Rung
+from service.planning.problem import Problem
+from service.planning.storage import RunLimit
+
+USABLE_SWING = 0.85
+"""The part of its tanks' span that a later run is counted on to fill. The rest is for errors."""
+
+
+def count_runs(model: Model) -> None:
+    """on[j] ≤ on[j−1] + runs[j], and on[j] − runs[j] ≤ mean run[j] ≤ on[j−1] + runs[j]
+
+    `on` is the pump's state as stretch j ends. Runs beyond the rises of its fraction cost a start.
+    """
+    shape = model.shape
+    for pump, count in shape.stretches.items():
+        station = shape.stations[shape.pumps[pump].station]
+        modes = [mode for mode in station.modes if pump in mode.pumps]
+        running = [model.time_in(station, modes, k) for k in model.periods]
+        runs = model.runs[pump] = model.variables("runs", count, high=50)
+        on = [running[shape.whole - 1], *model.variables("on", count, high=1.0)]
+        for j, number in enumerate(runs):
+            number.domain = pyo.Integers
+            weights = model.parameters("weight", shape.periods, _weights, j)
+            mean = _dot(weights[shape.whole :], running[shape.whole :])
+            model.require(on[j + 1] <= on[j] + number)
+            model.require(mean <= on[j] + number)
+            model.require(on[j + 1] - number <= mean)
+        for limit in shape.run_limits[pump]:
+            _end_runs_in_time(model, pump, limit, on)
+        if shape.start_costs:
+            inside = model.parameters("inside", shape.periods, _inside, count)
+            (hidden,) = model.variables("hidden", 1)
+            model.require(hidden >= sum(runs) - _dot(inside, model.starts[pump]))
+            model.charge(
+                [model.parameter("price", lambda p, n: p.weights.start[n], pump)], [hidden]
+            )
+
+
+def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) -> None:
+    """room[j] + Σ_{m,k in j} gain[m,k] δ[m,k] ≤ room[j−1] + swing runs[j]
+
+    One start fills the tanks once at most. `room` is what the run in progress can still put in:
+    none while the pump rests, and no more than the tanks have.
+    """
+    shape, runs, size = model.shape, model.runs[pump], len(model.periods)
+    station = shape.pumps[pump].station
+    span = model.parameter("span", _span_m3, limit)
+    room = model.variables("room", len(on))
+    for j, left in enumerate(room):
+        model.require(left <= span * on[j])
+        if shape.rung is not Rung.RECOVERY:
+            last = model.parameters("last", size, _last, j)
+            stored = sum(_dot(last, model.volumes[tank]) for tank in limit.tanks)
+            model.require(left + limit.sign * stored <= model.parameter("edge", _edge_m3, limit, j))
+    for j, number in enumerate(runs):
+        gained = sum(
+            _dot(
+                model.parameters("gain", size, _gain_m3, limit, mode, j),
+                model.shares[station, mode],
+            )
+            for mode in limit.rate_m3h
+        )
+        model.require(room[j + 1] + gained <= room[j] + USABLE_SWING * span * number)
+
+
+def _dot(numbers: list[Term], terms: list[Term]) -> Term:
+    return sum(number * term for number, term in zip(numbers, terms, strict=True))
+
+
+def _bounds(problem: Problem, stretch: int) -> tuple[int, int]:
+    """Its first period, and the first after it. A stretch past the last is empty."""
+    grid = problem.grid
+    edges = [grid.whole, *(grid.period_ending(end) + 1 for end in problem.stretches)]
+    return edges[min(max(stretch, 0), len(edges) - 1)], edges[min(stretch + 1, len(edges) - 1)]
+
+
+def _hours(problem: Problem, stretch: int) -> Array:
+    hours, periods = np.zeros(len(problem.grid)), slice(*_bounds(problem, stretch))
+    hours[periods] = problem.grid.hours[periods]
+    return hours
+
+
+def _weights(problem: Problem, stretch: int) -> Numbers:
+    hours = _hours(problem, stretch)
+    return hours / (hours.sum() or 1.0)
+
+
+def _inside(problem: Problem, count: int) -> Numbers:
+    periods = np.arange(len(problem.grid))
+    return (problem.grid.whole <= periods) & (periods < _bounds(problem, count - 1)[1])
+
+
+def _last(problem: Problem, edge: int) -> Numbers:
+    return np.arange(len(problem.grid)) == _bounds(problem, edge - 1)[1] - 1
+
+
+def _gain_m3(problem: Problem, limit: RunLimit, mode: str, stretch: int) -> Numbers:
+    demand_m3h = sum(np.array(problem.demand_m3h[name]) for name in limit.demands)
+    return (limit.rate_m3h[mode] - limit.sign * demand_m3h) * _hours(problem, stretch)
+
+
+def _span_m3(problem: Problem, limit: RunLimit) -> float:
+    limits = (problem.limits[tank] for tank in limit.tanks)
+    return sum(max(each.max_m3) - min(each.min_m3) for each in limits)
+
+
+def _edge_m3(problem: Problem, limit: RunLimit, edge: int) -> float:
+    period, limits = _bounds(problem, edge - 1)[1] - 1, (problem.limits[t] for t in limit.tanks)
+    return sum(each.max_m3[period] if limit.sign > 0 else -each.min_m3[period] for each in limits)

@@ -1,0 +1,52 @@
+"""The way that water takes through a plant: what fills each tank, and what each tank feeds."""
+
+from collections.abc import Callable, Collection, Iterable
+
+from service.plant.plant import Mode, Plant
+
+
+class Supply:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._links = {
+            (source, tank)
+            for station in plant.stations.values()
+            for mode in station.modes
+            for source in tanks_of([mode], -1)
+            for tank in tanks_of([mode], 1)
+        }
+
+    def downstream(self, tanks: Iterable[str], sign: int = 1) -> frozenset[str]:
+        """These tanks and all that they feed. With a sign of -1, all that feed them."""
+        reached, links = frozenset(tanks), [link[::sign] for link in self._links]
+        while more := {to for source, to in links if source in reached} - reached:
+            reached |= more
+        return reached
+
+    def demands_on(
+        self, tanks: Collection[str], served_by: Callable[[Iterable[bool]], bool] = any
+    ) -> tuple[str, ...]:
+        """Those that may draw on these tanks. With `all`, those that can draw on no other."""
+        demands = self._plant.demands.items()
+        return tuple(name for name, each in demands if served_by(t in tanks for t in each.tanks))
+
+
+def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
+    """By tank: the pumps that fill it, less those that only ever run beside another."""
+    fed: dict[str, tuple[str, ...]] = {}
+    for station in plant.stations.values():
+        for tank in station.tanks:
+            modes = [mode for mode in station.modes if mode.inflow_m3h.get(tank, 0) > 0]
+            least = (m for m in modes if not any(o.pumps.keys() < m.pumps.keys() for o in modes))
+            if pumps := dict.fromkeys(pump for mode in least for pump in mode.pumps):
+                fed[tank] = (*fed.get(tank, ()), *pumps)
+    return fed
+
+
+def tanks_of(modes: Iterable[Mode], sign: int) -> frozenset[str]:
+    """Those that these modes fill. With a sign of -1, those that they draw on."""
+    return frozenset(t for mode in modes for t, flow in mode.inflow_m3h.items() if sign * flow > 0)
+
+
+def net_inflow_m3h(mode: Mode, tanks: Collection[str]) -> float:
+    return sum(flow for tank, flow in mode.inflow_m3h.items() if tank in tanks)
