@@ -14,13 +14,28 @@ FIRST_DAYS = ("2021-07-05", "2021-08-16", "2021-10-04", "2021-10-28")
 DEMAND = "../shared/data/demand/three-tanks.csv"
 
 
-def measured_weeks(days: float = 7) -> list[Scenario]:
-    """The demand file is the command's first argument."""
+def demand_file() -> Path:
+    """It is the command's first argument."""
     path = Path(sys.argv[1] if len(sys.argv) > 1 else DEMAND)
     if not path.exists():
         sys.exit(f"{path} is missing: give the measured demand of three-tanks as an argument")
+    return path
+
+
+def data_folder() -> Path:
+    """The one that holds demand/ and prices/."""
+    return demand_file().resolve().parents[1]
+
+
+def measured_run(first_day: str, days: float) -> Scenario:
+    """From 08:00, when the tanks have just been filled."""
     plant = load_plant(example_path("three-tanks"))
-    file = read_demand(path, plant.timezone)
-    local = (datetime.fromisoformat(f"{day}T08:00") for day in FIRST_DAYS)
-    starts = (time.replace(tzinfo=plant.timezone).astimezone(UTC) for time in local)
-    return [measured_scenario(plant, s, s + timedelta(days=days), file)[0] for s in starts]
+    start = (
+        datetime.fromisoformat(f"{first_day}T08:00").replace(tzinfo=plant.timezone).astimezone(UTC)
+    )
+    file = read_demand(demand_file(), plant.timezone)
+    return measured_scenario(plant, start, start + timedelta(days=days), file)[0]
+
+
+def measured_weeks(days: float = 7) -> list[Scenario]:
+    return [measured_run(day, days) for day in FIRST_DAYS]

@@ -1,4 +1,4 @@
-"""The city's weekly LP: the whole command against the same LP as a plain matrix in HiGHS."""
+"""The city's weekly LP and a cold cycle: each whole command, against that LP as a plain matrix."""
 
 import json
 import subprocess
@@ -19,9 +19,11 @@ from service.planning.model.translation import Translation
 from service.planning.plan import Rung
 from service.planning.problem import Switching
 
+WEEKLY_LP = ("--hours", "168", "--method", "lp")
+
 
 def command(*flags: str) -> tuple[float, float]:
-    arguments = ["plan", "city", "--start", START.isoformat(), "--hours", "168", "--method", "lp"]
+    arguments = ["plan", "city", "--start", START.isoformat()]
     began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-m", "service.cli", *arguments, *flags, "--json"],
@@ -46,9 +48,14 @@ def plain_matrix_s() -> float:
 
 def main() -> None:
     matrix_s = plain_matrix_s()
-    (hourly_s, hourly), (fine_s, fine) = command(), command("--step-min", "15")
-    aggregated_s, aggregated = command("--aggregate")
-    print(f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× {matrix_s:.1f} s (target 1×)")
+    (hourly_s, hourly), (fine_s, fine) = (
+        command(*WEEKLY_LP),
+        command(*WEEKLY_LP, "--step-min", "15"),
+    )
+    aggregated_s, aggregated = command(*WEEKLY_LP, "--aggregate")
+    cycle_s, _ = command("--method", "mpc")
+    print(f"a cold cycle: {cycle_s:.1f} s, {cycle_s / matrix_s:.2f}× (target 0.4×)")
+    print(f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× {matrix_s:.1f} s (target 0.7×)")
     print(f"15 minutes: {fine_s:.1f} s, {fine_s / hourly_s:.2f}× hourly (target 2×)")
     print(f"aggregated: {aggregated_s:.1f} s, costing {aggregated / hourly - 1:.2%} more")
     print(f"costs {hourly:.2f} and {fine:.2f} (known: {WEEKLY_OPTIMUM})")

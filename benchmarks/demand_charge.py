@@ -1,20 +1,25 @@
-"""A month under a demand charge: the controller against itself, blind to that charge."""
+"""Months under a demand charge: the controller against itself, blind to that charge."""
 
+from calendar import monthrange
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from benchmarks._weeks import measured_weeks
+from benchmarks._plants import Design, generated_scenario
+from benchmarks._weeks import data_folder, measured_run
+from benchmarks.plants import REPORTED
 from service.plant.plant import Meter, Plant
 from service.simulation.scenario import Scenario
 from service.simulation.score import Score, score_trace
 from service.simulation.sweep import evaluate
 from service.tariffs.tariff import DemandCharge
 
+MONTHS = (7, 9)
 PRICE_PER_KW = 8.0
 
 
-def on_one_meter(plant: Plant, charges: tuple[DemandCharge, ...]) -> Plant:
+def on_one_meter(plant: Plant) -> Plant:
     pumps = {name: replace(pump, meter="site", tariff="B") for name, pump in plant.pumps.items()}
+    charges = (DemandCharge("peak", PRICE_PER_KW),)
     return replace(
         plant,
         pumps=pumps,
@@ -23,23 +28,39 @@ def on_one_meter(plant: Plant, charges: tuple[DemandCharge, ...]) -> Plant:
     )
 
 
+def three_tanks_in(month: int) -> Scenario:
+    """From 08:00 on the first day, when its tanks are full, to the end of the month."""
+    run = measured_run(f"2021-{month:02}-01", monthrange(2021, month)[1] - 8 / 24)
+    return replace(run, plant=on_one_meter(run.plant))
+
+
+def generated_plant() -> Scenario:
+    """The first of the reported plants that has a demand charge and a choice of peaks."""
+    designs = (Design.numbered(number) for number in REPORTED)
+    design = next(d for d in designs if d.demand_charge and d.layout in ("unequal pair", "chain"))
+    return generated_scenario(design, data_folder(), days=30)
+
+
 def billed(month: Scenario, blind: bool) -> Score:
-    charged = replace(month, plant=on_one_meter(month.plant, (DemandCharge("peak", PRICE_PER_KW),)))
-    run = replace(month, plant=on_one_meter(month.plant, ())) if blind else charged
-    return score_trace(charged, evaluate(run)[0], None)
+    tariffs = {name: replace(t, demand_charges=()) for name, t in month.plant.tariffs.items()}
+    run = replace(month, plant=replace(month.plant, tariffs=tariffs)) if blind else month
+    return score_trace(month, evaluate(run)[0], None)
 
 
 def main() -> None:
-    month = measured_weeks(days=27.5)[2]
     with ProcessPoolExecutor(2) as pool:
-        scores = list(pool.map(billed, [month] * 2, [False, True]))
-    for name, score in zip(("aware", "blind"), scores, strict=True):
-        peak_kw = max(charge.quantity for charge in score.charges if charge.kind == "demand")
-        print(
-            f"{name}: bill {score.cost:.2f}, peak {peak_kw:.1f} kW, {score.targets_met}/"
-            f"{score.targets} targets, {score.minutes_outside_limits} min outside, "
-            f"{score.starts_per_day:.1f} starts a day, {score.solve_mean_s:.2f} s a cycle"
-        )
+        for month in (*map(three_tanks_in, MONTHS), generated_plant()):
+            scores = pool.map(billed, [month] * 2, [False, True])
+            print(f"{month.plant.name}, from {month.start.astimezone(month.plant.timezone):%F}")
+            for name, score in zip(("aware", "blind"), scores, strict=True):
+                peak_kw = max(each.quantity for each in score.charges if each.kind == "demand")
+                print(
+                    f"  {name}: bill {score.cost:.2f}, or {score.corrected_cost:.2f} corrected for "
+                    f"water, peak {peak_kw:.1f} kW, {score.targets_met}/{score.targets} targets, "
+                    f"{score.minutes_outside_limits} min outside, "
+                    f"{score.starts_per_day:.1f} starts a day",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -56,7 +56,8 @@ class Result:
             f"{self.design.number} {self.design}: {cost}; {ours.starts_per_day:.1f} starts a day "
             f"of {self.starts_allowed:.1f}; {self.brief_runs} brief runs; "
             f"{ours.minutes_outside_limits} min outside, and {self.levels.minutes_outside_limits} "
-            f"by levels; {ours.targets_met}/{ours.targets} targets; {self.seconds_a_day:.1f} s a day"
+            f"by levels; {ours.targets_met}/{ours.targets} targets; "
+            f"{self.seconds_a_day:.1f} s a day"
         )
 
 

@@ -5,7 +5,12 @@ from datetime import UTC, datetime
 from functools import cache
 
 from service.examples import example_path
-from service.planning.framing import controller_problem, initial_state, profile_forecaster
+from service.planning.framing import (
+    controller_problem,
+    initial_state,
+    profile_forecaster,
+    with_starts_in_view,
+)
 from service.plant.loader import load_plant, parse_plant
 
 
@@ -54,6 +59,67 @@ def one_pump(prices=(("00:00", "24:00", 0.1),), pump="", tank="", controller="",
     """)
 
 
+PEAKY_M3H = [
+    9,
+    8,
+    7,
+    7,
+    8,
+    12,
+    22,
+    32,
+    33,
+    27,
+    23,
+    22,
+    24,
+    23,
+    20,
+    20,
+    22,
+    26,
+    30,
+    29,
+    24,
+    20,
+    15,
+    11,
+]
+TWO_RATE = """[
+    { from = "00:00", to = "07:00", price_per_kwh = 0.1 },
+    { from = "07:00", to = "24:00", price_per_kwh = 0.25 },
+]"""
+FLAT = '[{ from = "00:00", to = "24:00", price_per_kwh = 0.2 }]'
+
+
+def tower(span_m3=75, pump="", tank="", periods=TWO_RATE, tariff="", more="", initial_m3=None):
+    """A village of 21 m³/h on a tower, which a 54 m³/h, 14 kW pump fills. In UTC."""
+    return parse_plant(f"""
+        format = 1
+        name = "tower"
+        timezone = "UTC"
+        currency = "EUR"
+        [tanks.T]
+        min_m3 = 25
+        max_m3 = {25 + span_m3}
+        initial_m3 = {initial_m3 or 25 + 0.6 * span_m3}
+        {tank}
+        [demands.D]
+        tanks = ["T"]
+        profile_m3h = {PEAKY_M3H}
+        [tariffs.A]
+        periods = {periods}
+        {tariff}
+        [pumps.P]
+        tariff = "A"
+        to = "T"
+        flow_m3h = 54
+        power_kw = 14
+        {pump}
+        {more}
+    """)
+
+
 def state_at(plant, time, on=(), held=None, **volumes):
     state = initial_state(plant, utc(time))
     return replace(
@@ -66,4 +132,4 @@ def state_at(plant, time, on=(), held=None, **volumes):
 
 def problem_at(plant, time, on=(), held=None, **volumes):
     state = state_at(plant, time, on, held, **volumes)
-    return controller_problem(plant, state, profile_forecaster(plant))
+    return with_starts_in_view(controller_problem(plant, state, profile_forecaster(plant)))

@@ -7,10 +7,11 @@ from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
 from service.control.tank_level import GAUGE_SIGNALS
+from service.planning.harm import limit_misses
 from service.planning.ladder import Decision
+from service.planning.plan import Plan
 from service.planning.reasons import cubic_metres, describe_cause, describe_miss, describe_return
 from service.plant.plant import Plant
-from service.plant.settings import ControllerKind
 from service.plant.wiring import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
@@ -112,6 +113,23 @@ def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
             yield Condition("field.tank_high", name, Severity.CRITICAL, message, causes)
 
 
+def outlook_conditions(
+    plant: Plant, week: Plan, plan: Plan, available: Availability
+) -> Iterator[Condition]:
+    """A large tank may take days to run down, and the time to act is before the plan shows it."""
+    known = _guessed_tanks(plant, available) | {miss.tank for miss in limit_misses(plan)}
+    for miss in reversed(limit_misses(week)):
+        if miss.time > plan.edges[-1] and miss.tank not in known:
+            message = f"On the week's outlook, {describe_miss(miss, week, plant.timezone)}"
+            causes = (("field.reading", miss.tank),)
+            yield Condition("plan.target", miss.tank, Severity.WARNING, message, causes)
+
+
+def _guessed_tanks(plant: Plant, available: Availability) -> set[str]:
+    """What a released station will do is only a guess, and so is what it will do to its tanks."""
+    return {tank for name in available.lost for tank in plant.stations[name].tanks}
+
+
 def plan_conditions(
     plant: Plant, decision: Decision, available: Availability
 ) -> Iterator[Condition]:
@@ -123,9 +141,7 @@ def plan_conditions(
         if len(available.lost) < len(plant.stations):
             yield Condition(*released, Severity.CRITICAL, decision.reason, (("service.poll", ""),))
         return
-    # What a released station will do is only a guess, and so is what it will do to its tanks.
-    guessed = {tank for name in available.lost for tank in plant.stations[name].tanks}
-    aims = plant.settings.kind is not ControllerKind.LEVELS
+    guessed = _guessed_tanks(plant, available)
     # Of a tank's several misses, the last one reported stands: make that the earliest.
     for miss in sorted(plan.misses, key=lambda miss: miss.time, reverse=True):
         tank, message = miss.tank, describe_miss(miss, plan, plant.timezone)
@@ -139,7 +155,7 @@ def plan_conditions(
                 brief = f"{tank} {describe_return(miss, plan, plant.timezone)}."
                 brief += describe_cause(miss)
             yield Condition("plan.limit", tank, Severity.CRITICAL, message, causes, brief)
-        elif aims and miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
+        elif miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
             causes = (("plan.limit", tank), ("field.reading", tank))
             yield Condition("plan.target", tank, Severity.WARNING, message, causes)
     for breach in decision.breaches:

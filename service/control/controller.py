@@ -13,7 +13,13 @@ from service.forecast.profile import clock_hours
 from service.hydraulics.tables import open_table_maker
 from service.planning import published
 from service.planning.deadline import Deadline
-from service.planning.framing import Forecaster, controller_problem, needs_outlook, weekly_problem
+from service.planning.framing import (
+    Forecaster,
+    controller_problem,
+    needs_outlook,
+    weekly_problem,
+    with_starts_in_view,
+)
 from service.planning.grid import next_mark
 from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
@@ -21,9 +27,7 @@ from service.planning.overrides import Change, caps_of, with_changes
 from service.planning.peaks import PeakKey, contract_caps, with_free_peaks
 from service.planning.plan import Plan
 from service.planning.problem import PlantState, Problem
-from service.planning.reserve import calling_tanks
 from service.planning.solver import Solver, SolverError
-from service.planning.stretches import stretch_ends
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.tariffs.feed import PriceFeed
@@ -69,6 +73,11 @@ class Controller:
         """The latest forecast of each demand."""
         return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
 
+    @property
+    def week(self) -> Plan | None:
+        """The latest outlook's plan."""
+        return outlook.plan if (outlook := self._outlook[1]) else None
+
     def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
         kind = self._plant.settings.kind
         if kind is ControllerKind.PUBLISHED:
@@ -82,7 +91,7 @@ class Controller:
         if outlook := self._look_ahead(situation, deadline):
             problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
             problem = with_end_volumes(problem, outlook)
-        problem = replace(problem, calling=calling_tanks(problem), stretches=stretch_ends(problem))
+        problem = with_starts_in_view(problem)
         return self._tables.refresh(problem, self._last) if self._tables else problem
 
     def _frame(self, situation: Situation, frame: Framer) -> Problem:

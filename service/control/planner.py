@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from service.control.alarms import Condition
 from service.control.availability import Availability
-from service.control.conditions import plan_conditions
+from service.control.conditions import outlook_conditions, plan_conditions
 from service.control.controller import Controller, Situation
 from service.control.records import Severity
 from service.planning.actions import Action, next_actions
@@ -66,11 +66,13 @@ class Planner:
         if fault := self.controller.outlook_fault:
             message = (
                 f"The week's outlook could not be made ({fault}). The last one's peak budgets "
-                "stand, if there was one."
+                "and volumes stand, if there was one."
             )
             causes = (("plan.solver", ""),)
             yield Condition("plan.outlook", "", Severity.WARNING, message, causes)
         try:
+            if (week := self.controller.week) and decision.plan:
+                yield from outlook_conditions(self._plant, week, decision.plan, available)
             yield from plan_conditions(self._plant, decision, available)
         except Exception:
             log.exception("%s: a plan's alarms could not be put into words", self._plant.name)

@@ -79,14 +79,14 @@ class BurstWatch:
             notes.pop(name, None)
 
     def _is_unheard_of(self, name: str, time: datetime, flow_m3h: float) -> bool:
-        if name not in self._high_since:
+        if (since := self._high_since.get(name)) is None:
             return False
         hourly = self._history(name)
-        hour = time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+        hour = since.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
         days = range(1, RECALLED_DAYS + 1)
         alike = (hour - (24 * day + shift) * HOUR for day in days for shift in (-1, 0, 1))
         record_m3h = max(hourly.get(each, 0.0) for each in alike)
-        return flow_m3h > RECORD_RATIO * record_m3h or time - self._high_since[name] >= LONGEST_DRAW
+        return flow_m3h > RECORD_RATIO * record_m3h or time - since >= LONGEST_DRAW
 
     def conditions(self) -> Iterator[Condition]:
         for name, surge in self.surges.items():

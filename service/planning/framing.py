@@ -16,7 +16,9 @@ from service.planning.peaks import contract_caps, peak_terms
 from service.planning.plan import Series
 from service.planning.power import whole_peaks_fit
 from service.planning.problem import Goal, PlantState, Problem, Weights
+from service.planning.reserve import calling_tanks
 from service.planning.storage import carry_over_hours, storage_hours
+from service.planning.stretches import stretch_ends
 from service.planning.timed_rules import hard_limits, rule_instants, start_caps
 from service.planning.weights import (
     RESERVE_WORTH,
@@ -38,6 +40,9 @@ DAY = 24 * HOUR
 MANY_STATIONS = 40
 NEAR_H = 12
 FAR_PERIOD_MIN = 180
+"""Unless the plant file sets a length, long periods grow to this after NEAR_H."""
+DAILY_STORAGE_H = 12
+"""A tank that can carry more than this from day to day is planned with the week in view."""
 WEEK = 7 * DAY
 MOST_WEEKLY_CHANGES = 70
 WEEKLY_RESERVE = 1.02
@@ -100,10 +105,19 @@ def controller_problem(
     return _cautious_problem(plant, state, grid, forecaster)
 
 
+def with_starts_in_view(problem: Problem) -> Problem:
+    """The last step, since it reads the limits, goals and demand that overrides have changed."""
+    return replace(problem, calling=calling_tanks(problem), stretches=stretch_ends(problem))
+
+
 def weekly_problem(
     plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
 ) -> Problem:
-    """The outlook: all relaxed, on few periods, with no regard for switching."""
+    """The outlook: all relaxed, on few periods, with no regard for switching.
+
+    A week holds each of a tariff's days once. It ends no lower than it began, and water beyond
+    that is worth its mean price.
+    """
     start = state.time
     end = next_mark(start + WEEK, HOUR)
     changes = set(_price_changes(plant, start, end))
@@ -133,7 +147,7 @@ def weekly_problem(
 
 
 def needs_outlook(plant: Plant) -> bool:
-    return plant.has_demand_charges or carry_over_hours(plant) > 12
+    return plant.has_demand_charges or carry_over_hours(plant) > DAILY_STORAGE_H
 
 
 def _cautious_problem(

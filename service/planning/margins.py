@@ -22,7 +22,7 @@ WIDEST_MARGIN = 0.25
 LIMIT_ERRORS = 3.0
 """Standard errors between a plan and a limit."""
 LAST_RUN_ERRORS = 2.0
-"""The same for the rest of a day in which a pump has no start left."""
+"""The same for the rest of a day in which a pump has one start left, or none."""
 START_UP_H = 3 / 60
 SHUT_DOWN_H = 0.5 / 60
 """From the decision to start a pump until its water arrives, and to stop it until that ends."""
@@ -57,7 +57,8 @@ def tank_limits(
         for source in tanks:
             error_m3h[source] += errors / len(tanks)
             drawn_m3h[source] += expected / len(tanks)
-    spent = [cap for cap in start_caps(plant, state, grid) if not cap.starts]
+    today = (cap for cap in start_caps(plant, state, grid) if cap.start <= grid.start)
+    spent = [cap for cap in today if cap.starts <= 1]
     limits = {}
     for name, tank in plant.tanks.items():
         hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)

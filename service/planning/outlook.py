@@ -1,6 +1,7 @@
 """The week ahead, coarsely: it sets the daily plan's peak budgets and end volumes.
 
-A day's plan alone would weigh a whole month's demand charge against one day's saving.
+A day's plan alone would weigh a whole month's demand charge against one day's saving, and would
+not know that a large reservoir can wait for the weekend's prices.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,7 @@ from datetime import datetime
 import numpy as np
 
 from service.planning.assemble import assemble_plan
+from service.planning.causes import with_causes
 from service.planning.deadline import Deadline
 from service.planning.peaks import PeakKey
 from service.planning.plan import Plan, Rung
@@ -59,7 +61,7 @@ def look_ahead(
         term.key: _at_or_above(peak_kw, [*levels[term.meter], term.free_kw])
         for term, peak_kw in zip(problem.peaks, peaks_kw, strict=True)
     }
-    return Outlook(plan, budgets)
+    return Outlook(with_causes(problem, plan, best_possible=True), budgets)
 
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:

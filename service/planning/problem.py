@@ -166,8 +166,8 @@ class Weights:
     """By pump."""
     short_run: Mapping[str, float] = field(default_factory=dict)
     """By pump: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
-    wear_per_h: Mapping[str, float] = field(default_factory=dict)
-    """By pump: an hour of running. It breaks ties toward the pump that has run least."""
+    out_of_turn: Mapping[str, float] = field(default_factory=dict)
+    """By pump: what a start costs on top, while an equal pump has run fewer hours."""
     overdraft: Mapping[str, float] = field(default_factory=dict)
     """By pump: each start by which the rest of a day looks like passing its cap."""
     valve_move: Mapping[str, float] = field(default_factory=dict)

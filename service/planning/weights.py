@@ -1,12 +1,14 @@
 """Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
 
 from collections.abc import Mapping
+from math import isclose
 from statistics import fmean
 
 from service.planning.grid import Grid
 from service.planning.plan import Series
 from service.planning.problem import SHORT_RUN_MIN, Effort, PlantState, Weights
 from service.planning.storage import storage_hours
+from service.planning.supply import feeders
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -27,8 +29,9 @@ RESERVE_WORTH = 0.01
 """The part of its price that water gains by being pumped early, by the plant's hours of storage."""
 SHORT_RUN_TIMES = 8.0
 """Each minute that a run is too short costs this many minutes of the pump's electricity."""
-WEAR = 0.005
-"""The part by which a pump that ran all last week counts as dearer than one that stood."""
+OUT_OF_TURN_STARTS = 0.3
+EQUAL_WITHIN = 0.1
+"""Pumps that fill the same tanks take turns if their electricity costs are this near."""
 OVERDRAFT_HOURS = 20.0
 """A start over the day's cap is worth this long of the pump's electricity."""
 GAP_STARTS = 0.05
@@ -60,7 +63,7 @@ def controller_weights(
             for p, cost in hourly.items()
             if plant.pumps[p].min_run_min < SHORT_RUN_MIN
         },
-        wear_per_h={p: WEAR * cost * state.week_h.get(p, 0.0) / 168 for p, cost in hourly.items()},
+        out_of_turn=_out_of_turn(plant, state, hourly),
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
@@ -120,6 +123,19 @@ def _hourly_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
         * max(m.pumps[name].power_kw for m in plant.stations[pump.station].modes if name in m.pumps)
         for name, pump in plant.pumps.items()
     }
+
+
+def _out_of_turn(plant: Plant, state: PlantState, hourly: Mapping[str, float]) -> dict[str, float]:
+    """The price is on the start, so that a run is never broken off to even out the hours."""
+    prices = {}
+    for pumps in feeders(plant).values():
+        hours = {pump: state.week_h.get(pump, 0.0) for pump in pumps}
+        for pump in pumps:
+            equal = [p for p in pumps if isclose(hourly[p], hourly[pump], rel_tol=EQUAL_WITHIN)]
+            if ahead := sum(hours[other] < hours[pump] for other in equal):
+                share = ahead / (len(equal) - 1)
+                prices[pump] = share * OUT_OF_TURN_STARTS * START_HOURS * hourly[pump]
+    return prices
 
 
 def _valve_move_costs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:

@@ -109,6 +109,15 @@ def test_costs_are_the_pumps_energy_at_the_price(night):
     assert day["pumps"]["P1"]["energy_kwh"] == pytest.approx(3, abs=0.25)
     assert day["pumps"]["P1"]["cost"] == pytest.approx(day["pumps"]["P1"]["energy_kwh"] * 0.063)
     assert day["estimated_saving"] is not None
+    assert day["outside_limits"] == []
+
+
+def test_saving_of_a_day_names_the_tanks_that_broke_a_limit(tmp_path):
+    with rig(example(), NIGHT, tmp_path, T1=95) as r, client(r.site) as api:
+        r.run(16)
+        r.site.recorder.flush(30)
+        (day,) = api.get("costs").json()["days"]
+    assert day["outside_limits"] == ["T1"]
 
 
 def test_override_acts_at_once_survives_a_restart_and_ends_on_time(tmp_path):

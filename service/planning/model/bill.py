@@ -27,7 +27,7 @@ def _running_cost(problem: Problem, station: str, mode: Mode) -> Numbers:
             problem.tables[station][mode.name].power_kw[name] if problem.tables else duty.power_kw
         )
         per_hour += (problem.prices[pump.tariff] + delay) * power_kw
-        per_hour += duty.flow_m3h * pump.cost_per_m3 + problem.weights.wear_per_h.get(name, 0.0)
+        per_hour += duty.flow_m3h * pump.cost_per_m3
     if problem.reference:
         strays = np.array(problem.reference[station]) != mode.name
         per_hour += problem.weights.off_reference_per_h * strays

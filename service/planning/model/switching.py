@@ -38,7 +38,10 @@ def count_pump_starts(model: Model) -> None:
         if shape.start_costs:
             price = model.parameter("start_price", lambda p, n: p.weights.start[n], name)
             later = price if name in shape.stretches else SPREAD * price
-            model.charge([price] * shape.whole + [later] * (shape.periods - shape.whole), starts)
+            extra = model.parameter("turn", lambda p, n: p.weights.out_of_turn.get(n, 0), name)
+            model.charge(
+                [price + extra, later], [sum(starts[: shape.whole]), sum(starts[shape.whole :])]
+            )
         if name in shape.short_runs_priced:
             _avoid_short_runs(model, name, running, starts)
         if timed:

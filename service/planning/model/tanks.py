@@ -76,7 +76,7 @@ def keep_limits(model: Model) -> None:
     size = len(model.periods)
     for tank, volumes in model.volumes.items():
         low = model.parameters("min", size, lambda p, t: p.limits[t].min_m3, tank)
-        high = model.parameters("max", size, lambda p, t: p.limits[t].max_m3, tank)
+        high = model.parameters("max", size, _ceiling, tank)
         if model.shape.rung is Rung.RECOVERY:
             price = model.parameters("outside_price", size, outside_price)
             over_price = model.parameters("over_price", size, _over_price, tank)
@@ -90,6 +90,16 @@ def keep_limits(model: Model) -> None:
             below = model.parameters("high", size, _below_margin, tank)
             price = model.parameters("margin_price", size, _margin_price, tank)
             _keep_near(model, volumes, (above, below), (price, price))
+
+
+def _ceiling(problem: Problem, tank: str) -> Numbers:
+    """Commands keep out of the upper half of the high margin, even to save a start or a target."""
+    limits, whole = problem.limits[tank], problem.grid.whole
+    ceiling = np.array(limits.max_m3)
+    if limits.high_margin_m3:
+        lower = ceiling[:whole] - np.array(limits.high_margin_m3[:whole]) / 2
+        ceiling[:whole] = np.clip(problem.state.volumes_m3[tank], lower, ceiling[:whole])
+    return ceiling
 
 
 def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:

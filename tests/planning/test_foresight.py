@@ -1,0 +1,60 @@
+"""What `check` can tell beforehand."""
+
+import pytest
+
+from service.planning.foresight import foreseen_troubles
+from tests.cli.command import pumpwise
+from tests.plants import example, one_pump, tower
+
+SECOND = 'meter = "M"\n[pumps.Q]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 9\npower_kw = 3'
+
+
+def throttled(flow_m3h, **more):
+    """The tower, with a leak that leaves the pump this much."""
+    leak = f"[stations.leak.modes.always]\ninflow_m3h = {{ T = {flow_m3h - 54} }}"
+    return tower(more=leak, **more)
+
+
+@pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks", "city"])
+def test_plants_that_can_be_run_have_none(name):
+    assert foreseen_troubles(example(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("plant", "trouble"),
+    [
+        (one_pump(demand=130), "T will run out under a mean demand of 130.0 m³/h, because the "),
+        (throttled(22, span_m3=30), "below the minimum each day, because the pumps' capacity"),
+        (
+            throttled(25, tank='targets = [{ at = "10:00", volume_m3 = 100 }]'),
+            "T will be 17 m³ short of the target at 10:00",
+        ),
+        (
+            tower(pump="max_starts_per_day = 2"),
+            "starts a day of P, and max_starts_per_day allows 2",
+        ),
+        (tower(pump="min_run_min = 240"), "T overfills in a minimum run of P"),
+    ],
+)
+def test_what_is_out_of_reach_is_named(plant, trouble):
+    (found,) = foreseen_troubles(plant)
+    assert trouble in found
+
+
+def test_cap_that_a_float_switch_could_keep_is_no_trouble():
+    assert foreseen_troubles(tower(pump="max_starts_per_day = 4")) == []
+
+
+def test_contract_is_shared_by_the_pumps_of_a_meter():
+    leak = "[stations.leak.modes.always]\ninflow_m3h = { T = -36 }"
+    assert foreseen_troubles(tower(900, pump=SECOND, tariff="contracted_kw = 17", more=leak)) == []
+    (found,) = foreseen_troubles(tower(900, pump=SECOND, tariff="contracted_kw = 16", more=leak))
+    assert found.endswith("because the contracted power lets the pumps deliver only 18 m³/h.")
+
+
+def test_check_says_that_a_pump_cannot_run_on_its_contract(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(tower(tariff="contracted_kw = 10").source)
+    done = pumpwise("check", path)
+    assert "P needs 14 kW, and so cannot run on the contracted 10 kW." in done.stdout
+    assert "in order" not in done.stdout

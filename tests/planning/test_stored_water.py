@@ -1,0 +1,77 @@
+"""What water is worth in a large reservoir, and which of two equal pumps lifts it."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from service.control.availability import Availability, Outage
+from service.control.conditions import outlook_conditions
+from service.control.controller import Controller, Situation
+from service.control.records import Switch
+from service.control.timers import RunTimers
+from service.planning.framing import needs_outlook, profile_forecaster
+from tests.plants import FLAT, example, state_at, tower, utc
+
+CHEAP_WEEKENDS = """[
+    { from = "00:00", to = "24:00", days = "weekdays", price_per_kwh = 0.25 },
+    { from = "00:00", to = "24:00", days = "weekends", price_per_kwh = 0.08 },
+]"""
+TWIN = '[pumps.Q]\ntariff = "A"\nto = "T"\nflow_m3h = 54\npower_kw = 14'
+
+
+def cycle(plant, solver, state, available=None):
+    controller = Controller(plant, solver, profile_forecaster(plant))
+    return controller, controller.decide(controller.freeze(Situation(state, {}, available))).plan
+
+
+def hours_run(plan):
+    return np.diff(plan.edges) @ np.array(plan.devices["P"]) / timedelta(hours=1)
+
+
+def test_only_a_plant_that_can_carry_water_over_looks_a_week_ahead():
+    assert needs_outlook(tower(2000))
+    assert not needs_outlook(tower(75))
+    assert not needs_outlook(example())
+
+
+@pytest.mark.parametrize("initial_m3", [100, 2000])
+def test_reservoir_waits_for_the_weekend_whatever_its_initial_volume(solver, initial_m3):
+    plant = tower(2000, periods=CHEAP_WEEKENDS, initial_m3=initial_m3)
+    _, plan = cycle(plant, solver, state_at(plant, "2026-05-13T12:00Z", T=1800))
+    assert hours_run(plan) == pytest.approx(0, abs=0.01)
+
+
+def test_reservoir_is_filled_at_the_weekend_for_the_week(solver):
+    plant = tower(2000, periods=CHEAP_WEEKENDS)
+    _, plan = cycle(plant, solver, state_at(plant, "2026-05-16T00:00Z", T=450))
+    assert hours_run(plan) == pytest.approx(24, abs=0.01)
+
+
+def test_reservoir_that_will_run_down_in_days_is_announced_with_its_cause(solver):
+    plant = tower(2000)
+    tripped = Availability({"P": Outage("fault", False, "P has tripped.")}, {}, {})
+    state = state_at(plant, "2026-05-13T12:00Z", T=1900)
+    controller, plan = cycle(plant, solver, state, tripped)
+    (warning,) = outlook_conditions(plant, controller.week, plan, tripped)
+    assert warning.message.startswith("On the week's outlook, T will be below its minimum")
+    assert "by Sun" in warning.message
+    assert warning.message.endswith("That is because P has tripped.")
+
+
+@pytest.mark.parametrize(("worn", "rested"), ["PQ", "QP"])
+def test_of_two_equal_pumps_the_one_that_has_run_less_starts(solver, worn, rested):
+    plant = tower(periods=FLAT, more=TWIN)
+    state = replace(state_at(plant, "2026-05-11T12:00Z", T=50), week_h={worn: 30, rested: 20})
+    _, plan = cycle(plant, solver, state)
+    assert (plan.devices[worn][0], plan.devices[rested][0]) == (0, 1)
+
+
+def test_running_hours_are_recalled_after_a_restart_and_forgotten_after_a_week():
+    plant, now = tower(more=TWIN), utc("2026-05-11T12:00Z")
+    switches = [(-50, "P", True), (-47, "P", False), (-1, "Q", True)]
+    past = [Switch(plant.name, now + timedelta(hours=h), pump, on) for h, pump, on in switches]
+    timers = RunTimers(plant, past, now, 0.0)
+    assert timers.week_s(0.0) == {"P": 3 * 3600, "Q": 3600}
+    assert timers.week_s(122 * 3600.0) == {"P": 0, "Q": 123 * 3600}

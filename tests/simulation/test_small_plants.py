@@ -1,0 +1,101 @@
+"""The plants that most utilities have, in closed loop."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from service.forecast.curve import Curve
+from service.simulation.scenario import Scenario
+from service.simulation.score import runs_of
+from service.simulation.summary import summary_rows
+from service.simulation.sweep import evaluate
+from tests.plants import FLAT, PEAKY_M3H, tower, utc
+
+MONDAY = utc("2026-05-11T00:00Z")
+
+
+def run(plant, hours, first_hour=0, demand_factor=1.0):
+    edges = tuple(MONDAY + timedelta(hours=n) for n in range(49))
+    demand = Curve(edges, tuple(demand_factor * flow for flow in PEAKY_M3H * 2))
+    return evaluate(Scenario(plant, edges[first_hour], edges[first_hour + hours], {"D": demand}))
+
+
+def by_levels(plant):
+    return plant.with_settings(kind="levels")
+
+
+def codes(score):
+    return {alarm.code for alarm in score.alarms}
+
+
+def test_scarce_starts_last_the_day_though_demand_is_above_its_forecast():
+    _, score = run(tower(pump="max_starts_per_day = 6"), 24, demand_factor=1.08)
+    assert (score.minutes_outside_limits, codes(score)) == (0, set())
+    assert score.starts <= 6
+    assert score.above_bound_percent < 3
+
+
+def test_cap_that_is_too_small_gives_way_to_the_tank_and_says_so():
+    _, score = run(tower(pump="max_starts_per_day = 1"), 10, first_hour=6)
+    assert score.minutes_outside_limits == 0
+    assert 1 < score.starts <= 4
+    assert codes(score) == {"rule.starts"}
+    assert "P's cap on starts a day gives way" in score.alarms[0].message
+
+
+def test_reserve_is_kept_where_it_costs_nothing():
+    trace, score = run(tower(periods=FLAT), 10, first_hour=6)
+    assert trace.volumes_m3["T"].min() > 25 + 0.4 * 75
+    assert score.starts <= 5
+
+
+def test_pump_does_not_dither_before_the_cheap_rate():
+    trace, score = run(tower(), 8, first_hour=18)
+    runs = runs_of(trace.devices["P"])
+    assert sum(270 <= start < 350 for start, _ in runs) <= 1
+    assert all(end - start >= 10 for start, end in runs if end < 480)
+    assert trace.volumes_m3["T"][359] < 25 + 0.2 * 75
+    assert score.minutes_outside_limits == 0
+
+
+def test_spring_that_has_no_device_is_simulated():
+    spring = "[stations.spring.modes.always]\ninflow_m3h = { T = 5 }"
+    trace, score = run(tower(more=spring), 2)
+    pumped_m3 = 54 * trace.devices["P"].sum() / 60
+    assert trace.volumes_m3["T"][-1] == pytest.approx(70 + pumped_m3 + 2 * 5 - 9 - 8)
+    assert score.mode_changes == np.count_nonzero(np.diff(trace.devices["P"]))
+
+
+def test_level_control_has_no_targets_to_warn_of():
+    plant = tower(tank='targets = [{ at = "02:00", volume_m3 = 100 }]')
+    _, score = run(by_levels(plant), 3)
+    assert (score.targets_met, score.targets, codes(score)) == (0, 1, set())
+
+
+def test_run_and_bound_bear_the_same_part_of_a_demand_charge():
+    plant = tower(periods=FLAT, tariff="demand_charges = [{ price_per_kw = 31 }]")
+    _, score = run(by_levels(plant), 6, first_hour=9)
+    (charge,) = (each for each in score.charges if each.kind == "demand")
+    # Six hours of a month of 31 days.
+    assert (charge.quantity, charge.amount) == pytest.approx((14, 14 / 4))
+    energy = 0.2 * score.energy_kwh
+    assert score.cost == pytest.approx(energy + 14 / 4)
+    assert score.bound == pytest.approx(energy + score.energy_kwh / 6 / 4, rel=0.01)
+
+
+def test_no_saving_or_distance_from_the_bound_is_shown_without_the_limits_that_were_broken():
+    _, sound = run(by_levels(tower()), 3)
+    ours = replace(sound, controller="mpc")
+
+    def cells(*scores):
+        rows = dict(summary_rows(scores))
+        return rows["Saving against level control"][0], rows["Above the bound"][0]
+
+    assert not any("limits" in cell for cell in cells(ours, sound))
+    dry = cells(replace(ours, minutes_outside_limits=785), sound)
+    assert all(cell.endswith("%, but broke limits for 785 min") for cell in dry)
+    saving, above = cells(ours, replace(sound, minutes_outside_limits=9))
+    assert saving.endswith("but level control broke limits for 9 min")
+    assert "limits" not in above
