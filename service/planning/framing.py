@@ -20,6 +20,7 @@ from service.planning.reserve import calling_tanks
 from service.planning.storage import carry_over_hours, storage_hours
 from service.planning.stretches import stretch_ends
 from service.planning.timed_rules import hard_limits, rule_instants, start_caps
+from service.planning.turns import out_of_turn
 from service.planning.weights import (
     RESERVE_WORTH,
     controller_effort,
@@ -106,8 +107,13 @@ def controller_problem(
 
 
 def with_starts_in_view(problem: Problem) -> Problem:
-    """The last step, since it reads the limits, goals and demand that overrides have changed."""
-    return replace(problem, calling=calling_tanks(problem), stretches=stretch_ends(problem))
+    """The last step, since it reads what outages and overrides have changed."""
+    return replace(
+        problem,
+        calling=calling_tanks(problem),
+        stretches=stretch_ends(problem),
+        weights=replace(problem.weights, out_of_turn=out_of_turn(problem)),
+    )
 
 
 def weekly_problem(
@@ -156,7 +162,7 @@ def _cautious_problem(
     start, end = grid.start, grid.end
     targets = targets_between(plant, start, end)
     prices = _prices(plant, grid)
-    weights = controller_weights(plant, state, grid, prices)
+    weights = controller_weights(plant, grid, prices)
     forecasts = forecaster(start, end)
     return Problem(
         plant=plant,

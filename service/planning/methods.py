@@ -47,7 +47,7 @@ def one_off_problem(
 ) -> Problem:
     problem = plain_problem(plant, state, grid, forecaster)
     # These weigh only on the ladder's lower rungs, where the plain problem has no solution.
-    usual = controller_weights(plant, state, grid, problem.prices)
+    usual = controller_weights(plant, grid, problem.prices)
     weights = replace(
         problem.weights,
         shortfall_per_m3=usual.shortfall_per_m3,

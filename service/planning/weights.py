@@ -1,14 +1,12 @@
 """Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
 
 from collections.abc import Mapping
-from math import isclose
 from statistics import fmean
 
 from service.planning.grid import Grid
 from service.planning.plan import Series
-from service.planning.problem import SHORT_RUN_MIN, Effort, PlantState, Weights
+from service.planning.problem import SHORT_RUN_MIN, Effort, Weights
 from service.planning.storage import storage_hours
-from service.planning.supply import feeders
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -29,9 +27,6 @@ RESERVE_WORTH = 0.01
 """The part of its price that water gains by being pumped early, by the plant's hours of storage."""
 SHORT_RUN_TIMES = 8.0
 """Each minute that a run is too short costs this many minutes of the pump's electricity."""
-OUT_OF_TURN_STARTS = 0.3
-EQUAL_WITHIN = 0.1
-"""Pumps that fill the same tanks take turns if their electricity costs are this near."""
 OVERDRAFT_HOURS = 20.0
 """A start over the day's cap is worth this long of the pump's electricity."""
 GAP_STARTS = 0.05
@@ -42,9 +37,7 @@ LEAST_PRICE_PER_KWH = 0.001
 """Free electricity must not make switching and missed targets free as well."""
 
 
-def controller_weights(
-    plant: Plant, state: PlantState, grid: Grid, prices: Mapping[str, Series]
-) -> Weights:
+def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -> Weights:
     settings = plant.settings
     typical = {
         tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
@@ -63,7 +56,6 @@ def controller_weights(
             for p, cost in hourly.items()
             if plant.pumps[p].min_run_min < SHORT_RUN_MIN
         },
-        out_of_turn=_out_of_turn(plant, state, hourly),
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
         valve_move=_valve_move_costs(plant, start),
         mode_change=settings.mode_change_cost,
@@ -123,19 +115,6 @@ def _hourly_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
         * max(m.pumps[name].power_kw for m in plant.stations[pump.station].modes if name in m.pumps)
         for name, pump in plant.pumps.items()
     }
-
-
-def _out_of_turn(plant: Plant, state: PlantState, hourly: Mapping[str, float]) -> dict[str, float]:
-    """The price is on the start, so that a run is never broken off to even out the hours."""
-    prices = {}
-    for pumps in feeders(plant).values():
-        hours = {pump: state.week_h.get(pump, 0.0) for pump in pumps}
-        for pump in pumps:
-            equal = [p for p in pumps if isclose(hourly[p], hourly[pump], rel_tol=EQUAL_WITHIN)]
-            if ahead := sum(hours[other] < hours[pump] for other in equal):
-                share = ahead / (len(equal) - 1)
-                prices[pump] = share * OUT_OF_TURN_STARTS * START_HOURS * hourly[pump]
-    return prices
 
 
 def _valve_move_costs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:

@@ -68,6 +68,13 @@ def test_of_two_equal_pumps_the_one_that_has_run_less_starts(solver, worn, reste
     assert (plan.devices[worn][0], plan.devices[rested][0]) == (0, 1)
 
 
+def test_pump_whose_equal_has_tripped_keeps_the_reserve_alone(solver):
+    plant = tower(periods=FLAT, more=TWIN)
+    state = replace(state_at(plant, "2026-05-11T12:00Z", T=58), week_h={"P": 30, "Q": 20})
+    tripped = Availability({"Q": Outage("fault", False, "Q has tripped.")}, {}, {})
+    assert cycle(plant, solver, state, tripped)[1].devices["P"][0] == 1
+
+
 def test_running_hours_are_recalled_after_a_restart_and_forgotten_after_a_week():
     plant, now = tower(more=TWIN), utc("2026-05-11T12:00Z")
     switches = [(-50, "P", True), (-47, "P", False), (-1, "Q", True)]
