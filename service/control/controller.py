@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 
 from service.control.availability import Availability
 from service.control.restrictions import FOR_GOOD, restrict
@@ -60,7 +61,6 @@ class Controller:
         self._plant = plant
         self._forecaster = forecaster
         self._solver = solver
-        self._looks_ahead = plant.settings.kind is ControllerKind.MPC and needs_outlook(plant)
         self._outlook: tuple[object, Outlook | None] = (None, None)
         self.outlook_fault = ""
         """Why the outlook that is due could not be made."""
@@ -108,6 +108,10 @@ class Controller:
         )
         problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
         return with_free_peaks(problem, situation.paid_kw, {})
+
+    @cached_property
+    def _looks_ahead(self) -> bool:
+        return self._plant.settings.kind is ControllerKind.MPC and needs_outlook(self._plant)
 
     def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
         """Made a few times a day, and whenever overrides, prices or the devices at hand change."""

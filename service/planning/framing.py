@@ -100,7 +100,8 @@ def controller_problem(
     instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
     short_min, long_min = _periods(plant)
     if not settings.long_period_min and long_min < FAR_PERIOD_MIN:
-        instants += [next_mark(start + n * HOUR, HOUR) for n in range(1, NEAR_H)]
+        first = next_mark(start + timedelta(minutes=sum(short_min)), HOUR)
+        instants += [first + n * HOUR for n in range(NEAR_H)]
         long_min = FAR_PERIOD_MIN
     grid = anchored_grid(start, end, short_min, long_min, instants)
     return _cautious_problem(plant, state, grid, forecaster)

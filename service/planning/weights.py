@@ -25,8 +25,8 @@ PASSING_PEAK_H = 48.0
 """A limit, or a target missed day after day, is worth a new peak. One small shortfall is not."""
 RESERVE_WORTH = 0.01
 """The part of its price that water gains by being pumped early, by the plant's hours of storage."""
-SHORT_RUN_TIMES = 8.0
-"""Each minute that a run is too short costs this many minutes of the pump's electricity."""
+SHORT_RUN_STARTS = 1.3
+"""For each minute by which a run is too short."""
 OVERDRAFT_HOURS = 20.0
 """A start over the day's cap is worth this long of the pump's electricity."""
 GAP_STARTS = 0.05
@@ -52,9 +52,9 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     return Weights(
         start=start,
         short_run={
-            p: SHORT_RUN_TIMES * cost / 60
-            for p, cost in hourly.items()
-            if plant.pumps[p].min_run_min < SHORT_RUN_MIN
+            pump: SHORT_RUN_STARTS * cost
+            for pump, cost in start.items()
+            if cost and plant.pumps[pump].min_run_min < SHORT_RUN_MIN
         },
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
         valve_move=_valve_move_costs(plant, start),

@@ -85,7 +85,8 @@ def test_rest_holds_for_a_tank_that_its_pump_cannot_fill(plan_for):
 
 
 def test_order_is_followed_until_the_tank_is_full_and_does_not_come_back(plan_for):
-    decision = plan_for(at_noon(one_pump(), [order("P", 0, 12)], on=["P"], T=800))
+    plant = one_pump(controller="long_period_min = 30")
+    decision = plan_for(at_noon(plant, [order("P", 0, 12)], on=["P"], T=800))
     assert (named(decision), outside(decision)) == ({("order", "P")}, [])
     assert timedelta(hours=2) <= decision.breaches[0].time - NOON <= timedelta(hours=2.25)
     rest = slice(*map(decision.plan.period_at, hours(3, 11)))

@@ -146,7 +146,7 @@ def test_aggregated_plan_runs_pumps_in_merit_order_at_the_stations_flow(solver):
 
 
 def test_planned_split_is_written_to_its_set_point_and_followed(tmp_path):
-    with rig(example("linked-tanks"), MORNING, tmp_path, east=400, west=75) as r:
+    with rig(example("linked-tanks"), MORNING, tmp_path, east=400, west=63) as r:
         r.run(3)
         written = {command["device"]: command["value"] for command in r.stored("commands")}
         assert written["centre.from_east"] == 100

@@ -28,7 +28,7 @@ def test_diving_to_the_end_finds_the_optimum_that_highs_proves(name):
 
 def test_diving_reports_a_problem_that_only_fractions_could_solve():
     plant = with_settings(example(), short_periods_min=(30,))
-    lp = matrix(problem_at(plant, "2026-01-12T07:30+01:00", T1=495, T2=495, T3=3700))
+    lp = matrix(problem_at(plant, "2026-01-12T07:30+01:00", T1=495, T2=493, T3=3700))
     assert search(lp, Effort(max_nodes=100), math.inf).best is None
     lp = replace(lp, integers=lp.integers[:0])
     assert search(lp, Effort(), math.inf).best is not None

@@ -92,7 +92,7 @@ def test_published_controller_switches_less_as_alpha_c_grows():
 
 def test_dask_cluster_gives_the_scores_of_a_local_run():
     distributed = pytest.importorskip("distributed")
-    runs = [scenario(one_pump(NIGHT_RATE, demand=demand), 8) for demand in (60, 80)]
+    runs = [scenario(one_pump(NIGHT_RATE, demand=demand), 8) for demand in (20, 80)]
     with distributed.LocalCluster(
         n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
