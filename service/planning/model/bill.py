@@ -1,11 +1,14 @@
 """The money: energy and running costs, rising blocks and demand charges."""
 
+from itertools import zip_longest
+
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.model.peaks import meter_uses, pay_for_mean_peak, pay_for_whole_peak
 from service.planning.problem import Problem
 from service.plant.plant import Meter, Mode
+from service.tariffs.tariff import Block
 
 
 def pay_for_running(model: Model) -> None:
@@ -35,7 +38,7 @@ def _running_cost(problem: Problem, station: str, mode: Mode) -> Numbers:
 
 
 def pay_for_power(model: Model) -> None:
-    """excess[b,k] ≥ power[k] − above[b] for each block, and then the meter's peaks."""
+    """Each meter's blocks, and then its peaks."""
     shape = model.shape
     hours = model.parameters("hours", shape.periods, lambda p: p.grid.hours)
     for meter in shape.meters.values():
@@ -44,18 +47,31 @@ def pay_for_power(model: Model) -> None:
         if not (blocks or peaks):
             continue
         power_kw, most_kw = _meter_power(model, meter)
-        for block in blocks:
-            if block.above_kw < most_kw:
-                excess = model.variables("excess", shape.periods)
-                for k in model.periods:
-                    model.require(excess[k] >= power_kw[k] - block.above_kw)
-                model.charge([block.extra_per_kwh * h for h in hours], excess)
+        _pay_for_blocks(model, [b for b in blocks if b.above_kw < most_kw], power_kw, hours)
         uses = meter_uses(model, meter) if peaks and shape.whole_peaks else None
         for index in peaks:
             if uses:
                 pay_for_whole_peak(model, index, uses)
             else:
                 pay_for_mean_peak(model, index, power_kw, most_kw)
+
+
+def _pay_for_blocks(
+    model: Model, blocks: list[Block], power_kw: list[Term], hours: list[Term]
+) -> None:
+    """power[k] ≤ above[0] + Σ_b band[b,k], where a band reaches from one block to the next.
+
+    Each band is dearer than the one below, so they fill in order.
+    """
+    blocks = sorted(blocks, key=lambda block: block.above_kw)
+    bands, extra_per_kwh = [], 0.0
+    for block, higher in zip_longest(blocks, blocks[1:]):
+        width_kw = higher.above_kw - block.above_kw if higher else None
+        bands.append(model.variables("band", len(power_kw), high=width_kw))
+        extra_per_kwh += block.extra_per_kwh
+        model.charge([extra_per_kwh * each for each in hours], bands[-1])
+    for k in model.periods if blocks else ():
+        model.require(power_kw[k] - sum(band[k] for band in bands) <= blocks[0].above_kw)
 
 
 def _meter_power(model: Model, meter: Meter) -> tuple[list[Term], float]:
@@ -67,7 +83,4 @@ def _meter_power(model: Model, meter: Meter) -> tuple[list[Term], float]:
         modes = [mode for mode in station.modes if name in mode.pumps]
         draws += [(m.pumps[name].power_kw, model.shares[station.name, m.name]) for m in modes]
         most_kw += max(mode.pumps[name].power_kw for mode in modes)
-    power_kw = model.variables("power", len(model.periods))
-    for k in model.periods:
-        model.require(power_kw[k] == sum(kw * shares[k] for kw, shares in draws))
-    return power_kw, most_kw
+    return [sum(kw * shares[k] for kw, shares in draws) for k in model.periods], most_kw

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from pyomo.common.gc_manager import PauseGC
 
 from service.planning.model.build import build_model
 from service.planning.model.elastic import rule_unit
@@ -58,8 +59,10 @@ class HighsSolver:
 
 class _Built:
     def __init__(self, shape: Shape) -> None:
-        self.model = build_model(shape)
-        self.translation = Translation(self.model)
+        # Building makes many objects and no garbage, so collecting would only slow it.
+        with PauseGC():
+            self.model = build_model(shape)
+            self.translation = Translation(self.model)
         self.columns = self.translation.size
         self._shares = {key: self.translation.columns(v) for key, v in self.model.shares.items()}
         self._splits = {key: self.translation.columns(v) for key, v in self.model.splits.items()}

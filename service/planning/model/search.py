@@ -17,7 +17,7 @@ INFEASIBLE = (
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
 )
 OUT_OF_NODES = highspy.HighsModelStatus.kSolutionLimit
-INTERIOR_POINT_COLUMNS = 20_000
+INTERIOR_POINT_COLUMNS = 10_000
 """From about this size, the interior-point method beats simplex on these LPs."""
 DEVEX = 1
 BACKSTOP_NODES = 500
