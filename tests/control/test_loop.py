@@ -46,7 +46,8 @@ def test_command_is_applied_at_its_time_between_cycles_and_run_time_carries_over
 def test_measured_demand_replaces_the_profile_and_survives_a_restart(tmp_path):
     with rig(one_pump(demand=30), "2026-01-12T12:00Z", tmp_path) as r:
         r.run(65)
-    with rig(one_pump(demand=10), "2026-01-12T13:10Z", tmp_path, **r.plcs.volumes) as r:
+    hourly = one_pump(demand=10, controller="long_period_min = 60")
+    with rig(hourly, "2026-01-12T13:10Z", tmp_path, **r.plcs.volumes) as r:
         r.run(1)
         problem = Problem.from_json(r.plcs.plant, r.loop.status().last_cycle.inputs)
     assert problem.demand_m3h["D"][problem.grid.period_ending(utc("2026-01-13T13:00Z"))] > 10.5
