@@ -42,7 +42,8 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
         offset = time.astimezone(plant.timezone).utcoffset()
         return time.astimezone(timezone(offset)) if offset else time
 
-    forecast, volumes = plan.forecast_m3h or plan.demand_m3h, plan.shown_m3
+    forecast = plan.forecast_m3h or plan.demand_m3h
+    volumes = {tank: plan.shown_m3(tank) for tank in plan.volumes_m3}
     return PlanView(
         plant=plant.name,
         formulation=rung,

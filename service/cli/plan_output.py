@@ -23,7 +23,7 @@ MOST_TANK_COLUMNS = 6
 
 
 def write_plan_csv(file: TextIO, plant: Plant, plan: Plan) -> None:
-    volumes = {f"{tank}_m3": series for tank, series in plan.shown_m3.items()}
+    volumes = {f"{tank}_m3": plan.shown_m3(tank) for tank in plan.volumes_m3}
     splits = {
         f"{demand}_from_{tank}_m3h": flows
         for demand, split in plan.splits_m3h.items()
@@ -69,7 +69,8 @@ def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:
 
 def _schedule_table(plant: Plant, plan: Plan) -> Table:
     devices = plant.devices if len(plant.devices) <= MOST_DEVICE_COLUMNS else ()
-    tanks, volumes = {tank: [tank] for tank in plant.tanks}, plan.shown_m3
+    volumes = {tank: plan.shown_m3(tank) for tank in plant.tanks}
+    tanks = {tank: [tank] for tank in plant.tanks}
     if len(tanks) > MOST_TANK_COLUMNS:
         tanks = {"Stored": list(plant.tanks)}
     table = Table("From", "To", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)

@@ -25,8 +25,10 @@ def foreseen_troubles(plant: Plant) -> list[str]:
     """Whole sentences, each naming what cannot be kept and what binds."""
     troubles = list(_pumps_over_contract(plant))
     if plant.epanet is None:
-        troubles += _shortages(plant)
-        troubles += (each for tank in plant.tanks.values() for each in _short_cycles(plant, tank))
+        supply = Supply(plant)
+        troubles += _shortages(plant, supply)
+        for tank in plant.tanks.values():
+            troubles += _short_cycles(plant, supply, tank)
     return troubles
 
 
@@ -41,9 +43,9 @@ def _pumps_over_contract(plant: Plant) -> Iterator[str]:
             )
 
 
-def _shortages(plant: Plant) -> Iterator[str]:
+def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
     """Of each tank alone, then with those that it feeds or shares with, then of all together."""
-    supply, named = Supply(plant), set[str]()
+    named = set[str]()
     groups = [
         *(frozenset([tank]) for tank in plant.tanks),
         *(frozenset(demand.tanks) for demand in plant.demands.values()),
@@ -107,9 +109,9 @@ def _most_m3h(plant: Plant, tanks: Collection[str], meter: Meter | None) -> floa
     return max((m3h for _, m3h in best), default=0.0)
 
 
-def _short_cycles(plant: Plant, tank: Tank) -> Iterator[str]:
+def _short_cycles(plant: Plant, supply: Supply, tank: Tank) -> Iterator[str]:
     """For a tank that is filled at one rate, and drawn on by its own demands alone."""
-    supply, name = Supply(plant), tank.name
+    name = tank.name
     modes = [m for s in plant.stations.values() for m in s.modes if m.inflow_m3h.get(name)]
     rates, own = {mode.inflow_m3h[name] for mode in modes}, supply.demands_on([name], all)
     if len(rates) != 1 or tank.closes_when_full or own != supply.demands_on([name]):
@@ -118,12 +120,10 @@ def _short_cycles(plant: Plant, tank: Tank) -> Iterator[str]:
     pumps = [plant.pumps[pump] for pump in _pumps_of(modes)]
     if flow_m3h <= demand_m3h.mean() or not all(mode.pumps for mode in modes):
         return
-    who, needed = (
-        " and ".join(pump.name for pump in pumps),
-        _fewest_starts(tank, demand_m3h, flow_m3h),
-    )
+    who = " and ".join(pump.name for pump in pumps)
     caps = [pump.max_starts_per_day for pump in pumps]
-    if None not in caps and needed > (allowed := sum(filter(None, caps))):
+    allowed = sum(filter(None, caps))
+    if None not in caps and (needed := _fewest_starts(tank, demand_m3h, flow_m3h)) > allowed:
         yield (
             f"{name} needs at least {needed:.1f} starts a day of {who}, and max_starts_per_day "
             f"allows {allowed}. The cap will give way."

@@ -101,10 +101,9 @@ class Plan:
         period = bisect_right(self.edges, time) - 1
         return period if 0 <= period < len(self.edges) - 1 else None
 
-    @property
-    def shown_m3(self) -> dict[str, Series]:
+    def shown_m3(self, tank: str) -> Series:
         """The volumes as a tank could hold them. Below zero, `volumes_m3` counts unmet demand."""
-        return {tank: tuple(max(m3, 0.0) for m3 in each) for tank, each in self.volumes_m3.items()}
+        return tuple(max(m3, 0.0) for m3 in self.volumes_m3[tank])
 
     def mode_in(self, station: str, period: int) -> str:
         """The mode that takes most of a period."""

@@ -176,7 +176,7 @@ class Weights:
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a target that is missed."""
     tolerated_per_m3: float = 0.0
-    """The least price of a shortfall within a goal's tolerance."""
+    """The least price of a shortfall within a goal's tolerance. Only stored cycles have one."""
     missing_per_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: a shortfall within a target's tolerance."""
     left_per_m3: Mapping[str, float] = field(default_factory=dict)

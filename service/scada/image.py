@@ -121,7 +121,7 @@ def _tank(tank: TankStatus, plan: Plan | None, now: datetime) -> Values:
 
 
 def _planned_m3(plan: Plan, tank: str, now: datetime, lead: timedelta) -> float | None:
-    volumes = plan.shown_m3[tank]
+    volumes = plan.shown_m3(tank)
     period = plan.period_at(now + lead)
     if period is None:
         # A 24 h plan falls short of the 24 h lead as soon as it is a second old.

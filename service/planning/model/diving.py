@@ -83,17 +83,24 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             worth_trying = cost - max(effort.absolute_gap, effort.relative_gap * abs(cost))
             highs.setOptionValue("objective_bound", worth_trying)
         else:
-            parts = shares % 1
-            binary = int(
-                np.where(doubt > WHOLE, lp.periods + parts / 2 + 1e6 * lp.weighty, -9).argmax()
-            )
-            up = bool(
-                parts[binary]
-                > (0.9 if lp.weighty[binary] else 0.3 if lp.periods[binary] >= 0 else 0.1)
-            )
+            binary, up = _next_rounding(lp, shares, doubt)
             heapq.heappush(waiting, tried.split(binary, shares[binary], not up, cost, node))
             branch = tried.split(binary, shares[binary], up, cost, node)
     return Outcome(best, exhausted=False)
+
+
+def _next_rounding(lp: Matrix, values: Array, doubt: Array) -> tuple[int, bool]:
+    """Which integer to round, and whether up.
+
+    The weighty come first, then modes from the last whole period back, then counts of starts.
+    """
+    parts = values % 1
+    rank = lp.periods + parts / 2 + 1e6 * lp.weighty
+    index = int(np.where(doubt > WHOLE, rank, -np.inf).argmax())
+    if lp.weighty[index]:
+        return index, bool(parts[index] > 0.9)
+    is_mode = lp.periods[index] >= 0
+    return index, bool(parts[index] > (0.3 if is_mode else 0.1))
 
 
 def _relax(highs: highspy.Highs, binaries: Indices, branch: _Branch) -> tuple[float, Array]:
