@@ -4,21 +4,12 @@ import json
 import subprocess
 import sys
 import time
-
-import highspy
-import numpy as np
+from statistics import median
 
 from benchmarks._city import START, WEEKLY_OPTIMUM, city
-from service.cli.one_off import Layout, read_problem
-from service.planning.framing import initial_state
-from service.planning.methods import Method
-from service.planning.model.build import build_model
-from service.planning.model.search import loaded_highs
-from service.planning.model.shape import shape_of
-from service.planning.model.translation import Translation
-from service.planning.plan import Rung
-from service.planning.problem import Switching
+from benchmarks._plain_lp import plain_lp
 
+REPEATS = 3
 WEEKLY_LP = ("--hours", "168", "--method", "lp")
 
 
@@ -33,33 +24,29 @@ def command(*flags: str) -> tuple[float, float]:
     return time.perf_counter() - began, json.loads(done.stdout)["cost"]
 
 
-def plain_matrix_s() -> float:
-    plant = city()
-    problem = read_problem(
-        plant, initial_state(plant, START), Method.LP, Layout(168, 60, None, 0), Switching()
-    )
-    model = build_model(shape_of(problem, Rung.TARGET))
-    highs = loaded_highs(Translation(model).matrix(model.read_parameters(problem)), np.inf, {})
+def plain_matrix() -> tuple[float, float]:
+    """Only the solve is timed."""
+    highs = plain_lp(city())
     began = time.perf_counter()
     highs.run()
-    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return time.perf_counter() - began
+    return time.perf_counter() - began, highs.getObjectiveValue()
 
 
 def main() -> None:
-    matrix_s = plain_matrix_s()
-    (hourly_s, hourly), (fine_s, fine) = (
-        command(*WEEKLY_LP),
-        command(*WEEKLY_LP, "--step-min", "15"),
-    )
+    runs = [
+        (plain_matrix(), command(*WEEKLY_LP), command("--method", "mpc")) for _ in range(REPEATS)
+    ]
+    matrix_s, hourly_s, cycle_s = (median(s for s, _ in each) for each in zip(*runs, strict=True))
+    (_, plain), (_, hourly), _ = runs[0]
+    fine_s, fine = command(*WEEKLY_LP, "--step-min", "15")
     aggregated_s, aggregated = command(*WEEKLY_LP, "--aggregate")
-    cycle_s, _ = command("--method", "mpc")
+    print(f"the plain matrix: {matrix_s:.1f} s")
     print(f"a cold cycle: {cycle_s:.1f} s, {cycle_s / matrix_s:.2f}× (target 0.4×)")
-    print(f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× {matrix_s:.1f} s (target 0.7×)")
+    print(f"hourly: {hourly_s:.1f} s, {hourly_s / matrix_s:.2f}× (target 0.7×)")
     print(f"15 minutes: {fine_s:.1f} s, {fine_s / hourly_s:.2f}× hourly (target 2×)")
     print(f"aggregated: {aggregated_s:.1f} s, costing {aggregated / hourly - 1:.2%} more")
-    print(f"costs {hourly:.2f} and {fine:.2f} (known: {WEEKLY_OPTIMUM})")
-    if max(abs(hourly - WEEKLY_OPTIMUM), abs(fine - WEEKLY_OPTIMUM)) > 0.01:
+    print(f"costs {plain:.2f}, {hourly:.2f} and {fine:.2f} (known: {WEEKLY_OPTIMUM})")
+    if any(abs(cost - WEEKLY_OPTIMUM) > 0.01 for cost in (plain, hourly, fine)):
         sys.exit("the weekly optimum is wrong")
 
 

@@ -96,7 +96,7 @@ def controller_problem(
     """One cycle of the controller. No period straddles any of `edges`."""
     settings = plant.settings
     start = state.time
-    end = _horizon_end(plant, start + timedelta(hours=settings.horizon_h))
+    end = _horizon_end(plant, start)
     instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
     short_min, long_min = _periods(plant)
     if not settings.long_period_min and long_min < FAR_PERIOD_MIN:
@@ -126,7 +126,7 @@ def weekly_problem(
     that is worth its mean price.
     """
     start = state.time
-    end = next_mark(start + WEEK, HOUR)
+    end = max(next_mark(start + WEEK, HOUR), _horizon_end(plant, start))
     changes = set(_price_changes(plant, start, end))
     few = len(changes) <= MOST_WEEKLY_CHANGES
     instants = [*(changes if few else ()), *_fixed_instants(plant, start, end), *edges]
@@ -225,8 +225,9 @@ def _daily(at: time, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator
         day += DAY
 
 
-def _horizon_end(plant: Plant, earliest: datetime) -> datetime:
+def _horizon_end(plant: Plant, start: datetime) -> datetime:
     """The next target time, or midnight. An end that slid with the start would never arrive."""
+    earliest = start + timedelta(hours=plant.settings.horizon_h)
     times = {target.at for tank in plant.tanks.values() for target in tank.targets} or {time()}
     return min(next(_daily(at, plant.timezone, earliest, earliest + 2 * DAY)) for at in times)
 

@@ -16,15 +16,15 @@ from service.planning.causes import with_causes
 from service.planning.deadline import Deadline
 from service.planning.peaks import PeakKey
 from service.planning.plan import Plan, Rung
-from service.planning.power import power_levels, whole_peaks_fit
+from service.planning.power import merit_steps, power_levels
 from service.planning.problem import Goal, PeakTerm, Problem
 from service.planning.recovery import rules_in
 from service.planning.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verify import form_faults
 
-ROUNDS = 4
 SETTLED_PRICE = 3.0
-"""Passing a budget that has been settled costs this many times the charge."""
+"""Passing a budget that has been in use costs this many times the charge."""
+SAME_KW = 1e-3
 END_TOLERANCE = 0.25
 """As a part of a tank's span."""
 
@@ -47,25 +47,21 @@ def look_ahead(
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
     if earlier and problem.peaks:
         problem = _keeping_to(earlier, problem)
-    levels = {m.name: power_levels(problem.plant, m.pumps) for m in problem.plant.meters.values()}
-    unsettled = set(range(len(problem.peaks)))
     plan, peaks_kw = _solve_week(problem, solver, deadline)
-    # If a round fails, the one before it still gives usable budgets.
-    with suppress(SolverError):
-        for left in range(0 if whole_peaks_fit(problem.plant) else ROUNDS, 0, -1):
-            settled = _settle(problem, peaks_kw, levels, unsettled, left)
-            if settled.peaks != problem.peaks:
-                plan, peaks_kw = _solve_week(settled, solver, deadline)
-                problem = settled
-    budgets = {
-        term.key: _at_or_above(peak_kw, [*levels[term.meter], term.free_kw])
-        for term, peak_kw in zip(problem.peaks, peaks_kw, strict=True)
-    }
+    budgets = _budgets(problem, peaks_kw)
+    if any(budget > kw + SAME_KW for budget, kw in zip(budgets.values(), peaks_kw, strict=True)):
+        # The week can use what the rounding added. If that fails, the first plan still holds.
+        with suppress(SolverError):
+            peaks = tuple(replace(term, free_kw=budgets[term.key]) for term in problem.peaks)
+            plan, _ = _solve_week(replace(problem, peaks=peaks), solver, deadline)
     return Outlook(with_causes(problem, plan, best_possible=True), budgets)
 
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
-    schedule = ask(solver, problem, Rung.RECOVERY, deadline)
+    # The first is the smaller model, and nearly always has a plan.
+    schedule = ask(solver, problem, Rung.PENALTY, deadline) or ask(
+        solver, problem, Rung.RECOVERY, deadline
+    )
     if schedule is None and (soft := rules_in(problem)):
         # Rules that conflict on one day must not cost the whole week its budgets.
         schedule = ask(solver, replace(problem, soft=soft), Rung.RECOVERY, deadline)
@@ -95,8 +91,18 @@ def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
     )
 
 
-def _at_or_above(peak_kw: float, levels: list[float]) -> float:
-    return min((kw for kw in levels if kw >= peak_kw - 1e-3), default=peak_kw)
+def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float]:
+    """Each peak, raised to a power at which whole pumps do as well as the week's fractions."""
+    plant = problem.plant
+    levels_of = power_levels if problem.whole_peaks else merit_steps
+    levels = {name: levels_of(plant, meter.pumps) for name, meter in plant.meters.items()}
+    return {
+        term.key: min(
+            (kw for kw in (*levels[term.meter], term.free_kw) if kw >= peak_kw - SAME_KW),
+            default=peak_kw,
+        )
+        for term, peak_kw in zip(problem.peaks, peaks_kw, strict=True)
+    }
 
 
 def _keeping_to(earlier: Outlook, problem: Problem) -> Problem:
@@ -131,30 +137,3 @@ def _for_this_week(term: PeakTerm, problem: Problem) -> PeakTerm:
     first = max(term.billed_from, problem.grid.start)
     share = (min(term.billed_until, problem.grid.end) - first) / (term.billed_until - first)
     return replace(term, price_per_kw=term.price_per_kw * share)
-
-
-def _settle(
-    problem: Problem,
-    peaks_kw: Sequence[float],
-    levels: Mapping[str, list[float]],
-    unsettled: set[int],
-    rounds_left: int,
-) -> Problem:
-    """Move some peaks to a power that whole pumps draw. The next solve adapts the others."""
-    terms, moves = list(problem.peaks), []
-    for index in unsettled:
-        term, peak_kw = terms[index], peaks_kw[index]
-        usable = [
-            kw
-            for kw in (*levels[term.meter], term.free_kw)
-            if rounds_left > 1 or kw >= peak_kw - 1e-3
-        ]
-        nearest = min(((abs(kw - peak_kw), kw) for kw in usable), default=(0, peak_kw))[1]
-        moves.append((abs(nearest - peak_kw) * term.price_per_kw, index, nearest))
-    off_level = sorted(move for move in moves if move[0] > 1e-3)
-    for _, index, kw in off_level[: -(-len(off_level) // rounds_left)]:
-        term = terms[index]
-        price = term.price_per_kw * SETTLED_PRICE
-        terms[index] = replace(term, free_kw=max(kw, term.free_kw), price_per_kw=price)
-        unsettled.remove(index)
-    return replace(problem, peaks=tuple(terms))

@@ -1,6 +1,7 @@
 """The powers that whole pumps can draw together."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate
 from math import prod
 
 from service.planning.problem import Cap, Hold
@@ -12,6 +13,10 @@ MOST_COMBINATIONS = 64
 
 def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
     return sum(duty.power_kw for pump, duty in mode.pumps.items() if pump in pumps)
+
+
+def most_kw(plant: Plant, pump: str) -> float:
+    return max(mode_kw(mode, [pump]) for mode in plant.stations[plant.pumps[pump].station].modes)
 
 
 def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
@@ -27,6 +32,31 @@ def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
         if len(levels) > MOST_LEVELS:
             return []
     return sorted(levels)
+
+
+def merit_steps(plant: Plant, pumps: Sequence[str]) -> list[float]:
+    """The totals at which whole pumps deliver as much as any fractions of them, rising.
+
+    They are met by bringing in pumps in order of their water for each kWh.
+    """
+    members = set(pumps)
+    steps = sorted(step for s in stations_of(plant, pumps) for step in _steps_up(s, members))
+    return [round(kw, 6) for kw in accumulate((kw for _, kw in steps), initial=0.0)]
+
+
+def _steps_up(station: Station, pumps: Collection[str]) -> Iterator[tuple[float, float]]:
+    """From rest to a station's highest flow, the cheapest way: each step's kWh per m³, and kW."""
+    duties = [
+        (sum(d.flow_m3h for p, d in mode.pumps.items() if p in pumps), mode_kw(mode, pumps))
+        for mode in station.modes
+    ]
+    flow_m3h = power_kw = 0.0
+    while higher := [
+        ((kw - power_kw) / (m3h - flow_m3h), m3h, kw) for m3h, kw in duties if m3h > flow_m3h
+    ]:
+        kwh_per_m3, flow_m3h, reached_kw = min(higher)
+        yield kwh_per_m3, reached_kw - power_kw
+        power_kw = reached_kw
 
 
 def usable_kw(plant: Plant, cap: Cap) -> float:

@@ -2,13 +2,14 @@
 
 from math import isclose
 
+from service.planning.power import most_kw
 from service.planning.problem import Problem
 from service.planning.supply import feeders
 
 OUT_OF_TURN = 0.3
 """As a part of a start's price."""
 EQUAL_WITHIN = 0.1
-"""Pumps that fill the same tank count as equal if their starts' prices are this near."""
+"""Pumps that fill the same tank count as equal if their powers are this near."""
 
 
 def out_of_turn(problem: Problem) -> dict[str, float]:
@@ -16,10 +17,11 @@ def out_of_turn(problem: Problem) -> dict[str, float]:
     start, week_h, prices = problem.weights.start, problem.state.week_h, {}
     barred = {h.device for h in problem.holds if not h.on and h.start <= problem.grid.start}
     barred |= {cap.pump for cap in problem.start_caps if not cap.starts}
+    power_kw = {pump: most_kw(problem.plant, pump) for pump in problem.plant.pumps}
     for pumps in feeders(problem.plant).values():
         ready = [pump for pump in pumps if pump not in barred]
         for pump in ready:
-            equal = [p for p in ready if isclose(start[p], start[pump], rel_tol=EQUAL_WITHIN)]
+            equal = [p for p in ready if isclose(power_kw[p], power_kw[pump], rel_tol=EQUAL_WITHIN)]
             if ahead := sum(week_h.get(other, 0.0) < week_h.get(pump, 0.0) for other in equal):
                 prices[pump] = OUT_OF_TURN * start[pump] * ahead / (len(equal) - 1)
     return prices

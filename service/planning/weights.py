@@ -5,6 +5,7 @@ from statistics import fmean
 
 from service.planning.grid import Grid
 from service.planning.plan import Series
+from service.planning.power import most_kw
 from service.planning.problem import SHORT_RUN_MIN, Effort, Weights
 from service.planning.storage import storage_hours
 from service.plant.costing import water_values
@@ -43,7 +44,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
         for tariff, series in prices.items()
     }
-    hourly = _hourly_costs(plant, typical)
+    hourly = {name: typical[p.tariff] * most_kw(plant, name) for name, p in plant.pumps.items()}
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
     if settings.start_cost is not None:
         start = dict.fromkeys(plant.pumps, settings.start_cost)
@@ -107,14 +108,6 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
         if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
     ]
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
-
-
-def _hourly_costs(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
-    return {
-        name: price[pump.tariff]
-        * max(m.pumps[name].power_kw for m in plant.stations[pump.station].modes if name in m.pumps)
-        for name, pump in plant.pumps.items()
-    }
 
 
 def _valve_move_costs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:

@@ -5,7 +5,7 @@ from itertools import zip_longest
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.model.peaks import meter_uses, pay_for_mean_peak, pay_for_whole_peak
+from service.planning.model.peaks import meter_uses, pay_for_mean_peaks, pay_for_whole_peak
 from service.planning.problem import Problem
 from service.plant.plant import Meter, Mode
 from service.tariffs.tariff import Block
@@ -48,12 +48,11 @@ def pay_for_power(model: Model) -> None:
             continue
         power_kw, most_kw = _meter_power(model, meter)
         _pay_for_blocks(model, [b for b in blocks if b.above_kw < most_kw], power_kw, hours)
-        uses = meter_uses(model, meter) if peaks and shape.whole_peaks else None
-        for index in peaks:
-            if uses:
+        if peaks and shape.whole_peaks and (uses := meter_uses(model, meter)):
+            for index in peaks:
                 pay_for_whole_peak(model, index, uses)
-            else:
-                pay_for_mean_peak(model, index, power_kw, most_kw)
+        else:
+            pay_for_mean_peaks(model, peaks, power_kw, most_kw)
 
 
 def _pay_for_blocks(

@@ -93,13 +93,14 @@ def _next_rounding(lp: Matrix, values: Array, doubt: Array) -> tuple[int, bool]:
     """Which integer to round, and whether up.
 
     The weighty come first, then modes from the last whole period back, then counts of starts.
+    Downstream stations come before those that supply them, which can then follow their draw.
     """
     parts = values % 1
-    rank = lp.periods + parts / 2 + 1e6 * lp.weighty
+    rank = lp.ranks + parts / 2 + 1e6 * lp.weighty
     index = int(np.where(doubt > WHOLE, rank, -np.inf).argmax())
     if lp.weighty[index]:
         return index, bool(parts[index] > 0.9)
-    is_mode = lp.periods[index] >= 0
+    is_mode = lp.ranks[index] >= 0
     return index, bool(parts[index] > (0.3 if is_mode else 0.1))
 
 

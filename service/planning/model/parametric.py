@@ -27,6 +27,8 @@ class Model:
         self.shares: dict[tuple[str, str], list[Term]] = {}
         """By station and mode. An idle mode has none: it takes the time that is left."""
         self.volumes: dict[str, list[Term]] = {}
+        self.running: dict[str, list[Term]] = {}
+        """By pump, for those whose starts are counted: the part of each period in which it runs."""
         self.starts: dict[str, list[Term]] = {}
         self.runs: dict[str, list[Term]] = {}
         self.splits: dict[tuple[str, str], list[Term]] = {}
@@ -57,7 +59,7 @@ class Model:
         self, name: str, size: int, read: Callable[..., Numbers], *keys: object
     ) -> list[Term]:
         """Numbers that `read(problem, *keys)` gives anew for each problem."""
-        component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Reals)
+        component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Any)
         self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
         self._loaders.append((component, lambda problem: read(problem, *keys)))
         self.all_parameters += component.values()

@@ -16,19 +16,33 @@ Uses = dict[float, list[Term]]
 """By a power that whole pumps draw: the part of each period in which the meter sees it."""
 
 
-def pay_for_mean_peak(model: Model, index: int, power_kw: Sequence[Term], most_kw: float) -> None:
-    """peak ≥ power[k] inside the window, and peak ≥ free"""
-    (peak,) = model.variables("peak", 1)
-    peak.setlb(model.parameter("free", lambda p: p.peaks[index].free_kw))
-    if (periods := model.shape.peaks[index].periods) is not None:
-        for k in periods:
-            model.require(peak >= power_kw[k])
-    else:
-        outside = model.parameters("outside", len(power_kw), _outside, index, most_kw)
-        for k in model.periods:
-            model.require(power_kw[k] - peak <= outside[k])
-    model.charge([model.parameter("peak_price", lambda p: p.peaks[index].price_per_kw)], [peak])
-    model.peaks[index] = [(1.0, peak)]
+def pay_for_mean_peaks(
+    model: Model, indices: Sequence[int], power_kw: Sequence[Term], most_kw: float
+) -> None:
+    """peak ≥ power[k] inside its window, and peak ≥ free
+
+    Periods that lie in the same windows share one highest power, which saves most of the rows.
+    """
+    windows = defaultdict[int, list[int]](list)
+    peaks = dict(zip(indices, model.variables("peak", len(indices)), strict=True))
+    for index, peak in peaks.items():
+        peak.setlb(model.parameter("free", lambda p, n: p.peaks[n].free_kw, index))
+        price = model.parameter("peak_price", lambda p, n: p.peaks[n].price_per_kw, index)
+        model.charge([price], [peak])
+        model.peaks[index] = [(1.0, peak)]
+        if (periods := model.shape.peaks[index].periods) is None:
+            outside = model.parameters("outside", len(power_kw), _outside, index, most_kw)
+            for k in model.periods:
+                model.require(power_kw[k] - peak <= outside[k])
+        for k in periods or ():
+            windows[k].append(index)
+    kinds = dict.fromkeys(map(tuple, windows.values()))
+    highest = dict(zip(kinds, model.variables("highest", len(kinds)), strict=True))
+    for k, inside in windows.items():
+        model.require(power_kw[k] <= highest[tuple(inside)])
+    for kind, top in highest.items():
+        for index in kind:
+            model.require(top <= peaks[index])
 
 
 def pay_for_whole_peak(model: Model, index: int, uses: Uses) -> None:

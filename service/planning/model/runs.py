@@ -22,9 +22,7 @@ def count_runs(model: Model) -> None:
     """
     shape = model.shape
     for pump, count in shape.stretches.items():
-        station = shape.stations[shape.pumps[pump].station]
-        modes = [mode for mode in station.modes if pump in mode.pumps]
-        running = [model.time_in(station, modes, k) for k in model.periods]
+        running = model.running[pump]
         runs = model.runs[pump] = model.variables("runs", count, high=50)
         on = [running[shape.whole - 1], *model.variables("on", count, high=1.0)]
         for j, number in enumerate(runs):

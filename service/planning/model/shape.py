@@ -8,7 +8,7 @@ from service.planning.plan import Rule, Rung
 from service.planning.problem import Goal, Problem
 from service.planning.storage import RunLimit, run_limits
 from service.planning.stretches import stretch_counts
-from service.planning.supply import feeders
+from service.planning.supply import Supply, feeders, tanks_of
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.tariff import Block
 
@@ -60,6 +60,8 @@ class Shape:
     short_runs_priced: tuple[str, ...]
     feeders: Mapping[str, tuple[str, ...]]
     """By tank: the pumps that fill it."""
+    tanks_served: Mapping[str, int]
+    """By station: how many tanks its water can reach."""
     valve_move_costs: bool
     mode_change_costs: bool
     reward_overshoot: bool
@@ -75,7 +77,8 @@ class Shape:
 def shape_of(problem: Problem, rung: Rung) -> Shape:
     plant, grid, weights = problem.plant, problem.grid, problem.weights
     held = {hold.device for hold in problem.holds}
-    stretches = stretch_counts(problem)
+    stretches, supply = stretch_counts(problem), Supply(plant)
+    fixed_windows = not problem.whole_peaks and (_is_one_off(problem) or not grid.whole)
     return Shape(
         rung=rung,
         periods=len(grid),
@@ -88,7 +91,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         meters=plant.meters,
         blocks={name: tariff.blocks for name, tariff in plant.tariffs.items()},
         peaks=tuple(
-            Peak(term.meter, tuple(term.periods(grid)) if _is_one_off(problem) else None)
+            Peak(term.meter, tuple(term.periods(grid)) if fixed_windows else None)
             for term in problem.peaks
         ),
         whole_peaks=problem.whole_peaks,
@@ -107,6 +110,10 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         start_costs=any(weights.start.values()),
         short_runs_priced=tuple(weights.short_run),
         feeders=feeders(plant),
+        tanks_served={
+            name: len(supply.downstream(tanks_of(station.modes, 1)))
+            for name, station in plant.stations.items()
+        },
         valve_move_costs=any(weights.valve_move.values()),
         mode_change_costs=weights.mode_change > 0,
         reward_overshoot=weights.reward_overshoot,

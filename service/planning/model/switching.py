@@ -24,12 +24,12 @@ def count_pump_starts(model: Model) -> None:
     shape = model.shape
     for name, pump in shape.pumps.items():
         timed = shape.timer_periods > 0 and pump.has_timers
-        everywhere = shape.start_costs or name in shape.start_capped
+        everywhere = shape.start_costs or name in shape.stretches or name in shape.start_capped
         if not (everywhere or timed or name in shape.short_runs_priced):
             continue
         station = shape.stations[pump.station]
         modes = [mode for mode in station.modes if name in mode.pumps]
-        running = [model.time_in(station, modes, k) for k in model.periods]
+        running = model.running[name] = [model.time_in(station, modes, k) for k in model.periods]
         before = [model.parameter("was_running", _was_on, name), *running]
         starts = model.variables("starts", shape.periods if everywhere else shape.whole)
         model.starts[name] = starts

@@ -11,12 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
-from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
+from pyomo.core.expr import (
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
 
 from service.planning.model.parametric import Array, Model, Term
 
 Indices = NDArray[np.int32]
 _CONSTANT = -1
+_NUMBER = (int, float)
 _Monomial = tuple[float, int, tuple[int, ...]]
 """A number, a variable's column or _CONSTANT, and the parameters that multiply them."""
 
@@ -39,8 +45,8 @@ class Matrix:
     """The columns that must be whole."""
     weighty: NDArray[np.bool_]
     """Which of those to settle first."""
-    periods: NDArray[np.intp]
-    """The period of each that chooses a mode, and -1 for the others."""
+    ranks: NDArray[np.intp]
+    """Of those that choose a mode: higher in later periods, then downstream. -1 for the others."""
     slack: NDArray[np.intp]
     """The columns by which soft rules give way."""
 
@@ -55,10 +61,11 @@ class Translation:
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
         self._weighty = np.isin(self._integers, self.columns(model.settled_first))
-        periods = np.full(self.size, -1)
-        for shares in model.shares.values():
-            periods[self.columns(shares)] = model.periods
-        self._periods = periods[self._integers]
+        ranks, tanks = np.full(self.size, -1), len(model.shape.tanks)
+        for (station, _), shares in model.shares.items():
+            last = (tanks + 1) * np.array(model.periods) + tanks
+            ranks[self.columns(shares)] = last - model.shape.tanks_served[station]
+        self._ranks = ranks[self._integers]
         self._slack = self.columns(model.slack)
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
@@ -96,7 +103,7 @@ class Translation:
             values=entries[kept].astype(float),
             integers=self._integers,
             weighty=self._weighty,
-            periods=self._periods,
+            ranks=self._ranks,
             slack=self._slack,
         )
 
@@ -106,8 +113,15 @@ class Translation:
     def _expand(self, term: Term) -> list[_Monomial]:
         if leaf := self._leaves.get(id(term)):
             return [leaf]
-        if isinstance(term, int | float):
+        if isinstance(term, _NUMBER):
             return [(term, _CONSTANT, ())]
+        if isinstance(term, MonomialTermExpression):
+            # Most terms are of this kind, which needs none of a product's checks.
+            factor, variable = term.args
+            column = self._leaves[id(variable)][1]
+            if isinstance(factor, _NUMBER):
+                return [(factor, column, ())]
+            return [(number, column, known) for number, _, known in self._expand(factor)]
         if isinstance(term, SumExpression):
             return [monomial for part in term.args for monomial in self._expand(part)]
         if isinstance(term, NegationExpression):
