@@ -1,61 +1,44 @@
-"""The command's entry point. Subcommands import what they need late, to start quickly."""
+"""The command's entry point. It imports only the subcommand that is asked for, to start quickly."""
 
 import sys
-from importlib.metadata import version
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from service.cli import (
-    calibrate,
-    check,
-    compare,
-    data,
-    epanet,
-    forecast,
-    history,
-    plan,
-    prices,
-    registers,
-    serve,
-    simulate,
-    sweep,
-    tokens,
-)
 from service.errors import InputError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-app.command()(serve.demo)
-app.command()(serve.serve)
-app.command("plc-sim")(serve.plc_sim)
-app.command()(check.check)
-app.command()(plan.plan)
-app.command()(compare.compare)
-app.command()(simulate.simulate)
-app.command()(sweep.sweep)
-app.command()(forecast.forecast)
-app.command()(data.backup)
-app.command()(prices.prices)
-app.command("import")(history.import_history)
-app.command()(calibrate.calibrate)
-app.command()(registers.registers)
-app.command()(data.replay)
-app.add_typer(epanet.app, name="epanet")
-app.add_typer(tokens.app, name="token")
+COMMANDS = {
+    "demo": "serve.demo",
+    "serve": "serve.serve",
+    "plc-sim": "serve.plc_sim",
+    "check": "check.check",
+    "plan": "plan.plan",
+    "compare": "compare.compare",
+    "simulate": "simulate.simulate",
+    "sweep": "sweep.sweep",
+    "forecast": "forecast.forecast",
+    "backup": "data.backup",
+    "prices": "prices.prices",
+    "import": "history.import_history",
+    "calibrate": "calibrate.calibrate",
+    "registers": "registers.registers",
+    "replay": "data.replay",
+    "epanet": "epanet.app",
+    "token": "tokens.app",
+}
+"""Each one's module in this package, and its function or its group of commands."""
 
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(version("pumpwise"))
         raise typer.Exit
 
 
-@app.callback()
 def pumpwise(
     _: Annotated[
         bool,
@@ -67,9 +50,35 @@ def pumpwise(
     """Run a water utility's pumps and valves at the least electricity cost."""
 
 
+def _app_with(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=pumpwise,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in commands:
+        module, attribute = COMMANDS[name].split(".")
+        command = getattr(import_module(f"service.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has all the commands, for programs that embed them."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _app_with(COMMANDS)
+
+
 def main() -> None:
+    asked = [word for word in sys.argv[1:2] if word in COMMANDS]
     try:
-        app(prog_name="pumpwise")
+        _app_with(asked or COMMANDS)(prog_name="pumpwise")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

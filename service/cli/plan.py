@@ -14,7 +14,6 @@ from service.cli import one_off
 from service.cli.arguments import JsonFlag, PlantArgument, output_file, read_plant
 from service.cli.market import PricesOption, with_prices
 from service.cli.plan_output import plan_json, print_plan, write_plan_csv, write_runs_csv
-from service.control.controller import Controller, Situation
 from service.errors import InputError
 from service.planning.framing import profile_forecaster
 from service.planning.ladder import Decision
@@ -93,6 +92,8 @@ def plan(
 def _one_cycle(
     plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
 ) -> tuple[Problem, Decision]:
+    from service.control.controller import Controller, Situation
+
     if switching.is_set or layout.long_step_min:
         raise UnfitError("it has its own periods and switching costs, set in [controller]")
     if (layout.hours or 24) < 24:

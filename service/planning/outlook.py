@@ -5,7 +5,6 @@ not know that a large reservoir can wait for the weekend's prices.
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -24,7 +23,6 @@ from service.planning.verify import form_faults
 
 SETTLED_PRICE = 3.0
 """Passing a budget that has been in use costs this many times the charge."""
-SAME_KW = 1e-3
 END_TOLERANCE = 0.25
 """As a part of a tank's span."""
 
@@ -48,13 +46,7 @@ def look_ahead(
     if earlier and problem.peaks:
         problem = _keeping_to(earlier, problem)
     plan, peaks_kw = _solve_week(problem, solver, deadline)
-    budgets = _budgets(problem, peaks_kw)
-    if any(budget > kw + SAME_KW for budget, kw in zip(budgets.values(), peaks_kw, strict=True)):
-        # The week can use what the rounding added. If that fails, the first plan still holds.
-        with suppress(SolverError):
-            peaks = tuple(replace(term, free_kw=budgets[term.key]) for term in problem.peaks)
-            plan, _ = _solve_week(replace(problem, peaks=peaks), solver, deadline)
-    return Outlook(with_causes(problem, plan, best_possible=True), budgets)
+    return Outlook(with_causes(problem, plan, best_possible=True), _budgets(problem, peaks_kw))
 
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
@@ -98,7 +90,7 @@ def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float
     levels = {name: levels_of(plant, meter.pumps) for name, meter in plant.meters.items()}
     return {
         term.key: min(
-            (kw for kw in (*levels[term.meter], term.free_kw) if kw >= peak_kw - SAME_KW),
+            (kw for kw in (*levels[term.meter], term.free_kw) if kw >= peak_kw - 1e-3),
             default=peak_kw,
         )
         for term, peak_kw in zip(problem.peaks, peaks_kw, strict=True)

@@ -7,6 +7,7 @@ import pytest
 from service.planning.deadline import Deadline
 from service.planning.framing import profile_forecaster, weekly_problem
 from service.planning.outlook import look_ahead
+from service.planning.power import merit_steps
 from service.planning.problem import Cap, Hold, Schedule
 from service.planning.solver import SolverError
 from service.plant.loader import parse_plant
@@ -37,15 +38,32 @@ class Slow:
         return self.solver.solve(problem, rung, 60)
 
 
-@pytest.mark.parametrize(("seconds", "allowed_s"), [(30, [30, 10]), (15, [15])])
-def test_rounds_share_one_deadline_and_the_last_in_time_gives_the_budget(
-    solver, seconds, allowed_s
-):
-    """Seven pumps have too many combinations for one solve."""
-    slow = Slow(solver)
-    outlook = look_ahead(week(MORE_PUMPS), slow, Deadline(seconds, lambda: slow.now_s), None)
-    assert slow.allowed_s == allowed_s
+def test_the_solves_for_one_week_share_one_deadline(solver):
+    slow, problem = Slow(solver), week()
+    outage = Hold("P", False, problem.grid.start, problem.grid.end)
+    outlook = look_ahead(
+        replace(problem, holds=(outage,)), slow, Deadline(30, lambda: slow.now_s), None
+    )
+    assert slow.allowed_s == [30, 10]
+    assert "min" in {miss.limit for miss in outlook.plan.misses}
+
+
+def test_among_many_pumps_a_budget_is_a_power_that_whole_pumps_draw(solver):
+    """Seven pumps have too many combinations to choose among, and 6 kW would do on average."""
+    outlook = look_ahead(week(MORE_PUMPS), solver, Deadline(60), None)
     assert list(outlook.budget_kw.values()) == [10]
+
+
+def test_budgets_rise_in_the_order_in_which_the_pumps_are_efficient():
+    duties = {"A": (300, 40), "B": (100, 9), "C": (200, 19)}
+    plant = parse_plant(
+        one_pump().source
+        + "".join(
+            f'[pumps.{name}]\ntariff = "A"\nto = "T"\nflow_m3h = {flow}\npower_kw = {kw}\n'
+            for name, (flow, kw) in duties.items()
+        )
+    )
+    assert merit_steps(plant, list(duties)) == [0, 9, 28, 68]
 
 
 def test_no_solve_begins_once_the_deadline_has_passed(solver):

@@ -1,6 +1,6 @@
 """The model's table of contents."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from service.planning.model.bill import pay_for_power, pay_for_running
 from service.planning.model.caps import keep_caps

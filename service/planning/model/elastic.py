@@ -5,7 +5,7 @@ run; a tank's minimum; a minimum run; a spill; blending and power caps.
 """
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rule

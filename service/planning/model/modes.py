@@ -1,6 +1,6 @@
 """The decisions: which mode each station is in."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from service.planning.model.parametric import Model
 from service.planning.model.shape import Shape

@@ -5,7 +5,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from service.planning.model.shape import Shape

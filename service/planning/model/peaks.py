@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.power import mode_kw

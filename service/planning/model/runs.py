@@ -4,7 +4,7 @@ Fractions could run a pump all day on one start, or top up a full tank on none.
 """
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from service.planning.model.parametric import Array, Model, Numbers, Term
 from service.planning.plan import Rung
