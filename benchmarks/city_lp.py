@@ -1,11 +1,13 @@
 """The city's weekly LP and a cold cycle: each whole command, against that LP as a plain matrix."""
 
+import compileall
 import json
 import subprocess
 import sys
 import time
 from statistics import median
 
+import service
 from benchmarks._city import START, WEEKLY_OPTIMUM, city
 from benchmarks._plain_lp import plain_lp
 
@@ -33,6 +35,8 @@ def plain_matrix() -> tuple[float, float]:
 
 
 def main() -> None:
+    # As pip does when it installs the package.
+    compileall.compile_dir(service.__path__[0], quiet=1)
     runs = [
         (plain_matrix(), command(*WEEKLY_LP), command("--method", "mpc")) for _ in range(REPEATS)
     ]

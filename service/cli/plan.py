@@ -60,7 +60,7 @@ def plan(
         raise InputError("--aggregate goes with --method lp")
     layout = one_off.Layout(hours, step_min, long_step_min, short_hours)
     switching = Switching(switch_cost, max_switches, count)
-    with SolverWorker() as solver:
+    with SolverWorker(only_thread=True) as solver:
         plant = read_plant(plant_file)
         plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
         state = one_off.read_state(plant, start, volume)

@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
+from multiprocessing import get_context
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Self
@@ -28,8 +30,12 @@ def highs_solver() -> Solver:
 class SolverWorker:
     """A `Solver` that always returns. HiGHS is known to overrun its own time limit."""
 
-    def __init__(self, make_solver: Callable[[], Solver] = highs_solver) -> None:
+    def __init__(
+        self, make_solver: Callable[[], Solver] = highs_solver, *, only_thread: bool = False
+    ) -> None:
+        """A forked child starts sooner, but would inherit the locks of any other threads."""
         self._make_solver = make_solver
+        self._forks = only_thread and sys.platform == "linux"
         self._lock = threading.Lock()
         self._closed = False
         self._ready = False
@@ -81,8 +87,7 @@ class SolverWorker:
         return self._pipe.recv()
 
     def _start(self) -> None:
-        # A forked child would inherit the locks of the service's other threads.
-        context = multiprocessing.get_context("spawn")
+        context = get_context("fork") if self._forks else get_context("spawn")
         self._pipe, child_end = context.Pipe()
         self._process: BaseProcess = context.Process(
             target=_serve, args=(child_end, self._make_solver), name="solver", daemon=True

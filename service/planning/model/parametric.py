@@ -44,6 +44,12 @@ class Model:
         self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []
         self._serial = count()
 
+    def _index(self, size: int) -> Any:
+        """Components of one size share a set, as sets are slow to make."""
+        if (index := self.pyomo.component(f"up_to_{size}")) is None:
+            self.pyomo.add_component(f"up_to_{size}", index := pyo.Set(initialize=range(size)))
+        return index
+
     def variables(
         self,
         name: str,
@@ -51,7 +57,7 @@ class Model:
         low: float | None = 0.0,
         high: float | None = None,
     ) -> list[Term]:
-        component = pyo.Var(range(size), bounds=(low, high))
+        component = pyo.Var(self._index(size), bounds=(low, high))
         self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
         return list(component.values())
 
@@ -59,7 +65,7 @@ class Model:
         self, name: str, size: int, read: Callable[..., Numbers], *keys: object
     ) -> list[Term]:
         """Numbers that `read(problem, *keys)` gives anew for each problem."""
-        component = pyo.Param(range(size), mutable=True, initialize=1.0, within=pyo.Any)
+        component = pyo.Param(self._index(size), mutable=True, initialize=1.0, within=pyo.Any)
         self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
         self._loaders.append((component, lambda problem: read(problem, *keys)))
         self.all_parameters += component.values()

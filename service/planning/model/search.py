@@ -17,6 +17,8 @@ INFEASIBLE = (
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
 )
 OUT_OF_NODES = highspy.HighsModelStatus.kSolutionLimit
+INTERIOR_POINT_COLUMNS = 20_000
+"""From about this size, the interior-point method beats simplex on these LPs."""
 DEVEX = 1
 BACKSTOP_NODES = 500
 SECOND_LOOK_NODES = 100
@@ -31,13 +33,16 @@ def search(
 
     Without `insist`, a search that meets only dead ends gives up, as a looser problem will follow.
     """
+    is_integer = len(lp.integers) > 0
     options: dict[str, object] = {"presolve": "on" if presolve else "off"}
-    if len(lp.integers) and effort.max_nodes is not None:
+    if is_integer and effort.max_nodes is not None:
         outcome = _dive(lp, effort, deadline)
         if outcome.best is not None or (outcome.exhausted and presolve) or not insist:
             return outcome
         # The dives met only dead ends. Cuts and heuristics may yet find a way.
         options["mip_max_nodes"] = BACKSTOP_NODES
+    if not is_integer and len(lp.cost) >= INTERIOR_POINT_COLUMNS:
+        options["solver"] = "ipm"
     options |= {"mip_abs_gap": effort.absolute_gap, "mip_rel_gap": effort.relative_gap}
     return _run(loaded_highs(lp, deadline, options))
 

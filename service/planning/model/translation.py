@@ -7,6 +7,8 @@ which would make a plan depend on those before it.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, zip_longest
+from operator import itemgetter
 
 import numpy as np
 import pyomo.core as pyo
@@ -139,17 +141,14 @@ class _Polynomials:
     """Many expressions at once, each a sum of monomials."""
 
     def __init__(self, expressions: Sequence[Sequence[_Monomial]]) -> None:
-        monomials = [monomial for expression in expressions for monomial in expression]
+        monomials = list(chain.from_iterable(expressions))
+        numbers, columns, factors = (map(itemgetter(n), monomials) for n in range(3))
         self.count = len(expressions)
-        self.rows = np.repeat(np.arange(self.count), [len(each) for each in expressions])
-        self.columns = np.array([column for _, column, _ in monomials], dtype=np.int64)
-        self._numbers = np.array([number for number, _, _ in monomials], dtype=float)
-        degree = max((len(factors) for _, _, factors in monomials), default=0)
+        self.rows = np.repeat(np.arange(self.count), list(map(len, expressions)))
+        self.columns = np.fromiter(columns, np.int64)
+        self._numbers = np.fromiter(numbers, float)
         # The last known value is 1, which pads the shorter products.
-        self._factors = [
-            np.array([factors[n] if n < len(factors) else -1 for _, _, factors in monomials])
-            for n in range(degree)
-        ]
+        self._factors = [np.array(each) for each in zip_longest(*factors, fillvalue=-1)]
 
     def terms(self, known: Array) -> Array:
         terms = self._numbers
