@@ -66,11 +66,10 @@ class BurstWatch:
             self._usual[name] = usual
             least = measured - 3 * float(np.std([m for m, _ in minutes])) / len(minutes) ** 0.5
             floor = BURST_FLOOR * fmean(usual.values)
-            if len(minutes) == WINDOW_MIN and least > BURST_RATIO * expected + floor:
+            is_high = len(minutes) == WINDOW_MIN and least > BURST_RATIO * expected + floor
+            if is_high:
                 self._high_since.setdefault(name, time)
-            else:
-                self._high_since.pop(name, None)
-            if name in surges or self._is_unheard_of(name, time, least):
+            if name in surges or (is_high and self._is_unheard_of(name, time, least - expected)):
                 surges[name] = Surge(usual, measured - expected)
         self.surges = surges
 
@@ -78,15 +77,16 @@ class BurstWatch:
         for notes in (self._usual, self._high_since, surges):
             notes.pop(name, None)
 
-    def _is_unheard_of(self, name: str, time: datetime, flow_m3h: float) -> bool:
-        if (since := self._high_since.get(name)) is None:
-            return False
-        hourly = self._history(name)
+    def _is_unheard_of(self, name: str, time: datetime, excess_m3h: float) -> bool:
+        """Past draws are measured from their own hour's usual flow, so a ramp excuses nothing."""
+        since, hourly = self._high_since[name], self._history(name)
         hour = since.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
-        days = range(1, RECALLED_DAYS + 1)
-        alike = (hour - (24 * day + shift) * HOUR for day in days for shift in (-1, 0, 1))
-        record_m3h = max(hourly.get(each, 0.0) for each in alike)
-        return flow_m3h > RECORD_RATIO * record_m3h or time - since >= LONGEST_DRAW
+        record_m3h = 0.0
+        for shift in (-1, 0, 1):
+            alike = (hour - (24 * day + shift) * HOUR for day in range(1, RECALLED_DAYS + 1))
+            if flows := [hourly[each] for each in alike if each in hourly]:
+                record_m3h = max(record_m3h, max(flows) - median(flows))
+        return excess_m3h > RECORD_RATIO * record_m3h or time - since >= LONGEST_DRAW
 
     def conditions(self) -> Iterator[Condition]:
         for name, surge in self.surges.items():

@@ -55,17 +55,35 @@ class _Causes:
         )
         wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
         if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
-            causes.append(TOO_LITTLE if sign > 0 else TOO_MUCH)
+            causes.append(self._bottleneck(miss) if sign > 0 else TOO_MUCH)
         return ", and ".join(causes)
 
-    def _hours_that_count(self, miss: Miss, sign: int) -> NDArray[np.float64]:
-        grid, limits = self._problem.grid, self._problem.limits[miss.tank]
+    def _bottleneck(self, miss: Miss) -> str:
+        """Pumps that have drawn their source down are not what binds: its own supply is."""
+        until, tanks = self._problem.grid.period_ending(miss.until) + 1, [miss.tank]
+        for tank in tanks:
+            sources = (each for station in self._helpers([tank], 1) for each in station.sources)
+            tanks += [
+                source
+                for source in dict.fromkeys(sources)
+                if source not in tanks and self._at_limit(source, -1)[:until].any()
+            ]
+        if any(station.pumps for station in self._helpers(tanks[-1:], 1)):
+            return TOO_LITTLE
+        return f"too little water reaches {tanks[-1]}"
+
+    def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
+        """By period: whether it is full, or with a sign of -1, at its minimum."""
+        limits = self._problem.limits[tank]
         if sign > 0:
             edge_m3 = np.subtract(limits.max_m3, limits.high_margin_m3 or 0)
         else:
             edge_m3 = np.add(limits.min_m3, limits.low_margin_m3 or 0)
-        room_m3 = sign * (edge_m3 - self._plan.volumes_m3[miss.tank])
-        at_limit = room_m3 <= AT_A_LIMIT * self._plant.tanks[miss.tank].span_m3
+        room_m3 = sign * (edge_m3 - self._plan.volumes_m3[tank])
+        return np.less_equal(room_m3, AT_A_LIMIT * self._plant.tanks[tank].span_m3)
+
+    def _hours_that_count(self, miss: Miss, sign: int) -> NDArray[np.float64]:
+        grid, at_limit = self._problem.grid, self._at_limit(miss.tank, sign)
         last = np.flatnonzero(at_limit[: grid.period_ending(miss.time)]).max(initial=-1)
         periods = np.arange(len(grid))
         return np.where(

@@ -4,19 +4,23 @@ Each finding gives the plant every benefit of the doubt, so a plant with none ma
 """
 
 from collections.abc import Collection, Iterator
+from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
+from service.planning.grid import MINUTE
 from service.planning.power import mode_kw
 from service.planning.reasons import cubic_metres
 from service.planning.supply import Supply, net_inflow_m3h
 from service.plant.plant import Meter, Mode, Plant, Tank
+from service.tariffs.calendar import window_spans
 
 DAY_MIN = 1440
 DAYS = 7
 """Long enough for a day's pattern to settle, from full tanks."""
+PLAIN_MONDAY = datetime(2026, 1, 12, tzinfo=UTC)
 PROFILE_ROUNDING = 1.001
 Flows = NDArray[np.float64]
 
@@ -65,20 +69,48 @@ def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
             named |= tanks
             cause = f"the contracted power lets the pumps deliver only {allowed_m3h:,g} m³/h"
             if allowed_m3h == most_m3h:
-                cause = f"the pumps' capacity is only {most_m3h:,g} m³/h"
+                supply_of = "the pumps' capacity" if _is_pumped(plant, tanks) else "the supply"
+                cause = f"{supply_of} is only {most_m3h:,g} m³/h"
             yield f"{trouble}, because {cause}."
+        elif trouble := _surplus(plant, tanks, _demand_m3h(plant, supply.demands_on(tanks))):
+            named |= tanks
+            yield trouble
+
+
+def _is_pumped(plant: Plant, tanks: Collection[str]) -> bool:
+    modes = (mode for station in plant.stations.values() for mode in station.modes)
+    return any(mode.pumps and net_inflow_m3h(mode, tanks) > 0 for mode in modes)
+
+
+def _surplus(plant: Plant, names: Collection[str], demand_m3h: Flows) -> str:
+    tanks = [tank for name, tank in plant.tanks.items() if name in names]
+    stations = (each for each in plant.stations.values() if any(t in names for t in each.tanks))
+    least_m3h = sum(min(net_inflow_m3h(mode, names) for mode in each.modes) for each in stations)
+    mean_m3h = float(demand_m3h.mean())
+    if least_m3h <= mean_m3h * PROFILE_ROUNDING or any(tank.closes_when_full for tank in tanks):
+        return ""
+    return (
+        f"{_named(tanks)} will overflow, because at least {least_m3h:,g} m³/h always flows in, "
+        f"and the mean demand is {mean_m3h:,.1f} m³/h."
+    )
+
+
+def _named(tanks: Collection[Tank]) -> str:
+    return " and ".join(tank.name for tank in tanks) if len(tanks) <= 3 else f"{len(tanks)} tanks"
 
 
 def _shortage(plant: Plant, names: Collection[str], demand_m3h: Flows, supply_m3h: float) -> str:
     """What the tanks would miss even with every pump running whenever they are not full."""
     tanks = [tank for name, tank in plant.tanks.items() if name in names]
-    who = " and ".join(tank.name for tank in tanks) if len(tanks) <= 3 else f"{len(tanks)} tanks"
+    who = _named(tanks)
     if (mean_m3h := float(demand_m3h.mean())) > supply_m3h * PROFILE_ROUNDING:
         return f"{who} will run out under a mean demand of {mean_m3h:,.1f} m³/h"
     ahead = np.cumsum(np.tile(demand_m3h - supply_m3h, 2)) / 60
     lacking_m3 = (ahead - np.minimum.accumulate(ahead.clip(max=0)))[DAY_MIN:]
-    if (short_m3 := lacking_m3.max() - sum(tank.span_m3 for tank in tanks)) > 1e-6:
-        return f"{who} will fall {cubic_metres(short_m3)} below the minimum each day"
+    room_m3 = sum(tank.max_m3 - _minimums_m3(plant, tank) for tank in tanks)
+    if (short_m3 := np.max(np.tile(lacking_m3, DAYS) - room_m3)) > 1e-6:
+        days = "at times" if any(tank.limits for tank in tanks) else "each day"
+        return f"{who} will fall {cubic_metres(short_m3)} below the minimum {days}"
     for at in sorted({target.at for tank in tanks for target in tank.targets}):
         spare_m3 = sum(
             tank.max_m3
@@ -88,6 +120,19 @@ def _shortage(plant: Plant, names: Collection[str], demand_m3h: Flows, supply_m3
         if (short_m3 := lacking_m3[60 * at.hour + at.minute - 1] - spare_m3) > 1e-6:
             return f"{who} will be {cubic_metres(short_m3)} short of the target at {at:%H:%M}"
     return ""
+
+
+def _minimums_m3(plant: Plant, tank: Tank) -> Flows:
+    """For each minute of a week in which no clock changes."""
+    monday, minimums = (
+        PLAIN_MONDAY.replace(tzinfo=plant.timezone),
+        np.full(DAYS * DAY_MIN, tank.min_m3),
+    )
+    for limit in tank.limits:
+        for span in window_spans(limit.window, plant.timezone, monday, monday + timedelta(DAYS)):
+            inside = slice(*((time - monday) // MINUTE for time in span))
+            minimums[inside] = minimums[inside].clip(limit.min_m3)
+    return minimums
 
 
 def _contracted(plant: Plant) -> list[Meter]:

@@ -97,7 +97,7 @@ def controller_problem(
     settings = plant.settings
     start = state.time
     end = _horizon_end(plant, start)
-    instants = [*_price_changes(plant, start, end), *_fixed_instants(plant, start, end), *edges]
+    instants = [*_price_changes(plant, start, end), *fixed_instants(plant, start, end), *edges]
     short_min, long_min = _periods(plant)
     if not settings.long_period_min and long_min < FAR_PERIOD_MIN:
         first = next_mark(start + timedelta(minutes=sum(short_min)), HOUR)
@@ -129,7 +129,7 @@ def weekly_problem(
     end = max(next_mark(start + WEEK, HOUR), _horizon_end(plant, start))
     changes = set(_price_changes(plant, start, end))
     few = len(changes) <= MOST_WEEKLY_CHANGES
-    instants = [*(changes if few else ()), *_fixed_instants(plant, start, end), *edges]
+    instants = [*(changes if few else ()), *fixed_instants(plant, start, end), *edges]
     instants += [target.time - 2 * HOUR for target in targets_between(plant, start, end)]
     grid = anchored_grid(start, end, (), 720 if few else 120, instants)
     problem = _cautious_problem(plant, state, grid, forecaster)
@@ -245,7 +245,8 @@ def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[dat
             yield interval.start
 
 
-def _fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
+def fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
+    """When a rule, a target or a demand charge's window begins or ends."""
     yield from rule_instants(plant, start, end)
     yield from (target.time for target in targets_between(plant, start, end))
     for tariff in plant.tariffs.values():

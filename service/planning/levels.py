@@ -135,7 +135,7 @@ class _LevelControl:
         )
 
     def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
-        stations = sorted(stations, key=_least_kwh_per_m3)
+        stations = sorted(stations, key=lambda s: (_least_kwh_per_m3(s), self._week_h(s.pumps)))
         was = dict(self.modes)
         # A tank that is being filled keeps its turn, unless another runs low, or lower still.
         urgency = {
@@ -152,10 +152,15 @@ class _LevelControl:
                     round(self._discomfort(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
+                    self._week_h(mode.pumps),
                 ),
             )
             self.modes[station.name] = best
             self._count(best, 1)
+
+    def _week_h(self, pumps: Iterable[str]) -> float:
+        """Of equal pumps, the one that has run least starts next."""
+        return sum(self._problem.state.week_h.get(pump, 0.0) for pump in pumps)
 
     def _give_way(
         self, station: Station, period: int, outflow_m3h: Mapping[str, float], hours: float

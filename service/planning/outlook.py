@@ -13,6 +13,7 @@ import numpy as np
 from service.planning.assemble import assemble_plan
 from service.planning.causes import with_causes
 from service.planning.deadline import Deadline
+from service.planning.harm import limit_misses
 from service.planning.peaks import PeakKey
 from service.planning.plan import Plan, Rung
 from service.planning.power import merit_steps, power_levels
@@ -46,7 +47,12 @@ def look_ahead(
     if earlier and problem.peaks:
         problem = _keeping_to(earlier, problem)
     plan, peaks_kw = _solve_week(problem, solver, deadline)
-    return Outlook(with_causes(problem, plan, best_possible=True), _budgets(problem, peaks_kw))
+    budgets = _budgets(problem, peaks_kw)
+    if limit_misses(plan) and problem.demand_m3h != problem.forecast_m3h:
+        # A reserve on demand sizes the budgets, but is no ground for a warning.
+        problem = replace(problem, demand_m3h=problem.forecast_m3h)
+        plan, _ = _solve_week(problem, solver, deadline)
+    return Outlook(with_causes(problem, plan, best_possible=True), budgets)
 
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:

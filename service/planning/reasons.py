@@ -48,9 +48,14 @@ def _lead(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
 
 
 def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
-    sentences = [describe_miss(miss, plan, zone) for miss in plan.misses[:MOST_NAMED]]
-    if len(plan.misses) > MOST_NAMED:
-        sentences.append(f"The plan lists {len(plan.misses) - MOST_NAMED} more.")
+    """Of a tank that ends below its minimum, it goes without saying that it is not refilled."""
+    low = {
+        miss.tank for miss in plan.misses if miss.limit == "min" and miss.until == plan.edges[-1]
+    }
+    misses = [miss for miss in plan.misses if miss.limit != "end" or miss.tank not in low]
+    sentences = [describe_miss(miss, plan, zone) for miss in misses[:MOST_NAMED]]
+    if len(misses) > MOST_NAMED:
+        sentences.append(f"The plan lists {len(misses) - MOST_NAMED} more.")
     return " ".join(sentences)
 
 

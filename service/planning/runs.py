@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
+from service.planning.gathering import Turn, gathered_turns
 from service.planning.plan import Plan
-from service.plant.plant import Mode, Plant, Station
+from service.plant.plant import Plant, Station
 
 SECOND = timedelta(seconds=1)
 
@@ -19,10 +20,12 @@ class Run:
 
 
 def pump_runs(plant: Plant, plan: Plan) -> list[Run]:
-    """Each period keeps its mean flow. Within it, a mode joins its like in the next or the last."""
+    """A station with a cap on starts makes as few as it can. The others keep to their periods."""
     runs: dict[str, list[Run]] = {pump: [] for pump in plant.pumps}
     for station in plant.stations.values():
-        for mode, start, stop in _timeline(station, plan):
+        capped = any(plant.pumps[pump].max_starts_per_day is not None for pump in station.pumps)
+        turns = gathered_turns(plant, station, plan) if capped else _timeline(station, plan)
+        for mode, start, stop in turns:
             for pump in mode.pumps:
                 if runs[pump] and runs[pump][-1].stop == start:
                     runs[pump][-1] = replace(runs[pump][-1], stop=stop)
@@ -31,7 +34,8 @@ def pump_runs(plant: Plant, plan: Plan) -> list[Run]:
     return sorted((run for each in runs.values() for run in each), key=lambda run: run.start)
 
 
-def _timeline(station: Station, plan: Plan) -> Iterator[tuple[Mode, datetime, datetime]]:
+def _timeline(station: Station, plan: Plan) -> Iterator[Turn]:
+    """Each period keeps its mean flow. Within it, a mode joins its like in the next or the last."""
     shares, last = plan.shares[station.name], None
     for period, (start, end) in enumerate(pairwise(plan.edges)):
         after = min(period + 1, len(plan.edges) - 2)

@@ -43,4 +43,5 @@ def stretch_ends(problem: Problem) -> tuple[datetime, ...]:
         if first < time < last and all(abs(time - end) >= SHORTEST for end in ends):
             ends.append(time)
     today = sum(end <= problem.start_caps[0].end for end in ends) if problem.start_caps else 0
-    return tuple(sorted(ends)[: max(today, OTHER_STRETCHES)])
+    *inner, final = sorted(ends)[: max(today, OTHER_STRETCHES)] or [grid.end]
+    return (*inner[: CAPPED_STRETCHES - 1], final)

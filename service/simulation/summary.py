@@ -56,6 +56,8 @@ def caveat(score: Score, levels: Score | None = None) -> str | None:
         return f"broke limits for {score.minutes_outside_limits:,} min"
     if levels and levels.minutes_outside_limits:
         return f"level control broke limits for {levels.minutes_outside_limits:,} min"
+    if missed := score.targets - score.targets_met:
+        return f"missed {missed} of {score.targets} targets"
     return None
 
 

@@ -42,9 +42,9 @@ def test_the_solves_for_one_week_share_one_deadline(solver):
     slow, problem = Slow(solver), week()
     outage = Hold("P", False, problem.grid.start, problem.grid.end)
     outlook = look_ahead(
-        replace(problem, holds=(outage,)), slow, Deadline(30, lambda: slow.now_s), None
+        replace(problem, holds=(outage,)), slow, Deadline(90, lambda: slow.now_s), None
     )
-    assert slow.allowed_s == [30, 10]
+    assert slow.allowed_s == [90, 70, 50, 30]
     assert "min" in {miss.limit for miss in outlook.plan.misses}
 
 

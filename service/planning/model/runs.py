@@ -11,6 +11,7 @@ from service.planning.plan import Rung
 from service.planning.problem import Problem
 from service.planning.storage import RunLimit
 
+MOST_RUNS = 10_000
 USABLE_SWING = 0.85
 """The part of its tanks' span that a later run is counted on to fill. The rest is for errors."""
 
@@ -23,7 +24,7 @@ def count_runs(model: Model) -> None:
     shape = model.shape
     for pump, count in shape.stretches.items():
         running = model.running[pump]
-        runs = model.runs[pump] = model.variables("runs", count, high=50)
+        runs = model.runs[pump] = model.variables("runs", count, high=MOST_RUNS)
         on = [running[shape.whole - 1], *model.variables("on", count, high=1.0)]
         for j, number in enumerate(runs):
             number.domain = pyo.Integers
