@@ -38,3 +38,29 @@ def test_draw_that_is_larger_or_at_another_time_or_long_forgotten_is_one(flow_m3
 
 def test_draw_that_goes_on_is_a_burst_after_all():
     assert 120 < minutes_to_alarm(25, 5, 168) <= 150
+
+
+def minutes_to_alarm_on_a_ramp(extra_m3h, draw_m3h):
+    """The usual flow doubles each hour from 5 m³/h. A week ago, `draw_m3h` came on top."""
+
+    def usual(time):
+        return 5.0 * 2 ** min(max(time.hour - 1, 0), 3)
+
+    history = {NIGHT - n * HOUR: usual(NIGHT - n * HOUR) for n in range(1, 1000)}
+    history[NIGHT - 168 * HOUR] += draw_m3h
+    watch = BurstWatch(one_pump(), lambda _: history)
+    edges = tuple(NIGHT + n * HOUR for n in range(-1, 12))
+    forecast = {"D": Curve(edges, tuple(map(usual, edges[:-1])))}
+    for time in (NIGHT + timedelta(minutes=minute) for minute in range(-60, 360)):
+        watch.add(time, {"D": usual(time) + extra_m3h(usual(time)) * (time >= NIGHT)}, forecast)
+        if list(watch.conditions()):
+            return (time - NIGHT) / timedelta(minutes=1)
+    return None
+
+
+def test_the_next_hours_ordinary_flow_excuses_no_burst():
+    assert minutes_to_alarm_on_a_ramp(lambda _: 14, draw_m3h=0) <= 30
+
+
+def test_steps_in_the_usual_flow_do_not_restart_the_wait_on_a_lasting_draw():
+    assert 120 < minutes_to_alarm_on_a_ramp(lambda usual: 1.2 * usual, draw_m3h=60) <= 180

@@ -88,3 +88,14 @@ def test_pump_in_hand_is_named_for_an_overflow(solver):
     problem = problem_at(tower(), NOON, on=["P"])
     found = causes(solver, problem, holds=stopped(problem, "P", "P is switched to hand", on=True))
     assert found == {("T", "max"): "P is switched to hand"}
+
+
+def test_weak_spring_is_named_rather_than_the_pump_that_waits_for_it(solver):
+    chamber = WELL.split("[pumps.W]")[0] + "[stations.spring.modes.on]\ninflow_m3h = { G = 9 }"
+    decision = decide(problem_at(tower(pump=chamber), NOON), solver)
+    assert {miss.cause for miss in decision.plan.misses} == {"too little water reaches G"}
+
+
+def test_tank_that_needs_hundreds_of_starts_is_not_planned_to_run_dry(solver):
+    plan = decide(problem_at(tower(2), NOON), solver).plan
+    assert min(plan.volumes_m3["T"]) > 22

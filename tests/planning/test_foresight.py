@@ -8,6 +8,9 @@ from tests.plants import example, one_pump, tower
 
 SECOND = 'meter = "M"\n[pumps.Q]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 9\npower_kw = 3'
 
+HIGH_BY_DAY = 'limits = [{ from = "09:00", to = "11:00", min_m3 = 90 }]'
+SPRING = "[stations.spring.modes.always]\ninflow_m3h = { T = 30 }"
+
 
 def throttled(flow_m3h, **more):
     """The tower, with a leak that leaves the pump this much."""
@@ -33,6 +36,8 @@ def test_plants_that_can_be_run_have_none(name):
             tower(pump="max_starts_per_day = 2"),
             "starts a day of P, and max_starts_per_day allows 2",
         ),
+        (throttled(25, tank=HIGH_BY_DAY), "T will fall 7 m³ below the minimum at times"),
+        (tower(more=SPRING), "T will overflow, because at least 30 m³/h always flows in"),
         (tower(pump="min_run_min = 240"), "T overfills in a minimum run of P"),
     ],
 )

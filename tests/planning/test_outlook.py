@@ -96,3 +96,11 @@ def test_rules_that_conflict_on_one_day_do_not_cost_the_week_its_budget(solver):
     order, cap = Hold("P", True, *span, firm=False), Cap(("P",), 0, *span)
     outlook = look_ahead(replace(problem, holds=(order,), caps=(cap,)), solver, Deadline(60), None)
     assert list(outlook.budget_kw.values()) == [10]
+
+
+@pytest.mark.parametrize(("demand_m3h", "misses"), [(97, False), (110, True)])
+def test_reserve_on_demand_is_no_ground_for_a_warning(solver, demand_m3h, misses):
+    plant = parse_plant(one_pump(demand=demand_m3h).source.replace("[tariffs.A]", CHARGE))
+    problem = weekly_problem(plant, state_at(plant, "2026-01-12T12:00Z"), profile_forecaster(plant))
+    outlook = look_ahead(problem, solver, Deadline(60), None)
+    assert any(miss.limit == "min" for miss in outlook.plan.misses) == misses

@@ -37,6 +37,19 @@ def test_scarce_starts_last_the_day_though_demand_is_above_its_forecast():
     assert score.above_bound_percent < 3
 
 
+def test_cap_with_no_start_to_spare_is_kept():
+    _, score = run(tower(76, pump="max_starts_per_day = 5"), 24)
+    assert (score.minutes_outside_limits, score.starts) == (0, 5)
+
+
+@pytest.mark.parametrize("kind", ["mpc", "levels"])
+def test_twins_take_turns(kind):
+    twin = '[pumps.Q]\ntariff = "A"\nto = "T"\nflow_m3h = 54\npower_kw = 14'
+    trace, _ = run(tower(40, periods=FLAT, more=twin).with_settings(kind=kind), 7, first_hour=9)
+    minutes = [trace.devices[pump].sum() for pump in "PQ"]
+    assert min(minutes) > 0.35 * sum(minutes)
+
+
 def test_cap_that_is_too_small_gives_way_to_the_tank_and_says_so():
     _, score = run(tower(pump="max_starts_per_day = 1"), 10, first_hour=6)
     assert score.minutes_outside_limits == 0
@@ -99,3 +112,5 @@ def test_no_saving_or_distance_from_the_bound_is_shown_without_the_limits_that_w
     saving, above = cells(ours, replace(sound, minutes_outside_limits=9))
     assert saving.endswith("but level control broke limits for 9 min")
     assert "limits" not in above
+    short = cells(replace(ours, targets=3, targets_met=1), sound)
+    assert all(cell.endswith("%, but missed 2 of 3 targets") for cell in short)

@@ -14,6 +14,8 @@ from service.planning.storage import RunLimit
 MOST_RUNS = 10_000
 USABLE_SWING = 0.85
 """The part of its tanks' span that a later run is counted on to fill. The rest is for errors."""
+WIDEST_SWING = 0.95
+"""The same where a cap on starts leaves no choice."""
 
 
 def count_runs(model: Model) -> None:
@@ -60,6 +62,7 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
             last = model.parameters("last", size, _last, j)
             stored = sum(_dot(last, model.volumes[tank]) for tank in limit.tanks)
             model.require(left + limit.sign * stored <= model.parameter("edge", _edge_m3, limit, j))
+    tight = _tight_swings(model, pump, limit, span)
     for j, number in enumerate(runs):
         gained = sum(
             _dot(
@@ -68,7 +71,23 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
             )
             for mode in limit.rate_m3h
         )
-        model.require(room[j + 1] + gained <= room[j] + USABLE_SWING * span * number)
+        model.require(room[j + 1] + gained <= room[j] + USABLE_SWING * span * number + tight[j])
+
+
+def _tight_swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
+    """By stretch: the water by which its runs pass the usable swing, rather than pass a cap."""
+    runs = model.runs[pump]
+    if pump not in model.shape.start_capped:
+        return [0.0] * len(runs)
+    tight = model.variables("tight", len(runs))
+    for extra, number in zip(tight, runs, strict=True):
+        model.require(extra <= (WIDEST_SWING - USABLE_SWING) * span * number)
+    model.charge([model.parameter("tight_price", _tight_price, pump, limit)], [sum(tight)])
+    return tight
+
+
+def _tight_price(problem: Problem, pump: str, limit: RunLimit) -> float:
+    return problem.weights.overdraft.get(pump, 0.0) / _span_m3(problem, limit)
 
 
 def _dot(numbers: list[Term], terms: list[Term]) -> Term:
