@@ -50,7 +50,7 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
     binaries, budget = lp.integers, effort.max_nodes or 0
     waiting = [_Branch(-math.inf, 0, lp.low[binaries], lp.high[binaries])]
     branch: _Branch | None = None
-    best, worth_trying = None, math.inf
+    best, worth_trying, ranks = None, math.inf, _ranks(lp, budget)
     for node in range(DIVES_WITHOUT_A_PLAN * budget + len(binaries)):
         if branch is None and (not waiting or waiting[0].bound >= worth_trying):
             return Outcome(best, exhausted=True)
@@ -83,24 +83,29 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             worth_trying = cost - max(effort.absolute_gap, effort.relative_gap * abs(cost))
             highs.setOptionValue("objective_bound", worth_trying)
         else:
-            binary, up = _next_rounding(lp, shares, doubt)
+            binary, up = _next_rounding(lp, ranks, shares, doubt)
             heapq.heappush(waiting, tried.split(binary, shares[binary], not up, cost, node))
             branch = tried.split(binary, shares[binary], up, cost, node)
     return Outcome(best, exhausted=False)
 
 
-def _next_rounding(lp: Matrix, values: Array, doubt: Array) -> tuple[int, bool]:
-    """Which integer to round, and whether up.
+def _ranks(lp: Matrix, budget: int) -> Array:
+    """The weighty come first, then modes from the last whole period back, then counts of starts.
 
-    The weighty come first, then modes from the last whole period back, then counts of starts.
-    Downstream stations come before those that supply them, which can then follow their draw.
+    A search too short to back out of a dead end avoids them: it settles downstream stations before
+    those that supply them, which can then follow their draw.
     """
+    served = lp.tanks_served * (len(lp.integers) > budget)
+    return np.asarray(lp.periods * (served.max() + 1) - served + 1e6 * lp.weighty)
+
+
+def _next_rounding(lp: Matrix, ranks: Array, values: Array, doubt: Array) -> tuple[int, bool]:
+    """Which integer to round, and whether up."""
     parts = values % 1
-    rank = lp.ranks + parts / 2 + 1e6 * lp.weighty
-    index = int(np.where(doubt > WHOLE, rank, -np.inf).argmax())
+    index = int(np.where(doubt > WHOLE, ranks + parts / 2, -np.inf).argmax())
     if lp.weighty[index]:
         return index, bool(parts[index] > 0.9)
-    is_mode = lp.ranks[index] >= 0
+    is_mode = lp.periods[index] >= 0
     return index, bool(parts[index] > (0.3 if is_mode else 0.1))
 
 

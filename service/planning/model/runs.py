@@ -14,8 +14,10 @@ from service.planning.storage import RunLimit
 MOST_RUNS = 10_000
 USABLE_SWING = 0.85
 """The part of its tanks' span that a later run is counted on to fill. The rest is for errors."""
-WIDEST_SWING = 0.95
-"""The same where a cap on starts leaves no choice."""
+CAPPED_SWINGS = (0.72, 0.95)
+"""The same under a cap on starts, which errors must not break, and where it leaves no choice."""
+TIGHT_PRICE = 0.1
+"""A span of water between those two costs this part of an overdraft."""
 
 
 def count_runs(model: Model) -> None:
@@ -52,7 +54,7 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
     One start fills the tanks once at most. `room` is what the run in progress can still put in:
     none while the pump rests, and no more than the tanks have.
     """
-    shape, runs, size = model.shape, model.runs[pump], len(model.periods)
+    shape, size = model.shape, len(model.periods)
     station = shape.pumps[pump].station
     span = model.parameter("span", _span_m3, limit)
     room = model.variables("room", len(on))
@@ -62,8 +64,8 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
             last = model.parameters("last", size, _last, j)
             stored = sum(_dot(last, model.volumes[tank]) for tank in limit.tanks)
             model.require(left + limit.sign * stored <= model.parameter("edge", _edge_m3, limit, j))
-    tight = _tight_swings(model, pump, limit, span)
-    for j, number in enumerate(runs):
+    swings = _swings(model, pump, limit, span)
+    for j, swing in enumerate(swings):
         gained = sum(
             _dot(
                 model.parameters("gain", size, _gain_m3, limit, mode, j),
@@ -71,23 +73,23 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
             )
             for mode in limit.rate_m3h
         )
-        model.require(room[j + 1] + gained <= room[j] + USABLE_SWING * span * number + tight[j])
+        model.require(room[j + 1] + gained <= room[j] + swing)
 
 
-def _tight_swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
-    """By stretch: the water by which its runs pass the usable swing, rather than pass a cap."""
+def _swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
+    """By stretch: what its runs can put in. Under a cap they may put in more, at a price."""
     runs = model.runs[pump]
     if pump not in model.shape.start_capped:
-        return [0.0] * len(runs)
-    tight = model.variables("tight", len(runs))
+        return [USABLE_SWING * span * number for number in runs]
+    (usual, widest), tight = CAPPED_SWINGS, model.variables("tight", len(runs))
     for extra, number in zip(tight, runs, strict=True):
-        model.require(extra <= (WIDEST_SWING - USABLE_SWING) * span * number)
+        model.require(extra <= (widest - usual) * span * number)
     model.charge([model.parameter("tight_price", _tight_price, pump, limit)], [sum(tight)])
-    return tight
+    return [usual * span * number + extra for extra, number in zip(tight, runs, strict=True)]
 
 
 def _tight_price(problem: Problem, pump: str, limit: RunLimit) -> float:
-    return problem.weights.overdraft.get(pump, 0.0) / _span_m3(problem, limit)
+    return TIGHT_PRICE * problem.weights.overdraft.get(pump, 0.0) / _span_m3(problem, limit)
 
 
 def _dot(numbers: list[Term], terms: list[Term]) -> Term:

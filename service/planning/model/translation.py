@@ -47,8 +47,10 @@ class Matrix:
     """The columns that must be whole."""
     weighty: NDArray[np.bool_]
     """Which of those to settle first."""
-    ranks: NDArray[np.intp]
-    """Of those that choose a mode: higher in later periods, then downstream. -1 for the others."""
+    periods: NDArray[np.intp]
+    """The period of each that chooses a mode, and -1 for the others."""
+    tanks_served: NDArray[np.intp]
+    """For each that chooses a mode: how many tanks its station's water can reach."""
     slack: NDArray[np.intp]
     """The columns by which soft rules give way."""
 
@@ -63,11 +65,11 @@ class Translation:
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
         self._weighty = np.isin(self._integers, self.columns(model.settled_first))
-        ranks, tanks = np.full(self.size, -1), len(model.shape.tanks)
+        periods, served = np.full(self.size, -1), np.zeros(self.size, np.intp)
         for (station, _), shares in model.shares.items():
-            last = (tanks + 1) * np.array(model.periods) + tanks
-            ranks[self.columns(shares)] = last - model.shape.tanks_served[station]
-        self._ranks = ranks[self._integers]
+            columns = self.columns(shares)
+            periods[columns], served[columns] = model.periods, model.shape.tanks_served[station]
+        self._periods, self._served = periods[self._integers], served[self._integers]
         self._slack = self.columns(model.slack)
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
@@ -105,7 +107,8 @@ class Translation:
             values=entries[kept].astype(float),
             integers=self._integers,
             weighty=self._weighty,
-            ranks=self._ranks,
+            periods=self._periods,
+            tanks_served=self._served,
             slack=self._slack,
         )
 
