@@ -28,7 +28,10 @@ SHUT_DOWN_H = 0.5 / 60
 """From the decision to start a pump until its water arrives, and to stop it until that ends."""
 REFILL_H = 1.0
 """Under a demand charge, catching up at once would set a new peak."""
-TARGET_ERRORS = 1.5
+TARGET_ERRORS = 0.5
+"""More would fill the tanks early, and leave the pumps to dither until the target."""
+CHARGED_TARGET_ERRORS = 1.5
+"""Under a demand charge, one late catch-up would be paid for all month."""
 APPROACH = timedelta(hours=8)
 """An error before this last stretch to a target can still be made good in time."""
 TARGET_TOLERANCE = 0.016
@@ -127,21 +130,18 @@ def _total_error_m3(forecast: Forecast, hours: Array | float) -> Array:
 def cautious_demand(
     plant: Plant, name: str, forecast: Forecast, grid: Grid, targets: Sequence[Goal]
 ) -> Series:
-    """The expected demand, raised on the last stretch to the next target of its tanks.
-
-    That is only under a demand charge, where one late catch-up would be paid for all month.
-    Elsewhere it would fill the tanks early, and leave the pumps to dither until the target.
-    """
+    """The expected demand, raised on the last stretch to the next target of its tanks."""
     expected = forecast.expected.means(grid.edges)
     due = min(
         (goal.time for goal in targets if goal.tank in plant.demands[name].tanks), default=None
     )
-    if due is None or not plant.has_demand_charges:
+    if due is None:
         return expected
     stretch_s = min(due - grid.start, APPROACH).total_seconds()
     error_m3 = _total_error_m3(forecast, stretch_s / 3600)
     before_s = (due.timestamp() - _seconds(grid.edges)).clip(0, stretch_s)
-    extra_m3 = TARGET_ERRORS * error_m3 * -np.diff(before_s) / stretch_s
+    errors = CHARGED_TARGET_ERRORS if plant.has_demand_charges else TARGET_ERRORS
+    extra_m3 = errors * error_m3 * -np.diff(before_s) / stretch_s
     return tuple((expected + extra_m3 / grid.hours).tolist())
 
 
