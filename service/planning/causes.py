@@ -55,22 +55,23 @@ class _Causes:
         )
         wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
         if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
-            causes.append(self._bottleneck(miss) if sign > 0 else TOO_MUCH)
+            causes += dict.fromkeys(self._bottlenecks(miss)) if sign > 0 else [TOO_MUCH]
         return ", and ".join(causes)
 
-    def _bottleneck(self, miss: Miss) -> str:
+    def _bottlenecks(self, miss: Miss) -> Iterator[str]:
         """Pumps that have drawn their source down are not what binds: its own supply is."""
         until, tanks = self._problem.grid.period_ending(miss.until) + 1, [miss.tank]
+        heads = []
         for tank in tanks:
-            sources = (each for station in self._helpers([tank], 1) for each in station.sources)
-            tanks += [
-                source
-                for source in dict.fromkeys(sources)
-                if source not in tanks and self._at_limit(source, -1)[:until].any()
-            ]
-        if any(station.pumps for station in self._helpers(tanks[-1:], 1)):
-            return TOO_LITTLE
-        return f"too little water reaches {tanks[-1]}"
+            sources = dict.fromkeys(s for each in self._helpers([tank], 1) for s in each.sources)
+            drawn = [s for s in sources if s != tank and self._at_limit(s, -1)[:until].any()]
+            tanks += [source for source in drawn if source not in tanks]
+            if not drawn:
+                heads.append(tank)
+        # Tanks that supply each other have no head.
+        for tank in heads or [miss.tank]:
+            is_pumped = any(station.pumps for station in self._helpers([tank], 1))
+            yield TOO_LITTLE if is_pumped else f"too little water reaches {tank}"
 
     def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
         """By period: whether it is full, or with a sign of -1, at its minimum."""

@@ -61,12 +61,12 @@ class _Span:
 
     def turns(self, mode: Mode) -> Iterator[Turn]:
         used_s, now_s = dict.fromkeys(self._planned_s, 0), 0
-        due_s = np.diff(np.round(np.cumsum([0, *(s[-1] for s in self._planned_s.values())])))
-        left_s = dict(zip(self._planned_s, due_s.astype(int).tolist(), strict=True))
-        while steps_s := {name: min(left, STEP_S) for name, left in left_s.items() if left > 0}:
+        ends_s = np.round(np.cumsum([0, *(s[-1] for s in self._planned_s.values())]))
+        due_s = dict(zip(self._planned_s, np.diff(ends_s).astype(int).tolist(), strict=True))
+        while any(used_s[name] < due_s[name] for name in due_s):
             choices = []
             for place, each in enumerate(self._station.modes):
-                if step_s := steps_s.get(each.name):
+                if (step_s := min(due_s[each.name] - used_s[each.name], STEP_S)) > 0:
                     after_s = used_s | {each.name: used_s[each.name] + step_s}
                     outside_m3 = round(self._outside_m3(after_s, now_s + step_s), 6)
                     choices.append((outside_m3, each is not mode, place, step_s))
@@ -74,7 +74,6 @@ class _Span:
             mode, began = self._station.modes[place], self._start + timedelta(seconds=now_s)
             yield mode, began, began + timedelta(seconds=step_s)
             used_s[mode.name] += step_s
-            left_s[mode.name] -= step_s
             now_s += step_s
 
     def _outside_m3(self, used_s: Mapping[str, int], now_s: int) -> float:

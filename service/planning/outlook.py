@@ -5,6 +5,7 @@ not know that a large reservoir can wait for the weekend's prices.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -50,8 +51,10 @@ def look_ahead(
     budgets = _budgets(problem, peaks_kw)
     if limit_misses(plan) and problem.demand_m3h != problem.forecast_m3h:
         # A reserve on demand sizes the budgets, but is no ground for a warning.
-        problem = replace(problem, demand_m3h=problem.forecast_m3h)
-        plan, _ = _solve_week(problem, solver, deadline)
+        expected = replace(problem, demand_m3h=problem.forecast_m3h)
+        # If this fails, a doubtful warning does less harm than a week with no budgets.
+        with suppress(SolverError):
+            problem, plan = expected, _solve_week(expected, solver, deadline)[0]
     return Outlook(with_causes(problem, plan, best_possible=True), budgets)
 
 

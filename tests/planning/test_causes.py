@@ -96,6 +96,14 @@ def test_weak_spring_is_named_rather_than_the_pump_that_waits_for_it(solver):
     assert {miss.cause for miss in decision.plan.misses} == {"too little water reaches G"}
 
 
+def test_each_of_two_weak_sources_is_named(solver):
+    chamber = WELL.split("[pumps.W]")[0] + "[stations.spring.modes.on]\ninflow_m3h = { G = 4 }\n"
+    booster = '[pumps.Q]\ntariff = "A"\nto = "T"\nflow_m3h = 50\npower_kw = 9\n'
+    other = booster + chamber.replace("G", "H").replace("spring", "brook")
+    found = causes(solver, problem_at(tower(pump=chamber + other), NOON))
+    assert found["T", "min"] == "too little water reaches G, and too little water reaches H"
+
+
 def test_tank_that_needs_hundreds_of_starts_is_not_planned_to_run_dry(solver):
     plan = decide(problem_at(tower(2), NOON), solver).plan
     assert min(plan.volumes_m3["T"]) > 22

@@ -48,6 +48,17 @@ def test_the_solves_for_one_week_share_one_deadline(solver):
     assert "min" in {miss.limit for miss in outlook.plan.misses}
 
 
+def test_budgets_outlast_a_deadline_that_passes_while_a_shortfall_is_checked(solver):
+    slow, problem = Slow(solver), week()
+    outage = Hold("P", False, problem.grid.start, problem.grid.start + timedelta(days=2))
+    outlook = look_ahead(
+        replace(problem, holds=(outage,)), slow, Deadline(40, lambda: slow.now_s), None
+    )
+    assert slow.allowed_s == [40, 20]
+    assert list(outlook.budget_kw.values()) == [10]
+    assert "min" in {miss.limit for miss in outlook.plan.misses}
+
+
 def test_among_many_pumps_a_budget_is_a_power_that_whole_pumps_draw(solver):
     """Seven pumps have too many combinations to choose among, and 6 kW would do on average."""
     outlook = look_ahead(week(MORE_PUMPS), solver, Deadline(60), None)
