@@ -1,6 +1,6 @@
 """Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -21,7 +21,7 @@ BURST_FLOOR = 0.15
 """As a part of the demand's daily mean, so that a small night flow raises no alarm."""
 RECALLED_DAYS = 28
 RECORD_RATIO = 1.25
-LONGEST_DRAW = timedelta(hours=2)
+LONGEST_DRAW_MIN = 120
 """A large user's draw that has been seen at this time of day is no burst until it lasts so long."""
 HOUR = timedelta(hours=1)
 
@@ -43,6 +43,8 @@ class BurstWatch:
         )
         self._usual: dict[str, Curve] = {}
         self._high_since: dict[str, datetime] = {}
+        self._high_min: Counter[str] = Counter()
+        """Since the flow was last calm."""
         self.surges: Mapping[str, Surge] = {}
 
     def add(
@@ -69,15 +71,16 @@ class BurstWatch:
             is_high = len(minutes) == WINDOW_MIN and least > BURST_RATIO * expected + floor
             if is_high:
                 self._high_since.setdefault(name, time)
-            if name in surges or (is_high and self._is_unheard_of(name, time, least - expected)):
+                self._high_min[name] += 1
+            if name in surges or (is_high and self._is_unheard_of(name, least - expected)):
                 surges[name] = Surge(usual, measured - expected)
         self.surges = surges
 
     def _forget(self, name: str, surges: dict[str, Surge]) -> None:
-        for notes in (self._usual, self._high_since, surges):
+        for notes in (self._usual, self._high_since, self._high_min, surges):
             notes.pop(name, None)
 
-    def _is_unheard_of(self, name: str, time: datetime, excess_m3h: float) -> bool:
+    def _is_unheard_of(self, name: str, excess_m3h: float) -> bool:
         """Past draws are measured from their own hour's usual flow, so a ramp excuses nothing."""
         since, hourly = self._high_since[name], self._history(name)
         hour = since.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
@@ -86,7 +89,7 @@ class BurstWatch:
             alike = (hour - (24 * day + shift) * HOUR for day in range(1, RECALLED_DAYS + 1))
             if flows := [hourly[each] for each in alike if each in hourly]:
                 record_m3h = max(record_m3h, max(flows) - median(flows))
-        return excess_m3h > RECORD_RATIO * record_m3h or time - since >= LONGEST_DRAW
+        return excess_m3h > RECORD_RATIO * record_m3h or self._high_min[name] > LONGEST_DRAW_MIN
 
     def conditions(self) -> Iterator[Condition]:
         for name, surge in self.surges.items():

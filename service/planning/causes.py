@@ -60,11 +60,12 @@ class _Causes:
 
     def _bottlenecks(self, miss: Miss) -> Iterator[str]:
         """Pumps that have drawn their source down are not what binds: its own supply is."""
-        until, tanks = self._problem.grid.period_ending(miss.until) + 1, [miss.tank]
-        heads = []
+        first, last = map(self._problem.grid.period_ending, (miss.time, miss.until))
+        worst = first + int(np.argmin(self._plan.volumes_m3[miss.tank][first : last + 1]))
+        tanks, heads = [miss.tank], []
         for tank in tanks:
             sources = dict.fromkeys(s for each in self._helpers([tank], 1) for s in each.sources)
-            drawn = [s for s in sources if s != tank and self._at_limit(s, -1)[:until].any()]
+            drawn = [s for s in sources if s != tank and self._at_limit(s, -1)[worst]]
             tanks += [source for source in drawn if source not in tanks]
             if not drawn:
                 heads.append(tank)

@@ -85,13 +85,15 @@ def _is_pumped(plant: Plant, tanks: Collection[str]) -> bool:
 def _surplus(plant: Plant, names: Collection[str], demand_m3h: Flows) -> str:
     tanks = [tank for name, tank in plant.tanks.items() if name in names]
     stations = (each for each in plant.stations.values() if any(t in names for t in each.tanks))
-    least_m3h = sum(min(net_inflow_m3h(mode, names) for mode in each.modes) for each in stations)
+    least = [min(net_inflow_m3h(mode, names) for mode in each.modes) for each in stations]
     mean_m3h = float(demand_m3h.mean())
-    if least_m3h <= mean_m3h * PROFILE_ROUNDING or any(tank.closes_when_full for tank in tanks):
+    if sum(least) <= mean_m3h * PROFILE_ROUNDING or any(tank.closes_when_full for tank in tanks):
         return ""
+    in_m3h, out_m3h = (sum(max(sign * m3h, 0) for m3h in least) for sign in (1, -1))
+    onward = f"at most {out_m3h:,g} m³/h can be passed on, " if out_m3h else ""
     return (
-        f"{_named(tanks)} will overflow, because at least {least_m3h:,g} m³/h always flows in, "
-        f"and the mean demand is {mean_m3h:,.1f} m³/h."
+        f"{_named(tanks)} will overflow, because at least {in_m3h:,g} m³/h always flows in, "
+        f"{onward}and the mean demand is {mean_m3h:,.1f} m³/h."
     )
 
 

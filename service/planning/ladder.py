@@ -44,7 +44,7 @@ def decide(
     spare_peaks: bool = False,
     deadline: Deadline | None = None,
 ) -> Decision:
-    """With `spare_peaks`, a target that would set a new peak is weighed against its price."""
+    """With `spare_peaks`, a target is weighed against any new peak or overdraft of starts."""
     deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
     # A stored problem may say which rules were soft. That is for the ladder to find anew.
     problem = replace(problem, soft=()) if problem.soft else problem
@@ -77,7 +77,7 @@ def _solve(
     spare_peaks: bool,
 ) -> Verified | None:
     """The best plan that the solver gives. What goes wrong with it is added to `faults`."""
-    weigh_peaks = spare_peaks and any(goal.kind == "target" for goal in problem.goals)
+    weigh = spare_peaks and any(goal.kind == "target" for goal in problem.goals)
     best, to_beat = None, inf
     for rung in rungs:
         if deadline.left_s <= 0:
@@ -89,26 +89,27 @@ def _solve(
         try:
             if schedule := ask(solver, problem, rung, deadline.part(share)):
                 found = verified(problem, schedule, rung)
-                if not weigh_peaks:
+                if not weigh:
                     return found
-                price = _peaks_and_shortfalls(found, schedule)
+                price = _sacrifices(found, schedule)
                 if rung is Rung.TARGET and price:
                     best, to_beat = found, price
                 else:
-                    # A search that was cut short may have missed a target and spared no peak.
+                    # A search that was cut short may have missed a target and spared nothing.
                     return found if price < to_beat else best
         except (SolverError, RejectedError) as error:
             faults.append(f"{rung}: {error}")
     return best
 
 
-def _peaks_and_shortfalls(found: Verified, schedule: Schedule) -> float:
-    """What its new peaks and its missed targets cost."""
+def _sacrifices(found: Verified, schedule: Schedule) -> float:
+    """What its new peaks, its starts beyond a cap and its missed targets cost."""
     problem, prices = found.problem, found.problem.weights.shortfall_per_m3
     peaks = zip(problem.peaks, peaks_of(problem, schedule), strict=True)
     charges = (term.price_per_kw * max(round(kw - term.free_kw, 2), 0) for term, kw in peaks)
     short = (miss for miss in found.plan.misses if miss.limit == "target")
-    return sum(charges) + sum(prices[miss.tank] * miss.amount_m3 for miss in short)
+    shortfalls = sum(prices[miss.tank] * miss.amount_m3 for miss in short)
+    return sum(charges) + schedule.overdraft_cost + shortfalls
 
 
 def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | None:

@@ -273,6 +273,8 @@ class Schedule:
     """For each of the problem's peak terms, if the method knows."""
     proven: bool = True
     """False if the search ended before it had ruled out all better schedules."""
+    overdraft_cost: float = 0.0
+    """The price of the later starts that it expects to need beyond a cap."""
 
 
 @cache

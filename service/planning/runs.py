@@ -1,6 +1,7 @@
 """Turns a plan's parts of periods into start and stop times."""
 
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -20,18 +21,34 @@ class Run:
 
 
 def pump_runs(plant: Plant, plan: Plan) -> list[Run]:
-    """A station with a cap on starts makes as few as it can. The others keep to their periods."""
-    runs: dict[str, list[Run]] = {pump: [] for pump in plant.pumps}
-    for station in plant.stations.values():
-        capped = any(plant.pumps[pump].max_starts_per_day is not None for pump in station.pumps)
-        turns = gathered_turns(plant, station, plan) if capped else _timeline(station, plan)
-        for mode, start, stop in turns:
-            for pump in mode.pumps:
-                if runs[pump] and runs[pump][-1].stop == start:
-                    runs[pump][-1] = replace(runs[pump][-1], stop=stop)
-                else:
-                    runs[pump].append(Run(pump, start, stop))
-    return sorted((run for each in runs.values() for run in each), key=lambda run: run.start)
+    runs = (run for each in plant.stations.values() for run in _station_runs(plant, each, plan))
+    order = {pump: place for place, pump in enumerate(plant.pumps)}
+    return sorted(runs, key=lambda run: (run.start, order[run.pump]))
+
+
+def _station_runs(plant: Plant, station: Station, plan: Plan) -> list[Run]:
+    """They keep to their periods, unless that passes a cap on starts and gathering does better."""
+
+    def excess(runs: list[Run]) -> int:
+        starts = Counter((run.pump, run.start.astimezone(plant.timezone).date()) for run in runs)
+        caps = ((plant.pumps[pump].max_starts_per_day, n) for (pump, _), n in starts.items())
+        return sum(max(n - cap, 0) for cap, n in caps if cap is not None)
+
+    runs = _joined(_timeline(station, plan))
+    if excess(runs):
+        return min(runs, _joined(gathered_turns(plant, station, plan)), key=excess)
+    return runs
+
+
+def _joined(turns: Iterable[Turn]) -> list[Run]:
+    runs: dict[str, list[Run]] = defaultdict(list)
+    for mode, start, stop in turns:
+        for pump in mode.pumps:
+            if runs[pump] and runs[pump][-1].stop == start:
+                runs[pump][-1] = replace(runs[pump][-1], stop=stop)
+            else:
+                runs[pump].append(Run(pump, start, stop))
+    return [run for each in runs.values() for run in each]
 
 
 def _timeline(station: Station, plan: Plan) -> Iterator[Turn]:

@@ -52,13 +52,14 @@ def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
 
 def caveat(score: Score, levels: Score | None = None) -> str | None:
     """What must stand beside a saving or a distance from the bound: water not pumped is cheap."""
+    faults = []
     if score.minutes_outside_limits:
-        return f"broke limits for {score.minutes_outside_limits:,} min"
-    if levels and levels.minutes_outside_limits:
-        return f"level control broke limits for {levels.minutes_outside_limits:,} min"
+        faults.append(f"broke limits for {score.minutes_outside_limits:,} min")
     if missed := score.targets - score.targets_met:
-        return f"missed {missed} of {score.targets} targets"
-    return None
+        faults.append(f"missed {missed} of {score.targets} targets")
+    if levels and levels.minutes_outside_limits and not score.minutes_outside_limits:
+        faults.append(f"level control broke limits for {levels.minutes_outside_limits:,} min")
+    return ", and ".join(faults) or None
 
 
 def percent(value: float | None, but: str | None = None) -> str:

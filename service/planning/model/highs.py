@@ -41,8 +41,13 @@ class HighsSolver:
                 found = search(lp, problem.effort, deadline, presolve=False)
         if found.best is None:
             return None
-        # Beside the prices of soft rules, a saving on the bill can vanish in HiGHS's tolerance.
-        return replace(built.schedule(found.best), proven=found.exhausted and not problem.soft)
+        overdrafts = built.translation.columns(built.model.overdrafts)
+        return replace(
+            built.schedule(found.best),
+            # Beside the prices of soft rules, a saving on the bill can vanish in HiGHS's tolerance.
+            proven=found.exhausted and not problem.soft,
+            overdraft_cost=float(lp.cost[overdrafts] @ found.best[overdrafts].round()),
+        )
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)

@@ -31,6 +31,8 @@ class Model:
         """By pump, for those whose starts are counted: the part of each period in which it runs."""
         self.starts: dict[str, list[Term]] = {}
         self.runs: dict[str, list[Term]] = {}
+        self.overdrafts: list[Term] = []
+        """For each cap on starts: how many more its later runs need."""
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
         self.peaks: dict[int, list[tuple[float, Term]]] = {}

@@ -12,6 +12,8 @@ from service.planning.problem import Problem
 
 FIRM_MARGIN_H = 15.0
 """A whole period in a margin counts as this long."""
+OVERDRAWN_LATER = 0.05
+"""Enough that a shortage is shown where it will be felt, and not in a source below empty."""
 Pair = tuple[list[Term], list[Term]]
 
 
@@ -103,13 +105,14 @@ def _ceiling(problem: Problem, tank: str) -> Numbers:
 
 
 def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
-    """V + overdrawn ≥ cut-off, in the whole periods, for a tank that a station draws on."""
+    """V + overdrawn ≥ cut-off, for a tank that a station draws on."""
     if any(tank in station.sources for station in model.shape.stations.values()):
         cut_off = model.parameters("cut_off", len(price), _cut_off, tank)
-        overdrawn = model.variables("overdrawn", model.shape.whole)
+        overdrawn = model.variables("overdrawn", len(price))
         for k, amount in enumerate(overdrawn):
             model.require(model.volumes[tank][k] + amount >= cut_off[k])
-        model.charge((OVERDRAWN * each for each in price[: len(overdrawn)]), overdrawn)
+            factor = OVERDRAWN if k < model.shape.whole else OVERDRAWN_LATER
+            model.charge([factor * price[k]], [amount])
 
 
 def _cut_off(problem: Problem, tank: str) -> Numbers:
