@@ -120,6 +120,22 @@ def tower(span_m3=75, pump="", tank="", periods=TWO_RATE, tariff="", more="", in
     """)
 
 
+def chain(well_m3h=35, booster=""):
+    """A well fills the ground tank G, of 40 m³, from which P fills the village's tower."""
+    well = f"""
+        [tanks.G]
+        min_m3 = 10
+        max_m3 = 50
+        initial_m3 = 30
+        [pumps.W]
+        tariff = "A"
+        to = "G"
+        flow_m3h = {well_m3h}
+        power_kw = 9
+    """
+    return tower(200, pump=f'from = "G"\n{booster}', more=well)
+
+
 def state_at(plant, time, on=(), held=None, **volumes):
     state = initial_state(plant, utc(time))
     return replace(

@@ -40,6 +40,16 @@ def test_draw_that_goes_on_is_a_burst_after_all():
     assert 120 < minutes_to_alarm(25, 5, 168) <= 150
 
 
+def test_two_familiar_draws_on_a_busy_night_are_not_one_long_draw():
+    history = {NIGHT - n * HOUR: 25.0 if 165 <= n <= 168 else 10.0 for n in range(1, 1000)}
+    watch = BurstWatch(one_pump(), lambda _: history)
+    forecast = {"D": Curve((NIGHT - HOUR, NIGHT + 24 * HOUR), (10.0,))}
+    for minute in range(300):
+        flow = 25.0 if minute % 180 < 40 else 12.5
+        watch.add(NIGHT + timedelta(minutes=minute), {"D": flow}, forecast)
+        assert not list(watch.conditions())
+
+
 def minutes_to_alarm_on_a_ramp(extra_m3h, draw_m3h):
     """The usual flow doubles each hour from 5 m³/h. A week ago, `draw_m3h` came on top."""
 

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import pytest
+
 from service.api.plan_view import plan_view
 from service.planning.ladder import decide
 from service.planning.problem import Cap, Hold
-from tests.plants import example, one_pump, problem_at, tower
+from service.plant.loader import parse_plant
+from tests.plants import chain, example, one_pump, problem_at, tower
 
 NOON = "2026-05-11T12:00Z"
 TARGET = 'targets = [{ at = "16:00", volume_m3 = 400 }]'
@@ -60,6 +63,17 @@ def test_cap_on_starts_outranks_a_target_and_is_named(solver):
     assert found == {("T", "target"): "P has a cap of 2 on its starts a day"}
 
 
+def test_last_start_is_not_spent_on_a_target_if_the_evening_needs_it(solver):
+    plant = tower(
+        300, pump="max_starts_per_day = 2", tank='targets = [{ at = "07:00", volume_m3 = 305 }]'
+    )
+    problem = problem_at(plant, "2026-05-11T06:26Z", T=295)
+    one_left = (replace(problem.start_caps[0], starts=1), *problem.start_caps[1:])
+    plan = decide(replace(problem, start_caps=one_left), solver, spare_peaks=True).plan
+    assert not any(plan.devices["P"][: plan.whole_periods])
+    assert [miss.cause for miss in plan.misses] == ["P has a cap of 2 on its starts a day"]
+
+
 def test_minimum_rest_is_named(solver):
     plant = tower(400, pump="min_rest_min = 120", tank=TARGET)
     found = causes(solver, problem_at(plant, "2026-05-11T14:00Z", held={"P": 100}, T=380))
@@ -94,6 +108,20 @@ def test_weak_spring_is_named_rather_than_the_pump_that_waits_for_it(solver):
     chamber = WELL.split("[pumps.W]")[0] + "[stations.spring.modes.on]\ninflow_m3h = { G = 9 }"
     decision = decide(problem_at(tower(pump=chamber), NOON), solver)
     assert {miss.cause for miss in decision.plan.misses} == {"too little water reaches G"}
+
+
+def test_source_that_only_begins_at_its_minimum_is_not_blamed_for_a_weak_pump(solver):
+    chamber = WELL.split("[pumps.W]")[0] + "[stations.spring.modes.on]\ninflow_m3h = { G = 11 }"
+    plant = parse_plant(tower(pump=chamber).source.replace("flow_m3h = 54", "flow_m3h = 10"))
+    found = causes(solver, problem_at(plant, NOON, G=10))
+    assert found["T", "min"] == "the pumps' capacity is too small"
+
+
+@pytest.mark.parametrize("time", ["2026-05-11T00:00Z", NOON])
+def test_shortage_is_shown_at_the_tower_and_not_in_a_source_below_empty(solver, time):
+    plan = decide(problem_at(chain(well_m3h=10), time), solver).plan
+    assert min(plan.volumes_m3["G"]) > 0
+    assert ("T", "min") in {(miss.tank, miss.limit) for miss in plan.misses}
 
 
 def test_each_of_two_weak_sources_is_named(solver):

@@ -9,6 +9,12 @@ from tests.plants import example, one_pump, tower
 SECOND = 'meter = "M"\n[pumps.Q]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 9\npower_kw = 3'
 
 HIGH_BY_DAY = 'limits = [{ from = "09:00", to = "11:00", min_m3 = 90 }]'
+CHAMBER = """[tanks.G]
+    min_m3 = 5
+    max_m3 = 60
+    initial_m3 = 20
+    [stations.spring.modes.always]
+    inflow_m3h = { G = 60 }"""
 SPRING = "[stations.spring.modes.always]\ninflow_m3h = { T = 30 }"
 
 
@@ -38,6 +44,10 @@ def test_plants_that_can_be_run_have_none(name):
         ),
         (throttled(25, tank=HIGH_BY_DAY), "T will fall 7 m³ below the minimum at times"),
         (tower(more=SPRING), "T will overflow, because at least 30 m³/h always flows in"),
+        (
+            tower(pump=f'from = "G"\n{CHAMBER}'),
+            "G will overflow, because at least 60 m³/h always flows in, at most 54 m³/h can be",
+        ),
         (tower(pump="min_run_min = 240"), "T overfills in a minimum run of P"),
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 
 from service.planning.ladder import decide
 from service.planning.runs import pump_runs
-from tests.plants import FLAT, PEAKY_M3H, TWO_RATE, problem_at, tower, utc
+from tests.plants import FLAT, PEAKY_M3H, TWO_RATE, chain, problem_at, tower, utc
 
 MIDNIGHT = "2026-05-11T00:00Z"
 
@@ -28,3 +28,10 @@ def test_runs_keep_the_cap_the_limits_and_the_bill(solver, span_m3, cap, periods
     # The plan's late periods average the demand of three hours.
     assert 25 - 0.05 * span_m3 < volumes.min() < volumes.max() < 25 + 1.05 * span_m3
     assert 14 * running @ prices / 3600 == pytest.approx(plan.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("cap", [7, 12])
+def test_booster_whose_source_is_kept_at_a_limit_does_not_chatter(solver, cap):
+    plant = chain(booster=f"max_starts_per_day = {cap}")
+    runs = pump_runs(plant, decide(problem_at(plant, MIDNIGHT), solver).plan)
+    assert 0 < sum(run.pump == "P" for run in runs) <= 12

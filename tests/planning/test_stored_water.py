@@ -11,8 +11,10 @@ from service.control.conditions import outlook_conditions
 from service.control.controller import Controller, Situation
 from service.control.records import Switch
 from service.control.timers import RunTimers
-from service.planning.framing import needs_outlook, profile_forecaster
-from tests.plants import FLAT, example, state_at, tower, utc
+from service.forecast.learning import forecast_demand
+from service.planning.framing import controller_problem, needs_outlook, profile_forecaster
+from service.planning.ladder import decide
+from tests.plants import FLAT, PEAKY_M3H, chain, example, problem_at, state_at, tower, utc
 
 CHEAP_WEEKENDS = """[
     { from = "00:00", to = "24:00", days = "weekdays", price_per_kwh = 0.25 },
@@ -82,3 +84,25 @@ def test_running_hours_are_recalled_after_a_restart_and_forgotten_after_a_week()
     timers = RunTimers(plant, past, now, 0.0)
     assert timers.week_s(0.0) == {"P": 3 * 3600, "Q": 3600}
     assert timers.week_s(122 * 3600.0) == {"P": 0, "Q": 123 * 3600}
+
+
+def test_plan_allows_for_more_demand_on_the_way_to_a_target_and_not_after_it():
+    plant = tower(400, tank='targets = [{ at = "16:00", volume_m3 = 400 }]')
+
+    def forecaster(start, end):
+        return {"D": forecast_demand({}, plant.timezone, start, end, profile=PEAKY_M3H)}
+
+    problem = controller_problem(plant, state_at(plant, "2026-05-11T12:00Z"), forecaster)
+    due = problem.grid.period_ending(problem.goals[0].time) + 1
+    extra_m3h = np.subtract(problem.demand_m3h["D"], problem.forecast_m3h["D"])
+    assert (extra_m3h[:due] > 0).all() and not extra_m3h[due:].any()
+
+
+@pytest.mark.parametrize("left", [2, 3, 4])
+@pytest.mark.parametrize(("volume_m3", "starts"), [(220, False), (120, True)])
+def test_capped_booster_waits_until_its_tower_has_room(solver, left, volume_m3, starts):
+    plant = chain(booster="max_starts_per_day = 8")
+    problem = problem_at(plant, "2026-05-11T09:30Z", G=48, T=volume_m3)
+    caps = (replace(problem.start_caps[0], starts=left), *problem.start_caps[1:])
+    plan = decide(replace(problem, start_caps=caps), solver).plan
+    assert any(plan.devices["P"][: plan.whole_periods]) == starts

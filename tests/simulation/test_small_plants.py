@@ -114,3 +114,5 @@ def test_no_saving_or_distance_from_the_bound_is_shown_without_the_limits_that_w
     assert "limits" not in above
     short = cells(replace(ours, targets=3, targets_met=1), sound)
     assert all(cell.endswith("%, but missed 2 of 3 targets") for cell in short)
+    both = cells(replace(ours, targets=3, targets_met=1), replace(sound, minutes_outside_limits=9))
+    assert both[0].endswith("missed 2 of 3 targets, and level control broke limits for 9 min")

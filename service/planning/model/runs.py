@@ -3,6 +3,8 @@
 Fractions could run a pump all day on one start, or top up a full tank on none.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyomo.core as pyo
 
@@ -37,8 +39,10 @@ def count_runs(model: Model) -> None:
             model.require(on[j + 1] <= on[j] + number)
             model.require(mean <= on[j] + number)
             model.require(on[j + 1] - number <= mean)
-        for limit in shape.run_limits[pump]:
-            _end_runs_in_time(model, pump, limit, on)
+        limits = shape.run_limits[pump]
+        rooms = [_end_runs_in_time(model, pump, limit, on) for limit in limits]
+        if pump in shape.start_capped and len(limits) > 1 and shape.rung is not Rung.RECOVERY:
+            _end_at_the_first_limit(model, limits, rooms)
         if shape.start_costs:
             inside = model.parameters("inside", shape.periods, _inside, count)
             (hidden,) = model.variables("hidden", 1)
@@ -48,11 +52,11 @@ def count_runs(model: Model) -> None:
             )
 
 
-def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) -> None:
+def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) -> Term:
     """room[j] + Σ_{m,k in j} gain[m,k] δ[m,k] ≤ room[j−1] + swing runs[j]
 
     One start fills the tanks once at most. `room` is what the run in progress can still put in:
-    none while the pump rests, and no more than the tanks have.
+    none while the pump rests, and no more than the tanks have. The first is returned.
     """
     shape, size = model.shape, len(model.periods)
     station = shape.pumps[pump].station
@@ -74,6 +78,22 @@ def _end_runs_in_time(model: Model, pump: str, limit: RunLimit, on: list[Term]) 
             for mode in limit.rate_m3h
         )
         model.require(room[j + 1] + gained <= room[j] + swing)
+    return room[0]
+
+
+def _end_at_the_first_limit(model: Model, limits: Sequence[RunLimit], rooms: list[Term]) -> None:
+    """room[l] ≤ rate[l] hours, and rate[l] hours ≤ what the tanks of limit l have
+
+    Or a booster that starts into a full tower would be credited with all its source's water, and
+    would waste its starts. Where they are not scarce, such top-ups lower the bill.
+    """
+    (hours,) = model.variables("hours_left", 1)
+    for limit, room in zip(limits, rooms, strict=True):
+        slowest, fastest = model.parameters("rates", 2, _rates_m3h, limit)
+        stored = sum(model.volumes[tank][model.shape.whole - 1] for tank in limit.tanks)
+        edge = model.parameter("edge", _edge_m3, limit, 0)
+        model.require(room <= fastest * hours)
+        model.require(slowest * hours + limit.sign * stored <= edge)
 
 
 def _swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
@@ -123,9 +143,20 @@ def _last(problem: Problem, edge: int) -> Numbers:
     return np.arange(len(problem.grid)) == _bounds(problem, edge - 1)[1] - 1
 
 
+def _net_m3h(problem: Problem, limit: RunLimit, mode: str) -> Array:
+    none = np.zeros(len(problem.grid))
+    demand_m3h = sum((np.array(problem.demand_m3h[name]) for name in limit.demands), none)
+    return limit.rate_m3h[mode] - limit.sign * demand_m3h
+
+
 def _gain_m3(problem: Problem, limit: RunLimit, mode: str, stretch: int) -> Numbers:
-    demand_m3h = sum(np.array(problem.demand_m3h[name]) for name in limit.demands)
-    return (limit.rate_m3h[mode] - limit.sign * demand_m3h) * _hours(problem, stretch)
+    return _net_m3h(problem, limit, mode) * _hours(problem, stretch)
+
+
+def _rates_m3h(problem: Problem, limit: RunLimit) -> Numbers:
+    """The least at which a run uses up the room as the whole periods end, and the most ever."""
+    rates = np.array([_net_m3h(problem, limit, mode) for mode in limit.rate_m3h]).clip(0)
+    return [rates[:, problem.grid.whole - 1].min(), rates.max()]
 
 
 def _span_m3(problem: Problem, limit: RunLimit) -> float:
