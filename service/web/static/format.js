@@ -35,7 +35,8 @@ export function instantOf(wall, zone) {
 
 export function amount(value, unit, digits = 0) {
   if (value == null) return "unknown";
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const places = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  const options = { ...places, signDisplay: "negative" }; // Or a tiny loss would read "-0.00".
   return `${value.toLocaleString("en-GB", options)}\u00a0${unit}`;
 }
 
