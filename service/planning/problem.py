@@ -201,6 +201,8 @@ class Effort:
     max_nodes: int | None = None
     probing: bool = False
     """Whether a rounding that costs more than the gap is compared with the other way at once."""
+    backwards: bool = False
+    """Whether modes are settled from the last whole period back, or else the surest first."""
 
 
 @dataclass(frozen=True)

@@ -4,26 +4,39 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from service.planning.framing import profile_forecaster
 from service.planning.model.build import build_model
 from service.planning.model.search import search
 from service.planning.model.shape import shape_of
 from service.planning.model.translation import Translation
 from service.planning.plan import Rung
 from service.planning.problem import Effort
-from tests.plants import example, problem_at, with_settings
+from service.planning.published import published_problem
+from tests.plants import example, problem_at, state_at, with_settings
 
 
-def matrix(problem):
-    model = build_model(shape_of(problem, Rung.TARGET))
+def matrix(problem, rung=Rung.TARGET):
+    model = build_model(shape_of(problem, rung))
     return Translation(model).matrix(model.read_parameters(problem))
 
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks"])
-def test_diving_to_the_end_finds_the_optimum_that_highs_proves(name):
+@pytest.mark.parametrize("backwards", [False, True])
+def test_diving_to_the_end_finds_the_optimum_that_highs_proves(name, backwards):
     plant = with_settings(example(name), short_periods_min=(10, 10, 10))
     lp = matrix(problem_at(plant, "2026-01-12T01:00Z"))
-    dived, proven = (search(lp, Effort(max_nodes=n), math.inf).best for n in (100_000, None))
+    efforts = Effort(max_nodes=100_000, backwards=backwards), Effort()
+    dived, proven = (search(lp, effort, math.inf).best for effort in efforts)
     assert np.dot(dived, lp.cost) == pytest.approx(np.dot(proven, lp.cost), abs=1e-5)
+
+
+def test_published_controller_gets_its_optimum_shortly_before_a_target():
+    plant, on = example(), ("P1", "P3", "V1")
+    state = state_at(plant, "2026-01-12T07:10+01:00", on, T1=470, T2=485, T3=3515)
+    problem = published_problem(plant, state, profile_forecaster(plant))
+    lp = matrix(problem, Rung.PENALTY)
+    dived, proven = (search(lp, effort, math.inf).best for effort in (problem.effort, Effort()))
+    assert np.dot(dived, lp.cost) == pytest.approx(np.dot(proven, lp.cost), abs=0.01)
 
 
 def test_diving_reports_a_problem_that_only_fractions_could_solve():

@@ -50,7 +50,7 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
     binaries, budget = lp.integers, effort.max_nodes or 0
     waiting = [_Branch(-math.inf, 0, lp.low[binaries], lp.high[binaries])]
     branch: _Branch | None = None
-    best, worth_trying, ranks = None, math.inf, _ranks(lp, budget)
+    best, worth_trying, ranks = None, math.inf, _ranks(lp, effort)
     for node in range(DIVES_WITHOUT_A_PLAN * budget + len(binaries)):
         if branch is None and (not waiting or waiting[0].bound >= worth_trying):
             return Outcome(best, exhausted=True)
@@ -89,14 +89,15 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
     return Outcome(best, exhausted=False)
 
 
-def _ranks(lp: Matrix, budget: int) -> Array:
-    """The weighty come first, then modes from the last whole period back, then counts of starts.
+def _ranks(lp: Matrix, effort: Effort) -> Array:
+    """The weighty come first, and then, going backwards, the modes and the counts of starts.
 
     A search too short to back out of a dead end avoids them: it settles downstream stations before
     those that supply them, which can then follow their draw.
     """
-    served = lp.tanks_served * (len(lp.integers) > budget)
-    return np.asarray(lp.periods * (served.max() + 1) - served + 1e6 * lp.weighty)
+    served = lp.tanks_served * (len(lp.integers) > (effort.max_nodes or 0))
+    order = lp.periods * (served.max() + 1) - served
+    return np.asarray(effort.backwards * order + 1e6 * lp.weighty)
 
 
 def _next_rounding(lp: Matrix, ranks: Array, values: Array, doubt: Array) -> tuple[int, bool]:
