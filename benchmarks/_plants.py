@@ -23,6 +23,8 @@ HOUR = timedelta(hours=1)
 HISTORY_H = 8 * 168
 LAYOUTS = ("one pump", "unequal pair", "duty and standby", "chain")
 TARIFFS = ("flat", "two-rate", "peak", "weekend", "market")
+INITIAL = (0.6, 1.15)
+"""The range of a tank's first volume, as a part of its span."""
 Hours = dict[datetime, float]
 
 
@@ -109,9 +111,12 @@ def _plant_file(design: Design, draw: random.Random, history: Hours) -> str:
     mean_m3h = float(flows.mean())
     flow_m3h = max(mean_m3h * draw.uniform(1.8, 3.5), 1.1 * float(np.quantile(flows, 0.995)))
     span_m3 = design.storage_h * mean_m3h
-    tank = _tank("tower", span_m3, draw)
+    initial_m3, target = span_m3 * draw.uniform(*INITIAL), ""
     if design.target:
-        tank += f'targets = [{{ at = "07:00", volume_m3 = {span_m3 * draw.uniform(1, 1.2):.1f} }}]'
+        target_m3 = span_m3 * draw.uniform(1, 1.2)
+        target = f'targets = [{{ at = "07:00", volume_m3 = {target_m3:.1f} }}]'
+        # The run begins at midnight, and has no bound unless its first target is within reach.
+        initial_m3 = max(initial_m3, target_m3 - 4 * mean_m3h)
     rules = 'tariff = "grid"\nmeter = "site"\n'
     if draw.random() < 0.3:
         rules += "min_run_min = 15\nmin_rest_min = 10\n"
@@ -124,7 +129,7 @@ format = 1
 name = "plant-{design.number}"
 timezone = "{ZONE}"
 currency = "EUR"
-{tank}
+{_tank("tower", span_m3, initial_m3)}{target}
 [demands.town]
 tanks = ["tower"]
 profile_m3h = {profile}
@@ -133,10 +138,10 @@ profile_m3h = {profile}
 """
 
 
-def _tank(name: str, span_m3: float, draw: random.Random) -> str:
+def _tank(name: str, span_m3: float, initial_m3: float) -> str:
     """A quarter of the span lies below the minimum."""
-    low, high, initial = (span_m3 * part for part in (0.25, 1.25, draw.uniform(0.6, 1.15)))
-    return f"[tanks.{name}]\nmin_m3 = {low:.1f}\nmax_m3 = {high:.1f}\ninitial_m3 = {initial:.1f}\n"
+    limits = f"min_m3 = {0.25 * span_m3:.1f}\nmax_m3 = {1.25 * span_m3:.1f}"
+    return f"[tanks.{name}]\n{limits}\ninitial_m3 = {initial_m3:.1f}\n"
 
 
 def _tariff(design: Design, draw: random.Random) -> str:
@@ -184,8 +189,9 @@ def _pumps(layout: str, draw: random.Random, rules: str, flow_m3h: float, mean_m
         return pump("big", flow_m3h) + pump("small", small_m3h, efficiency=efficiency)
     if layout == "chain":
         well_m3h = max(flow_m3h * draw.uniform(0.6, 1.1), 1.6 * mean_m3h)
+        span_m3 = mean_m3h * draw.uniform(2, 8)
         return (
-            _tank("ground", mean_m3h * draw.uniform(2, 8), draw)
+            _tank("ground", span_m3, span_m3 * draw.uniform(*INITIAL))
             + pump("well", well_m3h, 'to = "ground"')
             + pump("booster", flow_m3h, 'from = "ground"\nto = "tower"')
         )
