@@ -49,8 +49,9 @@ def billed(month: Scenario, blind: bool) -> Score:
 
 def main() -> None:
     with ProcessPoolExecutor(2) as pool:
-        for month in (*map(three_tanks_in, MONTHS), generated_plant()):
-            scores = pool.map(billed, [month] * 2, [False, True])
+        months = (*map(three_tanks_in, MONTHS), generated_plant())
+        pending = [pool.map(billed, [month] * 2, [False, True]) for month in months]
+        for month, scores in zip(months, pending, strict=True):
             print(f"{month.plant.name}, from {month.start.astimezone(month.plant.timezone):%F}")
             for name, score in zip(("aware", "blind"), scores, strict=True):
                 peak_kw = max(each.quantity for each in score.charges if each.kind == "demand")
