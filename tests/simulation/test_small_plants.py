@@ -64,6 +64,23 @@ def test_reserve_is_kept_where_it_costs_nothing():
     assert score.starts <= 5
 
 
+def test_booster_does_not_keep_topping_up_a_full_tower():
+    well = """
+        [tanks.G]
+        min_m3 = 30
+        max_m3 = 145
+        initial_m3 = 130
+        [pumps.W]
+        tariff = "A"
+        to = "G"
+        flow_m3h = 45
+        power_kw = 9
+    """
+    plant = tower(570, pump='from = "G"', periods=FLAT, more=well, initial_m3=580)
+    trace, _ = run(plant, 10, first_hour=4)
+    assert len(runs_of(trace.devices["P"])) <= 2
+
+
 def test_pump_does_not_dither_before_the_cheap_rate():
     trace, score = run(tower(), 8, first_hour=18)
     runs = runs_of(trace.devices["P"])

@@ -41,7 +41,7 @@ def count_runs(model: Model) -> None:
             model.require(on[j + 1] - number <= mean)
         limits = shape.run_limits[pump]
         rooms = [_end_runs_in_time(model, pump, limit, on) for limit in limits]
-        if pump in shape.start_capped and len(limits) > 1 and shape.rung is not Rung.RECOVERY:
+        if len(limits) > 1 and shape.rung is not Rung.RECOVERY:
             _end_at_the_first_limit(model, limits, rooms)
         if shape.start_costs:
             inside = model.parameters("inside", shape.periods, _inside, count)
@@ -85,7 +85,7 @@ def _end_at_the_first_limit(model: Model, limits: Sequence[RunLimit], rooms: lis
     """room[l] ≤ rate[l] hours, and rate[l] hours ≤ what the tanks of limit l have
 
     Or a booster that starts into a full tower would be credited with all its source's water, and
-    would waste its starts. Where they are not scarce, such top-ups lower the bill.
+    would top the tower up again and again.
     """
     (hours,) = model.variables("hours_left", 1)
     for limit, room in zip(limits, rooms, strict=True):
