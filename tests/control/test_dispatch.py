@@ -42,6 +42,23 @@ def test_pulsed_pump_and_valve_get_one_pulse_for_each_move(tmp_path, pulse_s):
         assert not [code for code, _ in ever_raised(r) if code.startswith(("field", "dispatch"))]
 
 
+@pytest.mark.parametrize("pulse_s", [None, 2])
+def test_pump_whose_start_pulse_is_refused_counts_as_failed_and_is_tried_again(tmp_path, pulse_s):
+    def refuse_the_start(request):
+        is_start = request[0] in (5, 15) and int.from_bytes(request[1:3]) == address
+        return exception_reply(request, 4) if is_start else answer(request)
+
+    plant = waterworks(signals=PULSED, pulse_s=pulse_s)
+    address = plant.plcs["main"].tags["P"]["start"].address
+    with rig(plant, NOON, tmp_path, A=40) as r:
+        unit = r.plcs.simulator.units["main"]
+        answer, unit.answer = unit.answer, refuse_the_start
+        r.run(4)
+        assert ("field.failed", "P") in ever_raised(r)
+        unit.answer = answer
+        r.run_until(lambda: "P" in r.running(), minutes=20)
+
+
 def test_stop_pulse_whose_reply_is_lost_is_still_cleared_so_that_the_next_can_act(tmp_path):
     def garble_replies_to_coils(request):
         reply = answer(request)

@@ -33,6 +33,10 @@ class DeviceCommand(ABC):
     def is_writing(self, seen: Observation) -> bool:
         return any(self._writes.in_flight(signal) is not None for signal in self.signals)
 
+    def is_retrying(self) -> bool:
+        """Whether it has not arrived and will be written again, so the device is not to blame."""
+        return any(self._writes.failures[signal] for signal in self.signals)
+
     def withdraw(self) -> None:
         for signal in self.signals:
             self._writes.withdraw(signal)
@@ -90,6 +94,10 @@ class PulsedCommand(DeviceCommand):
 
     def is_writing(self, seen: Observation) -> bool:
         return super().is_writing(seen) or any(map(seen.values.get, self.signals))
+
+    def is_retrying(self) -> bool:
+        last = self._last
+        return bool(last and self._repeats and self._writes.failures[self.signals[last.on]])
 
     def withdraw(self) -> None:
         self._repeats = False

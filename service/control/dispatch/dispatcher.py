@@ -77,7 +77,7 @@ class Dispatcher:
             device: command.told(seen)
             for device, command in self._commands.items()
             if self._handover.stage(command.plc) is Stage.LED
-            if not self._writes.failures.keys() & command.signals
+            if not command.is_retrying()
         }
         deaf = {name: why for name in self._gears if auto and (why := self._deafness(name, seen))}
         available = self._devices.assess(seen, told, deaf)
