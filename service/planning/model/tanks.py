@@ -14,6 +14,8 @@ FIRM_MARGIN_H = 15.0
 """A whole period in a margin counts as this long."""
 OVERDRAWN_LATER = 0.05
 """Enough that a shortage is shown where it will be felt, and not in a source below empty."""
+DRAW = 1e-3
+"""A trace of the margin's price, which only breaks ties."""
 Pair = tuple[list[Term], list[Term]]
 
 
@@ -66,6 +68,17 @@ def _split_shared_demands(model: Model) -> None:
             model.splits |= {(name, tank): model.variables("split", size) for tank in tanks}
             for k in model.periods:
                 model.require(sum(model.splits[name, tank][k] for tank in tanks) == total[k])
+            for tank in tanks if model.shape.margins else ():
+                prices = model.parameters("draw_price", model.shape.whole, _draw_prices, tank)
+                model.charge(prices, model.splits[name, tank][: model.shape.whole])
+
+
+def _draw_prices(problem: Problem, tank: str) -> Numbers:
+    """Where the bill is the same, the fuller tank supplies a shared demand first."""
+    limits, grid = problem.plant.tanks[tank], problem.grid
+    emptiness = (limits.max_m3 - problem.state.volumes_m3[tank]) / limits.span_m3
+    price = DRAW * emptiness * problem.weights.margin_per_m3h[tank]
+    return price * np.array(grid.hours[: grid.whole]) * np.linspace(2, 1, grid.whole)
 
 
 def _own_demand(problem: Problem, tank: str) -> Numbers:
