@@ -90,6 +90,18 @@ TWO_RATE = """[
     { from = "07:00", to = "24:00", price_per_kwh = 0.25 },
 ]"""
 FLAT = '[{ from = "00:00", to = "24:00", price_per_kwh = 0.2 }]'
+WELL = """
+    [tanks.G]
+    min_m3 = 30
+    max_m3 = 145
+    initial_m3 = 130
+    [pumps.W]
+    tariff = "A"
+    to = "G"
+    flow_m3h = 45
+    power_kw = 9
+"""
+"""It fills a ground tank that holds several hours of the village's water."""
 
 
 def tower(span_m3=75, pump="", tank="", periods=TWO_RATE, tariff="", more="", initial_m3=None):

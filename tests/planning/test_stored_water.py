@@ -14,7 +14,7 @@ from service.control.timers import RunTimers
 from service.forecast.learning import forecast_demand
 from service.planning.framing import controller_problem, needs_outlook, profile_forecaster
 from service.planning.ladder import decide
-from tests.plants import FLAT, PEAKY_M3H, chain, example, problem_at, state_at, tower, utc
+from tests.plants import FLAT, PEAKY_M3H, WELL, chain, example, problem_at, state_at, tower, utc
 
 CHEAP_WEEKENDS = """[
     { from = "00:00", to = "24:00", days = "weekdays", price_per_kwh = 0.25 },
@@ -106,3 +106,24 @@ def test_capped_booster_waits_until_its_tower_has_room(solver, left, volume_m3, 
     caps = (replace(problem.start_caps[0], starts=left), *problem.start_caps[1:])
     plan = decide(replace(problem, start_caps=caps), solver).plan
     assert any(plan.devices["P"][: plan.whole_periods]) == starts
+
+
+def test_last_start_of_the_day_is_not_saved_through_a_cheap_last_hour(solver):
+    periods = """[
+        { from = "23:00", to = "07:00", price_per_kwh = 0.16 },
+        { from = "07:00", to = "23:00", price_per_kwh = 0.2 },
+    ]"""
+    plant = tower(300, "max_starts_per_day = 3", periods=periods)
+    problem = problem_at(plant, "2026-05-11T23:00Z", T=60)
+    caps = (replace(problem.start_caps[0], starts=1), *problem.start_caps[1:])
+    assert decide(replace(problem, start_caps=caps), solver).plan.devices["P"][0]
+
+
+@pytest.mark.parametrize("hour", ["02", "08"])
+def test_call_for_water_does_not_end_the_run_of_a_pump_that_shares_the_peak(solver, hour):
+    site, charge = 'meter = "site"', "demand_charges = [{ price_per_kw = 12 }]"
+    plant = tower(300, f'from = "G"\n{site}', periods=FLAT, tariff=charge, more=WELL + site)
+    problem = problem_at(plant, f"2026-05-11T{hour}:00Z", on=["P"], T=200, G=70)
+    plan = decide(problem, solver).plan
+    assert problem.calling == ("G",)
+    assert (plan.devices["P"][0], plan.devices["W"][0]) == (1, 0)

@@ -11,7 +11,7 @@ from service.simulation.scenario import Scenario
 from service.simulation.score import runs_of
 from service.simulation.summary import summary_rows
 from service.simulation.sweep import evaluate
-from tests.plants import FLAT, PEAKY_M3H, tower, utc
+from tests.plants import FLAT, PEAKY_M3H, WELL, tower, utc
 
 MONDAY = utc("2026-05-11T00:00Z")
 
@@ -65,18 +65,7 @@ def test_reserve_is_kept_where_it_costs_nothing():
 
 
 def test_booster_does_not_keep_topping_up_a_full_tower():
-    well = """
-        [tanks.G]
-        min_m3 = 30
-        max_m3 = 145
-        initial_m3 = 130
-        [pumps.W]
-        tariff = "A"
-        to = "G"
-        flow_m3h = 45
-        power_kw = 9
-    """
-    plant = tower(570, pump='from = "G"', periods=FLAT, more=well, initial_m3=580)
+    plant = tower(570, pump='from = "G"', periods=FLAT, more=WELL, initial_m3=580)
     trace, _ = run(plant, 10, first_hour=4)
     assert len(runs_of(trace.devices["P"])) <= 2
 

@@ -9,6 +9,8 @@ from service.planning.problem import Problem
 
 LAST_START = 0.01
 """The day's last start is the room for a forecast's error. It costs this part of an overdraft."""
+RISKY_H = 12.0
+"""With less of the day left than this, less can go wrong, and that price falls in proportion."""
 
 
 def limit_daily_starts(model: Model) -> None:
@@ -38,7 +40,13 @@ def limit_daily_starts(model: Model) -> None:
             )
             (last,) = model.variables("last", 1)
             model.require(needed - last <= left - 1)
-            model.charge([price, LAST_START * price], [overdraft, last])
+            risk = model.parameter("risk", _risk, index)
+            model.charge([price, LAST_START * risk * price], [overdraft, last])
+
+
+def _risk(problem: Problem, index: int) -> float:
+    left_h = (problem.start_caps[index].end - problem.grid.start).total_seconds() / 3600
+    return min(left_h / RISKY_H, 1.0)
 
 
 def _in_day(problem: Problem, index: int) -> Numbers:

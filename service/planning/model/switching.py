@@ -71,9 +71,10 @@ def _is_young(problem: Problem, pump: str) -> Numbers:
 
 
 def refund_called_starts(model: Model) -> None:
-    """refund[t,p] ≤ start[p,0], and Σ_p refund[t,p] ≤ calling[t]
+    """refund[t,p] ≤ start[p,0], Σ_p refund[t,p] ≤ calling[t], and Σ_t refund[t,p] ≤ 1 − stopped
 
-    A tank that calls for water gets one start for nothing, if it is made at once.
+    A tank that calls for water gets one start for nothing, if it is made at once and does not
+    end the run of another pump on its meter. Or pumps that cannot run together would keep swapping.
     """
     shape = model.shape
     if not (shape.start_costs and shape.whole):
@@ -89,6 +90,12 @@ def refund_called_starts(model: Model) -> None:
             model.require(sum(own) <= model.starts[pump][0])
             price = model.parameter("start_price", lambda p, n: p.weights.start[n], pump)
             model.charge([-REFUND * price], [sum(own)])
+    for meter in (each for each in shape.meters.values() if len(each.pumps) > 1):
+        (stopped,) = model.variables("stopped", 1)
+        for pump in meter.pumps:
+            was_running = model.parameter("was_running", _was_on, pump)
+            model.require(stopped >= was_running - model.running[pump][0])
+            model.require(sum(refunds[pump]) + stopped <= 1)
 
 
 def stop_between_paths(model: Model) -> None:
