@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from math import isfinite
 from pathlib import Path
 from statistics import fmean, median
 
@@ -48,10 +49,10 @@ class Result:
     def __str__(self) -> str:
         ours, cost = self.ours, f"{self.above_percent:.2f}% above the bound"
         if self.hindsight and ours.bound:
-            cost += (
-                f" (the relaxed bound: {ours.above_bound_percent:.2f}%, and the best integer plan "
-                f"found is {self.hindsight.cost / ours.bound - 1:.2%} above that)"
-            )
+            excess = self.hindsight.cost / ours.bound - 1
+            found = f"the best integer plan found is {excess:.2%} above that"
+            found = found if isfinite(excess) else "no integer plan was found in time"
+            cost += f" (the relaxed bound: {ours.above_bound_percent:.2f}%, and {found})"
         return (
             f"{self.design.number} {self.design}: {cost}; {ours.starts_per_day:.1f} starts a day "
             f"of {self.starts_allowed:.1f}; {self.brief_runs} brief runs; "
