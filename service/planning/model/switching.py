@@ -74,7 +74,7 @@ def refund_called_starts(model: Model) -> None:
     """refund[t,p] ≤ start[p,0], Σ_p refund[t,p] ≤ calling[t], and Σ_t refund[t,p] ≤ 1 − stopped
 
     A tank that calls for water gets one start for nothing, if it is made at once and does not
-    end the run of another pump on its meter. Or pumps that cannot run together would keep swapping.
+    end a run at its station or meter. Or pumps that cannot run together would keep swapping.
     """
     shape = model.shape
     if not (shape.start_costs and shape.whole):
@@ -90,9 +90,13 @@ def refund_called_starts(model: Model) -> None:
             model.require(sum(own) <= model.starts[pump][0])
             price = model.parameter("start_price", lambda p, n: p.weights.start[n], pump)
             model.charge([-REFUND * price], [sum(own)])
-    for meter in (each for each in shape.meters.values() if len(each.pumps) > 1):
+    groups = [
+        *(m.pumps for m in shape.meters.values()),
+        *(s.pumps for s in shape.stations.values()),
+    ]
+    for group in dict.fromkeys(tuple(sorted(each)) for each in groups if len(each) > 1):
         (stopped,) = model.variables("stopped", 1)
-        for pump in meter.pumps:
+        for pump in group:
             was_running = model.parameter("was_running", _was_on, pump)
             model.require(stopped >= was_running - model.running[pump][0])
             model.require(sum(refunds[pump]) + stopped <= 1)
