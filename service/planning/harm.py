@@ -1,6 +1,7 @@
 """Measures how far a plan takes the tanks outside their limits, so that plans can be compared."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from service.planning.plan import Miss, Plan
 from service.planning.problem import Problem
@@ -36,7 +37,20 @@ def harm_m3h(problem: Problem, plan: Plan, later_spill: float = SPILL) -> float:
     return sum(harm_by_tank(problem, plan, later_spill).values())
 
 
+def commanded_harm_m3h(problem: Problem, plan: Plan) -> float:
+    """That of the whole periods alone, which give the commands."""
+    harms = _harm_by_period(problem, plan, SPILL).values()
+    return float(sum(each[: plan.whole_periods].sum() for each in harms))
+
+
 def harm_by_tank(problem: Problem, plan: Plan, later_spill: float = SPILL) -> dict[str, float]:
+    harms = _harm_by_period(problem, plan, later_spill)
+    return {tank: float(each.sum()) for tank, each in harms.items()}
+
+
+def _harm_by_period(
+    problem: Problem, plan: Plan, later_spill: float
+) -> dict[str, NDArray[np.float64]]:
     """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them.
 
     `later_spill` weighs a spill in the periods that give no commands.
@@ -51,5 +65,5 @@ def harm_by_tank(problem: Problem, plan: Plan, later_spill: float = SPILL) -> di
         if name in cut_offs:
             overdrawn = (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)
             under[: plan.whole_periods] += OVERDRAWN * overdrawn[: plan.whole_periods]
-        harms[name] = float(np.dot(under + over, problem.grid.hours))
+        harms[name] = (under + over) * problem.grid.hours
     return harms

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from service.planning.checking import RejectedError, Verified, verified
 from service.planning.deadline import Deadline
-from service.planning.harm import harm_by_tank, harm_m3h, limit_misses
+from service.planning.harm import commanded_harm_m3h, harm_by_tank, harm_m3h, limit_misses
 from service.planning.levels import level_schedule
 from service.planning.plan import Plan, Rule, Rung
 from service.planning.problem import Hold, Problem
@@ -76,7 +76,7 @@ def rules_in(problem: Problem) -> tuple[Rule, ...]:
 
 def is_plainly_wrong(found: Verified) -> bool:
     """The verifier passes any schedule that owns up to its misses and its breaches."""
-    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found)
+    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found) or _puts_off(found)
 
 
 def _is_beaten_by_the_same_rules(found: Verified) -> bool:
@@ -100,6 +100,19 @@ def _neglects_tanks(found: Verified) -> bool:
     if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
         return False
     return harm_m3h(problem, levels.plan, later_spill=1) < min(NEGLECT_RATIO * harm, harm - margin)
+
+
+def _puts_off(found: Verified) -> bool:
+    """Whether it leaves a tank short now, where level control would not.
+
+    Relaxed periods know no minimum run. So where a run must be cut short, each plan would promise
+    that water for later, and none would send it.
+    """
+    problem, harm = found.problem, commanded_harm_m3h(found.problem, found.plan)
+    margin = WRONG_H * sum(_missed_spans_m3(found))
+    if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
+        return False
+    return commanded_harm_m3h(problem, levels.plan) < min(NEGLECT_RATIO * harm, harm - margin)
 
 
 def _by_levels(found: Verified, excused: tuple[Rule, ...]) -> Verified | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from service.forecast.curve import Curve
+from service.plant.loader import parse_plant
 from service.simulation.scenario import Scenario
 from service.simulation.score import runs_of
 from service.simulation.summary import summary_rows
@@ -68,6 +69,62 @@ def test_booster_does_not_keep_topping_up_a_full_tower():
     plant = tower(570, pump='from = "G"', periods=FLAT, more=WELL, initial_m3=580)
     trace, _ = run(plant, 10, first_hour=4)
     assert len(runs_of(trace.devices["P"])) <= 2
+
+
+def two_zones(tank, station):
+    """The station S fills either the tower T or the tank U."""
+    return parse_plant(f"""
+        format = 1
+        name = "two-zones"
+        timezone = "UTC"
+        currency = "EUR"
+        tanks.T = {{ min_m3 = 20, max_m3 = 200, initial_m3 = 70 }}
+        tanks.U = {{ {tank} }}
+        demands.D = {{ tanks = ["T"], profile_m3h = {PEAKY_M3H} }}
+        demands.E = {{ tanks = ["U"], profile_m3h = {PEAKY_M3H} }}
+        tariffs.A.periods = {FLAT}
+        [stations.S.modes.idle]
+        {station}
+    """)
+
+
+def test_tank_that_cannot_take_a_minimum_run_is_not_left_to_run_dry():
+    station = """
+        [stations.S.modes.to_T]
+        pumps.P = { flow_m3h = 600, power_kw = 90 }
+        valves = { VT = "open", VU = "closed" }
+        inflow_m3h.T = 600
+        [stations.S.modes.to_U]
+        pumps.P = { flow_m3h = 600, power_kw = 90 }
+        valves = { VT = "closed", VU = "open" }
+        inflow_m3h.U = 600
+        [valves.VT]
+        [valves.VU]
+        [pumps.P]
+        tariff = "A"
+        min_run_min = 10
+        min_rest_min = 10
+    """
+    plant = two_zones("min_m3 = 10, max_m3 = 70, initial_m3 = 13", station)
+    trace, score = run(plant, 1, first_hour=9)
+    assert trace.volumes_m3["U"].min() > 10
+    assert "rule.timer" in codes(score)
+
+
+def test_call_for_water_does_not_end_another_run_at_its_station():
+    station = """
+        [stations.S.modes.to_T]
+        pumps.P = { flow_m3h = 55, power_kw = 15 }
+        inflow_m3h.T = 55
+        [stations.S.modes.to_U]
+        pumps.Q = { flow_m3h = 55, power_kw = 15 }
+        inflow_m3h.U = 55
+        [pumps]
+        P.tariff = "A"
+        Q.tariff = "A"
+    """
+    _, score = run(two_zones("min_m3 = 20, max_m3 = 200, initial_m3 = 70", station), 4)
+    assert score.starts <= 3
 
 
 def test_pump_does_not_dither_before_the_cheap_rate():
