@@ -1,7 +1,7 @@
 """Measures how far a plan takes the tanks outside their limits, so that plans can be compared."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from service.planning.plan import Miss, Plan
 from service.planning.problem import Problem
@@ -38,25 +38,23 @@ def harm_m3h(problem: Problem, plan: Plan, later_spill: float = SPILL) -> float:
 
 
 def commanded_harm_m3h(problem: Problem, plan: Plan) -> float:
-    """That of the whole periods alone, which give the commands."""
-    harms = _harm_by_period(problem, plan, SPILL).values()
+    """That of the whole periods alone, but for a spill that the next cycle would prevent."""
+    is_soon = np.less(problem.grid.offsets_min[:-1], problem.plant.settings.cycle_min)
+    harms = _harm_by_period(problem, plan, SPILL * is_soon).values()
     return float(sum(each[: plan.whole_periods].sum() for each in harms))
 
 
 def harm_by_tank(problem: Problem, plan: Plan, later_spill: float = SPILL) -> dict[str, float]:
-    harms = _harm_by_period(problem, plan, later_spill)
-    return {tank: float(each.sum()) for tank, each in harms.items()}
+    """`later_spill` weighs a spill in the periods that give no commands."""
+    spill = np.where(np.arange(len(problem.grid)) < plan.whole_periods, SPILL, later_spill)
+    return {tank: float(each.sum()) for tank, each in _harm_by_period(problem, plan, spill).items()}
 
 
 def _harm_by_period(
-    problem: Problem, plan: Plan, later_spill: float
+    problem: Problem, plan: Plan, spill: ArrayLike
 ) -> dict[str, NDArray[np.float64]]:
-    """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them.
-
-    `later_spill` weighs a spill in the periods that give no commands.
-    """
+    """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them."""
     harms, cut_offs = {}, cut_offs_m3(problem.plant)
-    spill = np.where(np.arange(len(problem.grid)) < plan.whole_periods, SPILL, later_spill)
     for name in {miss.tank: None for miss in limit_misses(plan)}:
         limits, volumes = problem.limits[name], np.array(plan.volumes_m3[name])
         at_brim = np.greater_equal(limits.max_m3, problem.plant.tanks[name].max_m3)

@@ -13,7 +13,7 @@ from service.planning.plan import Breach, Plan, Rule, Rung
 from service.planning.previous import carry_over
 from service.planning.problem import Problem, Schedule
 from service.planning.reasons import describe_plan
-from service.planning.recovery import SOLVE_SHARE, is_plainly_wrong, recover
+from service.planning.recovery import SOLVE_SHARE, is_plainly_wrong, puts_off_water, recover
 from service.planning.solver import Solver, SolverError, ask, peaks_of
 
 log = logging.getLogger(__name__)
@@ -52,6 +52,8 @@ def decide(
     found = _solve(problem, solver, rungs, deadline, faults, spare_peaks)
     if found and found.rung is Rung.RECOVERY and is_plainly_wrong(found):
         faults.append(f"{found.rung}: the plan is plainly worse than level control")
+        return decide_by_levels(problem, faults)
+    if found and found.rung is Rung.RECOVERY and puts_off_water(found):
         return decide_by_levels(problem, faults)
     if not found:
         faults = faults or ["the solver found every form of the problem infeasible"]

@@ -76,7 +76,7 @@ def rules_in(problem: Problem) -> tuple[Rule, ...]:
 
 def is_plainly_wrong(found: Verified) -> bool:
     """The verifier passes any schedule that owns up to its misses and its breaches."""
-    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found) or _puts_off(found)
+    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found)
 
 
 def _is_beaten_by_the_same_rules(found: Verified) -> bool:
@@ -102,7 +102,7 @@ def _neglects_tanks(found: Verified) -> bool:
     return harm_m3h(problem, levels.plan, later_spill=1) < min(NEGLECT_RATIO * harm, harm - margin)
 
 
-def _puts_off(found: Verified) -> bool:
+def puts_off_water(found: Verified) -> bool:
     """Whether it leaves a tank short now, where level control would not.
 
     Relaxed periods know no minimum run. So where a run must be cut short, each plan would promise

@@ -24,6 +24,8 @@ RARE = {
     "tank spills under a pump in hand": 4918,
     "solver leaves every pump idle, and level control needs a start too many": 6064,
     "start passes its cap just before a new plan": 6731,
+    "start pulse is lost": 10484,
+    "low tank is too small for a minimum run": 13613,
 }
 """Cases that the first 100 seeds do not meet."""
 

@@ -108,7 +108,7 @@ def test_tank_that_cannot_take_a_minimum_run_is_not_left_to_run_dry():
     plant = two_zones("min_m3 = 10, max_m3 = 70, initial_m3 = 13", station)
     trace, score = run(plant, 1, first_hour=9)
     assert trace.volumes_m3["U"].min() > 10
-    assert "rule.timer" in codes(score)
+    assert codes(score) & {"rule.timer", "plan.solver"} == {"rule.timer"}
 
 
 def test_call_for_water_does_not_end_another_run_at_its_station():
