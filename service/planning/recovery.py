@@ -1,6 +1,8 @@
 """The recovery rung: tank limits are soft, and operating rules give way only when they must."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from service.planning.checking import RejectedError, Verified, verified
 from service.planning.deadline import Deadline
@@ -95,11 +97,7 @@ def _neglects_tanks(found: Verified) -> bool:
 
     Its steps may overshoot a maximum hours ahead, which the cycles in between would prevent.
     """
-    problem, harm = found.problem, harm_m3h(found.problem, found.plan, later_spill=1)
-    margin = WORTHWHILE * sum(_missed_spans_m3(found))
-    if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
-        return False
-    return harm_m3h(problem, levels.plan, later_spill=1) < min(NEGLECT_RATIO * harm, harm - margin)
+    return _levels_spare_most(found, partial(harm_m3h, later_spill=1), WORTHWHILE)
 
 
 def puts_off_water(found: Verified) -> bool:
@@ -108,11 +106,18 @@ def puts_off_water(found: Verified) -> bool:
     Relaxed periods know no minimum run. So where a run must be cut short, each plan would promise
     that water for later, and none would send it.
     """
-    problem, harm = found.problem, commanded_harm_m3h(found.problem, found.plan)
-    margin = WRONG_H * sum(_missed_spans_m3(found))
+    return _levels_spare_most(found, commanded_harm_m3h, WRONG_H)
+
+
+def _levels_spare_most(
+    found: Verified, harm_of: Callable[[Problem, Plan], float], least_h: float
+) -> bool:
+    """With timers and caps on starts excused, and by at least the tanks' span for `least_h`."""
+    problem, harm = found.problem, harm_of(found.problem, found.plan)
+    margin = least_h * sum(_missed_spans_m3(found))
     if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
         return False
-    return commanded_harm_m3h(problem, levels.plan) < min(NEGLECT_RATIO * harm, harm - margin)
+    return harm_of(problem, levels.plan) < min(NEGLECT_RATIO * harm, harm - margin)
 
 
 def _by_levels(found: Verified, excused: tuple[Rule, ...]) -> Verified | None:
