@@ -10,12 +10,18 @@ MARKUP = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=30_000)
 
 
+def is_fault(message):
+    """The browser also logs the API's answer that a plant, released just now, has no plan."""
+    no_plan = message.location["url"].endswith("/plan") and "status of 404" in message.text
+    return message.type == "error" and not no_plan
+
+
 @contextmanager
 def visit(browser, url, **options):
     """Fails on any console error, dialog, or request that leaves the service."""
     page, faults = browser.new_page(timezone_id="Asia/Tokyo", **options), []
     origin = "/".join(url.split("/")[:3])
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("console", lambda message: is_fault(message) and faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)
     inside = (origin, "data:", "blob:")
@@ -23,7 +29,7 @@ def visit(browser, url, **options):
     page.goto(url)
     yield page
     page.close()
-    assert faults == []
+    assert faults == [], [str(fault) for fault in faults]
 
 
 def press(page, name):

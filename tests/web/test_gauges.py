@@ -57,3 +57,23 @@ def test_a_lost_plc_is_one_alarm_with_its_consequences_and_no_reading_to_accept(
         expect(page.locator("#gauges button")).to_have_count(0)
         press(page, f"and {len(messages) - 3} more")
         assert set(page.locator("dialog .consequence").all_inner_texts()) == messages
+
+
+def test_trends_are_drawn_when_control_is_released_just_as_the_plan_is_asked_for(browser, tmp_path):
+    plant = example().with_settings(kind=ControllerKind.LEVELS)
+    with rig(plant, "2026-01-12T12:00Z", tmp_path) as r, visit(browser, r.site.web.url) as page:
+        page.goto("about:blank")
+        r.run(1)
+        asked = []
+        page.route("**/plan", lambda route: asked.append(route))
+        # Without its timers the page draws once, and cannot mend itself in a later round.
+        page.add_init_script("window.setTimeout = () => 0")
+        page.goto(r.site.web.url)
+        while not asked:
+            page.wait_for_timeout(20)
+        r.plcs.simulator.units["main"].fault = LinkFault(reset=True)
+        r.run(1)
+        with page.expect_response("**/plan") as answer:
+            asked[0].continue_()
+        assert answer.value.status == 404
+        expect(page.locator("#panel svg").first).to_be_visible(timeout=10_000)

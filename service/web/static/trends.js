@@ -48,9 +48,15 @@ async function currentPlan(status) {
   const key = `${status.name} ${status.last_cycle_at} ${status.reason}`;
   if (cached.key !== key) {
     const planned = status.formulation && status.formulation !== "released";
-    cached = { key, plan: planned ? await call(plantPath(status.name, "plan")) : null };
+    cached = { key, plan: planned ? await call(plantPath(status.name, "plan")).catch(noPlan) : null };
   }
   return cached.plan;
+}
+
+// Control may have been released since the status was read.
+function noPlan(error) {
+  if (error.status !== 404) throw error;
+  return null;
 }
 
 function picker(view, pages) {
