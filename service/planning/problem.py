@@ -200,7 +200,7 @@ class Effort:
     relative_gap: float = 0.0
     max_nodes: int | None = None
     probing: bool = False
-    """Whether a rounding that costs more than the gap is compared with the other way at once."""
+    """Whether a rounding that costs far more than the gap is compared with the other way."""
     backwards: bool = False
     """Whether modes are settled from the last whole period back, or else the surest first."""
 

@@ -74,8 +74,7 @@ def controller_effort(plant: Plant, weights: Weights) -> Effort:
     gap = GAP_STARTS * sum(weights.start.values())
     modes = sum(max(len(station.modes) - 1, 1) for station in plant.stations.values())
     nodes = max(SEARCH_WORK // max(modes, 2), LEAST_NODES)
-    # Under a demand charge, one pump rounded up can cost more than all else together.
-    return Effort(gap, max_nodes=nodes, probing=plant.has_demand_charges, backwards=True)
+    return Effort(gap, max_nodes=nodes, probing=True, backwards=True)
 
 
 def shortfall_prices(

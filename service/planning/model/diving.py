@@ -20,6 +20,8 @@ NO_BETTER = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kObj
 WHOLE = 1e-6
 DIVES_WITHOUT_A_PLAN = 3
 """With no plan yet, go on for this many times the usual work."""
+DEAR_GAPS = 8
+"""A rounding that costs more than this many times the gap is worth probing the other way."""
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,16 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             return Outcome(best, exhausted=True)
         if time.monotonic() > deadline or (best is not None and node >= budget):
             break
+        # The longer a search has run, the more there must be left to gain for it to go on.
+        widening = effort.absolute_gap * ((node / len(binaries)) ** 2 - 1)
+        if branch is None and waiting[0].bound >= worth_trying - widening:
+            break
         tried, diving, branch = branch or heapq.heappop(waiting), branch is not None, None
         cost, values = _relax(highs, binaries, tried)
         if math.isnan(cost):
             break
-        if effort.probing and diving and waiting and cost > tried.bound + effort.absolute_gap:
+        is_dear = cost > tried.bound + DEAR_GAPS * effort.absolute_gap
+        if effort.probing and diving and waiting and is_dear:
             other = _pop_latest(waiting)
             other_cost, other_values = _relax(highs, binaries, other)
             if other_cost < cost:
