@@ -34,6 +34,12 @@ class Outlook:
     plan: Plan
     budget_kw: Mapping[PeakKey, float]
 
+    @property
+    def budgets_in_use_kw(self) -> dict[PeakKey, float]:
+        """Those of the billing periods that had begun when it was made."""
+        made = self.plan.edges[0]
+        return {key: kw for key, kw in self.budget_kw.items() if key[-1] <= made}
+
     def volume_m3(self, tank: str, time: datetime) -> float:
         edges = [edge.timestamp() for edge in self.plan.edges]
         volumes = (self.plan.start_m3[tank], *self.plan.volumes_m3[tank])
@@ -45,16 +51,20 @@ def look_ahead(
 ) -> Outlook:
     """Raises SolverError if there is none. The daily plan then pays each new peak in full."""
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
+    in_use = earlier.budgets_in_use_kw if earlier else {}
     if earlier and problem.peaks:
-        problem = _keeping_to(earlier, problem)
+        problem = _keeping_to(in_use, problem)
     plan, peaks_kw = _solve_week(problem, solver, deadline)
     budgets = _budgets(problem, peaks_kw)
-    if limit_misses(plan) and problem.demand_m3h != problem.forecast_m3h:
-        # A reserve on demand sizes the budgets, but is no ground for a warning.
+    raised = [t.key for t in problem.peaks if t.key in in_use and budgets[t.key] > t.free_kw]
+    if (raised or limit_misses(plan)) and problem.demand_m3h != problem.forecast_m3h:
+        # A reserve on demand sizes a budget, but is no ground to give one up, or for a warning.
         expected = replace(problem, demand_m3h=problem.forecast_m3h)
         # If this fails, a doubtful warning does less harm than a week with no budgets.
         with suppress(SolverError):
-            problem, plan = expected, _solve_week(expected, solver, deadline)[0]
+            plan, peaks_kw = _solve_week(expected, solver, deadline)
+            problem, needed = expected, _budgets(expected, peaks_kw)
+            budgets |= {key: min(budgets[key], needed[key]) for key in raised}
     return Outlook(with_causes(problem, plan, best_possible=True), budgets)
 
 
@@ -106,7 +116,7 @@ def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float
     }
 
 
-def _keeping_to(earlier: Outlook, problem: Problem) -> Problem:
+def _keeping_to(in_use_kw: Mapping[PeakKey, float], problem: Problem) -> Problem:
     """Many weeks are about equally good, and each new one would set its peaks on top of the last.
 
     So a budget that has been in use stays, even if the week must then end a little low.
@@ -114,10 +124,10 @@ def _keeping_to(earlier: Outlook, problem: Problem) -> Problem:
     peaks = (
         replace(
             term,
-            free_kw=max(term.free_kw, earlier.budget_kw[term.key]),
+            free_kw=max(term.free_kw, in_use_kw[term.key]),
             price_per_kw=term.price_per_kw * SETTLED_PRICE,
         )
-        if term.key in earlier.budget_kw and term.billed_from <= earlier.plan.edges[0]
+        if term.key in in_use_kw
         else term
         for term in problem.peaks
     )
