@@ -32,6 +32,11 @@ def _stored_m3(problem: Problem, tank: str) -> float:
     return problem.state.volumes_m3[tank] - problem.limits[tank].min_m3[0]
 
 
+def _spare_m3(problem: Problem, tank: str) -> float:
+    margins_m3 = problem.limits[tank].low_margin_m3
+    return _stored_m3(problem, tank) - (margins_m3[0] if margins_m3 else 0.0)
+
+
 def _fill(problem: Problem, tank: str) -> float:
     return _stored_m3(problem, tank) / problem.plant.tanks[tank].span_m3
 
@@ -53,5 +58,5 @@ def _needs_a_run(problem: Problem, supply: Supply, tank: str, pumps: Sequence[st
     waiting = problem.weights.delay_per_kwh_h * np.array(grid.offsets_min[:-1]) / 60
     no_cheaper = np.cumprod(prices + waiting >= prices[0])
     due_m3 = (drawn_m3h * grid.hours) @ no_cheaper
-    lacking_m3 = due_m3 - sum(_stored_m3(problem, each) for each in sorted(served))
+    lacking_m3 = due_m3 - sum(_spare_m3(problem, each) for each in sorted(served))
     return bool(no_cheaper.all() or lacking_m3 > WORTH_A_RUN * plant.tanks[tank].span_m3)
