@@ -77,6 +77,23 @@ def test_budgets_rise_in_the_order_in_which_the_pumps_are_efficient():
     assert merit_steps(plant, list(duties)) == [0, 9, 28, 68]
 
 
+@pytest.mark.parametrize(("demand_m3h", "budget_kw"), [(99, 10), (115, 20)])
+def test_budget_in_use_is_raised_for_the_expected_demand_and_not_for_a_reserve(
+    solver, demand_m3h, budget_kw
+):
+    def outlook(demand, earlier):
+        source = one_pump(pump='meter = "M"', demand=demand).source.replace("[tariffs.A]", CHARGE)
+        plant = parse_plant(source + MORE_PUMPS[: len(MORE_PUMPS) // 6])
+        state = state_at(plant, "2026-01-12T12:00Z")
+        problem = weekly_problem(plant, state, profile_forecaster(plant))
+        return look_ahead(problem, solver, Deadline(60), earlier)
+
+    earlier = outlook(60, None)
+    assert list(earlier.budget_kw.values()) == [10]
+    assert list(outlook(demand_m3h, None).budget_kw.values()) == [20]
+    assert list(outlook(demand_m3h, earlier).budget_kw.values()) == [budget_kw]
+
+
 def test_no_solve_begins_once_the_deadline_has_passed(solver):
     slow = Slow(solver)
     with pytest.raises(SolverError, match="no time was left"):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from service.planning.framing import profile_forecaster
+from service.planning.model import diving
 from service.planning.model.build import build_model
 from service.planning.model.search import search
 from service.planning.model.shape import shape_of
@@ -12,7 +13,7 @@ from service.planning.model.translation import Translation
 from service.planning.plan import Rung
 from service.planning.problem import Effort
 from service.planning.published import published_problem
-from tests.plants import example, problem_at, state_at, with_settings
+from tests.plants import example, problem_at, state_at, tower, with_settings
 
 
 def matrix(problem, rung=Rung.TARGET):
@@ -37,6 +38,17 @@ def test_published_controller_gets_its_optimum_shortly_before_a_target():
     lp = matrix(problem, Rung.PENALTY)
     dived, proven = (search(lp, effort, math.inf).best for effort in (problem.effort, Effort()))
     assert np.dot(dived, lp.cost) == pytest.approx(np.dot(proven, lp.cost), abs=0.01)
+
+
+def test_search_among_capped_twins_ends_early_and_within_a_start_or_two_of_the_best(monkeypatch):
+    cap = "max_starts_per_day = 5"
+    twin = f'[pumps.Q]\ntariff = "A"\nto = "T"\nflow_m3h = 54\npower_kw = 14\n{cap}'
+    problem = problem_at(tower(45, cap, more=twin), "2026-05-11T10:00Z")
+    lp, solves, relax = matrix(problem), [], diving._relax
+    monkeypatch.setattr(diving, "_relax", lambda *node: solves.append(node) or relax(*node))
+    dived, proven = (search(lp, effort, math.inf).best for effort in (problem.effort, Effort()))
+    assert len(solves) < problem.effort.max_nodes / 4
+    assert np.dot(dived - proven, lp.cost) < 2 * problem.weights.start["P"]
 
 
 def test_diving_reports_a_problem_that_only_fractions_could_solve():
