@@ -1,10 +1,11 @@
 """Turns a schedule into a verified plan, or says why it is none."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from service.planning.assemble import assemble_plan
 from service.planning.plan import Breach, Plan, Rung
-from service.planning.problem import Problem, Schedule
+from service.planning.problem import Problem, Schedule, StartCap
 from service.planning.verify import verify
 from service.planning.verify_rules import breaches
 
@@ -20,15 +21,19 @@ class Verified:
     plan: Plan
     breaches: tuple[Breach, ...]
     proven: bool
+    overdrafts: Mapping[StartCap, int]
+    """The starts beyond each cap that the solver expects later runs to need."""
 
 
 def verified(problem: Problem, schedule: Schedule, rung: Rung) -> Verified:
     try:
         plan, proven = assemble_plan(problem, schedule), bool(schedule.proven)
+        extra = schedule.overdrafts.items()
+        overdrafts = {problem.start_caps[cap]: int(starts) for cap, starts in extra if starts > 0}
         faults = verify(problem, plan, rung)
     except Exception as error:
         # A schedule comes from another process, and may hold anything.
         raise RejectedError(f"the plan is malformed ({error!r})") from error
     if faults:
         raise RejectedError(f"the plan failed its check: {faults[0]}")
-    return Verified(rung, problem, plan, breaches(problem, plan), proven)
+    return Verified(rung, problem, plan, breaches(problem, plan), proven, overdrafts)

@@ -12,7 +12,7 @@ from service.planning.levels import level_schedule
 from service.planning.plan import Breach, Plan, Rule, Rung
 from service.planning.previous import carry_over
 from service.planning.problem import Problem, Schedule
-from service.planning.reasons import describe_plan
+from service.planning.reasons import describe_overdraft, describe_plan
 from service.planning.recovery import SOLVE_SHARE, is_plainly_wrong, puts_off_water, recover
 from service.planning.solver import Solver, SolverError, ask, peaks_of
 
@@ -111,7 +111,9 @@ def _sacrifices(found: Verified, schedule: Schedule) -> float:
     charges = (term.price_per_kw * max(round(kw - term.free_kw, 2), 0) for term, kw in peaks)
     short = (miss for miss in found.plan.misses if miss.limit == "target")
     shortfalls = sum(prices[miss.tank] * miss.amount_m3 for miss in short)
-    return sum(charges) + schedule.overdraft_cost + shortfalls
+    overdraft = problem.weights.overdraft
+    starts = sum(overdraft.get(cap.pump, 0.0) * n for cap, n in found.overdrafts.items())
+    return sum(charges) + starts + shortfalls
 
 
 def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | None:
@@ -125,10 +127,11 @@ def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | Non
 
 def _decision(found: Verified, faults: list[str]) -> Decision:
     rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
+    zone, breaches = found.problem.plant.timezone, (*found.breaches, *_foreseen_breaches(found))
     sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
     try:
         plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)
-        sentences.append(describe_plan(rung, plan, found.breaches, found.problem.plant.timezone))
+        sentences.append(describe_plan(rung, plan, breaches, zone))
     except Exception:
         # A verified plan must reach the plant even if it cannot be put into words.
         log.exception("could not describe the plan")
@@ -136,4 +139,16 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
     if rung in SOLVED_RUNGS and not found.proven:
         sentences.append("A cheaper plan may exist.")
     reason = " ".join(sentences)
-    return Decision(rung, reason, plan, named, found.proven, found.problem, found.breaches)
+    return Decision(rung, reason, plan, named, found.proven, found.problem, breaches)
+
+
+def _foreseen_breaches(found: Verified) -> list[Breach]:
+    """Fractions keep a cap that whole runs will pass. The operator hears of it beforehand."""
+    told = {breach.subject for breach in found.breaches if breach.rule is Rule.STARTS}
+    zone, now, foreseen = found.problem.plant.timezone, found.plan.edges[0], []
+    for cap, starts in found.overdrafts.items():
+        if cap.pump not in told:
+            told.add(cap.pump)
+            message = describe_overdraft(cap, starts, zone, now)
+            foreseen.append(Breach(Rule.STARTS, cap.pump, max(cap.start, now), message))
+    return foreseen

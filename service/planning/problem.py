@@ -275,8 +275,8 @@ class Schedule:
     """For each of the problem's peak terms, if the method knows."""
     proven: bool = True
     """False if the search ended before it had ruled out all better schedules."""
-    overdraft_cost: float = 0.0
-    """The price of the later starts that it expects to need beyond a cap."""
+    overdrafts: Mapping[int, int] = field(default_factory=dict)
+    """By a cap's place in `start_caps`: how many starts beyond it the later runs will need."""
 
 
 @cache

@@ -21,10 +21,10 @@ def calling_tanks(problem: Problem) -> tuple[str, ...]:
     start_level = plant.settings.level_start_percent / 100
     return tuple(
         tank
-        for tank, pumps in feeders(plant).items()
+        for tank, devices in feeders(plant).items()
         if _fill(problem, tank) <= start_level
-        and _sources_allow_a_run(problem, tank, pumps)
-        and _needs_a_run(problem, supply, tank, pumps)
+        and _sources_allow_a_run(problem, tank, devices)
+        and _needs_a_run(problem, supply, tank, devices)
     )
 
 
@@ -41,20 +41,21 @@ def _fill(problem: Problem, tank: str) -> float:
     return _stored_m3(problem, tank) / problem.plant.tanks[tank].span_m3
 
 
-def _sources_allow_a_run(problem: Problem, tank: str, pumps: Sequence[str]) -> bool:
-    plant = problem.plant
-    sources = {each for pump in pumps for each in plant.stations[plant.pumps[pump].station].sources}
+def _sources_allow_a_run(problem: Problem, tank: str, devices: Sequence[str]) -> bool:
+    stations = (s for s in problem.plant.stations.values() if set(devices) & set(s.devices))
+    sources = {source for station in stations for source in station.sources}
     return all(_fill(problem, source) >= WORTH_A_RUN for source in sources - {tank})
 
 
-def _needs_a_run(problem: Problem, supply: Supply, tank: str, pumps: Sequence[str]) -> bool:
+def _needs_a_run(problem: Problem, supply: Supply, tank: str, devices: Sequence[str]) -> bool:
     plant, grid, served = problem.plant, problem.grid, supply.downstream([tank])
     demands = (problem.demand_m3h[name] for name in supply.demands_on(served))
     drawn_m3h = sum(map(np.array, demands), np.zeros(len(grid)))
     modes = (station.mode_of(problem.state.devices) for station in plant.stations.values())
     if sum(max(mode.inflow_m3h.get(tank, 0.0), 0.0) for mode in modes if mode) >= drawn_m3h[0]:
         return False
-    prices = np.min([problem.prices[plant.pumps[pump].tariff] for pump in pumps], axis=0)
+    pumps, free = [plant.pumps.get(device) for device in devices], (0.0,) * len(grid)
+    prices = np.min([problem.prices[pump.tariff] if pump else free for pump in pumps], axis=0)
     waiting = problem.weights.delay_per_kwh_h * np.array(grid.offsets_min[:-1]) / 60
     no_cheaper = np.cumprod(prices + waiting >= prices[0])
     due_m3 = (drawn_m3h * grid.hours) @ no_cheaper

@@ -29,8 +29,6 @@ def ask(solver: Solver, problem: Problem, rung: Rung, deadline: Deadline) -> Sch
         raise SolverError(f"the solver failed: {error!r}") from error
     if answer is not None and not isinstance(answer, Schedule):
         raise SolverError("the solver's answer is not a schedule")
-    if answer and not (isinstance(answer.overdraft_cost, float) and answer.overdraft_cost >= 0):
-        raise SolverError("the solver did not give a price for its starts beyond a cap")
     return answer
 
 

@@ -1,6 +1,7 @@
 """The way that water takes through a plant: what fills each tank, and what each tank feeds."""
 
 from collections.abc import Callable, Collection, Iterable
+from itertools import chain
 
 from service.plant.plant import Mode, Plant
 
@@ -32,14 +33,18 @@ class Supply:
 
 
 def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
-    """By tank: the pumps that fill it, less those that only ever run beside another."""
+    """By tank: the pumps that fill it, less those that only ever run beside another.
+
+    A mode with no pump fills it by gravity, through the valves that it opens.
+    """
     fed: dict[str, tuple[str, ...]] = {}
     for station in plant.stations.values():
         for tank in station.tanks:
             modes = [mode for mode in station.modes if mode.inflow_m3h.get(tank, 0) > 0]
             least = (m for m in modes if not any(o.pumps.keys() < m.pumps.keys() for o in modes))
-            if pumps := dict.fromkeys(pump for mode in least for pump in mode.pumps):
-                fed[tank] = (*fed.get(tank, ()), *pumps)
+            needed = (m.pumps or [v for v, is_open in m.valves.items() if is_open] for m in least)
+            if devices := dict.fromkeys(chain.from_iterable(needed)):
+                fed[tank] = (*fed.get(tank, ()), *devices)
     return fed
 
 

@@ -18,8 +18,8 @@ def out_of_turn(problem: Problem) -> dict[str, float]:
     barred = {h.device for h in problem.holds if not h.on and h.start <= problem.grid.start}
     barred |= {cap.pump for cap in problem.start_caps if not cap.starts}
     power_kw = {pump: most_kw(problem.plant, pump) for pump in problem.plant.pumps}
-    for pumps in feeders(problem.plant).values():
-        ready = [pump for pump in pumps if pump not in barred]
+    for devices in feeders(problem.plant).values():
+        ready = [pump for pump in devices if pump in power_kw and pump not in barred]
         for pump in ready:
             equal = [p for p in ready if isclose(power_kw[p], power_kw[pump], rel_tol=EQUAL_WITHIN)]
             if ahead := sum(week_h.get(other, 0.0) < week_h.get(pump, 0.0) for other in equal):

@@ -58,7 +58,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
             if cost and plant.pumps[pump].min_run_min < SHORT_RUN_MIN
         },
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
-        valve_move=_valve_move_costs(plant, start),
+        valve_move=_valve_move_costs(plant, start, water),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
         missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
@@ -109,10 +109,13 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
 
 
-def _valve_move_costs(plant: Plant, start: Mapping[str, float]) -> dict[str, float]:
+def _valve_move_costs(plant: Plant, start: Mapping[str, float], water: float) -> dict[str, float]:
+    """In a plant with no pumps, a start is reckoned on its greatest flow, at the `water` price."""
     if plant.settings.valve_move_cost is not None:
         return dict.fromkeys(plant.valves, plant.settings.valve_move_cost)
-    cheapest = min(start.values(), default=0.0)
+    modes = (mode for station in plant.stations.values() for mode in station.modes)
+    most_m3h = max((flow for mode in modes for flow in mode.inflow_m3h.values()), default=0.0)
+    cheapest = min(start.values(), default=START_HOURS * most_m3h * water)
     return {
         name: VALVE_MOVE_STARTS
         * max((start[pump] for pump in plant.stations[valve.station].pumps), default=cheapest)

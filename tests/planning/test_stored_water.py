@@ -14,6 +14,7 @@ from service.control.timers import RunTimers
 from service.forecast.learning import forecast_demand
 from service.planning.framing import controller_problem, needs_outlook, profile_forecaster
 from service.planning.ladder import decide
+from service.planning.reserve import calling_tanks
 from tests.plants import FLAT, PEAKY_M3H, WELL, chain, example, problem_at, state_at, tower, utc
 
 CHEAP_WEEKENDS = """[
@@ -117,6 +118,21 @@ def test_last_start_of_the_day_is_not_saved_through_a_cheap_last_hour(solver):
     problem = problem_at(plant, "2026-05-11T23:00Z", T=60)
     caps = (replace(problem.start_caps[0], starts=1), *problem.start_caps[1:])
     assert decide(replace(problem, start_caps=caps), solver).plan.devices["P"][0]
+
+
+@pytest.mark.parametrize(("cap", "foreseen"), [(2, True), (8, False)])
+def test_plan_says_beforehand_that_its_runs_will_pass_a_cap(solver, cap, foreseen):
+    plant = tower(pump=f"max_starts_per_day = {cap}")
+    decision = decide(problem_at(plant, "2026-05-11T00:00Z"), solver)
+    assert ("P's cap on starts a day gives way today by" in decision.reason) == foreseen
+    assert [breach.rule for breach in decision.breaches] == ["starts"] * foreseen
+
+
+@pytest.mark.parametrize(("margin_m3", "calling"), [(0, ()), (15, ("T",))])
+def test_water_in_the_margin_is_not_counted_on_to_last_until_the_price_falls(margin_m3, calling):
+    problem = problem_at(tower(), "2026-05-11T21:30Z", T=42)
+    limits = replace(problem.limits["T"], low_margin_m3=(margin_m3,) * len(problem.grid))
+    assert calling_tanks(replace(problem, limits={"T": limits})) == calling
 
 
 @pytest.mark.parametrize("hour", ["02", "08"])

@@ -57,12 +57,40 @@ def test_cap_that_is_too_small_gives_way_to_the_tank_and_says_so():
     assert 1 < score.starts <= 4
     assert codes(score) == {"rule.starts"}
     assert "P's cap on starts a day gives way" in score.alarms[0].message
+    assert score.alarms[0].raised_at == MONDAY + timedelta(hours=6)
+
+
+def test_minimum_run_that_the_tower_cannot_take_gives_way_before_its_limit():
+    trace, score = run(tower(70, pump="min_run_min = 180", initial_m3=28), 4, first_hour=5)
+    assert trace.volumes_m3["T"].min() > 25.5
+    assert codes(score) == {"rule.timer"}
 
 
 def test_reserve_is_kept_where_it_costs_nothing():
     trace, score = run(tower(periods=FLAT), 10, first_hour=6)
     assert trace.volumes_m3["T"].min() > 25 + 0.4 * 75
     assert score.starts <= 5
+
+
+@pytest.mark.parametrize(("source", "more"), [("", ""), ('from = "G"', WELL)], ids=["main", "well"])
+def test_tower_that_a_valve_fills_keeps_its_reserve_with_few_moves(source, more):
+    plant = parse_plant(f"""
+        format = 1
+        name = "gravity"
+        timezone = "UTC"
+        currency = "EUR"
+        tanks.T = {{ min_m3 = 25, max_m3 = 100, initial_m3 = 70 }}
+        demands.D = {{ tanks = ["T"], profile_m3h = {PEAKY_M3H} }}
+        tariffs.A.periods = {FLAT}
+        [valves.V]
+        to = "T"
+        flow_m3h = 54
+        {source}
+        {more}
+    """)
+    trace, score = run(plant, 8, first_hour=6)
+    assert trace.volumes_m3["T"].min() > 25 + 0.35 * 75
+    assert score.valve_moves <= run(by_levels(plant), 8, first_hour=6)[1].valve_moves + 2
 
 
 def test_booster_does_not_keep_topping_up_a_full_tower():

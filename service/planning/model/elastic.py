@@ -20,11 +20,13 @@ RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[Rule.TIMER]
 
 Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
 """
+UNFIT_RUN_FACTOR = 1e-3
+"""One too long for its tanks is cut short whenever it comes, and so ranks below their margins."""
 LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 
 
-def priced_slack(model: Model, rule: Rule, size: int, factor: float = 1.0) -> list[Term]:
+def priced_slack(model: Model, rule: Rule, size: int, factor: Term = 1.0) -> list[Term]:
     """How far a rule gives way in each of `size` places. It is 0 unless the rule is soft."""
     if rule not in model.shape.soft:
         return [0] * size

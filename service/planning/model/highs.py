@@ -41,13 +41,8 @@ class HighsSolver:
                 found = search(lp, problem.effort, deadline, presolve=False)
         if found.best is None:
             return None
-        overdrafts = built.translation.columns(built.model.overdrafts)
-        return replace(
-            built.schedule(found.best),
-            # Beside the prices of soft rules, a saving on the bill can vanish in HiGHS's tolerance.
-            proven=found.exhausted and not problem.soft,
-            overdraft_cost=float(lp.cost[overdrafts] @ found.best[overdrafts].round()),
-        )
+        # Beside the prices of soft rules, a saving on the bill can vanish in HiGHS's tolerance.
+        return replace(built.schedule(found.best), proven=found.exhausted and not problem.soft)
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)
@@ -90,4 +85,8 @@ class _Built:
             float(sum(kw * values[self.translation.columns([term])[0]] for kw, term in parts))
             for _, parts in sorted(self.model.peaks.items())
         ]
-        return Schedule(shares, splits, peaks_kw)
+        overdrafts = {
+            cap: round(values[self.translation.columns([term])[0]])
+            for cap, term in self.model.overdrafts.items()
+        }
+        return Schedule(shares, splits, peaks_kw, overdrafts=overdrafts)

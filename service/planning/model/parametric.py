@@ -30,9 +30,12 @@ class Model:
         self.running: dict[str, list[Term]] = {}
         """By pump, for those whose starts are counted: the part of each period in which it runs."""
         self.starts: dict[str, list[Term]] = {}
+        """By pump or valve: the rise of its state in each period."""
+        self.start_prices: dict[str, Term] = {}
+        """By pump or valve: what a run costs in wear."""
         self.runs: dict[str, list[Term]] = {}
-        self.overdrafts: list[Term] = []
-        """For each cap on starts: how many more its later runs need."""
+        self.overdrafts: dict[int, Term] = {}
+        """By cap on starts: how many more its later runs need."""
         self.splits: dict[tuple[str, str], list[Term]] = {}
         """By shared demand and tank."""
         self.peaks: dict[int, list[tuple[float, Term]]] = {}

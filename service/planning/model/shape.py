@@ -59,7 +59,7 @@ class Shape:
     start_costs: bool
     short_runs_priced: tuple[str, ...]
     feeders: Mapping[str, tuple[str, ...]]
-    """By tank: the pumps that fill it."""
+    """By tank: the pumps that fill it, and the valves that do by gravity."""
     tanks_served: Mapping[str, int]
     """By station: how many tanks its water can reach."""
     valve_move_costs: bool

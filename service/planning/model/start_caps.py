@@ -33,7 +33,7 @@ def limit_daily_starts(model: Model) -> None:
                 d * n for d, n in zip(due, runs, strict=True)
             )
             (overdraft,) = model.variables("overdraft", 1)
-            model.overdrafts.append(overdraft)
+            model.overdrafts[index] = overdraft
             model.require(needed - overdraft <= left)
             price = model.parameter(
                 "overdraft_price", lambda p, n: p.weights.overdraft.get(n, 0), pump

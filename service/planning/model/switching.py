@@ -1,9 +1,12 @@
 """The wear: starts, minimum run and rest times, valve moves and changes of mode."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from service.planning.model.elastic import RUN_FACTOR, priced_slack
+from service.planning.model.elastic import RUN_FACTOR, UNFIT_RUN_FACTOR, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.model.runs import minimum_run_fits
 from service.planning.plan import Rule
 from service.planning.problem import SHORT_RUN_MIN, Problem
 from service.planning.sequence import restarts
@@ -37,6 +40,7 @@ def count_pump_starts(model: Model) -> None:
             model.require(start >= running[k] - before[k])
         if shape.start_costs:
             price = model.parameter("start_price", lambda p, n: p.weights.start[n], name)
+            model.start_prices[name] = price
             later = price if name in shape.stretches else SPREAD * price
             extra = model.parameter("turn", lambda p, n: p.weights.out_of_turn.get(n, 0), name)
             model.charge(
@@ -75,26 +79,28 @@ def refund_called_starts(model: Model) -> None:
 
     A tank that calls for water gets one start for nothing, if it is made at once and does not
     end a run at its station or meter. Or pumps that cannot run together would keep swapping.
+    Where water comes by gravity, the start is the opening of a valve.
     """
     shape = model.shape
-    if not (shape.start_costs and shape.whole):
+    if not shape.whole:
         return
-    refunds: dict[str, list[Term]] = {pump: [] for pump in shape.pumps}
-    for tank, pumps in shape.feeders.items():
-        own = model.variables("refund", len(pumps))
+    refunds = defaultdict[str, list[Term]](list)
+    for tank, fed_by in shape.feeders.items():
+        if not (devices := [device for device in fed_by if device in model.start_prices]):
+            continue
+        own = model.variables("refund", len(devices))
         model.require(sum(own) <= model.parameter("calling", lambda p, t: t in p.calling, tank))
-        for pump, refund in zip(pumps, own, strict=True):
-            refunds[pump].append(refund)
-    for pump, own in refunds.items():
-        if own:
-            model.require(sum(own) <= model.starts[pump][0])
-            price = model.parameter("start_price", lambda p, n: p.weights.start[n], pump)
-            model.charge([-REFUND * price], [sum(own)])
+        for device, refund in zip(devices, own, strict=True):
+            refunds[device].append(refund)
+    for device, own in refunds.items():
+        model.require(sum(own) <= model.starts[device][0])
+        model.charge([-REFUND * model.start_prices[device]], [sum(own)])
     groups = [
         *(m.pumps for m in shape.meters.values()),
         *(s.pumps for s in shape.stations.values()),
     ]
-    for group in dict.fromkeys(tuple(sorted(each)) for each in groups if len(each) > 1):
+    shared = (tuple(sorted(each)) for each in groups if len(each) > 1 and shape.start_costs)
+    for group in dict.fromkeys(shared):
         (stopped,) = model.variables("stopped", 1)
         for pump in group:
             was_running = model.parameter("was_running", _was_on, pump)
@@ -131,7 +137,9 @@ def _hold_state(
         return
     offsets = shape.whole_offsets_min
     held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
-    slack = priced_slack(model, Rule.TIMER, shape.timer_periods, RUN_FACTOR if on else 1.0)
+    is_dear = on and Rule.TIMER in shape.soft
+    factor = model.parameter("run_factor", _run_factor, pump.name) if is_dear else 1.0
+    slack = priced_slack(model, Rule.TIMER, shape.timer_periods, factor)
     for k in range(shape.whole):
         recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
         model.require(in_state[k] - sum(recent) + slack[k] >= held[k])
@@ -141,6 +149,10 @@ def _hold_state(
         covers = model.parameters("cover", len(late), _covers, ends_min, k)
         recent = [cover * entries[j] for cover, j in zip(covers, late, strict=True)]
         model.require(in_state[k] - sum(recent) + slack[k] >= held[k])
+
+
+def _run_factor(problem: Problem, pump: str) -> float:
+    return RUN_FACTOR if minimum_run_fits(problem, pump) else UNFIT_RUN_FACTOR
 
 
 def _covers(problem: Problem, ends_min: list[float], period: int) -> Numbers:
@@ -179,6 +191,7 @@ def count_valve_moves(model: Model) -> None:
             price = model.parameter("move_price", lambda p, v: p.weights.valve_move[v], valve)
             # Every rise but a last one is followed by a fall.
             model.charge([price], [2 * sum(rises) - positions[-1] + before[0]])
+            model.starts[valve], model.start_prices[valve] = rises, 2 * price
 
 
 def count_mode_changes(model: Model) -> None:
