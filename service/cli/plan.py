@@ -92,6 +92,8 @@ def plan(
 def _one_cycle(
     plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
 ) -> tuple[Problem, Decision]:
+    from service.control.availability import Availability
+    from service.control.conditions import outlook_conditions
     from service.control.controller import Controller, Situation
 
     if switching.is_set or layout.long_step_min:
@@ -104,4 +106,9 @@ def _one_cycle(
         raise InputError(f"--hours and --step-min give more than {one_off.MOST_PERIODS:,} periods")
     controller = Controller(replace(plant, settings=settings), solver, profile_forecaster(plant))
     problem = controller.freeze(Situation(state, {}))
-    return problem, controller.decide(problem)
+    decision = controller.decide(problem)
+    if controller.week and decision.plan:
+        later = outlook_conditions(plant, controller.week, decision.plan, Availability({}, {}, {}))
+        reason = " ".join([decision.reason, *{c.subject: c.message for c in later}.values()])
+        decision = replace(decision, reason=reason)
+    return problem, decision

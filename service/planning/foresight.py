@@ -178,6 +178,8 @@ def _short_cycles(plant: Plant, supply: Supply, tank: Tank) -> Iterator[str]:
     run_min = min(pump.min_run_min for pump in pumps)
     if (flow_m3h - demand_m3h.max()) * run_min / 60 > tank.span_m3:
         yield f"{name} overfills in a minimum run of {who}, which will be cut short."
+    if len(pumps) == 1 and demand_m3h.min() * pumps[0].min_rest_min / 60 > tank.span_m3:
+        yield f"{name} runs down in a minimum rest of {who}, which will be cut short."
 
 
 def _pumps_of(modes: Collection[Mode]) -> list[str]:

@@ -65,4 +65,4 @@ def caveat(score: Score, levels: Score | None = None) -> str | None:
 def percent(value: float | None, but: str | None = None) -> str:
     if value is None:
         return "–"
-    return f"{value:.2f}%, but {but}" if but else f"{value:.2f}%"
+    return f"{value:z.2f}%, but {but}" if but else f"{value:z.2f}%"

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from tests.cli.command import pumpwise
+from tests.plants import one_pump
 
 NOON = "2026-01-12T12:00+01:00"
 
@@ -17,6 +18,13 @@ def test_json_is_one_object_and_csv_adds_up_to_the_same_plan(tmp_path):
     assert rows[0]["time"] == "2026-01-12T12:00:00+01:00"
     assert sum(float(row["minutes"]) for row in rows) == 44 * 60
     assert float(rows[-1]["T3_m3"]) == pytest.approx(plan["periods"][-1]["volumes_m3"]["T3"])
+
+
+def test_plan_warns_of_a_reservoir_that_runs_down_after_its_end(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(one_pump(demand=104).source.replace("max_m3 = 1000", "max_m3 = 5000"))
+    result = json.loads(pumpwise("plan", path, "--start", "2026-05-11T00:00", "--json").stdout)
+    assert "On the week's outlook, T will be below its minimum" in result["reason"]
 
 
 def test_schedule_is_readable_and_gives_the_reason():

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from tests.cli.command import pumpwise
-from tests.plants import utc
+from tests.plants import tower, utc
 
 RUN = ("three-tanks", "--start", "2026-01-12T08:00+01:00", "--days", 0.125)
 
@@ -38,6 +38,14 @@ def test_sweep_runs_every_combination():
     done = pumpwise("sweep", *RUN, "--set", "cycle_min=10,15", "--controller", "levels", "--json")
     runs = json.loads(done.stdout)["runs"]
     assert [(run["cycle_min"], run["cycles"]) for run in runs] == [(10, 18), (15, 12)]
+
+
+def test_a_run_that_broke_limits_says_so_beside_its_figures(tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(tower(30, more="[stations.leak.modes.always]\ninflow_m3h = { T = -32 }").source)
+    run = (path, "--start", "2026-05-11T04:00", "--days", 0.25, "--controller", "levels")
+    assert json.loads(pumpwise("simulate", *run, "--json").stdout)["caveat"].startswith("broke")
+    assert "broke" in pumpwise("sweep", *run).stdout
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ def test_plants_that_can_be_run_have_none(name):
             "G will overflow, because at least 60 m³/h always flows in, at most 54 m³/h can be",
         ),
         (tower(pump="min_run_min = 240"), "T overfills in a minimum run of P"),
+        (tower(pump="min_rest_min = 900"), "T runs down in a minimum rest of P"),
     ],
 )
 def test_what_is_out_of_reach_is_named(plant, trouble):
