@@ -37,6 +37,8 @@ class Condition:
     """What it then adds to the alarm of its cause."""
     peers: Collection[str] = ()
     """Other subjects at which the same fault may show. The first to show it names the alarm."""
+    linger_s: float = 0.0
+    """How long it stands once it is no longer found, if that is longer than its check's."""
 
     @property
     def key(self) -> Key:
@@ -53,7 +55,8 @@ class Condition:
         """Two checks may find it, and only one know its causes and what to add to their alarm."""
         causes = tuple(dict.fromkeys((*self.causes, *earlier.causes)))
         told = earlier if keeps_message and earlier.severity is self.severity else self
-        return replace(self, causes=causes, message=told.message, brief=self.brief or earlier.brief)
+        brief, linger_s = self.brief or earlier.brief, max(self.linger_s, earlier.linger_s)
+        return replace(self, causes=causes, message=told.message, brief=brief, linger_s=linger_s)
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,8 @@ class AlarmBoard:
             for key, standing in list(self._standing.items()):
                 if key not in found and standing.check == check and standing.found:
                     standing.found, self._gone_at_s[key] = False, now_s
-                    standing.until_s = max(standing.until_s, now_s + linger_s)
+                    stands_s = max(linger_s, standing.condition.linger_s)
+                    standing.until_s = max(standing.until_s, now_s + stands_s)
                 # A recalled alarm ends once its check has looked, or tells of the same item.
                 outdated = not standing.check and key[0].startswith(f"{check}.")
                 outdated = outdated and (not linger_s or _item(key) in map(_item, found))

@@ -6,7 +6,7 @@ from service.control.alarms import Condition, Key
 from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
-from service.control.tank_level import GAUGE_SIGNALS
+from service.control.tank_level import GAUGE_SIGNALS, SHUT_WITHIN
 from service.planning.harm import limit_misses
 from service.planning.ladder import Decision
 from service.planning.plan import Plan
@@ -16,8 +16,8 @@ from service.plant.wiring import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""
-SHUT_WITHIN = 0.01
-"""A tank that closes when full stands at its maximum, give or take this part of it."""
+FORESEEN_S = 3600.0
+"""A forecast at the edge of a rule tips back and forth, so its warning stands this much longer."""
 AUXILIARY = ("outflow", "demand", "flow", "power", "fault", "auto", "alive", "high_float")
 
 
@@ -161,3 +161,6 @@ def plan_conditions(
     for breach in decision.breaches:
         severity = Severity.CRITICAL if breach.rule == "blend" else Severity.WARNING
         yield Condition(f"rule.{breach.rule}", breach.subject, severity, breach.message)
+    for breach in decision.foreseen:
+        code, message = f"rule.{breach.rule}", breach.message
+        yield Condition(code, breach.subject, Severity.WARNING, message, linger_s=FORESEEN_S)

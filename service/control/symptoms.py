@@ -11,6 +11,7 @@ import numpy as np
 from service.control.alarms import Condition, Key
 from service.control.observer import Observation
 from service.control.records import Severity
+from service.control.tank_level import SHUT_WITHIN
 from service.forecast.curve import Curve
 from service.plant.plant import Plant
 
@@ -114,8 +115,8 @@ class FlowWatch:
     def add(self, seen: Observation) -> None:
         """Take one observation a minute."""
         before, self._before = self._before, seen
-        for tank in (tank for tank, gauges in seen.gauges.items() if gauges[0].fault):
-            self._minutes.pop(tank, None)
+        for name in (name for name, gauges in seen.gauges.items() if gauges[0].fault):
+            self._minutes.pop(name, None)
         if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
             return
         for station in self._plant.stations.values():
@@ -124,9 +125,12 @@ class FlowWatch:
                 if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
                     self._minutes[pump].append((flow, duty.flow_m3h))
         hours = (seen.monotonic_s - before.monotonic_s) / 3600
-        for name in self._plant.tanks:
+        for name, tank in self._plant.tanks.items():
             inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
             if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
+                room_m3 = tank.max_m3 - seen.levels[name].volume_m3
+                if tank.closes_when_full and room_m3 <= SHUT_WITHIN * tank.capacity_m3:
+                    continue
                 rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
                 outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2
                 self._minutes[name].append((rise_m3 / hours + outflow, inflow))

@@ -13,6 +13,8 @@ from service.planning.reasons import cubic_metres
 from service.plant.plant import Plant
 
 GAUGE_SIGNALS = {"main": "volume", "backup": "backup_volume"}
+SHUT_WITHIN = 0.01
+"""A tank that closes when full stands at its maximum, give or take this part of it."""
 
 
 class TankLevel:

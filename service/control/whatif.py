@@ -67,7 +67,7 @@ def _outcome(plant: Plant, controller: Controller, situation: Situation) -> Outc
     decision = controller.decide(problem, deadline, afresh=True)
     plan, zone = decision.plan, plant.timezone
     risks = [describe_miss(m, plan, zone) for m in plan.misses] if plan else [decision.reason]
-    risks += [breach.message for breach in decision.breaches]
+    risks += [breach.message for breach in decision.rules_at_stake]
     return Outcome(decision.problem or problem, decision, tuple(risks))
 
 
@@ -81,7 +81,7 @@ def _new_risks(plant: Plant, current: Outcome, changed: Outcome) -> list[str]:
         slack = 1e-3 if miss.limit in ("min", "max") else NOTABLE_SHORTFALL
         if miss.amount_m3 > max(alike, default=0.0) + slack * plant.tanks[miss.tank].capacity_m3:
             risks.append(risk)
-    broken = {(breach.rule, breach.subject) for breach in current.decision.breaches}
+    broken = {(breach.rule, breach.subject) for breach in current.decision.rules_at_stake}
     return risks + [
-        b.message for b in changed.decision.breaches if (b.rule, b.subject) not in broken
+        b.message for b in changed.decision.rules_at_stake if (b.rule, b.subject) not in broken
     ]

@@ -28,8 +28,7 @@ class Verified:
 def verified(problem: Problem, schedule: Schedule, rung: Rung) -> Verified:
     try:
         plan, proven = assemble_plan(problem, schedule), bool(schedule.proven)
-        extra = schedule.overdrafts.items()
-        overdrafts = {problem.start_caps[cap]: int(starts) for cap, starts in extra if starts > 0}
+        overdrafts = _overdrafts(problem, schedule)
         faults = verify(problem, plan, rung)
     except Exception as error:
         # A schedule comes from another process, and may hold anything.
@@ -37,3 +36,10 @@ def verified(problem: Problem, schedule: Schedule, rung: Rung) -> Verified:
     if faults:
         raise RejectedError(f"the plan failed its check: {faults[0]}")
     return Verified(rung, problem, plan, breaches(problem, plan), proven, overdrafts)
+
+
+def _overdrafts(problem: Problem, schedule: Schedule) -> dict[StartCap, int]:
+    caps, counts = dict(enumerate(problem.start_caps)), schedule.overdrafts
+    if not all(isinstance(starts, int) and starts >= 0 for starts in counts.values()):
+        raise ValueError("the starts beyond a cap are not a count")
+    return {caps[place]: starts for place, starts in counts.items() if starts}

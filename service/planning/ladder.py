@@ -33,6 +33,12 @@ class Decision:
     problem: Problem | None = None
     """What the plan was verified against. On the `previous` rung it has that plan's periods."""
     breaches: tuple[Breach, ...] = ()
+    foreseen: tuple[Breach, ...] = ()
+    """Those that a later plan is expected to need. They warn, and permit nothing."""
+
+    @property
+    def rules_at_stake(self) -> tuple[Breach, ...]:
+        return (*self.breaches, *self.foreseen)
 
 
 def decide(
@@ -127,11 +133,11 @@ def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | Non
 
 def _decision(found: Verified, faults: list[str]) -> Decision:
     rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
-    zone, breaches = found.problem.plant.timezone, (*found.breaches, *_foreseen_breaches(found))
+    zone, foreseen = found.problem.plant.timezone, _foreseen_breaches(found)
     sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
     try:
         plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)
-        sentences.append(describe_plan(rung, plan, breaches, zone))
+        sentences.append(describe_plan(rung, plan, (*found.breaches, *foreseen), zone))
     except Exception:
         # A verified plan must reach the plant even if it cannot be put into words.
         log.exception("could not describe the plan")
@@ -139,10 +145,12 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
     if rung in SOLVED_RUNGS and not found.proven:
         sentences.append("A cheaper plan may exist.")
     reason = " ".join(sentences)
-    return Decision(rung, reason, plan, named, found.proven, found.problem, breaches)
+    return Decision(
+        rung, reason, plan, named, found.proven, found.problem, found.breaches, foreseen
+    )
 
 
-def _foreseen_breaches(found: Verified) -> list[Breach]:
+def _foreseen_breaches(found: Verified) -> tuple[Breach, ...]:
     """Fractions keep a cap that whole runs will pass. The operator hears of it beforehand."""
     told = {breach.subject for breach in found.breaches if breach.rule is Rule.STARTS}
     zone, now, foreseen = found.problem.plant.timezone, found.plan.edges[0], []
@@ -151,4 +159,4 @@ def _foreseen_breaches(found: Verified) -> list[Breach]:
             told.add(cap.pump)
             message = describe_overdraft(cap, starts, zone, now)
             foreseen.append(Breach(Rule.STARTS, cap.pump, max(cap.start, now), message))
-    return foreseen
+    return tuple(foreseen)

@@ -44,11 +44,13 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
         for tariff, series in prices.items()
     }
-    hourly = {name: typical[p.tariff] * most_kw(plant, name) for name, p in plant.pumps.items()}
+    water = dearest_water(plant, prices)
+    # What draws no power still wears, so its hour is priced as the plant's greatest flow.
+    unpowered = water * _greatest_flow_m3h(plant)
+    hourly = {n: typical[p.tariff] * most_kw(plant, n) or unpowered for n, p in plant.pumps.items()}
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
     if settings.start_cost is not None:
         start = dict.fromkeys(plant.pumps, settings.start_cost)
-    water = dearest_water(plant, prices)
     worth = water_values(plant, grid.start, grid.end)
     return Weights(
         start=start,
@@ -58,7 +60,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
             if cost and plant.pumps[pump].min_run_min < SHORT_RUN_MIN
         },
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
-        valve_move=_valve_move_costs(plant, start, water),
+        valve_move=_valve_move_costs(plant, start, START_HOURS * unpowered),
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
         missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
@@ -109,13 +111,15 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
 
 
-def _valve_move_costs(plant: Plant, start: Mapping[str, float], water: float) -> dict[str, float]:
-    """In a plant with no pumps, a start is reckoned on its greatest flow, at the `water` price."""
+def _greatest_flow_m3h(plant: Plant) -> float:
+    modes = (mode for station in plant.stations.values() for mode in station.modes)
+    return max((abs(flow) for mode in modes for flow in mode.inflow_m3h.values()), default=0.0)
+
+
+def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) -> dict[str, float]:
     if plant.settings.valve_move_cost is not None:
         return dict.fromkeys(plant.valves, plant.settings.valve_move_cost)
-    modes = (mode for station in plant.stations.values() for mode in station.modes)
-    most_m3h = max((flow for mode in modes for flow in mode.inflow_m3h.values()), default=0.0)
-    cheapest = min(start.values(), default=START_HOURS * most_m3h * water)
+    cheapest = min(start.values(), default=no_pump)
     return {
         name: VALVE_MOVE_STARTS
         * max((start[pump] for pump in plant.stations[valve.station].pumps), default=cheapest)

@@ -62,6 +62,13 @@ def test_fault_that_comes_back_every_few_minutes_is_raised_twice_and_no_more():
     assert len(board.raised) == 2
 
 
+def test_condition_that_asks_to_linger_outlasts_a_gap_that_would_clear_another():
+    board, warning = Board(), Condition("rule.starts", "P", Severity.WARNING, "", linger_s=3600)
+    board.finds(warning, LINK)
+    assert board.finds(for_s=3000) == [warning.key]
+    assert board.finds(for_s=700) == []
+
+
 def test_alarm_takes_the_words_of_the_check_that_finds_it_now():
     board = Board()
     foreseen = Condition("rule.order", "P", Severity.WARNING, "P must stop at 12:23.")

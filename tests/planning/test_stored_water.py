@@ -12,8 +12,10 @@ from service.control.controller import Controller, Situation
 from service.control.records import Switch
 from service.control.timers import RunTimers
 from service.forecast.learning import forecast_demand
+from service.planning.checking import RejectedError, verified
 from service.planning.framing import controller_problem, needs_outlook, profile_forecaster
 from service.planning.ladder import decide
+from service.planning.plan import Rung
 from service.planning.reserve import calling_tanks
 from tests.plants import FLAT, PEAKY_M3H, WELL, chain, example, problem_at, state_at, tower, utc
 
@@ -125,7 +127,17 @@ def test_plan_says_beforehand_that_its_runs_will_pass_a_cap(solver, cap, foresee
     plant = tower(pump=f"max_starts_per_day = {cap}")
     decision = decide(problem_at(plant, "2026-05-11T00:00Z"), solver)
     assert ("P's cap on starts a day gives way today by" in decision.reason) == foreseen
-    assert [breach.rule for breach in decision.breaches] == ["starts"] * foreseen
+    assert [breach.rule for breach in decision.foreseen] == ["starts"] * foreseen
+    # A breach would let the dispatcher pass the cap.
+    assert decision.breaches == ()
+
+
+@pytest.mark.parametrize("overdrafts", [{-1: 1}, {0: 0.5}, {0: -1}, {0: float("nan")}, None])
+def test_answer_whose_excess_starts_make_no_sense_is_rejected(solver, overdrafts):
+    problem = problem_at(tower(pump="max_starts_per_day = 8"), "2026-05-11T00:00Z")
+    schedule = replace(solver.solve(problem, Rung.TARGET, 60), overdrafts=overdrafts)
+    with pytest.raises(RejectedError, match="malformed"):
+        verified(problem, schedule, Rung.TARGET)
 
 
 @pytest.mark.parametrize(("margin_m3", "calling"), [(0, ()), (15, ("T",))])

@@ -12,7 +12,7 @@ from service.simulation.scenario import Scenario
 from service.simulation.score import runs_of
 from service.simulation.summary import summary_rows
 from service.simulation.sweep import evaluate
-from tests.plants import FLAT, PEAKY_M3H, WELL, tower, utc
+from tests.plants import FLAT, PEAKY_M3H, WELL, chain, tower, utc
 
 MONDAY = utc("2026-05-11T00:00Z")
 
@@ -64,6 +64,33 @@ def test_minimum_run_that_the_tower_cannot_take_gives_way_before_its_limit():
     trace, score = run(tower(70, pump="min_run_min = 180", initial_m3=28), 4, first_hour=5)
     assert trace.volumes_m3["T"].min() > 25.5
     assert codes(score) == {"rule.timer"}
+
+
+def test_short_source_is_not_pumped_in_bursts_though_no_minimum_run_fits_in_it():
+    plant = chain(well_m3h=20, booster="min_run_min = 90")
+    low = replace(plant.tanks["T"], initial_m3=plant.tanks["T"].min_m3 + 10)
+    trace, _ = run(replace(plant, tanks={**plant.tanks, "T": low}), 4, first_hour=7)
+    lengths_min = [end - start for start, end in runs_of(trace.devices["P"]) if end < 240]
+    assert lengths_min and min(lengths_min) >= 10
+
+
+def test_one_alarm_stands_from_hours_before_a_start_beyond_the_cap_until_it_is_made():
+    trace, score = run(tower(pump="max_starts_per_day = 3"), 16, first_hour=5)
+    (alarm,) = (alarm for alarm in score.alarms if "today" in alarm.message)
+    excess = trace.edges[runs_of(trace.devices["P"])[3][0]]
+    assert alarm.raised_at + timedelta(hours=4) < excess < alarm.cleared_at
+
+
+def test_pump_that_draws_no_power_does_not_waste_its_starts():
+    plant = parse_plant(tower(pump="max_starts_per_day = 6").source.replace("kw = 14", "kw = 0"))
+    _, score = run(plant, 24)
+    assert (score.starts <= 6, score.minutes_outside_limits) == (True, 0)
+
+
+def test_tank_that_has_shut_is_not_said_to_get_too_little():
+    main = "[stations.main.modes.always]\ninflow_m3h = { T = 50 }"
+    _, score = run(tower(tank="closes_when_full = true", more=main), 3)
+    assert codes(score) == set()
 
 
 def test_reserve_is_kept_where_it_costs_nothing():

@@ -109,13 +109,14 @@ def _swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
 
 
 def minimum_run_fits(problem: Problem, pump: str) -> bool:
-    """Whether one that began now, at its gentlest, would fit in the usable span of its tanks."""
+    """Whether one that began now, at its gentlest, would fit in the tanks that it fills."""
     offsets_min, run_min = problem.grid.offsets_min, problem.plant.pumps[pump].min_run_min
     hours = np.diff(np.minimum(offsets_min, run_min)) / 60
     return all(
         min(_net_m3h(problem, limit, mode) @ hours for mode in limit.rate_m3h)
         <= USABLE_SWING * _span_m3(problem, limit)
         for limit in run_limits(problem.plant, [pump])[pump]
+        if limit.sign > 0
     )
 
 
