@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import pairwise
+from math import inf
 from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
@@ -122,8 +123,8 @@ def weekly_problem(
 ) -> Problem:
     """The outlook: all relaxed, on few periods, with no regard for switching.
 
-    A week holds each of a tariff's days once. It ends no lower than it began, and water beyond
-    that is worth its mean price.
+    A week holds each of a tariff's days once. It ends no lower than it began, or than half
+    full, and water beyond that is worth its mean price.
     """
     start = state.time
     end = max(next_mark(start + WEEK, HOUR), _horizon_end(plant, start))
@@ -149,7 +150,10 @@ def weekly_problem(
     goals = [g for g in problem.goals if g.kind == "target" and g.time > start + 1.5 * DAY]
     for name, tank in plant.tanks.items():
         full_m3 = problem.limits[name].max_m3[-1] - END_HEADROOM * tank.span_m3
-        goals.append(Goal(name, end, full_m3, "end", max(full_m3 - state.volumes_m3[name], 0.0)))
+        # A peak budget must be one that the plant can keep up, week after week.
+        half_m3 = inf if plant.has_demand_charges else tank.min_m3 + tank.span_m3 / 2
+        least_m3 = min(state.volumes_m3[name], half_m3, full_m3)
+        goals.append(Goal(name, end, full_m3, "end", full_m3 - least_m3))
     return replace(problem, weights=weights, demand_m3h=demand, goals=tuple(goals), start_caps=())
 
 

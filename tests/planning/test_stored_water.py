@@ -54,6 +54,15 @@ def test_reservoir_is_filled_at_the_weekend_for_the_week(solver):
     assert hours_run(plan) == pytest.approx(24, abs=0.01)
 
 
+@pytest.mark.parametrize(("volume_m3", "by_day"), [(3500, False), (1500, True)])
+def test_reservoir_is_kept_up_at_the_dear_rate_only_below_half(solver, volume_m3, by_day):
+    """The nights alone supply 378 of the 504 m³ that a day takes."""
+    plant = tower(4000)
+    _, plan = cycle(plant, solver, state_at(plant, "2026-05-11T08:00Z", T=volume_m3))
+    dear = np.array(plan.prices["A"]) > 0.2
+    assert (np.array(plan.devices["P"])[dear] > 1e-6).any() == by_day
+
+
 def test_reservoir_that_will_run_down_in_days_is_announced_with_its_cause(solver):
     plant = tower(2000)
     tripped = Availability({"P": Outage("fault", False, "P has tripped.")}, {}, {})
