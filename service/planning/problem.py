@@ -203,6 +203,8 @@ class Effort:
     """Whether a rounding that costs far more than the gap is compared with the other way."""
     backwards: bool = False
     """Whether modes are settled from the last whole period back, or else the surest first."""
+    widening: bool = False
+    """Whether the gap widens as the search goes on, so that only a large gain prolongs it."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from service.planning.plan import Series
 from service.planning.power import most_kw
 from service.planning.problem import SHORT_RUN_MIN, Effort, Weights
 from service.planning.storage import storage_hours
+from service.planning.stretches import FEW_MODES
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -76,7 +77,11 @@ def controller_effort(plant: Plant, weights: Weights) -> Effort:
     gap = GAP_STARTS * sum(weights.start.values())
     modes = sum(max(len(station.modes) - 1, 1) for station in plant.stations.values())
     nodes = max(SEARCH_WORK // max(modes, 2), LEAST_NODES)
-    return Effort(gap, max_nodes=nodes, probing=True, backwards=True)
+    # Among many modes the search is short already, and ending it sooner adds valve moves.
+    few = modes <= FEW_MODES
+    # Under a demand charge, one pump rounded up can cost more than all else together.
+    probing = few or plant.has_demand_charges
+    return Effort(gap, max_nodes=nodes, probing=probing, backwards=True, widening=few)
 
 
 def shortfall_prices(

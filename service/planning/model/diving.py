@@ -58,9 +58,8 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
             return Outcome(best, exhausted=True)
         if time.monotonic() > deadline or (best is not None and node >= budget):
             break
-        # The longer a search has run, the more there must be left to gain for it to go on.
-        widening = effort.absolute_gap * ((node / len(binaries)) ** 2 - 1)
-        if branch is None and waiting[0].bound >= worth_trying - widening:
+        wider = effort.absolute_gap * ((node / len(binaries)) ** 2 - 1)
+        if effort.widening and branch is None and waiting[0].bound >= worth_trying - wider:
             break
         tried, diving, branch = branch or heapq.heappop(waiting), branch is not None, None
         cost, values = _relax(highs, binaries, tried)
