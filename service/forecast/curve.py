@@ -4,8 +4,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,15 @@ class Curve:
             raise ValueError(
                 f"{edges[0]} to {edges[-1]} is not within {self.edges[0]} to {self.edges[-1]}"
             )
-        own = np.array([(edge - edges[0]).total_seconds() for edge in self.edges])
-        asked = np.array([(edge - edges[0]).total_seconds() for edge in edges])
-        integral = np.concatenate(([0.0], np.cumsum(np.diff(own) * self.values)))
-        return tuple((np.diff(np.interp(asked, own, integral)) / np.diff(asked)).tolist())
+        asked = self._offsets_s(edges)
+        return tuple((np.diff(np.interp(asked, *self._integral)) / np.diff(asked)).tolist())
+
+    @cached_property
+    def _integral(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each edge in seconds, and the area up to it."""
+        own = self._offsets_s(self.edges)
+        return own, np.concatenate(([0.0], np.cumsum(np.diff(own) * self.values)))
+
+    def _offsets_s(self, times: Sequence[datetime]) -> NDArray[np.float64]:
+        first = self.edges[0]
+        return np.array([(time - first).total_seconds() for time in times])

@@ -12,19 +12,22 @@ class DemandHistory:
     """One demand's past, by UTC hour."""
 
     def __init__(self, hourly_m3h: Iterable[tuple[datetime, float]] = ()) -> None:
-        self._sums = {hour: (flow * 3600, 3600.0) for hour, flow in hourly_m3h}
+        self._means_m3h = dict(hourly_m3h)
+        self._sums = {hour: (flow * 3600, 3600.0) for hour, flow in self._means_m3h.items()}
 
     def add(self, time: datetime, seconds: float, flow_m3h: float) -> None:
         """Count a flow that held for `seconds` from `time`."""
         hour = time.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
         if hour not in self._sums:
-            self._sums = {h: sums for h, sums in self._sums.items() if h > hour - KEPT}
+            self._forget_until(hour - KEPT)
         total, covered_s = self._sums.get(hour, (0.0, 0.0))
-        self._sums[hour] = (total + flow_m3h * seconds, covered_s + seconds)
+        total, covered_s = self._sums[hour] = (total + flow_m3h * seconds, covered_s + seconds)
+        if covered_s >= LEAST_COVER_S:
+            self._means_m3h[hour] = total / covered_s
 
     def hourly_m3h(self) -> Mapping[datetime, float]:
-        return {
-            hour: total / covered_s
-            for hour, (total, covered_s) in self._sums.items()
-            if covered_s >= LEAST_COVER_S
-        }
+        return self._means_m3h.copy()
+
+    def _forget_until(self, last: datetime) -> None:
+        self._sums = {hour: sums for hour, sums in self._sums.items() if hour > last}
+        self._means_m3h = {hour: flow for hour, flow in self._means_m3h.items() if hour > last}

@@ -20,6 +20,8 @@ OUT_OF_NODES = highspy.HighsModelStatus.kSolutionLimit
 INTERIOR_POINT_COLUMNS = 20_000
 """From about this size, the interior-point method beats simplex on these LPs."""
 DEVEX = 1
+PERTURBATION = 0.01
+"""Times HiGHS's own, which swamps the prices that break ties and so takes pivots to undo."""
 BACKSTOP_NODES = 500
 SECOND_LOOK_NODES = 100
 LARGEST_COST = 1e7
@@ -74,8 +76,12 @@ def search_elastic(lp: Matrix, effort: Effort, deadline: float, breach_price: fl
 
 
 def _dive(lp: Matrix, effort: Effort, deadline: float) -> Outcome:
-    options = {"presolve": "off", "simplex_dual_edge_weight_strategy": DEVEX}
-    relaxation = loaded_highs(replace(lp, integers=lp.integers[:0]), deadline, dict(options))
+    options: dict[str, object] = {
+        "presolve": "off",
+        "simplex_dual_edge_weight_strategy": DEVEX,
+        "dual_simplex_cost_perturbation_multiplier": PERTURBATION,
+    }
+    relaxation = loaded_highs(replace(lp, integers=lp.integers[:0]), deadline, options)
     return dive(relaxation, lp, effort, deadline)
 
 
