@@ -19,6 +19,7 @@ from service.planning.framing import profile_forecaster
 from service.planning.ladder import Decision
 from service.planning.methods import Method, solve_by
 from service.planning.problem import PlantState, Problem, Switching
+from service.planning.reasons import describe_outlook
 from service.planning.searches.choices import UnfitError
 from service.planning.solver import Solver
 from service.planning.worker import SolverWorker
@@ -92,8 +93,6 @@ def plan(
 def _one_cycle(
     plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
 ) -> tuple[Problem, Decision]:
-    from service.control.availability import Availability
-    from service.control.conditions import outlook_conditions
     from service.control.controller import Controller, Situation
 
     if switching.is_set or layout.long_step_min:
@@ -108,7 +107,6 @@ def _one_cycle(
     problem = controller.freeze(Situation(state, {}))
     decision = controller.decide(problem)
     if controller.week and decision.plan:
-        later = outlook_conditions(plant, controller.week, decision.plan, Availability({}, {}, {}))
-        reason = " ".join([decision.reason, *{c.subject: c.message for c in later}.values()])
-        decision = replace(decision, reason=reason)
+        later = describe_outlook(controller.week, decision.plan, plant.timezone)
+        decision = replace(decision, reason=" ".join([decision.reason, *later.values()]))
     return problem, decision

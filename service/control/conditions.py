@@ -7,10 +7,15 @@ from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
 from service.control.tank_level import GAUGE_SIGNALS, SHUT_WITHIN
-from service.planning.harm import limit_misses
 from service.planning.ladder import Decision
 from service.planning.plan import Plan
-from service.planning.reasons import cubic_metres, describe_cause, describe_miss, describe_return
+from service.planning.reasons import (
+    cubic_metres,
+    describe_cause,
+    describe_miss,
+    describe_outlook,
+    describe_return,
+)
 from service.plant.plant import Plant
 from service.plant.wiring import is_pulse
 
@@ -116,13 +121,11 @@ def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
 def outlook_conditions(
     plant: Plant, week: Plan, plan: Plan, available: Availability
 ) -> Iterator[Condition]:
-    """A large tank may take days to run down, and the time to act is before the plan shows it."""
-    known = _guessed_tanks(plant, available) | {miss.tank for miss in limit_misses(plan)}
-    for miss in reversed(limit_misses(week)):
-        if miss.time > plan.edges[-1] and miss.tank not in known:
-            message = f"On the week's outlook, {describe_miss(miss, week, plant.timezone)}"
-            causes = (("field.reading", miss.tank),)
-            yield Condition("plan.target", miss.tank, Severity.WARNING, message, causes)
+    guessed = _guessed_tanks(plant, available)
+    for tank, message in describe_outlook(week, plan, plant.timezone).items():
+        if tank not in guessed:
+            causes = (("field.reading", tank),)
+            yield Condition("plan.target", tank, Severity.WARNING, message, causes)
 
 
 def _guessed_tanks(plant: Plant, available: Availability) -> set[str]:

@@ -11,6 +11,7 @@ from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.blending import blends_on
+from service.planning.effort import controller_effort
 from service.planning.grid import Grid, anchored_grid, next_mark
 from service.planning.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.peaks import contract_caps, peak_terms
@@ -24,7 +25,6 @@ from service.planning.timed_rules import hard_limits, rule_instants, start_caps
 from service.planning.turns import out_of_turn
 from service.planning.weights import (
     RESERVE_WORTH,
-    controller_effort,
     controller_weights,
     shortfall_prices,
 )

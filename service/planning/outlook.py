@@ -38,7 +38,11 @@ class Outlook:
     def budgets_in_use_kw(self) -> dict[PeakKey, float]:
         """Those of the billing periods that had begun when it was made."""
         made = self.plan.edges[0]
-        return {key: kw for key, kw in self.budget_kw.items() if key[-1] <= made}
+        return {
+            (meter, charge, billed_from): kw
+            for (meter, charge, billed_from), kw in self.budget_kw.items()
+            if billed_from <= made
+        }
 
     def volume_m3(self, tank: str, time: datetime) -> float:
         edges = [edge.timestamp() for edge in self.plan.edges]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from service.planning.harm import limit_misses
 from service.planning.plan import Breach, Miss, Plan, Rung
 from service.planning.problem import StartCap
 
@@ -66,6 +67,19 @@ def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
     if len(misses) > MOST_NAMED:
         sentences.append(f"The plan lists {len(misses) - MOST_NAMED} more.")
     return " ".join(sentences)
+
+
+def describe_outlook(week: Plan, plan: Plan, zone: ZoneInfo) -> dict[str, str]:
+    """By tank: its first miss of a limit after the plan ends, unless the plan shows one already.
+
+    A large tank may take days to run down, and the time to act is before the plan shows it.
+    """
+    shown = {miss.tank for miss in limit_misses(plan)}
+    return {
+        miss.tank: f"On the week's outlook, {describe_miss(miss, week, zone)}"
+        for miss in reversed(limit_misses(week))
+        if miss.time > plan.edges[-1] and miss.tank not in shown
+    }
 
 
 def describe_return(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:

@@ -42,8 +42,9 @@ def _fill(problem: Problem, tank: str) -> float:
 
 
 def _sources_allow_a_run(problem: Problem, tank: str, devices: Sequence[str]) -> bool:
-    stations = (s for s in problem.plant.stations.values() if set(devices) & set(s.devices))
-    sources = {source for station in stations for source in station.sources}
+    plant = problem.plant
+    stations = ((plant.pumps.get(device) or plant.valves[device]).station for device in devices)
+    sources = {source for station in stations for source in plant.stations[station].sources}
     return all(_fill(problem, source) >= WORTH_A_RUN for source in sources - {tank})
 
 

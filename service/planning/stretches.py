@@ -8,8 +8,8 @@ from service.planning.problem import Problem
 
 CAPPED_STRETCHES = 5
 OTHER_STRETCHES = 2
-FEW_MODES = 4
-"""With more modes that run a pump, the search would take too long for what it gains."""
+MOST_PUMPING_MODES = 4
+"""With more, counting the starts of pumps that have no cap takes too long for what it gains."""
 SHORTEST = timedelta(hours=2)
 DAY = timedelta(days=1)
 
@@ -23,7 +23,7 @@ def stretch_counts(problem: Problem) -> dict[str, int]:
     return {
         pump: CAPPED_STRETCHES if pump in capped else OTHER_STRETCHES
         for pump in plant.pumps
-        if pump in capped or modes <= FEW_MODES
+        if pump in capped or modes <= MOST_PUMPING_MODES
     }
 
 

@@ -55,3 +55,9 @@ def tanks_of(modes: Iterable[Mode], sign: int) -> frozenset[str]:
 
 def net_inflow_m3h(mode: Mode, tanks: Collection[str]) -> float:
     return sum(flow for tank, flow in mode.inflow_m3h.items() if tank in tanks)
+
+
+def most_flow_m3h(plant: Plant) -> float:
+    """The most that one mode changes the tanks' volumes by, all told. It is a scale for prices."""
+    modes = (mode for station in plant.stations.values() for mode in station.modes)
+    return max((sum(map(abs, mode.inflow_m3h.values())) for mode in modes), default=0.0) or 1.0

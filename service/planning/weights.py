@@ -6,9 +6,9 @@ from statistics import fmean
 from service.planning.grid import Grid
 from service.planning.plan import Series
 from service.planning.power import most_kw
-from service.planning.problem import SHORT_RUN_MIN, Effort, Weights
+from service.planning.problem import SHORT_RUN_MIN, Weights
 from service.planning.storage import storage_hours
-from service.planning.stretches import FEW_MODES
+from service.planning.supply import most_flow_m3h
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -31,10 +31,6 @@ SHORT_RUN_STARTS = 1.3
 """For each minute by which a run is too short."""
 OVERDRAFT_HOURS = 20.0
 """A start over the day's cap is worth this long of the pump's electricity."""
-GAP_STARTS = 0.05
-SEARCH_WORK = 2700
-LEAST_NODES = 120
-"""The search may visit SEARCH_WORK nodes over the number of modes, and at least this many."""
 LEAST_PRICE_PER_KWH = 0.001
 """Free electricity must not make switching and missed targets free as well."""
 
@@ -47,7 +43,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     }
     water = dearest_water(plant, prices)
     # What draws no power still wears, so its hour is priced as the plant's greatest flow.
-    unpowered = water * _greatest_flow_m3h(plant)
+    unpowered = water * most_flow_m3h(plant)
     hourly = {n: typical[p.tariff] * most_kw(plant, n) or unpowered for n, p in plant.pumps.items()}
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
     if settings.start_cost is not None:
@@ -70,18 +66,6 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
         delay_per_kwh_h=RESERVE_WORTH * min(typical.values(), default=0.0) / storage_hours(plant),
     )
-
-
-def controller_effort(plant: Plant, weights: Weights) -> Effort:
-    """Stop searching once less than a small part of a start for each pump is left to gain."""
-    gap = GAP_STARTS * sum(weights.start.values())
-    modes = sum(max(len(station.modes) - 1, 1) for station in plant.stations.values())
-    nodes = max(SEARCH_WORK // max(modes, 2), LEAST_NODES)
-    # Among many modes the search is short already, and ending it sooner adds valve moves.
-    few = modes <= FEW_MODES
-    # Under a demand charge, one pump rounded up can cost more than all else together.
-    probing = few or plant.has_demand_charges
-    return Effort(gap, max_nodes=nodes, probing=probing, backwards=True, widening=few)
 
 
 def shortfall_prices(
@@ -114,11 +98,6 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
         if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
     ]
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
-
-
-def _greatest_flow_m3h(plant: Plant) -> float:
-    modes = (mode for station in plant.stations.values() for mode in station.modes)
-    return max((abs(flow) for mode in modes for flow in mode.inflow_m3h.values()), default=0.0)
 
 
 def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) -> dict[str, float]:

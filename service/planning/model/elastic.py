@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plan import Rule
 from service.planning.problem import Problem
+from service.planning.supply import most_flow_m3h
 
 RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
 """For each start, or for each period in which the rule is not kept."""
@@ -70,17 +71,12 @@ def outside_price(problem: Problem) -> Numbers:
 def rule_unit(problem: Problem) -> float:
     """More than one breach could gain on the bill, the margins and the targets together."""
     span_m3 = max(tank.span_m3 for tank in problem.plant.tanks.values())
-    return problem.weights.outside_per_m3h * (span_m3 / 10 + _most_flow_m3h(problem))
+    return problem.weights.outside_per_m3h * (span_m3 / 10 + most_flow_m3h(problem.plant))
 
 
 def _price(problem: Problem, rule: Rule) -> float:
     if rule in RULE_UNITS:
         return RULE_UNITS[rule] * rule_unit(problem)
     # More than one period's water could save if a tank were low for the whole plan.
-    water_m3 = _most_flow_m3h(problem) * max(problem.grid.hours)
+    water_m3 = most_flow_m3h(problem.plant) * max(problem.grid.hours)
     return water_m3 * float(np.sum(outside_price(problem)))
-
-
-def _most_flow_m3h(problem: Problem) -> float:
-    modes = (mode for station in problem.plant.stations.values() for mode in station.modes)
-    return max((sum(map(abs, mode.inflow_m3h.values())) for mode in modes), default=0.0) or 1.0
