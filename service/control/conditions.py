@@ -6,7 +6,7 @@ from service.control.alarms import Condition, Key
 from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
-from service.control.tank_level import GAUGE_SIGNALS, SHUT_WITHIN
+from service.control.tank_level import GAUGE_SIGNALS, shut_band_m3
 from service.planning.ladder import Decision
 from service.planning.plan import Plan
 from service.planning.reasons import (
@@ -104,7 +104,7 @@ def _tank_conditions(plant: Plant, seen: Observation) -> Iterator[Condition]:
         tank = plant.tanks[name]
         min_m3, max_m3 = tank.limits_at(seen.time, plant.timezone)
         shut = tank.closes_when_full and max_m3 == tank.max_m3
-        if not min_m3 <= volume <= max_m3 + SHUT_WITHIN * tank.capacity_m3 * shut:
+        if not min_m3 <= volume <= max_m3 + shut_band_m3(tank, seen.levels[name]) * shut:
             low = volume < min_m3
             limit = cubic_metres(min_m3 if low else max_m3)
             side = "below its minimum" if low else "above its maximum"

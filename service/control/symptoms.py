@@ -11,7 +11,7 @@ import numpy as np
 from service.control.alarms import Condition, Key
 from service.control.observer import Observation
 from service.control.records import Severity
-from service.control.tank_level import SHUT_WITHIN
+from service.control.tank_level import has_shut
 from service.forecast.curve import Curve
 from service.plant.plant import Plant
 
@@ -128,8 +128,7 @@ class FlowWatch:
         for name, tank in self._plant.tanks.items():
             inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
             if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
-                room_m3 = tank.max_m3 - seen.levels[name].volume_m3
-                if tank.closes_when_full and room_m3 <= SHUT_WITHIN * tank.capacity_m3:
+                if has_shut(tank, seen.levels[name]):
                     continue
                 rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
                 outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2

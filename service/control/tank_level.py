@@ -10,7 +10,7 @@ from service.control.gauge import JUMP, Gauge
 from service.control.records import GaugeState
 from service.errors import ConflictError
 from service.planning.reasons import cubic_metres
-from service.plant.plant import Plant
+from service.plant.plant import Plant, Tank
 
 GAUGE_SIGNALS = {"main": "volume", "backup": "backup_volume"}
 SHUT_WITHIN = 0.01
@@ -150,11 +150,17 @@ class TankLevel:
 
     def _measure(self, gauge: Gauge, before: Gauge | None, metered_m3h: float | None) -> None:
         assert gauge.reading_m3 is not None
-        hours, inflow_m3h = self._take_flows()
+        balance, (hours, inflow_m3h) = self._balance, self._take_flows()
         if gauge is not before:
-            self._balance.restart(gauge.reading_m3, metered_m3h)
+            balance.restart(gauge.reading_m3, metered_m3h)
         elif hours:
-            self._balance.update(hours, gauge.reading_m3, inflow_m3h, metered_m3h)
+            most_m3h = balance.usual_outflow_m3h if metered_m3h is None else metered_m3h
+            if inflow_m3h > most_m3h and has_shut(self._tank, balance.level):
+                # Its own valve lets in only what leaves, so the level tells nothing of that flow.
+                level = balance.update(hours, gauge.reading_m3, most_m3h, metered_m3h)
+                balance.level = replace(level, outflow_m3h=None)
+            else:
+                balance.update(hours, gauge.reading_m3, inflow_m3h, metered_m3h)
         self._last_used = gauge
         for other in (other for other in self.gauges if other.fault):
             other.compare_with(gauge.reading_m3)
@@ -176,6 +182,15 @@ class TankLevel:
         hours, inflow_m3 = self._waited_h, self._waited_m3
         self._waited_h = self._waited_m3 = 0.0
         return hours, inflow_m3 / hours if hours else 0.0
+
+
+def shut_band_m3(tank: Tank, level: Level) -> float:
+    """How far from its maximum a tank that has shut may seem to be."""
+    return SHUT_WITHIN * tank.capacity_m3 + 3 * level.noise_m3
+
+
+def has_shut(tank: Tank, level: Level) -> bool:
+    return tank.closes_when_full and level.volume_m3 >= tank.max_m3 - shut_band_m3(tank, level)
 
 
 def _shows(gauge: Gauge) -> str:

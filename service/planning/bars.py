@@ -1,6 +1,6 @@
 """What bars a station from a mode in a plan: an outage, a contract, a cap, a timer or a peak."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from service.planning.blending import blend_excess
 from service.planning.plan import Plan
 from service.planning.power import mode_kw, stations_of
 from service.planning.problem import Cap, Problem
-from service.plant.plant import Mode, Station
+from service.plant.plant import Mode, Pump, Station
 
 Periods = NDArray[np.bool_]
 Bar = tuple[str, Periods]
@@ -20,6 +20,14 @@ def bars_on(problem: Problem, plan: Plan, station: Station, mode: Mode) -> list[
     """The firmest first."""
     finders = (_holds, _power_caps, _water_rules, _start_caps, _timers, _new_peaks)
     return [bar for find in finders for bar in find(problem, plan, station, mode)]
+
+
+def rules_on_starting(problem: Problem, pumps: Sequence[str]) -> list[str]:
+    """Why a plan may leave these pumps at rest though no mode is barred, as clauses."""
+    plant, capped = problem.plant, {cap.pump for cap in problem.start_caps}
+    timed = (name for name in pumps if problem.timers and plant.pumps[name].has_timers)
+    caps = [_capped(plant.pumps[name]) for name in pumps if name in capped]
+    return caps or [f"{name} must keep its minimum run and rest times" for name in timed]
 
 
 def _holds(problem: Problem, _: Plan, station: Station, mode: Mode) -> Iterator[Bar]:
@@ -61,8 +69,11 @@ def _start_caps(problem: Problem, plan: Plan, _: Station, mode: Mode) -> Iterato
             starts = np.diff(running, prepend=problem.state.devices[cap.pump]).clip(0)
             day = _during(problem, cap.periods(problem.grid))
             if starts[day].sum() >= cap.starts:
-                most = problem.plant.pumps[cap.pump].max_starts_per_day
-                yield f"{cap.pump} has a cap of {most} on its starts a day", day
+                yield _capped(problem.plant.pumps[cap.pump]), day
+
+
+def _capped(pump: Pump) -> str:
+    return f"{pump.name} has a cap of {pump.max_starts_per_day} on its starts a day"
 
 
 def _timers(problem: Problem, _: Plan, station: Station, mode: Mode) -> Iterator[Bar]:

@@ -1,7 +1,8 @@
 """Names what binds where a plan misses a limit or a goal, by arithmetic on the plan.
 
 Each station is compared with its most helpful mode. The water that it falls short by is put down
-to whatever bars that mode, and what no bar explains is put down to the pumps' capacity.
+to whatever bars that mode. What no bar explains is put down to the pumps' capacity, unless they
+rest for long enough to have made it good.
 """
 
 from collections import defaultdict
@@ -11,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from service.planning.bars import Bar, bars_on
+from service.planning.bars import Bar, bars_on, rules_on_starting
 from service.planning.plan import Miss, Plan
 from service.planning.problem import Problem
 from service.plant.plant import Mode, Station
@@ -55,10 +56,10 @@ class _Causes:
         )
         wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
         if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
-            causes += dict.fromkeys(self._bottlenecks(miss)) if sign > 0 else [TOO_MUCH]
-        return ", and ".join(causes)
+            causes += self._bottlenecks(miss, wanting_m3) if sign > 0 else [TOO_MUCH]
+        return ", and ".join(dict.fromkeys(causes))
 
-    def _bottlenecks(self, miss: Miss) -> Iterator[str]:
+    def _bottlenecks(self, miss: Miss, wanting_m3: float) -> Iterator[str]:
         """Pumps that have drawn their source down are not what binds: its own supply is."""
         first, last = map(self._problem.grid.period_ending, (miss.time, miss.until))
         worst = first + int(np.argmin(self._plan.volumes_m3[miss.tank][first : last + 1]))
@@ -71,8 +72,22 @@ class _Causes:
                 heads.append(tank)
         # Tanks that supply each other have no head.
         for tank in heads or [miss.tank]:
-            is_pumped = any(station.pumps for station in self._helpers([tank], 1))
-            yield TOO_LITTLE if is_pumped else f"too little water reaches {tank}"
+            pumps = [pump for station in self._helpers([tank], 1) for pump in station.pumps]
+            if self._unused_m3(replace(miss, tank=tank)) < wanting_m3:
+                yield TOO_LITTLE if pumps else f"too little water reaches {tank}"
+            else:
+                yield from rules_on_starting(self._problem, pumps)[:MOST_CAUSES]
+
+    def _unused_m3(self, miss: Miss) -> float:
+        """What the tank's stations could have sent it while they rested, with water to draw on."""
+        hours, unused_m3 = self._hours_that_count(miss, 1), 0.0
+        for station in self._helpers([miss.tank], 1):
+            shares = self._plan.shares[station.name]
+            rests = [shares[m.name] for m in station.modes if not any(m.inflow_m3h.values())]
+            dry = np.any([self._at_limit(s, -1) for s in station.sources - {miss.tank}], axis=0)
+            most_m3h = max(mode.inflow_m3h.get(miss.tank, 0.0) for mode in station.modes)
+            unused_m3 += most_m3h * float(np.sum(np.sum(rests, axis=0) * hours * ~dry))
+        return unused_m3
 
     def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
         """By period: whether it is full, or with a sign of -1, at its minimum."""

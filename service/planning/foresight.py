@@ -33,6 +33,7 @@ def foreseen_troubles(plant: Plant) -> list[str]:
         troubles += _shortages(plant, supply)
         for tank in plant.tanks.values():
             troubles += _short_cycles(plant, supply, tank)
+            troubles += _drained_by_a_run(plant, supply, tank)
     return troubles
 
 
@@ -180,6 +181,20 @@ def _short_cycles(plant: Plant, supply: Supply, tank: Tank) -> Iterator[str]:
         yield f"{name} overfills in a minimum run of {who}, which will be cut short."
     if len(pumps) == 1 and demand_m3h.min() * pumps[0].min_rest_min / 60 > tank.span_m3:
         yield f"{name} runs down in a minimum rest of {who}, which will be cut short."
+
+
+def _drained_by_a_run(plant: Plant, supply: Supply, tank: Tank) -> Iterator[str]:
+    """Even from full, with every other station filling it and its own demand at its least."""
+    stations = [station for station in plant.stations.values() if tank.name in station.tanks]
+    best_m3h = {s.name: max(m.inflow_m3h.get(tank.name, 0.0) for m in s.modes) for s in stations}
+    spare_m3h = sum(best_m3h.values())
+    spare_m3h -= _demand_m3h(plant, supply.demands_on([tank.name], all)).min()
+    for station in stations:
+        for pump in station.pumps:
+            own_m3h = max(m.inflow_m3h.get(tank.name, 0) for m in station.modes if pump in m.pumps)
+            fall_m3h = best_m3h[station.name] - own_m3h - spare_m3h
+            if own_m3h < 0 and fall_m3h * plant.pumps[pump].min_run_min / 60 > tank.span_m3:
+                yield f"{tank.name} runs down in a minimum run of {pump}, which will be cut short."
 
 
 def _pumps_of(modes: Collection[Mode]) -> list[str]:

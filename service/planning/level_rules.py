@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from service.planning.blending import blend_excess
 from service.planning.plan import Rule
 from service.planning.power import mode_kw
-from service.planning.problem import Cap, Hold, Problem, StartCap
+from service.planning.problem import SHORT_RUN_MIN, Cap, Hold, Problem, StartCap
 from service.planning.sequence import restarts
 from service.plant.plant import Mode, Station
 
@@ -100,9 +100,12 @@ class LevelRules:
         )
         return [each for each in options if each[1].keys() <= set(self._problem.soft)]
 
-    def cuts_a_run(self, station: Station, mode: Mode) -> bool:
+    def cuts_a_young_run(self, station: Station, mode: Mode) -> bool:
+        """Whether it stops a pump within the first `SHORT_RUN_MIN` of its minimum run."""
+        pumps = self._problem.plant.pumps
         held = (pump for pump in station.pumps if pump in self._held_min and self.running[pump])
-        return not all(self._keeps(station, mode, (pump, True)) for pump in held)
+        young = (p for p in held if pumps[p].min_run_min - self._held_min[p] < SHORT_RUN_MIN)
+        return not all(self._keeps(station, mode, (pump, True)) for pump in young)
 
     @property
     def has_caps_or_blends(self) -> bool:

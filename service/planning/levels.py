@@ -181,7 +181,7 @@ class _LevelControl:
             return (
                 *self._excess(station, mode),
                 harm.overfilled,
-                self._rules.cuts_a_run(station, mode),
+                self._rules.cuts_a_young_run(station, mode),
                 harm.drained,
                 broken[Rule.ORDER],
                 harm.starved,

@@ -165,7 +165,7 @@ class Weights:
     start: Mapping[str, float] = field(default_factory=dict)
     """By pump."""
     short_run: Mapping[str, float] = field(default_factory=dict)
-    """By pump: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
+    """By pump or gravity valve: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
     out_of_turn: Mapping[str, float] = field(default_factory=dict)
     """By pump: what a start costs on top, while an equal pump has run fewer hours."""
     overdraft: Mapping[str, float] = field(default_factory=dict)

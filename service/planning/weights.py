@@ -8,7 +8,7 @@ from service.planning.plan import Series
 from service.planning.power import most_kw
 from service.planning.problem import SHORT_RUN_MIN, Weights
 from service.planning.storage import storage_hours
-from service.planning.supply import most_flow_m3h
+from service.planning.supply import feeders, most_flow_m3h
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -48,16 +48,13 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
     if settings.start_cost is not None:
         start = dict.fromkeys(plant.pumps, settings.start_cost)
+    valve_move = _valve_move_costs(plant, start, START_HOURS * unpowered)
     worth = water_values(plant, grid.start, grid.end)
     return Weights(
         start=start,
-        short_run={
-            pump: SHORT_RUN_STARTS * cost
-            for pump, cost in start.items()
-            if cost and plant.pumps[pump].min_run_min < SHORT_RUN_MIN
-        },
+        short_run=_short_run_costs(plant, start, valve_move),
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
-        valve_move=_valve_move_costs(plant, start, START_HOURS * unpowered),
+        valve_move=valve_move,
         mode_change=settings.mode_change_cost,
         shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
         missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
@@ -109,3 +106,13 @@ def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) 
         * max((start[pump] for pump in plant.stations[valve.station].pumps), default=cheapest)
         for name, valve in plant.valves.items()
     }
+
+
+def _short_run_costs(
+    plant: Plant, start: Mapping[str, float], valve_move: Mapping[str, float]
+) -> dict[str, float]:
+    """To a valve that fills a tank by gravity, an opening and a closing are what a start is."""
+    costs = {n: cost for n, cost in start.items() if plant.pumps[n].min_run_min < SHORT_RUN_MIN}
+    for devices in feeders(plant).values():
+        costs |= {device: 2 * valve_move[device] for device in devices if device in valve_move}
+    return {device: SHORT_RUN_STARTS * cost for device, cost in costs.items() if cost}

@@ -1,7 +1,8 @@
 """What it costs for a soft rule to give way. The prices put the rules in order of rank.
 
-From the cheapest: the bill, margins and targets; a start over the cap; a minimum rest; an order to
-run; a tank's minimum; a minimum run; a spill; blending and power caps.
+From the cheapest: the bill, margins and targets; the end of a minimum run; a start over the cap; a
+minimum rest; an order to run; a tank's minimum; a run's first minutes; a spill; blending and power
+caps.
 """
 
 import numpy as np
@@ -17,12 +18,12 @@ RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
 SPAN_HOUR_UNITS = 1e5
 """For the smallest tank's whole span outside its limits, for an hour."""
 RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[Rule.TIMER]
-"""A minimum run is this much dearer than a rest: the whole span for a quarter of an hour.
+"""A run's first minutes are this much dearer than a rest: the whole span for a quarter hour.
 
 Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
 """
-UNFIT_RUN_FACTOR = 1e-3
-"""One too long for its tanks is cut short whenever it comes, and so ranks below their margins."""
+LATE_RUN_FACTOR = 1e-3
+"""The rest of a minimum run is cheap, so that no tank is drained for it or left waiting for it."""
 LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 

@@ -28,7 +28,7 @@ class Model:
         """By station and mode. An idle mode has none: it takes the time that is left."""
         self.volumes: dict[str, list[Term]] = {}
         self.running: dict[str, list[Term]] = {}
-        """By pump, for those whose starts are counted: the part of each period in which it runs."""
+        """By pump or valve whose starts are counted: the part of each period in which it is on."""
         self.starts: dict[str, list[Term]] = {}
         """By pump or valve: the rise of its state in each period."""
         self.start_prices: dict[str, Term] = {}

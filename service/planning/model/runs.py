@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from service.planning.model.parametric import Array, Model, Numbers, Term
 from service.planning.plan import Rung
 from service.planning.problem import Problem
-from service.planning.storage import RunLimit, run_limits
+from service.planning.storage import RunLimit
 
 MOST_RUNS = 10_000
 USABLE_SWING = 0.85
@@ -106,18 +106,6 @@ def _swings(model: Model, pump: str, limit: RunLimit, span: Term) -> list[Term]:
         model.require(extra <= (widest - usual) * span * number)
     model.charge([model.parameter("tight_price", _tight_price, pump, limit)], [sum(tight)])
     return [usual * span * number + extra for extra, number in zip(tight, runs, strict=True)]
-
-
-def minimum_run_fits(problem: Problem, pump: str) -> bool:
-    """Whether one that began now, at its gentlest, would fit in the tanks that it fills."""
-    offsets_min, run_min = problem.grid.offsets_min, problem.plant.pumps[pump].min_run_min
-    hours = np.diff(np.minimum(offsets_min, run_min)) / 60
-    return all(
-        min(_net_m3h(problem, limit, mode) @ hours for mode in limit.rate_m3h)
-        <= USABLE_SWING * _span_m3(problem, limit)
-        for limit in run_limits(problem.plant, [pump])[pump]
-        if limit.sign > 0
-    )
 
 
 def _tight_price(problem: Problem, pump: str, limit: RunLimit) -> float:

@@ -4,9 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from service.planning.model.elastic import RUN_FACTOR, UNFIT_RUN_FACTOR, priced_slack
+from service.planning.model.elastic import LATE_RUN_FACTOR, RUN_FACTOR, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.model.runs import minimum_run_fits
 from service.planning.plan import Rule
 from service.planning.problem import SHORT_RUN_MIN, Problem
 from service.planning.sequence import restarts
@@ -47,30 +46,37 @@ def count_pump_starts(model: Model) -> None:
                 [price + extra, later], [sum(starts[: shape.whole]), sum(starts[shape.whole :])]
             )
         if name in shape.short_runs_priced:
-            _avoid_short_runs(model, name, running, starts)
+            _avoid_short_runs(model, name)
         if timed:
             stops = [starts[k] - running[k] + before[k] for k in range(shape.whole)]
-            _hold_state(model, pump, True, running, starts)
-            _hold_state(model, pump, False, [1 - share for share in running], stops)
+            resting = [1 - share for share in running]
+            _hold_state(model, pump, True, running, starts, LATE_RUN_FACTOR)
+            _hold_state(model, pump, False, resting, stops, 1.0)
+            if Rule.TIMER in shape.soft and pump.min_run_min:
+                cut = priced_slack(model, Rule.TIMER, shape.whole, RUN_FACTOR)
+                _run_at_least(model, name, min(pump.min_run_min, SHORT_RUN_MIN), cut)
 
 
-def _avoid_short_runs(model: Model, pump: str, running: list[Term], starts: list[Term]) -> None:
-    """run[k] + lacking[k] ≥ Σ_{j within SHORT_RUN_MIN before k} start[j]
-
-    It is a minimum run that is only priced, so it gives way to a tank with no alarm.
-    """
+def _avoid_short_runs(model: Model, device: str) -> None:
+    """It is a minimum run that is only priced, so it gives way to a tank with no alarm."""
     offsets, size = model.shape.whole_offsets_min, model.shape.whole
-    young = model.parameters("young", size, _is_young, pump)
-    price = model.parameter("short_run_price", lambda p, n: p.weights.short_run[n], pump)
+    price = model.parameter("short_run_price", lambda p, n: p.weights.short_run[n], device)
     lacking = model.variables("lacking", size)
-    for k in range(size):
-        recent = (starts[j] for j in range(k + 1) if offsets[k] < offsets[j] + SHORT_RUN_MIN)
-        model.require(running[k] + lacking[k] - sum(recent) >= young[k])
+    _run_at_least(model, device, SHORT_RUN_MIN, lacking)
     model.charge((price * (offsets[k + 1] - offsets[k]) for k in range(size)), lacking)
 
 
-def _is_young(problem: Problem, pump: str) -> Numbers:
-    left_min = SHORT_RUN_MIN - problem.state.running_min.get(pump, SHORT_RUN_MIN)
+def _run_at_least(model: Model, device: str, minutes: float, lacking: list[Term]) -> None:
+    """run[k] + lacking[k] ≥ Σ_{j within `minutes` before k} start[j], in the whole periods."""
+    offsets, starts = model.shape.whole_offsets_min, model.starts[device]
+    young = model.parameters("young", len(lacking), _is_young, device, minutes)
+    for k, lack in enumerate(lacking):
+        recent = (starts[j] for j in range(k + 1) if offsets[k] < offsets[j] + minutes)
+        model.require(model.running[device][k] + lack - sum(recent) >= young[k])
+
+
+def _is_young(problem: Problem, device: str, minutes: float) -> Numbers:
+    left_min = minutes - problem.state.running_min.get(device, minutes)
     return np.less(problem.grid.offsets_min[: problem.grid.whole], left_min)
 
 
@@ -124,7 +130,7 @@ def stop_between_paths(model: Model) -> None:
 
 
 def _hold_state(
-    model: Model, pump: Pump, on: bool, in_state: list[Term], entries: list[Term]
+    model: Model, pump: Pump, on: bool, in_state: list[Term], entries: list[Term], factor: float
 ) -> None:
     """in_state[k] ≥ held[k] + Σ_j cover[j,k] entry[j]
 
@@ -137,8 +143,6 @@ def _hold_state(
         return
     offsets = shape.whole_offsets_min
     held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
-    is_dear = on and Rule.TIMER in shape.soft
-    factor = model.parameter("run_factor", _run_factor, pump.name) if is_dear else 1.0
     slack = priced_slack(model, Rule.TIMER, shape.timer_periods, factor)
     for k in range(shape.whole):
         recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
@@ -149,10 +153,6 @@ def _hold_state(
         covers = model.parameters("cover", len(late), _covers, ends_min, k)
         recent = [cover * entries[j] for cover, j in zip(covers, late, strict=True)]
         model.require(in_state[k] - sum(recent) + slack[k] >= held[k])
-
-
-def _run_factor(problem: Problem, pump: str) -> float:
-    return RUN_FACTOR if minimum_run_fits(problem, pump) else UNFIT_RUN_FACTOR
 
 
 def _covers(problem: Problem, ends_min: list[float], period: int) -> Numbers:
@@ -179,7 +179,7 @@ def count_valve_moves(model: Model) -> None:
         return
     for station in shape.stations.values():
         for valve in station.valves:
-            positions = model.variables("position", shape.periods, high=1.0)
+            positions = model.running[valve] = model.variables("position", shape.periods, high=1.0)
             before = [model.parameter("was_open", _was_on, valve), *positions]
             rises = model.variables("rises", len(positions))
             opening = [mode for mode in station.modes if mode.valves.get(valve) is True]
@@ -192,6 +192,8 @@ def count_valve_moves(model: Model) -> None:
             # Every rise but a last one is followed by a fall.
             model.charge([price], [2 * sum(rises) - positions[-1] + before[0]])
             model.starts[valve], model.start_prices[valve] = rises, 2 * price
+            if valve in shape.short_runs_priced:
+                _avoid_short_runs(model, valve)
 
 
 def count_mode_changes(model: Model) -> None:
