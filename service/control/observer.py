@@ -46,7 +46,7 @@ class Observation:
     """Those that this poll found."""
     since: Mapping[str, datetime]
     running_s: Mapping[str, float]
-    """How long each running pump has run."""
+    """How long each running pump has run, and each open valve has been open."""
     week_s: Mapping[str, float]
     """How long each pump has run in the last seven days."""
     held_s: Mapping[str, float]
@@ -74,7 +74,7 @@ class Observation:
             {pump: floor((left_s + lag_s) / 60) for pump, left_s in self.held_s.items()},
             {tank: level.noise_m3 for tank, level in self.levels.items()},
             self.starts_today,
-            {pump: round((run_s - lag_s) / 60) for pump, run_s in self.running_s.items()},
+            {name: round((run_s - lag_s) / 60) for name, run_s in self.running_s.items()},
             {pump: round(run_s / 3600, 2) for pump, run_s in self.week_s.items()},
         )
 

@@ -19,7 +19,7 @@ class RunTimers:
         self._starts: deque[tuple[str, float]] = deque()
         """On the monotonic clock, so that no step of the other gives a pump its starts back."""
         self._started_s: dict[str, float] = {}
-        """By running pump."""
+        """By running pump and open valve."""
         self._runs: deque[tuple[str, float, float]] = deque()
         """Those that have ended: the pump, when it stopped, and the run's length."""
         self._run_s = dict.fromkeys(plant.pumps, 0.0)
@@ -47,8 +47,8 @@ class RunTimers:
         return {name: at_s - now_s for name, at_s in self._free_at_s.items() if at_s > now_s}
 
     def running_s(self, now_s: float) -> dict[str, float]:
-        """How long each running pump has run."""
-        return {pump: now_s - at_s for pump, at_s in self._started_s.items()}
+        """How long each running pump has run, and each open valve has been open."""
+        return {device: now_s - at_s for device, at_s in self._started_s.items()}
 
     def week_s(self, now_s: float) -> dict[str, float]:
         """How long each pump has run, in the runs that reach into the last seven days."""
@@ -76,10 +76,12 @@ class RunTimers:
                 self._starts.popleft()
 
     def _time_run(self, device: str, on: bool, at_s: float) -> None:
-        if on and device in self._run_s:
+        if on:
             self._started_s[device] = at_s
-        elif device in self._started_s:
-            length_s = max(at_s - self._started_s.pop(device), 0.0)
+            return
+        started_s = self._started_s.pop(device, None)
+        if started_s is not None and device in self._plant.pumps:
+            length_s = max(at_s - started_s, 0.0)
             self._runs.append((device, at_s, length_s))
             self._run_s[device] += length_s
 

@@ -31,7 +31,7 @@ class PlantState:
     starts_today: Mapping[str, int] = field(default_factory=dict)
     """By pump, since local midnight."""
     running_min: Mapping[str, float] = field(default_factory=dict)
-    """By running pump: how long it has run. One that is left out has run long enough."""
+    """By running pump or open valve: for how long. One that is left out has been for long."""
     week_h: Mapping[str, float] = field(default_factory=dict)
     """By pump: its running hours in the last seven days."""
 
