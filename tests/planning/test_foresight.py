@@ -4,7 +4,7 @@ import pytest
 
 from service.planning.foresight import foreseen_troubles
 from tests.cli.command import pumpwise
-from tests.plants import example, one_pump, tower
+from tests.plants import chain, example, one_pump, tower
 
 SECOND = 'meter = "M"\n[pumps.Q]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 9\npower_kw = 3'
 
@@ -49,6 +49,7 @@ def test_plants_that_can_be_run_have_none(name):
             "G will overflow, because at least 60 m³/h always flows in, at most 54 m³/h can be",
         ),
         (tower(pump="min_run_min = 240"), "T overfills in a minimum run of P"),
+        (chain(25, "min_run_min = 120"), "G runs down in a minimum run of P"),
         (tower(pump="min_rest_min = 900"), "T runs down in a minimum rest of P"),
     ],
 )

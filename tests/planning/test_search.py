@@ -47,8 +47,11 @@ def test_search_among_capped_twins_ends_early_and_within_a_start_or_two_of_the_b
     lp, solves, relax = matrix(problem), [], diving._relax
     monkeypatch.setattr(diving, "_relax", lambda *node: solves.append(node) or relax(*node))
     dived, proven = (search(lp, effort, math.inf).best for effort in (problem.effort, Effort()))
-    assert len(solves) < problem.effort.max_nodes / 4
+    with_widening = len(solves)
+    assert with_widening < problem.effort.max_nodes / 4
     assert np.dot(dived - proven, lp.cost) < 2 * problem.weights.start["P"]
+    search(lp, replace(problem.effort, widening=False), math.inf)
+    assert len(solves) - with_widening > 2 * with_widening
 
 
 def test_diving_reports_a_problem_that_only_fractions_could_solve():

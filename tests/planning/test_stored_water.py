@@ -98,6 +98,15 @@ def test_running_hours_are_recalled_after_a_restart_and_forgotten_after_a_week()
     assert timers.week_s(122 * 3600.0) == {"P": 0, "Q": 123 * 3600}
 
 
+def test_valve_is_timed_while_it_is_open_but_has_no_running_hours():
+    plant, now = example(), utc("2026-05-11T12:00Z")
+    moves = [(-30, True), (-20, False), (-4, True)]
+    past = [Switch(plant.name, now + timedelta(minutes=at), "V1", on) for at, on in moves]
+    timers = RunTimers(plant, past, now, 0.0)
+    assert timers.running_s(0.0) == {"V1": 240}
+    assert timers.week_s(0.0) == dict.fromkeys(plant.pumps, 0)
+
+
 def test_plan_allows_for_more_demand_on_the_way_to_a_target_and_not_after_it():
     plant = tower(400, tank='targets = [{ at = "16:00", volume_m3 = 400 }]')
 

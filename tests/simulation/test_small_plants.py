@@ -8,7 +8,7 @@ import pytest
 
 from service.forecast.curve import Curve
 from service.plant.loader import parse_plant
-from service.simulation.scenario import Scenario
+from service.simulation.scenario import Disturbances, Scenario
 from service.simulation.score import runs_of
 from service.simulation.summary import summary_rows
 from service.simulation.sweep import evaluate
@@ -17,10 +17,11 @@ from tests.plants import FLAT, PEAKY_M3H, WELL, chain, tower, utc
 MONDAY = utc("2026-05-11T00:00Z")
 
 
-def run(plant, hours, first_hour=0, demand_factor=1.0):
+def run(plant, hours, first_hour=0, demand_factor=1.0, **disturbances):
     edges = tuple(MONDAY + timedelta(hours=n) for n in range(49))
     demand = Curve(edges, tuple(demand_factor * flow for flow in PEAKY_M3H * 2))
-    return evaluate(Scenario(plant, edges[first_hour], edges[first_hour + hours], {"D": demand}))
+    start, end = edges[first_hour], edges[first_hour + hours]
+    return evaluate(Scenario(plant, start, end, {"D": demand}, {}, Disturbances(**disturbances)))
 
 
 def by_levels(plant):
@@ -72,6 +73,17 @@ def test_short_source_is_not_pumped_in_bursts_though_no_minimum_run_fits_in_it()
     trace, _ = run(replace(plant, tanks={**plant.tanks, "T": low}), 4, first_hour=7)
     lengths_min = [end - start for start, end in runs_of(trace.devices["P"]) if end < 240]
     assert lengths_min and min(lengths_min) >= 10
+    # Water is short for good, so the source shares the shortage, but stays above its cut-off.
+    assert trace.volumes_m3["G"].min() > 5
+
+
+@pytest.mark.parametrize("kind", ["mpc", "levels"])
+def test_minimum_run_gives_way_to_the_source_that_it_would_drain(kind):
+    plant = chain(well_m3h=25, booster="min_run_min = 120").with_settings(kind=kind)
+    low = replace(plant.tanks["T"], initial_m3=45)
+    _, score = run(replace(plant, tanks={**plant.tanks, "T": low}), 4, first_hour=5)
+    assert score.minutes_outside_limits == 0
+    assert "rule.timer" in codes(score)
 
 
 def test_one_alarm_stands_from_hours_before_a_start_beyond_the_cap_until_it_is_made():
@@ -81,15 +93,32 @@ def test_one_alarm_stands_from_hours_before_a_start_beyond_the_cap_until_it_is_m
     assert alarm.raised_at + timedelta(hours=4) < excess < alarm.cleared_at
 
 
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ("max_starts_per_day = 6", "P has a cap of 6 on its starts a day"),
+        ("min_run_min = 60\nmin_rest_min = 60", "P must keep its minimum run and rest times"),
+    ],
+    ids=["cap", "timers"],
+)
+def test_capacity_is_not_blamed_for_a_target_while_the_pump_rests_for_a_rule(rule, cause):
+    targets = ", ".join(f'{{ at = "{hour:02}:00", volume_m3 = 98 }}' for hour in range(0, 24, 3))
+    _, score = run(tower(pump=rule, tank=f"targets = [{targets}]"), 10)
+    warnings = [alarm.message for alarm in score.alarms if alarm.code == "plan.target"]
+    assert any(cause in warning for warning in warnings)
+    assert not any("capacity" in warning for warning in warnings)
+
+
 def test_pump_that_draws_no_power_does_not_waste_its_starts():
     plant = parse_plant(tower(pump="max_starts_per_day = 6").source.replace("kw = 14", "kw = 0"))
     _, score = run(plant, 24)
     assert (score.starts <= 6, score.minutes_outside_limits) == (True, 0)
 
 
-def test_tank_that_has_shut_is_not_said_to_get_too_little():
+@pytest.mark.parametrize("instruments", [{}, {"outflow_meters": False}, {"level_noise": 0.01}])
+def test_tank_that_has_shut_is_not_said_to_get_too_little_or_to_leak(instruments):
     main = "[stations.main.modes.always]\ninflow_m3h = { T = 50 }"
-    _, score = run(tower(tank="closes_when_full = true", more=main), 3)
+    _, score = run(tower(tank="closes_when_full = true", more=main), 4, **instruments)
     assert codes(score) == set()
 
 
