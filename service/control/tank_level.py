@@ -102,7 +102,7 @@ class TankLevel:
             self.fault = "; ".join(gauge.fault for gauge in self.gauges)
             if was:
                 self._begin_estimate(was)
-            balance.coast(*self._take_flows(), metered_m3h)
+            self._coast(metered_m3h)
         else:
             self.fault, self._estimate_until_s = "", now_s + self._estimate_s
             if self._in_use is not was or was.signal in readings:
@@ -157,13 +157,22 @@ class TankLevel:
             most_m3h = balance.usual_outflow_m3h if metered_m3h is None else metered_m3h
             if inflow_m3h > most_m3h and has_shut(self._tank, balance.level):
                 # Its own valve lets in only what leaves, so the level tells nothing of that flow.
+                usual_m3h = balance.usual_outflow_m3h
                 level = balance.update(hours, gauge.reading_m3, most_m3h, metered_m3h)
                 balance.level = replace(level, outflow_m3h=None)
+                balance.usual_outflow_m3h = usual_m3h
             else:
                 balance.update(hours, gauge.reading_m3, inflow_m3h, metered_m3h)
         self._last_used = gauge
         for other in (other for other in self.gauges if other.fault):
             other.compare_with(gauge.reading_m3)
+
+    def _coast(self, metered_m3h: float | None) -> None:
+        balance = self._balance
+        highest_m3 = max(self._tank.max_m3, balance.level.volume_m3)
+        balance.coast(*self._take_flows(), metered_m3h)
+        if self._tank.closes_when_full and balance.level.volume_m3 > highest_m3:
+            balance.level = replace(balance.level, volume_m3=highest_m3)
 
     def _begin_estimate(self, lost: Gauge) -> None:
         balance = self._balance

@@ -22,12 +22,18 @@ def bars_on(problem: Problem, plan: Plan, station: Station, mode: Mode) -> list[
     return [bar for find in finders for bar in find(problem, plan, station, mode)]
 
 
-def rules_on_starting(problem: Problem, pumps: Sequence[str]) -> list[str]:
+def rules_on_starting(problem: Problem, plan: Plan, pumps: Sequence[str]) -> Iterator[str]:
     """Why a plan may leave these pumps at rest though no mode is barred, as clauses."""
-    plant, capped = problem.plant, {cap.pump for cap in problem.start_caps}
-    timed = (name for name in pumps if problem.timers and plant.pumps[name].has_timers)
-    caps = [_capped(plant.pumps[name]) for name in pumps if name in capped]
-    return caps or [f"{name} must keep its minimum run and rest times" for name in timed]
+    for cap in (cap for cap in problem.start_caps if cap.pump in pumps):
+        # Any run that does not follow a period of unbroken running may need a start.
+        shares = np.round([problem.state.devices[cap.pump], *plan.devices[cap.pump]], 4)
+        may_start = (shares[1:] > 0) & (shares[:-1] < 1)
+        if may_start[cap.periods(problem.grid)].sum() >= cap.starts:
+            yield _capped(problem.plant.pumps[cap.pump])
+    for pump in (problem.plant.pumps[name] for name in pumps if problem.timers):
+        times = {"run": pump.min_run_min, "rest": pump.min_rest_min}
+        if kept := [f"a minimum {what} of {n:g} minutes" for what, n in times.items() if n]:
+            yield f"{pump.name} has {' and '.join(kept)}"
 
 
 def _holds(problem: Problem, _: Plan, station: Station, mode: Mode) -> Iterator[Bar]:

@@ -23,6 +23,7 @@ NOTABLE = 0.1
 AT_A_LIMIT = 0.02
 """As a part of a tank's span. What happened before a tank was last full cannot leave it short."""
 TOO_LITTLE = "the pumps' capacity is too small"
+TOO_HIGH = "the target is inside the margin that is kept below the tank's maximum"
 TOO_MUCH = "more flows in than the pumps and the demand can take away"
 
 
@@ -43,7 +44,8 @@ class _Causes:
     def of(self, miss: Miss, best_possible: bool) -> str:
         sign = -1 if miss.limit == "max" else 1
         hours = self._hours_that_count(miss, sign)
-        barred_m3: dict[str, float] = {}
+        too_high_m3 = self._too_high_m3(miss)
+        barred_m3 = {TOO_HIGH: too_high_m3}
         for tanks in self._widening(miss.tank, sign):
             barred_m3 |= self._barred_m3(tanks, sign, hours)
             if sum(barred_m3.values()) >= miss.amount_m3:
@@ -56,8 +58,13 @@ class _Causes:
         )
         wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
         if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
-            causes += self._bottlenecks(miss, wanting_m3) if sign > 0 else [TOO_MUCH]
+            causes += self._bottlenecks(miss, wanting_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
         return ", and ".join(dict.fromkeys(causes))
+
+    def _too_high_m3(self, miss: Miss) -> float:
+        """How far a target lies above the most that its tank is planned to hold."""
+        edge_m3 = self._edge_m3(miss.tank, 1)[self._problem.grid.period_ending(miss.time)]
+        return max(miss.limit_m3 - float(edge_m3), 0.0) if miss.limit == "target" else 0.0
 
     def _bottlenecks(self, miss: Miss, wanting_m3: float) -> Iterator[str]:
         """Pumps that have drawn their source down are not what binds: its own supply is."""
@@ -76,7 +83,8 @@ class _Causes:
             if self._unused_m3(replace(miss, tank=tank)) < wanting_m3:
                 yield TOO_LITTLE if pumps else f"too little water reaches {tank}"
             else:
-                yield from rules_on_starting(self._problem, pumps)[:MOST_CAUSES]
+                rules = dict.fromkeys(rules_on_starting(self._problem, self._plan, pumps))
+                yield from list(rules)[:MOST_CAUSES]
 
     def _unused_m3(self, miss: Miss) -> float:
         """What the tank's stations could have sent it while they rested, with water to draw on."""
@@ -91,13 +99,15 @@ class _Causes:
 
     def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
         """By period: whether it is full, or with a sign of -1, at its minimum."""
+        room_m3 = sign * (self._edge_m3(tank, sign) - self._plan.volumes_m3[tank])
+        return np.less_equal(room_m3, AT_A_LIMIT * self._plant.tanks[tank].span_m3)
+
+    def _edge_m3(self, tank: str, sign: int) -> NDArray[np.float64]:
+        """By period: where the margin below the maximum begins, or that above the minimum."""
         limits = self._problem.limits[tank]
         if sign > 0:
-            edge_m3 = np.subtract(limits.max_m3, limits.high_margin_m3 or 0)
-        else:
-            edge_m3 = np.add(limits.min_m3, limits.low_margin_m3 or 0)
-        room_m3 = sign * (edge_m3 - self._plan.volumes_m3[tank])
-        return np.less_equal(room_m3, AT_A_LIMIT * self._plant.tanks[tank].span_m3)
+            return np.subtract(limits.max_m3, limits.high_margin_m3 or 0)
+        return np.add(limits.min_m3, limits.low_margin_m3 or 0)
 
     def _hours_that_count(self, miss: Miss, sign: int) -> NDArray[np.float64]:
         grid, at_limit = self._problem.grid, self._at_limit(miss.tank, sign)

@@ -42,7 +42,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         for tariff, series in prices.items()
     }
     water = dearest_water(plant, prices)
-    # What draws no power still wears, so its hour is priced as the plant's greatest flow.
+    # What draws no power still wears, so its hour is priced as the water of the largest mode.
     unpowered = water * most_flow_m3h(plant)
     hourly = {n: typical[p.tariff] * most_kw(plant, n) or unpowered for n, p in plant.pumps.items()}
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}

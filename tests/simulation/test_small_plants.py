@@ -97,16 +97,24 @@ def test_one_alarm_stands_from_hours_before_a_start_beyond_the_cap_until_it_is_m
     ("rule", "cause"),
     [
         ("max_starts_per_day = 6", "P has a cap of 6 on its starts a day"),
-        ("min_run_min = 60\nmin_rest_min = 60", "P must keep its minimum run and rest times"),
+        ("min_run_min = 60\nmax_starts_per_day = 40", "P has a minimum run of 60 minutes"),
     ],
-    ids=["cap", "timers"],
+    ids=["cap", "timer"],
 )
 def test_capacity_is_not_blamed_for_a_target_while_the_pump_rests_for_a_rule(rule, cause):
     targets = ", ".join(f'{{ at = "{hour:02}:00", volume_m3 = 98 }}' for hour in range(0, 24, 3))
     _, score = run(tower(pump=rule, tank=f"targets = [{targets}]"), 10)
     warnings = [alarm.message for alarm in score.alarms if alarm.code == "plan.target"]
     assert any(cause in warning for warning in warnings)
-    assert not any("capacity" in warning for warning in warnings)
+    assert not any("capacity" in warning or "cap of 40" in warning for warning in warnings)
+
+
+def test_target_at_the_very_top_is_put_down_to_the_margin_and_not_to_the_pump():
+    _, score = run(tower(tank='targets = [{ at = "07:00", volume_m3 = 100 }]'), 3, first_hour=4)
+    (warning,) = (alarm.message for alarm in score.alarms)
+    assert warning.endswith(
+        "the target is inside the margin that is kept below the tank's maximum."
+    )
 
 
 def test_pump_that_draws_no_power_does_not_waste_its_starts():

@@ -23,7 +23,7 @@ RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[Rule.TIMER]
 Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
 """
 LATE_RUN_FACTOR = 1e-3
-"""The rest of a minimum run is cheap, so that no tank is drained for it or left waiting for it."""
+"""The rest of a minimum run is cheap, so that it gives way to a source or a tank that waits."""
 LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 
