@@ -1,6 +1,6 @@
 """A week on each of many generated plants, against level control and against hindsight.
 
-The defaults were tuned on plants 0 to 159. The figures are those of the others.
+The defaults were tuned on plants 0 to 199. The figures are those of the others.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from service.plant.settings import ControllerKind
 from service.simulation.score import Score, runs_of
 from service.simulation.sweep import evaluate
 
-TUNED, REPORTED = range(160), range(160, 200)
+TUNED, REPORTED = range(200), range(200, 240)
 WITHIN_REACH_PERCENT = 1.0
 """A run this near to the relaxed bound shows that the bound can be reached."""
 
@@ -80,7 +80,7 @@ def measure(data: Path, number: int) -> Result:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--tuned", action="store_true", help="run plants 0 to 159 instead")
+    parser.add_argument("--tuned", action="store_true", help="run plants 0 to 199 instead")
     arguments = parser.parse_args()
     results = []
     with ProcessPoolExecutor(2) as pool:
