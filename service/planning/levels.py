@@ -8,6 +8,7 @@ from math import ceil
 from service.planning.level_rules import LevelRules
 from service.planning.plan import Rule
 from service.planning.problem import Problem, Schedule
+from service.planning.supply import tanks_of
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -82,6 +83,12 @@ class _LevelControl:
         for mode in self.modes.values():
             self._count(mode, 1)
         self._decided_on: object = None
+        modes = [mode for station in plant.stations.values() for mode in station.modes]
+        self._sources = {
+            tank: tanks_of((mode for mode in modes if mode.inflow_m3h.get(tank, 0) > 0), -1)
+            for tank in plant.tanks
+        }
+        self._awaited: set[str] = set()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -92,6 +99,7 @@ class _LevelControl:
         needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
         situation = (needs, self._rules.begin_step(period))
         stations = self._problem.plant.stations.values()
+        self._awaited = self._awaited_sources(needs)
         if self._decided_on != situation:
             self._decided_on = situation
             self._choose_modes(stations, needs)
@@ -133,6 +141,15 @@ class _LevelControl:
         return _Need(
             filling or fill < settings.level_start_percent / 100, fill < LOW, fill < EMPTY, full
         )
+
+    def _awaited_sources(self, needs: Mapping[str, _Need]) -> set[str]:
+        """Those that are low while an empty tank depends on them, however far upstream."""
+        awaited, waiting = set[str](), [tank for tank, need in needs.items() if need.empty]
+        for tank in waiting:
+            found = {source for source in self._sources[tank] if needs[source].low} - awaited
+            awaited |= found
+            waiting += found
+        return awaited
 
     def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
         stations = sorted(stations, key=lambda s: (_least_kwh_per_m3(s), self._week_h(s.pumps)))
@@ -213,6 +230,8 @@ class _LevelControl:
                 overfilled += flow > 0 and not self._problem.plant.tanks[tank].closes_when_full
             elif heading <= limits.min_m3[period] and rise_m3h <= 0:
                 drained += flow < 0
+                starved += flow <= 0
+            elif tank in self._awaited:
                 starved += flow <= 0
         return _Harm(overfilled, drained, starved)
 

@@ -86,6 +86,17 @@ def test_minimum_run_gives_way_to_the_source_that_it_would_drain(kind):
     assert "rule.timer" in codes(score)
 
 
+@pytest.mark.parametrize("kind", ["mpc", "levels"])
+def test_cap_on_a_well_gives_way_to_the_tower_beyond_its_ground_tank(kind):
+    plant = chain(well_m3h=45).with_settings(kind=kind)
+    capped = {name: replace(pump, max_starts_per_day=1) for name, pump in plant.pumps.items()}
+    small = replace(plant.tanks["T"], max_m3=70, initial_m3=50)
+    plant = replace(plant, pumps=capped, tanks={**plant.tanks, "T": small})
+    trace, score = run(plant, 10, first_hour=2)
+    assert trace.volumes_m3["T"].min() > 24.5
+    assert any("W's cap on starts a day gives way" in alarm.message for alarm in score.alarms)
+
+
 def test_one_alarm_stands_from_hours_before_a_start_beyond_the_cap_until_it_is_made():
     trace, score = run(tower(pump="max_starts_per_day = 3"), 16, first_hour=5)
     (alarm,) = (alarm for alarm in score.alarms if "today" in alarm.message)
