@@ -123,9 +123,10 @@ class Pair:
             return connection.execute(sa.select(tables.leases)).one()
 
     def end_lease(self):
-        """What 14 s with no renewal would do."""
+        """What 14 s with no renewal would do to the first leader's. Its successor's is spared."""
+        first = sa.update(tables.leases).where(tables.leases.c.term == 1)
         with self.store.transaction() as connection:
-            connection.execute(sa.update(tables.leases).values(expires_s=0))
+            connection.execute(first.values(expires_s=0))
 
     def run(self, polls):
         """Leases are renewed in real time, so each poll leaves room for a round of that."""
