@@ -75,11 +75,15 @@ class TankBalance:
         self._gauge_variance = 0.0
         self.usual_outflow_m3h = typical_outflow_m3h
 
+    def outflow_m3h(self, metered_m3h: float | None) -> float:
+        """The meter's reading, or else the usual outflow."""
+        return self.usual_outflow_m3h if metered_m3h is None else metered_m3h
+
     def update(
         self, hours: float, reading_m3: float, inflow_m3h: float, metered_m3h: float | None
     ) -> Level:
         """Take a reading made `hours` after the last, and the flows in between."""
-        outflow_m3h = self.usual_outflow_m3h if metered_m3h is None else metered_m3h
+        outflow_m3h = self.outflow_m3h(metered_m3h)
         change_m3 = (inflow_m3h - outflow_m3h) * hours
         self._learn_noise(reading_m3 - self._reading_m3 - change_m3)
         self._reading_m3 = reading_m3
@@ -103,7 +107,7 @@ class TankBalance:
 
     def coast(self, hours: float, inflow_m3h: float, metered_m3h: float | None) -> None:
         """Go on with no reading. The doubt grows with all the water that moves."""
-        outflow_m3h = self.usual_outflow_m3h if metered_m3h is None else metered_m3h
+        outflow_m3h = self.outflow_m3h(metered_m3h)
         volume_m3 = max(self.level.volume_m3 + (inflow_m3h - outflow_m3h) * hours, 0.0)
         doubt_m3 = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h)) * hours
         self.level = Level(volume_m3, self.level.noise_m3 + doubt_m3 / 2, None, outflow_m3h)

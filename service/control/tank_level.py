@@ -86,7 +86,7 @@ class TankLevel:
         balance = self._balance
         if self._all[1].signal in readings:
             self.gauges = self._all
-        outflow_m3h = balance.usual_outflow_m3h if metered_m3h is None else metered_m3h
+        outflow_m3h = balance.outflow_m3h(metered_m3h)
         for gauge in self.gauges:
             gauge.advance(hours, inflow, metered_m3h, self._profile_m3h[hour])
             if gauge.signal in readings:
@@ -154,7 +154,7 @@ class TankLevel:
         if gauge is not before:
             balance.restart(gauge.reading_m3, metered_m3h)
         elif hours:
-            most_m3h = balance.usual_outflow_m3h if metered_m3h is None else metered_m3h
+            most_m3h = balance.outflow_m3h(metered_m3h)
             if inflow_m3h > most_m3h and has_shut(self._tank, balance.level):
                 # Its own valve lets in only what leaves, so the level tells nothing of that flow.
                 usual_m3h = balance.usual_outflow_m3h

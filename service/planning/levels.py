@@ -8,7 +8,7 @@ from math import ceil
 from service.planning.level_rules import LevelRules
 from service.planning.plan import Rule
 from service.planning.problem import Problem, Schedule
-from service.planning.supply import tanks_of
+from service.planning.supply import Supply
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
@@ -83,11 +83,7 @@ class _LevelControl:
         for mode in self.modes.values():
             self._count(mode, 1)
         self._decided_on: object = None
-        modes = [mode for station in plant.stations.values() for mode in station.modes]
-        self._sources = {
-            tank: tanks_of((mode for mode in modes if mode.inflow_m3h.get(tank, 0) > 0), -1)
-            for tank in plant.tanks
-        }
+        self._supply = Supply(plant)
         self._awaited: set[str] = set()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
@@ -144,11 +140,9 @@ class _LevelControl:
 
     def _awaited_sources(self, needs: Mapping[str, _Need]) -> set[str]:
         """Those that are low while an empty tank depends on them, however far upstream."""
-        awaited, waiting = set[str](), [tank for tank, need in needs.items() if need.empty]
-        for tank in waiting:
-            found = {source for source in self._sources[tank] if needs[source].low} - awaited
-            awaited |= found
-            waiting += found
+        awaited, waiting = set[str](), {tank for tank, need in needs.items() if need.empty}
+        while waiting := {s for s in self._supply.sources_of(waiting) if needs[s].low} - awaited:
+            awaited |= waiting
         return awaited
 
     def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:

@@ -24,6 +24,10 @@ class Supply:
             reached |= more
         return reached
 
+    def sources_of(self, tanks: Collection[str]) -> set[str]:
+        """Those that feed these tanks directly."""
+        return {source for source, tank in self._links if tank in tanks}
+
     def demands_on(
         self, tanks: Collection[str], served_by: Callable[[Iterable[bool]], bool] = any
     ) -> tuple[str, ...]:
