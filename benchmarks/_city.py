@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from service.examples import example_path
-from service.plant.loader import load_plant, parse_plant
+from service.plant.file.loader import load_plant, parse_plant
 from service.plant.plant import Plant
 
 START = datetime(2026, 1, 12, 5, tzinfo=UTC)

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from service.forecast.curve import Curve
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.readers.demand import read_demand
 from service.readers.prices import read_prices
 from service.simulation.scenario import Scenario

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from service.examples import example_path
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.readers.demand import read_demand
 from service.simulation.measured import measured_scenario
 from service.simulation.scenario import Scenario

@@ -10,7 +10,7 @@ from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
 

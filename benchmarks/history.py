@@ -21,7 +21,7 @@ from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 from service.site import Site
 from service.store.database import open_store

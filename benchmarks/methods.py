@@ -10,7 +10,7 @@ from service.planning.methods import Method, solve_by
 from service.planning.problem import Switching
 from service.planning.verify_rules import count_switches
 from service.planning.worker import highs_solver
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 
 OPTIMUM = 48.9592
 SEEDS = 8

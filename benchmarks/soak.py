@@ -23,7 +23,7 @@ from service.control.records import Alarm, ControlMode, Record
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import with_standard_map
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
 from service.store import tables

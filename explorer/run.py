@@ -15,7 +15,7 @@ from explorer.harness.site import Site
 from explorer.monitor.witness import BrokenPromiseError
 from explorer.world.plant_file import plant_file
 from explorer.world.scenario import draw_scenario
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 
 SHORTEST_S, HEALTHY_S = 900.0, 3600.0
 SHOWN_EVENTS = 30

@@ -11,7 +11,7 @@ from service.planning.framing import (
     profile_forecaster,
     with_starts_in_view,
 )
-from service.plant.loader import load_plant, parse_plant
+from service.plant.file.loader import load_plant, parse_plant
 
 
 @cache

@@ -12,8 +12,8 @@ from service.api.limits import accepts_body
 from service.api.parameters import ThePlant
 from service.control.prices import is_kept
 from service.errors import InputError
+from service.plant.file.values import zone_named
 from service.plant.price_reading import read_tariff_prices
-from service.plant.values import zone_named
 from service.readers.hints import Hints
 from service.tariffs.calendar import billing_spans
 

@@ -13,7 +13,7 @@ import typer
 
 from service.errors import InputError
 from service.examples import example_path
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 
 PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."

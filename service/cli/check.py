@@ -13,8 +13,8 @@ from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc
 from service.cli.terminal import plain_console, print_table
 from service.errors import InputError
 from service.planning.foresight import foreseen_troubles
+from service.plant.file.checks.tag_map import assumed_positions, control_faults
 from service.plant.plant import Plant
-from service.plant.wiring_checks import assumed_positions, control_faults
 
 if TYPE_CHECKING:
     from service.field.link_survey import LinkSurvey, Proposal

@@ -15,7 +15,7 @@ from service.cli.terminal import print_table
 from service.control.records import Cycle
 from service.errors import InputError
 from service.planning.plan import Plan, Rung
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 
 if TYPE_CHECKING:
     from service.store.database import Store

@@ -39,7 +39,7 @@ def import_(
 ) -> None:
     """Write a plant file from a network, and list what it leaves out."""
     from service.hydraulics.importer import import_network
-    from service.plant.loader import parse_plant
+    from service.plant.file.loader import parse_plant
 
     with _engine(net, min_pressure, notes=False) as engine:
         path = engine.network.path.resolve()

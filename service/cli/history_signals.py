@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from service.errors import InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant, Tank
-from service.plant.wiring import FLOWS, GAUGES, SAFEGUARDS, SIGNALS
+from service.plant.tag_map import FLOWS, GAUGES, SAFEGUARDS, SIGNALS
 from service.readers.history import Trend
 from service.readers.source import quoted
 from service.readers.units import flow_factor_m3h, split_unit

@@ -31,7 +31,7 @@ from service.clock import SimulatedClock, SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
 from service.examples import example_path
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 

@@ -17,7 +17,7 @@ from service.planning.reasons import (
     describe_return,
 )
 from service.plant.plant import Plant
-from service.plant.wiring import is_pulse
+from service.plant.tag_map import is_pulse
 
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""

@@ -29,8 +29,8 @@ from service.planning.actions import Action
 from service.planning.overrides import Change
 from service.planning.peaks import PeakKey
 from service.planning.solver import Solver
+from service.plant.file.checks.tag_map import control_faults
 from service.plant.plant import Plant
-from service.plant.wiring_checks import control_faults
 from service.tariffs.feed import Interval
 
 READY_CYCLES = 2.5

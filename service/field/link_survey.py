@@ -16,7 +16,7 @@ from plc_adapters.tags import Sample
 from service.clock import SystemClock
 from service.field.translation import mapped_signals, open_client
 from service.plant.plant import Plant
-from service.plant.wiring import Plc, is_written
+from service.plant.tag_map import Plc, is_written
 
 PATIENCE_S = 15.0
 """How long to wait for a reply, unless timeout_s is longer still."""

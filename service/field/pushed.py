@@ -9,7 +9,7 @@ from service.control.field import Link, Quality, Reading, Receipt, Snapshot
 from service.errors import ConflictError, InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant
-from service.plant.wiring import MEASUREMENTS, SIGNALS, read_as
+from service.plant.tag_map import MEASUREMENTS, SIGNALS, read_as
 
 SCADA = "scada"
 PUSHES_STALE_S = 900.0

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from service.errors import InputError
 from service.plant.plant import Plant
-from service.plant.wiring import MEASUREMENTS, SHARE, SIGNALS, Plc, Tag
+from service.plant.tag_map import MEASUREMENTS, SHARE, SIGNALS, Plc, Tag
 
 _MAIN = "main"
 _TANK_SIGNALS = ("volume", "outflow")

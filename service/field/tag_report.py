@@ -12,7 +12,7 @@ from service.control.field import Quality
 from service.field.link_survey import LinkSurvey, survey_links
 from service.field.translation import MappedSignal, mapped_signals
 from service.plant.plant import Plant
-from service.plant.wiring import BACKUP_GAUGES, GAUGES
+from service.plant.tag_map import BACKUP_GAUGES, GAUGES
 
 _SMALLEST_REAL = 1e-6
 _USUAL_NAN = 0x7FC00000

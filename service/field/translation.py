@@ -9,7 +9,7 @@ from plc_adapters.device import Device, Endpoint, Limits, SerialEndpoint, TcpEnd
 from plc_adapters.tags import ByteOrder, DataType, Kind, Scaling, Table, Tag
 from service.errors import InputError
 from service.field.units import Conversion, conversion_for
-from service.plant import wiring
+from service.plant import tag_map as wiring
 from service.plant.plant import Plant
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.plant.plant import Plant
-from service.plant.wiring import BACKUP, FLOWS, SHARE, Tag
+from service.plant.tag_map import BACKUP, FLOWS, SHARE, Tag
 
 _M3H_PER_LITRE_A_SECOND = 3.6
 

@@ -13,7 +13,7 @@ from service.errors import InputError
 from service.hydraulics.engine import Engine
 from service.hydraulics.network import DAY_S, Network
 from service.hydraulics.survey import Floats, States, Survey
-from service.plant.values import clock_text
+from service.plant.file.values import clock_text
 
 MOST_DEVICES = 80
 SLIGHT_M3H = 0.005

@@ -20,7 +20,7 @@ from service.planning.ladder import decide
 from service.planning.methods import one_off_problem
 from service.planning.problem import Effort, StartCap
 from service.planning.worker import highs_solver
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 
 REFRESHES = 3
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from service.plant.settings import Settings
-from service.plant.wiring import SHARE, Plc
+from service.plant.tag_map import SHARE, Plc
 from service.tariffs.calendar import window_spans
 from service.tariffs.feed import PriceFeed
 from service.tariffs.tariff import Tariff, Window

@@ -3,7 +3,7 @@
 import json
 from contextlib import contextmanager
 
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.plant.settings import ControllerKind
 from tests.plants import one_pump
 from tests.rig import rig

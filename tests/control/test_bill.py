@@ -13,7 +13,7 @@ from service.errors import ConflictError
 from service.planning.framing import profile_forecaster
 from service.planning.overrides import Change, Kind
 from service.planning.worker import highs_solver
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario
 from service.simulation.score import score_trace

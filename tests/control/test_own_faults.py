@@ -18,7 +18,7 @@ from service.planning.model.highs import HighsSolver
 from service.planning.plan import Rung
 from service.planning.pool import SolverPool
 from service.planning.solver import SolverError
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
 from tests.control.waterworks import NOON, order, waterworks, written

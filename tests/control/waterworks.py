@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from service.control.records import Override
 from service.planning.overrides import Change, Kind
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 
 NOON = "2026-01-12T12:00Z"
 SIGNALS = {

@@ -8,7 +8,7 @@ from service.clock import SimulatedClock
 from service.examples import example_path
 from service.field.modbus import ModbusField
 from service.field.simulated import SimulatedPlcs
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 
 START = datetime(2026, 1, 12, 7, tzinfo=UTC)
 

@@ -8,8 +8,8 @@ from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import LinkSurvey, propose_settings, survey_links
 from service.field.simulated import SimulatedPlcs
 from service.field.tag_report import tag_rows
-from service.plant.wiring import Plc
-from service.plant.wiring_checks import wiring_faults
+from service.plant.file.checks.tag_map import wiring_faults
+from service.plant.tag_map import Plc
 from tests.field.rig import START, example, with_settings
 
 PLANT = example()

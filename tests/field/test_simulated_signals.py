@@ -7,7 +7,7 @@ import pytest
 
 from service.field.simulated import SimulatedPlcs
 from service.field.translation import mapped_signals, open_client
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.field.rig import START
 
 PLANT = """

@@ -1,8 +1,8 @@
 import pytest
 
 from service.field.standard_map import tag_map_toml, with_standard_map
-from service.plant.loader import parse_plant
-from service.plant.wiring_checks import control_faults, wiring_faults
+from service.plant.file.checks.tag_map import control_faults, wiring_faults
+from service.plant.file.loader import parse_plant
 from tests.field.rig import example, example_text, rig
 
 

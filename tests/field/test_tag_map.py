@@ -4,9 +4,9 @@ import pytest
 
 from service.errors import InputError
 from service.field.translation import mapped_signals
-from service.plant.loader import parse_plant
-from service.plant.wiring import Tag
-from service.plant.wiring_checks import control_faults
+from service.plant.file.checks.tag_map import control_faults
+from service.plant.file.loader import parse_plant
+from service.plant.tag_map import Tag
 from tests.field.rig import example, example_text, rig
 
 P1_COMMAND = 'P1.command = { table = "coil", address = 0 }'

@@ -2,7 +2,7 @@ import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.field.tag_report import TagRow, read_all_tags
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.field.rig import example, example_text, rig, with_settings
 
 

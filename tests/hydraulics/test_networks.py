@@ -23,7 +23,7 @@ from service.hydraulics.stages import Stages
 from service.hydraulics.toolkit import wntr_folder
 from service.planning.framing import initial_state, profile_forecaster
 from service.planning.worker import highs_solver
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel
 from service.simulation.epanet import closed_loop
 from tests.cli.command import pumpwise

@@ -6,7 +6,7 @@ from random import Random
 
 from service.planning.framing import controller_problem, profile_forecaster
 from service.planning.problem import Cap, Hold
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.plants import state_at
 
 BLEND = 'blending = [{ substance = "nitrate", max_concentration = 50 }]'

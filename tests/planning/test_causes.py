@@ -8,7 +8,7 @@ import pytest
 from service.api.plan_view import plan_view
 from service.planning.ladder import decide
 from service.planning.problem import Cap, Hold
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.plants import chain, example, one_pump, problem_at, tower
 
 NOON = "2026-05-11T12:00Z"

@@ -11,7 +11,7 @@ from service.planning.ladder import SOLVED_RUNGS, decide
 from service.planning.plan import Rung
 from service.planning.problem import Effort, Hold, Schedule
 from service.planning.solver import SolverError
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.plants import example, one_pump, problem_at
 
 NOON = "2026-01-12T12:00Z"

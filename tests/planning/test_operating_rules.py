@@ -14,7 +14,7 @@ from service.planning.problem import Schedule, Switching
 from service.planning.runs import pump_runs
 from service.planning.searches.choices import UnfitError
 from service.planning.verify_rules import count_switches
-from service.plant.loader import PlantError, parse_plant
+from service.plant.file.loader import PlantError, parse_plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate
 from tests.cli.command import pumpwise

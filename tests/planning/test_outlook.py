@@ -10,7 +10,7 @@ from service.planning.outlook import look_ahead
 from service.planning.power import merit_steps
 from service.planning.problem import Cap, Hold, Schedule
 from service.planning.solver import SolverError
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.plants import one_pump, state_at
 
 CHARGE = "[tariffs.A]\ndemand_charges = [{ price_per_kw = 9 }]"

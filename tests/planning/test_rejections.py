@@ -11,7 +11,7 @@ from service.planning import verify, verify_rules
 from service.planning.assemble import assemble_plan
 from service.planning.plan import Rule, Rung
 from service.planning.problem import Cap, Goal, Hold, ModeTable, Schedule, StartCap, Switching
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.planning.conflicts import BLEND, two_towers
 from tests.plants import problem_at, utc
 

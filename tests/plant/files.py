@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.plant.loader import PlantError, parse_plant
+from service.plant.file.loader import PlantError, parse_plant
 
 SOUND = f"""\
 format = 1

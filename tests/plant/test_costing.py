@@ -4,7 +4,7 @@ import pytest
 
 from service.examples import example_path
 from service.plant.costing import plant_bill
-from service.plant.loader import load_plant, parse_plant
+from service.plant.file.loader import load_plant, parse_plant
 from service.tariffs.prices import Interval
 from tests.plant.files import SOUND
 

@@ -12,7 +12,7 @@ import pytest
 from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.field.simulated import SimulatedPlcs
-from service.plant.loader import load_plant
+from service.plant.file.loader import load_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
 from service.store.database import open_store

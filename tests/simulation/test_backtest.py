@@ -8,7 +8,7 @@ from service.control.records import Measurement
 from service.forecast.curve import Curve
 from service.planning.plan import Rung
 from service.planning.worker import highs_solver
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.report import html_report
 from service.simulation.scenario import Burst, Disturbances, Scenario

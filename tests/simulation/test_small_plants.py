@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from service.forecast.curve import Curve
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.simulation.scenario import Disturbances, Scenario
 from service.simulation.score import runs_of
 from service.simulation.summary import summary_rows

@@ -3,7 +3,7 @@ from datetime import UTC, timedelta
 
 import pytest
 
-from service.plant.loader import PlantError, parse_plant
+from service.plant.file.loader import PlantError, parse_plant
 from service.tariffs.bill import meter_bill
 from service.tariffs.feed import Interval, PriceFeed
 from service.tariffs.prices import price_intervals

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from service.control.records import Audit
 from service.field.standard_map import with_standard_map
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from service.site import Site
 from tests.plants import example
 from tests.rig import rig

@@ -7,7 +7,7 @@ from service.control.dispatch.writes import Writes
 from service.control.observer import Observation
 from service.control.records import Command
 from service.plant.plant import Plant
-from service.plant.wiring import PULSES
+from service.plant.tag_map import PULSES
 
 LONGEST_REPEAT_S = 60.0
 

@@ -20,8 +20,8 @@ from service.control.dispatch.writes import Writes
 from service.control.field import Field
 from service.control.observer import Observation, why_unknown
 from service.control.records import Recorder
+from service.plant.file.checks.tag_map import assumed_positions
 from service.plant.plant import Plant
-from service.plant.wiring_checks import assumed_positions
 
 MOST_FAILURES = 3
 GIVE_UP_S = 600.0

@@ -7,7 +7,7 @@ from service.control.dispatch.writes import Writes
 from service.control.observer import Observation
 from service.control.records import Command
 from service.plant.plant import Plant
-from service.plant.wiring import SHARE
+from service.plant.tag_map import SHARE
 
 DEAD_BAND_PERCENT = 1.0
 RETRY_S = 60.0

@@ -10,7 +10,7 @@ from service.control.field import Field, Outcome, Receipt
 from service.control.observer import Observation
 from service.control.records import Command, Recorder, Severity
 from service.plant.plant import Plant
-from service.plant.wiring import is_pulse
+from service.plant.tag_map import is_pulse
 
 ROUNDING = 0.5
 """A whole-number register rounds a set-point."""

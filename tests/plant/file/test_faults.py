@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.plant.loader import parse_plant
+from service.plant.file.loader import parse_plant
 from tests.plant.files import SOUND, edited, faults_of
 
 DAY = '{ from = "06:00", to = "22:00", price_per_kwh = 0.3 }'

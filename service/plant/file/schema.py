@@ -5,9 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from service.plant.plant import Pump, Valve
-from service.plant.settings import Settings
-from service.plant.values import (
+from service.plant.file.values import (
     YEAR,
     Amount,
     Country,
@@ -24,7 +22,9 @@ from service.plant.values import (
     Weekdays,
     Zone,
 )
-from service.plant.wiring import Plc
+from service.plant.plant import Pump, Valve
+from service.plant.settings import Settings
+from service.plant.tag_map import Plc
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Market, Window
 

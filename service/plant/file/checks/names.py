@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from service.plant.faults import Fault, cure, key_of, show
-from service.plant.schema import MAX_ITEMS, ModeEntry, PlantFile
+from service.plant.file.faults import Fault, cure, key_of, show
+from service.plant.file.schema import MAX_ITEMS, ModeEntry, PlantFile
 
 MAX_NAME_LENGTH = 64
 _CSV_COLUMNS = ("time", "minutes")

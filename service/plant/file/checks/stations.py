@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from service.plant.faults import Fault, key_of
-from service.plant.schema import DeviceEntry, PlantFile, PumpEntry, StationEntry
+from service.plant.file.faults import Fault, key_of
+from service.plant.file.schema import DeviceEntry, PlantFile, PumpEntry, StationEntry
 
 
 def station_faults(file: PlantFile) -> Iterator[Fault]:

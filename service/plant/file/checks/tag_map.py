@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 from service.plant.plant import Plant
-from service.plant.wiring import (
+from service.plant.tag_map import (
     COUNTERS,
     FLOWS,
     GAUGES,

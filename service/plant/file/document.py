@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from service.plant.faults import Fault, PlantError, show
+from service.plant.file.faults import Fault, PlantError, show
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 12

@@ -5,7 +5,7 @@ import pytest
 
 from service.errors import InputError
 from service.examples import example_names, example_path
-from service.plant.loader import MAX_FAULTS, PlantError, load_plant, parse_plant
+from service.plant.file.loader import MAX_FAULTS, PlantError, load_plant, parse_plant
 from service.plant.plant import Duty, Meter, Mode
 from tests.plant.files import PLC, SOUND, edited, faults_of
 

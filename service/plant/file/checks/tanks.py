@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from service.plant.faults import Fault, key_of, show
-from service.plant.schema import PlantFile, TankEntry
-from service.plant.tariff_checks import half_window
-from service.plant.values import clock_text
+from service.plant.file.checks.tariffs import half_window
+from service.plant.file.faults import Fault, key_of, show
+from service.plant.file.schema import PlantFile, TankEntry
+from service.plant.file.values import clock_text
 from service.tariffs.calendar import MINUTES_A_DAY
 
 

@@ -3,9 +3,15 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
-from service.plant.faults import Fault, key_of, show
-from service.plant.schema import DemandChargeEntry, PeriodEntry, PlantFile, TariffEntry, WindowEntry
-from service.plant.values import DAY_GROUPS, DAY_NAMES, YEAR, clock_text
+from service.plant.file.faults import Fault, key_of, show
+from service.plant.file.schema import (
+    DemandChargeEntry,
+    PeriodEntry,
+    PlantFile,
+    TariffEntry,
+    WindowEntry,
+)
+from service.plant.file.values import DAY_GROUPS, DAY_NAMES, YEAR, clock_text
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.holidays import country_of
 from service.tariffs.tariff import Window

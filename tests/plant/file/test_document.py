@@ -1,7 +1,7 @@
 import pytest
 
-from service.plant.document import MAX_BYTES
-from service.plant.loader import PlantError, load_plant, parse_plant
+from service.plant.file.document import MAX_BYTES
+from service.plant.file.loader import PlantError, load_plant, parse_plant
 from tests.plant.files import SOUND, edited, faults_of
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from service.examples import example_path
 from service.plant.costing import plant_bill
-from service.plant.loader import PlantError, load_plant, parse_plant
+from service.plant.file.loader import PlantError, load_plant, parse_plant
 from tests.plant.files import PLC, SOUND
 
 RICH = SOUND.replace(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from service.plant.faults import Fault, cure, key_of, show
+from service.plant.file.faults import Fault, cure, key_of, show
 from service.plant.plant import Plant, Tank
 from service.plant.sources import inflow_sources
 

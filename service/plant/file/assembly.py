@@ -6,6 +6,18 @@ from dataclasses import replace
 from datetime import time
 from pathlib import Path
 
+from service.plant.file.schema import (
+    DemandChargeEntry,
+    DeviceEntry,
+    EpanetEntry,
+    MarketEntry,
+    ModeEntry,
+    PlantFile,
+    PumpEntry,
+    TankEntry,
+    TariffEntry,
+    WindowEntry,
+)
 from service.plant.plant import (
     BlendRule,
     Demand,
@@ -20,18 +32,6 @@ from service.plant.plant import (
     Target,
     TimedLimit,
     Valve,
-)
-from service.plant.schema import (
-    DemandChargeEntry,
-    DeviceEntry,
-    EpanetEntry,
-    MarketEntry,
-    ModeEntry,
-    PlantFile,
-    PumpEntry,
-    TankEntry,
-    TariffEntry,
-    WindowEntry,
 )
 from service.tariffs.holidays import country_of
 from service.tariffs.tariff import (

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import AfterValidator, Field, PlainValidator
 
-from service.plant.faults import closest, cure, show
+from service.plant.file.faults import closest, cure, show
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.holidays import check_country
 from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Season

@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from service.plant.faults import Fault, closest, key_of, show
-from service.plant.salvage import fields_by_key, misspelt_keys, model_inside
-from service.plant.schema import PlantFile
-from service.plant.values import BadValueError
+from service.plant.file.faults import Fault, closest, key_of, show
+from service.plant.file.partial_parse import fields_by_key, misspelt_keys, model_inside
+from service.plant.file.schema import PlantFile
+from service.plant.file.values import BadValueError
 
 Location = tuple[str | int, ...]
 

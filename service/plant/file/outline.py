@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
-from service.plant.faults import Fault
+from service.plant.file.checks.tag_map import wiring_faults
+from service.plant.file.faults import Fault
+from service.plant.file.schema import PlantFile, TankEntry
 from service.plant.plant import Demand, Plant, Pump, Tank, Valve
-from service.plant.schema import PlantFile, TankEntry
 from service.plant.settings import Settings
-from service.plant.wiring import Plc
-from service.plant.wiring_checks import wiring_faults
+from service.plant.tag_map import Plc
 
 
 def outline_wiring_faults(file: PlantFile, tables: Mapping[str, Any]) -> Iterator[Fault]:
