@@ -4,7 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from service.planning.problem import Problem
+from service.planning.problem.problem import Problem
 
 
 def solve_directly(problem: Problem) -> float | None:

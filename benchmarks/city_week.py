@@ -8,11 +8,11 @@ import psutil
 
 from benchmarks._city import START, WEEKLY_OPTIMUM, city
 from service.cli.one_off import Layout, read_problem
-from service.planning.framing import initial_state
-from service.planning.methods import Method, solve_by
-from service.planning.problem import Switching
-from service.planning.runs import pump_runs
-from service.planning.worker import highs_solver
+from service.planning.building.build import initial_state
+from service.planning.methods.one_off import Method, solve_by
+from service.planning.methods.run_times import pump_runs
+from service.planning.problem.problem import Switching
+from service.planning.solving.worker import highs_solver
 from service.plant.plant import Plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate

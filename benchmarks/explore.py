@@ -9,7 +9,7 @@ from multiprocessing import get_context
 from explorer.run import explore
 from explorer.sabotage import SABOTAGES, first_to_find
 from explorer.world.faults import KINDS
-from service.planning.plan import Rung
+from service.planning.plans.plan import Rung
 
 MUST_OCCUR = (*KINDS, *(f"rung {rung}" for rung in Rung), "takeover", "gauge accepted", "healthy")
 

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 from service.cli.one_off import Layout, read_problem
 from service.examples import example_path
-from service.planning.framing import initial_state
-from service.planning.methods import Method, solve_by
-from service.planning.problem import Switching
-from service.planning.verify_rules import count_switches
-from service.planning.worker import highs_solver
+from service.planning.building.build import initial_state
+from service.planning.methods.one_off import Method, solve_by
+from service.planning.problem.problem import Switching
+from service.planning.solving.worker import highs_solver
+from service.planning.verifier.violations import count_switches
 from service.plant.file.loader import load_plant
 
 OPTIMUM = 48.9592

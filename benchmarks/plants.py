@@ -14,7 +14,7 @@ from statistics import fmean, median
 
 from benchmarks._hindsight import Hindsight, integer_hindsight
 from benchmarks._plants import Design, generated_scenario
-from service.planning.problem import SHORT_RUN_MIN
+from service.planning.problem.problem import SHORT_RUN_MIN
 from service.plant.settings import ControllerKind
 from service.simulation.score import Score, runs_of
 from service.simulation.sweep import evaluate

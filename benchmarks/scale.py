@@ -9,10 +9,10 @@ from datetime import timedelta
 from benchmarks._city import START, scaled_city
 from service.cli.one_off import Layout, read_problem
 from service.control.controller import Controller, Situation
-from service.planning.framing import initial_state
-from service.planning.methods import Method, solve_by
-from service.planning.problem import Switching
-from service.planning.worker import highs_solver
+from service.planning.building.build import initial_state
+from service.planning.methods.one_off import Method, solve_by
+from service.planning.problem.problem import Switching
+from service.planning.solving.worker import highs_solver
 
 DEADLINE_S = 600
 

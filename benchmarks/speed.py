@@ -6,9 +6,9 @@ from statistics import fmean
 from benchmarks._direct import solve_directly
 from benchmarks._weeks import measured_weeks
 from service.control.records import Cycle, Record
-from service.planning.problem import Problem
-from service.planning.published import published_problem, yesterday_forecaster
-from service.planning.worker import highs_solver
+from service.planning.building.published import published_problem, yesterday_forecaster
+from service.planning.problem.problem import Problem
+from service.planning.solving.worker import highs_solver
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario
 

@@ -22,7 +22,7 @@ from service.control.seat import Seat, Services
 from service.errors import InputError, NotStoredError
 from service.field.modbus import ModbusField
 from service.field.pushed import PUSHES_STALE_S, PushedField
-from service.planning.pool import SolverPool
+from service.planning.solving.pool import SolverPool
 from service.plant.plant import Plant
 from service.price_files import PriceWatch
 from service.scada.server import StatusServer

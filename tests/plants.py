@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import cache
 
 from service.examples import example_path
-from service.planning.framing import (
+from service.planning.building.build import (
     controller_problem,
     initial_state,
     profile_forecaster,

@@ -19,7 +19,7 @@ from service.control.scheduler import STANDBY_POLL_S
 from service.control.seat import Seat, Services
 from service.errors import NotStoredError
 from service.field.modbus import ModbusField
-from service.planning.solver import Solver
+from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 from service.store.database import StoreError
 from service.store.leases import RENEW_S, DatabaseLeases, FileLocks

@@ -20,8 +20,8 @@ from explorer.world.faults import (
 from service.control.loop import ControlLoop
 from service.control.records import ControlMode, ModeChange, Override, Record, Switch
 from service.errors import InputError, NotStoredError
-from service.planning.model.highs import HighsSolver
-from service.planning.overrides import Change, Kind
+from service.planning.building.overrides import Change, Kind
+from service.planning.solving.model_solver import HighsSolver
 from service.plant.plant import Plant
 
 AMBUSH_S = 600.0

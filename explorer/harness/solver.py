@@ -4,9 +4,9 @@ from dataclasses import replace
 from math import nan
 
 from explorer.harness.site import Site
-from service.planning.plan import Rung
-from service.planning.problem import Problem, Schedule
-from service.planning.solver import Solver, SolverError
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Problem, Schedule
+from service.planning.solving.solver import Solver, SolverError
 
 REAL_SECONDS = 600.0
 """So long that only its limit on work ends a search, which then ends the same on any machine."""

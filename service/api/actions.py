@@ -24,9 +24,9 @@ from service.control.planner import actions_of
 from service.control.records import Alarm, ControlMode, Override
 from service.control.seat import Seat
 from service.control.whatif import Comparison, Outcome, compare
-from service.planning.actions import Action
-from service.planning.overrides import Change, Kind
-from service.planning.reasons import cubic_metres
+from service.planning.building.overrides import Change, Kind
+from service.planning.explaining.actions import Action
+from service.planning.plans.wording import cubic_metres
 from service.store import tables
 from service.store.recall import override_of
 

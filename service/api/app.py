@@ -21,7 +21,7 @@ from service.clock import Clock
 from service.control.records import Recorder
 from service.control.seat import Seat
 from service.errors import ConflictError, InputError, NotStoredError
-from service.planning.worker import SpareSolver
+from service.planning.solving.worker import SpareSolver
 from service.store.database import Store, StoreError
 from service.web import STATIC
 

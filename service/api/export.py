@@ -10,7 +10,7 @@ from fastapi import APIRouter, Response
 
 from service.api.parameters import ThePlant, TheSelection, TheStore
 from service.errors import InputError
-from service.planning.table import as_text
+from service.planning.plans.table import as_text
 from service.store import tables
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])

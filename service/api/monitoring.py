@@ -13,7 +13,7 @@ from service.api.parameters import Plants
 from service.api.views import Health
 from service.control.records import ControlMode, Severity
 from service.control.status import RunningPlant, Status
-from service.planning.plan import Rung
+from service.planning.plans.plan import Rung
 
 router = APIRouter(tags=["monitoring"])
 Sample = tuple[str, Mapping[str, str], float | None]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from pydantic import BaseModel, Field
 
-from service.planning.plan import Miss, Plan, Rung
+from service.planning.plans.plan import Miss, Plan, Rung
 from service.plant.plant import Plant
 from service.tariffs.bill import Charge
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from service.api.history import Name
 from service.api.parameters import ThePlant, TheStore
-from service.planning.grid import next_mark
+from service.planning.problem.grid import next_mark
 from service.plant.plant import Plant, Tank, Target
 from service.store.reports import read_series, read_usage, tanks_outside_limits
 from service.tariffs.calendar import local_instant, window_spans

@@ -10,9 +10,9 @@ from service.control.alarms import Consequence
 from service.control.field import Link, Outcome, Quality
 from service.control.records import Alarm, ControlMode, Override
 from service.control.status import DeviceStatus, RunningPlant, TankStatus
-from service.planning.actions import Action
-from service.planning.overrides import Change
-from service.planning.plan import Rung
+from service.planning.building.overrides import Change
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Rung
 from service.plant.plant import Plant
 
 Item = TypeVar("Item")

@@ -12,7 +12,7 @@ from rich.table import Table
 from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc_addresses
 from service.cli.terminal import plain_console, print_table
 from service.errors import InputError
-from service.planning.foresight import foreseen_troubles
+from service.planning.explaining.foresight import foreseen_troubles
 from service.plant.file.checks.tag_map import assumed_positions, control_faults
 from service.plant.plant import Plant
 

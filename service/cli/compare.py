@@ -13,13 +13,13 @@ from service.cli.arguments import JsonFlag, PlantArgument, read_plant
 from service.cli.market import PricesOption, with_prices
 from service.cli.terminal import print_table, progress_bar
 from service.errors import InputError
-from service.planning.methods import Method, solve_by
-from service.planning.plan import Rung
-from service.planning.problem import Problem, Switching
-from service.planning.searches.choices import UnfitError
-from service.planning.solver import Solver
-from service.planning.verify_rules import count_switches
-from service.planning.worker import SolverWorker
+from service.planning.methods.choices import UnfitError
+from service.planning.methods.one_off import Method, solve_by
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Problem, Switching
+from service.planning.solving.solver import Solver
+from service.planning.solving.worker import SolverWorker
+from service.planning.verifier.violations import count_switches
 
 PLAIN = (Method.LP, Method.MILP, Method.DP, Method.ANNEAL, Method.GENETIC)
 

@@ -14,7 +14,7 @@ from service.cli.store_options import Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.control.records import Cycle
 from service.errors import InputError
-from service.planning.plan import Plan, Rung
+from service.planning.plans.plan import Plan, Rung
 from service.plant.file.loader import parse_plant
 
 if TYPE_CHECKING:
@@ -48,8 +48,8 @@ def replay(
 ) -> None:
     """Solve a stored cycle again, and compare the result with what was stored."""
     from service.control.controller import decide_as_set
-    from service.planning.problem import Problem
-    from service.planning.worker import SolverWorker
+    from service.planning.problem.problem import Problem
+    from service.planning.solving.worker import SolverWorker
 
     if cycle_id and at:
         raise InputError("give either a cycle's id or --at, not both")

@@ -13,7 +13,7 @@ import typer
 from service.cli import file_options as files
 from service.cli.arguments import read_time
 from service.errors import InputError
-from service.planning.table import as_text
+from service.planning.plans.table import as_text
 from service.readers.hints import Hints
 from service.tariffs.holidays import check_country
 

@@ -9,10 +9,10 @@ import typer
 
 from service.cli.arguments import read_amount, read_pairs, read_time
 from service.errors import InputError
-from service.planning.framing import initial_state, profile_forecaster
-from service.planning.grid import Grid, even_grid
-from service.planning.methods import Method, one_off_problem
-from service.planning.problem import PlantState, Problem, Switching
+from service.planning.building.build import initial_state, profile_forecaster
+from service.planning.methods.one_off import Method, one_off_problem
+from service.planning.problem.grid import Grid, even_grid
+from service.planning.problem.problem import PlantState, Problem, Switching
 from service.plant.plant import Plant
 
 MOST_PERIODS = 10_080

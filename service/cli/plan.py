@@ -15,14 +15,14 @@ from service.cli.arguments import JsonFlag, PlantArgument, output_file, read_pla
 from service.cli.market import PricesOption, with_prices
 from service.cli.plan_output import plan_json, print_plan, write_plan_csv, write_runs_csv
 from service.errors import InputError
-from service.planning.framing import profile_forecaster
-from service.planning.ladder import Decision
-from service.planning.methods import Method, solve_by
-from service.planning.problem import PlantState, Problem, Switching
-from service.planning.reasons import describe_outlook
-from service.planning.searches.choices import UnfitError
-from service.planning.solver import Solver
-from service.planning.worker import SolverWorker
+from service.planning.building.build import profile_forecaster
+from service.planning.fallback.ladder import Decision
+from service.planning.methods.choices import UnfitError
+from service.planning.methods.one_off import Method, solve_by
+from service.planning.plans.wording import describe_outlook
+from service.planning.problem.problem import PlantState, Problem, Switching
+from service.planning.solving.solver import Solver
+from service.planning.solving.worker import SolverWorker
 from service.plant.plant import Plant
 from service.readers.hints import Hints
 

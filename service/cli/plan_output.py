@@ -10,12 +10,12 @@ from rich.table import Table
 
 from service.api.plan_view import plan_view
 from service.cli.terminal import plain_console
-from service.planning.ladder import Decision
-from service.planning.plan import Plan
-from service.planning.problem import Problem
-from service.planning.runs import pump_runs
-from service.planning.table import as_text, write_schedule
-from service.planning.verify_rules import count_switches
+from service.planning.fallback.ladder import Decision
+from service.planning.methods.run_times import pump_runs
+from service.planning.plans.plan import Plan
+from service.planning.plans.table import as_text, write_schedule
+from service.planning.problem.problem import Problem
+from service.planning.verifier.violations import count_switches
 from service.plant.plant import Plant
 
 MOST_DEVICE_COLUMNS = 8

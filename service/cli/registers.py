@@ -8,7 +8,7 @@ from service.cli.arguments import PlantArgument, read_plant
 
 def registers(plant_file: PlantArgument) -> None:
     """Print, as CSV, the registers that `serve --scada-port` publishes. Addresses start at 0."""
-    from service.planning.table import as_text
+    from service.planning.plans.table import as_text
     from service.scada.layout import register_map
 
     rows = list(register_map(read_plant(plant_file)))

@@ -23,7 +23,7 @@ from service.cli.scenarios import (
 )
 from service.cli.terminal import print_table, progress_bar
 from service.errors import InputError
-from service.planning.table import write_schedule
+from service.planning.plans.table import write_schedule
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.readers.hints import Hints

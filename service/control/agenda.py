@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from threading import Lock
 
 from service.clock import Clock
-from service.planning.grid import next_mark
+from service.planning.problem.grid import next_mark
 
 
 class Agenda:

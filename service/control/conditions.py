@@ -7,9 +7,9 @@ from service.control.availability import Availability
 from service.control.observer import Observation, why_unknown
 from service.control.records import ControlMode, Severity
 from service.control.tank_level import GAUGE_SIGNALS, shut_band_m3
-from service.planning.ladder import Decision
-from service.planning.plan import Plan
-from service.planning.reasons import (
+from service.planning.fallback.ladder import Decision
+from service.planning.plans.plan import Plan
+from service.planning.plans.wording import (
     cubic_metres,
     describe_cause,
     describe_miss,

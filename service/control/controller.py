@@ -12,23 +12,23 @@ from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
 from service.hydraulics.tables import open_table_maker
-from service.planning import published
-from service.planning.deadline import Deadline
-from service.planning.framing import (
+from service.planning.building import published
+from service.planning.building.build import (
     Forecaster,
     controller_problem,
     needs_outlook,
     weekly_problem,
     with_starts_in_view,
 )
-from service.planning.grid import next_mark
-from service.planning.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
+from service.planning.building.overrides import Change, caps_of, with_changes
+from service.planning.building.peaks import PeakKey, contract_caps, with_free_peaks
+from service.planning.fallback.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
-from service.planning.overrides import Change, caps_of, with_changes
-from service.planning.peaks import PeakKey, contract_caps, with_free_peaks
-from service.planning.plan import Plan
-from service.planning.problem import PlantState, Problem
-from service.planning.solver import Solver, SolverError
+from service.planning.plans.plan import Plan
+from service.planning.problem.grid import next_mark
+from service.planning.problem.problem import PlantState, Problem
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver, SolverError
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.tariffs.feed import PriceFeed

@@ -15,9 +15,9 @@ from service.control.override_book import OverrideBook
 from service.control.planner import Planner, Solved, actions_of, released
 from service.control.records import ControlMode, Cycle, Recorder
 from service.control.sensing import Sensing
-from service.planning.actions import Action
-from service.planning.plan import Breach, Rule
-from service.planning.problem import PlantState, Problem
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Breach, Rule
+from service.planning.problem.problem import PlantState, Problem
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from service.control.dispatch.interlocks import BarredTanks
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.observer import Observation
 from service.control.records import Severity
-from service.planning.overrides import Change
+from service.planning.building.overrides import Change
 from service.plant.plant import Mode, Plant, Station
 
 

@@ -7,7 +7,7 @@ from service.control.balance import FLOW_DOUBT, Inflow
 from service.control.distrust import Distrust
 from service.control.records import GaugeState
 from service.control.standstill import Outflow, Standstill
-from service.planning.reasons import cubic_metres
+from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant
 
 LOWEST, HIGHEST = -0.05, 1.25

@@ -12,11 +12,11 @@ from service.control.peaks import PeakMeter
 from service.control.prices import PriceBook
 from service.control.records import Recorder, Usage
 from service.forecast.curve import Curve
-from service.planning.assemble import assemble_plan
-from service.planning.framing import certain, plain_problem
-from service.planning.grid import even_grid, next_mark
-from service.planning.levels import level_schedule
-from service.planning.problem import PlantState
+from service.planning.building.build import certain, plain_problem
+from service.planning.fallback.levels import level_schedule
+from service.planning.plans.assemble import assemble_plan
+from service.planning.problem.grid import even_grid, next_mark
+from service.planning.problem.problem import PlantState
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
 from service.tariffs.prices import mean_prices, price_intervals

@@ -25,10 +25,10 @@ from service.control.records import ControlMode, ModeChange, Override, Recorder,
 from service.control.sensing import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
-from service.planning.actions import Action
-from service.planning.overrides import Change
-from service.planning.peaks import PeakKey
-from service.planning.solver import Solver
+from service.planning.building.overrides import Change
+from service.planning.building.peaks import PeakKey
+from service.planning.explaining.actions import Action
+from service.planning.solving.solver import Solver
 from service.plant.file.checks.tag_map import control_faults
 from service.plant.plant import Plant
 from service.tariffs.feed import Interval

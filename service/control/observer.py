@@ -10,7 +10,7 @@ from service.control.field import Quality, Snapshot
 from service.control.records import GaugeState, Switch
 from service.control.tank_level import GAUGE_SIGNALS, TankLevel
 from service.control.timers import RunTimers
-from service.planning.problem import PlantState
+from service.planning.problem.problem import PlantState
 from service.plant.plant import Plant
 
 

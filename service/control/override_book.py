@@ -9,8 +9,8 @@ from service.clock import CLOCK_STEP_S, Clock
 from service.control.overrides import check_changes, subjects_of
 from service.control.records import Override, Record
 from service.errors import ConflictError
-from service.planning.grid import next_mark
-from service.planning.overrides import Change
+from service.planning.building.overrides import Change
+from service.planning.problem.grid import next_mark
 from service.plant.plant import Plant
 
 MOST_OVERRIDES = 200

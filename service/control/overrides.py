@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from service.control.observer import Observation
 from service.control.restrictions import can_hold
 from service.errors import ConflictError, InputError
-from service.planning.overrides import Change, Kind, caps_of, holds_of
-from service.planning.peaks import contract_caps
-from service.planning.power import least_kw
-from service.planning.problem import Cap, Hold
+from service.planning.building.overrides import Change, Kind, caps_of, holds_of
+from service.planning.building.peaks import contract_caps
+from service.planning.problem.power import least_kw
+from service.planning.problem.problem import Cap, Hold
 from service.plant.plant import Plant
 
 LONGEST = timedelta(days=366)

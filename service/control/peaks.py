@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from service.control.records import Peak, Recorder
-from service.planning.peaks import PeakKey
+from service.planning.building.peaks import PeakKey
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, meter_interval, window_spans
 from service.tariffs.tariff import Tariff

@@ -10,12 +10,12 @@ from service.control.availability import Availability
 from service.control.conditions import outlook_conditions, plan_conditions
 from service.control.controller import Controller, Situation
 from service.control.records import Severity
-from service.planning.actions import Action, next_actions
-from service.planning.deadline import Deadline
-from service.planning.ladder import Decision
-from service.planning.plan import Rung
-from service.planning.problem import Problem
-from service.planning.solver import Solver
+from service.planning.explaining.actions import Action, next_actions
+from service.planning.fallback.ladder import Decision
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Problem
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)

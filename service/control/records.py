@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 from service.control.field import Outcome, Quality
-from service.planning.overrides import Change
-from service.planning.plan import Plan, Rung
+from service.planning.building.overrides import Change
+from service.planning.plans.plan import Plan, Rung
 from service.tariffs.feed import Interval
 
 

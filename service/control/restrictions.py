@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from service.control.availability import Availability
-from service.planning.overrides import Change, Kind, holds_of
-from service.planning.power import least_kw
-from service.planning.problem import Cap, Hold, PlantState
-from service.planning.sequence import all_writes
+from service.planning.building.overrides import Change, Kind, holds_of
+from service.planning.problem.power import least_kw
+from service.planning.problem.problem import Cap, Hold, PlantState
+from service.planning.problem.sequence import all_writes
 from service.plant.plant import Plant, Station
 
 FOR_GOOD = timedelta(days=30)

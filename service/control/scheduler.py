@@ -11,7 +11,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from service.control.seat import Seat
-from service.planning.grid import next_mark
+from service.planning.problem.grid import next_mark
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from service.control.memory import Memory
 from service.control.records import Audit, ControlMode, ModeChange, Record, Recorder, Severity
 from service.control.status import Status, standby_status
 from service.errors import ConflictError, NotStoredError
-from service.planning.solver import Solver
+from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from service.control.availability import Outage
 from service.control.field import Link, Quality
 from service.control.observer import GaugeStatus, Observation
 from service.control.records import Alarm, ControlMode, Cycle, Override
-from service.planning.actions import Action
-from service.planning.plan import Plan
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Plan
 from service.plant.plant import Plant
 
 

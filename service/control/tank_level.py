@@ -9,7 +9,7 @@ from service.control.balance import Inflow, Level, TankBalance
 from service.control.gauge import JUMP, Gauge
 from service.control.records import GaugeState
 from service.errors import ConflictError
-from service.planning.reasons import cubic_metres
+from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant, Tank
 
 GAUGE_SIGNALS = {"main": "volume", "backup": "backup_volume"}

@@ -7,13 +7,13 @@ from math import ceil
 
 from service.control.conditions import NOTABLE_SHORTFALL
 from service.control.controller import Controller, Situation
-from service.planning.deadline import Deadline
-from service.planning.framing import initial_state
-from service.planning.ladder import Decision
-from service.planning.overrides import Change
-from service.planning.problem import Problem
-from service.planning.reasons import describe_miss
-from service.planning.solver import Solver
+from service.planning.building.build import initial_state
+from service.planning.building.overrides import Change
+from service.planning.fallback.ladder import Decision
+from service.planning.plans.wording import describe_miss
+from service.planning.problem.problem import Problem
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 
 HOUR = timedelta(hours=1)

@@ -14,7 +14,7 @@ from service.hydraulics.network import DAY_S
 from service.hydraulics.replay import replay
 from service.hydraulics.schedule_file import read_schedule
 from service.hydraulics.survey import Survey
-from service.planning.problem import Goal, Problem
+from service.planning.problem.problem import Goal, Problem
 from service.plant.plant import Mode, Plant, Station
 
 END_SLACK = 0.03

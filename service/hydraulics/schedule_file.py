@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from service.errors import InputError
 from service.hydraulics.network import Network, plant_name
 from service.hydraulics.replay import HOUR_S, Replay, Timetable
-from service.planning.table import write_schedule
+from service.planning.plans.table import write_schedule
 from service.readers.hints import NO_HINTS
 from service.readers.source import Row, Source, quoted
 from service.readers.table import read_rows

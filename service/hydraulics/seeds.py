@@ -14,12 +14,12 @@ from service.hydraulics.polish import HOUR_S, HOURS, Hours
 from service.hydraulics.replay import run_own_controls
 from service.hydraulics.schedule_file import first_instant
 from service.hydraulics.tables import TableMaker
-from service.planning.framing import initial_state, profile_forecaster
-from service.planning.grid import even_grid
-from service.planning.ladder import decide
-from service.planning.methods import one_off_problem
-from service.planning.problem import Effort, StartCap
-from service.planning.worker import highs_solver
+from service.planning.building.build import initial_state, profile_forecaster
+from service.planning.fallback.ladder import decide
+from service.planning.methods.one_off import one_off_problem
+from service.planning.problem.grid import even_grid
+from service.planning.problem.problem import Effort, StartCap
+from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 
 REFRESHES = 3

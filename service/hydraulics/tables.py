@@ -12,8 +12,8 @@ from service.forecast.profile import profile_curve
 from service.hydraulics.engine import Engine
 from service.hydraulics.reference import Reference, following
 from service.hydraulics.survey import Floats, Survey, moments
-from service.planning.plan import Plan
-from service.planning.problem import ModeTable, Problem
+from service.planning.plans.plan import Plan
+from service.planning.problem.problem import ModeTable, Problem
 from service.plant.plant import Mode, Plant, Station
 
 INSIDE = 0.01

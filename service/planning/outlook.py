@@ -11,17 +11,17 @@ from datetime import datetime
 
 import numpy as np
 
-from service.planning.assemble import assemble_plan
-from service.planning.causes import with_causes
-from service.planning.deadline import Deadline
-from service.planning.harm import limit_misses
-from service.planning.peaks import PeakKey
-from service.planning.plan import Plan, Rung
-from service.planning.power import merit_steps, power_levels
-from service.planning.problem import Goal, PeakTerm, Problem
-from service.planning.recovery import rules_in
-from service.planning.solver import Solver, SolverError, ask, peaks_of
-from service.planning.verify import form_faults
+from service.planning.building.peaks import PeakKey
+from service.planning.explaining.causes import with_causes
+from service.planning.fallback.recovery import rules_in
+from service.planning.plans.assemble import assemble_plan
+from service.planning.plans.harm import limit_misses
+from service.planning.plans.plan import Plan, Rung
+from service.planning.problem.power import merit_steps, power_levels
+from service.planning.problem.problem import Goal, PeakTerm, Problem
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
+from service.planning.verifier.verify import form_faults
 
 SETTLED_PRICE = 3.0
 """Passing a budget that has been in use costs this many times the charge."""

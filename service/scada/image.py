@@ -7,8 +7,8 @@ from zlib import crc32
 
 from service.control.records import Severity
 from service.control.status import DeviceStatus, Status, TankStatus
-from service.planning.actions import Action
-from service.planning.plan import Plan
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Plan
 from service.plant.plant import Plant
 from service.scada import layout
 

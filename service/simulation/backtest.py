@@ -20,8 +20,8 @@ from service.field.simulated import layout_of
 from service.field.standard_map import with_standard_map
 from service.hydraulics.engine import Engine
 from service.hydraulics.physics import EpanetPhysics
-from service.planning.plan import Rung
-from service.planning.solver import Solver
+from service.planning.plans.plan import Rung
+from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 from service.simulation.instant import InstantField
 from service.simulation.scenario import Scenario

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from service.planning.assemble import assemble_plan
-from service.planning.framing import certain, plain_problem
-from service.planning.grid import even_grid
-from service.planning.merging import merge_periods
-from service.planning.plan import Rung
-from service.planning.problem import Goal, PeakTerm, PlantState
-from service.planning.solver import Solver, SolverError
+from service.planning.building.build import certain, plain_problem
+from service.planning.methods.merging import merge_periods
+from service.planning.plans.assemble import assemble_plan
+from service.planning.plans.plan import Rung
+from service.planning.problem.grid import even_grid
+from service.planning.problem.problem import Goal, PeakTerm, PlantState
+from service.planning.solving.solver import Solver, SolverError
 from service.simulation.backtest import Trace
 from service.simulation.scenario import Scenario
 from service.tariffs.calendar import covered_share

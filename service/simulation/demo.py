@@ -7,7 +7,7 @@ import numpy as np
 from service.control.records import Record
 from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
-from service.planning.worker import SolverWorker
+from service.planning.solving.worker import SolverWorker
 from service.plant.plant import Plant
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario

@@ -14,7 +14,7 @@ from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.replay import Replay, Timetable, run_own_controls
 from service.hydraulics.schedule_file import first_instant, write_timetable
 from service.hydraulics.search import best_schedule
-from service.planning.worker import highs_solver
+from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel, Plant
 from service.simulation.backtest import Trace, run_backtest

@@ -8,11 +8,11 @@ from datetime import timedelta
 import numpy as np
 
 from service.control.records import Alarm
-from service.planning.framing import targets_between
-from service.planning.grid import Grid
-from service.planning.ladder import SOLVED_RUNGS
-from service.planning.plan import Rung
-from service.planning.timed_rules import hard_limits
+from service.planning.building.build import targets_between
+from service.planning.building.timed_limits import hard_limits
+from service.planning.fallback.ladder import SOLVED_RUNGS
+from service.planning.plans.plan import Rung
+from service.planning.problem.grid import Grid
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 
 from service.errors import InputError
-from service.planning.worker import highs_solver
+from service.planning.solving.worker import highs_solver
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.bound import hindsight_bound
 from service.simulation.scenario import Scenario

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from service.control.records import Alarm, ControlMode, Cycle, Record, Severity
 from service.errors import InputError
-from service.planning.plan import Rung
+from service.planning.plans.plan import Rung
 from service.store import tables
 from service.store.engine import cause, connect, place
 from service.store.paging import Rows, Selection, read_page

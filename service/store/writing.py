@@ -26,8 +26,8 @@ from service.control.records import (
     Switch,
     Usage,
 )
-from service.planning.overrides import Change
-from service.planning.plan import Plan
+from service.planning.building.overrides import Change
+from service.planning.plans.plan import Plan
 from service.store import tables
 
 Row = dict[str, Any]

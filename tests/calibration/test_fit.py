@@ -8,7 +8,7 @@ from service.calibration.figures import Quantity, Verdict
 from service.calibration.fit import fit_plant
 from service.calibration.shares import History
 from service.control.records import Measurement
-from service.planning.worker import highs_solver
+from service.planning.solving.worker import highs_solver
 from service.simulation.backtest import mass_balance, run_backtest
 from service.simulation.scenario import Disturbances, Scenario
 from tests.calibration.histories import START, made_up

@@ -9,8 +9,8 @@ from service.cli.data import backup, replay
 from service.control.controller import decide_as_set
 from service.control.records import ControlMode, Cycle
 from service.errors import InputError
-from service.planning.plan import Rung
-from service.planning.worker import SolverWorker
+from service.planning.plans.plan import Rung
+from service.planning.solving.worker import SolverWorker
 from service.store.database import open_store
 from tests.plants import example, problem_at
 

@@ -10,9 +10,9 @@ from service.control.controller import Controller, Situation
 from service.control.overrides import check_changes
 from service.control.records import ControlMode, Cycle
 from service.errors import ConflictError
-from service.planning.framing import profile_forecaster
-from service.planning.overrides import Change, Kind
-from service.planning.worker import highs_solver
+from service.planning.building.build import profile_forecaster
+from service.planning.building.overrides import Change, Kind
+from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario

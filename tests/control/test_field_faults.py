@@ -7,7 +7,7 @@ from plc_adapters.simulator.memory import exception_reply
 from plc_adapters.simulator.server import LinkFault
 from service.control.records import Override
 from service.field.standard_map import with_standard_map
-from service.planning.overrides import Change, Kind
+from service.planning.building.overrides import Change, Kind
 from tests.plants import example, one_pump, with_settings
 from tests.rig import rig
 

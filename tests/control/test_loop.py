@@ -2,7 +2,7 @@ from datetime import timedelta
 from threading import Event, Thread
 
 from service.control.records import ControlMode
-from service.planning.problem import Problem
+from service.planning.problem.problem import Problem
 from service.site import Site
 from tests.plants import example, one_pump, utc
 from tests.rig import rig

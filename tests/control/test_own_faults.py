@@ -14,10 +14,10 @@ from service.control.availability import Availability
 from service.control.controller import Situation
 from service.control.records import ControlMode
 from service.errors import InputError
-from service.planning.model.highs import HighsSolver
-from service.planning.plan import Rung
-from service.planning.pool import SolverPool
-from service.planning.solver import SolverError
+from service.planning.plans.plan import Rung
+from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.pool import SolverPool
+from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site

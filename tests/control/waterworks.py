@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import timedelta
 
 from service.control.records import Override
-from service.planning.overrides import Change, Kind
+from service.planning.building.overrides import Change, Kind
 from service.plant.file.loader import parse_plant
 
 NOON = "2026-01-12T12:00Z"

@@ -21,8 +21,8 @@ from service.hydraulics.schedule_file import first_instant, read_schedule
 from service.hydraulics.seeds import seed_schedules
 from service.hydraulics.stages import Stages
 from service.hydraulics.toolkit import wntr_folder
-from service.planning.framing import initial_state, profile_forecaster
-from service.planning.worker import highs_solver
+from service.planning.building.build import initial_state, profile_forecaster
+from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel
 from service.simulation.epanet import closed_loop

@@ -4,8 +4,8 @@ from dataclasses import replace
 from datetime import timedelta
 from random import Random
 
-from service.planning.framing import controller_problem, profile_forecaster
-from service.planning.problem import Cap, Hold
+from service.planning.building.build import controller_problem, profile_forecaster
+from service.planning.problem.problem import Cap, Hold
 from service.plant.file.loader import parse_plant
 from tests.plants import state_at
 

@@ -1,6 +1,6 @@
 import pytest
 
-from service.planning.model.highs import HighsSolver
+from service.planning.solving.model_solver import HighsSolver
 
 
 @pytest.fixture(scope="session")

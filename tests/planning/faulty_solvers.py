@@ -3,7 +3,7 @@
 import os
 import time
 
-from service.planning.model.highs import HighsSolver
+from service.planning.solving.model_solver import HighsSolver
 
 
 class Hanging(HighsSolver):

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.planning.deadline import Deadline
-from service.planning.framing import profile_forecaster, weekly_problem
+from service.planning.building.build import profile_forecaster, weekly_problem
 from service.planning.outlook import look_ahead
-from service.planning.power import merit_steps
-from service.planning.problem import Cap, Hold, Schedule
-from service.planning.solver import SolverError
+from service.planning.problem.power import merit_steps
+from service.planning.problem.problem import Cap, Hold, Schedule
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
 from tests.plants import one_pump, state_at
 

@@ -16,11 +16,11 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import httpx
-from service.plant.loader import load_plant
 
 from service.clock import SimulatedClock
 from service.control.records import ControlMode, Peak, Prices
 from service.field.simulated import SimulatedPlcs
+from service.plant.loader import load_plant
 from service.simulation.lockstep import Lockstep
 from service.site import Site
 from service.store.database import StoreError

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
-from service.plant.loader import load_plant
 
 from plc_adapters.simulator.server import LinkFault
 from service.api.caller import Admin, Caller, Operator
@@ -16,6 +15,7 @@ from service.examples import example_path
 from service.field.modbus import ModbusField
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import tag_map_toml
+from service.plant.loader import load_plant
 from service.readers.demand import Hints, read_demand
 from service.readers.prices import read_prices
 from service.readers.table import read_table

@@ -20,8 +20,8 @@ from service.cli.registers import registers
 from service.control.records import Alarm, ControlMode, Cycle, Severity
 from service.control.status import standby_status
 from service.errors import InputError
-from service.planning.actions import Action
-from service.planning.plan import Plan, Rung
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Plan, Rung
 from service.scada import layout, server
 from service.scada.server import StatusServer
 from tests.needs import need

@@ -6,8 +6,8 @@ import pytest
 
 from service.control.records import Measurement
 from service.forecast.curve import Curve
-from service.planning.plan import Rung
-from service.planning.worker import highs_solver
+from service.planning.plans.plan import Rung
+from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.report import html_report

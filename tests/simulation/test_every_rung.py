@@ -6,10 +6,10 @@ import pytest
 
 from service.control import planner
 from service.control.records import Cycle
-from service.planning import ladder
-from service.planning.model.highs import HighsSolver
-from service.planning.plan import Rung
-from service.planning.solver import SolverError
+from service.planning.fallback import ladder
+from service.planning.plans.plan import Rung
+from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.solver import SolverError
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario
 from tests.plants import example, utc

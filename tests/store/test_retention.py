@@ -5,7 +5,7 @@ import sqlalchemy as sa
 
 from service.control.field import Quality
 from service.control.records import Alarm, Audit, Command, ControlMode, Cycle, Measurement, Severity
-from service.planning.plan import Rung
+from service.planning.plans.plan import Rung
 from service.store import tables
 from service.store.retention import Retention
 from tests.plants import utc

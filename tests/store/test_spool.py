@@ -8,7 +8,7 @@ import pytest
 
 from service.control.field import Quality
 from service.control.records import Audit, Command, ControlMode, Cycle, Measurement, ModeChange
-from service.planning.ladder import decide_by_levels
+from service.planning.fallback.ladder import decide_by_levels
 from service.store import engine, spool, tables
 from service.store.database import open_store
 from service.store.paging import Selection

@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from service.control.field import Outcome, Quality
 from service.control.records import Alarm, Command, ControlMode, Cycle, Measurement, Severity
 from service.errors import InputError
-from service.planning.ladder import decide_by_levels
+from service.planning.fallback.ladder import decide_by_levels
 from service.store import tables
 from service.store.database import open_store
 from service.store.paging import Selection

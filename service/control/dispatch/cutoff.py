@@ -7,7 +7,7 @@ from service.control.alarms import Condition, Key
 from service.control.dispatch.interlocks import BarredTanks, Reason
 from service.control.observer import Observation
 from service.control.records import Severity
-from service.planning.harm import cut_offs_m3
+from service.planning.plans.harm import cut_offs_m3
 from service.plant.plant import Plant, Tank
 
 LOOK_AHEAD_POLLS = 2

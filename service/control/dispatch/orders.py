@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Self
 
-from service.planning.overrides import Change, Kind
-from service.planning.plan import Breach, Plan
-from service.planning.problem import Hold
+from service.planning.building.overrides import Change, Kind
+from service.planning.plans.plan import Breach, Plan
+from service.planning.problem.problem import Hold
 from service.plant.plant import Mode, Plant, Station
 
 

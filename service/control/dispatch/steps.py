@@ -8,7 +8,7 @@ from service.control.dispatch.orders import VerifiedPlan
 from service.control.dispatch.switchgear import Phase, Switchgear
 from service.control.dispatch.tick import Tick
 from service.control.observer import Observation
-from service.planning.sequence import Write, next_writes
+from service.planning.problem.sequence import Write, next_writes
 from service.plant.plant import Mode, Plant
 
 ODD_SECONDS = 90.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.model.peaks import meter_uses, pay_for_mean_peaks, pay_for_whole_peak
-from service.planning.problem import Problem
+from service.planning.problem.problem import Problem
 from service.plant.plant import Meter, Mode
 from service.tariffs.tariff import Block
 

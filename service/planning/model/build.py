@@ -11,14 +11,14 @@ from service.planning.model.rules import blend_inflows, limit_switches
 from service.planning.model.runs import count_runs
 from service.planning.model.shape import Shape
 from service.planning.model.start_caps import limit_daily_starts
-from service.planning.model.switching import (
+from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
+from service.planning.model.wear import (
     count_mode_changes,
     count_pump_starts,
     count_valve_moves,
     refund_called_starts,
     stop_between_paths,
 )
-from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
 
 
 def build_model(shape: Shape) -> Model:

@@ -4,9 +4,9 @@ import numpy as np
 
 from service.planning.model.elastic import last_resort_slack
 from service.planning.model.parametric import Model, Numbers
-from service.planning.plan import Rule
-from service.planning.power import mode_kw, usable_kw
-from service.planning.problem import Problem
+from service.planning.plans.plan import Rule
+from service.planning.problem.power import mode_kw, usable_kw
+from service.planning.problem.problem import Problem
 
 
 def keep_caps(model: Model) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.plan import Rule
-from service.planning.problem import Problem
-from service.planning.supply import most_flow_m3h
+from service.planning.plans.plan import Rule
+from service.planning.problem.problem import Problem
+from service.planning.problem.supply import most_flow_m3h
 
 RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
 """For each start, or for each period in which the rule is not kept."""

@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from service.planning.model.shape import Shape
-from service.planning.problem import Problem
+from service.planning.problem.problem import Problem
 from service.plant.plant import Mode, Station
 
 Term = Any

@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.power import mode_kw
-from service.planning.problem import Problem
+from service.planning.problem.power import mode_kw
+from service.planning.problem.problem import Problem
 from service.plant.plant import Meter, Mode
 
 Uses = dict[float, list[Term]]

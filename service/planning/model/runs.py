@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from service.planning.model.parametric import Array, Model, Numbers, Term
-from service.planning.plan import Rung
-from service.planning.problem import Problem
-from service.planning.storage import RunLimit
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Problem
+from service.planning.problem.storage import RunLimit
 
 MOST_RUNS = 10_000
 USABLE_SWING = 0.85

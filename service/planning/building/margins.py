@@ -1,0 +1,153 @@
+"""Sizes the planner's caution from the forecast's error bands and the gauges' noise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.forecast.learning import Forecast
+from service.planning.building.timed_limits import hard_limits, start_caps
+from service.planning.plans.plan import Series
+from service.planning.problem.grid import Grid
+from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
+from service.plant.plant import Plant
+
+Array = NDArray[np.float64]
+LOW_MARGIN = 0.005
+HIGH_MARGIN = 0.003
+WIDEST_MARGIN = 0.25
+"""Parts of a tank's span."""
+LIMIT_ERRORS = 3.0
+"""Standard errors between a plan and a limit."""
+LAST_RUN_ERRORS = 2.0
+"""The same for the rest of a day in which a pump has one start left, or none."""
+START_UP_H = 3 / 60
+SHUT_DOWN_H = 0.5 / 60
+"""From the decision to start a pump until its water arrives, and to stop it until that ends."""
+REFILL_H = 1.0
+"""Under a demand charge, catching up at once would set a new peak."""
+TARGET_ERRORS = 0.5
+"""More would fill the tanks early, and leave the pumps to dither until the target."""
+CHARGED_TARGET_ERRORS = 1.5
+"""Under a demand charge, one late catch-up would be paid for all month."""
+APPROACH = timedelta(hours=8)
+"""An error before this last stretch to a target can still be made good in time."""
+TARGET_TOLERANCE = 0.016
+"""As a part of the tank's capacity."""
+FINISH = timedelta(minutes=90)
+
+
+def with_tolerance(plant: Plant, target: Goal, now: datetime) -> Goal:
+    """Chasing a target's last cubic metres would cost a switch every few minutes."""
+    if target.time - now > FINISH:
+        return target
+    return replace(target, tolerance_m3=TARGET_TOLERANCE * plant.tanks[target.tank].capacity_m3)
+
+
+def tank_limits(
+    plant: Plant, state: PlantState, grid: Grid, forecasts: Mapping[str, Forecast]
+) -> dict[str, Limits]:
+    """Pumps stop at once and refill slowly, so the high margin is the narrower."""
+    cycle_h = plant.settings.cycle_min / 60
+    error_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
+    drawn_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
+    for name, forecast in forecasts.items():
+        expected = np.array(forecast.expected.means(grid.edges))
+        tanks = plant.demands[name].tanks
+        errors = np.interp(_seconds(grid.edges[:-1]), _starts(forecast), forecast.error)
+        for source in tanks:
+            error_m3h[source] += errors / len(tanks)
+            drawn_m3h[source] += expected / len(tanks)
+    today = (cap for cap in start_caps(plant, state, grid) if cap.start <= grid.start)
+    spent = [cap for cap in today if cap.starts <= 1]
+    limits = {}
+    for name, tank in plant.tanks.items():
+        hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)
+        widest = WIDEST_MARGIN * np.subtract(hard.max_m3, hard.min_m3)
+        high = HIGH_MARGIN * tank.span_m3 + LIMIT_ERRORS * (noise_m3 + error_m3h[name] * cycle_h)
+        supply_m3h = _supply_m3h(plant, name)
+        high += supply_m3h * SHUT_DOWN_H
+        low = LOW_MARGIN * tank.span_m3 + LIMIT_ERRORS * noise_m3 + drawn_m3h[name] * START_UP_H
+        low += LIMIT_ERRORS * error_m3h[name] * _reaction_h(plant, name)
+        low += _unmet_m3(drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name], supply_m3h, grid)
+        low += LAST_RUN_ERRORS * _error_with_no_start(plant, name, spent, forecasts, grid)
+        low, high = np.minimum(low, widest), np.minimum(high, widest)
+        limits[name] = Limits(
+            hard.min_m3,
+            hard.max_m3,
+            tuple(low.tolist()),
+            tuple(
+                (high * (np.less(hard.max_m3, tank.max_m3) | (not tank.closes_when_full))).tolist()
+            ),
+        )
+    return limits
+
+
+def _reaction_h(plant: Plant, tank: str) -> float:
+    """How long an unexpected draw may go on before pumping catches up with it."""
+    if plant.has_demand_charges:
+        return REFILL_H
+    pumps = (pump for pump in plant.pumps.values() if tank in plant.stations[pump.station].tanks)
+    return (plant.settings.cycle_min + max((pump.min_rest_min for pump in pumps), default=0)) / 60
+
+
+def _supply_m3h(plant: Plant, tank: str) -> float:
+    stations = (station for station in plant.stations.values() if tank in station.tanks)
+    return sum(max(mode.inflow_m3h.get(tank, 0.0) for mode in each.modes) for each in stations)
+
+
+def _unmet_m3(high_m3h: Array, supply_m3h: float, grid: Grid) -> Array:
+    """By period: the most that a high demand from then on takes beyond all that can be pumped."""
+    ahead = np.append(0, np.cumsum(((high_m3h - supply_m3h) * grid.hours)[::-1]))
+    return np.asarray(ahead - np.minimum.accumulate(ahead))[-2::-1]
+
+
+def _error_with_no_start(
+    plant: Plant,
+    tank: str,
+    spent: Sequence[StartCap],
+    forecasts: Mapping[str, Forecast],
+    grid: Grid,
+) -> Array:
+    """The error of the volume drawn until midnight, which a pump's last run must provide for."""
+    error_m3 = np.zeros(len(grid))
+    own = (cap for cap in spent if tank in plant.stations[plant.pumps[cap.pump].station].tanks)
+    if cap := next(own, None):
+        periods = cap.periods(grid)
+        for name, forecast in forecasts.items():
+            if tank in plant.demands[name].tanks:
+                error_m3[periods] += _total_error_m3(forecast, np.cumsum(grid.hours))[periods]
+    return error_m3
+
+
+def _total_error_m3(forecast: Forecast, hours: Array | float) -> Array:
+    edges_s = _seconds(forecast.expected.edges)
+    return np.asarray(np.interp(hours, (edges_s - edges_s[0]) / 3600, [0, *forecast.total_error]))
+
+
+def cautious_demand(
+    plant: Plant, name: str, forecast: Forecast, grid: Grid, targets: Sequence[Goal]
+) -> Series:
+    """The expected demand, raised on the last stretch to the next target of its tanks."""
+    expected = forecast.expected.means(grid.edges)
+    due = min(
+        (goal.time for goal in targets if goal.tank in plant.demands[name].tanks), default=None
+    )
+    if due is None:
+        return expected
+    stretch_s = min(due - grid.start, APPROACH).total_seconds()
+    error_m3 = _total_error_m3(forecast, stretch_s / 3600)
+    before_s = (due.timestamp() - _seconds(grid.edges)).clip(0, stretch_s)
+    errors = CHARGED_TARGET_ERRORS if plant.has_demand_charges else TARGET_ERRORS
+    extra_m3 = errors * error_m3 * -np.diff(before_s) / stretch_s
+    return tuple((expected + extra_m3 / grid.hours).tolist())
+
+
+def _starts(forecast: Forecast) -> Array:
+    return _seconds(forecast.expected.edges[:-1])
+
+
+def _seconds(instants: Sequence[datetime]) -> Array:
+    return np.array([instant.timestamp() for instant in instants])

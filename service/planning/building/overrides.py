@@ -1,0 +1,144 @@
+"""Operators' changes to the plan, each for a span of time, and what they do to a problem."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from enum import StrEnum
+
+import numpy as np
+
+from service.planning.building.build import targets_between
+from service.planning.building.margins import WIDEST_MARGIN
+from service.planning.plans.plan import Series
+from service.planning.problem.problem import Cap, Goal, Hold, Limits, Problem
+from service.plant.plant import Plant
+
+
+class Kind(StrEnum):
+    FORCE = "force"
+    OUTAGE = "outage"
+    LIMIT = "limit"
+    TARGET = "target"
+    DEMAND = "demand"
+    POWER_CAP = "power_cap"
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: Kind
+    subject: str
+    """A device, tank, demand or meter. A power cap on no meter is for the whole plant."""
+    start: datetime
+    end: datetime
+    on: bool | None = None
+    min_m3: float | None = None
+    max_m3: float | None = None
+    volume_m3: float | None = None
+    flow_m3h: float | None = None
+    power_kw: float | None = None
+
+    def describe(self, plant: Plant) -> str:
+        state = (("closed", "open"), ("off", "on"))[self.subject in plant.pumps][bool(self.on)]
+        limits = {"at least": self.min_m3, "at most": self.max_m3}
+        between = " and ".join(
+            f"{word} {m3:,g} m³" for word, m3 in limits.items() if m3 is not None
+        )
+        return {
+            Kind.FORCE: f"{self.subject} is forced {state}",
+            Kind.OUTAGE: f"{self.subject} is booked out",
+            Kind.LIMIT: f"{self.subject} must hold {between}",
+            Kind.TARGET: f"{self.subject} has a target of {self.volume_m3 or 0:,g} m³",
+            Kind.DEMAND: f"{self.subject} draws {self.flow_m3h or 0:,g} m³/h more",
+            Kind.POWER_CAP: f"{self.subject or 'Power'} is capped at {self.power_kw or 0:,g} kW",
+        }[self.kind]
+
+
+def holds_of(plant: Plant, changes: Iterable[Change]) -> list[Hold]:
+    """A pump that is booked out stays off, and a valve closed."""
+    return [
+        Hold(change.subject, bool(change.on), change.start, change.end, change.describe(plant))
+        for change in changes
+        if change.kind in (Kind.FORCE, Kind.OUTAGE)
+    ]
+
+
+def caps_of(plant: Plant, changes: Iterable[Change]) -> list[Cap]:
+    return [
+        Cap(
+            plant.meters[change.subject].pumps if change.subject else tuple(plant.pumps),
+            change.power_kw,
+            change.start,
+            change.end,
+            change.describe(plant),
+        )
+        for change in changes
+        if change.power_kw is not None
+    ]
+
+
+def with_changes(problem: Problem, changes: Sequence[Change]) -> Problem:
+    """Apply the changes of limits, targets and demand. Of two that overlap, the later wins."""
+    for change in changes:
+        if change.kind is Kind.LIMIT:
+            problem = _with_limit(problem, change)
+        elif change.volume_m3 is not None:
+            problem = _with_target(problem, change, change.volume_m3)
+        elif change.flow_m3h is not None:
+            problem = _with_demand(problem, change, change.flow_m3h)
+    return replace(problem, goals=tuple(_within_limits(problem, goal) for goal in problem.goals))
+
+
+def _with_limit(problem: Problem, change: Change) -> Problem:
+    old = problem.limits[change.subject]
+    due = np.array([change.start <= end <= change.end for end in problem.grid.edges[1:]])
+    low, high = np.array(old.min_m3), np.array(old.max_m3)
+    if change.min_m3 is not None:
+        low[due], high[due] = change.min_m3, high[due].clip(change.min_m3)
+    if change.max_m3 is not None:
+        low[due], high[due] = low[due].clip(max=change.max_m3), change.max_m3
+
+    def narrowed(margin: Series) -> Series:
+        return margin and tuple(np.minimum(margin, WIDEST_MARGIN * (high - low)).tolist())
+
+    new = Limits(
+        tuple(low.tolist()),
+        tuple(high.tolist()),
+        narrowed(old.low_margin_m3),
+        narrowed(old.high_margin_m3),
+    )
+    return replace(problem, limits={**problem.limits, change.subject: new})
+
+
+def _with_target(problem: Problem, change: Change, volume_m3: float) -> Problem:
+    """It replaces the daily targets in its span. If there are none, it is due at its end."""
+    goals = [
+        replace(goal, volume_m3=volume_m3)
+        if (goal.tank, goal.kind) == (change.subject, "target")
+        and change.start <= goal.time <= change.end
+        else goal
+        for goal in problem.goals
+    ]
+    daily = targets_between(problem.plant, change.start - timedelta(seconds=1), change.end)
+    alone = all(goal.tank != change.subject for goal in daily)
+    if alone and problem.grid.start < change.end <= problem.grid.end:
+        goals.append(Goal(change.subject, change.end, volume_m3, "target"))
+    return replace(problem, goals=tuple(goals))
+
+
+def _with_demand(problem: Problem, change: Change, flow_m3h: float) -> Problem:
+    edges = np.array([edge.timestamp() for edge in problem.grid.edges])
+    part = np.diff(edges.clip(change.start.timestamp(), change.end.timestamp())) / np.diff(edges)
+    name = change.subject
+    demand, forecast = (
+        {n: tuple((q + flow_m3h * part).tolist()) if n == name else q for n, q in flows.items()}
+        for flows in (problem.demand_m3h, problem.forecast_m3h)
+    )
+    return replace(problem, demand_m3h=demand, forecast_m3h=forecast)
+
+
+def _within_limits(problem: Problem, goal: Goal) -> Goal:
+    limits, period = problem.limits[goal.tank], problem.grid.period_ending(goal.time)
+    if goal.volume_m3 <= limits.max_m3[period]:
+        return goal
+    margin_m3 = limits.high_margin_m3[period] if limits.high_margin_m3 else 0.0
+    return replace(goal, volume_m3=limits.max_m3[period] - margin_m3)

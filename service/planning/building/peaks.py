@@ -1,0 +1,56 @@
+"""A problem's demand charges: which there are, and how much of each is already paid for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+
+from service.planning.problem.grid import Grid
+from service.planning.problem.power import power_levels
+from service.planning.problem.problem import Cap, PeakTerm, Problem
+from service.plant.plant import Plant
+from service.tariffs.calendar import billing_spans, window_spans
+
+PeakKey = tuple[str, str, datetime]
+"""A meter, a demand charge, and the start of a billing period."""
+METER_ERROR = 1.02
+"""A measured peak this near the table's power is the same pumps running."""
+
+
+def peak_terms(plant: Plant, grid: Grid) -> tuple[PeakTerm, ...]:
+    return tuple(term for name in plant.tariffs for term in _terms(plant, name, grid))
+
+
+def _terms(plant: Plant, name: str, grid: Grid) -> Iterator[PeakTerm]:
+    tariff, zone = plant.tariffs[name], plant.timezone
+    for charge in tariff.demand_charges:
+        for first, last in billing_spans(tariff, zone, grid.start, grid.end):
+            spans = window_spans(charge.window, zone, max(first, grid.start), min(last, grid.end))
+            for meter in plant.meters.values():
+                if meter.tariff == name:
+                    yield PeakTerm(
+                        meter.name, charge.name, first, last, charge.price_per_kw, tuple(spans)
+                    )
+
+
+def with_free_peaks(
+    problem: Problem, paid_kw: Mapping[PeakKey, float], budget_kw: Mapping[PeakKey, float]
+) -> Problem:
+    """A peak already set is free to use again, and so is one that the week ahead will need."""
+    plant, terms = problem.plant, []
+    levels = {
+        m: power_levels(plant, plant.meters[m].pumps) for m in {t.meter for t in problem.peaks}
+    }
+    for term in problem.peaks:
+        paid = paid_kw.get(term.key, 0.0)
+        nearest = min(((abs(kw - paid), kw) for kw in levels[term.meter]), default=(0, paid))[1]
+        free = max(paid, nearest * (nearest <= paid * METER_ERROR), budget_kw.get(term.key, 0.0))
+        terms.append(replace(term, paid_kw=paid, free_kw=free))
+    return replace(problem, peaks=tuple(terms))
+
+
+def contract_caps(plant: Plant, start: datetime, end: datetime) -> tuple[Cap, ...]:
+    return tuple(
+        Cap(meter.pumps, meter.contracted_kw, start, end)
+        for meter in plant.meters.values()
+        if meter.contracted_kw is not None
+    )

@@ -1,0 +1,64 @@
+"""Finds the tanks whose reserve is running down for no saving.
+
+A plan that pays for each start puts the next one off until the tank is empty, though the start
+must come anyway. So a tank that calls for water gets its start for nothing, if it is made at once.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from service.planning.problem.problem import Problem
+from service.planning.problem.supply import Supply, feeders
+
+WORTH_A_RUN = 0.4
+"""As a part of a tank's span."""
+
+
+def calling_tanks(problem: Problem) -> tuple[str, ...]:
+    """Those that are below their start level, and need a run before the price next falls."""
+    plant, supply = problem.plant, Supply(problem.plant)
+    start_level = plant.settings.level_start_percent / 100
+    return tuple(
+        tank
+        for tank, devices in feeders(plant).items()
+        if _fill(problem, tank) <= start_level
+        and _sources_allow_a_run(problem, tank, devices)
+        and _needs_a_run(problem, supply, tank, devices)
+    )
+
+
+def _stored_m3(problem: Problem, tank: str) -> float:
+    return problem.state.volumes_m3[tank] - problem.limits[tank].min_m3[0]
+
+
+def _spare_m3(problem: Problem, tank: str) -> float:
+    margins_m3 = problem.limits[tank].low_margin_m3
+    return _stored_m3(problem, tank) - (margins_m3[0] if margins_m3 else 0.0)
+
+
+def _fill(problem: Problem, tank: str) -> float:
+    return _stored_m3(problem, tank) / problem.plant.tanks[tank].span_m3
+
+
+def _sources_allow_a_run(problem: Problem, tank: str, devices: Sequence[str]) -> bool:
+    plant = problem.plant
+    stations = ((plant.pumps.get(device) or plant.valves[device]).station for device in devices)
+    sources = {source for station in stations for source in plant.stations[station].sources}
+    return all(_fill(problem, source) >= WORTH_A_RUN for source in sources - {tank})
+
+
+def _needs_a_run(problem: Problem, supply: Supply, tank: str, devices: Sequence[str]) -> bool:
+    plant, grid, served = problem.plant, problem.grid, supply.downstream([tank])
+    demands = (problem.demand_m3h[name] for name in supply.demands_on(served))
+    drawn_m3h = sum(map(np.array, demands), np.zeros(len(grid)))
+    modes = (station.mode_of(problem.state.devices) for station in plant.stations.values())
+    if sum(max(mode.inflow_m3h.get(tank, 0.0), 0.0) for mode in modes if mode) >= drawn_m3h[0]:
+        return False
+    pumps, free = [plant.pumps.get(device) for device in devices], (0.0,) * len(grid)
+    prices = np.min([problem.prices[pump.tariff] if pump else free for pump in pumps], axis=0)
+    waiting = problem.weights.delay_per_kwh_h * np.array(grid.offsets_min[:-1]) / 60
+    no_cheaper = np.cumprod(prices + waiting >= prices[0])
+    due_m3 = (drawn_m3h * grid.hours) @ no_cheaper
+    lacking_m3 = due_m3 - sum(_spare_m3(problem, each) for each in sorted(served))
+    return bool(no_cheaper.all() or lacking_m3 > WORTH_A_RUN * plant.tanks[tank].span_m3)

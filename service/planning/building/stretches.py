@@ -1,0 +1,47 @@
+"""Divides a plan's relaxed periods into the stretches in which whole starts are counted."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from service.planning.problem.problem import Problem
+
+CAPPED_STRETCHES = 5
+OTHER_STRETCHES = 2
+MOST_PUMPING_MODES = 4
+"""With more, counting the starts of pumps that have no cap takes too long for what it gains."""
+SHORTEST = timedelta(hours=2)
+DAY = timedelta(days=1)
+
+
+def stretch_counts(problem: Problem) -> dict[str, int]:
+    """By pump: in how many stretches its starts are counted. Those past the last end are empty."""
+    if not problem.stretches:
+        return {}
+    plant, capped = problem.plant, {cap.pump for cap in problem.start_caps}
+    modes = sum(bool(mode.pumps) for station in plant.stations.values() for mode in station.modes)
+    return {
+        pump: CAPPED_STRETCHES if pump in capped else OTHER_STRETCHES
+        for pump in plant.pumps
+        if pump in capped or modes <= MOST_PUMPING_MODES
+    }
+
+
+def stretch_ends(problem: Problem) -> tuple[datetime, ...]:
+    """Runs begin and end at target times, at a cap's midnight and at large changes of price."""
+    grid = problem.grid
+    first, last = grid.edges[grid.whole], grid.start + DAY
+    fixed = {goal.time for goal in problem.goals} | {cap.end for cap in problem.start_caps}
+    ends = sorted(time for time in fixed if first < time <= grid.end)
+    ends = ends[: sum(time < last for time in ends) + 1]
+    prices = np.reshape(list(problem.prices.values()), (-1, len(grid)))
+    jumps = np.abs(np.diff(prices)).max(axis=0, initial=0)
+    for period in np.argsort(-jumps, kind="stable").tolist():
+        if len(ends) >= CAPPED_STRETCHES or jumps[period] < 1e-9:
+            break
+        time = grid.edges[period + 1]
+        if first < time < last and all(abs(time - end) >= SHORTEST for end in ends):
+            ends.append(time)
+    today = sum(end <= problem.start_caps[0].end for end in ends) if problem.start_caps else 0
+    *inner, final = sorted(ends)[: max(today, OTHER_STRETCHES)] or [grid.end]
+    return (*inner[: CAPPED_STRETCHES - 1], final)

@@ -1,0 +1,118 @@
+"""Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
+
+from collections.abc import Mapping
+from statistics import fmean
+
+from service.planning.plans.plan import Series
+from service.planning.problem.grid import Grid
+from service.planning.problem.power import most_kw
+from service.planning.problem.problem import SHORT_RUN_MIN, Weights
+from service.planning.problem.storage import storage_hours
+from service.planning.problem.supply import feeders, most_flow_m3h
+from service.plant.costing import water_values
+from service.plant.plant import Mode, Plant
+
+START_HOURS = 0.1
+"""A start is worth this long of the pump's electricity."""
+VALVE_MOVE_STARTS = 0.3
+SHORTFALL_WATER = 4.0
+MARGIN_WATER_PER_H = 2.0
+OUTSIDE_WATER_PER_H = 500.0
+"""Multiples of the cost of the dearest cubic metre."""
+TOLERATED_WATER = 0.3
+REFILL_WATER = 1.8
+"""Times the usual cost of a tank's own water. A refill is worth a dear hour, and not a new peak."""
+PEAK_H = 4.0
+PASSING_PEAK_H = 48.0
+"""A limit, or a target missed day after day, is worth a new peak. One small shortfall is not."""
+RESERVE_WORTH = 0.01
+"""The part of its price that water gains by being pumped early, by the plant's hours of storage."""
+SHORT_RUN_STARTS = 1.3
+"""For each minute by which a run is too short."""
+OVERDRAFT_HOURS = 20.0
+"""A start over the day's cap is worth this long of the pump's electricity."""
+LEAST_PRICE_PER_KWH = 0.001
+"""Free electricity must not make switching and missed targets free as well."""
+
+
+def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -> Weights:
+    settings = plant.settings
+    typical = {
+        tariff: max(fmean(map(abs, series), grid.hours), LEAST_PRICE_PER_KWH)
+        for tariff, series in prices.items()
+    }
+    water = dearest_water(plant, prices)
+    # What draws no power still wears, so its hour is priced as the water of the largest mode.
+    unpowered = water * most_flow_m3h(plant)
+    hourly = {n: typical[p.tariff] * most_kw(plant, n) or unpowered for n, p in plant.pumps.items()}
+    start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
+    if settings.start_cost is not None:
+        start = dict.fromkeys(plant.pumps, settings.start_cost)
+    valve_move = _valve_move_costs(plant, start, START_HOURS * unpowered)
+    worth = water_values(plant, grid.start, grid.end)
+    return Weights(
+        start=start,
+        short_run=_short_run_costs(plant, start, valve_move),
+        overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
+        valve_move=valve_move,
+        mode_change=settings.mode_change_cost,
+        shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
+        missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
+        left_per_m3={tank: REFILL_WATER * value for tank, value in worth.items()},
+        margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
+        outside_per_m3h=OUTSIDE_WATER_PER_H * water,
+        delay_per_kwh_h=RESERVE_WORTH * min(typical.values(), default=0.0) / storage_hours(plant),
+    )
+
+
+def shortfall_prices(
+    plant: Plant, prices: Mapping[str, Series], peak_h: float = PEAK_H
+) -> dict[str, float]:
+    return dict.fromkeys(plant.tanks, SHORTFALL_WATER * dearest_water(plant, prices, peak_h))
+
+
+def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PEAK_H) -> float:
+    """The most that a cubic metre can cost: the least efficient mode at the highest price.
+
+    Demand charges are spread over `peak_h` of pumping.
+    """
+    highest = {tariff: max(*series, LEAST_PRICE_PER_KWH) for tariff, series in prices.items()}
+    for name, tariff in plant.tariffs.items():
+        highest[name] += sum(charge.price_per_kw for charge in tariff.demand_charges) / peak_h
+        highest[name] += sum(block.extra_per_kwh for block in tariff.blocks)
+
+    def per_hour(mode: Mode) -> float:
+        return mode.cost_per_hour + sum(
+            duty.power_kw * highest[plant.pumps[pump].tariff]
+            + duty.flow_m3h * plant.pumps[pump].cost_per_m3
+            for pump, duty in mode.pumps.items()
+        )
+
+    costs = [
+        per_hour(mode) / delivered
+        for station in plant.stations.values()
+        for mode in station.modes
+        if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
+    ]
+    return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
+
+
+def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) -> dict[str, float]:
+    if plant.settings.valve_move_cost is not None:
+        return dict.fromkeys(plant.valves, plant.settings.valve_move_cost)
+    cheapest = min(start.values(), default=no_pump)
+    return {
+        name: VALVE_MOVE_STARTS
+        * max((start[pump] for pump in plant.stations[valve.station].pumps), default=cheapest)
+        for name, valve in plant.valves.items()
+    }
+
+
+def _short_run_costs(
+    plant: Plant, start: Mapping[str, float], valve_move: Mapping[str, float]
+) -> dict[str, float]:
+    """To a valve that fills a tank by gravity, an opening and a closing are what a start is."""
+    costs = {n: cost for n, cost in start.items() if plant.pumps[n].min_run_min < SHORT_RUN_MIN}
+    for devices in feeders(plant).values():
+        costs |= {device: 2 * valve_move[device] for device in devices if device in valve_move}
+    return {device: SHORT_RUN_STARTS * cost for device, cost in costs.items() if cost}

@@ -1,0 +1,140 @@
+"""What a plan will do next with each pump and valve, and why, in an operator's words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby, islice
+
+from service.planning.plans.plan import Plan, Series
+from service.planning.plans.wording import cubic_metres, local_time
+from service.planning.problem.problem import Problem
+
+SLIGHT = 0.03
+"""A smaller part of a relaxed period is no run, and no rest."""
+NEAR = 0.08
+"""As a part of a tank's span."""
+MINUTE = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Action:
+    device: str
+    on: bool
+    time: datetime
+    firm: bool
+    """Whether it is a command already. Later ones are planned again, and may move."""
+    reason: str
+    """A whole sentence, such as "P3 starts at 00:00: the price falls to 0.066"."""
+
+
+def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
+    """Each pump's next start and stop, and each valve's commanded moves, in time order."""
+    plant, actions = problem.plant, []
+    firm_until = plan.edges[plan.whole_periods]
+    for device in plant.devices:
+        is_pump = device in plant.pumps
+        prices = plan.prices[plant.pumps[device].tariff] if is_pump else ()
+        switches = _switches(_stretches(plan, device, prices), problem.state.devices[device])
+        for time, on in islice(switches, 3):
+            if is_pump or time < firm_until:
+                verb = (("closes", "opens"), ("stops", "starts"))[is_pump][on]
+                at = local_time(time, plant.timezone, plan.edges[0])
+                when = f"{'at' if time <= firm_until or time in plan.edges else 'at about'} {at}"
+                reason = f"{device} {verb} {when}: {_why(problem, plan, device, on, time)}"
+                actions.append(Action(device, on, time, time < firm_until, reason))
+    return tuple(sorted(actions, key=lambda action: action.time))
+
+
+def _switches(
+    stretches: Sequence[tuple[datetime, datetime, float]], on: bool
+) -> Iterator[tuple[datetime, bool]]:
+    """A part of a stretch is joined to the run before it or after it, as the controller will."""
+    afters = [*(share for _, _, share in stretches[1:]), 0.0]
+    for (start, end, share), after in zip(stretches, afters, strict=True):
+        length = round((end - start) * share / MINUTE) * MINUTE
+        if not SLIGHT < share < 1 - SLIGHT:
+            if on != (share > 0.5):
+                yield start, (on := not on)
+        elif not on and after > share:
+            yield end - length, (on := True)
+        elif not on:
+            yield from ((start, True), (start + length, False))
+        elif after <= share:
+            yield start + length, (on := False)
+
+
+def _stretches(plan: Plan, device: str, prices: Series) -> list[tuple[datetime, datetime, float]]:
+    """Periods at one price over which the plan spreads a pump thinly are one stretch."""
+    shares, stretches = plan.devices[device], []
+
+    def kind(period: int) -> object:
+        thin = SLIGHT < shares[period] < 1 - SLIGHT
+        return (round(prices[period], 9),) if thin and prices else period
+
+    for _, group in groupby(range(len(shares)), kind):
+        periods = list(group)
+        start, end = plan.edges[periods[0]], plan.edges[periods[-1] + 1]
+        parts = ((plan.edges[k + 1] - plan.edges[k]) / (end - start) * shares[k] for k in periods)
+        stretches.append((start, end, sum(parts)))
+    return stretches
+
+
+def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) -> str:
+    for hold in problem.holds:
+        if hold.device == device and hold.on == on and hold.start <= time < hold.end:
+            return hold.why
+        if hold.device == device and hold.on != on and time == hold.end:
+            return "it is free again"
+    period = min(problem.grid.period_ending(time + MINUTE / 2), len(problem.grid) - 1)
+    plant = problem.plant
+    if valve := plant.valves.get(device):
+        mode = plant.stations[valve.station].mode(plan.mode_in(valve.station, period))
+        filled = [tank for tank, flow in mode.inflow_m3h.items() if flow > 0]
+        return f"water goes to {' and '.join(filled)}" if filled else "no water is needed there"
+    prices = plan.prices[plant.pumps[device].tariff]
+    rise = prices[period] - prices[period - 1] if period and time == plan.edges[period] else 0.0
+    if abs(rise) > 1e-9 and on == (rise < 0):
+        return f"the price {'falls' if on else 'rises'} to {prices[period]:.3g}"
+    running = period if on else problem.grid.period_ending(time)
+    tanks = _filled_by(problem, plan, device, running)
+    if on:
+        return _why_start(problem, plan, tanks, period, prices)
+    return _why_stop(problem, plan, tanks, running)
+
+
+def _filled_by(problem: Problem, plan: Plan, pump: str, period: int) -> list[str]:
+    """A mode with the pump alone tells best which tanks are its own."""
+    station = problem.plant.stations[problem.plant.pumps[pump].station]
+    modes = [mode for mode in station.modes if pump in mode.pumps]
+    mode = max(modes, key=lambda mode: plan.shares[station.name][mode.name][period])
+    filled = [tank for tank, flow in mode.inflow_m3h.items() if flow > 0]
+    alone = (each for each in modes if each.pumps == {pump: mode.pumps[pump]})
+    own = {tank for each in alone for tank in each.inflow_m3h}
+    return [tank for tank in filled if tank in own] or filled
+
+
+def _why_start(
+    problem: Problem, plan: Plan, tanks: list[str], period: int, prices: tuple[float, ...]
+) -> str:
+    for tank in tanks:
+        volume = plan.volumes_m3[tank][period - 1] if period else plan.start_m3[tank]
+        if volume - problem.limits[tank].min_m3[period] < NEAR * problem.plant.tanks[tank].span_m3:
+            return f"{tank} is down to {cubic_metres(volume)}"
+    if prices[period] <= min(prices) + 1e-9 < max(prices):
+        return f"the price is at its lowest, {prices[period]:.3g}"
+    ahead = (g for g in problem.goals if g.tank in tanks and g.time > plan.edges[period])
+    goal = min(ahead, key=lambda goal: goal.time, default=None)
+    if goal and goal.kind == "target":
+        at = local_time(goal.time, problem.plant.timezone, plan.edges[0])
+        return f"{goal.tank} needs it to reach {cubic_metres(goal.volume_m3)} by {at}"
+    return f"it is the cheapest way to keep {' and '.join(tanks) or 'the tanks'} supplied"
+
+
+def _why_stop(problem: Problem, plan: Plan, tanks: list[str], period: int) -> str:
+    for tank in tanks:
+        room = problem.limits[tank].max_m3[period] - plan.volumes_m3[tank][period]
+        if room < NEAR * problem.plant.tanks[tank].span_m3:
+            return f"{tank} is full"
+    if any(cap.start <= plan.edges[period + 1] < cap.end and cap.why for cap in problem.caps):
+        return "power is capped"
+    return f"{' and '.join(tanks) or 'the tanks'} will have enough water"

@@ -1,0 +1,166 @@
+"""Names what binds where a plan misses a limit or a goal, by arithmetic on the plan.
+
+Each station is compared with its most helpful mode. The water that it falls short by is put down
+to whatever bars that mode. What no bar explains is put down to the pumps' capacity, unless they
+rest for long enough to have made it good.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.planning.explaining.obstacles import Bar, bars_on, rules_on_starting
+from service.planning.plans.plan import Miss, Plan
+from service.planning.problem.problem import Problem
+from service.plant.plant import Mode, Station
+
+MOST_CAUSES = 2
+NOTABLE = 0.1
+"""A bar is named if it explains this part of a miss."""
+AT_A_LIMIT = 0.02
+"""As a part of a tank's span. What happened before a tank was last full cannot leave it short."""
+TOO_LITTLE = "the pumps' capacity is too small"
+TOO_HIGH = "the target is inside the margin that is kept below the tank's maximum"
+TOO_MUCH = "more flows in than the pumps and the demand can take away"
+
+
+def with_causes(problem: Problem, plan: Plan, *, best_possible: bool) -> Plan:
+    """Only a plan that is the `best_possible` shows that the pumps could do no more."""
+    if not plan.misses:
+        return plan
+    causes = _Causes(problem, plan)
+    misses = (replace(miss, cause=causes.of(miss, best_possible)) for miss in plan.misses)
+    return replace(plan, misses=tuple(misses))
+
+
+class _Causes:
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._problem, self._plant, self._plan = problem, problem.plant, plan
+        self._bars: dict[tuple[str, str], list[Bar]] = {}
+
+    def of(self, miss: Miss, best_possible: bool) -> str:
+        sign = -1 if miss.limit == "max" else 1
+        hours = self._hours_that_count(miss, sign)
+        too_high_m3 = self._too_high_m3(miss)
+        barred_m3 = {TOO_HIGH: too_high_m3}
+        for tanks in self._widening(miss.tank, sign):
+            barred_m3 |= self._barred_m3(tanks, sign, hours)
+            if sum(barred_m3.values()) >= miss.amount_m3:
+                break
+        ranked = sorted(barred_m3, key=barred_m3.__getitem__, reverse=True)[:MOST_CAUSES]
+        causes = [cause for cause in ranked if barred_m3[cause] > NOTABLE * miss.amount_m3]
+        # A tank that is outside already, and on its way back, did not get there by this plan.
+        planned_m3 = miss.amount_m3 - max(
+            sign * (miss.limit_m3 - self._plan.start_m3[miss.tank]), 0
+        )
+        wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
+        if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
+            causes += self._bottlenecks(miss, wanting_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
+        return ", and ".join(dict.fromkeys(causes))
+
+    def _too_high_m3(self, miss: Miss) -> float:
+        """How far a target lies above the most that its tank is planned to hold."""
+        edge_m3 = self._edge_m3(miss.tank, 1)[self._problem.grid.period_ending(miss.time)]
+        return max(miss.limit_m3 - float(edge_m3), 0.0) if miss.limit == "target" else 0.0
+
+    def _bottlenecks(self, miss: Miss, wanting_m3: float) -> Iterator[str]:
+        """Pumps that have drawn their source down are not what binds: its own supply is."""
+        first, last = map(self._problem.grid.period_ending, (miss.time, miss.until))
+        worst = first + int(np.argmin(self._plan.volumes_m3[miss.tank][first : last + 1]))
+        tanks, heads = [miss.tank], []
+        for tank in tanks:
+            sources = dict.fromkeys(s for each in self._helpers([tank], 1) for s in each.sources)
+            drawn = [s for s in sources if s != tank and self._at_limit(s, -1)[worst]]
+            tanks += [source for source in drawn if source not in tanks]
+            if not drawn:
+                heads.append(tank)
+        # Tanks that supply each other have no head.
+        for tank in heads or [miss.tank]:
+            pumps = [pump for station in self._helpers([tank], 1) for pump in station.pumps]
+            if self._unused_m3(replace(miss, tank=tank)) < wanting_m3:
+                yield TOO_LITTLE if pumps else f"too little water reaches {tank}"
+            else:
+                rules = dict.fromkeys(rules_on_starting(self._problem, self._plan, pumps))
+                yield from list(rules)[:MOST_CAUSES]
+
+    def _unused_m3(self, miss: Miss) -> float:
+        """What the tank's stations could have sent it while they rested, with water to draw on."""
+        hours, unused_m3 = self._hours_that_count(miss, 1), 0.0
+        for station in self._helpers([miss.tank], 1):
+            shares = self._plan.shares[station.name]
+            rests = [shares[m.name] for m in station.modes if not any(m.inflow_m3h.values())]
+            dry = np.any([self._at_limit(s, -1) for s in station.sources - {miss.tank}], axis=0)
+            most_m3h = max(mode.inflow_m3h.get(miss.tank, 0.0) for mode in station.modes)
+            unused_m3 += most_m3h * float(np.sum(np.sum(rests, axis=0) * hours * ~dry))
+        return unused_m3
+
+    def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
+        """By period: whether it is full, or with a sign of -1, at its minimum."""
+        room_m3 = sign * (self._edge_m3(tank, sign) - self._plan.volumes_m3[tank])
+        return np.less_equal(room_m3, AT_A_LIMIT * self._plant.tanks[tank].span_m3)
+
+    def _edge_m3(self, tank: str, sign: int) -> NDArray[np.float64]:
+        """By period: where the margin below the maximum begins, or that above the minimum."""
+        limits = self._problem.limits[tank]
+        if sign > 0:
+            return np.subtract(limits.max_m3, limits.high_margin_m3 or 0)
+        return np.add(limits.min_m3, limits.low_margin_m3 or 0)
+
+    def _hours_that_count(self, miss: Miss, sign: int) -> NDArray[np.float64]:
+        grid, at_limit = self._problem.grid, self._at_limit(miss.tank, sign)
+        last = np.flatnonzero(at_limit[: grid.period_ending(miss.time)]).max(initial=-1)
+        periods = np.arange(len(grid))
+        return np.where(
+            (last < periods) & (periods <= grid.period_ending(miss.until)), grid.hours, 0
+        )
+
+    def _widening(self, tank: str, sign: int) -> Iterator[set[str]]:
+        """The tank, and then with it those that supply it or share its pumps."""
+        tanks: set[str] = set()
+        wider = {tank}
+        while wider != tanks:
+            yield (tanks := wider)
+            wider = tanks.union(*(station.tanks for station in self._helpers(tanks, sign)))
+
+    def _helpers(self, tanks: Collection[str], sign: int) -> list[Station]:
+        return [
+            station
+            for station in self._plant.stations.values()
+            if any(sign * m.inflow_m3h.get(t, 0) > 0 for m in station.modes for t in tanks)
+        ]
+
+    def _barred_m3(
+        self, tanks: Collection[str], sign: int, hours: NDArray[np.float64]
+    ) -> dict[str, float]:
+        barred_m3: dict[str, float] = defaultdict(float)
+        for station in self._plant.stations.values():
+            if not any(tank in tanks for tank in station.tanks):
+                continue
+            helps = {m.name: sign * self._inflow_m3h(station, m, tanks) for m in station.modes}
+            shares = self._plan.shares[station.name]
+            reached = sum(helps[mode] * shares[mode] for mode in helps)
+            for mode in station.modes:
+                barred = np.any([when for _, when in self._bars_on(station, mode)], axis=0)
+                reached = np.where(barred, reached, np.maximum(reached, helps[mode.name]))
+            # The least helpful first, so that a bar on a mode counts only for what that mode adds.
+            for mode in sorted(station.modes, key=lambda mode: helps[mode.name] @ hours):
+                for cause, when in self._bars_on(station, mode):
+                    gain_m3h = (helps[mode.name] - reached).clip(0) * when
+                    barred_m3[cause] += float(gain_m3h @ hours)
+                    reached = reached + gain_m3h
+        return barred_m3
+
+    def _inflow_m3h(
+        self, station: Station, mode: Mode, tanks: Collection[str]
+    ) -> NDArray[np.float64]:
+        flows = self._problem.inflows_m3h(station.name, mode).items()
+        none = np.zeros(len(self._problem.grid))
+        return sum((np.array(flow) for tank, flow in flows if tank in tanks), none)
+
+    def _bars_on(self, station: Station, mode: Mode) -> list[Bar]:
+        if (key := (station.name, mode.name)) not in self._bars:
+            self._bars[key] = bars_on(self._problem, self._plan, station, mode)
+        return self._bars[key]

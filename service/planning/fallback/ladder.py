@@ -1,0 +1,167 @@
+"""The fallback ladder: take the first rung that yields a verified plan, and say why."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+from service.planning.explaining.causes import with_causes
+from service.planning.fallback.levels import level_schedule
+from service.planning.fallback.previous import carry_over
+from service.planning.fallback.recovery import (
+    SOLVE_SHARE,
+    is_plainly_wrong,
+    puts_off_water,
+    recover,
+)
+from service.planning.plans.plan import Breach, Plan, Rule, Rung
+from service.planning.plans.wording import describe_overdraft, describe_plan
+from service.planning.problem.problem import Problem, Schedule
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
+from service.planning.verifier.verified import RejectedError, Verified, verified
+
+log = logging.getLogger(__name__)
+
+SOLVED_RUNGS = (Rung.TARGET, Rung.PENALTY, Rung.RECOVERY)
+
+
+@dataclass(frozen=True)
+class Decision:
+    rung: Rung
+    reason: str
+    plan: Plan | None
+    """None when control is released."""
+    solver_faults: tuple[str, ...] = ()
+    proven: bool = False
+    """Whether a search has ruled out every better plan on this rung."""
+    problem: Problem | None = None
+    """What the plan was verified against. On the `previous` rung it has that plan's periods."""
+    breaches: tuple[Breach, ...] = ()
+    foreseen: tuple[Breach, ...] = ()
+    """Those that a later plan is expected to need. They warn, and permit nothing."""
+
+    @property
+    def rules_at_stake(self) -> tuple[Breach, ...]:
+        return (*self.breaches, *self.foreseen)
+
+
+def decide(
+    problem: Problem,
+    solver: Solver,
+    last: Plan | None = None,
+    rungs: Sequence[Rung] = SOLVED_RUNGS,
+    *,
+    spare_peaks: bool = False,
+    deadline: Deadline | None = None,
+) -> Decision:
+    """With `spare_peaks`, a target is weighed against any new peak or overdraft of starts."""
+    deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
+    # A stored problem may say which rules were soft. That is for the ladder to find anew.
+    problem = replace(problem, soft=()) if problem.soft else problem
+    faults: list[str] = []
+    found = _solve(problem, solver, rungs, deadline, faults, spare_peaks)
+    if found and found.rung is Rung.RECOVERY and is_plainly_wrong(found):
+        faults.append(f"{found.rung}: the plan is plainly worse than level control")
+        return decide_by_levels(problem, faults)
+    if found and found.rung is Rung.RECOVERY and puts_off_water(found):
+        return decide_by_levels(problem, faults)
+    if not found:
+        faults = faults or ["the solver found every form of the problem infeasible"]
+        found = _previous(problem, last, faults) if last else None
+    return _decision(found, faults) if found else decide_by_levels(problem, faults)
+
+
+def decide_by_levels(problem: Problem, faults: list[str]) -> Decision:
+    problem = replace(problem, soft=tuple(Rule))
+    try:
+        return _decision(verified(problem, level_schedule(problem), Rung.LEVELS), faults)
+    except RejectedError as error:
+        faults = [*faults, f"{Rung.LEVELS}: {error}"]
+        return Decision(Rung.RELEASED, f"No plan holds ({'; '.join(faults)}).", None, tuple(faults))
+
+
+def _solve(
+    problem: Problem,
+    solver: Solver,
+    rungs: Sequence[Rung],
+    deadline: Deadline,
+    faults: list[str],
+    spare_peaks: bool,
+) -> Verified | None:
+    """The best plan that the solver gives. What goes wrong with it is added to `faults`."""
+    weigh = spare_peaks and any(goal.kind == "target" for goal in problem.goals)
+    best, to_beat = None, inf
+    for rung in rungs:
+        if deadline.left_s <= 0:
+            faults.append(f"{rung}: no time was left")
+            break
+        if rung is Rung.RECOVERY:
+            return best or recover(problem, solver, deadline, faults)
+        share = 1.0 if rung is rungs[-1] else SOLVE_SHARE
+        try:
+            if schedule := ask(solver, problem, rung, deadline.part(share)):
+                found = verified(problem, schedule, rung)
+                if not weigh:
+                    return found
+                price = _sacrifices(found, schedule)
+                if rung is Rung.TARGET and price:
+                    best, to_beat = found, price
+                else:
+                    # A search that was cut short may have missed a target and spared nothing.
+                    return found if price < to_beat else best
+        except (SolverError, RejectedError) as error:
+            faults.append(f"{rung}: {error}")
+    return best
+
+
+def _sacrifices(found: Verified, schedule: Schedule) -> float:
+    """What its new peaks, its starts beyond a cap and its missed targets cost."""
+    problem, prices = found.problem, found.problem.weights.shortfall_per_m3
+    peaks = zip(problem.peaks, peaks_of(problem, schedule), strict=True)
+    charges = (term.price_per_kw * max(round(kw - term.free_kw, 2), 0) for term, kw in peaks)
+    short = (miss for miss in found.plan.misses if miss.limit == "target")
+    shortfalls = sum(prices[miss.tank] * miss.amount_m3 for miss in short)
+    overdraft = problem.weights.overdraft
+    starts = sum(overdraft.get(cap.pump, 0.0) * n for cap, n in found.overdrafts.items())
+    return sum(charges) + starts + shortfalls
+
+
+def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | None:
+    try:
+        carried = carry_over(problem, last)
+        return verified(*carried, Rung.PREVIOUS) if carried else None
+    except RejectedError as error:
+        faults.append(f"{Rung.PREVIOUS}: {error}")
+        return None
+
+
+def _decision(found: Verified, faults: list[str]) -> Decision:
+    rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
+    zone, foreseen = found.problem.plant.timezone, _foreseen_breaches(found)
+    sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
+    try:
+        plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)
+        sentences.append(describe_plan(rung, plan, (*found.breaches, *foreseen), zone))
+    except Exception:
+        # A verified plan must reach the plant even if it cannot be put into words.
+        log.exception("could not describe the plan")
+        sentences.append("The plan passed its check, but could not be described: see the log.")
+    if rung in SOLVED_RUNGS and not found.proven:
+        sentences.append("A cheaper plan may exist.")
+    reason = " ".join(sentences)
+    return Decision(
+        rung, reason, plan, named, found.proven, found.problem, found.breaches, foreseen
+    )
+
+
+def _foreseen_breaches(found: Verified) -> tuple[Breach, ...]:
+    """Fractions keep a cap that whole runs will pass. The operator hears of it beforehand."""
+    told = {breach.subject for breach in found.breaches if breach.rule is Rule.STARTS}
+    zone, now, foreseen = found.problem.plant.timezone, found.plan.edges[0], []
+    for cap, starts in found.overdrafts.items():
+        if cap.pump not in told:
+            told.add(cap.pump)
+            message = describe_overdraft(cap, starts, zone, now)
+            foreseen.append(Breach(Rule.STARTS, cap.pump, max(cap.start, now), message))
+    return tuple(foreseen)

@@ -1,0 +1,267 @@
+"""Start and stop by tank level, with no solver and no regard for prices."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import ceil
+
+from service.planning.fallback.level_rules import LevelRules
+from service.planning.plans.plan import Rule
+from service.planning.problem.problem import Problem, Schedule
+from service.planning.problem.supply import Supply
+from service.plant.plant import Mode, Station
+
+STEP_MIN = 10
+"""Relaxed periods are played through in steps of at most this."""
+LOW = 0.15
+EMPTY = 0.03
+"""Parts of a tank's span. Below LOW it goes first, and below EMPTY first of all, giving nothing."""
+RESERVE = 1.2
+"""A calling tank wants this many times its highest demand."""
+
+
+@dataclass(frozen=True)
+class _Need:
+    calling: bool
+    low: bool
+    empty: bool
+    full: bool
+
+
+@dataclass(frozen=True)
+class _Harm:
+    """How many tanks a mode fills past their maximum, or draws on or leaves at their minimum."""
+
+    overfilled: int
+    drained: int
+    starved: int
+
+
+def level_schedule(problem: Problem) -> Schedule:
+    """Play level control through the horizon, on the forecast demand."""
+    plant, grid = problem.plant, problem.grid
+    control = _LevelControl(problem)
+    shares = {
+        name: {mode.name: [0.0] * len(grid) for mode in station.modes}
+        for name, station in plant.stations.items()
+    }
+    splits = {
+        name: {tank: [0.0] * len(grid) for tank in demand.tanks}
+        for name, demand in plant.demands.items()
+    }
+    for period, hours in enumerate(grid.hours):
+        steps = 1 if period < grid.whole else ceil(hours * 60 / STEP_MIN)
+        for _ in range(steps):
+            draws = control.step(period, hours / steps)
+            for name, mode in control.modes.items():
+                shares[name][mode.name][period] += 1 / steps
+            for (demand, tank), flow in draws.items():
+                splits[demand][tank][period] += flow / steps
+    shared = {name: split for name, split in splits.items() if len(split) > 1}
+    return Schedule(shares, shared, proven=False)
+
+
+class _LevelControl:
+    """A tank calls for water below its start level, and goes on calling up to its stop level."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        plant, state = problem.plant, problem.state
+        self._volumes = dict(state.volumes_m3)
+        self._rules = LevelRules(problem)
+        self.modes = {
+            name: station.mode_of(state.devices) or self._nearest_mode(station)
+            for name, station in plant.stations.items()
+        }
+        self._wanted_m3h = {tank: plant.tanks[tank].span_m3 / 100 for tank in plant.tanks}
+        for name, demand in plant.demands.items():
+            for tank in demand.tanks:
+                share = max(*problem.demand_m3h[name], *demand.profile_m3h) / len(demand.tanks)
+                self._wanted_m3h[tank] += RESERVE * share
+        self._net_m3h = dict.fromkeys(plant.tanks, 0.0)
+        self._fed_m3h = dict.fromkeys(plant.tanks, 0.0)
+        for mode in self.modes.values():
+            self._count(mode, 1)
+        self._decided_on: object = None
+        self._supply = Supply(plant)
+        self._awaited: set[str] = set()
+
+    def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
+        """Choose modes and let time pass. Returns what each demand drew from each tank."""
+        draws = self._draws(period)
+        outflow = dict.fromkeys(self._volumes, 0.0)
+        for (_, tank), flow in draws.items():
+            outflow[tank] += flow
+        needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
+        situation = (needs, self._rules.begin_step(period))
+        stations = self._problem.plant.stations.values()
+        self._awaited = self._awaited_sources(needs)
+        if self._decided_on != situation:
+            self._decided_on = situation
+            self._choose_modes(stations, needs)
+        others = [each for each in stations if not self._give_way(each, period, outflow, hours)]
+        if len(others) < len(stations):
+            # A pump may be running only to dilute the water of one that has just stopped.
+            self._choose_modes(others, needs)
+            for station in stations:
+                self._give_way(station, period, outflow, hours)
+        for station in (station for station in stations if station.valves):
+            self._count(self.modes[station.name], -1)
+            self.modes[station.name] = self._rules.on_the_way_to(station, self.modes[station.name])
+            self._count(self.modes[station.name], 1)
+        self._rules.end_step(self.modes, hours)
+        for tank in self._volumes:
+            self._volumes[tank] += (self._net_m3h[tank] - outflow[tank]) * hours
+        return draws
+
+    def _draws(self, period: int) -> dict[tuple[str, str], float]:
+        """Tanks that share a demand supply it in proportion to the water they can spare."""
+        draws: dict[tuple[str, str], float] = {}
+        for name, demand in self._problem.plant.demands.items():
+            spare = {
+                tank: max(self._volumes[tank] - self._problem.limits[tank].min_m3[period], 1e-6)
+                for tank in demand.tanks
+            }
+            flow = self._problem.demand_m3h[name][period]
+            draws |= {(name, tank): flow * m3 / sum(spare.values()) for tank, m3 in spare.items()}
+        return draws
+
+    def _need(self, tank: str, period: int, outflow_m3h: float, hours: float) -> _Need:
+        """Judged by where the level is heading, as a switch would trip during the step."""
+        settings, limits = self._problem.plant.settings, self._problem.limits[tank]
+        heading = self._volumes[tank] + (self._net_m3h[tank] - outflow_m3h) * hours
+        low, high = limits.min_m3[period], limits.max_m3[period]
+        fill = (heading - low) / max(high - low, 1e-9)
+        full = fill >= settings.level_stop_percent / 100
+        filling = self._fed_m3h[tank] > 1e-6 and not full
+        return _Need(
+            filling or fill < settings.level_start_percent / 100, fill < LOW, fill < EMPTY, full
+        )
+
+    def _awaited_sources(self, needs: Mapping[str, _Need]) -> set[str]:
+        """Those that are low while an empty tank depends on them, however far upstream."""
+        awaited, waiting = set[str](), {tank for tank, need in needs.items() if need.empty}
+        while waiting := {s for s in self._supply.sources_of(waiting) if needs[s].low} - awaited:
+            awaited |= waiting
+        return awaited
+
+    def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
+        stations = sorted(stations, key=lambda s: (_least_kwh_per_m3(s), self._week_h(s.pumps)))
+        was = dict(self.modes)
+        # A tank that is being filled keeps its turn, unless another runs low, or lower still.
+        urgency = {
+            tank: 1 + 2 * (self._fed_m3h[tank] > 1e-6) + 20 * need.low + 200 * need.empty
+            for tank, need in needs.items()
+        }
+        # Twice over, since starting a transfer changes what its source needs.
+        for station in (*stations, *stations):
+            self._count(self.modes[station.name], -1)
+            best = min(
+                self._rules.permitted(station),
+                key=lambda mode: (
+                    self._excess(station, mode),
+                    round(self._discomfort(mode, needs, urgency), 9),
+                    mode is not was[station.name],
+                    sum(duty.power_kw for duty in mode.pumps.values()),
+                    self._week_h(mode.pumps),
+                ),
+            )
+            self.modes[station.name] = best
+            self._count(best, 1)
+
+    def _week_h(self, pumps: Iterable[str]) -> float:
+        """Of equal pumps, the one that has run least starts next."""
+        return sum(self._problem.state.week_h.get(pump, 0.0) for pump in pumps)
+
+    def _give_way(
+        self, station: Station, period: int, outflow_m3h: Mapping[str, float], hours: float
+    ) -> bool:
+        """Leave a mode that does harm for one that does less, breaking a soft rule if need be.
+
+        Returns whether the mode changed.
+        """
+        options = self._rules.breaches_by_mode(station)
+        if not options:
+            return False
+        chosen = self.modes[station.name]
+        self._count(chosen, -1)
+
+        def rank(option: tuple[Mode, Counter[Rule]]) -> tuple[float, ...]:
+            mode, broken = option
+            harm = self._harm(station, mode, period, outflow_m3h, hours)
+            return (
+                *self._excess(station, mode),
+                harm.overfilled,
+                self._rules.cuts_a_young_run(station, mode),
+                harm.drained,
+                broken[Rule.ORDER],
+                harm.starved,
+                broken[Rule.TIMER],
+                broken[Rule.STARTS],
+                mode is not chosen,
+                sum(duty.power_kw for duty in mode.pumps.values()),
+            )
+
+        best, _ = min(options, key=rank)
+        self.modes[station.name] = best
+        self._count(best, 1)
+        return best is not chosen
+
+    def _harm(
+        self,
+        station: Station,
+        mode: Mode,
+        period: int,
+        outflow_m3h: Mapping[str, float],
+        hours: float,
+    ) -> _Harm:
+        overfilled = drained = starved = 0
+        for tank in station.tanks:
+            limits, flow = self._problem.limits[tank], mode.inflow_m3h.get(tank, 0.0)
+            rise_m3h = self._net_m3h[tank] + flow - outflow_m3h[tank]
+            heading = self._volumes[tank] + rise_m3h * hours
+            if heading > limits.max_m3[period]:
+                overfilled += flow > 0 and not self._problem.plant.tanks[tank].closes_when_full
+            elif heading <= limits.min_m3[period] and rise_m3h <= 0:
+                drained += flow < 0
+                starved += flow <= 0
+            elif tank in self._awaited:
+                starved += flow <= 0
+        return _Harm(overfilled, drained, starved)
+
+    def _excess(self, station: Station, mode: Mode) -> tuple[float, float]:
+        if not self._rules.has_caps_or_blends:
+            return 0.0, 0.0
+        return self._rules.excess((self.modes | {station.name: mode}).values())
+
+    def _discomfort(
+        self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
+    ) -> float:
+        """How much worse off the tanks are with this mode than with its station idle."""
+        total = 0.0
+        for tank, flow in mode.inflow_m3h.items():
+            need, wanted = needs[tank], self._wanted_m3h[tank]
+            if need.calling:
+                unmet = wanted - self._net_m3h[tank]
+                relief = (max(unmet, 0) - max(unmet - flow, 0)) / wanted
+                # Taking from a calling tank is mild: its own supply will answer.
+                total -= urgency[tank] * relief * (1 if flow > 0 else 1e-3)
+            if flow > 0 and not need.calling:
+                total += 1000 if need.full else 0.01
+            if flow < 0 and need.empty:
+                total += 100
+        return total
+
+    def _nearest_mode(self, station: Station) -> Mode:
+        running = {pump for pump in station.pumps if self._rules.running[pump]}
+        return min(station.modes, key=lambda mode: len(running ^ mode.pumps.keys()))
+
+    def _count(self, mode: Mode, sign: int) -> None:
+        for tank, flow in mode.inflow_m3h.items():
+            self._net_m3h[tank] += sign * flow
+            self._fed_m3h[tank] += sign * max(flow, 0)
+
+
+def _least_kwh_per_m3(station: Station) -> float:
+    duties = (duty for mode in station.modes for duty in mode.pumps.values() if duty.flow_m3h)
+    return min((duty.power_kw / duty.flow_m3h for duty in duties), default=0.0)

@@ -1,0 +1,126 @@
+"""A problem as arrays over choices, where a choice is one mode for every station."""
+
+from itertools import product
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.errors import InputError
+from service.planning.problem.power import mode_kw
+from service.planning.problem.problem import Problem, Schedule
+from service.planning.rules.blending import blend_excess
+
+Floats = NDArray[np.float64]
+Picks = NDArray[np.intp]
+MOST_CHOICES = 4096
+MOST_CELLS = 2_000_000
+
+
+class UnfitError(InputError):
+    """The method cannot take this problem."""
+
+
+class Choices:
+    """Arrays are indexed by period first, then choice, then tank, pump or meter."""
+
+    def __init__(self, problem: Problem) -> None:
+        _check_fit(problem)
+        plant, grid = problem.plant, problem.grid
+        self.problem = problem
+        stations = list(plant.stations.values())
+        self.sizes = [len(station.modes) for station in stations]
+        self.modes = list(product(*(station.modes for station in stations)))
+        self.indices = np.array(list(product(*map(range, self.sizes))))
+        self.hours = np.array(grid.hours)
+        self.running = np.array(
+            [[any(p in m.pumps for m in c) for p in plant.pumps] for c in self.modes]
+        )
+        self.inflow_m3h = np.array(
+            [[sum(m.inflow_m3h.get(t, 0.0) for m in c) for t in plant.tanks] for c in self.modes]
+        )
+        self.meter_kw = np.array(
+            [
+                [self._kw(c, meter.pumps) for meter in plant.meters.values()]
+                for c in range(len(self))
+            ]
+        )
+        self.start_m3 = np.array([problem.state.volumes_m3[tank] for tank in plant.tanks])
+        self.drawn_m3 = np.zeros((len(grid), len(plant.tanks)))
+        tanks = list(plant.tanks)
+        for name, demand in plant.demands.items():
+            self.drawn_m3[:, tanks.index(demand.tanks[0])] += self.hours * problem.demand_m3h[name]
+        self.brim_m3 = np.array(
+            [t.max_m3 if t.closes_when_full else np.inf for t in plant.tanks.values()]
+        )
+        self.low_m3 = np.array([problem.limits[tank].min_m3 for tank in tanks]).T
+        self.high_m3 = np.array([problem.limits[tank].max_m3 for tank in tanks]).T
+        for goal in problem.goals:
+            place = grid.period_ending(goal.time), tanks.index(goal.tank)
+            self.low_m3[place] = max(self.low_m3[place], goal.volume_m3)
+        self.cost, self.allowed = self._costs(), self._allowed()
+        now = tuple(station.mode_of(problem.state.devices) for station in stations)
+        self.first = next((n for n, modes in enumerate(self.modes) if modes == now), 0)
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    def switches(self, before: Picks, after: Picks) -> Floats:
+        """Of pumps or of modes, whichever the problem counts."""
+        table = self.running if self.problem.switching.of == "pumps" else self.indices
+        return np.asarray((table[before] != table[after]).sum(axis=-1), dtype=float)
+
+    def schedule(self, picks: Picks) -> Schedule:
+        return Schedule(
+            {
+                name: {
+                    mode.name: (self.indices[picks, place] == index).astype(float).tolist()
+                    for index, mode in enumerate(station.modes)
+                }
+                for place, (name, station) in enumerate(self.problem.plant.stations.items())
+            }
+        )
+
+    def _kw(self, choice: int, pumps: tuple[str, ...]) -> float:
+        return sum(mode_kw(mode, pumps) for mode in self.modes[choice])
+
+    def _costs(self) -> Floats:
+        plant = self.problem.plant
+        per_hour = np.zeros((len(self.hours), len(self)))
+        for choice, modes in enumerate(self.modes):
+            duties = (
+                duty.flow_m3h * plant.pumps[p].cost_per_m3
+                for m in modes
+                for p, duty in m.pumps.items()
+            )
+            per_hour[:, choice] = sum(duties) + sum(mode.cost_per_hour for mode in modes)
+        for meter, power_kw in zip(plant.meters.values(), self.meter_kw.T, strict=True):
+            per_hour += np.outer(self.problem.prices[meter.tariff], power_kw)
+            for block in plant.tariffs[meter.tariff].blocks:
+                per_hour += block.extra_per_kwh * (power_kw - block.above_kw).clip(0)
+        return np.asarray(per_hour * self.hours[:, None])
+
+    def _allowed(self) -> NDArray[np.bool_]:
+        problem, allowed = self.problem, np.ones((len(self.hours), len(self)), dtype=bool)
+        for cap in problem.caps:
+            fits = [self._kw(c, cap.pumps) <= cap.power_kw + 1e-6 for c in range(len(self))]
+            allowed[problem.grid.periods_in(cap.start, cap.end)] &= fits
+        for blend in problem.blends:
+            excess = [sum(blend_excess(blend, mode) for mode in modes) for modes in self.modes]
+            allowed &= np.array(excess).T <= 1e-6
+        return allowed
+
+
+def _check_fit(problem: Problem) -> None:
+    plant = problem.plant
+    count = prod(len(station.modes) for station in plant.stations.values())
+    if count > MOST_CHOICES or count * len(problem.grid) > MOST_CELLS:
+        raise UnfitError(
+            f"the plant is too large: it has {count:.3g} combinations of modes in each of "
+            f"{len(problem.grid)} periods, and the most is {MOST_CHOICES:,}, "
+            f"or {MOST_CELLS:,} in all"
+        )
+    if shared := next((name for name, d in plant.demands.items() if len(d.tanks) > 1), None):
+        raise UnfitError(f"it cannot plan how tanks share the demand {shared}")
+    if problem.holds:
+        raise UnfitError("it cannot keep a device held")

@@ -1,0 +1,103 @@
+"""Judges and varies many whole schedules at once. A schedule is a row of choices, one a period."""
+
+import numpy as np
+
+from service.planning.building.weights import dearest_water
+from service.planning.methods.choices import Choices, Floats, Picks
+from service.planning.problem.problem import Schedule
+
+PENALTY_WATER = 3.0
+"""A cubic metre outside a limit costs this many of the dearest."""
+
+
+class Fitness:
+    """Remembers the best schedule that it has seen which breaks no rule."""
+
+    def __init__(self, choices: Choices) -> None:
+        problem = choices.problem
+        self._choices = choices
+        self._per_m3 = PENALTY_WATER * dearest_water(problem.plant, problem.prices)
+        self.step_cost = float(np.ptp(choices.cost, axis=1).mean()) or 1.0
+        """What one period's choice is typically worth."""
+        self._best: tuple[float, Picks | None] = (np.inf, None)
+
+    @property
+    def best(self) -> Schedule | None:
+        picks = self._best[1]
+        return (
+            None if picks is None else Schedule(self._choices.schedule(picks).shares, proven=False)
+        )
+
+    def __call__(self, picks: Picks) -> Floats:
+        """Each schedule's cost, and a penalty for each rule that it breaks."""
+        choices, problem = self._choices, self._choices.problem
+        periods = np.arange(picks.shape[1])
+        gains = choices.inflow_m3h[picks] * choices.hours[:, None] - choices.drawn_m3
+        volumes = choices.start_m3 + gains.cumsum(axis=1)
+        if np.isfinite(choices.brim_m3).any():
+            volumes -= np.maximum.accumulate((volumes - choices.brim_m3).clip(0), axis=1)
+        outside = np.maximum(choices.low_m3 - volumes, volumes - choices.high_m3).clip(1e-6) - 1e-6
+        cost = choices.cost[periods, picks].sum(axis=1)
+        before = np.column_stack((np.full(len(picks), choices.first), picks[:, :-1]))
+        broken = (~choices.allowed[periods, picks]).sum(axis=1) + self._pump_faults(before, picks)
+        if problem.switching.is_set:
+            switches = choices.switches(before, picks).sum(axis=1)
+            cost += problem.switching.cost * switches
+            broken += (
+                switches - (np.inf if problem.switching.most is None else problem.switching.most)
+            ).clip(0)
+        for term in problem.peaks:
+            power_kw = choices.meter_kw[:, list(problem.plant.meters).index(term.meter)]
+            peak_kw = power_kw[picks[:, term.periods(problem.grid)]].max(
+                axis=1, initial=term.free_kw
+            )
+            cost += term.price_per_kw * peak_kw
+        penalty = self._per_m3 * outside.sum(axis=(1, 2)) + self.step_cost * broken
+        sound = np.where(penalty > 0, np.inf, cost)
+        if sound.min() < self._best[0]:
+            self._best = (float(sound.min()), picks[sound.argmin()].copy())
+        return np.asarray(cost + penalty)
+
+    def _pump_faults(self, before: Picks, picks: Picks) -> Floats:
+        choices, problem = self._choices, self._choices.problem
+        faults, offsets = np.zeros(len(picks)), np.array(problem.grid.offsets_min[:-1])
+        for place, (name, pump) in enumerate(problem.plant.pumps.items()):
+            caps = [cap for cap in problem.start_caps if cap.pump == name]
+            held_min = problem.state.held_min.get(name, 0.0)
+            longest_min = max(pump.min_run_min, pump.min_rest_min) * problem.timers
+            if not (caps or held_min or longest_min > 60 * choices.hours.min()):
+                continue
+            on = choices.running[picks, place]
+            changed = on != choices.running[before, place]
+            minimum = np.where(on, pump.min_run_min, pump.min_rest_min) * problem.timers
+            free_at = np.maximum.accumulate(np.where(changed, offsets + minimum, held_min), axis=1)
+            faults += (changed[:, 1:] & (offsets[1:] < free_at[:, :-1])).sum(axis=1)
+            faults += changed[:, 0] * (held_min > 0)
+            for cap in caps:
+                starts = (changed & on)[:, cap.periods(problem.grid)].sum(axis=1)
+                faults += (starts - cap.starts).clip(0)
+        return faults
+
+
+def mutate(choices: Choices, picks: Picks, random: np.random.Generator) -> Picks:
+    """Change one station over a span, or move its water to another time, which keeps the total."""
+    count, periods = len(picks), len(picks[0])
+    rows, grid = np.arange(count), np.arange(periods)
+    station = random.integers(len(choices.sizes), size=count)
+    size = np.array(choices.sizes)[station]
+    stride = (len(choices) // np.cumprod(choices.sizes))[station]
+    modes = choices.indices[picks, station[:, None]]
+    first: Picks = random.integers(0, periods, size=count, dtype=np.intp)
+    second: Picks = random.integers(0, periods, size=count, dtype=np.intp)
+    kind = random.random(count)
+    length = np.where(
+        random.random(count) < 0.7, 1, random.integers(1, periods // 4 + 2, size=count)
+    )
+    neighbour = (first + random.choice((-1, 1), count)).clip(0, periods - 1)
+    new = np.where(kind < 0.3, random.integers(size), modes[rows, neighbour])
+    span = (grid >= first[:, None]) & (grid < (first + length)[:, None]) & (kind < 0.5)[:, None]
+    changed = np.where(span, new[:, None], modes)
+    swap = rows[kind >= 0.5]
+    changed[swap, first[swap]] = modes[swap, second[swap]]
+    changed[swap, second[swap]] = modes[swap, first[swap]]
+    return np.asarray(picks + (changed - modes) * stride[:, None])

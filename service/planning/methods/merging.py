@@ -1,0 +1,83 @@
+"""Shrinks an all-relaxed problem by joining neighbouring periods that have the same inputs.
+
+The optimum does not change: the mean of a plan over such periods costs no more, and takes each
+tank in a straight line between two volumes that are within its limits.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.planning.plans.plan import Series
+from service.planning.problem.grid import Grid
+from service.planning.problem.problem import Limits, Problem, Schedule
+
+
+@dataclass(frozen=True)
+class Merged:
+    problem: Problem
+    lengths: tuple[int, ...]
+    """How many of the original periods each of its periods stands for."""
+
+    def spread(self, schedule: Schedule) -> Schedule:
+        """The same schedule on the original periods."""
+
+        def spread(table: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
+            return {key: np.repeat(row, self.lengths).tolist() for key, row in table.items()}
+
+        return Schedule(
+            {station: spread(modes) for station, modes in schedule.shares.items()},
+            {demand: spread(tanks) for demand, tanks in schedule.splits_m3h.items()},
+            schedule.peaks_kw,
+            schedule.proven,
+        )
+
+
+def merge_periods(problem: Problem) -> Merged:
+    grid = problem.grid
+    rows = [*problem.demand_m3h.values(), *problem.prices.values()]
+    rows += [row for limits in problem.limits.values() for row in (limits.min_m3, limits.max_m3)]
+    rows += [row for blend in problem.blends for row in blend.excess.values()]
+    table = np.array(rows)
+    changes = ~np.isclose(table[:, 1:], table[:, :-1], rtol=1e-9, atol=0).all(axis=0)
+    cuts = {0, *(np.flatnonzero(changes) + 1).tolist(), *_fixed_cuts(problem)}
+    firsts = sorted(cut for cut in cuts if cut < len(grid))
+
+    def thin(series: Series) -> Series:
+        return tuple(series[first] for first in firsts)
+
+    merged = replace(
+        problem,
+        grid=Grid((*(grid.edges[first] for first in firsts), grid.end), 0),
+        demand_m3h={name: thin(series) for name, series in problem.demand_m3h.items()},
+        prices={name: thin(series) for name, series in problem.prices.items()},
+        estimated={},
+        blends=tuple(
+            replace(b, excess={d: thin(e) for d, e in b.excess.items()}) for b in problem.blends
+        ),
+        limits={
+            t: Limits(thin(each.min_m3), thin(each.max_m3)) for t, each in problem.limits.items()
+        },
+    )
+    return Merged(merged, tuple(np.diff([*firsts, len(grid)]).tolist()))
+
+
+def _fixed_cuts(problem: Problem) -> set[int]:
+    """Edges that must stay: at goals, at charges' windows, and where a tank may start outside."""
+    grid = problem.grid
+    spans = [span for term in problem.peaks for span in term.spans]
+    spans += [(each.start, each.end) for kind in (problem.caps, problem.holds) for each in kind]
+    instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}
+    cuts: set[int] = set()
+    for instant in instants:
+        if grid.start < instant < grid.end:
+            period = grid.period_ending(instant)
+            cuts |= {period + 1} if grid.edges[period + 1] == instant else {period, period + 1}
+    for tank, limits in problem.limits.items():
+        low = high = problem.state.volumes_m3[tank]
+        for period, (least, most) in enumerate(zip(limits.min_m3, limits.max_m3, strict=True)):
+            if least > low or most < high:
+                cuts.add(period + 1)
+            low, high = least, most
+    return cuts

@@ -1,0 +1,69 @@
+"""Turns a plan's parts of periods into start and stop times."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from service.planning.methods.gathering import Turn, gathered_turns
+from service.planning.plans.plan import Plan
+from service.plant.plant import Plant, Station
+
+SECOND = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Run:
+    pump: str
+    start: datetime
+    stop: datetime
+
+
+def pump_runs(plant: Plant, plan: Plan) -> list[Run]:
+    runs = (run for each in plant.stations.values() for run in _station_runs(plant, each, plan))
+    order = {pump: place for place, pump in enumerate(plant.pumps)}
+    return sorted(runs, key=lambda run: (run.start, order[run.pump]))
+
+
+def _station_runs(plant: Plant, station: Station, plan: Plan) -> list[Run]:
+    """They keep to their periods, unless that passes a cap on starts and gathering does better."""
+
+    def excess(runs: list[Run]) -> int:
+        starts = Counter((run.pump, run.start.astimezone(plant.timezone).date()) for run in runs)
+        caps = ((plant.pumps[pump].max_starts_per_day, n) for (pump, _), n in starts.items())
+        return sum(max(n - cap, 0) for cap, n in caps if cap is not None)
+
+    runs = _joined(_timeline(station, plan))
+    if excess(runs):
+        return min(runs, _joined(gathered_turns(plant, station, plan)), key=excess)
+    return runs
+
+
+def _joined(turns: Iterable[Turn]) -> list[Run]:
+    runs: dict[str, list[Run]] = defaultdict(list)
+    for mode, start, stop in turns:
+        for pump in mode.pumps:
+            if runs[pump] and runs[pump][-1].stop == start:
+                runs[pump][-1] = replace(runs[pump][-1], stop=stop)
+            else:
+                runs[pump].append(Run(pump, start, stop))
+    return [run for each in runs.values() for run in each]
+
+
+def _timeline(station: Station, plan: Plan) -> Iterator[Turn]:
+    """Each period keeps its mean flow. Within it, a mode joins its like in the next or the last."""
+    shares, last = plan.shares[station.name], None
+    for period, (start, end) in enumerate(pairwise(plan.edges)):
+        after = min(period + 1, len(plan.edges) - 2)
+        order = sorted(
+            (m is not last, shares[m.name][after], n) for n, m in enumerate(station.modes)
+        )
+        time, done = start, 0.0
+        for _, _, index in order:
+            mode = station.modes[index]
+            done += shares[mode.name][period]
+            stop = min(start + round((end - start) * done / SECOND) * SECOND, end)
+            if stop > time:
+                yield mode, time, stop
+                time, last = stop, mode

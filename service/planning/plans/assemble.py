@@ -1,0 +1,172 @@
+"""Works out what a schedule leads to: volumes, device states, the bill and what it misses."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.planning.plans.plan import Miss, Plan, Series
+from service.planning.problem.problem import Problem, Schedule
+from service.plant.costing import plant_bill
+from service.plant.plant import Station
+from service.tariffs.bill import Bill
+from service.tariffs.feed import Interval
+
+Array = NDArray[np.float64]
+NOTICED = 1e-5
+"""A miss smaller than this part of a tank is the solver's rounding."""
+
+
+def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
+    plant, grid = problem.plant, problem.grid
+    shares = {
+        name: {mode.name: _floats(schedule.shares[name][mode.name]) for mode in station.modes}
+        for name, station in plant.stations.items()
+    }
+    devices: dict[str, Series] = {}
+    for name, station in plant.stations.items():
+        devices |= _device_states(problem, station, shares[name])
+    volumes = _volumes(problem, schedule)
+    bill = _bill(problem, shares)
+    return Plan(
+        edges=grid.edges,
+        whole_periods=grid.whole,
+        shares=shares,
+        devices={name: devices[name] for name in plant.devices},
+        start_m3=dict(problem.state.volumes_m3),
+        volumes_m3={tank: tuple(volume.tolist()) for tank, volume in volumes.items()},
+        demand_m3h=problem.demand_m3h,
+        forecast_m3h=problem.forecast_m3h,
+        prices=problem.prices,
+        estimated=problem.estimated,
+        charges=bill.by_kind(),
+        cost=bill.total,
+        energy_kwh=bill.energy_kwh,
+        misses=(*_limit_misses(problem, volumes), *_goal_misses(problem, volumes)),
+        splits_m3h={
+            name: {tank: _floats(schedule.splits_m3h[name][tank]) for tank in demand.tanks}
+            for name, demand in plant.demands.items()
+            if len(demand.tanks) > 1
+        },
+    )
+
+
+def _floats(values: Iterable[float]) -> Series:
+    return tuple(map(float, values))
+
+
+def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
+    """At the problem's own prices, and less the peaks that were set before the plan."""
+    plant, edges = problem.plant, problem.grid.edges
+    intervals = {
+        name: [Interval(*span, price) for span, price in zip(pairwise(edges), prices, strict=True)]
+        for name, prices in problem.prices.items()
+    }
+    paid = {
+        (term.meter, term.charge, term.billed_from.astimezone(plant.timezone).date()): term
+        for term in problem.peaks
+    }
+    pump_kw = {pump: np.zeros(len(problem.grid)) for pump in plant.pumps} if problem.tables else {}
+    for station, tables in problem.tables.items():
+        for mode, table in tables.items():
+            for pump, power_kw in table.power_kw.items():
+                pump_kw[pump] += np.multiply(power_kw, shares[station][mode])
+    charges = []
+    for charge in plant_bill(plant, edges, shares, intervals, pump_kw=pump_kw or None).charges:
+        if charge.billed_from and (
+            term := paid.get((charge.meter, charge.name, charge.billed_from))
+        ):
+            new_kw = max(charge.quantity - term.paid_kw, 0.0)
+            charge = replace(charge, quantity=new_kw, amount=new_kw * term.price_per_kw)
+        charges.append(charge)
+    return Bill(tuple(charges))
+
+
+def _device_states(
+    problem: Problem, station: Station, shares: Mapping[str, Series]
+) -> dict[str, Series]:
+    table = np.array([shares[mode.name] for mode in station.modes])
+    states = {
+        pump: tuple(([pump in mode.pumps for mode in station.modes] @ table).clip(0, 1).tolist())
+        for pump in station.pumps
+    }
+    for valve in station.valves:
+        needs = [mode.valves.get(valve) for mode in station.modes]
+        opened = [need is True for need in needs] @ table
+        closed = [need is False for need in needs] @ table
+        _apply_holds(problem, valve, opened, closed)
+        position, positions = float(problem.state.devices[valve]), []
+        for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
+            # For the rest of the period the valve is free, and stays where it is.
+            stays = max(most - least, 0.0) * position
+            positions.append(min(least + stays, 1.0))
+            if least + 1 - most > NOTICED:
+                position = float(least > 1 - most)
+        states[valve] = tuple(positions)
+    return states
+
+
+def _apply_holds(problem: Problem, valve: str, opened: Array, closed: Array) -> None:
+    """An order lasts until a mode, or a firm hold, needs the valve the other way."""
+    holds = [hold for hold in problem.holds if hold.device == valve]
+    stuck: set[int] = set()
+    for hold in sorted(holds, key=lambda hold: not hold.firm):
+        for period in problem.grid.periods_in(hold.start, hold.end):
+            against = (closed if hold.on else opened)[period] > NOTICED
+            if not hold.firm and (against or period in stuck):
+                break
+            if hold.on is None:
+                stuck.add(period)
+            else:
+                opened[period], closed[period] = hold.on, not hold.on
+
+
+def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
+    plant = problem.plant
+    net = {tank: np.zeros(len(problem.grid)) for tank in plant.tanks}
+    for name, station in plant.stations.items():
+        for mode in station.modes:
+            for tank, flow in problem.inflows_m3h(name, mode).items():
+                net[tank] += np.multiply(flow, schedule.shares[name][mode.name])
+    for name, demand in plant.demands.items():
+        for tank in demand.tanks:
+            shared = len(demand.tanks) > 1
+            net[tank] -= schedule.splits_m3h[name][tank] if shared else problem.demand_m3h[name]
+    volumes = {}
+    for name, each in plant.tanks.items():
+        volume = problem.state.volumes_m3[name] + np.cumsum(net[name] * problem.grid.hours)
+        turned_away = np.maximum.accumulate((volume - each.max_m3).clip(0))
+        volumes[name] = volume - turned_away * each.closes_when_full
+    return volumes
+
+
+def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
+    """One miss for each unbroken stretch outside a limit, counted from the present."""
+    edges = problem.grid.edges
+    for tank, planned in volumes.items():
+        limits = problem.limits[tank]
+        volume = np.concatenate(([problem.state.volumes_m3[tank]], planned))
+        for sign, series in ((-1, limits.min_m3), (1, limits.max_m3)):
+            limit = np.array((series[0], *series))
+            excess = sign * (volume - limit)
+            outside = np.flatnonzero(excess > NOTICED * problem.plant.tanks[tank].max_m3)
+            for stretch in np.split(outside, np.flatnonzero(np.diff(outside) > 1) + 1):
+                if stretch.any():
+                    worst = stretch[excess[stretch].argmax()]
+                    yield Miss(
+                        tank,
+                        "max" if sign > 0 else "min",
+                        float(limit[worst]),
+                        float(excess[worst]),
+                        edges[stretch[0]],
+                        edges[stretch[-1]],
+                    )
+
+
+def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
+    for goal in problem.goals:
+        short = goal.volume_m3 - float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
+        if short - goal.tolerance_m3 > NOTICED * problem.plant.tanks[goal.tank].max_m3:
+            yield Miss(goal.tank, goal.kind, goal.volume_m3, short, goal.time, goal.time)

@@ -1,0 +1,87 @@
+"""The powers that whole pumps can draw together."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate
+from math import prod
+
+from service.planning.problem.problem import Cap, Hold
+from service.plant.plant import Mode, Plant, Station
+
+MOST_LEVELS = 4000
+MOST_COMBINATIONS = 64
+
+
+def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
+    return sum(duty.power_kw for pump, duty in mode.pumps.items() if pump in pumps)
+
+
+def most_kw(plant: Plant, pump: str) -> float:
+    return max(mode_kw(mode, [pump]) for mode in plant.stations[plant.pumps[pump].station].modes)
+
+
+def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
+    return [plant.stations[name] for name in dict.fromkeys(plant.pumps[p].station for p in pumps)]
+
+
+def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
+    """Every total, rising. Empty if there are so many that any power is as good as possible."""
+    levels, members = {0.0}, set(pumps)
+    for station in stations_of(plant, pumps):
+        own = {mode_kw(mode, members) for mode in station.modes}
+        levels = {round(level + kw, 6) for level in levels for kw in own}
+        if len(levels) > MOST_LEVELS:
+            return []
+    return sorted(levels)
+
+
+def merit_steps(plant: Plant, pumps: Sequence[str]) -> list[float]:
+    """The totals at which whole pumps deliver as much as any fractions of them, rising.
+
+    They are met by bringing in pumps in order of their water for each kWh.
+    """
+    members = set(pumps)
+    steps = sorted(step for s in stations_of(plant, pumps) for step in _steps_up(s, members))
+    return [round(kw, 6) for kw in accumulate((kw for _, kw in steps), initial=0.0)]
+
+
+def _steps_up(station: Station, pumps: Collection[str]) -> Iterator[tuple[float, float]]:
+    """From rest to a station's highest flow, the cheapest way: each step's kWh per m³, and kW."""
+    duties = [
+        (sum(d.flow_m3h for p, d in mode.pumps.items() if p in pumps), mode_kw(mode, pumps))
+        for mode in station.modes
+    ]
+    flow_m3h = power_kw = 0.0
+    while higher := [
+        ((kw - power_kw) / (m3h - flow_m3h), m3h, kw) for m3h, kw in duties if m3h > flow_m3h
+    ]:
+        kwh_per_m3, flow_m3h, reached_kw = min(higher)
+        yield kwh_per_m3, reached_kw - power_kw
+        power_kw = reached_kw
+
+
+def usable_kw(plant: Plant, cap: Cap) -> float:
+    """Fractions of pumps could use all of a cap, and whole ones cannot."""
+    below = [level for level in power_levels(plant, cap.pumps) if level <= cap.power_kw + 1e-6]
+    return max(below, default=cap.power_kw)
+
+
+def least_kw(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> float:
+    """The highest power that the holds force on a cap's pumps at any time in its span."""
+    holds = [hold for hold in holds if hold.overlaps(cap.start, cap.end)]
+    members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0
+    for time in {cap.start, *(max(hold.start, cap.start) for hold in holds)}:
+        now = [(hold.device, hold.on) for hold in holds if hold.start <= time < hold.end]
+        choices = (s.modes_with(each for each in now if each[0] in s.devices) for s in stations)
+        least = (min((mode_kw(mode, members) for mode in modes), default=0) for modes in choices)
+        worst_kw = max(worst_kw, sum(least))
+    return worst_kw
+
+
+def whole_peaks_fit(plant: Plant) -> bool:
+    """Whether the meters with demand charges have few enough combinations to model each."""
+    combinations = 0
+    for meter in plant.meters.values():
+        if plant.tariffs[meter.tariff].demand_charges:
+            stations = stations_of(plant, meter.pumps)
+            combinations += prod(len({mode_kw(m, meter.pumps) for m in s.modes}) for s in stations)
+    return combinations <= MOST_COMBINATIONS

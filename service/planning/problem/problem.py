@@ -1,0 +1,286 @@
+"""One frozen planning problem: all that a plan depends on, so that a cycle can be replayed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from service.planning.plans.plan import Rule, Series
+from service.planning.problem.grid import Grid
+from service.plant.plant import Mode, Plant
+
+SHORT_RUN_MIN = 10
+"""A run of fewer minutes wears a pump for little water."""
+
+
+@dataclass(frozen=True)
+class PlantState:
+    """The plant at one instant, as its PLCs report it."""
+
+    time: datetime
+    volumes_m3: Mapping[str, float]
+    devices: Mapping[str, bool]
+    """Whether each pump runs and each valve is open: the papers' previous δ."""
+    held_min: Mapping[str, float] = field(default_factory=dict)
+    """By pump: what remains of its minimum run or rest, during which it stays as it is."""
+    noise_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: one standard error of its volume."""
+    starts_today: Mapping[str, int] = field(default_factory=dict)
+    """By pump, since local midnight."""
+    running_min: Mapping[str, float] = field(default_factory=dict)
+    """By running pump or open valve: for how long. One that is left out has been for long."""
+    week_h: Mapping[str, float] = field(default_factory=dict)
+    """By pump: its running hours in the last seven days."""
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A pump or valve that must stand one way for a while."""
+
+    device: str
+    on: bool | None
+    """None is a valve stuck between its ends: no mode that needs it either way will do."""
+    start: datetime
+    end: datetime
+    why: str = ""
+    firm: bool = True
+    """False for an order to run or to open, which gives way rather than overfill a tank."""
+
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return self.start < end and start < self.end
+
+
+@dataclass(frozen=True)
+class Cap:
+    """The most power that some pumps may draw together."""
+
+    pumps: tuple[str, ...]
+    power_kw: float
+    start: datetime
+    end: datetime
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class PeakTerm:
+    """One demand charge on one meter, in one billing period."""
+
+    meter: str
+    charge: str
+    billed_from: datetime
+    billed_until: datetime
+    price_per_kw: float
+    spans: tuple[tuple[datetime, datetime], ...]
+    """When its window is open."""
+    paid_kw: float = 0.0
+    """The peak that is already set."""
+    free_kw: float = 0.0
+    """What the plan may draw at no price."""
+
+    @property
+    def key(self) -> tuple[str, str, datetime]:
+        return self.meter, self.charge, self.billed_from
+
+    def periods(self, grid: Grid) -> list[int]:
+        return sorted({period for span in self.spans for period in grid.periods_in(*span)})
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A rule on the mix of a tank's inflow."""
+
+    tank: str
+    rule: str
+    excess: Mapping[str, Series]
+    """By device: how far its water is above the limit. 0 where the rule does not apply."""
+
+
+@dataclass(frozen=True)
+class StartCap:
+    """The starts that a pump has left in one local day."""
+
+    pump: str
+    start: datetime
+    end: datetime
+    starts: int
+
+    def periods(self, grid: Grid) -> list[int]:
+        return [k for k, edge in enumerate(grid.edges[:-1]) if self.start <= edge < self.end]
+
+
+@dataclass(frozen=True)
+class Switching:
+    """A cost on each switch in the whole periods, a cap on their number, or both."""
+
+    cost: float = 0.0
+    most: int | None = None
+    of: Literal["modes", "pumps"] = "modes"
+
+    @property
+    def is_set(self) -> bool:
+        return self.cost > 0 or self.most is not None
+
+
+@dataclass(frozen=True)
+class ModeTable:
+    """A mode as it was measured for each period. It replaces the plant file's figures."""
+
+    inflow_m3h: Mapping[str, Series]
+    """For every tank."""
+    power_kw: Mapping[str, Series]
+    allowed: tuple[bool, ...]
+    """False where it would break a minimum pressure."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A least volume at one instant: a daily target, or what the plan must leave at its end."""
+
+    tank: str
+    time: datetime
+    volume_m3: float
+    kind: Literal["target", "end"]
+    tolerance_m3: float = 0.0
+    """A shortfall up to this has a mild price, and is no miss."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """One tank's bounds at the end of each period."""
+
+    min_m3: Series
+    max_m3: Series
+    low_margin_m3: Series = ()
+    """A band inside the limit that the plan may enter at a price. Empty for none."""
+    high_margin_m3: Series = ()
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What the planner minds besides the bill, in money."""
+
+    start: Mapping[str, float] = field(default_factory=dict)
+    """By pump."""
+    short_run: Mapping[str, float] = field(default_factory=dict)
+    """By pump or gravity valve: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
+    out_of_turn: Mapping[str, float] = field(default_factory=dict)
+    """By pump: what a start costs on top, while an equal pump has run fewer hours."""
+    overdraft: Mapping[str, float] = field(default_factory=dict)
+    """By pump: each start by which the rest of a day looks like passing its cap."""
+    valve_move: Mapping[str, float] = field(default_factory=dict)
+    """By valve."""
+    mode_change: float = 0.0
+    shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a target that is missed."""
+    tolerated_per_m3: float = 0.0
+    """The least price of a shortfall within a goal's tolerance. Only stored cycles have one."""
+    missing_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a shortfall within a target's tolerance."""
+    left_per_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: the same for an end volume."""
+    reward_overshoot: bool = False
+    """Whether passing a target earns what missing it costs, as in the published penalty."""
+    margin_per_m3h: Mapping[str, float] = field(default_factory=dict)
+    """By tank: a cubic metre into a margin for an hour."""
+    outside_per_m3h: float = 1.0
+    """A cubic metre outside a limit for an hour."""
+    off_reference_per_h: float = 0.0
+    delay_per_kwh_h: float = 0.0
+    """A kWh used an hour later. It breaks ties toward pumping early."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search may stop. Work, unlike time, gives the same plan on every run."""
+
+    absolute_gap: float = 0.0
+    relative_gap: float = 0.0
+    max_nodes: int | None = None
+    probing: bool = False
+    """Whether a rounding that costs far more than the gap is compared with the other way."""
+    backwards: bool = False
+    """Whether modes are settled from the last whole period back, or else the surest first."""
+    widening: bool = False
+    """Whether the gap widens as the search goes on, so that only a large gain prolongs it."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The part of a problem that changes from cycle to cycle."""
+
+    grid: Grid
+    state: PlantState
+    demand_m3h: Mapping[str, Series]
+    prices: Mapping[str, Series]
+    limits: Mapping[str, Limits]
+    goals: tuple[Goal, ...]
+    weights: Weights = field(default_factory=Weights)
+    effort: Effort = field(default_factory=Effort)
+    timers: bool = True
+    """Whether minimum run and rest times apply."""
+    forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """The expected demand, where `demand_m3h` holds a reserve on top of it."""
+    holds: tuple[Hold, ...] = ()
+    caps: tuple[Cap, ...] = ()
+    blends: tuple[Blend, ...] = ()
+    start_caps: tuple[StartCap, ...] = ()
+    tables: Mapping[str, Mapping[str, ModeTable]] = field(default_factory=dict)
+    """By station and mode: for all of them, or for none."""
+    reference: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By station: the mode to keep to in each period."""
+    switching: Switching = Switching()
+    peaks: tuple[PeakTerm, ...] = ()
+    whole_peaks: bool = False
+    """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
+    estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
+    """By market tariff: the periods whose price is not yet known."""
+    stretches: tuple[datetime, ...] = ()
+    """The ends of the stretches of relaxed periods in which whole starts are counted."""
+    calling: tuple[str, ...] = ()
+    """The tanks that are low enough to be refilled, and gain nothing by waiting."""
+    soft: tuple[Rule, ...] = ()
+    """The rules that may give way where they must. The ladder sets it."""
+
+
+@dataclass(frozen=True)
+class Problem(Inputs):
+    plant: Plant = field(kw_only=True, repr=False)
+
+    def inflows_m3h(self, station: str, mode: Mode) -> Mapping[str, Series]:
+        if self.tables:
+            return self.tables[station][mode.name].inflow_m3h
+        return {tank: (flow,) * len(self.grid) for tank, flow in mode.inflow_m3h.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        """The inputs. With the plant file, they give the problem back."""
+        inputs: dict[str, Any] = _inputs().dump_python(self, mode="json")
+        return inputs | {"settings": self.plant.settings.model_dump(mode="json")}
+
+    @classmethod
+    def from_json(cls, plant: Plant, inputs: Mapping[str, Any]) -> "Problem":
+        plant = plant.with_settings(**inputs.get("settings", {}))
+        return cls(**vars(_inputs().validate_python(inputs)), plant=plant)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A method's answer: the decisions alone, not yet checked."""
+
+    shares: Mapping[str, Mapping[str, Sequence[float]]]
+    """By station and mode: the part of each period."""
+    splits_m3h: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
+    """By shared demand and tank."""
+    peaks_kw: Sequence[float] = ()
+    """For each of the problem's peak terms, if the method knows."""
+    proven: bool = True
+    """False if the search ended before it had ruled out all better schedules."""
+    overdrafts: Mapping[int, int] = field(default_factory=dict)
+    """By a cap's place in `start_caps`: how many starts beyond it the later runs will need."""
+
+
+@cache
+def _inputs() -> TypeAdapter[Inputs]:
+    return TypeAdapter(Inputs)

@@ -1,0 +1,158 @@
+"""Runs a solver in a long-lived child process, and kills it at the deadline."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from multiprocessing import get_context
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Self
+
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Problem, Schedule
+from service.planning.solving.solver import Solver, SolverError
+
+START_UP_S = 60.0
+SOLVER_SHARE = 0.8
+"""The solver is told to stop this far into its time, so that it can hand back its best plan."""
+
+
+def highs_solver() -> Solver:
+    # Imported here, so that only the child pays for Pyomo's memory.
+    from service.planning.solving.model_solver import HighsSolver
+
+    return HighsSolver()
+
+
+class SolverWorker:
+    """A `Solver` that always returns. HiGHS is known to overrun its own time limit."""
+
+    def __init__(
+        self, make_solver: Callable[[], Solver] = highs_solver, *, only_thread: bool = False
+    ) -> None:
+        """A forked child starts sooner, but would inherit the locks of any other threads."""
+        self._make_solver = make_solver
+        self._forks = only_thread and sys.platform == "linux"
+        self._lock = threading.Lock()
+        self._closed = False
+        self._ready = False
+        self._start()
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        with self._lock:
+            if not self._process.is_alive():
+                self._restart()
+            try:
+                self.wait_until_ready()
+                self._pipe.send((problem, rung, seconds * SOLVER_SHARE))
+                answer = self._receive(seconds)
+            except TimeoutError:
+                self._restart()
+                raise SolverError(f"the solver was stopped after {seconds:.3g} s") from None
+            except (EOFError, OSError):
+                self._restart()
+                raise SolverError("the solver crashed") from None
+        if answer is None or isinstance(answer, Schedule):
+            return answer
+        raise SolverError(str(answer))
+
+    def wait_until_ready(self) -> None:
+        """So that its start-up is not counted in a solve's time."""
+        if not self._ready:
+            self._receive(START_UP_S)
+            self._ready = True
+
+    def close(self) -> None:
+        self._closed = True
+        self._process.kill()
+        with self._lock:
+            self._stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _receive(self, seconds: float) -> object:
+        if not self._pipe.poll(seconds):
+            raise TimeoutError
+        return self._pipe.recv()
+
+    def _start(self) -> None:
+        context = get_context("fork") if self._forks else get_context("spawn")
+        self._pipe, child_end = context.Pipe()
+        self._process: BaseProcess = context.Process(
+            target=_serve, args=(child_end, self._make_solver), name="solver", daemon=True
+        )
+        self._process.start()
+        child_end.close()
+        self._ready = False
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+    def _restart(self) -> None:
+        self._stop()
+        if self._closed:
+            raise SolverError("the service is stopping")
+        self._start()
+
+
+class SpareSolver:
+    """A worker that starts when it is first needed, and yields the processor to control."""
+
+    def __init__(self) -> None:
+        self._worker: SolverWorker | None = None
+
+    def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
+        self._worker = self._worker or SolverWorker(_modest_solver)
+        return self._worker.solve(problem, rung, seconds)
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+
+
+def _modest_solver() -> Solver:
+    solver = highs_solver()
+    if os.name == "posix":
+        os.nice(5)
+    return solver
+
+
+def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    if os.name == "posix":
+        # Pyomo makes a lock on import. Under "spawn" it has a name, which a kill would leak.
+        multiprocessing.set_start_method("fork", force=True)
+    solver = make_solver()
+    pipe.send("ready")
+    while True:
+        try:
+            request = pipe.recv()
+        except (EOFError, OSError):
+            return
+        try:
+            pipe.send(solver.solve(*request))
+        except SolverError as error:
+            pipe.send(str(error))
+        except Exception as error:
+            pipe.send(f"the solver failed: {error!r}")
+
+
+def _die_with_parent() -> None:
+    """A hung solve must not outlive a service that was killed."""
+    if parent := multiprocessing.parent_process():
+        wait([parent.sentinel])
+        os._exit(1)

@@ -1,0 +1,149 @@
+"""Re-simulates a plan with plain arithmetic. It shares no code with the model, on purpose."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+from service.planning.plans.plan import Plan, Rung
+from service.planning.problem.problem import Problem
+from service.planning.verifier.violations import pressure_faults, rule_faults
+
+SHARE_TOLERANCE = 1e-5
+VOLUME_TOLERANCE = 2e-5
+"""As a part of the tank's maximum."""
+
+
+def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
+    """Every hard rule that the plan breaks. No plan reaches a PLC unless this is empty."""
+    if faults := form_faults(problem, plan):
+        return faults
+    faults += _device_faults(problem, plan)
+    faults += rule_faults(problem, plan)
+    if rung in (Rung.TARGET, Rung.PENALTY):
+        faults += pressure_faults(problem, plan)
+    for tank, volumes in _simulate(problem, plan).items():
+        faults += _tank_faults(problem, plan, rung, tank, volumes)
+    return faults
+
+
+def form_faults(problem: Problem, plan: Plan) -> list[str]:
+    """What keeps it from being a plan for this problem at all."""
+    malformed = list(_malformed(problem, plan))
+    return malformed or [*_mode_faults(problem, plan), *_split_faults(problem, plan)]
+
+
+def _malformed(problem: Problem, plan: Plan) -> Iterator[str]:
+    plant = problem.plant
+    if (plan.edges, plan.whole_periods) != (problem.grid.edges, problem.grid.whole):
+        yield "the plan is for other periods than the problem"
+    series = {f"the volume of {tank}": plan.volumes_m3.get(tank, ()) for tank in plant.tanks}
+    series |= {device: plan.devices.get(device, ()) for device in plant.devices}
+    for name, station in plant.stations.items():
+        for mode in station.modes:
+            series[f"mode {mode.name} of {name}"] = plan.shares.get(name, {}).get(mode.name, ())
+    for name, demand in plant.demands.items():
+        for tank in demand.tanks if len(demand.tanks) > 1 else ():
+            series[f"{tank}'s part of {name}"] = plan.splits_m3h.get(name, {}).get(tank, ())
+    for what, values in series.items():
+        if len(values) != len(problem.grid) or not all(map(isfinite, values)):
+            yield f"{what} is not a number in every period"
+
+
+def _mode_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    for name, station in problem.plant.stations.items():
+        rows = (plan.shares[name][mode.name] for mode in station.modes)
+        for period, shares in enumerate(zip(*rows, strict=True)):
+            if min(shares) < 0 or abs(sum(shares) - 1) > SHARE_TOLERANCE:
+                yield f"the modes of {name} do not fill period {period} exactly"
+            elif period < plan.whole_periods and max(shares) != 1:
+                yield f"{name} is not in one whole mode in period {period}"
+
+
+def _split_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    for name, demand in problem.plant.demands.items():
+        if len(demand.tanks) > 1:
+            for period, total in enumerate(problem.demand_m3h[name]):
+                parts = [plan.splits_m3h[name][tank][period] for tank in demand.tanks]
+                if min(parts) < 0 or abs(sum(parts) - total) > SHARE_TOLERANCE * (1 + total):
+                    yield f"the tanks do not supply exactly {name} in period {period}"
+
+
+def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
+    """The pumps and valves must be as the modes say, and a free valve must not move."""
+    for name, station in problem.plant.stations.items():
+        expected = {device: problem.state.devices[device] for device in station.valves}
+        holds = [hold for hold in problem.holds if hold.device in station.valves]
+        for period in range(plan.whole_periods):
+            mode = next(m for m in station.modes if plan.shares[name][m.name][period] == 1)
+            start, end = plan.edges[period : period + 2]
+            held = [hold for hold in holds if hold.start < end and start < hold.end]
+            needed = {hold.device: hold.on for hold in held if hold.firm} | dict(mode.valves)
+            for hold in held:
+                if not hold.firm and needed.get(hold.device, hold.on) != hold.on:
+                    # The order has given way, and no longer moves the valve.
+                    holds.remove(hold)
+                elif hold.on is not None:
+                    expected[hold.device] = hold.on
+            expected |= {pump: pump in mode.pumps for pump in station.pumps} | dict(mode.valves)
+            for device, on in expected.items():
+                if plan.devices[device][period] != on:
+                    yield f"{device} does not follow mode {mode.name} in period {period}"
+
+
+def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:
+    plant = problem.plant
+    flows = [
+        (tank, flow, plan.shares[name][mode.name])
+        for name, station in plant.stations.items()
+        for mode in station.modes
+        for tank, flow in problem.inflows_m3h(name, mode).items()
+    ]
+    out = (-1.0,) * len(problem.grid)
+    for name, demand in plant.demands.items():
+        if len(demand.tanks) == 1:
+            flows.append((demand.tanks[0], out, problem.demand_m3h[name]))
+        else:
+            flows += [(tank, out, plan.splits_m3h[name][tank]) for tank in demand.tanks]
+    volume = dict(problem.state.volumes_m3)
+    volumes: dict[str, list[float]] = {tank: [] for tank in plant.tanks}
+    for period in range(len(plan.edges) - 1):
+        hours = (plan.edges[period + 1] - plan.edges[period]).total_seconds() / 3600
+        for tank, flow, amounts in flows:
+            volume[tank] += flow[period] * amounts[period] * hours
+        for tank, series in volumes.items():
+            if plant.tanks[tank].closes_when_full:
+                volume[tank] = min(volume[tank], plant.tanks[tank].max_m3)
+            series.append(volume[tank])
+    return volumes
+
+
+def _tank_faults(
+    problem: Problem, plan: Plan, rung: Rung, tank: str, volumes: list[float]
+) -> Iterator[str]:
+    """A plan must keep what its rung holds hard, and own up to whatever else it misses."""
+    tolerance = VOLUME_TOLERANCE * problem.plant.tanks[tank].max_m3
+    limits = problem.limits[tank]
+    declared = [miss for miss in plan.misses if miss.tank == tank]
+    hard_periods = {
+        Rung.TARGET: len(volumes),
+        Rung.PENALTY: len(volumes),
+        Rung.PREVIOUS: plan.whole_periods,
+    }.get(rung, 0)
+    for period, volume in enumerate(volumes):
+        time = plan.edges[period + 1]
+        if abs(volume - plan.volumes_m3[tank][period]) > tolerance:
+            yield f"{tank} would hold {volume:.1f} m³ after period {period}, not as planned"
+        excesses = {"min": limits.min_m3[period] - volume, "max": volume - limits.max_m3[period]}
+        for limit, excess in excesses.items():
+            if excess > tolerance and (
+                period < hard_periods
+                or not any(m.limit == limit and m.time <= time <= m.until for m in declared)
+            ):
+                yield f"{tank} passes its {limit}imum by {excess:.1f} m³ in period {period}"
+    hard_goals = {Rung.TARGET: ("target", "end"), Rung.PENALTY: ("end",)}.get(rung, ())
+    for goal in problem.goals:
+        if goal.tank == tank:
+            due = next(k for k, end in enumerate(plan.edges[1:]) if end >= goal.time)
+            short = goal.volume_m3 - volumes[due]
+            owned = any((m.limit, m.time) == (goal.kind, goal.time) for m in declared)
+            if short - goal.tolerance_m3 > tolerance and (goal.kind in hard_goals or not owned):
+                yield f"{tank} is {short:.1f} m³ short of its {goal.kind} volume"
