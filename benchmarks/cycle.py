@@ -11,8 +11,8 @@ from service.control.records import ControlMode
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import load_plant
+from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
-from service.site import Site
 
 
 def resident_mb() -> float:

@@ -16,7 +16,7 @@ from service.control.records import ControlMode
 from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import load_plant
-from service.site import Site
+from service.runtime.site import Site
 from service.store import tables
 
 PLANTS = 50

@@ -23,7 +23,7 @@ from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
-from service.site import Site
+from service.runtime.site import Site
 from service.store.database import open_store
 
 NOW = datetime(2026, 1, 12, 12, tzinfo=UTC)

@@ -8,7 +8,7 @@ from datetime import timedelta
 
 from benchmarks._city import START, scaled_city
 from service.cli.one_off import Layout, read_problem
-from service.control.controller import Controller, Situation
+from service.control.cycle.controller import Controller, Situation
 from service.planning.building.build import initial_state
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching

@@ -24,8 +24,8 @@ from service.examples import example_path
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import with_standard_map
 from service.plant.file.loader import load_plant
+from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
-from service.site import Site
 from service.store import tables
 
 TABLES = {

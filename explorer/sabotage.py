@@ -9,15 +9,17 @@ from unittest.mock import patch
 from explorer.run import Result, explore
 from explorer.world.faults import OFF, OVERRIDES, PROCESS
 from explorer.world.scenario import draw_scenario
-from service.control import alarms, controller, loop
+from service.control import loop
+from service.control.alarms import board as alarms
+from service.control.cycle import controller
 from service.control.dispatch.commands import HeldCommand
 from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.switchgear import Phase, Switchgear
 from service.control.dispatch.writes import Writes
-from service.control.gauge import Gauge
-from service.control.seat import Seat
-from service.control.standstill import Standstill
+from service.control.sensing.gauge import Gauge
+from service.control.sensing.standstill import Standstill
 from service.field.modbus import ModbusField
+from service.runtime.standby import Seat
 
 _Patch = tuple[object, str, object]
 

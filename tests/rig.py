@@ -9,8 +9,8 @@ import httpx
 from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.field.simulated import SimulatedPlcs
+from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
-from service.site import Site
 from tests.plants import utc
 
 

@@ -10,17 +10,17 @@ from explorer.harness.network import SimulatedTransport
 from explorer.harness.site import Site
 from explorer.harness.solver import UnreliableSolver
 from explorer.monitor import witness
-from service.control.alarms import Condition
+from service.control.alarms.board import Condition
 from service.control.field import Field, Snapshot
 from service.control.leadership import Leases
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
 from service.control.records import Alarm, Cycle, Record, Severity
-from service.control.scheduler import STANDBY_POLL_S
-from service.control.seat import Seat, Services
 from service.errors import NotStoredError
 from service.field.modbus import ModbusField
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
+from service.runtime.scheduler import STANDBY_POLL_S
+from service.runtime.standby import Seat, Services
 from service.store.database import StoreError
 from service.store.leases import RENEW_S, DatabaseLeases, FileLocks
 

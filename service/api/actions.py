@@ -18,15 +18,15 @@ from service.api.views import (
     override_view,
     status_view,
 )
-from service.control.controller import Situation
-from service.control.overrides import check_changes, left_open
-from service.control.planner import actions_of
+from service.control.cycle.controller import Situation
+from service.control.cycle.override_checks import check_changes, left_open
+from service.control.cycle.planner import actions_of
+from service.control.cycle.whatif import Comparison, Outcome, compare
 from service.control.records import Alarm, ControlMode, Override
-from service.control.seat import Seat
-from service.control.whatif import Comparison, Outcome, compare
 from service.planning.building.overrides import Change, Kind
 from service.planning.explaining.actions import Action
 from service.planning.plans.wording import cubic_metres
+from service.runtime.standby import Seat
 from service.store import tables
 from service.store.recall import override_of
 

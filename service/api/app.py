@@ -19,9 +19,9 @@ from service.api.keyring import Keyring
 from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder
-from service.control.seat import Seat
 from service.errors import ConflictError, InputError, NotStoredError
 from service.planning.solving.worker import SpareSolver
+from service.runtime.standby import Seat
 from service.store.database import Store, StoreError
 from service.web import STATIC
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from service.api.caller import Operator
 from service.api.limits import accepts_body
 from service.api.parameters import ThePlant
-from service.control.prices import is_kept
+from service.control.billing.prices import is_kept
 from service.errors import InputError
 from service.plant.file.values import zone_named
 from service.plant.price_reading import read_tariff_prices

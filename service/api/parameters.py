@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator
 
-from service.control.seat import Seat
 from service.errors import InputError
+from service.runtime.standby import Seat
 from service.store.database import Store
 from service.store.paging import Selection
 

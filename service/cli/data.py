@@ -47,7 +47,7 @@ def replay(
     database: Database = None,
 ) -> None:
     """Solve a stored cycle again, and compare the result with what was stored."""
-    from service.control.controller import decide_as_set
+    from service.control.cycle.controller import decide_as_set
     from service.planning.problem.problem import Problem
     from service.planning.solving.worker import SolverWorker
 

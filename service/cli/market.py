@@ -44,7 +44,7 @@ def with_prices(
 ) -> Plant:
     """Says on standard error where prices from `start` to `end` have to be estimated."""
     from service.plant.price_reading import read_tariff_prices
-    from service.price_files import price_files
+    from service.runtime.price_files import price_files
 
     feeds = {}
     for tariff, places in price_places(pairs, plant.tariffs).items():

@@ -93,7 +93,7 @@ def plan(
 def _one_cycle(
     plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
 ) -> tuple[Problem, Decision]:
-    from service.control.controller import Controller, Situation
+    from service.control.cycle.controller import Controller, Situation
 
     if switching.is_set or layout.long_step_min:
         raise UnfitError("it has its own periods and switching costs, set in [controller]")

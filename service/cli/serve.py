@@ -36,7 +36,7 @@ from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
 if TYPE_CHECKING:
-    from service.site import Site
+    from service.runtime.site import Site
 
 RETRY_S = 5
 LOOPBACK = "127.0.0.1"
@@ -80,7 +80,7 @@ def serve(
     ] = "text",
 ) -> None:
     """Run the service, for one plant or several."""
-    from service.site import Site
+    from service.runtime.site import Site
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
@@ -129,9 +129,9 @@ def demo(
     """Control a simulated three-tank plant over real Modbus TCP."""
     from service.field.simulated import SimulatedPlcs
     from service.field.standard_map import with_standard_map
+    from service.runtime.site import Site
     from service.simulation.demo import prepare_demo
     from service.simulation.lockstep import Lockstep
-    from service.site import Site
     from service.store.database import open_store
     from service.store.tokens import Role, create_token
 

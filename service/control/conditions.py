@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from service.control.alarms import Condition, Key
-from service.control.availability import Availability
-from service.control.observer import Observation, why_unknown
+from service.control.alarms.board import Condition, Key
 from service.control.records import ControlMode, Severity
-from service.control.tank_level import GAUGE_SIGNALS, shut_band_m3
+from service.control.sensing.availability import Availability
+from service.control.sensing.observer import Observation, why_unknown
+from service.control.sensing.tank_level import GAUGE_SIGNALS, shut_band_m3
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Plan
 from service.planning.plans.wording import (

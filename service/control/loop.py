@@ -6,23 +6,23 @@ from datetime import datetime
 from threading import Lock
 
 from service.clock import CLOCK_STEP_S, Clock
-from service.control.agenda import Agenda
-from service.control.alarms import AlarmBoard, Condition
+from service.control.alarms.board import AlarmBoard, Condition
 from service.control.conditions import field_conditions
-from service.control.controller import Situation
-from service.control.cycles import Cycles, Present
+from service.control.cycle.agenda import Agenda
+from service.control.cycle.controller import Situation
+from service.control.cycle.cycles import Cycles, Present
+from service.control.cycle.override_book import OverrideBook
+from service.control.cycle.override_checks import check_booked_out
+from service.control.cycle.planner import Planner
 from service.control.dispatch.dispatcher import Dispatcher
+from service.control.dispatch.drift import drift
+from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.orders import Lockouts, Parting, VerifiedPlan
-from service.control.drift import drift
 from service.control.field import Field, Inbox
-from service.control.forced_runs import ForcedRuns
 from service.control.memory import Memory
-from service.control.observer import Observation
-from service.control.override_book import OverrideBook
-from service.control.overrides import check_booked_out
-from service.control.planner import Planner
 from service.control.records import ControlMode, ModeChange, Override, Recorder, Severity
-from service.control.sensing import Sensing
+from service.control.sensing.observer import Observation
+from service.control.sensing.poll import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
 from service.planning.building.overrides import Change

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from service.control.alarms import Consequence
-from service.control.availability import Outage
+from service.control.alarms.board import Consequence
 from service.control.field import Link, Quality
-from service.control.observer import GaugeStatus, Observation
 from service.control.records import Alarm, ControlMode, Cycle, Override
+from service.control.sensing.availability import Outage
+from service.control.sensing.observer import GaugeStatus, Observation
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Plan
 from service.plant.plant import Plant

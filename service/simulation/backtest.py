@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from plc_adapters.simulator.mass_balance import MassBalance
 from plc_adapters.simulator.physics import Physics
 from service.clock import SimulatedClock
+from service.control.billing.prices import KEPT
 from service.control.loop import ControlLoop
 from service.control.memory import Memory
-from service.control.prices import KEPT
 from service.control.records import Alarm, ControlMode, Cycle, Record
 from service.errors import InputError
 from service.field.simulated import layout_of

@@ -5,7 +5,7 @@ from threading import Event
 
 from service.clock import SimulatedClock
 from service.field.simulated import SimulatedPlcs
-from service.site import Site
+from service.runtime.site import Site
 
 
 class Lockstep:

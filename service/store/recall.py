@@ -8,8 +8,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from service.control.billing.prices import KEPT as PRICES_KEPT
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
-from service.control.prices import KEPT as PRICES_KEPT
 from service.control.records import (
     ControlMode,
     GaugeState,
@@ -20,7 +20,7 @@ from service.control.records import (
     Record,
     Switch,
 )
-from service.control.timers import REMEMBERED
+from service.control.sensing.timers import REMEMBERED
 from service.forecast.history import KEPT
 from service.plant.plant import Plant
 from service.store import tables

@@ -4,7 +4,7 @@ import httpx
 import pytest
 
 from service.clock import SimulatedClock
-from service.site import Site
+from service.runtime.site import Site
 from service.store.tokens import create_token
 from tests.plants import example, one_pump, utc
 from tests.rig import Rig, rig

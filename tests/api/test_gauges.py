@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from service.site import Site
+from service.runtime.site import Site
 from service.store.tokens import create_token
 from tests.api.gauged import gauged, misread
 from tests.rig import Rig

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from service.cli.data import backup, replay
-from service.control.controller import decide_as_set
+from service.control.cycle.controller import decide_as_set
 from service.control.records import ControlMode, Cycle
 from service.errors import InputError
 from service.planning.plans.plan import Rung

@@ -3,7 +3,7 @@ from threading import Event, Thread
 
 from service.control.records import ControlMode
 from service.planning.problem.problem import Problem
-from service.site import Site
+from service.runtime.site import Site
 from tests.plants import example, one_pump, utc
 from tests.rig import rig
 

@@ -9,18 +9,19 @@ import pytest
 
 from benchmarks.soak import soak
 from service.clock import SimulatedClock
-from service.control import conditions, planner
-from service.control.availability import Availability
-from service.control.controller import Situation
+from service.control import conditions
+from service.control.cycle import planner
+from service.control.cycle.controller import Situation
 from service.control.records import ControlMode
+from service.control.sensing.availability import Availability
 from service.errors import InputError
 from service.planning.plans.plan import Rung
 from service.planning.solving.model_solver import HighsSolver
 from service.planning.solving.pool import SolverPool
 from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
+from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
-from service.site import Site
 from tests.control.waterworks import NOON, order, waterworks, written
 from tests.plants import example, one_pump, problem_at, state_at, utc
 from tests.rig import Rig, rig

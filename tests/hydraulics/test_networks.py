@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from service.cli.epanet import _report, _show
-from service.control.controller import Controller, Situation
+from service.control.cycle.controller import Controller, Situation
 from service.errors import InputError
 from service.examples import NETWORK
 from service.field.simulated import SimulatedPlcs

@@ -13,8 +13,8 @@ from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import load_plant
+from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
-from service.site import Site
 from service.store.database import open_store
 from service.store.recorder import BackgroundRecorder
 from service.store.schema import revisions

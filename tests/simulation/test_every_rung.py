@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from service.control import planner
+from service.control.cycle import planner
 from service.control.records import Cycle
 from service.planning.fallback import ladder
 from service.planning.plans.plan import Rung

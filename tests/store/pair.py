@@ -14,7 +14,7 @@ from service.control.records import ControlMode
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import with_address
 from service.plant.settings import ControllerKind
-from service.site import Site
+from service.runtime.site import Site
 from service.store import leases, tables
 from service.store.database import open_store
 from service.store.tokens import create_token

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from service.control.records import Audit
 from service.field.standard_map import with_standard_map
 from service.plant.file.loader import parse_plant
-from service.site import Site
+from service.runtime.site import Site
 from tests.plants import example
 from tests.rig import rig
 from tests.web.pages import MARKUP, press, sign_in, visit

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from service.control.dispatch.writes import Writes
-from service.control.observer import Observation
 from service.control.records import Command
+from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 from service.plant.tag_map import PULSES
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms import Condition, Key
+from service.control.alarms.board import Condition, Key
 from service.control.dispatch.interlocks import BarredTanks, Reason
-from service.control.observer import Observation
 from service.control.records import Severity
+from service.control.sensing.observer import Observation
 from service.planning.plans.harm import cut_offs_m3
 from service.plant.plant import Plant, Tank
 

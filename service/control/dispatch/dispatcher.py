@@ -3,8 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from service.control.alarms import Condition, Key
-from service.control.availability import Availability, DeviceWatch, Release
+from service.control.alarms.board import Condition, Key
 from service.control.dispatch.commands import device_commands
 from service.control.dispatch.cutoff import CutOffs
 from service.control.dispatch.handover import Handover, Stage
@@ -18,8 +17,9 @@ from service.control.dispatch.switchgear import Switchgear
 from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
 from service.control.field import Field
-from service.control.observer import Observation, why_unknown
 from service.control.records import Recorder
+from service.control.sensing.availability import Availability, DeviceWatch, Release
+from service.control.sensing.observer import Observation, why_unknown
 from service.plant.file.checks.tag_map import assumed_positions
 from service.plant.plant import Plant
 

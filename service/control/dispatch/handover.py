@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms import Condition
+from service.control.alarms.board import Condition
 from service.control.field import Poll
-from service.control.observer import Observation
 from service.control.records import Severity
+from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 
 HANDSHAKE_POLLS = 3

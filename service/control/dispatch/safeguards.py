@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterator
 
-from service.control.availability import Outage
 from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
 from service.control.dispatch.orders import Lockouts
 from service.control.dispatch.switchgear import Switchgear
 from service.control.dispatch.tick import Tick
+from service.control.sensing.availability import Outage
 from service.plant.plant import Mode
 
 ABOUT_NOW_S = 90.0

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.dispatch.writes import Writes
-from service.control.observer import Observation
 from service.control.records import Command
+from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 from service.plant.tag_map import SHARE
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms import Condition
-from service.control.availability import Outage
+from service.control.alarms.board import Condition
 from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import Reason, StationState
 from service.control.dispatch.starts import StartPauses
 from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
-from service.control.observer import Observation
 from service.control.records import Severity
+from service.control.sensing.availability import Outage
+from service.control.sensing.observer import Observation
 from service.plant.plant import Plant, Station
 
 

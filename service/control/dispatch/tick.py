@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from service.control.availability import Outage
 from service.control.dispatch.interlocks import BarredTanks
 from service.control.dispatch.orders import Lockouts, VerifiedPlan
-from service.control.observer import Observation
+from service.control.sensing.availability import Outage
+from service.control.sensing.observer import Observation
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from service.control.alarms import Condition, Key
+from service.control.alarms.board import Condition, Key
 from service.control.field import Field, Outcome, Receipt
-from service.control.observer import Observation
 from service.control.records import Command, Recorder, Severity
+from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 from service.plant.tag_map import is_pulse
 

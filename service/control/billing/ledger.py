@@ -1,0 +1,141 @@
+"""Books what each pump uses and costs, and what level control would have cost instead."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from math import floor
+
+from service.control.billing.peaks import PeakMeter
+from service.control.billing.prices import PriceBook
+from service.control.memory import Memory
+from service.control.records import Recorder, Usage
+from service.control.sensing.observer import Observation
+from service.forecast.curve import Curve
+from service.planning.building.build import certain, plain_problem
+from service.planning.fallback.levels import level_schedule
+from service.planning.plans.assemble import assemble_plan
+from service.planning.problem.grid import even_grid, next_mark
+from service.planning.problem.problem import PlantState
+from service.plant.costing import plant_bill, water_values
+from service.plant.plant import Plant
+from service.tariffs.prices import mean_prices, price_intervals
+
+QUARTER = timedelta(minutes=15)
+LONGEST_POLL_H = 0.5
+SHADOW_STEP_MIN = 5
+
+
+class Ledger:
+    """Energy and production costs only: blocks and demand charges belong to a meter, not a pump."""
+
+    def __init__(self, plant: Plant, recorder: Recorder, memory: Memory) -> None:
+        self.prices = PriceBook(plant, recorder, memory.prices)
+        self.peaks = PeakMeter(plant, recorder, memory.peaks)
+        self._recorder = recorder
+        self._last: Observation | None = None
+        self._opened: Observation | None = None
+        self._kwh: dict[str, float] = defaultdict(float)
+        self._pumped_m3: dict[str, float] = defaultdict(float)
+        self._drawn_m3: dict[str, float] = defaultdict(float)
+        self._demands: Mapping[str, float] = {}
+        self._shadow: PlantState | None = None
+
+    def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
+        last, self._last = self._last, seen
+        if last and (hours := (seen.monotonic_s - last.monotonic_s) / 3600) < LONGEST_POLL_H:
+            duties = pump_duties(self.prices.plant, last)
+            self.peaks.add(last.time, hours, {pump: kw for pump, (_, kw) in duties.items()})
+            for pump, (flow_m3h, power_kw) in duties.items():
+                self._kwh[pump] += power_kw * hours
+                self._pumped_m3[pump] += flow_m3h * hours
+            for name, flow_m3h in self._demands.items():
+                self._drawn_m3[name] += flow_m3h * hours
+        self._demands = demands_m3h
+        opened = self._opened = self._opened or seen
+        if next_mark(opened.time, QUARTER) != next_mark(seen.time, QUARTER):
+            self._book()
+
+    def close(self) -> None:
+        self.peaks.close()
+        self._book()
+
+    def _book(self) -> None:
+        """Book the quarter of an hour so far."""
+        plant, opened, seen = self.prices.plant, self._opened, self._last
+        if opened is None or seen is None:
+            return
+        start = next_mark(opened.time, QUARTER) - QUARTER
+        span = (start, start + QUARTER)
+        prices = {
+            name: mean_prices(price_intervals(tariff, plant.timezone, *span), span)[0]
+            for name, tariff in plant.tariffs.items()
+        }
+        records = []
+        for name, kwh in self._kwh.items():
+            pump = plant.pumps[name]
+            cost = kwh * prices[pump.tariff] + self._pumped_m3[name] * pump.cost_per_m3
+            records.append(Usage(plant.name, start, name, kwh, cost))
+        if (usual := self._under_level_control(opened, seen)) is not None:
+            saving = usual - sum(record.cost for record in records)
+            records.append(Usage(plant.name, start, "", 0.0, 0.0, saving))
+        if records:
+            self._recorder.add(*records)
+        self._opened = seen
+        for sums in (self._kwh, self._pumped_m3, self._drawn_m3):
+            sums.clear()
+
+    def _under_level_control(self, opened: Observation, seen: Observation) -> float | None:
+        """What a twin plant under level control would pay to serve this demand, and to gain as
+        much water as the real one has."""
+        plant, minutes = (
+            self.prices.plant,
+            floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5),
+        )
+        known = (
+            not (opened.unknown or seen.unknown) and self._drawn_m3.keys() == plant.demands.keys()
+        )
+        if not (known and 0 < minutes <= 60):
+            self._shadow = None
+            return None
+        start = opened.time.replace(second=0, microsecond=0)
+        end = start + timedelta(minutes=minutes)
+        before = replace(self._shadow or opened.state(start), time=start)
+        demand = {
+            name: certain(Curve((start, end), (max(m3, 0.0) * 60 / minutes,)))
+            for name, m3 in self._drawn_m3.items()
+        }
+        grid = even_grid(start, end, SHADOW_STEP_MIN, whole=True)
+        problem = replace(plain_problem(plant, before, grid, lambda *_: demand), timers=False)
+        plan = assemble_plan(problem, level_schedule(problem))
+        volumes = {tank: series[-1] for tank, series in plan.volumes_m3.items()}
+        self._shadow = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
+        charges = plant_bill(plant, plan.edges, plan.shares).charges
+        cost = sum(c.amount for c in charges if c.kind in ("energy", "extra", "production"))
+        for tank, value in water_values(plant, *_day_of(start)).items():
+            gained_m3 = seen.levels[tank].volume_m3 - opened.levels[tank].volume_m3
+            cost += value * (gained_m3 - (volumes[tank] - before.volumes_m3[tank]))
+        return cost
+
+
+def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float]]:
+    """The flow and power of each running pump: by its meters, or else by the mode table."""
+    duties = {}
+    for name, pump in plant.pumps.items():
+        if seen.devices[name] and name not in seen.unknown:
+            station = plant.stations[pump.station]
+            mode = station.mode_of(seen.devices) or next(
+                m for m in station.modes if name in m.pumps
+            )
+            duty = mode.pumps[name]
+            duties[name] = (
+                seen.values.get(f"{name}.flow", duty.flow_m3h),
+                seen.values.get(f"{name}.power", duty.power_kw),
+            )
+    return duties
+
+
+def _day_of(time: datetime) -> tuple[datetime, datetime]:
+    """Water must keep its worth from hour to hour, or moving it about would look like a saving."""
+    end = next_mark(time, timedelta(days=1))
+    return end - timedelta(days=1), end

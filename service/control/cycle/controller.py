@@ -1,0 +1,191 @@
+"""One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+
+from service.control.cycle.fixed_states import FOR_GOOD, restrict
+from service.control.sensing.availability import Availability
+from service.control.sensing.symptoms import Surge
+from service.forecast.curve import Curve
+from service.forecast.learning import Forecast, forecast_demand
+from service.forecast.profile import clock_hours
+from service.hydraulics.tables import open_table_maker
+from service.planning.building import published
+from service.planning.building.build import (
+    Forecaster,
+    controller_problem,
+    needs_outlook,
+    weekly_problem,
+    with_starts_in_view,
+)
+from service.planning.building.overrides import Change, caps_of, with_changes
+from service.planning.building.peaks import PeakKey, contract_caps, with_free_peaks
+from service.planning.fallback.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
+from service.planning.outlook import Outlook, look_ahead, with_end_volumes
+from service.planning.plans.plan import Plan
+from service.planning.problem.grid import next_mark
+from service.planning.problem.problem import PlantState, Problem
+from service.planning.solving.deadline import Deadline
+from service.planning.solving.solver import Solver, SolverError
+from service.plant.plant import Plant
+from service.plant.settings import ControllerKind
+from service.tariffs.feed import PriceFeed
+
+History = Mapping[str, Mapping[datetime, float]]
+"""By demand and hour: the measured flow in m³/h."""
+SURGE_LASTS = timedelta(hours=18)
+OUTLOOK_EVERY = timedelta(hours=6)
+OUTLOOK_SHARE = 0.5
+"""The part of a cycle's deadline that the outlook may take."""
+Framer = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that the loop knows as a cycle begins."""
+
+    state: PlantState
+    history: History
+    available: Availability | None = None
+    surges: Mapping[str, Surge] = field(default_factory=dict)
+    changes: Sequence[Change] = ()
+    feeds: Mapping[str, PriceFeed | None] = field(default_factory=dict)
+    paid_kw: Mapping[PeakKey, float] = field(default_factory=dict)
+
+
+class Controller:
+    def __init__(self, plant: Plant, solver: Solver, forecaster: Forecaster | None = None) -> None:
+        """Without a `forecaster`, it learns each demand from the history that it is given."""
+        self._plant = plant
+        self._forecaster = forecaster
+        self._solver = solver
+        self._outlook: tuple[object, Outlook | None] = (None, None)
+        self.outlook_fault = ""
+        """Why the outlook that is due could not be made."""
+        self._tables = open_table_maker(plant)
+        self._last: Plan | None = None
+        self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
+
+    @property
+    def expected(self) -> Mapping[str, Curve]:
+        """The latest forecast of each demand."""
+        return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
+
+    @property
+    def week(self) -> Plan | None:
+        """The latest outlook's plan."""
+        return outlook.plan if (outlook := self._outlook[1]) else None
+
+    def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
+        kind = self._plant.settings.kind
+        if kind is ControllerKind.PUBLISHED:
+            yesterday = published.yesterday_forecaster(self._plant, situation.history)
+            return self._frame(
+                situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
+            )
+        problem = self._frame(situation, controller_problem)
+        if kind is ControllerKind.LEVELS:
+            return replace(problem, goals=())
+        if outlook := self._look_ahead(situation, deadline):
+            problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
+            problem = with_end_volumes(problem, outlook)
+        problem = with_starts_in_view(problem)
+        return self._tables.refresh(problem, self._last) if self._tables else problem
+
+    def _frame(self, situation: Situation, frame: Framer) -> Problem:
+        plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
+        now = situation.state.time
+        caps = [*contract_caps(plant, now, now + FOR_GOOD), *caps_of(plant, changes)]
+        state, holds, caps = restrict(plant, situation.state, situation.available, changes, caps)
+        forecasts = dict(self._forecast(situation.history, now))
+        for name, surge in situation.surges.items():
+            forecasts[name] = _with_surge(forecasts[name], surge, now)
+        spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
+        problem = frame(
+            plant, state, lambda *_: forecasts, [time for span in spans for time in span]
+        )
+        problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
+        return with_free_peaks(problem, situation.paid_kw, {})
+
+    @cached_property
+    def _looks_ahead(self) -> bool:
+        return self._plant.settings.kind is ControllerKind.MPC and needs_outlook(self._plant)
+
+    def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
+        """Made a few times a day, and whenever overrides, prices or the devices at hand change."""
+        if not self._looks_ahead:
+            return None
+        out = set(situation.available.outages) if situation.available else set()
+        mark = next_mark(situation.state.time, OUTLOOK_EVERY)
+        basis = (mark, situation.changes, out, dict(situation.feeds))
+        if self._outlook[0] != basis:
+            problem, earlier = self._frame(situation, weekly_problem), self._outlook[1]
+            share = (deadline or Deadline(self._plant.settings.solve_deadline_s)).part(
+                OUTLOOK_SHARE
+            )
+            try:
+                self._outlook = (basis, look_ahead(problem, self._solver, share, earlier))
+            except SolverError as error:
+                self.outlook_fault = str(error)
+                covers = earlier and earlier.plan.period_at(situation.state.time) is not None
+                return earlier if covers else None
+        self.outlook_fault = ""
+        return self._outlook[1]
+
+    def decide(
+        self, problem: Problem, deadline: Deadline | None = None, *, afresh: bool = False
+    ) -> Decision:
+        decision = decide_as_set(problem, self._solver, None if afresh else self._last, deadline)
+        self._last = decision.plan
+        return decision
+
+    def _forecast(self, history: History, now: datetime) -> Mapping[str, Forecast]:
+        """Made once an hour, since that is how often the history grows."""
+        plant = self._plant
+        hour = clock_hours(plant.timezone, now, now)[0]
+        made_at, forecasts = self._forecasts
+        if made_at != hour:
+            ahead_h = max(plant.settings.horizon_h, 168 * self._looks_ahead)
+            end = hour + timedelta(hours=ahead_h + 27)
+            forecasts = (
+                self._forecaster(hour, end)
+                if self._forecaster
+                else {
+                    name: forecast_demand(
+                        history.get(name, {}),
+                        plant.timezone,
+                        hour,
+                        end,
+                        profile=demand.profile_m3h,
+                        country=plant.country,
+                    )
+                    for name, demand in plant.demands.items()
+                }
+            )
+            self._forecasts = (hour, forecasts)
+        return forecasts
+
+
+def decide_as_set(
+    problem: Problem, solver: Solver, last: Plan | None = None, deadline: Deadline | None = None
+) -> Decision:
+    """Go down the ladder of the controller that the plant's settings name."""
+    kind = problem.plant.settings.kind
+    if kind is ControllerKind.LEVELS:
+        return decide_by_levels(problem, [])
+    rungs = published.RUNGS if kind is ControllerKind.PUBLISHED else SOLVED_RUNGS
+    return decide(
+        problem, solver, last, rungs, spare_peaks=kind is ControllerKind.MPC, deadline=deadline
+    )
+
+
+def _with_surge(forecast: Forecast, surge: Surge, now: datetime) -> Forecast:
+    """A burst lasts until somebody mends it, so plan as if it will go on."""
+    curve = forecast.expected
+    flows = (
+        max(flow, surge.usual.at(hour) + surge.excess_m3h) if hour < now + SURGE_LASTS else flow
+        for hour, flow in zip(curve.edges, curve.values, strict=False)
+    )
+    return replace(forecast, expected=Curve(curve.edges, tuple(flows)))

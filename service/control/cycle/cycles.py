@@ -1,0 +1,132 @@
+"""The planning half of the loop: freeze what a tick saw, solve, record, and hand a plan over."""
+
+import logging
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from service.clock import Clock
+from service.control.alarms.board import AlarmBoard
+from service.control.conditions import released_reason
+from service.control.cycle.controller import Situation
+from service.control.cycle.override_book import OverrideBook
+from service.control.cycle.planner import Planner, Solved, actions_of, released
+from service.control.dispatch.orders import VerifiedPlan
+from service.control.records import ControlMode, Cycle, Recorder
+from service.control.sensing.availability import Availability
+from service.control.sensing.observer import Observation
+from service.control.sensing.poll import Sensing
+from service.planning.explaining.actions import Action
+from service.planning.plans.plan import Breach, Rule
+from service.planning.problem.problem import PlantState, Problem
+from service.plant.plant import Plant
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Present:
+    """What a tick hands to the cycles."""
+
+    seen: Observation
+    available: Availability
+    planning_m3: Mapping[str, float]
+
+
+@dataclass
+class Cycles:
+    plant: Plant
+    planner: Planner
+    sensing: Sensing
+    overrides: OverrideBook
+    alarms: AlarmBoard
+    recorder: Recorder
+    clock: Clock
+    last: Cycle | None = None
+    actions: tuple[Action, ...] = ()
+    planned_at_s: float | None = None
+    """When one last gave a plan."""
+    plan: VerifiedPlan | None = None
+    """The one to carry out."""
+
+    def run(
+        self,
+        trigger: str,
+        mode: ControlMode,
+        control_period: int,
+        present: Present,
+        suspended: Collection[str],
+        *,
+        polling: bool,
+    ) -> None:
+        if mode is ControlMode.OFF:
+            self.last = None
+            self.alarms.report("plan", ())
+            return
+        now, now_s, version = self.clock.now(), self.clock.monotonic(), self.overrides.version
+        solved = self._solve(present, suspended, polling)
+        problem, decision = solved.problem, solved.decision
+        cycle = Cycle(
+            plant=self.plant.name,
+            time=now,
+            trigger=trigger,
+            mode=mode,
+            formulation=decision.rung,
+            reason=decision.reason,
+            inputs=problem.to_json() if problem else None,
+            solve_s=solved.solve_s,
+            plan=decision.plan,
+            plant_source=self.plant.source,
+        )
+        self.recorder.add(cycle)
+        self.last, verified = cycle, None
+        if problem and decision.plan:
+            self.planned_at_s = self.clock.monotonic()
+            verified = VerifiedPlan(
+                cycle_id=cycle.id,
+                plan=decision.plan,
+                holds=problem.holds,
+                breaches=decision.breaches,
+                waived=_waived(present.seen.state(now), problem, decision.breaches),
+                released=present.available.lost,
+                made_at=now,
+                made_s=now_s,
+                control_period=control_period,
+                overrides_version=version,
+            )
+        self.plan = verified if mode is ControlMode.AUTO else None
+        self.actions = actions_of(decision)
+        conditions = self.planner.conditions(decision, present.available)
+        self.alarms.report("plan", conditions, reword=True)
+        self.alarms.report("prices", self.sensing.ledger.prices.conditions(now), reword=True)
+        log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
+
+    def situation(self, present: Present, suspended: Collection[str]) -> Situation | None:
+        """None while every station is left to its PLC. Orders to run `suspended` devices wait."""
+        available, ledger = present.available, self.sensing.ledger
+        if available.lost and len(available.lost) == len(self.plant.stations):
+            return None
+        now = self.clock.now()
+        changes = [each.change for each in self.overrides.current()]
+        return Situation(
+            replace(present.seen.state(now), volumes_m3=present.planning_m3),
+            self.sensing.history(),
+            available,
+            self.sensing.surges,
+            [c for c in changes if not (c.on and c.subject in suspended and c.start <= now)],
+            {name: tariff.feed for name, tariff in ledger.prices.plant.tariffs.items()},
+            ledger.peaks.paid_kw,
+        )
+
+    def _solve(self, present: Present, suspended: Collection[str], polling: bool) -> Solved:
+        if not polling:
+            return released("Polling has stopped: see the log.")
+        if (situation := self.situation(present, suspended)) is None:
+            return released(released_reason(present.available))
+        return self.planner.solve(situation)
+
+
+def _waived(state: PlantState, problem: Problem, breaches: Collection[Breach]) -> frozenset[str]:
+    """The pumps whose timers were cut to fit an order, or give way in the plan."""
+    kept = problem.state.held_min
+    cut = (pump for pump, left in state.held_min.items() if kept.get(pump, 0) < left - 1)
+    return frozenset((*cut, *(each.subject for each in breaches if each.rule is Rule.TIMER)))

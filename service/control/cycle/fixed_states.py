@@ -1,0 +1,169 @@
+"""Turns outages and operators' overrides into fixed states for the planner."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from service.control.sensing.availability import Availability
+from service.planning.building.overrides import Change, Kind, holds_of
+from service.planning.problem.power import least_kw
+from service.planning.problem.problem import Cap, Hold, PlantState
+from service.planning.problem.sequence import all_writes
+from service.plant.plant import Plant, Station
+
+FOR_GOOD = timedelta(days=30)
+"""Nobody knows when a fault will be mended, so the plan must do without."""
+LEFT_ALONE = timedelta(hours=1)
+"""How long a station under its PLC's control is expected to stay as it is."""
+CLOSED_AHEAD = timedelta(minutes=10)
+"""A booked-out valve is never moved, so it is closed this long before its outage begins."""
+MINUTE = timedelta(minutes=1)
+
+
+def restrict(
+    plant: Plant,
+    state: PlantState,
+    available: Availability | None,
+    changes: Sequence[Change],
+    caps: Sequence[Cap],
+) -> tuple[PlantState, list[Hold], list[Cap]]:
+    """The fixed states and caps to plan with, and the state less what its timers must give up."""
+    available = available or Availability({}, {}, {})
+    stops, others = _orders(plant, state, changes)
+    holds: list[Hold] = []
+    timers: list[Hold] = []
+    for name, station in plant.stations.items():
+        if name in available.lost:
+            holds += _as_it_is(station, state)
+            continue
+        fixed = _possible(station, list(_outages(station, state, available)), stops)
+        in_service = [p for p in station.pumps if p not in available.outages]
+        own = _kept(_timers(state, in_service), _holdable(station, fixed))
+        holds += fixed + _after_timers(station, fixed, own, others)
+        timers += own
+    caps = [part for cap in caps for part in _beside_holds(plant, cap, holds)]
+    timers = _kept(timers, _within_caps(plant, caps, holds))
+    held_min = {timer.device: (timer.end - timer.start) / MINUTE for timer in timers}
+    return replace(state, held_min=held_min), holds, caps
+
+
+def _orders(
+    plant: Plant, state: PlantState, changes: Sequence[Change]
+) -> tuple[list[Hold], list[Hold]]:
+    """Those that act at once, booked-out valves first, and those that wait for timers."""
+    stops: list[Hold] = []
+    others: list[Hold] = []
+    for change in (change for change in changes if change.end > state.time):
+        for hold in holds_of(plant, [change]):
+            hold = replace(hold, start=max(hold.start, state.time), firm=not hold.on)
+            if change.kind is Kind.OUTAGE and hold.device in plant.valves:
+                stops.insert(0, _booked_out(plant, state, hold))
+            else:
+                (stops if hold.device in plant.pumps and not hold.on else others).append(hold)
+    return stops, others
+
+
+def _booked_out(plant: Plant, state: PlantState, hold: Hold) -> Hold:
+    """A valve that is booked out while open stays so, and no pump sends water through it."""
+    valve = hold.device
+    if hold.start > state.time or not state.devices[valve]:
+        return replace(hold, start=max(hold.start - CLOSED_AHEAD, state.time))
+    station = plant.stations[plant.valves[valve].station]
+    can_idle = any(not mode.pumps for mode in station.modes_with([(valve, None)]))
+    return replace(hold, on=None if can_idle else True)
+
+
+def _kept(timers: Sequence[Hold], fit: Callable[[Sequence[Hold]], bool]) -> list[Hold]:
+    """Each timer is cut short only if it must be, and only by as much."""
+    if not timers or fit(timers):
+        return list(timers)
+    kept: list[Hold] = []
+    for timer in timers:
+        while timer.end > timer.start and not fit([*kept, timer]):
+            timer = replace(timer, end=timer.end - MINUTE)
+        kept += [timer] if timer.end > timer.start else []
+    return kept
+
+
+def _holdable(station: Station, fixed: Sequence[Hold]) -> Callable[[Sequence[Hold]], bool]:
+    return lambda timers: can_hold(station, [*fixed, *timers])
+
+
+def _within_caps(
+    plant: Plant, caps: Sequence[Cap], holds: Sequence[Hold]
+) -> Callable[[Sequence[Hold]], bool]:
+    return lambda timers: all(
+        least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps
+    )
+
+
+def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap]:
+    """A cap gives way to pumps that must run, for as long as they must."""
+    if least_kw(plant, cap, holds) <= cap.power_kw:
+        yield cap
+        return
+    edges = {time for h in holds for time in (h.start, h.end) if cap.start < time < cap.end}
+    for start, end in pairwise(sorted({cap.start, *edges, cap.end})):
+        part = replace(cap, start=start, end=end)
+        yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, holds)))
+
+
+def _timers(state: PlantState, pumps: Sequence[str]) -> list[Hold]:
+    return [
+        Hold(pump, state.devices[pump], state.time, state.time + minutes * MINUTE)
+        for pump in pumps
+        if (minutes := state.held_min.get(pump, 0)) > 0
+    ]
+
+
+def _as_it_is(station: Station, state: PlantState) -> Iterator[Hold]:
+    if station.mode_of(state.devices):
+        for device in station.devices:
+            on, end = state.devices[device], state.time + LEFT_ALONE
+            yield Hold(device, on, state.time, end, "it is left to its PLC")
+
+
+def _outages(station: Station, state: PlantState, available: Availability) -> Iterator[Hold]:
+    out = {d: available.outages[d] for d in station.devices if d in available.outages}
+    end = state.time + FOR_GOOD
+    for device, outage in out.items():
+        yield Hold(device, outage.on, state.time, end, outage.message.partition(".")[0])
+    fixed = [(device, outage.on) for device, outage in out.items()]
+    current = station.mode_of(state.devices)
+    if out and current in (modes := station.modes_with(fixed)):
+        # A pump that runs by hand cannot be stopped for a valve to move.
+        writes = (write for mode in modes for write in all_writes(station, state.devices, mode))
+        if any(device in out for device, _ in writes):
+            for valve in (valve for valve in station.valves if valve not in out):
+                yield Hold(valve, state.devices[valve], state.time, end, "a pump runs by hand")
+
+
+def _possible(station: Station, fixed: Sequence[Hold], orders: Sequence[Hold]) -> list[Hold]:
+    """What is fixed, and each order that this leaves a mode for."""
+    kept = list(fixed)
+    for order in orders:
+        if order.device in station.devices and can_hold(station, [*kept, order]):
+            kept.append(order)
+    return kept
+
+
+def can_hold(station: Station, holds: Sequence[Hold]) -> bool:
+    """Whether some mode satisfies the holds at every instant."""
+    return all(
+        station.modes_with((h.device, h.on) for h in holds if h.start <= hold.start < h.end)
+        for hold in holds
+    )
+
+
+def _after_timers(
+    station: Station, fixed: Sequence[Hold], timers: Sequence[Hold], orders: Sequence[Hold]
+) -> list[Hold]:
+    """An order to run, or to move a valve, waits for just the timers that stand in its way."""
+    kept: list[Hold] = []
+    for order in (order for order in orders if order.device in station.devices):
+        starts: list[datetime] = sorted({order.start, *(timer.end for timer in timers)})
+        later = (replace(order, start=at) for at in starts if order.start <= at < order.end)
+        others = [*fixed, *kept, *timers]
+        kept += [each for each in later if can_hold(station, [*others, each])][:1]
+    return kept

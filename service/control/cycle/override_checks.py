@@ -1,0 +1,143 @@
+"""Refuses overrides that are malformed, or cannot be met."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from service.control.cycle.fixed_states import can_hold
+from service.control.sensing.observer import Observation
+from service.errors import ConflictError, InputError
+from service.planning.building.overrides import Change, Kind, caps_of, holds_of
+from service.planning.building.peaks import contract_caps
+from service.planning.problem.power import least_kw
+from service.planning.problem.problem import Cap, Hold
+from service.plant.plant import Plant
+
+LONGEST = timedelta(days=366)
+NEEDS = {
+    Kind.FORCE: {"on"},
+    Kind.OUTAGE: set[str](),
+    Kind.LIMIT: {"min_m3", "max_m3"},
+    Kind.TARGET: {"volume_m3"},
+    Kind.DEMAND: {"flow_m3h"},
+    Kind.POWER_CAP: {"power_kw"},
+}
+
+
+def check_changes(
+    plant: Plant, changes: Sequence[Change], standing: Sequence[Change], now: datetime
+) -> None:
+    for index, change in enumerate(changes):
+        _check_form(plant, change, now)
+        _check_volumes(plant, change)
+        for other in (*standing, *changes[:index]):
+            if _caps_below(change, other) or _caps_below(other, change):
+                raise ConflictError(
+                    f"{other.describe(plant)} in that time. Cancel that, or choose other times"
+                )
+    holds, caps = holds_of(plant, [*standing, *changes]), caps_of(plant, [*standing, *changes])
+    for station in plant.stations.values():
+        own = [hold for hold in holds if hold.device in station.devices]
+        if not can_hold(station, own):
+            raise ConflictError(
+                f"no mode of {station.name} allows all of this at once: "
+                f"{'; '.join(hold.why for hold in own[-6:])}. Cancel one, or choose other times"
+            )
+    _check_timers(plant, holds, caps, now)
+    for cap in contract_caps(plant, now, now + LONGEST):
+        without_kw = least_kw(plant, cap, holds_of(plant, standing))
+        if (needed_kw := least_kw(plant, cap, holds)) > max(cap.power_kw, without_kw) + 1e-6:
+            raise ConflictError(
+                f"the contract allows {cap.power_kw:,g} kW, but the pumps that must run draw"
+                f" {needed_kw:,g} kW"
+            )
+    for cap in caps:
+        if (needed_kw := least_kw(plant, cap, holds)) > cap.power_kw + 1e-6:
+            raise ConflictError(f"{cap.why}, but the pumps that must run draw {needed_kw:,g} kW")
+
+
+def check_booked_out(
+    plant: Plant, change: Change, standing: Sequence[Change], seen: Observation | None
+) -> None:
+    """An order to close a valve could not be carried out while that is booked out open."""
+    for other in standing if change.kind is Kind.FORCE else ():
+        overlaps = other.subject == change.subject and change.start < other.end
+        if overlaps and left_open(plant, other, seen):
+            raise ConflictError(f"{other.describe(plant)}, and so is never moved: end that first")
+
+
+def left_open(plant: Plant, change: Change, seen: Observation | None) -> list[str]:
+    """A warning, if an outage has caught a valve open."""
+    valve = change.subject
+    if seen is None or change.kind is not Kind.OUTAGE or valve not in plant.valves:
+        return []
+    begun = change.start <= seen.time + timedelta(seconds=plant.settings.stale_s)
+    fate = "is not closed, and will not be moved while it is booked out"
+    if valve in seen.travelling:
+        fate = "is between its ends, and may still travel on its last command: isolate it on site"
+    remedy = "To have it closed, end this outage, force it closed, and then book it out"
+    warning = f"{valve} {fate}. {remedy}."
+    return [warning] if begun and (seen.devices[valve] or valve in seen.travelling) else []
+
+
+def _check_timers(plant: Plant, holds: Sequence[Hold], caps: Sequence[Cap], now: datetime) -> None:
+    """A pump that is forced one way needs room for its minimum run or rest."""
+    for hold in holds:
+        if hold.device not in plant.pumps or hold.start < now - timedelta(minutes=1):
+            continue
+        pump = plant.pumps[hold.device]
+        against: list[Hold | Cap] = [h for h in holds if h.device == pump.name and h.on != hold.on]
+        against += [
+            cap
+            for cap in caps
+            if hold.on
+            and least_kw(plant, cap, [replace(hold, start=cap.start, end=cap.end)]) > cap.power_kw
+        ]
+        first = max([now, *(each.end for each in against if each.end <= hold.start)])
+        minutes, what = (pump.min_run_min, "run") if hold.on else (pump.min_rest_min, "rest")
+        if any(hold.end <= each.start < first + timedelta(minutes=minutes) for each in against):
+            raise ConflictError(
+                f"{hold.why}, with no room for its minimum {what} of {minutes:g} minutes"
+            )
+
+
+def subjects_of(plant: Plant, kind: Kind) -> Sequence[str]:
+    if kind in (Kind.FORCE, Kind.OUTAGE):
+        return plant.devices
+    if kind is Kind.POWER_CAP:
+        return ["", *plant.meters]
+    return list(plant.demands if kind is Kind.DEMAND else plant.tanks)
+
+
+def _check_form(plant: Plant, change: Change, now: datetime) -> None:
+    if change.subject not in (subjects := subjects_of(plant, change.kind)):
+        known = ", ".join(map(repr, subjects[:12]))
+        raise InputError(f"subject: {change.subject!r} is not one of {known}")
+    given = {name for names in NEEDS.values() for name in names if vars(change)[name] is not None}
+    needs = NEEDS[change.kind]
+    if stray := given - needs:
+        raise InputError(f"{min(stray)}: it does not go with the kind {change.kind}")
+    if needs and not given:
+        raise InputError(f"{' or '.join(sorted(needs))}: the kind {change.kind} needs it")
+    if change.end <= max(change.start, now):
+        raise InputError("end: it must be after the start, and in the future")
+    if change.end > now + LONGEST:
+        raise InputError(f"end: it must be within {LONGEST.days} days")
+
+
+def _check_volumes(plant: Plant, change: Change) -> None:
+    if change.kind in (Kind.LIMIT, Kind.TARGET):
+        tank = plant.tanks[change.subject]
+        for name in sorted(NEEDS[change.kind]):
+            if (vars(change)[name] or 0) > tank.max_m3:
+                raise InputError(f"{name}: {tank.name} holds {tank.max_m3:,g} m³ at most")
+        low = tank.min_m3 if change.min_m3 is None else change.min_m3
+        if low >= (tank.max_m3 if change.max_m3 is None else change.max_m3):
+            raise InputError(f"max_m3: it must be above the minimum of {low:,g} m³")
+
+
+def _caps_below(cap: Change, other: Change) -> bool:
+    """Whether one change's maximum rules out the other's minimum or target."""
+    least_m3 = other.min_m3 or other.volume_m3
+    together = cap.subject == other.subject and cap.start < other.end and other.start < cap.end
+    return together and cap.max_m3 is not None and cap.max_m3 < (least_m3 or 0)

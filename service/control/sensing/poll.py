@@ -1,0 +1,141 @@
+"""The reading half of the loop: poll, judge, record, and learn the demand."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from threading import Lock
+
+from service.clock import Clock
+from service.control.alarms.board import Condition
+from service.control.billing.ledger import Ledger
+from service.control.cycle.controller import History
+from service.control.field import Field, Poll, Quality
+from service.control.memory import Memory
+from service.control.records import Measurement, Recorder
+from service.control.sensing.demand_meter import measured_demands
+from service.control.sensing.link_health import LinkHealth
+from service.control.sensing.minutes import MinuteLog
+from service.control.sensing.observer import Observation, Observer
+from service.control.sensing.symptoms import BurstWatch, FlowWatch, Surge
+from service.control.sensing.timers import RunTimers
+from service.forecast.curve import Curve
+from service.forecast.history import DemandHistory
+from service.plant.plant import Plant
+
+
+class Sensing:
+    def __init__(
+        self, plant: Plant, field: Field, clock: Clock, recorder: Recorder, memory: Memory
+    ) -> None:
+        self._plant = plant
+        self._field = field
+        self._clock = clock
+        self._recorder = recorder
+        timers = RunTimers(plant, memory.switches, clock.now(), clock.monotonic())
+        self._observer = Observer(plant, field.signals, timers, memory.gauges)
+        self._links = LinkHealth(plant, field.signals)
+        self._gauges_lock = Lock()
+        self._distrust: list[str] = []
+        self._polled_s = self._began_s = clock.monotonic()
+        self._polls: Mapping[str, Poll] = {}
+        self.reaches_a_plc = True
+        self._minutes = MinuteLog(plant.name)
+        self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
+        self._history_lock = Lock()
+        self._bursts, self._flows = BurstWatch(plant, self._hourly_m3h), FlowWatch(plant)
+        self.ledger = Ledger(plant, recorder, memory)
+        self.conditions: list[Condition] = []
+
+    @property
+    def surges(self) -> Mapping[str, Surge]:
+        return self._bursts.surges
+
+    def poll(self, forecast: Mapping[str, Curve]) -> Observation | None:
+        """None while the first readings are on their way, at the start or after a break."""
+        snapshot = self._field.read()
+        now, now_s = self._clock.now(), self._clock.monotonic()
+        # A standby that is trying a PLC with one connection can spoil every other poll of ours.
+        answered, self._polls = snapshot.polls != self._polls, snapshot.polls
+        is_up = any(link.up for link in snapshot.links)
+        self.reaches_a_plc = snapshot.connecting or answered or is_up
+        snapshot = self._links.judge(snapshot, now_s)
+        if self._is_starting(now_s) and snapshot.connecting:
+            return None
+        with self._gauges_lock:
+            seen = self._observer.observe(snapshot, now, now_s)
+            self._record_gauges(now)
+        inferred = {
+            f"{tank}.outflow": level.outflow_m3h
+            for tank, level in seen.levels.items()
+            if level.outflow_m3h is not None and not (seen.assumed or self._plant.epanet)
+        }
+        demands = measured_demands(self._plant, {**inferred, **seen.values}, seen.time)
+        values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
+        values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
+        self.ledger.add(seen, demands)
+        doubted = (
+            signal
+            for signal, reading in snapshot.readings.items()
+            if signal not in seen.values or reading.quality is not Quality.GOOD
+        )
+        if seen.switches:
+            self._recorder.add(*seen.switches)
+        if minute := self._minutes.add(seen.time, values, doubted):
+            self._bursts.add(minute[0].time, self._keep(minute), forecast)
+            # Where flows vary with the levels, the mode table is only a mean.
+            if self._plant.epanet is None:
+                self._flows.add(seen)
+            self.conditions = [*self._bursts.conditions(), *self._flows.conditions()]
+        return seen
+
+    def accept_gauge(
+        self, tank: str, gauge: str, shown_m3: float | None, keep: Callable[..., None]
+    ) -> float:
+        """Believe a gauge on an operator's word, once `keep` has stored it. Gives its reading."""
+        level = self._observer.tanks[tank]
+        with self._gauges_lock:
+            states = level.accepted(gauge, shown_m3, self._clock.now())
+        keep(*states)
+        with self._gauges_lock:
+            level.recall(states, states[0].time)
+        return states[0].reading_m3
+
+    def history(self) -> History:
+        return {name: self._hourly_m3h(name) for name in self._history}
+
+    def close(self) -> None:
+        self.ledger.close()
+        if minute := self._minutes.flush():
+            self._keep(minute)
+
+    def _hourly_m3h(self, demand: str) -> Mapping[datetime, float]:
+        with self._history_lock:
+            return self._history[demand].hourly_m3h()
+
+    def _is_starting(self, now_s: float) -> bool:
+        """Readings that grew old while we were not polling say nothing against the link."""
+        stale_s = self._plant.settings.stale_s
+        if now_s - self._polled_s > stale_s:
+            self._began_s = now_s
+        self._polled_s = now_s
+        return now_s < self._began_s + stale_s
+
+    def _record_gauges(self, now: datetime) -> None:
+        """Once a minute, and at once when one is distrusted or restored."""
+        gauges = [gauge for tank in self._observer.tanks.values() for gauge in tank.gauges]
+        distrust = [f"{now:%H:%M}", *(gauge.distrust for gauge in gauges)]
+        if distrust != self._distrust:
+            self._distrust = distrust
+            self._recorder.add(*(state for gauge in gauges if (state := gauge.state(now))))
+
+    def _keep(self, minute: list[Measurement]) -> dict[str, float]:
+        """Record a minute. Returns its demands."""
+        self._recorder.add(*minute)
+        demands = {
+            each.signal.removesuffix(".demand"): each.value
+            for each in minute
+            if each.signal.endswith(".demand") and each.value is not None
+        }
+        with self._history_lock:
+            for name, flow in demands.items():
+                self._history[name].add(minute[0].time, 60, flow)
+        return demands

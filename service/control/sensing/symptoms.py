@@ -1,0 +1,155 @@
+"""Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from statistics import fmean, median
+
+import numpy as np
+
+from service.control.alarms.board import Condition, Key
+from service.control.records import Severity
+from service.control.sensing.observer import Observation
+from service.control.sensing.tank_level import has_shut
+from service.forecast.curve import Curve
+from service.plant.plant import Plant
+
+WINDOW_MIN = 30
+BURST_RATIO = 1.5
+CALM_RATIO = 1.2
+BURST_FLOOR = 0.15
+"""As a part of the demand's daily mean, so that a small night flow raises no alarm."""
+RECALLED_DAYS = 28
+RECORD_RATIO = 1.25
+LONGEST_DRAW_MIN = 120
+"""A large user's draw that has been seen at this time of day is no burst until it lasts so long."""
+HOUR = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Surge:
+    usual: Curve
+    """The forecast from before it began. Later ones learn the surge, and would hide it."""
+    excess_m3h: float
+
+
+class BurstWatch:
+    def __init__(self, plant: Plant, history: Callable[[str], Mapping[datetime, float]]) -> None:
+        """`history` gives a demand's mean flow in each past hour."""
+        self._plant = plant
+        self._history = history
+        self._minutes: dict[str, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=WINDOW_MIN)
+        )
+        self._usual: dict[str, Curve] = {}
+        self._high_since: dict[str, datetime] = {}
+        self._high_min: Counter[str] = Counter()
+        """Since the flow was last calm."""
+        self.surges: Mapping[str, Surge] = {}
+
+    def add(
+        self, time: datetime, flows: Mapping[str, float], forecast: Mapping[str, Curve]
+    ) -> None:
+        surges = dict(self.surges)
+        for name, flow in flows.items():
+            usual = self._usual.get(name) or forecast.get(name)
+            if usual is None or not usual.edges[0] <= time < usual.edges[-1]:
+                # After so long, the new flow is the usual one.
+                self._forget(name, surges)
+                continue
+            minutes = self._minutes[name]
+            minutes.append((flow, usual.at(time)))
+            # The median ignores a short draw, and the mean sees through a noisy inferred flow.
+            measured = min(fmean(m for m, _ in minutes), median(m for m, _ in minutes))
+            expected = fmean(e for _, e in minutes)
+            if measured <= CALM_RATIO * expected:
+                self._forget(name, surges)
+                continue
+            self._usual[name] = usual
+            least = measured - 3 * float(np.std([m for m, _ in minutes])) / len(minutes) ** 0.5
+            floor = BURST_FLOOR * fmean(usual.values)
+            is_high = len(minutes) == WINDOW_MIN and least > BURST_RATIO * expected + floor
+            if is_high:
+                self._high_since.setdefault(name, time)
+                self._high_min[name] += 1
+            if name in surges or (is_high and self._is_unheard_of(name, least - expected)):
+                surges[name] = Surge(usual, measured - expected)
+        self.surges = surges
+
+    def _forget(self, name: str, surges: dict[str, Surge]) -> None:
+        for notes in (self._usual, self._high_since, self._high_min, surges):
+            notes.pop(name, None)
+
+    def _is_unheard_of(self, name: str, excess_m3h: float) -> bool:
+        """Past draws are measured from their own hour's usual flow, so a ramp excuses nothing."""
+        since, hourly = self._high_since[name], self._history(name)
+        hour = since.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
+        record_m3h = 0.0
+        for shift in (-1, 0, 1):
+            alike = (hour - (24 * day + shift) * HOUR for day in range(1, RECALLED_DAYS + 1))
+            if flows := [hourly[each] for each in alike if each in hourly]:
+                record_m3h = max(record_m3h, max(flows) - median(flows))
+        return excess_m3h > RECORD_RATIO * record_m3h or self._high_min[name] > LONGEST_DRAW_MIN
+
+    def conditions(self) -> Iterator[Condition]:
+        for name, surge in self.surges.items():
+            message = (
+                f"{name} has drawn {surge.excess_m3h:,.0f} m³/h more than its forecast for "
+                f"{WINDOW_MIN} minutes. A main may have burst."
+            )
+            causes = _gauge_alarms(self._plant.demands[name].tanks)
+            yield Condition("flow.burst", name, Severity.WARNING, message, causes)
+
+
+class FlowWatch:
+    """Compares each pump's flow meter, or else each tank's gain, with the mode table."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._minutes: dict[str, deque[tuple[float, float]]] = defaultdict(
+            lambda: deque(maxlen=WINDOW_MIN)
+        )
+        self._before: Observation | None = None
+
+    def add(self, seen: Observation) -> None:
+        """Take one observation a minute."""
+        before, self._before = self._before, seen
+        for name in (name for name, gauges in seen.gauges.items() if gauges[0].fault):
+            self._minutes.pop(name, None)
+        if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
+            return
+        for station in self._plant.stations.values():
+            mode = station.mode_of(seen.devices)
+            for pump, duty in mode.pumps.items() if mode else ():
+                if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
+                    self._minutes[pump].append((flow, duty.flow_m3h))
+        hours = (seen.monotonic_s - before.monotonic_s) / 3600
+        for name, tank in self._plant.tanks.items():
+            inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
+            if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
+                if has_shut(tank, seen.levels[name]):
+                    continue
+                rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
+                outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2
+                self._minutes[name].append((rise_m3 / hours + outflow, inflow))
+
+    def conditions(self) -> Iterator[Condition]:
+        tolerance = self._plant.settings.flow_tolerance_percent / 100
+        for name, minutes in self._minutes.items():
+            measured, rated = (fmean(column) for column in zip(*minutes, strict=True))
+            level = self._before.levels.get(name) if self._before else None
+            doubt_m3h = 4 * level.noise_m3 * 60 / WINDOW_MIN if level else 0.0
+            if len(minutes) == WINDOW_MIN and abs(measured - rated) > tolerance * rated + doubt_m3h:
+                message = (
+                    f"{name} has {'received' if level else 'delivered'} {measured:,.0f} m³/h over "
+                    f"{WINDOW_MIN} minutes, where {rated:,.0f} m³/h was expected."
+                )
+                yield Condition(
+                    "flow.table", name, Severity.WARNING, message, _gauge_alarms([name])
+                )
+
+
+def _gauge_alarms(tanks: Iterable[str]) -> tuple[Key, ...]:
+    """Flows that were worked out from a failing gauge are wrong too."""
+    return tuple((code, tank) for tank in tanks for code in ("field.estimate", "field.reading"))

@@ -1,0 +1,179 @@
+"""Puts the service together: a seat for each plant, the store, the solvers and the API."""
+
+import gc
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+from service.api.access import AccessPolicy, is_loopback
+from service.api.app import create_app
+from service.api.server import WebServer
+from service.clock import Clock
+from service.control.alarms.board import Condition
+from service.control.field import Field
+from service.control.loop import ControlLoop
+from service.control.memory import Memory
+from service.control.records import ControlMode, Record, Recorders, Severity
+from service.errors import InputError, NotStoredError
+from service.field.modbus import ModbusField
+from service.field.pushed import PUSHES_STALE_S, PushedField
+from service.planning.solving.pool import SolverPool
+from service.plant.plant import Plant
+from service.runtime.price_files import PriceWatch
+from service.runtime.scheduler import Scheduler
+from service.runtime.standby import Seat, Services
+from service.scada.server import StatusServer
+from service.scada.webhooks import Webhooks
+from service.store.database import StoreError, open_store
+from service.store.leases import take_leases
+from service.store.recall import recall
+from service.store.recorder import BackgroundRecorder
+from service.store.retention import Retention
+
+log = logging.getLogger(__name__)
+
+MOST_SOLVERS = 8
+HOUR_S = 3600
+SCAN_S = 5
+
+
+class Site:
+    """Serves the API from the moment it is made. Nothing is polled until its seats tick."""
+
+    def __init__(
+        self,
+        plants: Sequence[Plant],
+        clock: Clock,
+        database_url: str,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        mode: ControlMode | None = None,
+        *,
+        data_dir: Path | None = None,
+        access: AccessPolicy | None = None,
+        tls: tuple[Path, Path] | None = None,
+        scada: tuple[str, int] | None = None,
+        webhooks: Sequence[str] = (),
+        prices: Mapping[str, Sequence[Path]] | None = None,
+        most_plants: int | None = None,
+        keep_days: int = 30,
+        keep_plans_days: int = 14,
+    ) -> None:
+        names = [plant.name for plant in plants]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise InputError(f"two plant files have the name {twice!r}: give each its own")
+        self.clock = clock
+        self._price_places = prices or {}
+        self._watches: dict[str, PriceWatch] = {}
+        with ExitStack() as stack:
+            self.store = open_store(database_url)
+            stack.callback(self.store.close)
+            self.leases = take_leases(self.store, names, most_plants)
+            stack.callback(self.leases.close)
+            self.recorder = BackgroundRecorder(self.store, self._folder(data_dir, stack) / "spool")
+            stack.callback(self.recorder.close)
+            self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
+            self.solver = SolverPool(min(len(plants), MOST_SOLVERS))
+            stack.callback(self.solver.close)
+            self.seats = {plant.name: self._seat(plant, mode, stack) for plant in plants}
+            access = access or AccessPolicy(loopback_bind=is_loopback(host))
+            app = create_app(self.seats, self.store, self.recorder, clock, access)
+            self.web = WebServer(app, host, port, tls)
+            self.web.start()
+            stack.callback(self.web.stop)
+            self.scada = None
+            if scada:
+                self.scada = stack.enter_context(closing(StatusServer(self.seats, *scada)))
+            self.retention = Retention(self.store, keep_days, keep_plans_days)
+            self.scheduler = Scheduler(list(self.seats.values()))
+            stack.callback(self.scheduler.stop)
+            stack.callback(self.retention.stop)
+            self.scheduler.every(HOUR_S, self.tidy)
+            if prices:
+                self.scan_prices()
+                self.scheduler.every(SCAN_S, self.scan_prices)
+            self._stack = stack.pop_all()
+        # A full collection over all the imported modules would stall every thread for 0.1 s.
+        gc.collect()
+        gc.freeze()
+
+    @property
+    def loops(self) -> dict[str, ControlLoop]:
+        """Those of the plants that this process leads."""
+        return {name: seat.loop for name, seat in self.seats.items() if seat.loop}
+
+    def scan_prices(self) -> None:
+        for name, loop in self.loops.items():
+            if name not in self._watches or self._watches[name].loop is not loop:
+                self._watches[name] = PriceWatch(loop, self._price_places)
+            self._watches[name].scan()
+
+    def tidy(self) -> None:
+        for name in self.loops:
+            try:
+                self.retention.run(name)
+            except StoreError as error:
+                log.warning("%s: old records were not tidied: %s", name, error)
+
+    def close(self) -> None:
+        self._stack.close()
+        gc.unfreeze()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _folder(self, data_dir: Path | None, stack: ExitStack) -> Path:
+        url = self.store.engine.url
+        if data_dir is None and url.get_backend_name() == "sqlite":
+            return Path(str(url.database)).parent
+        return data_dir or Path(stack.enter_context(TemporaryDirectory()))
+
+    def _seat(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> Seat:
+        if not plant.plcs and "stale_s" not in plant.settings.model_fields_set:
+            plant = plant.with_settings(stale_s=PUSHES_STALE_S)
+        recorder = Recorders((self.recorder, self._webhooks))
+        services = Services(
+            *(self.clock, self.leases, self.solver, recorder),
+            *(self._keep, self._recall, self._open_field, self._store_conditions),
+        )
+        try:
+            seat = Seat(plant, services, mode)
+            stack.callback(seat.close)
+            seat.follow_lease()
+        except (StoreError, NotStoredError) as error:
+            raise InputError(f"cannot read the records of {plant.name}: {error}") from None
+        return seat
+
+    def _recall(self, plant: Plant) -> Memory:
+        return recall(self.store, plant, self.clock.now(), self.recorder.pending())
+
+    def _keep(self, *records: Record) -> None:
+        """A restart finds the spool, but a standby on another machine has only the database."""
+        try:
+            if self.store.engine.dialect.name == "sqlite":
+                self.recorder.keep(*records)
+            else:
+                self.store.write(records)
+        except StoreError as error:
+            raise NotStoredError(
+                f"the order was not taken, as it could not be stored ({error}): give it again"
+            ) from None
+
+    def _open_field(self, plant: Plant, may_write: Callable[[], bool]) -> Field:
+        if plant.plcs:
+            return ModbusField(plant, self.clock, may_write=may_write)
+        return PushedField(plant, self.clock)
+
+    def _store_conditions(self) -> Iterator[Condition]:
+        if trouble := self.recorder.trouble:
+            message = f"The database takes no records ({trouble}). They wait in the spool."
+            yield Condition("store.down", "", Severity.WARNING, message, (("field.lease", ""),))
+            if self.recorder.dropped:
+                message = "The spool is full. Its least needed records are being dropped."
+                yield Condition("store.spool", "", Severity.CRITICAL, message)
