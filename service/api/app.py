@@ -14,8 +14,8 @@ from fastapi.staticfiles import StaticFiles
 
 from service.api import actions, billing, export, history, monitoring, plants, tokens, trends
 from service.api.access import AccessPolicy
-from service.api.gate import Gate
-from service.api.keyring import Keyring
+from service.api.middleware import Gate
+from service.api.token_cache import Keyring
 from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder

@@ -10,7 +10,7 @@ from service.api.history import Name
 from service.api.parameters import ThePlant, TheStore
 from service.planning.problem.grid import next_mark
 from service.plant.plant import Plant, Tank, Target
-from service.store.reports import read_series, read_usage, tanks_outside_limits
+from service.store.aggregates import read_series, read_usage, tanks_outside_limits
 from service.tariffs.calendar import local_instant, window_spans
 from service.tariffs.prices import Interval, price_intervals
 

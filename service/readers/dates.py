@@ -5,7 +5,7 @@ from datetime import date
 from itertools import pairwise
 
 from service.readers.source import Source
-from service.readers.stamps import Day
+from service.readers.timestamps import Day
 
 FIRST_YEAR, LAST_YEAR = 1970, 2099
 _HEADER_ORDER = {

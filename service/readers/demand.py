@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from service.readers.hints import NO_HINTS, Hints
 from service.readers.source import Source, quoted
-from service.readers.stamps import read_clock_range
 from service.readers.table import Column, Table, read_table
 from service.readers.timeline import HOUR_S
+from service.readers.timestamps import read_clock_range
 from service.readers.units import flow_factor_m3h, split_unit
 from service.readers.zones import without_country, zones_with_offsets
 

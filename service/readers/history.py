@@ -15,8 +15,8 @@ from service.readers.hints import Hints
 from service.readers.layout import Layout, find_layout, words
 from service.readers.numbers import find_decimal_mark, is_number
 from service.readers.source import Row, Source, quoted
-from service.readers.stamps import Day, Stamp
 from service.readers.table import Table, name_columns, read_rows, tabulate
+from service.readers.timestamps import Day, Stamp
 from service.readers.units import split_unit
 
 _STATES = dict.fromkeys(("on", "true", "yes", "run", "running", "open", "opened"), "1")

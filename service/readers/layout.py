@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from service.errors import InputError
 from service.readers.numbers import is_gap, is_number
 from service.readers.source import Row, Source, quoted
-from service.readers.stamps import (
+from service.readers.timestamps import (
     Clock,
     Day,
     Stamp,

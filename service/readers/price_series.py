@@ -8,8 +8,8 @@ from service.readers.markets import Market
 from service.readers.numbers import is_gap, is_number
 from service.readers.price_units import find_currency, read_price_unit
 from service.readers.source import Source, quoted
-from service.readers.stamps import read_interval
 from service.readers.table import name_columns
+from service.readers.timestamps import read_interval
 from service.readers.units import split_unit
 
 _PRICE = re.compile(

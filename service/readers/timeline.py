@@ -12,7 +12,7 @@ from service.errors import InputError
 from service.readers.dates import settle_dates
 from service.readers.layout import Layout, Moment, names_an_end, words
 from service.readers.source import Source
-from service.readers.stamps import DAY_S, Clock, Day, read_clock
+from service.readers.timestamps import DAY_S, Clock, Day, read_clock
 
 HOUR_S = 3600
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (wall-clock arithmetic)

@@ -11,8 +11,8 @@ from threading import Thread
 
 from service.control.status import RunningPlant
 from service.errors import InputError
-from service.scada.image import ADDRESSES, register_image
 from service.scada.layout import blocks_of
+from service.scada.register_values import ADDRESSES, register_image
 
 log = logging.getLogger(__name__)
 

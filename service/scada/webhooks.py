@@ -12,7 +12,7 @@ import httpx
 
 from service.control.records import Alarm, Record
 from service.errors import InputError
-from service.scada.news import Notice, Sieve, message
+from service.scada.notifications import Notice, Sieve, message
 
 log = logging.getLogger(__name__)
 

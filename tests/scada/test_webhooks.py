@@ -10,7 +10,7 @@ import pytest
 
 from service.control.records import Alarm, Audit, Severity
 from service.errors import InputError
-from service.scada.news import FLAPPING_S, Sieve
+from service.scada.notifications import FLAPPING_S, Sieve
 from service.scada.webhooks import MOST_A_MINUTE, Webhooks
 from tests.cli.command import python
 from tests.plants import utc

@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.access import HEALTH_PATHS, READING, AccessPolicy, least_role, reads_freely
 from service.api.caller import require
-from service.api.keyring import Keyring
 from service.api.limits import RateLimit, bounded
+from service.api.token_cache import Keyring
 from service.store.tokens import Token
 
 SAFETY_HEADERS = [
