@@ -14,7 +14,6 @@ from service.planning.building.effort import controller_effort
 from service.planning.building.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.building.peaks import contract_caps, peak_terms
 from service.planning.building.reserve import calling_tanks
-from service.planning.building.stretches import stretch_ends
 from service.planning.building.timed_limits import hard_limits, rule_instants, start_caps
 from service.planning.building.turns import out_of_turn
 from service.planning.building.weights import (
@@ -27,6 +26,7 @@ from service.planning.problem.grid import Grid, anchored_grid, next_mark
 from service.planning.problem.power import whole_peaks_fit
 from service.planning.problem.problem import Goal, PlantState, Problem, Weights
 from service.planning.problem.storage import carry_over_hours, storage_hours
+from service.planning.problem.stretches import stretch_ends
 from service.planning.rules.blending import blends_on
 from service.plant.costing import water_values
 from service.plant.plant import Plant

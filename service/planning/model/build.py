@@ -3,14 +3,11 @@
 import pyomo.core as pyo
 
 from service.planning.model.bill import pay_for_power, pay_for_running
-from service.planning.model.caps import keep_caps
-from service.planning.model.holds import follow_orders, keep_holds, keep_pressures
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
-from service.planning.model.rules import blend_inflows, limit_switches
 from service.planning.model.runs import count_runs
 from service.planning.model.shape import Shape
-from service.planning.model.start_caps import limit_daily_starts
+from service.planning.model.switches import blend_inflows, limit_switches
 from service.planning.model.tanks import balance_tanks, keep_limits, reach_goals
 from service.planning.model.wear import (
     count_mode_changes,
@@ -19,6 +16,9 @@ from service.planning.model.wear import (
     refund_called_starts,
     stop_between_paths,
 )
+from service.planning.rules.fixed_states import follow_orders, keep_holds, keep_pressures
+from service.planning.rules.power_caps import keep_caps
+from service.planning.rules.start_caps import limit_daily_starts
 
 
 def build_model(shape: Shape) -> Model:

@@ -4,10 +4,10 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.planning.building.stretches import stretch_counts
 from service.planning.plans.plan import Rule, Rung
 from service.planning.problem.problem import Goal, Problem
 from service.planning.problem.storage import RunLimit, run_limits
+from service.planning.problem.stretches import stretch_counts
 from service.planning.problem.supply import Supply, feeders, tanks_of
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.tariff import Block

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from service.planning.model.elastic import outside_price
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plans.harm import OVERDRAWN, SPILL, cut_off_m3
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem
+from service.planning.rules.giving_way import outside_price
 
 FIRM_MARGIN_H = 15.0
 """A whole period in a margin counts as this long."""

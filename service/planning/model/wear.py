@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from service.planning.model.elastic import LATE_RUN_FACTOR, RUN_FACTOR, priced_slack
 from service.planning.model.parametric import Model, Numbers, Term
 from service.planning.plans.plan import Rule
 from service.planning.problem.problem import SHORT_RUN_MIN, Problem
 from service.planning.problem.sequence import restarts
+from service.planning.rules.giving_way import LATE_RUN_FACTOR, RUN_FACTOR, priced_slack
 from service.plant.plant import Pump
 
 SPREAD = 2.0

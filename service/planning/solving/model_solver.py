@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from pyomo.common.gc_manager import PauseGC
 
 from service.planning.model.build import build_model
-from service.planning.model.elastic import rule_unit
 from service.planning.model.modes import idle_mode
 from service.planning.model.shape import Shape, shape_of
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
+from service.planning.rules.giving_way import rule_unit
 from service.planning.solving.matrix import Translation
 from service.planning.solving.search import search, search_elastic
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from service.planning.model.elastic import outside_price, priced_slack, settle_first
 from service.planning.model.parametric import Model, Numbers
 from service.planning.plans.plan import Rule, Rung
 from service.planning.problem.problem import Hold, Problem
+from service.planning.rules.giving_way import outside_price, priced_slack, settle_first
 from service.plant.plant import Mode, Station
 
 

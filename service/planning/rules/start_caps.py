@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from service.planning.model.elastic import priced_slack
 from service.planning.model.parametric import Model, Numbers
 from service.planning.plans.plan import Rule
 from service.planning.problem.problem import Problem
+from service.planning.rules.giving_way import priced_slack
 
 LAST_START = 0.01
 """The day's last start is the room for a forecast's error. It costs this part of an overdraft."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from service.planning.model.elastic import last_resort_slack
 from service.planning.model.parametric import Model, Numbers
 from service.planning.plans.plan import Rule
 from service.planning.problem.problem import Problem
 from service.planning.rules.blending import blend_excess
+from service.planning.rules.giving_way import last_resort_slack
 from service.plant.plant import Mode, Station
 
 
