@@ -5,7 +5,7 @@ from datetime import timedelta
 from random import Random
 
 from service.planning.building.build import controller_problem, profile_forecaster
-from service.planning.problem.problem import Cap, Hold
+from service.planning.problem.problem import Cap, FixedState
 from service.plant.file.loader import parse_plant
 from tests.plants import state_at
 
@@ -95,12 +95,12 @@ def conflict(seed):
     # One firm hold for each station, which always leaves it a mode.
     firm = (draw.choice([("P", True), ("P", False), ("V", False), ("V", None)]), ("Q", seed % 2))
     holds = [
-        Hold(device, on if on is None else bool(on), *span(), "it is out of our hands")
+        FixedState(device, on if on is None else bool(on), *span(), "it is out of our hands")
         for device, on in firm
         if draw.random() < 0.3
     ]
     ordered = draw.sample(plant.devices, draw.randrange(3))
-    holds += [Hold(device, True, *span(), "it is forced", firm=False) for device in ordered]
+    holds += [FixedState(device, True, *span(), "it is forced", firm=False) for device in ordered]
     caps = [Cap(("P", "Q"), draw.choice([0, 5, 10]), *span()) for _ in range(draw.randrange(2))]
     edges = [time for each in (*holds, *caps) for time in (each.start, each.end)]
     problem = controller_problem(plant, state, profile_forecaster(plant), edges)

@@ -7,7 +7,7 @@ import pytest
 from service.planning.building.build import profile_forecaster, weekly_problem
 from service.planning.outlook import look_ahead
 from service.planning.problem.power import merit_steps
-from service.planning.problem.problem import Cap, Hold, Schedule
+from service.planning.problem.problem import Cap, FixedState, Schedule
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
@@ -40,7 +40,7 @@ class Slow:
 
 def test_the_solves_for_one_week_share_one_deadline(solver):
     slow, problem = Slow(solver), week()
-    outage = Hold("P", False, problem.grid.start, problem.grid.end)
+    outage = FixedState("P", False, problem.grid.start, problem.grid.end)
     outlook = look_ahead(
         replace(problem, holds=(outage,)), slow, Deadline(90, lambda: slow.now_s), None
     )
@@ -50,7 +50,7 @@ def test_the_solves_for_one_week_share_one_deadline(solver):
 
 def test_budgets_outlast_a_deadline_that_passes_while_a_shortfall_is_checked(solver):
     slow, problem = Slow(solver), week()
-    outage = Hold("P", False, problem.grid.start, problem.grid.start + timedelta(days=2))
+    outage = FixedState("P", False, problem.grid.start, problem.grid.start + timedelta(days=2))
     outlook = look_ahead(
         replace(problem, holds=(outage,)), slow, Deadline(40, lambda: slow.now_s), None
     )
@@ -121,7 +121,7 @@ def test_any_failure_is_a_solver_error(solver, spoil, words):
 def test_rules_that_conflict_on_one_day_do_not_cost_the_week_its_budget(solver):
     problem = week()
     span = problem.grid.start + timedelta(days=3), problem.grid.start + timedelta(days=3, hours=1)
-    order, cap = Hold("P", True, *span, firm=False), Cap(("P",), 0, *span)
+    order, cap = FixedState("P", True, *span, firm=False), Cap(("P",), 0, *span)
     outlook = look_ahead(replace(problem, holds=(order,), caps=(cap,)), solver, Deadline(60), None)
     assert list(outlook.budget_kw.values()) == [10]
 

@@ -16,8 +16,8 @@ from service.control.sensing.availability import Availability
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.planning.explaining.actions import Action
-from service.planning.plans.plan import Breach, Rule
-from service.planning.problem.problem import PlantState, Problem
+from service.planning.plans.plan import Breach
+from service.planning.problem.problem import PlantState, Problem, SoftRule
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)
@@ -129,4 +129,4 @@ def _waived(state: PlantState, problem: Problem, breaches: Collection[Breach]) -
     """The pumps whose timers were cut to fit an order, or give way in the plan."""
     kept = problem.state.held_min
     cut = (pump for pump, left in state.held_min.items() if kept.get(pump, 0) < left - 1)
-    return frozenset((*cut, *(each.subject for each in breaches if each.rule is Rule.TIMER)))
+    return frozenset((*cut, *(each.subject for each in breaches if each.rule is SoftRule.TIMER)))

@@ -8,7 +8,7 @@ from itertools import pairwise
 from service.control.sensing.availability import Availability
 from service.planning.building.overrides import Change, Kind, holds_of
 from service.planning.problem.power import least_kw
-from service.planning.problem.problem import Cap, Hold, PlantState
+from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
 from service.plant.plant import Plant, Station
 
@@ -27,12 +27,12 @@ def restrict(
     available: Availability | None,
     changes: Sequence[Change],
     caps: Sequence[Cap],
-) -> tuple[PlantState, list[Hold], list[Cap]]:
+) -> tuple[PlantState, list[FixedState], list[Cap]]:
     """The fixed states and caps to plan with, and the state less what its timers must give up."""
     available = available or Availability({}, {}, {})
     stops, others = _orders(plant, state, changes)
-    holds: list[Hold] = []
-    timers: list[Hold] = []
+    holds: list[FixedState] = []
+    timers: list[FixedState] = []
     for name, station in plant.stations.items():
         if name in available.lost:
             holds += _as_it_is(station, state)
@@ -50,10 +50,10 @@ def restrict(
 
 def _orders(
     plant: Plant, state: PlantState, changes: Sequence[Change]
-) -> tuple[list[Hold], list[Hold]]:
+) -> tuple[list[FixedState], list[FixedState]]:
     """Those that act at once, booked-out valves first, and those that wait for timers."""
-    stops: list[Hold] = []
-    others: list[Hold] = []
+    stops: list[FixedState] = []
+    others: list[FixedState] = []
     for change in (change for change in changes if change.end > state.time):
         for hold in holds_of(plant, [change]):
             hold = replace(hold, start=max(hold.start, state.time), firm=not hold.on)
@@ -64,7 +64,7 @@ def _orders(
     return stops, others
 
 
-def _booked_out(plant: Plant, state: PlantState, hold: Hold) -> Hold:
+def _booked_out(plant: Plant, state: PlantState, hold: FixedState) -> FixedState:
     """A valve that is booked out while open stays so, and no pump sends water through it."""
     valve = hold.device
     if hold.start > state.time or not state.devices[valve]:
@@ -74,11 +74,13 @@ def _booked_out(plant: Plant, state: PlantState, hold: Hold) -> Hold:
     return replace(hold, on=None if can_idle else True)
 
 
-def _kept(timers: Sequence[Hold], fit: Callable[[Sequence[Hold]], bool]) -> list[Hold]:
+def _kept(
+    timers: Sequence[FixedState], fit: Callable[[Sequence[FixedState]], bool]
+) -> list[FixedState]:
     """Each timer is cut short only if it must be, and only by as much."""
     if not timers or fit(timers):
         return list(timers)
-    kept: list[Hold] = []
+    kept: list[FixedState] = []
     for timer in timers:
         while timer.end > timer.start and not fit([*kept, timer]):
             timer = replace(timer, end=timer.end - MINUTE)
@@ -86,19 +88,21 @@ def _kept(timers: Sequence[Hold], fit: Callable[[Sequence[Hold]], bool]) -> list
     return kept
 
 
-def _holdable(station: Station, fixed: Sequence[Hold]) -> Callable[[Sequence[Hold]], bool]:
+def _holdable(
+    station: Station, fixed: Sequence[FixedState]
+) -> Callable[[Sequence[FixedState]], bool]:
     return lambda timers: can_hold(station, [*fixed, *timers])
 
 
 def _within_caps(
-    plant: Plant, caps: Sequence[Cap], holds: Sequence[Hold]
-) -> Callable[[Sequence[Hold]], bool]:
+    plant: Plant, caps: Sequence[Cap], holds: Sequence[FixedState]
+) -> Callable[[Sequence[FixedState]], bool]:
     return lambda timers: all(
         least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps
     )
 
 
-def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap]:
+def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[FixedState]) -> Iterator[Cap]:
     """A cap gives way to pumps that must run, for as long as they must."""
     if least_kw(plant, cap, holds) <= cap.power_kw:
         yield cap
@@ -109,26 +113,26 @@ def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> Iterator[Cap
         yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, holds)))
 
 
-def _timers(state: PlantState, pumps: Sequence[str]) -> list[Hold]:
+def _timers(state: PlantState, pumps: Sequence[str]) -> list[FixedState]:
     return [
-        Hold(pump, state.devices[pump], state.time, state.time + minutes * MINUTE)
+        FixedState(pump, state.devices[pump], state.time, state.time + minutes * MINUTE)
         for pump in pumps
         if (minutes := state.held_min.get(pump, 0)) > 0
     ]
 
 
-def _as_it_is(station: Station, state: PlantState) -> Iterator[Hold]:
+def _as_it_is(station: Station, state: PlantState) -> Iterator[FixedState]:
     if station.mode_of(state.devices):
         for device in station.devices:
             on, end = state.devices[device], state.time + LEFT_ALONE
-            yield Hold(device, on, state.time, end, "it is left to its PLC")
+            yield FixedState(device, on, state.time, end, "it is left to its PLC")
 
 
-def _outages(station: Station, state: PlantState, available: Availability) -> Iterator[Hold]:
+def _outages(station: Station, state: PlantState, available: Availability) -> Iterator[FixedState]:
     out = {d: available.outages[d] for d in station.devices if d in available.outages}
     end = state.time + FOR_GOOD
     for device, outage in out.items():
-        yield Hold(device, outage.on, state.time, end, outage.message.partition(".")[0])
+        yield FixedState(device, outage.on, state.time, end, outage.message.partition(".")[0])
     fixed = [(device, outage.on) for device, outage in out.items()]
     current = station.mode_of(state.devices)
     if out and current in (modes := station.modes_with(fixed)):
@@ -136,10 +140,14 @@ def _outages(station: Station, state: PlantState, available: Availability) -> It
         writes = (write for mode in modes for write in all_writes(station, state.devices, mode))
         if any(device in out for device, _ in writes):
             for valve in (valve for valve in station.valves if valve not in out):
-                yield Hold(valve, state.devices[valve], state.time, end, "a pump runs by hand")
+                yield FixedState(
+                    valve, state.devices[valve], state.time, end, "a pump runs by hand"
+                )
 
 
-def _possible(station: Station, fixed: Sequence[Hold], orders: Sequence[Hold]) -> list[Hold]:
+def _possible(
+    station: Station, fixed: Sequence[FixedState], orders: Sequence[FixedState]
+) -> list[FixedState]:
     """What is fixed, and each order that this leaves a mode for."""
     kept = list(fixed)
     for order in orders:
@@ -148,7 +156,7 @@ def _possible(station: Station, fixed: Sequence[Hold], orders: Sequence[Hold]) -
     return kept
 
 
-def can_hold(station: Station, holds: Sequence[Hold]) -> bool:
+def can_hold(station: Station, holds: Sequence[FixedState]) -> bool:
     """Whether some mode satisfies the holds at every instant."""
     return all(
         station.modes_with((h.device, h.on) for h in holds if h.start <= hold.start < h.end)
@@ -157,10 +165,13 @@ def can_hold(station: Station, holds: Sequence[Hold]) -> bool:
 
 
 def _after_timers(
-    station: Station, fixed: Sequence[Hold], timers: Sequence[Hold], orders: Sequence[Hold]
-) -> list[Hold]:
+    station: Station,
+    fixed: Sequence[FixedState],
+    timers: Sequence[FixedState],
+    orders: Sequence[FixedState],
+) -> list[FixedState]:
     """An order to run, or to move a valve, waits for just the timers that stand in its way."""
-    kept: list[Hold] = []
+    kept: list[FixedState] = []
     for order in (order for order in orders if order.device in station.devices):
         starts: list[datetime] = sorted({order.start, *(timer.end for timer in timers)})
         later = (replace(order, start=at) for at in starts if order.start <= at < order.end)

@@ -10,7 +10,7 @@ from service.errors import ConflictError, InputError
 from service.planning.building.overrides import Change, Kind, caps_of, holds_of
 from service.planning.building.peaks import contract_caps
 from service.planning.problem.power import least_kw
-from service.planning.problem.problem import Cap, Hold
+from service.planning.problem.problem import Cap, FixedState
 from service.plant.plant import Plant
 
 LONGEST = timedelta(days=366)
@@ -80,13 +80,17 @@ def left_open(plant: Plant, change: Change, seen: Observation | None) -> list[st
     return [warning] if begun and (seen.devices[valve] or valve in seen.travelling) else []
 
 
-def _check_timers(plant: Plant, holds: Sequence[Hold], caps: Sequence[Cap], now: datetime) -> None:
+def _check_timers(
+    plant: Plant, holds: Sequence[FixedState], caps: Sequence[Cap], now: datetime
+) -> None:
     """A pump that is forced one way needs room for its minimum run or rest."""
     for hold in holds:
         if hold.device not in plant.pumps or hold.start < now - timedelta(minutes=1):
             continue
         pump = plant.pumps[hold.device]
-        against: list[Hold | Cap] = [h for h in holds if h.device == pump.name and h.on != hold.on]
+        against: list[FixedState | Cap] = [
+            h for h in holds if h.device == pump.name and h.on != hold.on
+        ]
         against += [
             cap
             for cap in caps

@@ -7,7 +7,7 @@ from typing import Self
 
 from service.planning.building.overrides import Change, Kind
 from service.planning.plans.plan import Breach, Plan
-from service.planning.problem.problem import Hold
+from service.planning.problem.problem import FixedState
 from service.plant.plant import Mode, Plant, Station
 
 
@@ -17,7 +17,7 @@ class VerifiedPlan:
 
     cycle_id: str
     plan: Plan
-    holds: tuple[Hold, ...]
+    holds: tuple[FixedState, ...]
     breaches: tuple[Breach, ...]
     waived: frozenset[str]
     """Pumps whose minimum run or rest gives way in it."""

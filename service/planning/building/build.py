@@ -21,8 +21,7 @@ from service.planning.building.weights import (
     controller_weights,
     shortfall_prices,
 )
-from service.planning.plans.plan import Series
-from service.planning.problem.grid import Grid, anchored_grid, next_mark
+from service.planning.problem.grid import Grid, Series, anchored_grid, next_mark
 from service.planning.problem.power import whole_peaks_fit
 from service.planning.problem.problem import Goal, PlantState, Problem, Weights
 from service.planning.problem.storage import carry_over_hours, storage_hours

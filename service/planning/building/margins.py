@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from service.forecast.learning import Forecast
 from service.planning.building.timed_limits import hard_limits, start_caps
-from service.planning.plans.plan import Series
-from service.planning.problem.grid import Grid
+from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
 from service.plant.plant import Plant
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from service.planning.building.build import targets_between
 from service.planning.building.margins import WIDEST_MARGIN
-from service.planning.plans.plan import Series
-from service.planning.problem.problem import Cap, Goal, Hold, Limits, Problem
+from service.planning.problem.grid import Series
+from service.planning.problem.problem import Cap, FixedState, Goal, Limits, Problem
 from service.plant.plant import Plant
 
 
@@ -53,10 +53,12 @@ class Change:
         }[self.kind]
 
 
-def holds_of(plant: Plant, changes: Iterable[Change]) -> list[Hold]:
+def holds_of(plant: Plant, changes: Iterable[Change]) -> list[FixedState]:
     """A pump that is booked out stays off, and a valve closed."""
     return [
-        Hold(change.subject, bool(change.on), change.start, change.end, change.describe(plant))
+        FixedState(
+            change.subject, bool(change.on), change.start, change.end, change.describe(plant)
+        )
         for change in changes
         if change.kind in (Kind.FORCE, Kind.OUTAGE)
     ]

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from statistics import fmean
 
-from service.planning.plans.plan import Series
-from service.planning.problem.grid import Grid
+from service.planning.problem.grid import Grid, Series
 from service.planning.problem.power import most_kw
 from service.planning.problem.problem import SHORT_RUN_MIN, Weights
 from service.planning.problem.storage import storage_hours

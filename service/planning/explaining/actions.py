@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby, islice
 
-from service.planning.plans.plan import Plan, Series
+from service.planning.plans.plan import Plan
 from service.planning.plans.wording import cubic_metres, local_time
+from service.planning.problem.grid import Series
 from service.planning.problem.problem import Problem
 
 SLIGHT = 0.03

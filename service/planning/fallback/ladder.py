@@ -14,9 +14,9 @@ from service.planning.fallback.recovery import (
     puts_off_water,
     recover,
 )
-from service.planning.plans.plan import Breach, Plan, Rule, Rung
+from service.planning.plans.plan import Breach, Plan, Rung
 from service.planning.plans.wording import describe_overdraft, describe_plan
-from service.planning.problem.problem import Problem, Schedule
+from service.planning.problem.problem import Problem, Schedule, SoftRule
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verifier.verified import RejectedError, Verified, verified
@@ -73,7 +73,7 @@ def decide(
 
 
 def decide_by_levels(problem: Problem, faults: list[str]) -> Decision:
-    problem = replace(problem, soft=tuple(Rule))
+    problem = replace(problem, soft=tuple(SoftRule))
     try:
         return _decision(verified(problem, level_schedule(problem), Rung.LEVELS), faults)
     except RejectedError as error:
@@ -157,11 +157,11 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
 
 def _foreseen_breaches(found: Verified) -> tuple[Breach, ...]:
     """Fractions keep a cap that whole runs will pass. The operator hears of it beforehand."""
-    told = {breach.subject for breach in found.breaches if breach.rule is Rule.STARTS}
+    told = {breach.subject for breach in found.breaches if breach.rule is SoftRule.STARTS}
     zone, now, foreseen = found.problem.plant.timezone, found.plan.edges[0], []
     for cap, starts in found.overdrafts.items():
         if cap.pump not in told:
             told.add(cap.pump)
             message = describe_overdraft(cap, starts, zone, now)
-            foreseen.append(Breach(Rule.STARTS, cap.pump, max(cap.start, now), message))
+            foreseen.append(Breach(SoftRule.STARTS, cap.pump, max(cap.start, now), message))
     return tuple(foreseen)

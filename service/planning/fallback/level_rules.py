@@ -3,9 +3,15 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
-from service.planning.plans.plan import Rule
 from service.planning.problem.power import mode_kw
-from service.planning.problem.problem import SHORT_RUN_MIN, Cap, Hold, Problem, StartCap
+from service.planning.problem.problem import (
+    SHORT_RUN_MIN,
+    Cap,
+    FixedState,
+    Problem,
+    SoftRule,
+    StartCap,
+)
 from service.planning.problem.sequence import restarts
 from service.planning.rules.blending import blend_excess
 from service.plant.plant import Mode, Station
@@ -22,8 +28,8 @@ class LevelRules:
         self.running = {pump: problem.state.devices[pump] for pump in problem.plant.pumps}
         self._held_min = dict(problem.state.held_min) if problem.timers else {}
         self._starts: Counter[StartCap] = Counter()
-        self._given_way: set[Hold] = set()
-        self._holds: list[Hold] = []
+        self._given_way: set[FixedState] = set()
+        self._holds: list[FixedState] = []
         self._caps: list[Cap] = []
         self._spent: list[str] = []
         self._period = 0
@@ -83,12 +89,12 @@ class LevelRules:
         pauses = (each for each in station.modes_with(firm) if each.pumps.keys() <= running)
         return max(pauses, key=lambda each: len(each.pumps), default=mode)
 
-    def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[Rule]]]:
+    def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[SoftRule]]]:
         """Each mode that breaks only soft rules, or none. Empty if no rule could give way."""
         firm, *others = self._fixed_states(station)
         if not any(others):
             return []
-        states = dict(zip((Rule.ORDER, Rule.STARTS, Rule.TIMER), others, strict=True))
+        states = dict(zip((SoftRule.ORDER, SoftRule.STARTS, SoftRule.TIMER), others, strict=True))
         options = (
             (
                 m,
@@ -146,7 +152,7 @@ class LevelRules:
             [(pump, self.running[pump]) for pump in station.pumps if pump in self._held_min],
         ]
 
-    def _disobeyed(self, station: Station, mode: Mode) -> list[Hold]:
+    def _disobeyed(self, station: Station, mode: Mode) -> list[FixedState]:
         orders = (h for h in self._holds if not h.firm and h.device in station.devices)
         return [order for order in orders if not station.allows(mode, order.device, order.on)]
 

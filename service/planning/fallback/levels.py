@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from math import ceil
 
 from service.planning.fallback.level_rules import LevelRules
-from service.planning.plans.plan import Rule
-from service.planning.problem.problem import Problem, Schedule
+from service.planning.problem.problem import Problem, Schedule, SoftRule
 from service.planning.problem.supply import Supply
 from service.plant.plant import Mode, Station
 
@@ -186,7 +185,7 @@ class _LevelControl:
         chosen = self.modes[station.name]
         self._count(chosen, -1)
 
-        def rank(option: tuple[Mode, Counter[Rule]]) -> tuple[float, ...]:
+        def rank(option: tuple[Mode, Counter[SoftRule]]) -> tuple[float, ...]:
             mode, broken = option
             harm = self._harm(station, mode, period, outflow_m3h, hours)
             return (
@@ -194,10 +193,10 @@ class _LevelControl:
                 harm.overfilled,
                 self._rules.cuts_a_young_run(station, mode),
                 harm.drained,
-                broken[Rule.ORDER],
+                broken[SoftRule.ORDER],
                 harm.starved,
-                broken[Rule.TIMER],
-                broken[Rule.STARTS],
+                broken[SoftRule.TIMER],
+                broken[SoftRule.STARTS],
                 mode is not chosen,
                 sum(duty.power_kw for duty in mode.pumps.values()),
             )

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import timedelta
 
 from service.forecast.curve import Curve
-from service.planning.plans.plan import Plan, Series
-from service.planning.problem.grid import Grid
+from service.planning.plans.plan import Plan
+from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Limits, ModeTable, Problem, Schedule
 from service.planning.rules.blending import blends_on
 

@@ -6,8 +6,8 @@ from functools import partial
 
 from service.planning.fallback.levels import level_schedule
 from service.planning.plans.harm import commanded_harm_m3h, harm_by_tank, harm_m3h, limit_misses
-from service.planning.plans.plan import Plan, Rule, Rung
-from service.planning.problem.problem import Hold, Problem
+from service.planning.plans.plan import Plan, Rung
+from service.planning.problem.problem import FixedState, Problem, SoftRule
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask
 from service.planning.verifier.verified import RejectedError, Verified, verified
@@ -34,7 +34,7 @@ def recover(
     """None only if the solver fails. What goes wrong with it is added to `faults`."""
     present = rules_in(problem)
 
-    def solve(soft: tuple[Rule, ...]) -> Verified | None:
+    def solve(soft: tuple[SoftRule, ...]) -> Verified | None:
         elastic = replace(problem, soft=soft)
         share = 1.0 if soft == present else SOLVE_SHARE
         try:
@@ -49,9 +49,9 @@ def recover(
         best = solve(())
         if best and not limit_misses(best.plan):
             return best
-        kept = {Rule.BLEND, Rule.POWER}
+        kept = {SoftRule.BLEND, SoftRule.POWER}
         if best and not _orders_do_harm(problem, best.plan):
-            kept.add(Rule.ORDER)
+            kept.add(SoftRule.ORDER)
         soft = tuple(rule for rule in present if rule not in kept)
         if soft and (elastic := solve(soft)) and (not best or _spares_tanks(elastic, best)):
             return elastic
@@ -63,17 +63,17 @@ def recover(
     return best
 
 
-def rules_in(problem: Problem) -> tuple[Rule, ...]:
+def rules_in(problem: Problem) -> tuple[SoftRule, ...]:
     """The rules of a problem that could give way."""
     timed = any(pump.has_timers for pump in problem.plant.pumps.values())
     present = {
-        Rule.TIMER: problem.timers and timed,
-        Rule.STARTS: problem.start_caps,
-        Rule.ORDER: any(not hold.firm for hold in problem.holds),
-        Rule.BLEND: problem.blends,
-        Rule.POWER: problem.caps,
+        SoftRule.TIMER: problem.timers and timed,
+        SoftRule.STARTS: problem.start_caps,
+        SoftRule.ORDER: any(not hold.firm for hold in problem.holds),
+        SoftRule.BLEND: problem.blends,
+        SoftRule.POWER: problem.caps,
     }
-    return tuple(rule for rule in Rule if present[rule])
+    return tuple(rule for rule in SoftRule if present[rule])
 
 
 def is_plainly_wrong(found: Verified) -> bool:
@@ -115,12 +115,12 @@ def _levels_spare_most(
     """With timers and caps on starts excused, and by at least the tanks' span for `least_h`."""
     problem, harm = found.problem, harm_of(found.problem, found.plan)
     margin = least_h * sum(_missed_spans_m3(found))
-    if harm <= margin or not (levels := _by_levels(found, (Rule.TIMER, Rule.STARTS))):
+    if harm <= margin or not (levels := _by_levels(found, (SoftRule.TIMER, SoftRule.STARTS))):
         return False
     return harm_of(problem, levels.plan) < min(NEGLECT_RATIO * harm, harm - margin)
 
 
-def _by_levels(found: Verified, excused: tuple[Rule, ...]) -> Verified | None:
+def _by_levels(found: Verified, excused: tuple[SoftRule, ...]) -> Verified | None:
     """Level control's plan, if it breaks nothing but what `found` breaks and the excused rules."""
 
     def broken(each: Verified) -> set[object]:
@@ -160,7 +160,7 @@ def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
     )
 
 
-def _drains(problem: Problem, plan: Plan, order: Hold, tank: str) -> bool:
+def _drains(problem: Problem, plan: Plan, order: FixedState, tank: str) -> bool:
     """The order draws on the tank, or fills it so far that the plan had to make room first."""
     station = next(s for s in problem.plant.stations.values() if order.device in s.devices)
     flows = [m.inflow_m3h.get(tank, 0.0) for m in station.modes_with([(order.device, order.on)])]

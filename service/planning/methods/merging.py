@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service.planning.plans.plan import Series
-from service.planning.problem.grid import Grid
+from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Limits, Problem, Schedule
 
 

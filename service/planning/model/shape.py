@@ -4,8 +4,8 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from service.planning.plans.plan import Rule, Rung
-from service.planning.problem.problem import Goal, Problem
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import Goal, Problem, SoftRule
 from service.planning.problem.storage import RunLimit, run_limits
 from service.planning.problem.stretches import stretch_counts
 from service.planning.problem.supply import Supply, feeders, tanks_of
@@ -65,7 +65,7 @@ class Shape:
     valve_move_costs: bool
     mode_change_costs: bool
     reward_overshoot: bool
-    soft: tuple[Rule, ...]
+    soft: tuple[SoftRule, ...]
     soft_orders: tuple[tuple[int, str, bool | None], ...]
     """Each hold that may give way: its place among the holds, its device and its state."""
 
@@ -121,7 +121,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         soft_orders=tuple(
             (index, hold.device, hold.on)
             for index, hold in enumerate(problem.holds)
-            if Rule.ORDER in problem.soft and not hold.firm
+            if SoftRule.ORDER in problem.soft and not hold.firm
         ),
     )
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers
-from service.planning.plans.plan import Rule
-from service.planning.problem.problem import Problem
+from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.blending import blend_excess
 from service.planning.rules.giving_way import last_resort_slack
 from service.plant.plant import Mode, Station
@@ -28,13 +27,13 @@ def blend_inflows(model: Model) -> None:
             if mode.inflow_m3h.get(tank, 0) > 0
         ]
         alone = len({station.name for station, _, _ in feeding}) == 1
-        broken, slack = last_resort_slack(model, Rule.BLEND)
+        broken, slack = last_resort_slack(model, SoftRule.BLEND)
         worst = model.parameter("worst", _worst_excess, index)
         for k in model.periods:
             parts = [excess[k] * shares[k] for _, excess, shares in feeding]
             for part in parts if alone else ():
                 model.require(part - worst * broken[k] <= 0)
-            if not alone or Rule.BLEND in model.shape.soft:
+            if not alone or SoftRule.BLEND in model.shape.soft:
                 model.require(sum(parts) - worst * slack[k] <= 0)
 
 
@@ -43,7 +42,7 @@ def _excess(problem: Problem, index: int, mode: Mode) -> Numbers:
 
 
 def _worst_excess(problem: Problem, index: int) -> float:
-    if Rule.BLEND not in problem.soft:
+    if SoftRule.BLEND not in problem.soft:
         return 0.0
     return sum(
         max(float(np.max(_excess(problem, index, mode), initial=0.0)) for mode in station.modes)

@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.plans.plan import Rule
-from service.planning.problem.problem import SHORT_RUN_MIN, Problem
+from service.planning.problem.problem import SHORT_RUN_MIN, Problem, SoftRule
 from service.planning.problem.sequence import restarts
 from service.planning.rules.giving_way import LATE_RUN_FACTOR, RUN_FACTOR, priced_slack
 from service.plant.plant import Pump
@@ -52,8 +51,8 @@ def count_pump_starts(model: Model) -> None:
             resting = [1 - share for share in running]
             _hold_state(model, pump, True, running, starts, LATE_RUN_FACTOR)
             _hold_state(model, pump, False, resting, stops, 1.0)
-            if Rule.TIMER in shape.soft and pump.min_run_min:
-                cut = priced_slack(model, Rule.TIMER, shape.whole, RUN_FACTOR)
+            if SoftRule.TIMER in shape.soft and pump.min_run_min:
+                cut = priced_slack(model, SoftRule.TIMER, shape.whole, RUN_FACTOR)
                 _run_at_least(model, name, min(pump.min_run_min, SHORT_RUN_MIN), cut)
 
 
@@ -124,7 +123,7 @@ def stop_between_paths(model: Model) -> None:
             was += [model.time_in(station, [before], k) for k in range(shape.whole)]
             # Dearer than breaking the timers in every period, which the plan would own up to.
             factor = 2 * shape.timer_periods * RUN_FACTOR
-            slack = priced_slack(model, Rule.TIMER, shape.whole, factor)
+            slack = priced_slack(model, SoftRule.TIMER, shape.whole, factor)
             for k in range(shape.whole):
                 model.require(was[k] + model.time_in(station, [after], k) <= 1 + slack[k])
 
@@ -143,7 +142,7 @@ def _hold_state(
         return
     offsets = shape.whole_offsets_min
     held = model.parameters("held", shape.timer_periods, _held, pump.name, on, shape.timer_periods)
-    slack = priced_slack(model, Rule.TIMER, shape.timer_periods, factor)
+    slack = priced_slack(model, SoftRule.TIMER, shape.timer_periods, factor)
     for k in range(shape.whole):
         recent = [entries[j] for j in range(k + 1) if offsets[k] < offsets[j] + minimum_min]
         model.require(in_state[k] - sum(recent) + slack[k] >= held[k])

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from service.planning.plans.plan import Miss, Plan, Series
+from service.planning.plans.plan import Miss, Plan
+from service.planning.problem.grid import Series
 from service.planning.problem.problem import Problem, Schedule
 from service.plant.costing import plant_bill
 from service.plant.plant import Station

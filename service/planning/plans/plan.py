@@ -7,10 +7,9 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Literal
 
+from service.planning.problem.grid import Series
+from service.planning.problem.problem import SoftRule
 from service.tariffs.bill import Charge
-
-Series = tuple[float, ...]
-"""One value for each period of a plan."""
 
 
 class Rung(StrEnum):
@@ -24,25 +23,11 @@ class Rung(StrEnum):
     RELEASED = "released"
 
 
-class Rule(StrEnum):
-    """The operating rules that can give way when not all can be kept."""
-
-    TIMER = "timer"
-    """A pump's minimum run or rest."""
-    STARTS = "starts"
-    """A pump's cap on starts a day."""
-    ORDER = "order"
-    """An operator's order to run a pump or to open a valve: a hold that is not firm."""
-    BLEND = "blend"
-    POWER = "power"
-    """A contracted limit or a power cap."""
-
-
 @dataclass(frozen=True)
 class Breach:
     """An operating rule that gives way in a plan."""
 
-    rule: Rule
+    rule: SoftRule
     subject: str
     """The pump or valve, the tank of a blending rule, or the first pump of a power cap."""
     time: datetime

@@ -8,6 +8,9 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import accumulate, pairwise
 
+Series = tuple[float, ...]
+"""One value for each period of a grid."""
+
 MINUTE = timedelta(minutes=1)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PERIOD_BATCH = 8

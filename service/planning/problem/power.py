@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
 from math import prod
 
-from service.planning.problem.problem import Cap, Hold
+from service.planning.problem.problem import Cap, FixedState
 from service.plant.plant import Mode, Plant, Station
 
 MOST_LEVELS = 4000
@@ -65,7 +65,7 @@ def usable_kw(plant: Plant, cap: Cap) -> float:
     return max(below, default=cap.power_kw)
 
 
-def least_kw(plant: Plant, cap: Cap, holds: Sequence[Hold]) -> float:
+def least_kw(plant: Plant, cap: Cap, holds: Sequence[FixedState]) -> float:
     """The highest power that the holds force on a cap's pumps at any time in its span."""
     holds = [hold for hold in holds if hold.overlaps(cap.start, cap.end)]
     members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0

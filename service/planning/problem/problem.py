@@ -3,17 +3,31 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from enum import StrEnum
 from functools import cache
 from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
-from service.planning.plans.plan import Rule, Series
-from service.planning.problem.grid import Grid
+from service.planning.problem.grid import Grid, Series
 from service.plant.plant import Mode, Plant
 
 SHORT_RUN_MIN = 10
 """A run of fewer minutes wears a pump for little water."""
+
+
+class SoftRule(StrEnum):
+    """The operating rules that can give way when not all can be kept."""
+
+    TIMER = "timer"
+    """A pump's minimum run or rest."""
+    STARTS = "starts"
+    """A pump's cap on starts a day."""
+    ORDER = "order"
+    """An operator's order to run a pump or to open a valve: a hold that is not firm."""
+    BLEND = "blend"
+    POWER = "power"
+    """A contracted limit or a power cap."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class PlantState:
 
 
 @dataclass(frozen=True)
-class Hold:
+class FixedState:
     """A pump or valve that must stand one way for a while."""
 
     device: str
@@ -223,7 +237,7 @@ class Inputs:
     """Whether minimum run and rest times apply."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
     """The expected demand, where `demand_m3h` holds a reserve on top of it."""
-    holds: tuple[Hold, ...] = ()
+    holds: tuple[FixedState, ...] = ()
     caps: tuple[Cap, ...] = ()
     blends: tuple[Blend, ...] = ()
     start_caps: tuple[StartCap, ...] = ()
@@ -241,7 +255,7 @@ class Inputs:
     """The ends of the stretches of relaxed periods in which whole starts are counted."""
     calling: tuple[str, ...] = ()
     """The tanks that are low enough to be refilled, and gain nothing by waiting."""
-    soft: tuple[Rule, ...] = ()
+    soft: tuple[SoftRule, ...] = ()
     """The rules that may give way where they must. The ladder sets it."""
 
 

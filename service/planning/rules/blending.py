@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.forecast.profile import clock_hours
-from service.planning.plans.plan import Series
-from service.planning.problem.grid import Grid
+from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Blend
 from service.plant.plant import BlendRule, Mode, Plant
 from service.plant.sources import inflow_sources

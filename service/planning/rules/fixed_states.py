@@ -3,8 +3,8 @@
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers
-from service.planning.plans.plan import Rule, Rung
-from service.planning.problem.problem import Hold, Problem
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import FixedState, Problem, SoftRule
 from service.planning.rules.giving_way import outside_price, priced_slack, settle_first
 from service.plant.plant import Mode, Station
 
@@ -22,7 +22,7 @@ def keep_holds(model: Model) -> None:
 def _allowed(problem: Problem, station: Station, mode: Mode) -> Numbers:
     allowed = np.ones(len(problem.grid))
     for index, hold in enumerate(problem.holds):
-        if hold.device in station.devices and (hold.firm or Rule.ORDER not in problem.soft):
+        if hold.device in station.devices and (hold.firm or SoftRule.ORDER not in problem.soft):
             if not station.allows(mode, hold.device, hold.on):
                 allowed[problem.grid.periods_in(hold.start, hold.end)] = 0
             elif not hold.firm:
@@ -42,7 +42,7 @@ def follow_orders(model: Model) -> None:
         obeying = station.modes_with([(device, on)])
         due = model.parameters("due", size, _due, index)
         overruled = model.parameters("overruled", size, _overruled, index)
-        lost, ended = priced_slack(model, Rule.ORDER, size), model.variables("ended", size)
+        lost, ended = priced_slack(model, SoftRule.ORDER, size), model.variables("ended", size)
         settle_first(model, ended)
         for k in model.periods:
             lost[k].setlb(overruled[k])
@@ -66,7 +66,7 @@ def _overruled(problem: Problem, index: int) -> Numbers:
     return against * _during(problem, order)
 
 
-def _during(problem: Problem, hold: Hold) -> Numbers:
+def _during(problem: Problem, hold: FixedState) -> Numbers:
     during = np.zeros(len(problem.grid))
     during[problem.grid.periods_in(hold.start, hold.end)] = 1
     return during

@@ -9,15 +9,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.plans.plan import Rule
-from service.planning.problem.problem import Problem
+from service.planning.problem.problem import Problem, SoftRule
 from service.planning.problem.supply import most_flow_m3h
 
-RULE_UNITS = {Rule.STARTS: 1.0, Rule.TIMER: 4.0, Rule.ORDER: 8.0}
+RULE_UNITS = {SoftRule.STARTS: 1.0, SoftRule.TIMER: 4.0, SoftRule.ORDER: 8.0}
 """For each start, or for each period in which the rule is not kept."""
 SPAN_HOUR_UNITS = 1e5
 """For the smallest tank's whole span outside its limits, for an hour."""
-RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[Rule.TIMER]
+RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[SoftRule.TIMER]
 """A run's first minutes are this much dearer than a rest: the whole span for a quarter hour.
 
 Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
@@ -28,7 +27,7 @@ LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 
 
-def priced_slack(model: Model, rule: Rule, size: int, factor: Term = 1.0) -> list[Term]:
+def priced_slack(model: Model, rule: SoftRule, size: int, factor: Term = 1.0) -> list[Term]:
     """How far a rule gives way in each of `size` places. It is 0 unless the rule is soft."""
     if rule not in model.shape.soft:
         return [0] * size
@@ -38,7 +37,7 @@ def priced_slack(model: Model, rule: Rule, size: int, factor: Term = 1.0) -> lis
     return slack
 
 
-def last_resort_slack(model: Model, rule: Rule) -> tuple[list[Term], list[Term]]:
+def last_resort_slack(model: Model, rule: SoftRule) -> tuple[list[Term], list[Term]]:
     """By period: whether a rule is broken, and its slack, of which 1 lifts it. Both are priced.
 
     With a price on the amount alone, a slight excess would be a cheap way to fill a low tank.
@@ -75,7 +74,7 @@ def rule_unit(problem: Problem) -> float:
     return problem.weights.outside_per_m3h * (span_m3 / 10 + most_flow_m3h(problem.plant))
 
 
-def _price(problem: Problem, rule: Rule) -> float:
+def _price(problem: Problem, rule: SoftRule) -> float:
     if rule in RULE_UNITS:
         return RULE_UNITS[rule] * rule_unit(problem)
     # More than one period's water could save if a tank were low for the whole plan.

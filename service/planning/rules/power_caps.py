@@ -3,9 +3,8 @@
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers
-from service.planning.plans.plan import Rule
 from service.planning.problem.power import mode_kw, usable_kw
-from service.planning.problem.problem import Problem
+from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.giving_way import last_resort_slack
 
 
@@ -23,7 +22,7 @@ def keep_caps(model: Model) -> None:
             continue
         most_kw = sum(kw for kw, _ in draws)
         cap = model.parameters("cap", size, _cap_kw, pumps, most_kw)
-        broken, slack = last_resort_slack(model, Rule.POWER)
+        broken, slack = last_resort_slack(model, SoftRule.POWER)
         for k in model.periods:
             model.require(
                 sum(kw * shares[k] for kw, shares in draws) <= cap[k] + most_kw * slack[k]

@@ -3,8 +3,7 @@
 import numpy as np
 
 from service.planning.model.parametric import Model, Numbers
-from service.planning.plans.plan import Rule
-from service.planning.problem.problem import Problem
+from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.giving_way import priced_slack
 
 LAST_START = 0.01
@@ -25,7 +24,7 @@ def limit_daily_starts(model: Model) -> None:
         in_day = model.parameters("in_day", shape.periods, _in_day, index)
         counted = [due * start for due, start in zip(in_day, starts, strict=True)]
         left = model.parameter("left", lambda p, n: p.start_caps[n].starts, index)
-        (extra,) = priced_slack(model, Rule.STARTS, 1)
+        (extra,) = priced_slack(model, SoftRule.STARTS, 1)
         model.require(sum(counted) - extra <= left)
         if runs:
             due = model.parameters("stretch_in_day", len(runs), _stretch_in_day, index, len(runs))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from service.planning.plans.plan import Breach, Plan, Rule
+from service.planning.plans.plan import Breach, Plan
 from service.planning.plans.wording import local_time
-from service.planning.problem.problem import Hold, Problem, StartCap
+from service.planning.problem.problem import FixedState, Problem, SoftRule, StartCap
 from service.plant.plant import Pump
 from service.plant.sources import inflow_sources
 
@@ -20,7 +20,7 @@ MINUTE = timedelta(minutes=1)
 class _Violation:
     """A fault of the plan, or a breach if its rule is soft."""
 
-    rule: Rule | None
+    rule: SoftRule | None
     """None for one that never gives way."""
     subject: str
     time: datetime
@@ -37,7 +37,7 @@ def rule_faults(problem: Problem, plan: Plan) -> Iterator[str]:
 
 def breaches(problem: Problem, plan: Plan) -> tuple[Breach, ...]:
     """Where each soft rule first gives way for each subject, in time order."""
-    first: dict[tuple[Rule, str], Breach] = {}
+    first: dict[tuple[SoftRule, str], Breach] = {}
     for each in sorted(_violations(problem, plan) if problem.soft else (), key=lambda v: v.time):
         if each.rule is not None and each.rule in problem.soft:
             at = local_time(each.time, problem.plant.timezone, plan.edges[0])
@@ -94,7 +94,7 @@ def _into(plan: Plan, period: int, part: float) -> datetime:
     return start + int((end - start) / MINUTE * max(part, 0.0) + 1e-3) * MINUTE
 
 
-def _hold_violations(problem: Problem, plan: Plan, hold: Hold) -> Iterator[_Violation]:
+def _hold_violations(problem: Problem, plan: Plan, hold: FixedState) -> Iterator[_Violation]:
     plant, device = problem.plant, hold.device
     is_pump = device in plant.pumps
     station = plant.stations[(plant.pumps.get(device) or plant.valves[device]).station]
@@ -117,7 +117,7 @@ def _hold_violations(problem: Problem, plan: Plan, hold: Hold) -> Iterator[_Viol
             begun = begun or lost < 1 - TOLERANCE
             outcome = f"must {change}" if begun else "the order cannot be followed"
             yield _Violation(
-                None if hold.firm else Rule.ORDER,
+                None if hold.firm else SoftRule.ORDER,
                 device,
                 max(_into(plan, period, 1 - lost), hold.start),
                 f"{cause} breaks the hold on {device} in period {period}",
@@ -139,7 +139,7 @@ def _cap_violations(problem: Problem, plan: Plan) -> Iterator[_Violation]:
             power_kw = sum(kw * shares[period] for kw, shares in draws)
             if power_kw > cap.power_kw + TOLERANCE * (1 + cap.power_kw):
                 yield _Violation(
-                    Rule.POWER,
+                    SoftRule.POWER,
                     cap.pumps[0],
                     max(plan.edges[period], cap.start),
                     f"period {period} draws {power_kw:g} kW, over a cap of {cap.power_kw:g} kW",
@@ -159,7 +159,7 @@ def _blend_violations(problem: Problem, plan: Plan) -> Iterator[_Violation]:
             total = sum(flow * excess[k] * shares[k] for flow, excess, shares in flows)
             if total > TOLERANCE * sum(flow * abs(excess[k]) for flow, excess, _ in flows):
                 yield _Violation(
-                    Rule.BLEND,
+                    SoftRule.BLEND,
                     blend.tank,
                     plan.edges[k],
                     f"the inflow of {blend.tank} does not have {blend.rule} in period {k}",
@@ -171,7 +171,7 @@ def _start_violations(
     problem: Problem, plan: Plan, pump: str, caps: list[StartCap]
 ) -> Iterator[_Violation]:
     """A hard cap is checked where there are commands. A soft one, for warning, all the way."""
-    periods = len(plan.edges) - 1 if Rule.STARTS in problem.soft else plan.whole_periods
+    periods = len(plan.edges) - 1 if SoftRule.STARTS in problem.soft else plan.whole_periods
     made: Counter[StartCap] = Counter()
     for period, time in _fewest_starts(problem, plan, pump, periods):
         edge = plan.edges[period]
@@ -182,7 +182,7 @@ def _start_violations(
         made.update(due)
         if any(made[cap] > cap.starts for cap in due):
             yield _Violation(
-                Rule.STARTS,
+                SoftRule.STARTS,
                 pump,
                 time,
                 f"{pump} starts more often in a day than it may",
@@ -215,7 +215,7 @@ def _timer_violations(problem: Problem, plan: Plan, pump: Pump) -> Iterator[_Vio
         if broken:
             timer = f"minimum {'run' if on else 'rest'}"
             yield _Violation(
-                Rule.TIMER,
+                SoftRule.TIMER,
                 pump.name,
                 _into(plan, period, kept),
                 f"{pump.name} cuts its {timer} short in period {period}",

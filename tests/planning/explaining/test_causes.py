@@ -7,7 +7,7 @@ import pytest
 
 from service.api.plan_view import plan_view
 from service.planning.fallback.ladder import decide
-from service.planning.problem.problem import Cap, Hold
+from service.planning.problem.problem import Cap, FixedState
 from service.plant.file.loader import parse_plant
 from tests.plants import chain, example, one_pump, problem_at, tower
 
@@ -32,7 +32,7 @@ def causes(solver, problem, **changes):
 
 
 def stopped(problem, pump, why, on=False):
-    return (Hold(pump, on, problem.grid.start, problem.grid.end, why),)
+    return (FixedState(pump, on, problem.grid.start, problem.grid.end, why),)
 
 
 def test_contract_is_named_and_no_volume_is_shown_below_empty(solver):

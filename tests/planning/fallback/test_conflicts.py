@@ -14,7 +14,8 @@ from service.planning.explaining.actions import next_actions
 from service.planning.fallback.ladder import SOLVED_RUNGS, decide, decide_by_levels
 from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.harm import harm_m3h
-from service.planning.plans.plan import Rule, Rung
+from service.planning.plans.plan import Rung
+from service.planning.problem.problem import SoftRule
 from service.planning.solving.model_solver import HighsSolver
 from tests.planning.conflicts import conflict
 
@@ -110,13 +111,13 @@ def test_rule_gives_way_only_for_want_of_a_plan_or_to_spare_a_tank():
         problem, decision = conflict(seed), solved(seed)
         rules = {each.rule for each in decision.breaches}
         met |= rules
-        if rules & {Rule.BLEND, Rule.POWER}:
-            lesser = replace(problem, soft=(Rule.TIMER, Rule.STARTS, Rule.ORDER))
+        if rules & {SoftRule.BLEND, SoftRule.POWER}:
+            lesser = replace(problem, soft=(SoftRule.TIMER, SoftRule.STARTS, SoftRule.ORDER))
             assert SOLVER.solve(lesser, Rung.RECOVERY, 60) is None, seed
         elif rules and (strict := SOLVER.solve(problem, Rung.RECOVERY, 60)):
             harm = harm_m3h(problem, assemble_plan(problem, strict))
             assert harm_m3h(problem, decision.plan) < harm, seed
-    assert met == set(Rule)
+    assert met == set(SoftRule)
 
 
 def test_level_control_gives_a_plan_and_spills_only_if_a_pump_cannot_be_stopped():
@@ -127,4 +128,7 @@ def test_level_control_gives_a_plan_and_spills_only_if_a_pump_cannot_be_stopped(
         check(problem, decision)
         if not any(hold.firm and hold.on for hold in problem.holds):
             assert all(t < 1000.01 and u < 400.01 for t, u in volumes(problem, decision.plan)), seed
-            assert not {each.rule for each in decision.breaches} & {Rule.BLEND, Rule.POWER}, seed
+            assert not {each.rule for each in decision.breaches} & {
+                SoftRule.BLEND,
+                SoftRule.POWER,
+            }, seed

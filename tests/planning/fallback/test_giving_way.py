@@ -7,7 +7,7 @@ import pytest
 
 from service.planning.building.build import controller_problem, profile_forecaster
 from service.planning.fallback.ladder import decide, decide_by_levels
-from service.planning.problem.problem import Cap, Hold, Problem
+from service.planning.problem.problem import Cap, FixedState, Problem
 from tests.planning.conflicts import BLEND, two_towers
 from tests.plants import one_pump, state_at, utc
 
@@ -19,11 +19,11 @@ def hours(first, last):
 
 
 def order(device, first, last):
-    return Hold(device, True, *hours(first, last), firm=False)
+    return FixedState(device, True, *hours(first, last), firm=False)
 
 
 def stopped(device, first, last):
-    return Hold(device, False, *hours(first, last))
+    return FixedState(device, False, *hours(first, last))
 
 
 def at_noon(plant, holds=(), caps=(), starts=None, **state):
@@ -118,12 +118,12 @@ def test_blending_rule_and_power_cap_hold_though_the_tank_runs_low(plan_for):
 
 
 def test_blending_rule_gives_way_to_firm_holds(plan_for):
-    holds = [stopped("P", 0, 1), Hold("Q", True, *hours(0, 1))]
+    holds = [stopped("P", 0, 1), FixedState("Q", True, *hours(0, 1))]
     assert named(plan_for(at_noon(two_towers(tank=BLEND), holds))) == {("blend", "T")}
 
 
 def test_power_cap_that_must_give_way_is_no_reason_to_overfill_a_tank(plan_for):
-    holds, caps = [Hold("P", True, *hours(1, 2))], [Cap(("P", "Q"), 0, *hours(0, 2))]
+    holds, caps = [FixedState("P", True, *hours(1, 2))], [Cap(("P", "Q"), 0, *hours(0, 2))]
     decision = plan_for(at_noon(two_towers(demand=(20, 0)), holds, caps, U=399))
     assert (named(decision), outside(decision)) == ({("power", "P")}, [])
 
@@ -142,7 +142,7 @@ def test_timer_that_has_given_way_to_an_order_does_not_stop_the_pump_again(plan_
 
 
 def test_problem_stored_without_the_newer_keys_has_firm_holds_and_no_soft_rule():
-    problem = at_noon(one_pump(), [Hold("P", True, *hours(0, 1))])
+    problem = at_noon(one_pump(), [FixedState("P", True, *hours(0, 1))])
     stored = problem.to_json()
     del stored["soft"], stored["holds"][0]["firm"]
     assert Problem.from_json(problem.plant, stored) == problem

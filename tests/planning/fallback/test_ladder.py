@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from service.planning.fallback import ladder
 from service.planning.fallback.ladder import SOLVED_RUNGS, decide
 from service.planning.plans.plan import Rung
-from service.planning.problem.problem import Effort, Hold, Schedule
+from service.planning.problem.problem import Effort, FixedState, Schedule
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
@@ -112,7 +112,7 @@ def test_recovery_plan_that_breaks_a_rule_for_nothing_yields_to_level_control():
         return steady(problem, 0.0) if problem.soft else None
 
     problem = problem_at(one_pump(), NOON)
-    order = Hold("P", True, *problem.grid.edges[:2], firm=False)
+    order = FixedState("P", True, *problem.grid.edges[:2], firm=False)
     decision = decide(replace(problem, holds=(order,)), SimpleNamespace(solve=solve))
     assert (decision.rung, decision.breaches) == ("levels", ())
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 import pytest
 
 from service.planning.plans.assemble import assemble_plan
-from service.planning.plans.plan import Rule, Rung
+from service.planning.plans.plan import Rung
 from service.planning.problem.problem import (
     Cap,
+    FixedState,
     Goal,
-    Hold,
     ModeTable,
     Schedule,
+    SoftRule,
     StartCap,
     Switching,
 )
@@ -66,28 +67,28 @@ def low_pressure(station, mode):
 
 SOFT = {
     "mode off breaks the hold on Q in period 0": (
-        Rule.ORDER,
-        {"holds": (Hold("Q", True, *SPAN, firm=False),)},
+        SoftRule.ORDER,
+        {"holds": (FixedState("Q", True, *SPAN, firm=False),)},
     ),
     "a firm hold breaks the hold on V in period 0": (
-        Rule.ORDER,
-        {"holds": (Hold("V", True, *SPAN, firm=False), Hold("V", False, *SPAN))},
+        SoftRule.ORDER,
+        {"holds": (FixedState("V", True, *SPAN, firm=False), FixedState("V", False, *SPAN))},
     ),
     "period 0 draws 15 kW, over a cap of 12 kW": (
-        Rule.POWER,
+        SoftRule.POWER,
         {"q": [1], "to_t": [1], "caps": (Cap(("P", "Q"), 12, *SPAN),)},
     ),
     "the inflow of T does not have nitrate of 50 or less in period 1": (
-        Rule.BLEND,
+        SoftRule.BLEND,
         {"q": [1, 1], "to_t": [1], "plant": BLENDED},
     ),
     "Q starts more often in a day than it may": (
-        Rule.STARTS,
+        SoftRule.STARTS,
         {"q": [1, 0, 1], "start_caps": (StartCap("Q", *SPAN, 1),)},
     ),
-    "Q cuts its minimum run short in period 2": (Rule.TIMER, {"q": [1, 1], "plant": TIMED}),
+    "Q cuts its minimum run short in period 2": (SoftRule.TIMER, {"q": [1, 1], "plant": TIMED}),
     "Q cuts its minimum rest short in period 9": (
-        Rule.TIMER,
+        SoftRule.TIMER,
         {"q": [0] * 9 + [1], "plant": TIMED, "state": {"held": {"Q": 45}}},
     ),
 }
@@ -120,8 +121,14 @@ HARD = {
         "goals": (Goal("U", utc("2026-01-12T13:00Z"), 300, "end"),),
         "rung": Rung.PENALTY,
     },
-    "mode on breaks the hold on Q in period 0": {"q": [1], "holds": (Hold("Q", False, *SPAN),)},
-    "mode to_T breaks the hold on V in period 0": {"to_t": [1], "holds": (Hold("V", None, *SPAN),)},
+    "mode on breaks the hold on Q in period 0": {
+        "q": [1],
+        "holds": (FixedState("Q", False, *SPAN),),
+    },
+    "mode to_T breaks the hold on V in period 0": {
+        "to_t": [1],
+        "holds": (FixedState("V", None, *SPAN),),
+    },
     "mode on of Q gives too low a pressure in period 0": {
         "q": [1],
         "tables": low_pressure("Q", "on"),
@@ -141,13 +148,13 @@ def test_plan_that_the_cases_start_from_is_sound(plant):
 @pytest.mark.parametrize("reason", HARD)
 def test_plan_is_rejected_however_many_rules_are_soft(reason):
     assert faults(**HARD[reason])[0] == reason
-    assert faults(**HARD[reason], soft=tuple(Rule))[0] == reason
+    assert faults(**HARD[reason], soft=tuple(SoftRule))[0] == reason
 
 
 @pytest.mark.parametrize("reason", SOFT)
 def test_plan_is_rejected_unless_the_rule_that_it_breaks_is_soft(reason):
     rule, case = SOFT[reason]
-    assert faults(**case, soft=tuple(set(Rule) - {rule}))[0] == reason
+    assert faults(**case, soft=tuple(set(SoftRule) - {rule}))[0] == reason
     assert faults(**case, soft=(rule,)) == []
 
 
