@@ -82,7 +82,7 @@ def client(api: str, signal: str, seed: int) -> Times:
 
 def control(site: Site, clients: list[AsyncResult[Times]]) -> Times:
     """Polls on time, and asks for the same solve again as soon as its commands are out."""
-    (seat,), (loop,) = site.seats.values(), site.loops.values()
+    (runner,), (loop,) = site.runners.values(), site.loops.values()
     polls: list[float] = []
     commands: list[float] = []
     end_s = time.monotonic() + PHASE_S
@@ -93,7 +93,7 @@ def control(site: Site, clients: list[AsyncResult[Times]]) -> Times:
         while True:
             due_s = time.monotonic() + POLL_EVERY_S
             time.sleep(POLL_EVERY_S)
-            site.scheduler.tick(seat)
+            site.scheduler.tick(runner)
             polls.append(time.monotonic() - due_s)
             if loop.in_control:
                 break

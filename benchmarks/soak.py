@@ -145,7 +145,7 @@ def soak(days: float, seed: int, folder: Path, calm_h: float = 4.0) -> Outcome:
         with site.store.transaction() as connection:
             counts = (sa.select(sa.func.count()).select_from(table) for table in TABLES.values())
             stored = sum(connection.scalar(count) or 0 for count in counts)
-        status = site.seats[plant.name].status()
+        status = site.runners[plant.name].status()
         return Outcome(
             faults,
             len(plcs.violations),

@@ -19,7 +19,7 @@ from service.control.dispatch.writes import Writes
 from service.control.sensing.gauge import Gauge
 from service.control.sensing.standstill import Standstill
 from service.field.modbus import ModbusField
-from service.runtime.standby import Seat
+from service.runtime.standby import PlantRunner
 
 _Patch = tuple[object, str, object]
 
@@ -99,7 +99,13 @@ SABOTAGES = {
         OVERRIDES,
     ),
     "order-answered-before-stored": Sabotage(
-        [(Seat, "_keep", lambda seat, _, *records: seat._services.recorder.add(*records))],
+        [
+            (
+                PlantRunner,
+                "_keep",
+                lambda runner, _, *records: runner._services.recorder.add(*records),
+            )
+        ],
         (3,),
         ("database down", "cut off from database"),
     ),
@@ -120,7 +126,7 @@ SABOTAGES = {
         (5,),
         OFF,
     ),
-    "leader-never-yields": Sabotage([(Seat, "_trouble", _nothing)], (7,), PROCESS),
+    "leader-never-yields": Sabotage([(PlantRunner, "_trouble", _nothing)], (7,), PROCESS),
     "deposed-keeps-its-socket": Sabotage(
         [(ModbusField, "close", _nothing), (ModbusField, "hang_up", _nothing)], (7, 8), PROCESS
     ),

@@ -1,4 +1,4 @@
-"""One running Pumpwise: the real seat, loop, field and leases, on the kernel's threads."""
+"""One running Pumpwise: the real runner, loop, field and leases, on the kernel's threads."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -20,7 +20,7 @@ from service.field.modbus import ModbusField
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 from service.runtime.scheduler import STANDBY_POLL_S
-from service.runtime.standby import Seat, Services
+from service.runtime.standby import PlantRunner, Services
 from service.store.database import StoreError
 from service.store.leases import RENEW_S, DatabaseLeases, FileLocks
 
@@ -59,14 +59,14 @@ class Process:
             conditions=self._conditions,
             stopwatch=site.monotonic,
         )
-        self.seat = Seat(plant, services)
+        self.runner = PlantRunner(plant, services)
         self._cycles = site.kernel.spawn(self.host, self._run_cycles)
         site.kernel.spawn(self.host, self._run_ticks)
 
     @property
     def leads(self) -> bool:
         lease = self._site.database.lease
-        return self.host.alive and self.seat.loop is not None and lease.process == self.name
+        return self.host.alive and self.runner.loop is not None and lease.process == self.name
 
     def kill(self) -> None:
         self.host.alive = False
@@ -111,29 +111,29 @@ class Process:
         return leases
 
     def _run_ticks(self) -> None:
-        kernel, seat = self._site.kernel, self.seat
+        kernel, runner = self._site.kernel, self.runner
         while True:
             began_s = kernel.now_s
             with suppress(InjectedError, StoreError):
-                seat.tick()
+                runner.tick()
             self.add()
             self._show_alarms()
-            if seat.cycle_is_due() and not seat.is_cycling():
+            if runner.cycle_is_due() and not runner.is_cycling():
                 kernel.wake(self._cycles)
-            pause_s = seat.plant.settings.poll_s if seat.loop else 4 * STANDBY_POLL_S
+            pause_s = runner.plant.settings.poll_s if runner.loop else 4 * STANDBY_POLL_S
             kernel.sleep(max(began_s + pause_s - kernel.now_s, 0.01))
 
     def _run_cycles(self) -> None:
         while True:
             self._site.kernel.sleep(inf)
-            self.seat.run_due_cycles()
+            self.runner.run_due_cycles()
             self._show_alarms()
 
     def _show_alarms(self) -> None:
-        if self.leads and self.seat.loop:
+        if self.leads and self.runner.loop:
             active = {
                 a.id: witness.Alarm(a.code, a.subject, a.message)
-                for a in self.seat.loop.alarms.active()
+                for a in self.runner.loop.alarms.active()
             }
             self._site.monitor.show_alarms(active, self._raised & active.keys())
         self._raised = set()

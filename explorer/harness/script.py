@@ -171,7 +171,7 @@ class Script:
             for p in self._processes.values()
             if p.host.alive and not self._site.fault("paused", p.name)
         )
-        return next((process.seat.loop for process in awake if process.seat.loop), None)
+        return next((process.runner.loop for process in awake if process.runner.loop), None)
 
     def _try(self, what: str, order: Callable[[], object]) -> bool:
         try:

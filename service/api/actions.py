@@ -8,7 +8,15 @@ from fastapi import APIRouter, HTTPException, Path, Request
 from pydantic import BaseModel, ConfigDict, Field
 
 from service.api.caller import Operator
-from service.api.parameters import NAME, ThePlant, TheSelection, TheStore, Time, next_url
+from service.api.parameters import (
+    NAME,
+    ServedPlant,
+    ThePlant,
+    TheSelection,
+    TheStore,
+    Time,
+    next_url,
+)
 from service.api.plan_view import PlanView, plan_view
 from service.api.views import (
     OverrideView,
@@ -26,7 +34,6 @@ from service.control.records import Alarm, ControlMode, Override
 from service.planning.building.overrides import Change, Kind
 from service.planning.explaining.actions import Action
 from service.planning.plans.wording import cubic_metres
-from service.runtime.standby import Seat
 from service.store import tables
 from service.store.recall import override_of
 
@@ -107,7 +114,7 @@ class Push(Body):
 @router.put("/mode")
 def set_mode(caller: Operator, running: ThePlant, body: ModeRequest) -> StatusView:
     before = running.status().mode
-    running.set_mode(body.mode)
+    running.leader().set_mode(body.mode)
     caller.audit(running.plant.name, "mode.set", f"{before} to {body.mode}")
     return status_view(running)
 
@@ -211,7 +218,7 @@ def push(_: Operator, running: ThePlant, body: Push) -> None:
 
 
 async def _compare(
-    request: Request, running: Seat, situation: Situation | None, changes: list[Change]
+    request: Request, running: ServedPlant, situation: Situation | None, changes: list[Change]
 ) -> Comparison:
     """One at a time, on a solver of its own, and on no thread that the API needs."""
     if situation is None:

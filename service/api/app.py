@@ -15,13 +15,13 @@ from fastapi.staticfiles import StaticFiles
 from service.api import actions, billing, export, history, monitoring, plants, tokens, trends
 from service.api.access import AccessPolicy
 from service.api.middleware import Gate
+from service.api.parameters import ServedPlant
 from service.api.token_cache import Keyring
 from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder
 from service.errors import ConflictError, InputError, NotStoredError
 from service.planning.solving.worker import SpareSolver
-from service.runtime.standby import Seat
 from service.store.database import Store, StoreError
 from service.web import STATIC
 
@@ -39,7 +39,7 @@ PAGE_HEADERS = {
 
 
 def create_app(
-    running: Mapping[str, Seat],
+    running: Mapping[str, ServedPlant],
     store: Store,
     recorder: Recorder,
     clock: Clock,

@@ -4,19 +4,31 @@ import asyncio
 import re
 from collections.abc import AsyncIterator, Mapping
 from datetime import datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Protocol
 
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator
 
+from service.control.loop import ControlLoop
+from service.control.status import RunningPlant
 from service.errors import InputError
-from service.runtime.standby import Seat
 from service.store.database import Store
 from service.store.paging import Selection
 
 MOST_ITEMS = 5000
 MOST_DAYS = 366
 DATABASE_WAIT_S = 10
+
+
+class ServedPlant(RunningPlant, Protocol):
+    """A plant that this process leads, or stands by for."""
+
+    @property
+    def loop(self) -> ControlLoop | None:
+        """None on standby."""
+
+    def leader(self) -> ControlLoop:
+        """The loop. Raises ConflictError on standby."""
 
 
 def _restore_plus(text: object) -> object:
@@ -34,8 +46,8 @@ Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_
 NAME = r"^[^\x00-\x1f]{1,200}$"
 
 
-async def _plants(request: Request) -> Mapping[str, Seat]:
-    plants: Mapping[str, Seat] = request.app.state.plants
+async def _plants(request: Request) -> Mapping[str, ServedPlant]:
+    plants: Mapping[str, ServedPlant] = request.app.state.plants
     return plants
 
 
@@ -52,11 +64,11 @@ async def _store(request: Request) -> AsyncIterator[Store]:
         turns.release()
 
 
-Plants = Annotated[Mapping[str, Seat], Depends(_plants)]
+Plants = Annotated[Mapping[str, ServedPlant], Depends(_plants)]
 TheStore = Annotated[Store, Depends(_store, scope="function")]
 
 
-async def _plant(name: str, plants: Plants) -> Seat:
+async def _plant(name: str, plants: Plants) -> ServedPlant:
     if name not in plants:
         raise HTTPException(404, f"no plant is named {name!r}: see /api/v1/plants")
     return plants[name]
@@ -76,7 +88,7 @@ async def _selection(
     return Selection(start, end, order == "desc", limit, cursor)
 
 
-ThePlant = Annotated[Seat, Depends(_plant)]
+ThePlant = Annotated[ServedPlant, Depends(_plant)]
 TheSelection = Annotated[Selection, Depends(_selection)]
 
 

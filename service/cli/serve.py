@@ -107,8 +107,8 @@ def serve(
         _say(f"The console is at {site.web.url}/")
         if site.scada:
             _say(f"SCADA can read Modbus TCP on {scada_host}:{site.scada.port}")
-        for name, seat in site.seats.items():
-            state = f"in {seat.status().mode}" if seat.loop else "on standby"
+        for name, runner in site.runners.items():
+            state = f"in {runner.status().mode}" if runner.loop else "on standby"
             _say(f"{name} is {state}: {site.web.url}/api/v1/plants/{name}/status")
         stop.wait()
 

@@ -37,8 +37,11 @@ def field_conditions(
         if not link.up:
             message = f"PLC {link.plc} is down: {link.reason}."
             yield Condition("field.link", link.plc, Severity.CRITICAL, message)
-    if mode is ControlMode.AUTO and (bar := seen.snapshot.bar) and bar.code:
-        yield Condition(f"field.{bar.code}", "", Severity.CRITICAL, bar.message)
+    inhibit = seen.snapshot.write_inhibit
+    if mode is ControlMode.AUTO and inhibit and inhibit.second_master_at:
+        plc = inhibit.second_master_at
+        message = f"Another master sends heartbeats to PLC {plc}, so writing stops."
+        yield Condition("field.rival", "", Severity.CRITICAL, message)
     for device, outage in available.outages.items():
         severity = Severity.WARNING if outage.cause == "hand" else Severity.CRITICAL
         yield Condition(f"field.{outage.cause}", device, severity, outage.message)

@@ -36,13 +36,15 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Bar:
-    """Why nothing may be written, the heartbeat included."""
+class WriteInhibit:
+    """Nothing may be written, not even the heartbeat.
 
-    code: str
-    """Empty if it is no cause for an alarm."""
-    message: str
-    succeeded: bool = False
+    This process has lost its lease, has found a second master, or is still listening for one.
+    """
+
+    second_master_at: str = ""
+    """The PLC that gets heartbeats from a second master while we hold the lease, if any."""
+    taken_over: bool = False
     """Whether our lease has lapsed, and another process is seen to lead."""
 
 
@@ -65,7 +67,7 @@ class Snapshot:
     `backup_volume`, whatever they measure.
     """
     links: tuple[Link, ...]
-    bar: Bar | None = None
+    write_inhibit: WriteInhibit | None = None
     polls: Mapping[str, Poll] = field(default_factory=dict)
     """By PLC, once it has answered."""
     connecting: bool = False

@@ -234,7 +234,7 @@ class ControlLoop:
 
     def _protect(self, present: Present) -> tuple[VerifiedPlan | None, int | None]:
         """Returns the plan that may be followed, and its period if it has a command for now."""
-        auto, free = self.mode is ControlMode.AUTO, present.seen.snapshot.bar is None
+        auto, free = self.mode is ControlMode.AUTO, present.seen.snapshot.write_inhibit is None
         may_write = auto and free
         plan = self._cycles.plan
         if not (plan and may_write and plan.control_period == self._control_period):
@@ -294,7 +294,7 @@ class ControlLoop:
             self.replan(
                 "readings lost" if lost <= present.available.lost.keys() else "readings restored"
             )
-        if was.snapshot.bar and not seen.snapshot.bar:
+        if was.snapshot.write_inhibit and not seen.snapshot.write_inhibit:
             self._break_control("free to write")
         outages = present.available.outages
         if changed := set(before.available.outages.items()) ^ set(outages.items()):

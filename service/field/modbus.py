@@ -10,7 +10,7 @@ from itertools import count
 from typing import Any, Self
 
 from service.clock import Clock
-from service.control.field import Bar, Outcome, Receipt, Snapshot, WriteResult
+from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
 from service.field.line import Line
 from service.field.link import PlcLink
 from service.field.transport import Transport
@@ -100,7 +100,7 @@ class ModbusField:
         return Snapshot(
             {name: each for _, readings in latest.values() for name, each in readings.items()},
             statuses,
-            self._bar(),
+            self._write_inhibit(),
             {name: poll for name, (poll, _) in latest.items() if poll},
             connecting,
         )
@@ -147,15 +147,15 @@ class ModbusField:
             line.worker.shutdown(cancel_futures=True)
         self._links.close()
 
-    def _bar(self) -> Bar | None:
+    def _write_inhibit(self) -> WriteInhibit | None:
         beats = {name: lane.link.heartbeat for name, lane in self._lanes.items() if lane.link.up}
         plc = next((plc for plc, beat in beats.items() if beat.second_master), None)
         if not self._may_write():
-            return Bar("", "This process may no longer be the leader.", succeeded=plc is not None)
+            return WriteInhibit(taken_over=plc is not None)
         if plc:
-            return Bar("rival", f"Another master sends heartbeats to PLC {plc}, so writing stops.")
+            return WriteInhibit(second_master_at=plc)
         if any(beat.listening for beat in beats.values()):
-            return Bar("", "Listening for another master.")
+            return WriteInhibit()
         return None
 
     def _rests_until_s(self, lane: _Lane) -> float:

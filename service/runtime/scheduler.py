@@ -11,7 +11,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from service.planning.problem.grid import next_mark
-from service.runtime.standby import Seat
+from service.runtime.standby import PlantRunner
 
 log = logging.getLogger(__name__)
 
@@ -36,18 +36,18 @@ class _NextMark(BaseTrigger):  # type: ignore[misc]
 
 
 class Scheduler:
-    def __init__(self, seats: Sequence[Seat]) -> None:
-        self._seats = seats
+    def __init__(self, runners: Sequence[PlantRunner]) -> None:
+        self._runners = runners
         self._stopping = Event()
         self._pollers: list[Thread] = []
         self._cycles = BackgroundScheduler(
-            timezone=UTC, executors={"default": ThreadPoolExecutor(len(seats) + 2)}
+            timezone=UTC, executors={"default": ThreadPoolExecutor(len(runners) + 2)}
         )
-        for seat in seats:
+        for runner in runners:
             self._cycles.add_job(
-                seat.run_due_cycles,
-                _NextMark(seat.plant.settings.cycle_min),
-                id=seat.plant.name,
+                runner.run_due_cycles,
+                _NextMark(runner.plant.settings.cycle_min),
+                id=runner.plant.name,
                 # A late cycle is better than none. One that overlaps another returns at once.
                 misfire_grace_time=None,
                 max_instances=3,
@@ -67,24 +67,24 @@ class Scheduler:
 
     def start_polling(self) -> None:
         """Tick each plant in real time. A simulation calls `tick` itself instead."""
-        for seat in self._seats:
-            poller = Thread(target=self._poll, args=(seat,), name=seat.plant.name, daemon=True)
+        for runner in self._runners:
+            poller = Thread(target=self._poll, args=(runner,), name=runner.plant.name, daemon=True)
             self._pollers.append(poller)
             poller.start()
 
-    def tick(self, seat: Seat) -> None:
-        seat.tick()
-        self.wake(seat)
+    def tick(self, runner: PlantRunner) -> None:
+        runner.tick()
+        self.wake(runner)
 
-    def wake(self, seat: Seat) -> None:
+    def wake(self, runner: PlantRunner) -> None:
         """Bring a due cycle forward.
 
         APScheduler knows only the wall clock's marks: not the first cycle, a requested one, or
         the marks of a clock that is simulated or has stepped.
         """
-        if seat.cycle_is_due() and not seat.is_cycling():
+        if runner.cycle_is_due() and not runner.is_cycling():
             # Even if the job is already due: after a step, APScheduler sleeps out its old wait.
-            self._cycles.modify_job(seat.plant.name, next_run_time=datetime.now(UTC))
+            self._cycles.modify_job(runner.plant.name, next_run_time=datetime.now(UTC))
 
     def stop(self) -> None:
         self._stopping.set()
@@ -102,13 +102,13 @@ class Scheduler:
             # The turns that a long run has missed are not made up.
             due_s += seconds * (1 + max(time.monotonic() - due_s, 0) // seconds)
 
-    def _poll(self, seat: Seat) -> None:
+    def _poll(self, runner: PlantRunner) -> None:
         while not self._stopping.is_set():
             began = time.monotonic()
             try:
-                self.tick(seat)
+                self.tick(runner)
             except Exception:
                 # No heartbeat went out. If this goes on, the PLC takes over.
-                log.exception("%s: a poll failed", seat.plant.name)
-            pause_s = seat.plant.settings.poll_s if seat.loop else STANDBY_POLL_S
+                log.exception("%s: a poll failed", runner.plant.name)
+            pause_s = runner.plant.settings.poll_s if runner.loop else STANDBY_POLL_S
             self._stopping.wait(max(began + pause_s - time.monotonic(), 0.01))

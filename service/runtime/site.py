@@ -1,4 +1,4 @@
-"""Puts the service together: a seat for each plant, the store, the solvers and the API."""
+"""Puts the service together: a runner for each plant, the store, the solvers and the API."""
 
 import gc
 import logging
@@ -24,7 +24,7 @@ from service.planning.solving.pool import SolverPool
 from service.plant.plant import Plant
 from service.runtime.price_files import PriceWatch
 from service.runtime.scheduler import Scheduler
-from service.runtime.standby import Seat, Services
+from service.runtime.standby import PlantRunner, Services
 from service.scada.server import StatusServer
 from service.scada.webhooks import Webhooks
 from service.store.database import StoreError, open_store
@@ -41,7 +41,7 @@ SCAN_S = 5
 
 
 class Site:
-    """Serves the API from the moment it is made. Nothing is polled until its seats tick."""
+    """Serves the API from the moment it is made. Nothing is polled until its runners tick."""
 
     def __init__(
         self,
@@ -78,17 +78,17 @@ class Site:
             self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
             self.solver = SolverPool(min(len(plants), MOST_SOLVERS))
             stack.callback(self.solver.close)
-            self.seats = {plant.name: self._seat(plant, mode, stack) for plant in plants}
+            self.runners = {plant.name: self._runner(plant, mode, stack) for plant in plants}
             access = access or AccessPolicy(loopback_bind=is_loopback(host))
-            app = create_app(self.seats, self.store, self.recorder, clock, access)
+            app = create_app(self.runners, self.store, self.recorder, clock, access)
             self.web = WebServer(app, host, port, tls)
             self.web.start()
             stack.callback(self.web.stop)
             self.scada = None
             if scada:
-                self.scada = stack.enter_context(closing(StatusServer(self.seats, *scada)))
+                self.scada = stack.enter_context(closing(StatusServer(self.runners, *scada)))
             self.retention = Retention(self.store, keep_days, keep_plans_days)
-            self.scheduler = Scheduler(list(self.seats.values()))
+            self.scheduler = Scheduler(list(self.runners.values()))
             stack.callback(self.scheduler.stop)
             stack.callback(self.retention.stop)
             self.scheduler.every(HOUR_S, self.tidy)
@@ -103,7 +103,7 @@ class Site:
     @property
     def loops(self) -> dict[str, ControlLoop]:
         """Those of the plants that this process leads."""
-        return {name: seat.loop for name, seat in self.seats.items() if seat.loop}
+        return {name: runner.loop for name, runner in self.runners.items() if runner.loop}
 
     def scan_prices(self) -> None:
         for name, loop in self.loops.items():
@@ -134,7 +134,7 @@ class Site:
             return Path(str(url.database)).parent
         return data_dir or Path(stack.enter_context(TemporaryDirectory()))
 
-    def _seat(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> Seat:
+    def _runner(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> PlantRunner:
         if not plant.plcs and "stale_s" not in plant.settings.model_fields_set:
             plant = plant.with_settings(stale_s=PUSHES_STALE_S)
         recorder = Recorders((self.recorder, self._webhooks))
@@ -143,12 +143,12 @@ class Site:
             *(self._keep, self._recall, self._open_field, self._store_conditions),
         )
         try:
-            seat = Seat(plant, services, mode)
-            stack.callback(seat.close)
-            seat.follow_lease()
+            runner = PlantRunner(plant, services, mode)
+            stack.callback(runner.close)
+            runner.follow_lease()
         except (StoreError, NotStoredError) as error:
             raise InputError(f"cannot read the records of {plant.name}: {error}") from None
-        return seat
+        return runner
 
     def _recall(self, plant: Plant) -> Memory:
         return recall(self.store, plant, self.clock.now(), self.recorder.pending())

@@ -42,7 +42,7 @@ class Services:
     stopwatch: Callable[[], float] = time.monotonic
 
 
-class Seat:
+class PlantRunner:
     """A standby does not read the PLCs, since many take only one connection, until it is needed."""
 
     def __init__(self, plant: Plant, services: Services, mode: ControlMode | None = None) -> None:
@@ -98,9 +98,6 @@ class Seat:
             return loop
         raise ConflictError(f"this process is a standby for {self.plant.name}: ask its leader")
 
-    def set_mode(self, mode: ControlMode) -> None:
-        self.leader().set_mode(mode)
-
     def status(self) -> Status:
         if loop := self.loop:
             return loop.status()
@@ -127,7 +124,7 @@ class Seat:
             self._reached_s = self._clock.monotonic()
         if self._leases.is_renewed(name):
             self._shared_alarms = {alarm.id for alarm in loop.alarms.active()}
-        elif loop.seen and (bar := loop.seen.snapshot.bar) and bar.succeeded:
+        elif loop.seen and (inhibit := loop.seen.snapshot.write_inhibit) and inhibit.taken_over:
             self._leases.stand_down(name)
 
     def _stand_by(self) -> None:

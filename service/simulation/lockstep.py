@@ -15,15 +15,15 @@ class Lockstep:
         self._site = site
         self._plcs = plcs
         self._clock = clock
-        self._seat = site.seats[plcs.plant.name]
+        self._runner = site.runners[plcs.plant.name]
         self._step_s = plcs.plant.settings.poll_s
 
     def step(self) -> None:
         """One poll, any cycle that it makes due, and the time up to the next poll."""
-        self._site.scheduler.tick(self._seat)
-        while self._seat.cycle_is_due() or self._seat.is_cycling():
+        self._site.scheduler.tick(self._runner)
+        while self._runner.cycle_is_due() or self._runner.is_cycling():
             time.sleep(0.002)
-            self._site.scheduler.wake(self._seat)
+            self._site.scheduler.wake(self._runner)
         self._plcs.advance(self._step_s)
         self._clock.advance(self._step_s)
 

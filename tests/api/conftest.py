@@ -32,7 +32,7 @@ def serve(running, bearer):
     def served(router=None, tls=None, verify=False, **policy):
         site = running.site
         app = create_app(
-            site.seats, site.store, site.recorder, running.clock, AccessPolicy(**policy)
+            site.runners, site.store, site.recorder, running.clock, AccessPolicy(**policy)
         )
         if router:
             app.include_router(router)

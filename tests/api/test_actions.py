@@ -143,12 +143,12 @@ def test_plant_with_no_plc_link_is_advised_from_pushed_measurements(tmp_path):
         Site([example().unwired()], clock, f"sqlite:///{tmp_path}/p.db") as site,
         client(site) as api,
     ):
-        seat = site.seats["three-tanks"]
+        runner = site.runners["three-tanks"]
 
         def status_after(seconds):
             clock.advance(seconds)
-            seat.tick()
-            seat.run_due_cycles()
+            runner.tick()
+            runner.run_due_cycles()
             return api.get("status").json()
 
         assert status_after(0)["formulation"] == "released"
@@ -175,6 +175,6 @@ def test_pushed_readings_last_as_long_as_the_file_says_even_if_that_is_the_defau
         qualities = []
         for seconds in (stale_s - 1, 2):
             clock.advance(seconds)
-            site.seats[plant.name].tick()
+            site.runners[plant.name].tick()
             qualities.append(api.get("status").json()["tanks"][0]["quality"])
     assert qualities == ["good", "uncertain"]

@@ -89,7 +89,7 @@ def test_second_instance_with_its_own_database_sees_the_first_and_writes_nothing
         with Site([r.plcs.plant], r.clock, url, mode=ControlMode.AUTO) as site:
             second, beats = Rig(site, r.plcs, r.clock), len(r.plcs.heartbeats)
             for _ in range(24):
-                site.scheduler.tick(site.seats["three-tanks"])
+                site.scheduler.tick(site.runners["three-tanks"])
                 Lockstep(r.site, r.plcs, r.clock).step()
             assert len(r.plcs.heartbeats) == beats + 24
             assert ("field.rival", "") in second.alarms()
@@ -101,11 +101,11 @@ def test_fault_in_one_plants_cycle_releases_that_plant_alone(tmp_path):
         broken = replace(r.plcs.plant, name="broken", tariffs={})
         r.site.close()
         with Site([broken, r.plcs.plant], r.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:
-            for seat in (*site.seats.values(), *site.seats.values()):
+            for runner in (*site.runners.values(), *site.runners.values()):
                 r.plcs.advance(1)
-                seat.tick()
-                seat.run_due_cycles()
-            rungs = [seat.status().last_cycle.formulation for seat in site.seats.values()]
+                runner.tick()
+                runner.run_due_cycles()
+            rungs = [runner.status().last_cycle.formulation for runner in site.runners.values()]
     assert rungs[0] == "released" != rungs[1]
 
 

@@ -36,7 +36,7 @@ class WallClock:
         return self._zero + timedelta(seconds=time.monotonic())
 
 
-class Seat:
+class PlantRunner:
     """A plant whose cycles only note why they ran."""
 
     plant = SimpleNamespace(name="plant", settings=SimpleNamespace(cycle_min=10, poll_s=0.02))
@@ -77,30 +77,30 @@ def clock(monkeypatch):
 @contextmanager
 def scheduling(clock, start):
     clock.set(start)
-    seat = Seat(clock)
-    scheduler = Scheduler([seat])
+    runner = PlantRunner(clock)
+    scheduler = Scheduler([runner])
     try:
-        yield scheduler, seat
+        yield scheduler, runner
     finally:
         scheduler.stop()
 
 
 @each_step
 def test_cycles_go_on_after_a_step_of_the_clock(clock, before, after):
-    with scheduling(clock, before) as (scheduler, seat):
+    with scheduling(clock, before) as (scheduler, runner):
         scheduler.start_polling()
-        assert seat.cycles.get(timeout=PATIENCE_S) == "start"
+        assert runner.cycles.get(timeout=PATIENCE_S) == "start"
         time.sleep(0.1)  # APScheduler goes back to sleep.
         clock.set(after)
-        assert seat.cycles.get(timeout=PATIENCE_S) == "schedule"
-        seat.agenda.request("override")
-        assert seat.cycles.get(timeout=PATIENCE_S) == "override"
+        assert runner.cycles.get(timeout=PATIENCE_S) == "schedule"
+        runner.agenda.request("override")
+        assert runner.cycles.get(timeout=PATIENCE_S) == "override"
         assert after < scheduler.next_run("plant") <= after + timedelta(minutes=10)
 
 
 def test_a_mark_starts_a_cycle_with_no_poll_to_prompt_it(clock):
-    with scheduling(clock, NOON + timedelta(minutes=9, seconds=-1)) as (_, seat):
-        assert seat.cycles.get(timeout=PATIENCE_S) == "start"
+    with scheduling(clock, NOON + timedelta(minutes=9, seconds=-1)) as (_, runner):
+        assert runner.cycles.get(timeout=PATIENCE_S) == "start"
 
 
 @each_step

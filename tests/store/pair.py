@@ -82,7 +82,7 @@ class Machine:
         plant = with_address(plant, "main", LOOPBACK, self.to_plc.port)
         url = url.set(host=LOOPBACK, port=self.to_database.port).render_as_string(False)
         self.site = stack.enter_context(Site([plant], pair.clock, url, mode=mode, data_dir=folder))
-        self.seat = self.site.seats[plant.name]
+        self.runner = self.site.runners[plant.name]
         api = f"{self.site.web.url}/api/v1/plants/{plant.name}/"
         headers = {"Authorization": f"Bearer {pair.token}"}
         self.api = stack.enter_context(httpx.Client(base_url=api, headers=headers, timeout=60))
@@ -98,9 +98,9 @@ class Machine:
     def tick(self):
         """As the scheduler does, it carries on after a tick that raises."""
         with suppress(TickError):
-            self.seat.tick()
-        self.seat.run_due_cycles()
-        while self.seat.is_cycling():
+            self.runner.tick()
+        self.runner.run_due_cycles()
+        while self.runner.is_cycling():
             time.sleep(0.002)
 
 

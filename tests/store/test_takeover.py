@@ -19,7 +19,7 @@ def p(postgres_url, tmp_path):
 def lose_the_leader(p):
     p.first.to_database.cut()
     p.first.to_plc.cut()
-    p.run_until(lambda: p.end_lease() or p.second.seat.loop)
+    p.run_until(lambda: p.end_lease() or p.second.runner.loop)
     p.run(24)
 
 
@@ -52,7 +52,7 @@ def test_a_standby_started_as_advisory_takes_over_as_advisory(postgres_url, tmp_
 
 def test_a_standby_started_as_auto_does_not_undo_an_order_to_switch_off(postgres_url, tmp_path):
     with pair(postgres_url, tmp_path, standby_mode=ControlMode.AUTO) as p:
-        p.first.site.seats[p.plcs.plant.name].set_mode(ControlMode.OFF)
+        p.first.site.runners[p.plcs.plant.name].leader().set_mode(ControlMode.OFF)
         lose_the_leader(p)
         assert p.second.status()["mode"] == "off"
 
@@ -79,7 +79,7 @@ def test_a_plc_that_nobody_reaches_stays_with_its_leader_which_takes_it_up_again
 
 
 def test_a_leader_whose_ticks_fail_yields_to_a_standby_that_works(p):
-    with patch.object(p.first.seat.loop, "tick", side_effect=TickError):
+    with patch.object(p.first.runner.loop, "tick", side_effect=TickError):
         p.run_until(lambda: p.second.status()["in_control"])
     p.run(30)
     assert (p.lease().term, p.first.status()["standby"]) == (2, True)
