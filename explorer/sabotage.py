@@ -18,7 +18,7 @@ from service.control.dispatch.switchgear import Phase, Switchgear
 from service.control.dispatch.writes import Writes
 from service.control.sensing.gauge import Gauge
 from service.control.sensing.standstill import Standstill
-from service.field.modbus import ModbusField
+from service.field.plc_field import PlcField
 from service.runtime.standby import PlantRunner
 
 _Patch = tuple[object, str, object]
@@ -128,7 +128,7 @@ SABOTAGES = {
     ),
     "leader-never-yields": Sabotage([(PlantRunner, "_trouble", _nothing)], (7,), PROCESS),
     "deposed-keeps-its-socket": Sabotage(
-        [(ModbusField, "close", _nothing), (ModbusField, "hang_up", _nothing)], (7, 8), PROCESS
+        [(PlcField, "close", _nothing), (PlcField, "hang_up", _nothing)], (7, 8), PROCESS
     ),
 }
 

@@ -10,10 +10,10 @@ from explorer.harness.site import Site
 from explorer.monitor.witness import BrokenPromiseError
 from explorer.world.faults import LATE_WRITES_S
 from explorer.world.plc import Write
-from plc_adapters.errors import LinkError
-from plc_adapters.tags import Quality, Sample, Tag
+from plc_adapters.modbus.errors import LinkError
+from plc_adapters.modbus.tags import Quality, Sample, Tag
 from service.clock import Clock
-from service.field.translation import MappedSignal
+from service.field.drivers.modbus import MappedSignal
 from service.field.transport import Client, Transport
 from service.plant.plant import Plant
 

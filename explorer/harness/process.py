@@ -16,7 +16,7 @@ from service.control.leadership import Leases
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
 from service.control.records import Alarm, Cycle, Record, Severity
 from service.errors import NotStoredError
-from service.field.modbus import ModbusField
+from service.field.plc_field import PlcField
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 from service.runtime.scheduler import STANDBY_POLL_S
@@ -177,7 +177,7 @@ class Process:
     def _open_field(self, plant: Plant, may_write: Callable[[], bool]) -> Field:
         site, name = self._site, self.name
 
-        class FallibleField(ModbusField):
+        class FallibleField(PlcField):
             def read(self) -> Snapshot:
                 if fault := site.fault("ticks fail", name):
                     if fault.size > HANG_ODDS:

@@ -4,9 +4,9 @@ import struct
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 
-from plc_adapters.device import Device
-from plc_adapters.errors import ExceptionCode, RefusedError
-from plc_adapters.tags import Table, Tag, Words
+from plc_adapters.modbus.device import Device
+from plc_adapters.modbus.errors import ExceptionCode, RefusedError
+from plc_adapters.modbus.tags import Table, Tag, Words
 
 WriteListener = Callable[[Table, int, Words], None]
 """Told the table, the first address, and for each address a mask of the bits that were set."""

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from plc_adapters import codec
-from plc_adapters.client import Signature
-from plc_adapters.device import Device
+from plc_adapters.modbus import codec
+from plc_adapters.modbus.client import Signature
+from plc_adapters.modbus.device import Device
+from plc_adapters.modbus.tags import Kind, Table, Tag, Words
 from plc_adapters.simulator.memory import Memory
 from plc_adapters.simulator.physics import SHARE
-from plc_adapters.tags import Kind, Table, Tag, Words
 
 _COUNTER_WRAP = 0x7FFF
 _PULSES = {"stop": False, "close_command": False, "start": True, "open_command": True}

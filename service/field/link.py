@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from plc_adapters.errors import BusyError, LinkError, PlcError, RefusedError
-from plc_adapters.tags import Sample
+from plc_adapters.modbus.errors import BusyError, LinkError, PlcError, RefusedError
+from plc_adapters.modbus.tags import Sample
 from service.clock import Clock
 from service.control.field import Link, Outcome, Poll, Quality, Reading, Receipt, WriteResult
+from service.field.drivers.modbus import MappedSignal, mapped_signals
 from service.field.heartbeat import Heartbeat
-from service.field.translation import MappedSignal, mapped_signals
 from service.field.transport import Transport
 from service.plant.plant import Plant
 

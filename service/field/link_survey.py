@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from statistics import median
 
-from plc_adapters.errors import LinkError
-from plc_adapters.tags import Sample
+from plc_adapters.modbus.errors import LinkError
+from plc_adapters.modbus.tags import Sample
 from service.clock import SystemClock
-from service.field.translation import mapped_signals, open_client
+from service.field.drivers.modbus import mapped_signals, open_client
 from service.plant.plant import Plant
 from service.plant.tag_map import Plc, is_written
 

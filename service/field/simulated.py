@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Self
 
-from plc_adapters.device import TcpEndpoint
+from plc_adapters.modbus.device import TcpEndpoint
 from plc_adapters.simulator import layout
 from plc_adapters.simulator.mass_balance import DemandSource, MassBalance
 from plc_adapters.simulator.noise import with_noise
@@ -13,8 +13,8 @@ from plc_adapters.simulator.plc import PlcSetup, Point
 from plc_adapters.simulator.server import Servers
 from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
 from service.errors import InputError
+from service.field.drivers.modbus import device_of, mapped_signals, signature_of
 from service.field.standard_map import with_address, with_standard_map
-from service.field.translation import device_of, mapped_signals, signature_of
 from service.plant.plant import Mode, Plant
 
 LOOPBACK = "127.0.0.1"

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from plc_adapters.codec import decode, unpack
-from plc_adapters.tags import ByteOrder, DataType, Kind, Sample, Tag, Words
-from plc_adapters.tags import Quality as SampleQuality
+from plc_adapters.modbus.codec import decode, unpack
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Sample, Tag, Words
+from plc_adapters.modbus.tags import Quality as SampleQuality
 from service.clock import SystemClock
 from service.control.field import Quality
+from service.field.drivers.modbus import MappedSignal, mapped_signals
 from service.field.link_survey import LinkSurvey, survey_links
-from service.field.translation import MappedSignal, mapped_signals
 from service.plant.plant import Plant
 from service.plant.tag_map import BACKUP_GAUGES, GAUGES
 

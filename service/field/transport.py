@@ -6,14 +6,14 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from random import Random
 from typing import Any, Protocol
 
-from plc_adapters.tags import Sample, Tag
+from plc_adapters.modbus.tags import Sample, Tag
 from service.clock import Clock
-from service.field.translation import MappedSignal, open_client
+from service.field.drivers.modbus import MappedSignal, open_client
 from service.plant.plant import Plant
 
 
 class Client(Protocol):
-    """As `plc_adapters.client.PlcClient`."""
+    """As `plc_adapters.modbus.client.PlcClient`."""
 
     def poll(self, between: Callable[[], None]) -> Mapping[str, Sample]: ...
 

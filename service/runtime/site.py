@@ -18,7 +18,7 @@ from service.control.loop import ControlLoop
 from service.control.memory import Memory
 from service.control.records import ControlMode, Record, Recorders, Severity
 from service.errors import InputError, NotStoredError
-from service.field.modbus import ModbusField
+from service.field.plc_field import PlcField
 from service.field.pushed import PUSHES_STALE_S, PushedField
 from service.planning.solving.pool import SolverPool
 from service.plant.plant import Plant
@@ -167,7 +167,7 @@ class Site:
 
     def _open_field(self, plant: Plant, may_write: Callable[[], bool]) -> Field:
         if plant.plcs:
-            return ModbusField(plant, self.clock, may_write=may_write)
+            return PlcField(plant, self.clock, may_write=may_write)
         return PushedField(plant, self.clock)
 
     def _store_conditions(self) -> Iterator[Condition]:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from service.clock import SimulatedClock
 from service.examples import example_path
-from service.field.modbus import ModbusField
+from service.field.plc_field import PlcField
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import parse_plant
 
@@ -29,7 +29,7 @@ def with_settings(plant, **settings):
 @dataclass
 class Rig:
     plcs: SimulatedPlcs
-    field: ModbusField
+    field: PlcField
     clock: SimulatedClock
 
     def advance(self, seconds):
@@ -56,6 +56,6 @@ def rig(plant, *, patience_s=20, **settings):
     clock = SimulatedClock(START)
     with (
         SimulatedPlcs(plant, START, any_port=True, **settings) as plcs,
-        ModbusField(plcs.plant, clock, patience_s=patience_s) as field,
+        PlcField(plcs.plant, clock, patience_s=patience_s) as field,
     ):
         yield Rig(plcs, field, clock)

@@ -5,8 +5,8 @@ from itertools import count
 
 import pytest
 
+from service.field.drivers.modbus import mapped_signals, open_client
 from service.field.simulated import SimulatedPlcs
-from service.field.translation import mapped_signals, open_client
 from service.plant.file.loader import parse_plant
 from tests.field.rig import START
 

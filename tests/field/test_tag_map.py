@@ -3,7 +3,7 @@
 import pytest
 
 from service.errors import InputError
-from service.field.translation import mapped_signals
+from service.field.drivers.modbus import mapped_signals
 from service.plant.file.checks.tag_map import control_faults
 from service.plant.file.loader import parse_plant
 from service.plant.tag_map import Tag

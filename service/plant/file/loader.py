@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from service.plant.file.assembly import assemble
 from service.plant.file.checks.names import name_faults
+from service.plant.file.checks.outline import outline_wiring_faults
 from service.plant.file.checks.rules import rule_faults
 from service.plant.file.checks.stations import station_faults
 from service.plant.file.checks.tag_map import wiring_faults
@@ -17,7 +18,6 @@ from service.plant.file.checks.tanks import tank_faults, unfillable_tanks
 from service.plant.file.checks.tariffs import calendar_faults, tariff_faults
 from service.plant.file.document import clean_text, parse_tables, read_text
 from service.plant.file.faults import Fault, PlantError, key_of, show
-from service.plant.file.outline import outline_wiring_faults
 from service.plant.file.partial_parse import salvage
 from service.plant.file.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL, PlantFile
 from service.plant.file.schema_faults import schema_faults

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from service.clock import Clock
 from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
-from service.field.line import Line
+from service.field.command_queue import Line
 from service.field.link import PlcLink
 from service.field.transport import Transport
 from service.plant.plant import Plant
@@ -33,7 +33,7 @@ class _Lane:
     polled_s: float = -math.inf
 
 
-class ModbusField:
+class PlcField:
     """Implements `service.control.field.Field`, for use from one thread.
 
     `patience_s` is the longest, in real time, that a call waits for PLCs which were healthy.

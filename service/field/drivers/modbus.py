@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from plc_adapters.client import PlcClient, Signature
-from plc_adapters.device import Device, Endpoint, Limits, SerialEndpoint, TcpEndpoint
-from plc_adapters.tags import ByteOrder, DataType, Kind, Scaling, Table, Tag
+from plc_adapters.modbus.client import PlcClient, Signature
+from plc_adapters.modbus.device import Device, Endpoint, Limits, SerialEndpoint, TcpEndpoint
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Scaling, Table, Tag
 from service.errors import InputError
 from service.field.units import Conversion, conversion_for
 from service.plant import tag_map as wiring

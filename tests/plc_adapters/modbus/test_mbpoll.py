@@ -6,10 +6,10 @@ import subprocess
 
 import pytest
 
-from plc_adapters.client import PlcClient
-from plc_adapters.tags import ByteOrder, DataType, Kind, Table, Tag
+from plc_adapters.modbus.client import PlcClient
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Table, Tag
 from tests.needs import need
-from tests.plc_adapters.bench import bench, serial_line
+from tests.plc_adapters.modbus.bench import bench, serial_line
 
 MBPOLL_TABLES = {Table.COIL: "0", Table.DISCRETE: "1", Table.INPUT: "3", Table.HOLDING: "4"}
 NUMBERS = pytest.mark.parametrize(

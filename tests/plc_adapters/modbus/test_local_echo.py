@@ -9,12 +9,12 @@ from itertools import count
 
 import pytest
 
-from plc_adapters.client import PlcClient
-from plc_adapters.device import SerialEndpoint
-from plc_adapters.errors import LinkError, RefusedError
+from plc_adapters.modbus.client import PlcClient
+from plc_adapters.modbus.device import SerialEndpoint
+from plc_adapters.modbus.errors import LinkError, RefusedError
+from plc_adapters.modbus.tags import DataType, Kind, Table, Tag
 from plc_adapters.simulator.server import LinkFault
-from plc_adapters.tags import DataType, Kind, Table, Tag
-from tests.plc_adapters.bench import bench, serial_line
+from tests.plc_adapters.modbus.bench import bench, serial_line
 
 COIL = Tag("coil", Table.COIL, 0, kind=Kind.STATE)
 WORD = Tag("word", Table.HOLDING, 0)

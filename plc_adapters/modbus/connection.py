@@ -13,16 +13,16 @@ from pymodbus import ModbusException
 from pymodbus.exceptions import ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
-from plc_adapters.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
-from plc_adapters.errors import (
+from plc_adapters.modbus.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
+from plc_adapters.modbus.errors import (
     BusyError,
     ExceptionCode,
     LinkError,
     RefusedError,
     describe_exception,
 )
-from plc_adapters.tags import Table, Words
-from plc_adapters.wire import TcpWire, wire_for
+from plc_adapters.modbus.tags import Table, Words
+from plc_adapters.modbus.wire import TcpWire, wire_for
 
 # Each failure is raised with its cause. pymodbus would log it again, with a frame dump, every poll.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

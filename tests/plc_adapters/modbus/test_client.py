@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import pytest
 
-from plc_adapters.client import PlcClient, Signature
-from plc_adapters.device import Limits, SerialEndpoint
-from plc_adapters.errors import LinkError, RefusedError
+from plc_adapters.modbus.client import PlcClient, Signature
+from plc_adapters.modbus.device import Limits, SerialEndpoint
+from plc_adapters.modbus.errors import LinkError, RefusedError
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Quality, Table, Tag
 from plc_adapters.simulator.server import LinkFault
-from plc_adapters.tags import ByteOrder, DataType, Kind, Quality, Table, Tag
-from tests.plc_adapters.bench import bench, serial_line
+from tests.plc_adapters.modbus.bench import bench, serial_line
 
 COIL = Tag("coil", Table.COIL, 0, kind=Kind.STATE)
 DISCRETE = Tag("discrete", Table.DISCRETE, 0, kind=Kind.STATE)
@@ -172,7 +172,7 @@ def test_devices_at_one_endpoint_share_a_connection_until_the_last_is_closed():
 
 def test_each_pause_is_taken_at_its_moment(monkeypatch):
     slept = []
-    monkeypatch.setattr("plc_adapters.connection.time.sleep", slept.append)
+    monkeypatch.setattr("plc_adapters.modbus.connection.time.sleep", slept.append)
     pauses = {"connect_pause_s": 100, "request_pause_s": 200, "reconnect_pause_s": 300}
     with bench(TAGS, **pauses) as plc, PlcClient(plc.device) as client:
         plc.unit.fault = LinkFault(reset=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from plc_adapters.device import Limits
-from plc_adapters.tags import Table, Tag, Words
+from plc_adapters.modbus.device import Limits
+from plc_adapters.modbus.tags import Table, Tag, Words
 
 
 @dataclass(frozen=True)

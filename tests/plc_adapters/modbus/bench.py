@@ -8,8 +8,8 @@ import tty
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from plc_adapters import codec
-from plc_adapters.device import Device, TcpEndpoint
+from plc_adapters.modbus import codec
+from plc_adapters.modbus.device import Device, TcpEndpoint
 from plc_adapters.simulator.memory import Memory
 from plc_adapters.simulator.server import Servers, Unit
 

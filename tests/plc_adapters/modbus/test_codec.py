@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plc_adapters.codec import decode, encode, pack, saturate, unpack
-from plc_adapters.tags import ByteOrder, DataType, Kind, Quality, Scaling, Table, Tag
+from plc_adapters.modbus.codec import decode, encode, pack, saturate, unpack
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Quality, Scaling, Table, Tag
 
 LOOP = Scaling.between((0, 27648), (0, 6), current_loop=True)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
-from plc_adapters import codec
-from plc_adapters.blocks import Block, plan_blocks
-from plc_adapters.connection import release, share
-from plc_adapters.device import Device
-from plc_adapters.errors import ExceptionCode, RefusedError
-from plc_adapters.tags import Quality, Sample, Table, Tag, Words
+from plc_adapters.modbus import codec
+from plc_adapters.modbus.blocks import Block, plan_blocks
+from plc_adapters.modbus.connection import release, share
+from plc_adapters.modbus.device import Device
+from plc_adapters.modbus.errors import ExceptionCode, RefusedError
+from plc_adapters.modbus.tags import Quality, Sample, Table, Tag, Words
 
 _BLAMES_THE_ADDRESSES = (ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
 

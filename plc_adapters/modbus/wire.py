@@ -11,7 +11,7 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.framer import FramerRTU
 
-from plc_adapters.device import Endpoint, SerialEndpoint, TcpEndpoint
+from plc_adapters.modbus.device import Endpoint, SerialEndpoint, TcpEndpoint
 
 _SHORTEST_RTU_REPLY = 5
 _BITS_A_CHARACTER = 11

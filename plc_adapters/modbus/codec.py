@@ -4,7 +4,7 @@ import math
 import struct
 from typing import NamedTuple
 
-from plc_adapters.tags import ByteOrder, DataType, Kind, Quality, Scaling, Tag, Words
+from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Quality, Scaling, Tag, Words
 
 _FORMATS = {
     DataType.INT16: ">h",

@@ -1,9 +1,9 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plc_adapters.blocks import plan_blocks
-from plc_adapters.device import Limits
-from plc_adapters.tags import DataType, Table, Tag
+from plc_adapters.modbus.blocks import plan_blocks
+from plc_adapters.modbus.device import Limits
+from plc_adapters.modbus.tags import DataType, Table, Tag
 
 
 def spans(addresses, **limits):
