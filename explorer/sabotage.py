@@ -10,11 +10,11 @@ from explorer.run import Result, explore
 from explorer.world.faults import OFF, OVERRIDES, PROCESS
 from explorer.world.scenario import draw_scenario
 from service.control import loop
-from service.control.alarms import board as alarms
+from service.control.alarms import alarm_list
 from service.control.cycle import controller
 from service.control.dispatch.commands import HeldCommand
 from service.control.dispatch.safeguards import Safeguards
-from service.control.dispatch.switchgear import Phase, Switchgear
+from service.control.dispatch.station import Phase, Switchgear
 from service.control.dispatch.writes import Writes
 from service.control.sensing.gauge import Gauge
 from service.control.sensing.standstill import Standstill
@@ -116,7 +116,7 @@ SABOTAGES = {
     ),
     "read-back-at-once": Sabotage([_around(Writes, "send", _read_back_at_once)], (8,), OVERRIDES),
     "alarm-for-each-flap": Sabotage(
-        [(alarms, "FLAPPING_S", 0.0), (loop, "LINGER_S", 0.0)], (8,), ("link flaps",)
+        [(alarm_list, "FLAPPING_S", 0.0), (loop, "LINGER_S", 0.0)], (8,), ("link flaps",)
     ),
     "stop-waits-for-its-station": Sabotage(
         [_around(Safeguards, "protect", _stop_when_at_rest)], (3, 4), OFF

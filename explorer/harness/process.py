@@ -10,7 +10,7 @@ from explorer.harness.network import SimulatedTransport
 from explorer.harness.site import Site
 from explorer.harness.solver import UnreliableSolver
 from explorer.monitor import witness
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.field import Field, Snapshot
 from service.control.leadership import Leases
 from service.control.memory import REMEMBERED_KINDS, Memory, remember

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel, Field
 
 from service.api.plan_view import PlanView
-from service.control.alarms.board import Consequence
+from service.control.alarms.alarm_list import Consequence
 from service.control.field import Link, Outcome, Quality
 from service.control.records import Alarm, ControlMode, Override
 from service.control.status import DeviceStatus, RunningPlant, TankStatus

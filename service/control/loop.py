@@ -6,14 +6,13 @@ from datetime import datetime
 from threading import Lock
 
 from service.clock import CLOCK_STEP_S, Clock
-from service.control.alarms.board import AlarmBoard, Condition
-from service.control.conditions import field_conditions
-from service.control.cycle.agenda import Agenda
+from service.control.alarms.alarm_list import AlarmBoard, Condition
 from service.control.cycle.controller import Situation
-from service.control.cycle.cycles import Cycles, Present
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
 from service.control.cycle.planner import Planner
+from service.control.cycle.runner import Cycles, Present
+from service.control.cycle.triggers import Agenda
 from service.control.dispatch.dispatcher import Dispatcher
 from service.control.dispatch.drift import drift
 from service.control.dispatch.forced_runs import ForcedRuns
@@ -21,6 +20,7 @@ from service.control.dispatch.orders import Lockouts, Parting, VerifiedPlan
 from service.control.field import Field, Inbox
 from service.control.memory import Memory
 from service.control.records import ControlMode, ModeChange, Override, Recorder, Severity
+from service.control.sensing.conditions import field_conditions
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.control.status import Status, device_statuses, tank_statuses

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from service.control.alarms.board import Consequence
+from service.control.alarms.alarm_list import Consequence
 from service.control.field import Link, Quality
 from service.control.records import Alarm, ControlMode, Cycle, Override
 from service.control.sensing.availability import Outage

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.loop import ControlLoop
 from service.control.records import Severity
 from service.errors import InputError

@@ -12,7 +12,7 @@ from service.api.access import AccessPolicy, is_loopback
 from service.api.app import create_app
 from service.api.server import WebServer
 from service.clock import Clock
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.field import Field
 from service.control.loop import ControlLoop
 from service.control.memory import Memory

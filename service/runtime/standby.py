@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from service.clock import Clock
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.field import Field
 from service.control.leadership import Leases, Trouble
 from service.control.loop import LINGER_S, ControlLoop, check_mode

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.control.cycle.agenda import Agenda
+from service.control.cycle.triggers import Agenda
 from service.runtime.scheduler import Scheduler
 
 NOON = datetime(2026, 1, 12, 12, 1, tzinfo=UTC)

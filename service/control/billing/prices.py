@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from threading import Lock
 
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.records import Prices, Recorder, Severity
 from service.errors import InputError
 from service.plant.plant import Plant

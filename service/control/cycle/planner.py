@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms.board import Condition
-from service.control.conditions import outlook_conditions, plan_conditions
+from service.control.alarms.alarm_list import Condition
 from service.control.cycle.controller import Controller, Situation
 from service.control.records import Severity
 from service.control.sensing.availability import Availability
+from service.control.sensing.conditions import outlook_conditions, plan_conditions
 from service.planning.explaining.actions import Action, next_actions
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Rung

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from math import ceil
 
-from service.control.conditions import NOTABLE_SHORTFALL
 from service.control.cycle.controller import Controller, Situation
+from service.control.sensing.conditions import NOTABLE_SHORTFALL
 from service.planning.building.build import initial_state
 from service.planning.building.overrides import Change
 from service.planning.fallback.ladder import Decision

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.dispatch.interlocks import BarredTanks, Reason
 from service.control.records import Severity
 from service.control.sensing.observer import Observation

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.dispatch.commands import device_commands
 from service.control.dispatch.cutoff import CutOffs
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import BarredTanks, Reason
 from service.control.dispatch.orders import Lockouts, VerifiedPlan
 from service.control.dispatch.safeguards import Safeguards
+from service.control.dispatch.sequencer import Steps
 from service.control.dispatch.setpoints import Setpoints
 from service.control.dispatch.starts import StartPauses
-from service.control.dispatch.steps import Steps
-from service.control.dispatch.switchgear import Switchgear
+from service.control.dispatch.station import Switchgear
 from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
 from service.control.field import Field

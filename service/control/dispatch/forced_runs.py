@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.dispatch.interlocks import BarredTanks
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import Severity

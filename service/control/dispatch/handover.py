@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.field import Poll
 from service.control.records import Severity
 from service.control.sensing.observer import Observation

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from service.control.alarms.board import Key
+from service.control.alarms.alarm_list import Key
 from service.plant.plant import Mode, Station
 
 

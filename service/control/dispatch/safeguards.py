@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
 from service.control.dispatch.orders import Lockouts
-from service.control.dispatch.switchgear import Switchgear
+from service.control.dispatch.station import Switchgear
 from service.control.dispatch.tick import Tick
 from service.control.sensing.availability import Outage
 from service.plant.plant import Mode

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.field import Field, Outcome, Receipt
 from service.control.records import Command, Recorder, Severity
 from service.control.sensing.observer import Observation

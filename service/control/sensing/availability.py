@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from service.control.alarms.board import Key
+from service.control.alarms.alarm_list import Key
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant, Station
 

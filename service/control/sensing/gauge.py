@@ -5,7 +5,7 @@ from math import inf
 
 from service.control.records import GaugeState
 from service.control.sensing.balance import FLOW_DOUBT, Inflow
-from service.control.sensing.distrust import Distrust
+from service.control.sensing.latched_fault import Distrust
 from service.control.sensing.standstill import Outflow, Standstill
 from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant

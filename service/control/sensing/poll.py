@@ -5,7 +5,7 @@ from datetime import datetime
 from threading import Lock
 
 from service.clock import Clock
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.billing.ledger import Ledger
 from service.control.cycle.controller import History
 from service.control.field import Field, Poll, Quality

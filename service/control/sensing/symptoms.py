@@ -8,7 +8,7 @@ from statistics import fmean, median
 
 import numpy as np
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.records import Severity
 from service.control.sensing.observer import Observation
 from service.control.sensing.tank_level import has_shut

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from service.control.alarms.board import Condition, Key
+from service.control.alarms.alarm_list import Condition, Key
 from service.control.records import ControlMode, Severity
 from service.control.sensing.availability import Availability
 from service.control.sensing.observer import Observation, why_unknown

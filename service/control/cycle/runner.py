@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from service.clock import Clock
-from service.control.alarms.board import AlarmBoard
-from service.control.conditions import released_reason
+from service.control.alarms.alarm_list import AlarmBoard
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.planner import Planner, Solved, actions_of, released
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import ControlMode, Cycle, Recorder
 from service.control.sensing.availability import Availability
+from service.control.sensing.conditions import released_reason
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.planning.explaining.actions import Action

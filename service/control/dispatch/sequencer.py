@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from service.control.dispatch.interlocks import Reason
 from service.control.dispatch.orders import VerifiedPlan
-from service.control.dispatch.switchgear import Phase, Switchgear
+from service.control.dispatch.station import Phase, Switchgear
 from service.control.dispatch.tick import Tick
 from service.control.sensing.observer import Observation
 from service.planning.problem.sequence import Write, next_writes

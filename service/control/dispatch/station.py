@@ -5,7 +5,7 @@ from dataclasses import replace
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms.board import Condition
+from service.control.alarms.alarm_list import Condition
 from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import Reason, StationState
