@@ -14,7 +14,7 @@ from service.control.alarms import alarm_list
 from service.control.cycle import controller
 from service.control.dispatch.commands import HeldCommand
 from service.control.dispatch.safeguards import Safeguards
-from service.control.dispatch.station import Phase, Switchgear
+from service.control.dispatch.station import Phase, StationControl
 from service.control.dispatch.writes import Writes
 from service.control.sensing.gauge import Gauge
 from service.control.sensing.standstill import Standstill
@@ -39,20 +39,22 @@ def _around(owner: object, name: str, instead: Callable[..., Any]) -> _Patch:
     return owner, name, lambda *arguments, **more: instead(real, *arguments, **more)
 
 
-def _believe_in_time(see: Callable[..., None], gauge: Gauge, reading: Any, *rest: Any) -> None:
+def _accept_in_time(
+    check_reading: Callable[..., None], gauge: Gauge, reading: Any, *rest: Any
+) -> None:
     waited = gauge._unseen_h > 2 * gauge._plant.settings.estimate_min / 60
-    if gauge.distrust and waited and not isinstance(reading, str):
-        gauge._believe(reading, rest[-1])
-    see(gauge, reading, *rest)
+    if gauge.latched_fault and waited and not isinstance(reading, str):
+        gauge._accept(reading, rest[-1])
+    check_reading(gauge, reading, *rest)
 
 
-def _forget_distrust(recall: Callable[..., None], gauge: Gauge, state: Any, now: Any) -> None:
+def _forget_fault(recall: Callable[..., None], gauge: Gauge, state: Any, now: Any) -> None:
     """All but what an operator has just accepted."""
     if state.time == now:
         recall(gauge, state, now)
 
 
-def _told_by_the_last_reading(command: HeldCommand, seen: Any) -> bool | None:
+def _commanded_by_last_reading(command: HeldCommand, seen: Any) -> bool | None:
     value = seen.values.get(command.signals[0])
     return None if value is None else bool(value)
 
@@ -65,7 +67,7 @@ def _read_back_at_once(send: Callable[..., None], writes: Writes, *rest: Any, **
 
 
 def _stop_when_at_rest(protect: Callable[..., None], own: Safeguards, tick: Any, why: Any) -> None:
-    if own._gear.phase(tick.seen, tick.outages) in (Phase.AT_REST, Phase.LOCAL):
+    if own._control.phase(tick.seen, tick.outages) in (Phase.AT_REST, Phase.LOCAL):
         protect(own, tick, why)
 
 
@@ -85,15 +87,15 @@ _NEVER_FROZEN = (Standstill, "should_have_moved", _nothing)
 """A dead gauge that is believed would soon be caught a second time, as frozen."""
 SABOTAGES = {
     "dead-gauge-believed": Sabotage(
-        [_around(Gauge, "see", _believe_in_time), _NEVER_FROZEN],
+        [_around(Gauge, "check_reading", _accept_in_time), _NEVER_FROZEN],
         (2,),
         ("gauge dies",),
     ),
     "readings-from-before-a-write": Sabotage(
         [
-            (HeldCommand, "told", _told_by_the_last_reading),
-            (Switchgear, "_is_writing", _nothing),
-            (Switchgear, "_note_start", _nothing),
+            (HeldCommand, "commanded", _commanded_by_last_reading),
+            (StationControl, "_is_writing", _nothing),
+            (StationControl, "_note_start", _nothing),
         ],
         (1,),
         OVERRIDES,
@@ -110,7 +112,7 @@ SABOTAGES = {
         ("database down", "cut off from database"),
     ),
     "distrust-lost-in-a-restart": Sabotage(
-        [_around(Gauge, "recall", _forget_distrust), _NEVER_FROZEN],
+        [_around(Gauge, "recall", _forget_fault), _NEVER_FROZEN],
         (2,),
         ("gauge dies",),
     ),
@@ -122,7 +124,10 @@ SABOTAGES = {
         [_around(Safeguards, "protect", _stop_when_at_rest)], (3, 4), OFF
     ),
     "order-waives-all-timers": Sabotage(
-        [_around(controller, "restrict", _waive_all_timers), (Switchgear, "_overruled", _no_alarm)],
+        [
+            _around(controller, "restrict", _waive_all_timers),
+            (StationControl, "_overruled", _no_alarm),
+        ],
         (5,),
         OFF,
     ),

@@ -120,7 +120,7 @@ class Field(Protocol):
 
 
 @runtime_checkable
-class Inbox(Protocol):
+class AcceptsPushes(Protocol):
     """A field whose readings are sent to it."""
 
     def push(self, values: Mapping[str, float | None], time: datetime | None) -> None: ...

@@ -6,18 +6,18 @@ from datetime import datetime
 from threading import Lock
 
 from service.clock import CLOCK_STEP_S, Clock
-from service.control.alarms.alarm_list import AlarmBoard, Condition
+from service.control.alarms.alarm_list import AlarmList, Condition
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
 from service.control.cycle.planner import Planner
-from service.control.cycle.runner import Cycles, Present
-from service.control.cycle.triggers import Agenda
+from service.control.cycle.runner import CycleRunner, Inputs
+from service.control.cycle.triggers import CycleTriggers
 from service.control.dispatch.dispatcher import Dispatcher
 from service.control.dispatch.drift import drift
 from service.control.dispatch.forced_runs import ForcedRuns
-from service.control.dispatch.orders import Lockouts, Parting, VerifiedPlan
-from service.control.field import Field, Inbox
+from service.control.dispatch.orders import Handback, Lockouts, VerifiedPlan
+from service.control.field import AcceptsPushes, Field
 from service.control.memory import Memory
 from service.control.records import ControlMode, ModeChange, Override, Recorder, Severity
 from service.control.sensing.conditions import field_conditions
@@ -60,46 +60,48 @@ class ControlLoop:
         self._field = field
         self._keep = keep or recorder.add
         self._clock = clock
-        self._agenda = Agenda(clock, plant.settings.cycle_min)
+        self._triggers = CycleTriggers(clock, plant.settings.cycle_min)
         self.sensing = Sensing(plant, field, clock, recorder, memory)
         self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
         self._forced_runs = ForcedRuns(plant, self.replan)
-        self.alarms = AlarmBoard(plant.name, clock, recorder, memory.alarms)
+        self.alarms = AlarmList(plant.name, clock, recorder, memory.alarms)
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
         self.overrides = OverrideBook(plant, clock, self._keep, memory.overrides)
         planner = Planner(plant, solver, stopwatch)
-        self._cycles = Cycles(
+        self._cycles = CycleRunner(
             plant, planner, self.sensing, self.overrides, self.alarms, recorder, clock
         )
         self._cycling, self._setting_mode = Lock(), Lock()
         self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
-        self._present: Present | None = None
+        self._inputs: Inputs | None = None
         self._planning_since_s: float | None = None
         # A plan from before a break in control was not followed, so the plant has left it.
         self._control_period = 0
         self._lockouts = Lockouts({}, {})
-        self._parting: Parting | None = None
+        self._handback: Handback | None = None
 
     def tick(self) -> None:
         """Read the plant, keep it safe, take the plan's next step and send the heartbeat."""
-        if self._present and Lockouts.of(self.plant, self._in_force()) != self._lockouts:
+        if self._inputs and Lockouts.of(self.plant, self._in_force()) != self._lockouts:
             # An operator's stop does not wait for the poll.
-            self._protect(self._present)
-        if (present := self._sense()) is None:
+            self._protect(self._inputs)
+        if (inputs := self._sense()) is None:
             return
-        plan, period = self._protect(present)
-        seen, available, dispatcher = present.seen, present.available, self._dispatcher
-        led = dispatcher.lead(None if period is None else plan, available, seen.monotonic_s)
-        self._forced_runs.update(self._in_force(), seen, dispatcher.barred, plan)
+        plan, period = self._protect(inputs)
+        seen, available, dispatcher = inputs.seen, inputs.available, self._dispatcher
+        beating = dispatcher.choose_heartbeats(
+            None if period is None else plan, available, seen.monotonic_s
+        )
+        self._forced_runs.update(self._in_force(), seen, dispatcher.interlocks, plan)
         if plan and period is not None and dispatcher.in_control:
             if not self._is_planning() and (
-                why := drift(self.plant, plan, seen, present.planning_m3)
+                why := drift(self.plant, plan, seen, inputs.planning_m3)
             ):
                 self.replan(why)
             if not self._awaits_plan(plan, seen.monotonic_s):
                 dispatcher.follow(plan, period)
-        self._field.beat([plc for plc in self.plant.plcs if plc not in led])
+        self._field.beat([plc for plc in self.plant.plcs if plc not in beating])
         conditions = [
             *field_conditions(self.plant, self._field.signals, seen, available, self.mode),
             *self._forced_runs.conditions(),
@@ -119,18 +121,18 @@ class ControlLoop:
 
     @property
     def seen(self) -> Observation | None:
-        return self._present.seen if self._present else None
+        return self._inputs.seen if self._inputs else None
 
     def cycle_is_due(self) -> bool:
-        return self._present is not None and self._agenda.due() is not None
+        return self._inputs is not None and self._triggers.due() is not None
 
     def is_cycling(self) -> bool:
         return self._cycling.locked()
 
     def run_due_cycles(self) -> None:
-        if self._present and self._cycling.acquire(blocking=False):
+        if self._inputs and self._cycling.acquire(blocking=False):
             try:
-                while trigger := self._agenda.take():
+                while trigger := self._triggers.take():
                     self._cycle(trigger)
             finally:
                 self._cycling.release()
@@ -141,14 +143,14 @@ class ControlLoop:
             self._keep(ModeChange(self.plant.name, self._clock.now(), mode))
             if mode is not self.mode:
                 if self.mode is ControlMode.AUTO:
-                    self._parting = Parting.of(
+                    self._handback = Handback.of(
                         self.plant, self._in_force(), self._clock.monotonic()
                     )
                 self.mode = mode
                 self._break_control("mode change")
 
     def replan(self, trigger: str) -> None:
-        self._agenda.request(trigger)
+        self._triggers.request(trigger)
 
     def add_override(self, override: Override) -> None:
         standing = [each.change for each in self.overrides.current()]
@@ -178,18 +180,18 @@ class ControlLoop:
         return is_new
 
     def push(self, values: Mapping[str, float | None], time: datetime | None) -> None:
-        if not isinstance(self._field, Inbox):
+        if not isinstance(self._field, AcceptsPushes):
             raise ConflictError(f"{self.plant.name} reads its PLCs, and takes no pushed values")
         self._field.push(values, time)
 
     def situation(self) -> Situation | None:
         """What a cycle would plan from now. None while every station is left to its PLC."""
-        present = self._present
-        return self._cycles.situation(present, self._forced_runs.suspended) if present else None
+        inputs = self._inputs
+        return self._cycles.situation(inputs, self._forced_runs.suspended) if inputs else None
 
     def status(self) -> Status:
-        now, cycle, present = self._clock.now(), self._cycles.last, self._present
-        seen, outages = (present.seen, present.available.outages) if present else (None, {})
+        now, cycle, inputs = self._clock.now(), self._cycles.last, self._inputs
+        seen, outages = (inputs.seen, inputs.available.outages) if inputs else (None, {})
         plan = cycle.plan if cycle else None
         fresh_s = READY_CYCLES * 60 * self.plant.settings.cycle_min
         planned_at_s = self._cycles.planned_at_s
@@ -205,7 +207,7 @@ class ControlLoop:
             alarms=self.alarms.active(),
             consequences=self.alarms.consequences(),
             last_cycle=cycle,
-            next_cycle_at=self._agenda.next_at,
+            next_cycle_at=self._triggers.next_at,
             polled_at=seen.time if seen else None,
             actions=tuple(a for a in self._cycles.actions if plan and _is_ahead(a, seen, now)),
             overrides=self.overrides.current(),
@@ -219,35 +221,35 @@ class ControlLoop:
         finally:
             self._field.close()
 
-    def _sense(self) -> Present | None:
+    def _sense(self) -> Inputs | None:
         surges = set(self.sensing.surges)
         if (seen := self.sensing.poll(self._cycles.planner.controller.expected)) is None:
             return None
         available = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
-        present = Present(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
-        before, self._present = self._present, present
+        inputs = Inputs(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
+        before, self._inputs = self._inputs, inputs
         if before:
-            self._notice_changes(before, present)
+            self._notice_changes(before, inputs)
         if surged := self.sensing.surges.keys() - surges:
             self.replan(f"{min(surged)} surges")
-        return present
+        return inputs
 
-    def _protect(self, present: Present) -> tuple[VerifiedPlan | None, int | None]:
+    def _protect(self, inputs: Inputs) -> tuple[VerifiedPlan | None, int | None]:
         """Returns the plan that may be followed, and its period if it has a command for now."""
-        auto, free = self.mode is ControlMode.AUTO, present.seen.snapshot.write_inhibit is None
+        auto, free = self.mode is ControlMode.AUTO, inputs.seen.snapshot.write_inhibit is None
         may_write = auto and free
         plan = self._cycles.plan
         if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
         self._lockouts = Lockouts.of(self.plant, self._in_force())
-        parting = None if auto else self._parting
-        if parting and free and self._clock.monotonic() < parting.until_s:
-            self._dispatcher.part(present.seen, present.available, parting.lockouts)
+        handback = None if auto else self._handback
+        if handback and free and self._clock.monotonic() < handback.until_s:
+            self._dispatcher.hand_back(inputs.seen, inputs.available, handback.lockouts)
             return None, None
         self._dispatcher.protect(
-            present.seen,
-            present.available,
+            inputs.seen,
+            inputs.available,
             self._lockouts,
             plan,
             may_write=may_write,
@@ -280,8 +282,8 @@ class ControlLoop:
         self._control_period += 1
         self.replan(trigger)
 
-    def _notice_changes(self, before: Present, present: Present) -> None:
-        was, seen = before.seen, present.seen
+    def _notice_changes(self, before: Inputs, inputs: Inputs) -> None:
+        was, seen = before.seen, inputs.seen
         step_s = (seen.time - was.time).total_seconds() - (seen.monotonic_s - was.monotonic_s)
         stepped = []
         if abs(step_s) > CLOCK_STEP_S:
@@ -290,13 +292,13 @@ class ControlLoop:
             stepped.append(Condition("clock.step", "", Severity.WARNING, message))
             self.replan("the clock stepped")
         self.alarms.report("clock", stepped, 10 * LINGER_S)
-        if lost := before.available.lost.keys() ^ present.available.lost.keys():
+        if lost := before.available.released.keys() ^ inputs.available.released.keys():
             self.replan(
-                "readings lost" if lost <= present.available.lost.keys() else "readings restored"
+                "readings lost" if lost <= inputs.available.released.keys() else "readings restored"
             )
         if was.snapshot.write_inhibit and not seen.snapshot.write_inhibit:
             self._break_control("free to write")
-        outages = present.available.outages
+        outages = inputs.available.outages
         if changed := set(before.available.outages.items()) ^ set(outages.items()):
             device = min(device for device, _ in changed)
             self.replan(f"{device} is {'out' if device in outages else 'back'}")
@@ -305,11 +307,11 @@ class ControlLoop:
                 self.replan(f"{switch.device} has moved")
 
     def _cycle(self, trigger: str) -> None:
-        control_period, mode, present = self._control_period, self.mode, self._present
-        assert present is not None
+        control_period, mode, inputs = self._control_period, self.mode, self._inputs
+        assert inputs is not None
         suspended, polling = self._forced_runs.suspended, self._is_polling()
-        self._cycles.run(trigger, mode, control_period, present, suspended, polling=polling)
-        before, latest = present.seen.devices, (self.seen or present.seen).devices
+        self._cycles.run(trigger, mode, control_period, inputs, suspended, polling=polling)
+        before, latest = inputs.seen.devices, (self.seen or inputs.seen).devices
         if self._cycles.plan and any(latest[pump] != before[pump] for pump in self.plant.pumps):
             self.replan("a pump switched during the solve")
 

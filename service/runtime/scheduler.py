@@ -16,7 +16,7 @@ from service.runtime.standby import PlantRunner
 log = logging.getLogger(__name__)
 
 STANDBY_POLL_S = 0.5
-FIRST_CHORE_S = 60.0
+FIRST_JOB_S = 60.0
 
 
 class _NextMark(BaseTrigger):  # type: ignore[misc]
@@ -93,7 +93,7 @@ class Scheduler:
         self._cycles.shutdown(wait=False)
 
     def _repeat(self, seconds: float, job: Callable[[], None]) -> None:
-        due_s = time.monotonic() + min(seconds, FIRST_CHORE_S)
+        due_s = time.monotonic() + min(seconds, FIRST_JOB_S)
         while not self._stopping.wait(max(due_s - time.monotonic(), 0)):
             try:
                 job()

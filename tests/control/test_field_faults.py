@@ -85,7 +85,7 @@ def test_rebooted_plc_is_taken_back_and_its_pumps_started_again(night):
     assert {"P1", "P3"} <= night.running()
 
 
-def test_plc_that_serves_frozen_registers_is_not_believed(night):
+def test_plc_that_serves_frozen_registers_is_rejected(night):
     night.plcs.simulator.plcs["main"].halted = True
     night.run(1)
     assert "program has stopped" in night.message("field.link")

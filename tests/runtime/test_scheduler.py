@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.control.cycle.triggers import Agenda
+from service.control.cycle.triggers import CycleTriggers
 from service.runtime.scheduler import Scheduler
 
 NOON = datetime(2026, 1, 12, 12, 1, tzinfo=UTC)
@@ -43,20 +43,20 @@ class PlantRunner:
     loop = True
 
     def __init__(self, clock):
-        self.agenda = Agenda(clock, 10)
+        self.triggers = CycleTriggers(clock, 10)
         self.cycles = Queue()
 
     def tick(self):
         pass
 
     def cycle_is_due(self):
-        return self.agenda.due() is not None
+        return self.triggers.due() is not None
 
     def is_cycling(self):
         return False
 
     def run_due_cycles(self):
-        while trigger := self.agenda.take():
+        while trigger := self.triggers.take():
             self.cycles.put(trigger)
 
 
@@ -93,7 +93,7 @@ def test_cycles_go_on_after_a_step_of_the_clock(clock, before, after):
         time.sleep(0.1)  # APScheduler goes back to sleep.
         clock.set(after)
         assert runner.cycles.get(timeout=PATIENCE_S) == "schedule"
-        runner.agenda.request("override")
+        runner.triggers.request("override")
         assert runner.cycles.get(timeout=PATIENCE_S) == "override"
         assert after < scheduler.next_run("plant") <= after + timedelta(minutes=10)
 

@@ -11,7 +11,7 @@ from service.control.records import Alarm, Recorder, Severity
 
 log = logging.getLogger(__name__)
 
-Key = tuple[str, str]
+AlarmKey = tuple[str, str]
 """An alarm's code and subject."""
 FLAPPING_S = 600.0
 """A condition that comes back within this time must stay away as long before its alarm clears."""
@@ -31,7 +31,7 @@ class Condition:
     subject: str
     severity: Severity
     message: str
-    causes: tuple[Key, ...] = ()
+    causes: tuple[AlarmKey, ...] = ()
     """While one of these stands, this is only its consequence, and has no alarm of its own."""
     brief: str = ""
     """What it then adds to the alarm of its cause."""
@@ -41,22 +41,20 @@ class Condition:
     """How long it stands once it is no longer found, if that is longer than its check's."""
 
     @property
-    def key(self) -> Key:
+    def key(self) -> AlarmKey:
         return self.code, self.subject
 
-    def named_among(self, standing: Iterable[Key]) -> "Condition":
+    def named_among(self, entry: Iterable[AlarmKey]) -> "Condition":
         """Under the name of a peer that already shows this fault, if there is one."""
-        peers = [
-            subject for code, subject in standing if code == self.code and subject in self.peers
-        ]
+        peers = [subject for code, subject in entry if code == self.code and subject in self.peers]
         return replace(self, subject=peers[-1]) if peers else self
 
     def following(self, earlier: "Condition", keeps_message: bool) -> "Condition":
         """Two checks may find it, and only one know its causes and what to add to their alarm."""
         causes = tuple(dict.fromkeys((*self.causes, *earlier.causes)))
-        told = earlier if keeps_message and earlier.severity is self.severity else self
+        worded = earlier if keeps_message and earlier.severity is self.severity else self
         brief, linger_s = self.brief or earlier.brief, max(self.linger_s, earlier.linger_s)
-        return replace(self, causes=causes, message=told.message, brief=brief, linger_s=linger_s)
+        return replace(self, causes=causes, message=worded.message, brief=brief, linger_s=linger_s)
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Consequence:
 
 
 @dataclass
-class _Standing:
+class _Entry:
     condition: Condition
     check: str
     """Empty for an alarm from before a restart, until a check finds it again."""
@@ -88,7 +86,7 @@ class _Standing:
         )
 
 
-class AlarmBoard:
+class AlarmList:
     def __init__(
         self, plant: str, clock: Clock, recorder: Recorder, active: Iterable[Alarm] = ()
     ) -> None:
@@ -96,9 +94,9 @@ class AlarmBoard:
         self._clock = clock
         self._recorder = recorder
         self._lock = Lock()
-        self._active: dict[Key, Alarm] = {}
-        self._standing: dict[Key, _Standing] = {}
-        self._gone_at_s: dict[Key, float] = {}
+        self._active: dict[AlarmKey, Alarm] = {}
+        self._entries: dict[AlarmKey, _Entry] = {}
+        self._gone_at_s: dict[AlarmKey, float] = {}
         self._consequences: tuple[Consequence, ...] = ()
         for alarm in active:
             condition = Condition(alarm.code, alarm.subject, alarm.severity, alarm.message)
@@ -107,7 +105,7 @@ class AlarmBoard:
             self._active[condition.key] = alarm
             now_s = clock.monotonic()
             until_s = now_s + RECALLED_S * (2 if alarm.code in FOUND_BY_TIMEOUT else 1)
-            self._standing[condition.key] = _Standing(condition, "", False, now_s, until_s)
+            self._entries[condition.key] = _Entry(condition, "", False, now_s, until_s)
 
     def active(self) -> tuple[Alarm, ...]:
         with self._lock:
@@ -151,26 +149,26 @@ class AlarmBoard:
         latest = {condition.key: condition for condition in conditions}
         now_s = self._clock.monotonic()
         with self._lock:
-            if not (latest or self._standing):
+            if not (latest or self._entries):
                 return
             found = {self._note(check, each, now_s, linger_s, reword) for each in latest.values()}
-            for key, standing in list(self._standing.items()):
-                if key not in found and standing.check == check and standing.found:
-                    standing.found, self._gone_at_s[key] = False, now_s
-                    stands_s = max(linger_s, standing.condition.linger_s)
-                    standing.until_s = max(standing.until_s, now_s + stands_s)
+            for key, entry in list(self._entries.items()):
+                if key not in found and entry.check == check and entry.found:
+                    entry.found, self._gone_at_s[key] = False, now_s
+                    stands_s = max(linger_s, entry.condition.linger_s)
+                    entry.until_s = max(entry.until_s, now_s + stands_s)
                 # A recalled alarm ends once its check has looked, or tells of the same item.
-                outdated = not standing.check and key[0].startswith(f"{check}.")
+                outdated = not entry.check and key[0].startswith(f"{check}.")
                 outdated = outdated and (not linger_s or _item(key) in map(_item, found))
-                if outdated or standing.has_ended(check, now_s):
-                    del self._standing[key]
+                if outdated or entry.has_ended(check, now_s):
+                    del self._entries[key]
             self._update_alarms()
 
     def _note(
         self, check: str, condition: Condition, now_s: float, linger_s: float, reword: bool
-    ) -> Key:
-        condition = condition.named_among(self._standing)
-        key, old = condition.key, self._standing.get(condition.key)
+    ) -> AlarmKey:
+        condition = condition.named_among(self._entries)
+        key, old = condition.key, self._entries.get(condition.key)
         if old and old.check:
             keeps_message = key in self._active and old.check == check and not reword
             condition = condition.following(old.condition, keeps_message)
@@ -178,38 +176,36 @@ class AlarmBoard:
         flapping = came_back or (old is not None and old.flapping)
         until_s = now_s + flapping * FLAPPING_S
         since_s = old.since_s if old else now_s
-        self._standing[key] = _Standing(
-            condition, check, True, since_s, until_s, flapping, linger_s
-        )
+        self._entries[key] = _Entry(condition, check, True, since_s, until_s, flapping, linger_s)
         return key
 
     def _update_alarms(self) -> None:
-        groups: dict[Key, list[Condition]] = {}
-        for key, standing in self._standing.items():
+        groups: dict[AlarmKey, list[Condition]] = {}
+        for key, entry in self._entries.items():
             root = self._root(key)
             members = groups.setdefault(root, [])
             if root != key:
-                members.append(standing.condition)
+                members.append(entry.condition)
         for key in [key for key in self._active if key not in groups]:
             self._clear(key)
         for key, consequences in groups.items():
-            if key in self._active or self._standing[key].found:
-                self._show(self._standing[key].condition, consequences)
+            if key in self._active or self._entries[key].found:
+                self._show(self._entries[key].condition, consequences)
         self._consequences = tuple(
             Consequence(each.code, each.subject, each.message, self._active[key].id)
             for key, consequences in groups.items()
             for each in consequences
         )
 
-    def _root(self, key: Key) -> Key:
-        own = self._standing[key]
-        for cause in (cause for cause in own.condition.causes if cause in self._standing):
-            late = self._standing[cause].since_s > own.since_s + LATEST_CAUSE_S
+    def _root(self, key: AlarmKey) -> AlarmKey:
+        own = self._entries[key]
+        for cause in (cause for cause in own.condition.causes if cause in self._entries):
+            late = self._entries[cause].since_s > own.since_s + LATEST_CAUSE_S
             in_field = own.found and key in self._active and key[0].startswith("field.")
             if late and in_field and _item(cause) != _item(key):
                 continue
             root = self._root(cause)
-            if root in self._active or self._standing[root].found:
+            if root in self._active or self._entries[root].found:
                 return root
         return key
 
@@ -231,11 +227,11 @@ class AlarmBoard:
         self._active[cause.key] = replace(alarm, message=message)
         self._recorder.add(self._active[cause.key])
 
-    def _clear(self, key: Key) -> None:
+    def _clear(self, key: AlarmKey) -> None:
         alarm = self._active.pop(key)
         self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
         log.info("%s: cleared: %s", self._plant, alarm.message)
 
 
-def _item(key: Key) -> str:
+def _item(key: AlarmKey) -> str:
     return key[1].partition(".")[0]

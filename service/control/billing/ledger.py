@@ -23,7 +23,7 @@ from service.tariffs.prices import mean_prices, price_intervals
 
 QUARTER = timedelta(minutes=15)
 LONGEST_POLL_H = 0.5
-SHADOW_STEP_MIN = 5
+BASELINE_STEP_MIN = 5
 
 
 class Ledger:
@@ -39,7 +39,7 @@ class Ledger:
         self._pumped_m3: dict[str, float] = defaultdict(float)
         self._drawn_m3: dict[str, float] = defaultdict(float)
         self._demands: Mapping[str, float] = {}
-        self._shadow: PlantState | None = None
+        self._baseline: PlantState | None = None
 
     def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
         last, self._last = self._last, seen
@@ -96,20 +96,20 @@ class Ledger:
             not (opened.unknown or seen.unknown) and self._drawn_m3.keys() == plant.demands.keys()
         )
         if not (known and 0 < minutes <= 60):
-            self._shadow = None
+            self._baseline = None
             return None
         start = opened.time.replace(second=0, microsecond=0)
         end = start + timedelta(minutes=minutes)
-        before = replace(self._shadow or opened.state(start), time=start)
+        before = replace(self._baseline or opened.state(start), time=start)
         demand = {
             name: certain(Curve((start, end), (max(m3, 0.0) * 60 / minutes,)))
             for name, m3 in self._drawn_m3.items()
         }
-        grid = even_grid(start, end, SHADOW_STEP_MIN, whole=True)
+        grid = even_grid(start, end, BASELINE_STEP_MIN, whole=True)
         problem = replace(plain_problem(plant, before, grid, lambda *_: demand), timers=False)
         plan = assemble_plan(problem, level_schedule(problem))
         volumes = {tank: series[-1] for tank, series in plan.volumes_m3.items()}
-        self._shadow = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
+        self._baseline = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
         charges = plant_bill(plant, plan.edges, plan.shares).charges
         cost = sum(c.amount for c in charges if c.kind in ("energy", "extra", "production"))
         for tank, value in water_values(plant, *_day_of(start)).items():

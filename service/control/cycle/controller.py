@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 
-from service.control.cycle.fixed_states import FOR_GOOD, restrict
+from service.control.cycle.fixed_states import INDEFINITELY, restrict
 from service.control.sensing.availability import Availability
 from service.control.sensing.symptoms import Surge
 from service.forecast.curve import Curve
@@ -39,7 +39,7 @@ SURGE_LASTS = timedelta(hours=18)
 OUTLOOK_EVERY = timedelta(hours=6)
 OUTLOOK_SHARE = 0.5
 """The part of a cycle's deadline that the outlook may take."""
-Framer = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
+ProblemBuilder = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ class Controller:
         kind = self._plant.settings.kind
         if kind is ControllerKind.PUBLISHED:
             yesterday = published.yesterday_forecaster(self._plant, situation.history)
-            return self._frame(
+            return self._build(
                 situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
             )
-        problem = self._frame(situation, controller_problem)
+        problem = self._build(situation, controller_problem)
         if kind is ControllerKind.LEVELS:
             return replace(problem, goals=())
         if outlook := self._look_ahead(situation, deadline):
@@ -94,16 +94,16 @@ class Controller:
         problem = with_starts_in_view(problem)
         return self._tables.refresh(problem, self._last) if self._tables else problem
 
-    def _frame(self, situation: Situation, frame: Framer) -> Problem:
+    def _build(self, situation: Situation, build: ProblemBuilder) -> Problem:
         plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
         now = situation.state.time
-        caps = [*contract_caps(plant, now, now + FOR_GOOD), *caps_of(plant, changes)]
+        caps = [*contract_caps(plant, now, now + INDEFINITELY), *caps_of(plant, changes)]
         state, holds, caps = restrict(plant, situation.state, situation.available, changes, caps)
         forecasts = dict(self._forecast(situation.history, now))
         for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, now)
         spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
-        problem = frame(
+        problem = build(
             plant, state, lambda *_: forecasts, [time for span in spans for time in span]
         )
         problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
@@ -121,7 +121,7 @@ class Controller:
         mark = next_mark(situation.state.time, OUTLOOK_EVERY)
         basis = (mark, situation.changes, out, dict(situation.feeds))
         if self._outlook[0] != basis:
-            problem, earlier = self._frame(situation, weekly_problem), self._outlook[1]
+            problem, earlier = self._build(situation, weekly_problem), self._outlook[1]
             share = (deadline or Deadline(self._plant.settings.solve_deadline_s)).part(
                 OUTLOOK_SHARE
             )

@@ -12,7 +12,7 @@ from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
 from service.plant.plant import Plant, Station
 
-FOR_GOOD = timedelta(days=30)
+INDEFINITELY = timedelta(days=30)
 """Nobody knows when a fault will be mended, so the plan must do without."""
 LEFT_ALONE = timedelta(hours=1)
 """How long a station under its PLC's control is expected to stay as it is."""
@@ -34,7 +34,7 @@ def restrict(
     holds: list[FixedState] = []
     timers: list[FixedState] = []
     for name, station in plant.stations.items():
-        if name in available.lost:
+        if name in available.released:
             holds += _as_it_is(station, state)
             continue
         fixed = _possible(station, list(_outages(station, state, available)), stops)
@@ -130,7 +130,7 @@ def _as_it_is(station: Station, state: PlantState) -> Iterator[FixedState]:
 
 def _outages(station: Station, state: PlantState, available: Availability) -> Iterator[FixedState]:
     out = {d: available.outages[d] for d in station.devices if d in available.outages}
-    end = state.time + FOR_GOOD
+    end = state.time + INDEFINITELY
     for device, outage in out.items():
         yield FixedState(device, outage.on, state.time, end, outage.message.partition(".")[0])
     fixed = [(device, outage.on) for device, outage in out.items()]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from service.clock import Clock
-from service.control.alarms.alarm_list import AlarmBoard
+from service.control.alarms.alarm_list import AlarmList
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.planner import Planner, Solved, actions_of, released
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Present:
+class Inputs:
     """What a tick hands to the cycles."""
 
     seen: Observation
@@ -33,12 +33,12 @@ class Present:
 
 
 @dataclass
-class Cycles:
+class CycleRunner:
     plant: Plant
     planner: Planner
     sensing: Sensing
     overrides: OverrideBook
-    alarms: AlarmBoard
+    alarms: AlarmList
     recorder: Recorder
     clock: Clock
     last: Cycle | None = None
@@ -53,7 +53,7 @@ class Cycles:
         trigger: str,
         mode: ControlMode,
         control_period: int,
-        present: Present,
+        inputs: Inputs,
         suspended: Collection[str],
         *,
         polling: bool,
@@ -63,7 +63,7 @@ class Cycles:
             self.alarms.report("plan", ())
             return
         now, now_s, version = self.clock.now(), self.clock.monotonic(), self.overrides.version
-        solved = self._solve(present, suspended, polling)
+        solved = self._solve(inputs, suspended, polling)
         problem, decision = solved.problem, solved.decision
         cycle = Cycle(
             plant=self.plant.name,
@@ -86,8 +86,8 @@ class Cycles:
                 plan=decision.plan,
                 holds=problem.holds,
                 breaches=decision.breaches,
-                waived=_waived(present.seen.state(now), problem, decision.breaches),
-                released=present.available.lost,
+                waived=_waived(inputs.seen.state(now), problem, decision.breaches),
+                released=inputs.available.released,
                 made_at=now,
                 made_s=now_s,
                 control_period=control_period,
@@ -95,20 +95,20 @@ class Cycles:
             )
         self.plan = verified if mode is ControlMode.AUTO else None
         self.actions = actions_of(decision)
-        conditions = self.planner.conditions(decision, present.available)
+        conditions = self.planner.conditions(decision, inputs.available)
         self.alarms.report("plan", conditions, reword=True)
         self.alarms.report("prices", self.sensing.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
-    def situation(self, present: Present, suspended: Collection[str]) -> Situation | None:
+    def situation(self, inputs: Inputs, suspended: Collection[str]) -> Situation | None:
         """None while every station is left to its PLC. Orders to run `suspended` devices wait."""
-        available, ledger = present.available, self.sensing.ledger
-        if available.lost and len(available.lost) == len(self.plant.stations):
+        available, ledger = inputs.available, self.sensing.ledger
+        if available.released and len(available.released) == len(self.plant.stations):
             return None
         now = self.clock.now()
         changes = [each.change for each in self.overrides.current()]
         return Situation(
-            replace(present.seen.state(now), volumes_m3=present.planning_m3),
+            replace(inputs.seen.state(now), volumes_m3=inputs.planning_m3),
             self.sensing.history(),
             available,
             self.sensing.surges,
@@ -117,11 +117,11 @@ class Cycles:
             ledger.peaks.paid_kw,
         )
 
-    def _solve(self, present: Present, suspended: Collection[str], polling: bool) -> Solved:
+    def _solve(self, inputs: Inputs, suspended: Collection[str], polling: bool) -> Solved:
         if not polling:
             return released("Polling has stopped: see the log.")
-        if (situation := self.situation(present, suspended)) is None:
-            return released(released_reason(present.available))
+        if (situation := self.situation(inputs, suspended)) is None:
+            return released(released_reason(inputs.available))
         return self.planner.solve(situation)
 
 

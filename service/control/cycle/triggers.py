@@ -7,7 +7,7 @@ from service.clock import Clock
 from service.planning.problem.grid import next_mark
 
 
-class Agenda:
+class CycleTriggers:
     def __init__(self, clock: Clock, cycle_min: int) -> None:
         self._clock = clock
         self._interval = timedelta(minutes=cycle_min)

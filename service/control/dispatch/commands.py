@@ -23,11 +23,11 @@ class DeviceCommand(ABC):
         self.plc = plc
 
     @abstractmethod
-    def told(self, seen: Observation) -> bool | None:
+    def commanded(self, seen: Observation) -> bool | None:
         """What it has been told last, writes in flight included. None if that is not known."""
 
     @abstractmethod
-    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+    def issue(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
         """Returns whether that was news to it. Nothing is written if it has been told so."""
 
     def is_writing(self, seen: Observation) -> bool:
@@ -41,27 +41,29 @@ class DeviceCommand(ABC):
         for signal in self.signals:
             self._writes.withdraw(signal)
 
-    def tend(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:  # noqa: B027
+    def maintain(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:  # noqa: B027
         """Called on each tick. `obeyed` is whether we may write, and its PLC will follow."""
 
 
 class HeldCommand(DeviceCommand):
     """It is judged by the PLC's own tag, so a write that a restart has undone is made again."""
 
-    def told(self, seen: Observation) -> bool | None:
+    def commanded(self, seen: Observation) -> bool | None:
         value = self._writes.in_flight(self.signals[0])
         value = seen.values.get(self.signals[0]) if value is None else value
         return None if value is None else bool(value)
 
-    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+    def issue(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
         (signal,) = self.signals
-        if self.told(seen) != on:
+        if self.commanded(seen) != on:
             self._writes.withdraw(signal)
-        is_news = self.told(seen) != on
-        if is_news or (not on and self._writes.has_failed(signal) and seen.values.get(signal) != 0):
+        is_change = self.commanded(seen) != on
+        if is_change or (
+            not on and self._writes.has_failed(signal) and seen.values.get(signal) != 0
+        ):
             command = Command(self._plant.name, seen.time, self._device, on, reason, cycle_id)
             self._writes.send(signal, on, command, seen, urgent=not on)
-        return is_news
+        return is_change
 
 
 class PulsedCommand(DeviceCommand):
@@ -79,11 +81,11 @@ class PulsedCommand(DeviceCommand):
         self._repeat_s = self._repeat_at_s = 0.0
         self._standing_since_s: dict[str, float] = {}
 
-    def told(self, seen: Observation) -> bool | None:
+    def commanded(self, seen: Observation) -> bool | None:
         return self._last.on if self._last else None
 
-    def tell(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
-        if self.told(seen) == on:
+    def issue(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
+        if self.commanded(seen) == on:
             return False
         self._writes.withdraw(self.signals[not on])
         # A pulse can be lost without a trace. Only a start is not worth repeating.
@@ -104,7 +106,7 @@ class PulsedCommand(DeviceCommand):
         if self._last and self._writes.withdraw(self.signals[self._last.on]):
             self._last = None
 
-    def tend(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:
+    def maintain(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:
         if not obeyed:
             self._last = None
             return

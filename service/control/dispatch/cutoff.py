@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms.alarm_list import Condition, Key
-from service.control.dispatch.interlocks import BarredTanks, Reason
+from service.control.alarms.alarm_list import AlarmKey, Condition
+from service.control.dispatch.interlocks import Reason, TankInterlocks
 from service.control.records import Severity
 from service.control.sensing.observer import Observation
 from service.planning.plans.harm import cut_offs_m3
@@ -31,7 +31,7 @@ class CutOffs:
         self._full: dict[str, _Trip] = {}
         self._empty: dict[str, _Trip] = {}
 
-    def update(self, seen: Observation) -> BarredTanks:
+    def update(self, seen: Observation) -> TankInterlocks:
         unknown: dict[str, Reason] = {}
         for name, tank in self._plant.tanks.items():
             if name in seen.unknown:
@@ -48,7 +48,7 @@ class CutOffs:
             for name, why in unknown.items()
             if not tanks[name].closes_when_full or seen.values.get(f"{name}.high_float")
         }
-        return BarredTanks(
+        return TankInterlocks(
             may_spill | {name: trip.reason for name, trip in self._full.items()},
             unknown | {name: trip.reason for name, trip in self._empty.items()},
         )
@@ -67,7 +67,7 @@ class CutOffs:
         }
 
     def conditions(
-        self, acting_on: dict[str, tuple[Key, ...]], unstoppable: Collection[str]
+        self, acting_on: dict[str, tuple[AlarmKey, ...]], unstoppable: Collection[str]
     ) -> Iterator[Condition]:
         """`acting_on` has the tanks whose flow should stop, and any alarms that say why."""
         for name, causes in acting_on.items():

@@ -11,7 +11,7 @@ from service.plant.plant import Plant
 NOTICED_DRIFT = 0.003
 LARGE_DRIFT = 0.05
 """Parts of a tank's span."""
-CALM_S = 60.0
+LEAST_REPLAN_S = 60.0
 """The least time between a plan and the next that drift calls for."""
 
 
@@ -21,7 +21,7 @@ def drift(
     """The reason to plan again, if a tank has left its plan far, or toward a limit."""
     plan, now = verified.plan, verified.time_at(seen.monotonic_s)
     period = plan.period_at(now)
-    if period is None or seen.monotonic_s - verified.made_s < CALM_S:
+    if period is None or seen.monotonic_s - verified.made_s < LEAST_REPLAN_S:
         return None
     start, end = plan.edges[period : period + 2]
     for name in seen.volumes_m3:

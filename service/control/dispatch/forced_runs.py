@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from service.control.alarms.alarm_list import Condition, Key
-from service.control.dispatch.interlocks import BarredTanks
+from service.control.alarms.alarm_list import AlarmKey, Condition
+from service.control.dispatch.interlocks import TankInterlocks
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import Severity
 from service.control.sensing.observer import Observation
@@ -23,7 +23,7 @@ class ForcedRuns:
         self,
         in_force: Sequence[Change],
         seen: Observation,
-        barred: BarredTanks,
+        interlocks: TankInterlocks,
         plan: VerifiedPlan | None,
     ) -> None:
         self._forced, suspended = [change for change in in_force if change.on], set()
@@ -36,15 +36,15 @@ class ForcedRuns:
                 and each.time <= plan.time_at(seen.monotonic_s)
                 for each in plan.breaches
             )
-            cut_off = all(barred.endangered([mode]) for mode in modes) and not seen.unknown
+            cut_off = all(interlocks.violated_by([mode]) for mode in modes) and not seen.unknown
             if device in self.suspended or cut_off or gave_way:
                 suspended.add(device)
         if changed := suspended ^ self.suspended:
             self.suspended = frozenset(suspended)
             self._replan(f"the order to {min(changed)} {'waits' if suspended else 'resumes'}")
 
-    def alarms_by_station(self) -> dict[str, tuple[Key, ...]]:
-        keys: dict[str, tuple[Key, ...]] = {}
+    def alarms_by_station(self) -> dict[str, tuple[AlarmKey, ...]]:
+        keys: dict[str, tuple[AlarmKey, ...]] = {}
         for change in self._forced:
             name = self._station(change.subject).name
             keys[name] = (*keys.get(name, ()), ("rule.order", change.subject))

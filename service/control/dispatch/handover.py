@@ -21,7 +21,7 @@ class Stage(Enum):
     """It gets no heartbeat."""
     OFFERED = auto()
     """It gets one, and has yet to show that it follows."""
-    LED = auto()
+    REMOTE = auto()
     DROPPED = auto()
     """It has stopped following, or has not begun in time."""
 
@@ -37,8 +37,8 @@ class _ControlPeriod:
     """Of the last poll that was judged."""
     followed: bool = False
     """Whether that poll showed it following."""
-    unheeded_polls: int = 0
-    unheeded_since_s: float = 0.0
+    ignored_polls: int = 0
+    ignored_since_s: float = 0.0
 
 
 class Handover:
@@ -98,21 +98,21 @@ class Handover:
         is_new, period.serial = poll.serial != period.serial, poll.serial
         # A poll that straddles the hand-over shows commands from the PLC's own control.
         if follows and period.followed and is_new:
-            period.stage = Stage.LED
+            period.stage = Stage.REMOTE
         period.followed = follows
-        if follows or not period.unheeded_polls:
-            period.unheeded_polls, period.unheeded_since_s = 0, seen.monotonic_s
-        period.unheeded_polls += is_new and not follows
+        if follows or not period.ignored_polls:
+            period.ignored_polls, period.ignored_since_s = 0, seen.monotonic_s
+        period.ignored_polls += is_new and not follows
         patience_s = wiring.read_back_s + HANDSHAKE_POLLS * self._plant.settings.poll_s
-        if not follows and period.stage is Stage.LED:
+        if not follows and period.stage is Stage.REMOTE:
             period.stage = Stage.DROPPED
             period.trouble = f"The heartbeat does not reach PLC {plc}."
             if heard:
                 period.trouble = f"PLC {plc} went back to local control. It may have restarted."
                 self._replan(f"PLC {plc} restarted")
         elif (
-            period.unheeded_polls > HANDSHAKE_POLLS
-            and poll.began_s - period.unheeded_since_s > patience_s
+            period.ignored_polls > HANDSHAKE_POLLS
+            and poll.began_s - period.ignored_since_s > patience_s
         ):
             period.stage = Stage.DROPPED
             period.trouble = f"PLC {plc} stays in local control in spite of the heartbeat."

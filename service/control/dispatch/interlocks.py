@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from service.control.alarms.alarm_list import Key
+from service.control.alarms.alarm_list import AlarmKey
 from service.plant.plant import Mode, Station
 
 
@@ -13,16 +13,16 @@ class Reason:
     """Why a command is given."""
 
     text: str
-    causes: tuple[Key, ...] = ()
+    causes: tuple[AlarmKey, ...] = ()
     """The alarms that may already say so."""
 
 
 @dataclass(frozen=True)
-class BarredTanks:
+class TankInterlocks:
     no_fill: Mapping[str, Reason]
     no_draw: Mapping[str, Reason]
 
-    def endangered(self, modes: Iterable[Mode]) -> dict[str, float]:
+    def violated_by(self, modes: Iterable[Mode]) -> dict[str, float]:
         """Each barred tank that one of the modes would fill or drain, and how fast at worst."""
         flows: dict[str, float] = {}
         for mode in modes if self.no_fill or self.no_draw else ():

@@ -63,7 +63,7 @@ class Lockouts:
 
 
 @dataclass(frozen=True)
-class Parting:
+class Handback:
     """The orders in force when `auto` was left, and how long a PLC may still obey us."""
 
     lockouts: Lockouts

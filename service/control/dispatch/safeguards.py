@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-from service.control.dispatch.interlocks import BarredTanks, Reason, StationState
+from service.control.dispatch.interlocks import Reason, StationState, TankInterlocks
 from service.control.dispatch.orders import Lockouts
-from service.control.dispatch.station import Switchgear
+from service.control.dispatch.station import StationControl
 from service.control.dispatch.tick import Tick
 from service.control.sensing.availability import Outage
 from service.plant.plant import Mode
@@ -13,9 +13,9 @@ ABOUT_NOW_S = 90.0
 
 
 class Safeguards:
-    def __init__(self, gear: Switchgear) -> None:
-        self._gear = gear
-        self._station = gear.station
+    def __init__(self, control: StationControl) -> None:
+        self._control = control
+        self._station = control.station
         self.cut_off_early: Collection[str] = ()
         """The barred tanks that it still fills or drains, and that the plan would go on with."""
         self.unstoppable: Collection[str] = ()
@@ -24,15 +24,15 @@ class Safeguards:
     def protect(self, tick: Tick, stop_all: Reason | None) -> None:
         """`stop_all` is why no pump may run on, if the station is being released."""
         self.cut_off_early = self.unstoppable = ()
-        if self._gear.plcs.isdisjoint(tick.obeying):
+        if self._control.plcs.isdisjoint(tick.obeying):
             return
-        state = self._gear.state(tick.seen)
-        cut_off = tick.barred.endangered(state.possible_modes())
+        state = self._control.state(tick.seen)
+        cut_off = tick.interlocks.violated_by(state.possible_modes())
         planned_on = self._planned_on(tick) if cut_off else ()
         self.cut_off_early = [tank for tank in cut_off if tank in planned_on]
         stops = dict(self._stops(state, tick, stop_all, cut_off))
         for pump, reason in stops.items():
-            self._gear.tell(pump, False, reason, tick)
+            self._control.issue(pump, False, reason, tick)
         shut = self._shut_off(state, stops, tick) if cut_off else ()
         for device in self._station.devices:
             if device in tick.outages and device not in stops and device not in shut:
@@ -41,17 +41,17 @@ class Safeguards:
     def keep_orders(self, tick: Tick) -> None:
         """Only the stops that operators' orders call for."""
         self.cut_off_early = self.unstoppable = ()
-        state = self._gear.state(tick.seen)
+        state = self._control.state(tick.seen)
         for pump in self._station.pumps:
             why = tick.lockouts.off.get(pump) or _booked_out_path(pump, state, tick.lockouts)
             if why:
-                self._gear.tell(pump, False, Reason(why), tick)
+                self._control.issue(pump, False, Reason(why), tick)
 
     def _stops(
         self, state: StationState, tick: Tick, stop_all: Reason | None, cut_off: Collection[str]
     ) -> Iterator[tuple[str, Reason]]:
         lockouts, seen = tick.lockouts, tick.seen
-        running, assumed = set(state.running), self._gear.with_assumed_valves(state, seen)
+        running, assumed = set(state.running), self._control.with_assumed_valves(state, seen)
         for pump in self._station.pumps:
             if pump in lockouts.off:
                 reason = Reason(lockouts.off[pump])
@@ -60,7 +60,7 @@ class Safeguards:
             elif stop_all:
                 reason = stop_all
             elif not assumed.has_path(pump):
-                reason = Reason(f"{pump} has no open path", self._gear.alarm_keys())
+                reason = Reason(f"{pump} has no open path", self._control.alarm_keys())
             elif why := _booked_out_path(pump, state, lockouts):
                 reason = Reason(why)
             else:
@@ -68,45 +68,49 @@ class Safeguards:
             running.discard(pump)
             yield pump, reason
         if cut_off:
-            beyond_us = {p for p in state.running if p in tick.outages and seen.devices[p]}
-            kept = self._least_harmful(state, running, beyond_us, tick.barred)
-            reason = tick.barred.reason(next(iter(cut_off)))
+            unstoppable = {p for p in state.running if p in tick.outages and seen.devices[p]}
+            kept = self._least_harmful(state, running, unstoppable, tick.interlocks)
+            reason = tick.interlocks.reason(next(iter(cut_off)))
             yield from ((p, reason) for p in self._station.pumps if p in running and p not in kept)
 
     def _planned_on(self, tick: Tick) -> Collection[str]:
         """A cut-off that comes within moments of the plan's own stop is no news."""
         soon = tick.plan and tick.plan.mode_at(self._station, tick.seen.monotonic_s + ABOUT_NOW_S)
-        return tick.barred.endangered([soon]) if soon else self._station.tanks
+        return tick.interlocks.violated_by([soon]) if soon else self._station.tanks
 
     def _least_harmful(
-        self, state: StationState, running: set[str], beyond_us: set[str], barred: BarredTanks
+        self,
+        state: StationState,
+        running: set[str],
+        unstoppable: set[str],
+        interlocks: TankInterlocks,
     ) -> Collection[str]:
         """The most pumps that can run on with the least flow into or out of a barred tank."""
 
         def harm(pumps: Collection[str]) -> tuple[float, int]:
-            turning = {*pumps, *beyond_us}
+            turning = {*pumps, *unstoppable}
             flows = (
-                sum(barred.endangered([mode]).values()) * _part_running(mode, turning)
+                sum(interlocks.violated_by([mode]).values()) * _part_running(mode, turning)
                 for mode in state.with_pumps(turning).possible_modes()
             )
             return max(flows, default=0.0), -len(pumps)
 
-        choices = [mode.pumps.keys() - beyond_us for mode in self._station.modes]
-        choices = [running - beyond_us, *(each for each in choices if each <= running), set()]
+        choices = [mode.pumps.keys() - unstoppable for mode in self._station.modes]
+        choices = [running - unstoppable, *(each for each in choices if each <= running), set()]
         return min(choices, key=harm)
 
     def _shut_off(self, state: StationState, stops: Collection[str], tick: Tick) -> list[str]:
         """Move valves, where stopping pumps does not end the flow. Returns those it needs."""
         station, seen, outages = self._station, tick.seen, tick.outages
         pumps = {p for p in state.running if p not in stops or (p in outages and seen.devices[p])}
-        tanks = tick.barred.endangered(state.with_pumps(pumps).possible_modes())
+        tanks = tick.interlocks.violated_by(state.with_pumps(pumps).possible_modes())
         # A valve that has stuck is worth another try.
         fixed = {v for v in station.valves if v in outages and outages[v].cause != "failed"}
         fixed |= tick.lockouts.booked_out.keys()
         modes = [
             mode
             for mode in station.modes
-            if mode.pumps.keys() == pumps and not tick.barred.endangered([mode])
+            if mode.pumps.keys() == pumps and not tick.interlocks.violated_by([mode])
             if all(state.valves[v] == on for v, on in mode.valves.items() if v in fixed)
             if not any(on and v in tick.lockouts.off for v, on in mode.valves.items())
         ]
@@ -116,9 +120,9 @@ class Safeguards:
         mode = min(modes, key=lambda m: sum(state.valves[v] != on for v, on in m.valves.items()))
         moves = [valve for valve, on in mode.valves.items() if state.valves[valve] != on]
         for valve in moves:
-            if self._gear.may_move(valve, seen):
-                self._gear.tell(
-                    valve, mode.valves[valve], tick.barred.reason(next(iter(tanks))), tick
+            if self._control.may_move(valve, seen):
+                self._control.issue(
+                    valve, mode.valves[valve], tick.interlocks.reason(next(iter(tanks))), tick
                 )
         return moves
 
@@ -126,8 +130,8 @@ class Safeguards:
         """Keep the command of a device that is out as it stands, so it returns with no bump."""
         # A pump that tripped, or will not stop, is never told to run.
         on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
-        if on is not None and not (on and self._gear.commands[device].is_writing(tick.seen)):
-            self._gear.tell(device, on, Reason("it is out of service"), tick)
+        if on is not None and not (on and self._control.commands[device].is_writing(tick.seen)):
+            self._control.issue(device, on, Reason("it is out of service"), tick)
 
 
 def _booked_out_path(pump: str, state: StationState, lockouts: Lockouts) -> str | None:

@@ -5,27 +5,29 @@ from dataclasses import replace
 
 from service.control.dispatch.interlocks import Reason
 from service.control.dispatch.orders import VerifiedPlan
-from service.control.dispatch.station import Phase, Switchgear
+from service.control.dispatch.station import Phase, StationControl
 from service.control.dispatch.tick import Tick
 from service.control.sensing.observer import Observation
 from service.planning.problem.sequence import Write, next_writes
 from service.plant.plant import Mode, Plant
 
-ODD_SECONDS = 90.0
+TIMER_ROUNDING_S = 90.0
 """A plan counts timers in whole minutes, and the dispatcher waits out the rest."""
 
 
-class Steps:
-    def __init__(self, plant: Plant, gear: Switchgear, replan: Callable[[str], None]) -> None:
+class Sequencer:
+    def __init__(
+        self, plant: Plant, control: StationControl, replan: Callable[[str], None]
+    ) -> None:
         self._plant = plant
-        self._gear = gear
-        self._station = gear.station
+        self._control = control
+        self._station = control.station
         self._replan = replan
 
     def follow(self, plan: VerifiedPlan, period: int, tick: Tick) -> None:
         """Take the next step toward the plan's mode."""
         station, seen = self._station, tick.seen
-        phase = self._gear.phase(seen, tick.outages)
+        phase = self._control.phase(seen, tick.outages)
         if phase in (Phase.LOCAL, Phase.WRITING):
             return
         planned = station.mode(plan.plan.mode_in(station.name, period))
@@ -44,7 +46,7 @@ class Steps:
         for device, on in writes:
             if not self._is_safe(device, on, tick):
                 break
-            self._gear.tell(device, on, reason, tick)
+            self._control.issue(device, on, reason, tick)
 
     def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:
         """A plan from before a fault, or before a tank filled, is followed as far as is safe."""
@@ -69,7 +71,7 @@ class Steps:
                 fixed.append(False)
             if fixed and not station.allows(mode, device, fixed[0]):
                 return False
-        return not tick.barred.endangered([mode])
+        return not tick.interlocks.violated_by([mode])
 
     def _next_writes(self, mode: Mode, plan: VerifiedPlan, tick: Tick) -> list[Write]:
         station, seen = self._station, tick.seen
@@ -102,11 +104,11 @@ class Steps:
         device, on = write
         held_s = 0.0 if device in plan.waived else seen.held_s.get(device, 0.0)
         allowed_more = any((b.rule, b.subject) == ("starts", device) for b in plan.breaches)
-        spent = on and not allowed_more and self._gear.has_no_start_left(device, seen)
+        spent = on and not allowed_more and self._control.has_no_start_left(device, seen)
         was_on = (
             device in self._station.pumps and seen.since.get(device, plan.made_at) > plan.made_at
         )
-        if on and was_on and (spent or held_s > ODD_SECONDS):
+        if on and was_on and (spent or held_s > TIMER_ROUNDING_S):
             self._replan(f"{device} may not start again yet")
         return spent or held_s > 0
 
@@ -114,10 +116,10 @@ class Steps:
         """The sequence is meant to be safe. This check does not rely on that."""
         seen = tick.seen
         if device in self._station.valves:
-            return self._gear.may_move(device, seen)
+            return self._control.may_move(device, seen)
         if not on:
             return True
-        state = self._gear.state(seen)
+        state = self._control.state(seen)
         booked = [valve for valve in tick.lockouts.booked_out if state.valves.get(valve)]
-        in_turn = self._gear.pauses.allows(device, seen.monotonic_s)
+        in_turn = self._control.pauses.allows(device, seen.monotonic_s)
         return in_turn and state.moving(booked).has_path(device)

@@ -28,7 +28,7 @@ class Setpoints:
             for tank, flows in split.items():
                 signal = f"{demand}.{SHARE}{tank}"
                 if self._signals.get(signal) not in plcs or total_m3h <= 0:
-                    self._writes.excuse([signal])
+                    self._writes.clear_failures([signal])
                 elif self._is_due(
                     signal, percent := round(100 * flows[period] / total_m3h, 1), seen
                 ):
@@ -42,7 +42,7 @@ class Setpoints:
         if writes.in_flight(signal) is not None:
             return False
         if abs(seen.values.get(signal, -100.0) - percent) <= DEAD_BAND_PERCENT:
-            writes.excuse([signal])
+            writes.clear_failures([signal])
             return False
         failed = writes.failures[signal] > 0
         return not failed or seen.monotonic_s >= writes.receipts[signal].done_s + RETRY_S

@@ -32,7 +32,7 @@ class Phase(Enum):
     AT_REST = auto()
 
 
-class Switchgear:
+class StationControl:
     def __init__(
         self,
         plant: Plant,
@@ -66,7 +66,7 @@ class Switchgear:
         )
         # No tag shows a pulse that the PLC's own control gave just before the hand-over.
         pulsed = [p for p in station.pumps if isinstance(commands[p], PulsedCommand)]
-        self._blind_start_s = max(
+        self._unseen_start_s = max(
             (plant.pumps[pump].start_timeout_s for pump in pulsed if station.valves), default=0.0
         )
         self._settled_at_s = self._valves_free_at_s = -inf
@@ -78,11 +78,11 @@ class Switchgear:
         now_s, station = seen.monotonic_s, self.station
         if self._is_first_look:
             self._is_first_look, self._settled_at_s = False, now_s + self._first_settling_s
-        if self._blind_start_s and not self._is_led():
-            self._valves_free_at_s = now_s + self._blind_start_s
+        if self._unseen_start_s and not self._is_remote():
+            self._valves_free_at_s = now_s + self._unseen_start_s
         switched = {switch.device for switch in seen.switches}
         for pump in station.pumps:
-            starting = self.commands[pump].told(seen) and not seen.devices[pump]
+            starting = self.commands[pump].commanded(seen) and not seen.devices[pump]
             if seen.devices[pump] or pump in outages:
                 self._coasting_until_s.pop(pump, None)
             elif starting:
@@ -93,24 +93,26 @@ class Switchgear:
             settled_at_s = now_s + self._plant.settings.valve_settle_s
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
 
-    def tend(self, tick: Tick, *, may_move_valves: bool = True) -> None:
+    def maintain(self, tick: Tick, *, may_move_valves: bool = True) -> None:
         """Take back what an order has overtaken, and end or repeat pulses."""
         seen, lockouts = tick.seen, tick.lockouts
         for device, command in self.commands.items():
-            told, on = command.told(seen), seen.devices[device]
-            if (device in lockouts.booked_out and told != on) or (device in lockouts.off and told):
+            commanded, on = command.commanded(seen), seen.devices[device]
+            if (device in lockouts.booked_out and commanded != on) or (
+                device in lockouts.off and commanded
+            ):
                 command.withdraw()
             may_repeat = seen.values.get(f"{device}.auto") != 0
             may_repeat &= may_move_valves or device in self.station.pumps
-            if may_repeat and device in self.station.valves and told not in (None, on):
+            if may_repeat and device in self.station.valves and commanded not in (None, on):
                 # A pump may have been started in hand since the first pulse.
                 state = self.state(seen)
                 may_repeat = replace(state, valves={**state.valves, device: on}).may_move(device)
-            command.tend(seen, command.plc in tick.obeying, may_repeat)
+            command.maintain(seen, command.plc in tick.obeying, may_repeat)
 
     def phase(self, seen: Observation, outages: Mapping[str, Outage]) -> Phase:
         down = (link.plc for link in seen.snapshot.links if not link.up)
-        if not self._is_led() or not self._read_from.isdisjoint(down):
+        if not self._is_remote() or not self._read_from.isdisjoint(down):
             return Phase.LOCAL
         if self._is_writing(seen):
             return Phase.WRITING
@@ -125,7 +127,7 @@ class Switchgear:
             for pump in self.station.pumps
             if seen.devices[pump]
             or pump in seen.unknown
-            or self.commands[pump].told(seen)
+            or self.commands[pump].commanded(seen)
             or now_s < self._coasting_until_s.get(pump, -inf)
         )
         valves = {
@@ -138,25 +140,27 @@ class Switchgear:
         """A valve that has left its one switch may have arrived. That is no ground for a stop."""
         left = (valve for valve in self._one_switch if valve in seen.travelling)
         arrived = {
-            v: not seen.devices[v] for v in left if self.commands[v].told(seen) != seen.devices[v]
+            v: not seen.devices[v]
+            for v in left
+            if self.commands[v].commanded(seen) != seen.devices[v]
         }
         return replace(state, valves={**state.valves, **arrived}) if arrived else state
 
     def may_move(self, valve: str, seen: Observation) -> bool:
         state = self.state(seen)
         if seen.monotonic_s < self._valves_free_at_s:
-            unheard = {p for p in self.station.pumps if self.commands[p].told(seen) is None}
+            unheard = {p for p in self.station.pumps if self.commands[p].commanded(seen) is None}
             state = state.with_pumps(state.running | unheard)
         return state.may_move(valve)
 
-    def tell(self, device: str, on: bool, reason: Reason, tick: Tick) -> None:
+    def issue(self, device: str, on: bool, reason: Reason, tick: Tick) -> None:
         command, seen = self.commands[device], tick.seen
         cycle_id = tick.plan.cycle_id if tick.plan else None
-        is_news = command.plc in tick.obeying and command.tell(on, reason.text, cycle_id, seen)
+        is_change = command.plc in tick.obeying and command.issue(on, reason.text, cycle_id, seen)
         outage = tick.outages.get(device)
         # One that once failed to stop, and that its PLC has started again, may well obey now.
         may_obey = outage is None or (outage.cause == "failed" and outage.on)
-        if is_news and device in self.station.pumps and may_obey:
+        if is_change and device in self.station.pumps and may_obey:
             if on:
                 self._note_start(device, seen.monotonic_s)
             if on or device not in tick.lockouts.off:
@@ -194,8 +198,8 @@ class Switchgear:
         self._coasting_until_s[pump] = now_s + self._plant.pumps[pump].start_timeout_s
         self.pauses.note(pump, now_s)
 
-    def _is_led(self) -> bool:
-        return all(self._handover.stage(plc) is Stage.LED for plc in self.plcs)
+    def _is_remote(self) -> bool:
+        return all(self._handover.stage(plc) is Stage.REMOTE for plc in self.plcs)
 
     def _is_writing(self, seen: Observation) -> bool:
         if any(command.is_writing(seen) for command in self.commands.values()):
@@ -207,8 +211,8 @@ class Switchgear:
         return any(polls[plc].serial < last for plc in self._read_from)
 
     def _is_moving(self, device: str, seen: Observation) -> bool:
-        told = self.commands[device].told(seen)
-        return device in seen.travelling or told not in (None, seen.devices[device])
+        commanded = self.commands[device].commanded(seen)
+        return device in seen.travelling or commanded not in (None, seen.devices[device])
 
     def _is_in_doubt(self, valve: str, seen: Observation) -> bool:
         """A PLC that has dropped out of the handshake may move its valves by itself."""

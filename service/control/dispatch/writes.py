@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from service.control.alarms.alarm_list import Condition, Key
+from service.control.alarms.alarm_list import AlarmKey, Condition
 from service.control.field import Field, Outcome, Receipt
 from service.control.records import Command, Recorder, Severity
 from service.control.sensing.observer import Observation
@@ -103,10 +103,10 @@ class Writes:
             if write.receipt.done():
                 # Taken out first, so that a fault in the sending raises only once.
                 del self._in_flight[signal]
-                if not self._has_landed(signal, write, seen):
+                if not self._is_finished(signal, write, seen):
                     self._in_flight[signal] = write
 
-    def excuse(self, signals: Collection[str]) -> None:
+    def clear_failures(self, signals: Collection[str]) -> None:
         """Hold nothing against these tags, nor what becomes of the writes now in flight to them."""
         for signal in signals if self.failures or self._in_flight else ():
             self._forget_faults(signal)
@@ -129,7 +129,7 @@ class Writes:
         return [item for item in self._plant.plcs[plc].tags if item in self._plant.devices]
 
     @staticmethod
-    def causes_at(plc: str) -> tuple[Key, ...]:
+    def causes_at(plc: str) -> tuple[AlarmKey, ...]:
         """The alarms that would explain why a PLC takes no writes."""
         return ("field.link", plc), ("dispatch.local", plc)
 
@@ -137,7 +137,7 @@ class Writes:
         self._faults.pop(signal, None)
         del self.failures[signal]
 
-    def _has_landed(self, signal: str, write: _Write, seen: Observation) -> bool:
+    def _is_finished(self, signal: str, write: _Write, seen: Observation) -> bool:
         receipt = self.receipts[signal] = write.receipt.result()
         if receipt.error:
             self._conclude(signal, write, Outcome.FAILED, receipt.error)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from service.control.alarms.alarm_list import Key
+from service.control.alarms.alarm_list import AlarmKey
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant, Station
 
@@ -25,16 +25,16 @@ class Release:
     """Why a station is left to its PLC."""
 
     why: str
-    causes: tuple[Key, ...] = ()
+    causes: tuple[AlarmKey, ...] = ()
     """The alarms that may already say so."""
 
 
 @dataclass(frozen=True)
 class Availability:
     outages: Mapping[str, Outage]
-    lost: Mapping[str, Release]
+    released: Mapping[str, Release]
     """The stations that are left to their PLCs."""
-    withheld: Mapping[str, Release]
+    released_plcs: Mapping[str, Release]
     """The PLCs of those stations. They get no heartbeat, so that they take over."""
 
 
@@ -59,18 +59,21 @@ class DeviceWatch:
         self._retry_s: dict[str, float] = {}
 
     def assess(
-        self, seen: Observation, told: Mapping[str, bool | None], deaf: Mapping[str, Release]
+        self,
+        seen: Observation,
+        commanded: Mapping[str, bool | None],
+        uncommandable: Mapping[str, Release],
     ) -> Availability:
         """`told` has the commands that should be followed. `deaf` stations are out of reach."""
         outages = {
             device: outage
             for device in self._plant.devices
-            if (outage := self._outage(device, seen, told.get(device)))
+            if (outage := self._outage(device, seen, commanded.get(device)))
         }
         lost = {
             name: release
             for name, station in self._plant.stations.items()
-            if (release := next(_obstacles(station, seen, outages), deaf.get(name)))
+            if (release := next(_obstacles(station, seen, outages), uncommandable.get(name)))
         }
         withheld: dict[str, Release] = {}
         spreading = list(lost)
@@ -82,7 +85,7 @@ class DeviceWatch:
                 spreading += sharing
         return Availability(outages, lost, withheld)
 
-    def _outage(self, device: str, seen: Observation, told: bool | None) -> Outage | None:
+    def _outage(self, device: str, seen: Observation, commanded: bool | None) -> Outage | None:
         on = None if device in seen.travelling else seen.devices[device]
         outage = None
         if seen.values.get(f"{device}.fault"):
@@ -91,12 +94,12 @@ class DeviceWatch:
         elif seen.values.get(f"{device}.auto") == 0:
             outage = Outage("hand", on, f"{device} is switched to hand.")
         watched = not (outage or device in seen.unknown or device in self._failed)
-        self._time_feedback(device, seen, on, told if watched else None)
+        self._time_feedback(device, seen, on, commanded if watched else None)
         if failed := self._failed.get(device):
             # A pump that will not stop is being tried all the while.
-            still = on is None or (on and told is False and device in self._plant.pumps)
+            still = on is None or (on and commanded is False and device in self._plant.pumps)
             # One that would not start for us may since have started for its PLC.
-            mended = failed.to_start and on and told is None
+            mended = failed.to_start and on and commanded is None
             if not (outage or mended) and (seen.monotonic_s < failed.until_s or still):
                 return Outage("failed", None if failed.unsteady else on, failed.message)
             del self._failed[device]

@@ -6,9 +6,9 @@ from math import exp, sqrt
 
 from service.plant.plant import Plant
 
-FLOW_DOUBT = 0.15
+FLOW_ERROR = 0.15
 """The part of the flows in and out by which the balance may be wrong."""
-EPANET_FLOW_DOUBT = 0.5
+EPANET_FLOW_ERROR = 0.5
 """Where flows vary with the levels, the mode table is only a mean."""
 NOISE_SAMPLES = 60
 OUTFLOW_MEMORY_H = 0.5
@@ -41,7 +41,7 @@ def tank_inflows(
 ) -> dict[str, Inflow]:
     """By the mode table, scaled by flow meters where there are."""
     inflows = {tank: Inflow() for tank in plant.tanks}
-    doubt = EPANET_FLOW_DOUBT if plant.epanet else FLOW_DOUBT
+    error = EPANET_FLOW_ERROR if plant.epanet else FLOW_ERROR
     for station in plant.stations.values():
         mode, flows = station.mode_of(devices), {}
         if mode:
@@ -58,8 +58,8 @@ def tank_inflows(
             bounds += [0.0] if plant.epanet else []
             least, most = min(bounds), max(bounds)
             inflow.m3h += flow
-            inflow.least_m3h += least - doubt * abs(least)
-            inflow.most_m3h += most + doubt * abs(most)
+            inflow.least_m3h += least - error * abs(least)
+            inflow.most_m3h += most + error * abs(most)
     return inflows
 
 
@@ -70,7 +70,7 @@ class TankBalance:
         self.level = Level(reading_m3)
         self._typical_outflow_m3h = typical_outflow_m3h
         self._reading_m3 = reading_m3
-        self._surprise_m3: float | None = None
+        self._residual_m3: float | None = None
         self._samples = 0
         self._gauge_variance = 0.0
         self.usual_outflow_m3h = typical_outflow_m3h
@@ -89,9 +89,9 @@ class TankBalance:
         self._reading_m3 = reading_m3
 
         # A wrong flow adds up like a random walk with steps of about two minutes.
-        doubt_m3h = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h))
-        doubt_m3h += self._typical_outflow_m3h if metered_m3h is None else 0.0
-        variance = self.level.noise_m3**2 + doubt_m3h**2 * hours / 30 + 1e-12
+        error_m3h = FLOW_ERROR * (abs(inflow_m3h) + abs(outflow_m3h))
+        error_m3h += self._typical_outflow_m3h if metered_m3h is None else 0.0
+        variance = self.level.noise_m3**2 + error_m3h**2 * hours / 30 + 1e-12
         gain = variance / (variance + self._gauge_variance)
         predicted_m3 = self.level.volume_m3 + change_m3
         volume_m3 = predicted_m3 + gain * (reading_m3 - predicted_m3)
@@ -109,20 +109,20 @@ class TankBalance:
         """Go on with no reading. The doubt grows with all the water that moves."""
         outflow_m3h = self.outflow_m3h(metered_m3h)
         volume_m3 = max(self.level.volume_m3 + (inflow_m3h - outflow_m3h) * hours, 0.0)
-        doubt_m3 = FLOW_DOUBT * (abs(inflow_m3h) + abs(outflow_m3h)) * hours
-        self.level = Level(volume_m3, self.level.noise_m3 + doubt_m3 / 2, None, outflow_m3h)
+        error_m3 = FLOW_ERROR * (abs(inflow_m3h) + abs(outflow_m3h)) * hours
+        self.level = Level(volume_m3, self.level.noise_m3 + error_m3 / 2, None, outflow_m3h)
 
     def restart(self, reading_m3: float, metered_m3h: float | None) -> None:
         """Take up the gauge again."""
         if metered_m3h is not None:
             self.usual_outflow_m3h = metered_m3h
-        self._reading_m3, self._surprise_m3 = reading_m3, None
+        self._reading_m3, self._residual_m3 = reading_m3, None
         self.level = Level(reading_m3, self.gauge_noise_m3, None, self.usual_outflow_m3h)
 
-    def _learn_noise(self, surprise_m3: float) -> None:
+    def _learn_noise(self, residual_m3: float) -> None:
         """Second differences cancel a steady error of flow, and leave six times the variance."""
-        if self._surprise_m3 is not None:
+        if self._residual_m3 is not None:
             self._samples = min(self._samples + 1, NOISE_SAMPLES)
-            variance = (surprise_m3 - self._surprise_m3) ** 2 / 6
+            variance = (residual_m3 - self._residual_m3) ** 2 / 6
             self._gauge_variance += (variance - self._gauge_variance) / self._samples
-        self._surprise_m3 = surprise_m3
+        self._residual_m3 = residual_m3

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from service.control.alarms.alarm_list import Condition, Key
+from service.control.alarms.alarm_list import AlarmKey, Condition
 from service.control.records import ControlMode, Severity
 from service.control.sensing.availability import Availability
 from service.control.sensing.observer import Observation, why_unknown
@@ -52,17 +52,17 @@ def field_conditions(
 
 
 def released_reason(available: Availability) -> str:
-    causes = dict.fromkeys(release.why for release in available.lost.values())
+    causes = dict.fromkeys(release.why for release in available.released.values())
     return f"The PLCs are in control: {'; '.join(list(causes)[:3])}."
 
 
 def _release_conditions(plant: Plant, available: Availability) -> Iterator[Condition]:
-    if available.lost and len(available.lost) == len(plant.stations):
-        causes = tuple(key for release in available.lost.values() for key in release.causes)
+    if available.released and len(available.released) == len(plant.stations):
+        causes = tuple(key for release in available.released.values() for key in release.causes)
         message, brief = released_reason(available), "The PLCs are in control."
         yield Condition("plan.released", "", Severity.CRITICAL, message, causes, brief)
         return
-    for plc, release in available.withheld.items():
+    for plc, release in available.released_plcs.items():
         left = f"PLC {plc} is left to its own control"
         message = f"{left} ({release.why}). The others follow the plan."
         yield Condition(
@@ -75,7 +75,7 @@ def _reading_conditions(
 ) -> Iterator[Condition]:
     """One dead PLC is one alarm, not one for each of its signals."""
 
-    def link_of(item: str, *names: str) -> tuple[Key, ...]:
+    def link_of(item: str, *names: str) -> tuple[AlarmKey, ...]:
         plcs = [signals[s] for name in names if (s := f"{item}.{name}") in signals]
         return tuple(("field.link", plc) for plc in plcs or [seen.snapshot.links[0].plc])
 
@@ -133,7 +133,7 @@ def outlook_conditions(
 
 def _guessed_tanks(plant: Plant, available: Availability) -> set[str]:
     """What a released station will do is only a guess, and so is what it will do to its tanks."""
-    return {tank for name in available.lost for tank in plant.stations[name].tanks}
+    return {tank for name in available.released for tank in plant.stations[name].tanks}
 
 
 def plan_conditions(
@@ -144,7 +144,7 @@ def plan_conditions(
         yield Condition("plan.solver", "", Severity.WARNING, decision.reason, (released,))
     plan = decision.plan
     if plan is None:
-        if len(available.lost) < len(plant.stations):
+        if len(available.released) < len(plant.stations):
             yield Condition(*released, Severity.CRITICAL, decision.reason, (("service.poll", ""),))
         return
     guessed = _guessed_tanks(plant, available)

@@ -4,8 +4,8 @@ from datetime import datetime
 from math import inf
 
 from service.control.records import GaugeState
-from service.control.sensing.balance import FLOW_DOUBT, Inflow
-from service.control.sensing.latched_fault import Distrust
+from service.control.sensing.balance import FLOW_ERROR, Inflow
+from service.control.sensing.latched_fault import LatchedFault
 from service.control.sensing.standstill import Outflow, Standstill
 from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant
@@ -22,8 +22,8 @@ WEAK_PUMP = 0.35
 """The part of an inflow that may be missing, beyond the usual doubt, with the gauge still right."""
 BURST_PEAKS = 5
 """A burst may drain a tank this many times as fast as its highest usual demand."""
-UNMETERED_DOUBT = 0.7
-USUAL_DOUBT = 0.25
+PEAK_MARGIN = 0.7
+USUAL_MARGIN = 0.25
 """How far an unmetered demand may pass its peak, and its usual flow at this hour."""
 METER_ZERO_ERROR = 0.02
 """As a part of the highest usual demand."""
@@ -47,8 +47,8 @@ class Gauge:
         )
         self._still: Standstill | None = None
         """None until it has first been read."""
-        self._distrust: Distrust | None = None
-        self._taken_up_m3 = self._strayed_m3 = 0.0
+        self._latched: LatchedFault | None = None
+        self._origin_m3 = self._moved_m3 = 0.0
         """The last level that nobody saw it reach, and the furthest that it has been from there."""
         self._unseen_h = self._slide_m3 = self._noise_m3 = self._profile_m3h = 0.0
         self._metered = False
@@ -58,21 +58,21 @@ class Gauge:
         self.unreadable = f"{signal} has not been read"
 
     @property
-    def distrust(self) -> str:
-        return self._distrust.why if self._distrust else ""
+    def latched_fault(self) -> str:
+        return self._latched.why if self._latched else ""
 
     @property
     def fault(self) -> str:
         """Why its reading does not count. Empty while it does."""
-        return self.distrust or self.unreadable
+        return self.latched_fault or self.unreadable
 
     @property
-    def was_right_until_distrusted(self) -> bool:
+    def was_right_until_fault(self) -> bool:
         """Not one that slid away, nor one that never moved and so may have been dead all along."""
-        still, distrust = self._still, self._distrust
-        assert still and distrust
-        frozen = abs(distrust.reading_m3 - still.reading_m3) < FROZEN * self._tank.capacity_m3
-        return not (distrust.has_slid or (frozen and not self._has_moved))
+        still, latched_fault = self._still, self._latched
+        assert still and latched_fault
+        frozen = abs(latched_fault.reading_m3 - still.reading_m3) < FROZEN * self._tank.capacity_m3
+        return not (latched_fault.has_slid or (frozen and not self._has_moved))
 
     @property
     def is_in_doubt(self) -> bool:
@@ -103,21 +103,21 @@ class Gauge:
     @property
     def _has_moved(self) -> bool:
         """By the noise as it is known now, which alone spans up to ten standard deviations."""
-        return self._strayed_m3 > STILL * self._tank.capacity_m3 / 2 + 10 * self._noise_m3
+        return self._moved_m3 > STILL * self._tank.capacity_m3 / 2 + 10 * self._noise_m3
 
     def recall(self, state: GaugeState, now: datetime) -> None:
         self._unseen_h, self._slide_m3 = abs((now - state.time).total_seconds()) / 3600, 0.0
         self.least_m3 = state.least_m3 - self._fastest_m3h * self._unseen_h
         self.most_m3 = state.most_m3 + self._fastest_m3h * self._unseen_h
         self._still = Standstill(state.reading_m3, demand_ratio=1.0)
-        self._distrust = Distrust(state.fault, state.reading_m3) if state.fault else None
-        self._take_up(state.reading_m3, has_moved=state.has_moved)
+        self._latched = LatchedFault(state.fault, state.reading_m3) if state.fault else None
+        self._set_origin(state.reading_m3, has_moved=state.has_moved)
 
     def state(self, now: datetime) -> GaugeState | None:
         if self._still is None:
             return None
-        reading_m3 = (self._distrust or self._still).reading_m3
-        known = (reading_m3, self.least_m3, self.most_m3, self._has_moved, self.distrust)
+        reading_m3 = (self._latched or self._still).reading_m3
+        known = (reading_m3, self.least_m3, self.most_m3, self._has_moved, self.latched_fault)
         return GaugeState(self._plant.name, now, self.signal, *known)
 
     def advance(
@@ -132,7 +132,7 @@ class Gauge:
         self._still.advance(hours, inflow, outflow)
         self.least_m3 += (inflow.least_m3h - outflow.most_m3h) * hours
         self.most_m3 = max(self.most_m3 + (inflow.most_m3h - outflow.least_m3h) * hours, 0.0)
-        if self._distrust:
+        if self._latched:
             # What a full tank cannot take, and an empty one cannot give, is not owed.
             self.least_m3 = min(max(self.least_m3, 0.0), self._tank.max_m3)
             self.most_m3 = min(self.most_m3, HIGHEST * self._tank.capacity_m3)
@@ -140,7 +140,7 @@ class Gauge:
         unseen_m3h = UNSEEN_PER_H * self._tank.capacity_m3 + self._peak_m3h
         self._slide_m3 += (unseen_m3h + WEAK_PUMP * abs(inflow.m3h)) * hours
 
-    def see(self, reading_m3: float | str, noise_m3: float, outflow_m3h: float) -> None:
+    def check_reading(self, reading_m3: float | str, noise_m3: float, outflow_m3h: float) -> None:
         """Take a new reading, or the reason that there is none."""
         capacity_m3, still = self._tank.capacity_m3, self._still
         if not (isinstance(reading_m3, str) or LOWEST <= reading_m3 / capacity_m3 <= HIGHEST):
@@ -152,10 +152,10 @@ class Gauge:
             return
         self.reading_m3, self.unreadable, self._noise_m3 = reading_m3, "", noise_m3
         if still is None:
-            self._believe(reading_m3, outflow_m3h)
-        elif self._distrust:
-            if self._has_recovered(reading_m3, still, self._distrust):
-                self._believe(reading_m3, outflow_m3h, has_moved=True)
+            self._accept(reading_m3, outflow_m3h)
+        elif self._latched:
+            if self._has_recovered(reading_m3, still, self._latched):
+                self._accept(reading_m3, outflow_m3h, has_moved=True)
         elif self._has_jumped(reading_m3, still):
             self._reject_jump(reading_m3)
         else:
@@ -169,25 +169,25 @@ class Gauge:
     def _outflow(self, metered_m3h: float | None) -> Outflow:
         """With no meter, a tank may be valved off, or feeding a burst."""
         if metered_m3h is not None:
-            doubt = FLOW_DOUBT * abs(metered_m3h) + METER_ZERO_ERROR * self._peak_m3h
+            error = FLOW_ERROR * abs(metered_m3h) + METER_ZERO_ERROR * self._peak_m3h
             # It may be the meter that has failed, so more than the usual peak is never certain.
-            least, most = min(metered_m3h - doubt, self._peak_m3h), metered_m3h + doubt
+            least, most = min(metered_m3h - error, self._peak_m3h), metered_m3h + error
             return Outflow(metered_m3h, least, most, most)
         usual = self.usual_outflow_m3h
-        likely = (1 + USUAL_DOUBT) * max(usual, self._profile_m3h)
-        most = (1 + UNMETERED_DOUBT) * max(usual, self._peak_m3h)
-        most = most if self._distrust else max(most, BURST_PEAKS * self._peak_m3h)
+        likely = (1 + USUAL_MARGIN) * max(usual, self._profile_m3h)
+        most = (1 + PEAK_MARGIN) * max(usual, self._peak_m3h)
+        most = most if self._latched else max(most, BURST_PEAKS * self._peak_m3h)
         return Outflow(usual, 0.0, likely, most)
 
-    def _believe(self, reading_m3: float, outflow_m3h: float, *, has_moved: bool = False) -> None:
+    def _accept(self, reading_m3: float, outflow_m3h: float, *, has_moved: bool = False) -> None:
         self.least_m3 = self.most_m3 = reading_m3
         self._stand_at(reading_m3, outflow_m3h)
         self._unseen_h = self._slide_m3 = 0.0
-        self._distrust = None
-        self._take_up(reading_m3, has_moved=has_moved)
+        self._latched = None
+        self._set_origin(reading_m3, has_moved=has_moved)
 
-    def _take_up(self, reading_m3: float, *, has_moved: bool = False) -> None:
-        self._taken_up_m3, self._strayed_m3 = reading_m3, inf if has_moved else 0.0
+    def _set_origin(self, reading_m3: float, *, has_moved: bool = False) -> None:
+        self._origin_m3, self._moved_m3 = reading_m3, inf if has_moved else 0.0
 
     def _stand_at(self, reading_m3: float, outflow_m3h: float) -> None:
         known = self._profile_m3h > METER_ZERO_ERROR * self._peak_m3h
@@ -214,14 +214,16 @@ class Gauge:
         has_slid = crossed_m3 > JUMP / 2 * self._tank.capacity_m3 + self._band_m3
         how = "slid faster than the flows allow" if has_slid else "made an impossible jump"
         why = f"{self.signal} {how} to {cubic_metres(reading_m3)}"
-        self._distrust = Distrust(why, reading_m3, has_slid)
+        self._latched = LatchedFault(why, reading_m3, has_slid)
 
-    def _has_recovered(self, reading_m3: float, still: Standstill, distrust: Distrust) -> bool:
+    def _has_recovered(
+        self, reading_m3: float, still: Standstill, latched_fault: LatchedFault
+    ) -> bool:
         """Hours of doubt leave any level possible. Only moving with the flows then counts."""
         capacity_m3, band_m3 = self._tank.capacity_m3, self._band_m3
         stretch_m3 = JUMP * capacity_m3 + 3 * band_m3
-        follows = distrust.sees_it_follow(reading_m3, still.usual_m3, stretch_m3)
-        has_moved = distrust.sees_a_move(reading_m3, FROZEN * capacity_m3 + band_m3)
+        follows = latched_fault.follows_flows(reading_m3, still.usual_m3, stretch_m3)
+        has_moved = latched_fault.has_moved(reading_m3, FROZEN * capacity_m3 + band_m3)
         known = self.most_m3 - self.least_m3 < WELL_KNOWN * capacity_m3
         possible = self._is_possible(reading_m3, JUMP / 2 * capacity_m3 + band_m3)
         return possible and (follows or (has_moved and known))
@@ -236,8 +238,8 @@ class Gauge:
         was_unwatched = 3600 * self._unseen_h > self._plant.settings.stale_s
         if was_unwatched and abs(reading_m3 - still.reading_m3) > visible_m3:
             # It may have died in the gap, where its fall looks like any other change of level.
-            self._take_up(reading_m3)
-        self._strayed_m3 = max(self._strayed_m3, abs(reading_m3 - self._taken_up_m3))
+            self._set_origin(reading_m3)
+        self._moved_m3 = max(self._moved_m3, abs(reading_m3 - self._origin_m3))
         self._unseen_h = self._slide_m3 = 0.0
         if not self._metered:
             still.doubt_unmetered_demand(tank, visible_m3)
@@ -247,7 +249,7 @@ class Gauge:
         elif still.should_have_moved(tank, visible_m3):
             self.least_m3, self.most_m3 = reading_m3 + still.least_m3, reading_m3 + still.most_m3
             why = f"{self.signal} is frozen at {cubic_metres(reading_m3)} while water flows"
-            self._distrust = Distrust(why, reading_m3)
+            self._latched = LatchedFault(why, reading_m3)
 
     def _is_full(self, reading_m3: float) -> bool:
         return reading_m3 >= self._tank.max_m3 * (1 - FROZEN * self._tank.closes_when_full)

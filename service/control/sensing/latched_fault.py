@@ -16,19 +16,19 @@ class _Trial:
 
 
 @dataclass
-class Distrust:
+class LatchedFault:
     why: str
     reading_m3: float
     """Where its reading last came to rest."""
     has_slid: bool = False
     _trial: _Trial | None = None
 
-    def sees_a_move(self, reading_m3: float, visible_m3: float) -> bool:
+    def has_moved(self, reading_m3: float, visible_m3: float) -> bool:
         if has_moved := abs(reading_m3 - self.reading_m3) > visible_m3:
             self.reading_m3 = reading_m3
         return has_moved
 
-    def sees_it_follow(self, reading_m3: float, flowed_m3: float, stretch_m3: float) -> bool:
+    def follows_flows(self, reading_m3: float, flowed_m3: float, stretch_m3: float) -> bool:
         """Whether it has kept up with the flows over enough stretches in a row.
 
         `flowed_m3` is their running total.

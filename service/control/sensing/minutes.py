@@ -18,10 +18,10 @@ class MinuteLog:
         self._latest: datetime | None = None
         self._steps_back = 0
         self._values: dict[str, list[float]] = defaultdict(list)
-        self._doubted: set[str] = set()
+        self._suspect: set[str] = set()
 
     def add(
-        self, time: datetime, values: Mapping[str, float], doubted: Iterable[str]
+        self, time: datetime, values: Mapping[str, float], suspect: Iterable[str]
     ) -> list[Measurement]:
         """Take one poll's usable values, and the signals that were not good.
 
@@ -36,16 +36,16 @@ class MinuteLog:
         self._minute = minute
         for signal, value in values.items():
             self._values[signal].append(value)
-        self._doubted.update(doubted)
+        self._suspect.update(suspect)
         return finished
 
     def flush(self) -> list[Measurement]:
         # A minute that the clock repeats is stamped a second on, so that both are kept.
         minute = self._minute and self._minute.replace(second=self._steps_back % 60)
-        signals = sorted(s for s in {*self._values, *self._doubted} if not s.endswith(UNRECORDED))
+        signals = sorted(s for s in {*self._values, *self._suspect} if not s.endswith(UNRECORDED))
         measurements = [self._measurement(minute, signal) for signal in signals] if minute else []
         self._values.clear()
-        self._doubted.clear()
+        self._suspect.clear()
         return measurements
 
     def _measurement(self, minute: datetime, signal: str) -> Measurement:
@@ -53,5 +53,5 @@ class MinuteLog:
         if not values:
             return Measurement(self._plant, minute, signal, None, Quality.BAD)
         value = values[-1] if signal.endswith("volume") else fmean(values)
-        quality = Quality.UNCERTAIN if signal in self._doubted else Quality.GOOD
+        quality = Quality.UNCERTAIN if signal in self._suspect else Quality.GOOD
         return Measurement(self._plant, minute, signal, value, quality)

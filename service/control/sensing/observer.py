@@ -120,7 +120,7 @@ class Observer:
             read_at_s[device] = snapshot.readings[signals[0]].taken_s
             if (on := self._position(device, values, read_at_s[device])) is None:
                 travelling.add(device)
-            elif switch := self._timers.see(device, on, time, now_s):
+            elif switch := self._timers.update(device, on, time, now_s):
                 switches.append(switch)
         self._read_gauges(snapshot, values, now_s, time.astimezone(plant.timezone).hour)
         faults = {name: tank.fault for name, tank in self.tanks.items() if tank.fault}

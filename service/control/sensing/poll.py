@@ -34,7 +34,7 @@ class Sensing:
         self._observer = Observer(plant, field.signals, timers, memory.gauges)
         self._links = LinkHealth(plant, field.signals)
         self._gauges_lock = Lock()
-        self._distrust: list[str] = []
+        self._latched: list[str] = []
         self._polled_s = self._began_s = clock.monotonic()
         self._polls: Mapping[str, Poll] = {}
         self.reaches_a_plc = True
@@ -72,14 +72,14 @@ class Sensing:
         values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
         values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
         self.ledger.add(seen, demands)
-        doubted = (
+        suspect = (
             signal
             for signal, reading in snapshot.readings.items()
             if signal not in seen.values or reading.quality is not Quality.GOOD
         )
         if seen.switches:
             self._recorder.add(*seen.switches)
-        if minute := self._minutes.add(seen.time, values, doubted):
+        if minute := self._minutes.add(seen.time, values, suspect):
             self._bursts.add(minute[0].time, self._keep(minute), forecast)
             # Where flows vary with the levels, the mode table is only a mean.
             if self._plant.epanet is None:
@@ -122,9 +122,9 @@ class Sensing:
     def _record_gauges(self, now: datetime) -> None:
         """Once a minute, and at once when one is distrusted or restored."""
         gauges = [gauge for tank in self._observer.tanks.values() for gauge in tank.gauges]
-        distrust = [f"{now:%H:%M}", *(gauge.distrust for gauge in gauges)]
-        if distrust != self._distrust:
-            self._distrust = distrust
+        latched_fault = [f"{now:%H:%M}", *(gauge.latched_fault for gauge in gauges)]
+        if latched_fault != self._latched:
+            self._latched = latched_fault
             self._recorder.add(*(state for gauge in gauges if (state := gauge.state(now))))
 
     def _keep(self, minute: list[Measurement]) -> dict[str, float]:

@@ -8,7 +8,7 @@ from statistics import fmean, median
 
 import numpy as np
 
-from service.control.alarms.alarm_list import Condition, Key
+from service.control.alarms.alarm_list import AlarmKey, Condition
 from service.control.records import Severity
 from service.control.sensing.observer import Observation
 from service.control.sensing.tank_level import has_shut
@@ -73,7 +73,7 @@ class BurstWatch:
             if is_high:
                 self._high_since.setdefault(name, time)
                 self._high_min[name] += 1
-            if name in surges or (is_high and self._is_unheard_of(name, least - expected)):
+            if name in surges or (is_high and self._is_unprecedented(name, least - expected)):
                 surges[name] = Surge(usual, measured - expected)
         self.surges = surges
 
@@ -81,7 +81,7 @@ class BurstWatch:
         for notes in (self._usual, self._high_since, self._high_min, surges):
             notes.pop(name, None)
 
-    def _is_unheard_of(self, name: str, excess_m3h: float) -> bool:
+    def _is_unprecedented(self, name: str, excess_m3h: float) -> bool:
         """Past draws are measured from their own hour's usual flow, so a ramp excuses nothing."""
         since, hourly = self._high_since[name], self._history(name)
         hour = since.astimezone(UTC).replace(minute=0, second=0, microsecond=0)
@@ -150,6 +150,6 @@ class FlowWatch:
                 )
 
 
-def _gauge_alarms(tanks: Iterable[str]) -> tuple[Key, ...]:
+def _gauge_alarms(tanks: Iterable[str]) -> tuple[AlarmKey, ...]:
     """Flows that were worked out from a failing gauge are wrong too."""
     return tuple((code, tank) for tank in tanks for code in ("field.estimate", "field.reading"))

@@ -90,7 +90,7 @@ class TankLevel:
         for gauge in self.gauges:
             gauge.advance(hours, inflow, metered_m3h, self._profile_m3h[hour])
             if gauge.signal in readings:
-                gauge.see(readings[gauge.signal], balance.gauge_noise_m3, outflow_m3h)
+                gauge.check_reading(readings[gauge.signal], balance.gauge_noise_m3, outflow_m3h)
         self._waited_h += hours
         self._waited_m3 += inflow.m3h * hours
         valid = [gauge for gauge in self.gauges if not gauge.fault]
@@ -176,9 +176,9 @@ class TankLevel:
 
     def _begin_estimate(self, lost: Gauge) -> None:
         balance = self._balance
-        if not lost.distrust:
+        if not lost.latched_fault:
             return
-        if not lost.was_right_until_distrusted:
+        if not lost.was_right_until_fault:
             # There is no sound level to start from.
             self._estimate_until_s = -1.0
         volume_m3 = min(max(lost.expected_m3, lost.least_m3), lost.most_m3)

@@ -29,7 +29,7 @@ class RunTimers:
             if switch.device in plant.pumps or switch.device in plant.valves:
                 self._note(switch, now_s - max((now - switch.time).total_seconds(), 0))
 
-    def see(self, device: str, on: bool, now: datetime, now_s: float) -> Switch | None:
+    def update(self, device: str, on: bool, now: datetime, now_s: float) -> Switch | None:
         """A pump first seen running may have just started. One first seen at rest is free."""
         if device not in self.devices:
             self.devices[device] = on

@@ -2,7 +2,7 @@ import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.clock import SimulatedClock
-from service.control.alarms.alarm_list import AlarmBoard, Condition
+from service.control.alarms.alarm_list import AlarmList, Condition
 from service.control.records import Alarm, Severity
 from service.field.standard_map import with_standard_map
 from tests.control.waterworks import NOON
@@ -17,7 +17,7 @@ class Board:
     def __init__(self, *recalled):
         self.clock, self.raised = SimulatedClock(utc(NOON)), {}
         active = [Alarm("plant", *c.key, c.severity, c.message, utc(NOON)) for c in recalled]
-        self.alarms = AlarmBoard("plant", self.clock, self, active)
+        self.alarms = AlarmList("plant", self.clock, self, active)
 
     def add(self, alarm):
         self.raised[alarm.id] = (alarm.code, alarm.subject)

@@ -92,12 +92,14 @@ def test_relaxed_period_does_not_hide_a_whole_pumps_peak():
     assert not [hour for hour in running if 10 <= hour < 20]
 
 
-def test_controller_pays_less_than_one_blind_to_the_demand_charge():
+def test_controller_pays_less_than_one_that_ignores_the_demand_charge():
     run = Scenario(
         CHARGED.with_settings(cycle_min=30), utc(NIGHT), utc(NIGHT) + timedelta(hours=12)
     )
-    blind = replace(run, plant=four_pumps("").with_settings(cycle_min=30))
-    aware, unaware = (score_trace(run, run_backtest(r, highs_solver()), None) for r in (run, blind))
+    uncharged = replace(run, plant=four_pumps("").with_settings(cycle_min=30))
+    aware, unaware = (
+        score_trace(run, run_backtest(r, highs_solver()), None) for r in (run, uncharged)
+    )
     # Mean demand and the outlook's reserve come to 57 m³/h. The least power for that is P2 with P4.
     assert [c.quantity for c in aware.charges if c.kind == "demand"] == pytest.approx([110])
     assert aware.cost < unaware.cost

@@ -14,7 +14,7 @@ def follow(noise_m3, claimed_inflow_m3h=80.0):
     return np.array([level.volume_m3 for level in levels]) - truth, levels[-1]
 
 
-def test_clean_gauge_is_believed_even_when_the_flows_are_wrong():
+def test_clean_gauge_is_accepted_even_when_the_flows_are_wrong():
     errors, level = follow(0.0, claimed_inflow_m3h=120.0)
     assert np.abs(errors).max() < 1e-6
     assert level.noise_m3 < 1e-6

@@ -40,7 +40,7 @@ def dead(tmp_path):
         yield r
 
 
-def test_dead_gauge_is_never_believed_until_it_follows_the_flows_again(dead):
+def test_dead_gauge_is_never_valid_until_it_follows_the_flows_again(dead):
     dead.run(45)
     assert dead.alarms() == {("field.reading", "A")}
     assert not dead.plcs.in_control["main"] and not written(dead)
@@ -56,20 +56,20 @@ def test_gauge_that_wanders_near_zero_for_a_day_is_restored_only_by_following_th
     def pass_a_minute(inflow_m3h, reading_m3):
         inflow = Inflow(inflow_m3h, 0.85 * inflow_m3h, 1.15 * inflow_m3h)
         gauge.advance(1 / 60, inflow, 20 if metered else None, 20)
-        gauge.see(reading_m3, 0, 20)
+        gauge.check_reading(reading_m3, 0, 20)
 
     pass_a_minute(0, 192)
     for minute in range(1440):
         pass_a_minute(120 * (minute % 60 >= 50), wander.uniform(0, 6))
-        assert gauge.distrust
+        assert gauge.latched_fault
     trusted = []
     for minute in range(120):
         pass_a_minute(0, 190 - minute / 3)
-        trusted.append(not gauge.distrust)
+        trusted.append(not gauge.latched_fault)
     assert 60 <= trusted.index(True) <= 110
 
 
-def test_dead_gauge_stays_distrusted_over_a_restart(dead, tmp_path):
+def test_dead_gauge_stays_rejected_over_a_restart(dead, tmp_path):
     dead.site.close()
     with Site([dead.plcs.plant], dead.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:
         again = Rig(site, dead.plcs, dead.clock)
@@ -78,7 +78,7 @@ def test_dead_gauge_stays_distrusted_over_a_restart(dead, tmp_path):
     assert not written(dead)
 
 
-def test_gauge_that_dies_while_the_service_is_down_is_not_believed(tmp_path):
+def test_gauge_that_dies_while_the_service_is_down_is_rejected(tmp_path):
     with rig(waterworks(BRIEF), NOON, tmp_path, A=192) as r:
         r.run(2)
         r.site.close()
@@ -190,19 +190,19 @@ def test_gauge_that_slides_down_against_the_meter_starts_no_pump(tmp_path):
 def test_gauge_that_slid_and_was_accepted_gets_an_estimate_when_it_next_freezes():
     gauge, now = Gauge(waterworks(), "A", "A.volume"), datetime.fromisoformat(NOON)
 
-    def read_until_distrusted(readings_m3):
+    def read_until_rejected(readings_m3):
         for reading_m3 in readings_m3:
             gauge.advance(1 / 60, Inflow(0, 0, 0), 20, 20)
-            gauge.see(reading_m3, 0, 20)
-            if gauge.distrust:
+            gauge.check_reading(reading_m3, 0, 20)
+            if gauge.latched_fault:
                 break
-        return gauge.distrust
+        return gauge.latched_fault
 
-    assert "slid" in read_until_distrusted(range(190, 0, -3))
-    assert not gauge.was_right_until_distrusted
+    assert "slid" in read_until_rejected(range(190, 0, -3))
+    assert not gauge.was_right_until_fault
     gauge.recall(GaugeState("waterworks", now, "A.volume", 150, 150, 150, False, ""), now)
-    assert "frozen" in read_until_distrusted(max(150 - minute / 3, 147) for minute in range(60))
-    assert gauge.was_right_until_distrusted
+    assert "frozen" in read_until_rejected(max(150 - minute / 3, 147) for minute in range(60))
+    assert gauge.was_right_until_fault
 
 
 def test_meter_that_fails_high_does_not_overrule_a_good_gauge(tmp_path):
