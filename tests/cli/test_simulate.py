@@ -31,7 +31,7 @@ def test_simulate_prints_one_object_and_writes_a_row_a_minute(demand, tmp_path):
     assert len(rows) == 180
     assert rows[0]["time"] == "2026-01-12T08:00:00+01:00"
     assert float(rows[0]["T1_m3"]) == pytest.approx(492 - 18 / 60)
-    assert "<svg" in report.read_text()
+    assert "<figure" in report.read_text()
 
 
 def test_sweep_runs_every_combination():

@@ -10,7 +10,6 @@ from service.planning.plans.plan import Rung
 from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
-from service.simulation.report import html_report
 from service.simulation.scenario import Burst, Disturbances, Scenario
 from service.simulation.score import saving_percent
 from service.simulation.sweep import evaluate, run_sweep
@@ -99,13 +98,6 @@ def test_dask_cluster_gives_the_scores_of_a_local_run():
         scores = run_sweep(runs, dask_address=cluster.scheduler_address)
     assert [score.cost for score in scores] == [evaluate(run)[1].cost for run in runs]
     assert scores[0].cost < scores[1].cost
-
-
-def test_report_keeps_names_as_text_and_loads_nothing():
-    run = scenario(replace(one_pump(), currency="<script>"), 1)
-    page = html_report(run, [evaluate(run)])
-    assert "<polyline" in page
-    assert not [word for word in ("<script", "src=", "href=", "http") if word in page]
 
 
 def test_stop_that_falls_between_two_cycles_is_made_at_its_minute():

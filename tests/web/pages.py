@@ -1,4 +1,4 @@
-"""Uses the console as an operator would."""
+"""Uses the console or a report as an operator would."""
 
 from contextlib import contextmanager
 
@@ -18,9 +18,9 @@ def is_fault(message):
 
 @contextmanager
 def visit(browser, url, **options):
-    """Fails on any console error, dialog, or request that leaves the service."""
+    """Fails on any console error, dialog, or request that leaves the service or the file."""
     page, faults = browser.new_page(timezone_id="Asia/Tokyo", **options), []
-    origin = "/".join(url.split("/")[:3])
+    origin = url if url.startswith("file:") else "/".join(url.split("/")[:3])
     page.on("console", lambda message: is_fault(message) and faults.append(message.text))
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)

@@ -20,7 +20,7 @@ export async function call(path, method = "GET", body = undefined) {
   return (await send(path, { method, body: body && JSON.stringify(body) })).json();
 }
 
-// A plain link could not carry the token.
+// Fetches the file itself, because a plain link cannot send the Authorization header.
 export async function download(path, filename) {
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await (await send(path, {})).blob());

@@ -6,7 +6,8 @@ import { byId, el, flag } from "./dom.js";
 const dialog = byId("dialog");
 export const refresh = () => dispatchEvent(new Event("refresh"));
 
-// `submit` may throw, to show why and stay open. It returns true if it has opened another dialog.
+// `buttons` maps labels to actions. An action that throws keeps the dialog open with its message,
+// and so does one that returns true, as after opening another dialog in its place.
 export function open(title, body, buttons, { wide = false, close = "Cancel" } = {}) {
   const problem = el("p", { role: "alert" });
   const onsubmit = async (event) => {
@@ -47,7 +48,7 @@ export function signIn(then = () => false) {
 
 export function asOperator(action) {
   if (!session.user) return signIn(() => asOperator(action));
-  if (session.user.role === "viewer") return report(new Error("This token may only look. An operator's is needed."));
+  if (session.user.role === "viewer") return showError(new Error("This token is read-only. Sign in with an operator's token."));
   return action();
 }
 
@@ -56,4 +57,4 @@ export function confirm(question, detail, action) {
   return asOperator(() => open(question, el("p", {}, detail), { Confirm }));
 }
 
-export const report = (error) => open("Not done", el("p", {}, error.message), {}, { close: "Close" });
+export const showError = (error) => open("Not done", el("p", {}, error.message), {}, { close: "Close" });

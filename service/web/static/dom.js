@@ -1,6 +1,6 @@
 // Builds elements. Strings become text nodes, so no name or note can ever be markup.
 
-const SVG = new Set(["svg", "path", "text", "g"]);
+const SVG = new Set(["svg", "path", "text"]);
 
 export function el(tag, attributes = {}, ...children) {
   const node = SVG.has(tag)
@@ -16,7 +16,7 @@ export function el(tag, attributes = {}, ...children) {
 
 export const byId = (id) => document.getElementById(id);
 
-// Leaves alone what has not changed, so that focus, scrolling and a tap in progress survive.
+// Replaces only the children that changed, so that focus, scrolling and a tap in progress survive.
 export function fill(node, ...children) {
   const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
   fresh.forEach((child, index) => {

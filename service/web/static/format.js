@@ -11,12 +11,12 @@ function show(time, zone, options) {
 }
 
 const joined = (parts) => parts.map((part) => part.value).join("").replaceAll(",", "");
-const CLOCK = { hour: "2-digit", minute: "2-digit" };
+const CLOCK = { hour: "2-digit", minute: "2-digit" }, DATE = { weekday: "short", day: "numeric", month: "short" };
 
 export const clock = (time, zone) => joined(show(time, zone, CLOCK));
 export const weekday = (time, zone) => joined(show(time, zone, { weekday: "short" }));
-export const dayAndClock = (time, zone) =>
-  joined(show(time, zone, { weekday: "short", day: "numeric", month: "short", ...CLOCK }));
+export const date = (time, zone) => joined(show(time, zone, DATE));
+export const dayAndClock = (time, zone) => joined(show(time, zone, { ...DATE, ...CLOCK }));
 
 // As a datetime-local input writes it.
 export function wallTime(time, zone) {

@@ -1,4 +1,4 @@
-// The gauges that are not believed, and the way to accept one that has been checked.
+// Lists the level gauges whose readings are invalid, and lets an operator accept a checked reading.
 
 import { call, plantPath } from "./api.js";
 import { confirm } from "./dialogs.js";

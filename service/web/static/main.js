@@ -1,4 +1,4 @@
-// Keeps the page up to date, and says so plainly when it is not.
+// The console's entry point. Polls the service, and shows a banner when the data is stale.
 
 import { call, plantPath, session } from "./api.js";
 import { signIn } from "./dialogs.js";
@@ -8,7 +8,7 @@ import { alarms, audit, commands, costs } from "./records.js";
 import { showOverview, showSummary } from "./summary.js";
 import { trends } from "./trends.js";
 
-const STATUS_EVERY_MS = 2000, PANEL_EVERY_MS = 6000, SILENT_MS = 8000;
+const STATUS_EVERY_MS = 2000, PANEL_EVERY_MS = 6000, STALE_AFTER_MS = 8000;
 const TABS = { Trends: trends, Costs: costs, Alarms: alarms, Commands: commands, Audit: audit };
 
 const view = {
@@ -16,10 +16,11 @@ const view = {
   get width() { return Math.max(byId("panel").clientWidth - 26, 320); },
   set(changes) { Object.assign(this, changes); showPanel(); },
 };
-let heardAt = Date.now(), trouble = "", statusTurn = 0, panelTurn = 0;
+let lastReplyAt = Date.now(), trouble = "", statusRequest = 0, panelRequest = 0;
 
+// Requests are numbered, so that a late reply cannot overwrite a newer one.
 async function showStatus() {
-  const turn = ++statusTurn;
+  const request = ++statusRequest;
   try {
     if (session.token && !session.user) await session.signIn(session.token);
     const name = decodeURIComponent(location.hash.slice(1));
@@ -27,11 +28,11 @@ async function showStatus() {
     const only = name || (plants.length === 1 && plants[0].name);
     const status = only && (await call(plantPath(only, "status")));
     const isNew = only && view.outline?.name !== only;
-    const hourTurned = only && status.time.slice(0, 13) !== view.status?.time?.slice(0, 13);
-    const outline = isNew || hourTurned ? await call(plantPath(only, "")) : view.outline;
-    if (turn !== statusTurn) return;
+    const isNewHour = only && status.time.slice(0, 13) !== view.status?.time?.slice(0, 13);
+    const outline = isNew || isNewHour ? await call(plantPath(only, "")) : view.outline;
+    if (request !== statusRequest) return;
     Object.assign(view, { status, outline });
-    [heardAt, trouble] = [Date.now(), ""];
+    [lastReplyAt, trouble] = [Date.now(), ""];
     [byId("plant").hidden, byId("overview").hidden] = [!only, Boolean(only)];
     fill(byId("title"), only || "All plants");
     fill(byId("clock"), status && `${dayAndClock(status.time, status.timezone)} ${status.timezone}`);
@@ -49,20 +50,20 @@ async function showStatus() {
 
 async function showPanel() {
   if (!view.status) return;
-  const turn = ++panelTurn;
+  const request = ++panelRequest;
   fill(byId("tabs"), Object.keys(TABS).map((tab) =>
     el("button", { role: "tab", "aria-selected": tab === view.tab, onclick: () => view.set({ tab, page: 0 }) }, tab)));
   const content = await TABS[view.tab](view).catch((error) =>
     el("p", {}, flag("warning", "Not available"), ` ${error.message}`));
-  if (turn === panelTurn) fill(byId("panel"), content);
+  if (request === panelRequest) fill(byId("panel"), content);
 }
 
 function showStaleness() {
-  const { status, outline } = view, silentMs = Date.now() - heardAt;
+  const { status, outline } = view, silentMs = Date.now() - lastReplyAt;
   const unread = status?.polled_at && Date.parse(status.time) - Date.parse(status.polled_at) > 1000 * outline.stale_s;
   const unlinked = status?.links?.length && status.links.every((link) => !link.up);
   const why = trouble
-    || (silentMs > SILENT_MS && `STALE DATA: the service has not answered for ${Math.round(silentMs / 1000)} s.`)
+    || (silentMs > STALE_AFTER_MS && `STALE DATA: the service has not answered for ${Math.round(silentMs / 1000)} s.`)
     || (unread && `STALE DATA: the plant was last read ${dayAndClock(status.polled_at, status.timezone)}.`);
   const banner = why || (unlinked && "STALE DATA: no readings are coming from the plant.");
   byId("stale").hidden = !banner;
@@ -71,7 +72,7 @@ function showStaleness() {
   document.body.classList.toggle("is-stale", Boolean(why));
 }
 
-// Waits for each round to end, so that a slow service is not asked ever more.
+// Waits for each round to end, so that requests cannot pile up on a slow service.
 async function repeat(work, everyMs) {
   for (;;) {
     if (!document.hidden) await work();

@@ -1,4 +1,4 @@
-// The form that makes an override, and shows first what it would do.
+// The override form, with a preview of what the override would do to the plan.
 
 import { call, plantPath } from "./api.js";
 import { TimeAxis, plannedVolumes, spanOf } from "./charts.js";
@@ -15,7 +15,7 @@ const KINDS = {
   limit: ["Change a tank's limits", tanks, { min_m3: "Minimum, m³", max_m3: "Maximum, m³" }],
   target: ["Change a tank's target", tanks, { volume_m3: "Target, m³" }],
   demand: ["Announce extra demand", (outline) => outline.demands, { flow_m3h: "Extra flow, m³/h" }],
-  power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Most power, kW" }],
+  power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Maximum power, kW" }],
 };
 
 export const editOverride = (view) => asOperator(() => form(view));
@@ -26,10 +26,10 @@ function form({ outline, status }) {
   const choice = (name, options) =>
     el("select", { name }, options.map(([value, label]) => el("option", { value }, label)));
   const kind = choice("kind", Object.entries(KINDS).map(([value, [label]]) => [value, label]));
-  const own = el("div", { style: "display: contents" }), result = el("div");
+  const kindFields = el("div", { style: "display: contents" }), result = el("div");
   const showKind = () => {
     const [, subjects, values] = KINDS[kind.value];
-    own.replaceChildren(
+    kindFields.replaceChildren(
       field("Which", choice("subject", subjects(outline).map((name) => [name, name || "The whole plant"]))),
       ...Object.entries(values).map(([name, label]) => field(label, name === "on"
         ? choice(name, [["true", "Running or open"], ["false", "Stopped or closed"]])
@@ -39,7 +39,7 @@ function form({ outline, status }) {
   kind.addEventListener("change", showKind);
   showKind();
   const fields = el("div", { class: "fields", oninput: () => result.replaceChildren() },
-    field("Change", kind), own,
+    field("Change", kind), kindFields,
     field("From (empty for now)", el("input", { name: "start", type: "datetime-local" })),
     field(`Until (${zone})`, el("input", { name: "end", type: "datetime-local", required: "", value: wallTime(now + 4 * HOUR, zone) })),
     field("Note", el("input", { name: "note", maxlength: 500 })));
@@ -62,7 +62,7 @@ function valueOf(control, zone) {
   return control.type === "number" || control.name === "on" ? JSON.parse(control.valueAsNumber ?? control.value) : control.value;
 }
 
-// An operator must be able to step in even when no what-if can be made, so that failure only warns.
+// A failed what-if is only a warning: an operator must be able to apply an override without one.
 async function review(outline, change, edit) {
   const answer = await call(plantPath(outline.name, "what-if"), "POST", { changes: [change] }).catch((error) => {
     if (error.status === 503 || error.status === 429) return { warnings: [`Its risks are not known: ${error.message}`] };
@@ -104,7 +104,7 @@ function volumeCharts(outline, before, after) {
     el("h3", {}, tank.name, soft("  ─ with the change   ╌ current plan")),
     axis.lines(`Planned volume of ${tank.name}`, "m³", {
       lines: [{ points: plannedVolumes(after, tank.name) }, { points: plannedVolumes(before, tank.name), style: "faint planned" }],
-      limits: [tank.min_m3, tank.max_m3].map((m3) => [[axis.start, m3], [axis.end, m3]]),
+      limits: [tank.min_m3, tank.max_m3].map((m3) => axis.level(m3)),
       height: 64,
     }),
   ]);

@@ -1,7 +1,7 @@
 // The tabs of tables: costs, and the history of alarms, commands and changes.
 
 import { call, download, plantPath } from "./api.js";
-import { report } from "./dialogs.js";
+import { showError } from "./dialogs.js";
 import { el, flag, soft, table } from "./dom.js";
 import { amount, dayAndClock } from "./format.js";
 
@@ -10,8 +10,8 @@ const PAGE = 50;
 export async function costs(view) {
   const { currency, days } = await call(plantPath(view.outline.name, "costs?days=14"));
   const use = (each) => [amount(each.energy_kwh, "kWh"), amount(each.cost, currency, 2)];
-  const but = (day) => (day.outside_limits.length ? `, but ${day.outside_limits.join(", ")} broke limits` : "");
-  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2) + but(day));
+  const caveat = (day) => (day.outside_limits.length ? `, but ${day.outside_limits.join(", ")} broke limits` : "");
+  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2) + caveat(day));
   const byPump = days.flatMap((day) => Object.entries(day.pumps).map(([pump, each]) => [day.date, pump, ...use(each)]));
   return [
     el("h3", {}, "By day"),
@@ -60,6 +60,6 @@ function history(route, headings, cells) {
 
 function exportButton(view, route) {
   const { name } = view.outline;
-  const onclick = () => download(plantPath(name, `${route}.csv`), `${name}-${route}.csv`).catch(report);
+  const onclick = () => download(plantPath(name, `${route}.csv`), `${name}-${route}.csv`).catch(showError);
   return el("button", { "data-route": route, onclick }, "Export CSV");
 }

@@ -23,7 +23,7 @@ const RUNGS = {
 const OUT = { fault: "fault", hand: "in hand", failed: "not following" };
 const CONSEQUENCES_SHOWN = 3;
 
-export function verdict(plant) {
+function verdict(plant) {
   const critical = plant.alarms.some((alarm) => alarm.severity === "critical");
   if (plant.standby) return ["", "Standby: another process runs this plant"];
   if (plant.alarms.length) return [critical ? "critical" : "warning", count(plant.alarms.length, "active alarm")];

@@ -5,14 +5,14 @@ import { TimeAxis, plannedVolumes, spanOf } from "./charts.js";
 import { el, soft } from "./dom.js";
 import { instantOf, wallTime } from "./format.js";
 
-const HOUR = 3600e3, TANKS_AT_ONCE = 4, MOST_DEVICES = 30, MOST_DEMANDS = 4;
+const HOUR = 3600e3, TANKS_AT_ONCE = 4, MAX_DEVICES = 30, MAX_DEMANDS = 4;
 let cached = {};
 
 export async function trends(view) {
   const { outline, status } = view, now = Date.parse(status.time);
   const pages = chunks(outline.tanks, TANKS_AT_ONCE), tanks = pages[view.page] ?? pages[0];
-  const devices = [...new Set(tanks.flatMap((tank) => outline.feeds[tank.name]))].slice(0, MOST_DEVICES);
-  const demands = [...new Set(tanks.flatMap((tank) => outline.draws[tank.name]))].slice(0, MOST_DEMANDS);
+  const devices = [...new Set(tanks.flatMap((tank) => outline.feeds[tank.name]))].slice(0, MAX_DEVICES);
+  const demands = [...new Set(tanks.flatMap((tank) => outline.draws[tank.name]))].slice(0, MAX_DEMANDS);
   const stateOf = (device) => `${device}.${device in outline.pumps ? "running" : "open"}`;
   const signals = [
     ...tanks.map((tank) => `${tank.name}.volume`),
@@ -118,7 +118,7 @@ function demandChart(axis, name, line, ahead) {
       { points: line(`${name}.demand`) },
       { points: [...line(`${name}.forecast`).filter(([time]) => time < axis.now), ...forecast], style: "faint planned" },
     ],
-    height: 56,
+    height: 56, floor: 0,
   });
   return el("div", {}, el("h3", {}, `Demand ${name}`, soft("  ─ measured   ╌ forecast")), chart);
 }
