@@ -10,12 +10,11 @@ from explorer.harness.site import Site
 from explorer.monitor.witness import BrokenPromiseError
 from explorer.world.faults import LATE_WRITES_S
 from explorer.world.plc import Write
-from plc_adapters.modbus.errors import LinkError
-from plc_adapters.modbus.tags import Quality, Sample, Tag
+from plc_adapters.interface import Client, LinkError, Quality, Sample
+from plc_adapters.modbus.tags import ModbusTag
 from service.clock import Clock
-from service.field.drivers.modbus import MappedSignal
-from service.field.transport import Client, Transport
-from service.plant.plant import Plant
+from service.field.driver import Driver
+from service.field.transport import Transport
 
 
 class SimulatedTransport(Transport):
@@ -23,8 +22,10 @@ class SimulatedTransport(Transport):
         self.random = site.random
         self._site, self._host, self._process = site, host, process
 
-    def client(self, plant: Plant, plc: str, tags: Sequence[MappedSignal], clock: Clock) -> Client:
-        return _Client(self._site, self._process, plc, [each.tag for each in tags])
+    def client(self, driver: Driver[ModbusTag], clock: Clock) -> Client[ModbusTag]:
+        return _Client(
+            self._site, self._process, driver.name, [each.tag for each in driver.signals]
+        )
 
     def worker(self, endpoint: str) -> Executor:
         return Worker(self._site.kernel, self._host)
@@ -39,7 +40,7 @@ class SimulatedTransport(Transport):
 class _Client:
     """A poll is a request for each table, so the plant moves on and writes land in between."""
 
-    def __init__(self, site: Site, process: str, plc: str, tags: Sequence[Tag]) -> None:
+    def __init__(self, site: Site, process: str, plc: str, tags: Sequence[ModbusTag]) -> None:
         self._site, self._process, self._plc = site, process, site.plcs[plc]
         by_table = groupby(sorted(tags, key=lambda tag: tag.table), lambda tag: tag.table)
         self._blocks = [list(block) for _, block in by_table]
@@ -52,10 +53,10 @@ class _Client:
             between()
         return samples
 
-    def read(self, tag: Tag) -> Sample:
+    def read(self, tag: ModbusTag) -> Sample:
         return self._read([tag])[tag.name]
 
-    def send(self, tag: Tag, value: float, check: Callable[[], None]) -> None:
+    def send(self, tag: ModbusTag, value: float, check: Callable[[], None]) -> None:
         check()
         site, name, lease = self._site, self._plc.spec.name, self._site.database.lease
         item, _, signal = tag.name.partition(".")
@@ -81,7 +82,7 @@ class _Client:
 
     close = hang_up
 
-    def _read(self, tags: Sequence[Tag]) -> dict[str, Sample]:
+    def _read(self, tags: Sequence[ModbusTag]) -> dict[str, Sample]:
         reply_s = self._connect()
         self._site.kernel.sleep(reply_s / 2)
         now, samples = self._site.now(), {}

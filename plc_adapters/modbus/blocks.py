@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from plc_adapters.modbus.device import Limits
-from plc_adapters.modbus.tags import Table, Tag, Words
+from plc_adapters.modbus.tags import ModbusTag, Table, Words
 
 
 @dataclass(frozen=True)
 class Block:
     """Tags of one table, in address order, that one request reads."""
 
-    tags: tuple[Tag, ...]
+    tags: tuple[ModbusTag, ...]
 
     @property
     def table(self) -> Table:
@@ -26,7 +26,7 @@ class Block:
     def count(self) -> int:
         return max(tag.end for tag in self.tags) - self.address
 
-    def words_of(self, tag: Tag, reply: Words) -> Words:
+    def words_of(self, tag: ModbusTag, reply: Words) -> Words:
         start = tag.address - self.address
         return reply[start : start + tag.width]
 
@@ -40,9 +40,9 @@ class Block:
         return Block(self.tags[:cut]), Block(self.tags[cut:])
 
 
-def plan_blocks(tags: Iterable[Tag], limits: Limits) -> tuple[Block, ...]:
+def plan_blocks(tags: Iterable[ModbusTag], limits: Limits) -> tuple[Block, ...]:
     """A tag is never split: its two halves could come from different PLC scans."""
-    groups: list[list[Tag]] = []
+    groups: list[list[ModbusTag]] = []
     end = 0
     for tag in sorted(tags, key=lambda tag: (tag.table, tag.address)):
         longest = limits.max_bits if tag.table.holds_bits else limits.max_registers

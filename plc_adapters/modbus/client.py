@@ -1,36 +1,36 @@
-"""Reads and writes one PLC by tag."""
+"""Reads and writes one Modbus device by tag."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
+from plc_adapters.interface import Quality, Sample
 from plc_adapters.modbus import codec
 from plc_adapters.modbus.blocks import Block, plan_blocks
 from plc_adapters.modbus.connection import release, share
 from plc_adapters.modbus.device import Device
-from plc_adapters.modbus.errors import ExceptionCode, RefusedError
-from plc_adapters.modbus.tags import Quality, Sample, Table, Tag, Words
+from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError
+from plc_adapters.modbus.tags import ModbusTag, Table, Words
 
-_BLAMES_THE_ADDRESSES = (ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
+_BAD_ADDRESS_CODES = (ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
 
 
 @dataclass(frozen=True)
 class Signature:
-    """A register with a known value."""
+    """A register that always holds a known value, to prove which device is answering."""
 
-    tag: Tag
+    tag: ModbusTag
     value: int
 
 
-class PlcClient:
-    """Safe to use from several threads. It connects when needed, and never repeats a write."""
+class ModbusClient:
+    """Implements `plc_adapters.interface.Client`. Several threads may use it at once."""
 
     def __init__(
         self,
         device: Device,
-        polled: Iterable[Tag] = (),
+        polled: Iterable[ModbusTag] = (),
         *,
         signature: Signature | None = None,
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
@@ -52,10 +52,6 @@ class PlcClient:
         self.close()
 
     def poll(self, between: Callable[[], None] = lambda: None) -> dict[str, Sample]:
-        """Read every polled tag. A refused one is a bad sample; a failed link is a LinkError.
-
-        `between` is called after each block, so that a command need not wait for a whole poll.
-        """
         samples: dict[str, Sample] = {}
         for block in self._blocks:
             samples.update(self._read_block(block))
@@ -63,28 +59,19 @@ class PlcClient:
         self._check_signature()
         return samples
 
-    def read(self, tag: Tag) -> Sample:
+    def read(self, tag: ModbusTag) -> Sample:
         return next(self._read_block(Block((tag,))))[1]
 
-    def write(self, tag: Tag, value: float) -> Sample:
-        """Write a value, and return what reads back. Raises PlcError."""
-        with self._turn_to_write(tag):
-            self._send(tag, value)
-            words = self._words(tag)
-        return Sample(*codec.decode(tag, words), words, self._now())
-
-    def send(self, tag: Tag, value: float, check: Callable[[], None] = lambda: None) -> None:
-        """Write a value, and leave the reading back to a later poll. Raises PlcError.
-
-        `check` is called once the line is ours, and may raise to call the write off.
-        """
-        with self._turn_to_write(tag):
+    def send(self, tag: ModbusTag, value: float, check: Callable[[], None] = lambda: None) -> None:
+        if tag.table not in (Table.COIL, Table.HOLDING):
+            raise ValueError(f"{tag.name} is in the {tag.table} table, which is read-only")
+        # A command that waited long for the line would act on a plant that has since changed.
+        with self._connection.turn(self.device, wait_s=2 * self.device.timeout_s):
             check()
             self._send(tag, value)
             self._connection.rule_out_echo(self.device, tag.table, tag.address)
 
     def hang_up(self) -> None:
-        """Free the connection for another master. The next request makes a new one."""
         self._connection.close()
 
     def close(self) -> None:
@@ -92,13 +79,7 @@ class PlcClient:
             self._closed = True
             release(self._connection)
 
-    def _turn_to_write(self, tag: Tag) -> AbstractContextManager[None]:
-        if tag.table not in (Table.COIL, Table.HOLDING):
-            raise ValueError(f"{tag.name} is in the {tag.table} table, which is read-only")
-        # A command that waited long for the line would act on a plant that has moved on.
-        return self._connection.turn(self.device, wait_s=2 * self.device.timeout_s)
-
-    def _send(self, tag: Tag, value: float) -> None:
+    def _send(self, tag: ModbusTag, value: float) -> None:
         words = codec.encode(tag, value)
         if tag.table is Table.COIL:
             self._connection.write_coil(self.device, tag.address, bool(words[0]))
@@ -108,17 +89,15 @@ class PlcClient:
             keep = 0xFFFF ^ codec.bit_mask(tag)
             self._connection.mask_write(self.device, tag.address, keep, words[0])
         else:
-            words = codec.encode(tag, value, register=self._words(tag)[0])
+            (register,) = self._connection.read(self.device, tag.table, tag.address, 1)
+            words = codec.encode(tag, value, register=register)
             self._connection.write_registers(self.device, tag.address, words)
-
-    def _words(self, tag: Tag) -> Words:
-        return self._connection.read(self.device, tag.table, tag.address, tag.width)
 
     def _read_block(self, block: Block) -> Iterator[tuple[str, Sample]]:
         try:
             reply = self._timed_read(block)
-        except RefusedError as refusal:
-            yield from self._salvage(block, refusal)
+        except ModbusRefusedError as refusal:
+            yield from self._read_in_halves(block, refusal)
             return
         time = self._now()
         for tag in block.tags:
@@ -129,15 +108,17 @@ class PlcClient:
         with self._connection.turn(self.device):
             try:
                 reply = self._connection.read(self.device, block.table, block.address, block.count)
-            except RefusedError:
+            except ModbusRefusedError:
                 self._on_reply(self._connection.reply_s)
                 raise
             self._on_reply(self._connection.reply_s)
         return reply
 
-    def _salvage(self, block: Block, refusal: RefusedError) -> Iterator[tuple[str, Sample]]:
-        """One missing address fails a whole read. Halve it, to lose only the tags at fault."""
-        if refusal.code in _BLAMES_THE_ADDRESSES and (halves := block.halves()):
+    def _read_in_halves(
+        self, block: Block, refusal: ModbusRefusedError
+    ) -> Iterator[tuple[str, Sample]]:
+        """One missing address fails a whole block. Halve the block, to lose only the bad tags."""
+        if refusal.code in _BAD_ADDRESS_CODES and (halves := block.halves()):
             for half in halves:
                 yield from self._read_block(half)
         else:
@@ -145,7 +126,7 @@ class PlcClient:
             yield from ((tag.name, bad) for tag in block.tags)
 
     def _check_signature(self) -> None:
-        """Read last, so that replies which have slipped by one request show here."""
+        """It is read last, so it also shows if each reply has answered the request before."""
         if self._signature is None:
             return
         sample = self.read(self._signature.tag)

@@ -2,9 +2,10 @@
 
 import math
 import struct
-from typing import NamedTuple
 
-from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Quality, Scaling, Tag, Words
+from plc_adapters.interface import Kind, Quality
+from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Words
+from plc_adapters.quality import MEASURING_MA, Judged, judge, to_raw
 
 _FORMATS = {
     DataType.INT16: ">h",
@@ -28,16 +29,7 @@ _FULL_SCALE = {
     DataType.FLOAT32: (-3.4e38, 3.4e38),
 }
 _SMALLEST_NORMAL = 2.0**-126
-
-# NAMUR NE43: a measurement lies within the first pair, and a fault at or beyond the second.
-_MEASURING_MA = (3.8, 20.5)
-_FAULT_MA = (3.6, 21.0)
-
-
-class Decoded(NamedTuple):
-    value: float | None
-    quality: Quality = Quality.GOOD
-    reason: str = ""
+"""A float32 below this is subnormal."""
 
 
 def unpack(words: Words, data_type: DataType, order: ByteOrder) -> float:
@@ -59,51 +51,41 @@ def pack(raw: float, data_type: DataType, order: ByteOrder) -> Words:
     return _reorder(struct.unpack(f">{len(data) // 2}H", data), order)
 
 
-def decode(tag: Tag, words: Words) -> Decoded:
+def decode(tag: ModbusTag, words: Words) -> Judged:
     if tag.table.holds_bits:
-        return Decoded(float(bool(words[0]) != tag.invert))
+        return Judged(float(bool(words[0]) != tag.invert))
     if tag.bit is not None:
-        return Decoded(float(bool(words[0] & bit_mask(tag)) != tag.invert))
+        return Judged(float(bool(words[0] & bit_mask(tag)) != tag.invert))
     raw = unpack(words, tag.type, tag.order)
     if reason := _why_no_value(tag, raw, words):
-        return Decoded(None, Quality.BAD, reason)
-    if tag.kind is Kind.STATE:
-        return Decoded(float(bool(raw) != tag.invert))
-    quality, reason = _judge_signal(tag.scaling, raw)
-    if quality is Quality.BAD:
-        return Decoded(None, quality, reason)
-    value = raw * tag.scaling.scale + tag.scaling.offset
-    if tag.valid and not tag.valid[0] <= value <= tag.valid[1]:
-        low, high = tag.valid
-        return Decoded(None, Quality.BAD, f"{value:g} is outside its range of {low:g} to {high:g}")
-    return Decoded(value, quality, reason)
+        return Judged(None, Quality.BAD, reason)
+    return judge(tag, raw)
 
 
-def encode(tag: Tag, value: float, *, register: int = 0) -> Words:
-    """The words for a value. A bit is set within `register`, whose other bits are kept."""
+def encode(tag: ModbusTag, value: float, *, register: int = 0) -> Words:
+    """The registers for a value. A bit is set within `register`, whose other bits are kept."""
     on = bool(value) != tag.invert
     if tag.table.holds_bits:
         return (int(on),)
     if tag.bit is not None:
         return (register | bit_mask(tag) if on else register & ~bit_mask(tag),)
-    raw = on if tag.kind is Kind.STATE else (value - tag.scaling.offset) / tag.scaling.scale
-    return pack(raw, tag.type, tag.order)
+    return pack(to_raw(tag, value), tag.type, tag.order)
 
 
-def saturate(tag: Tag, value: float) -> float:
+def saturate(tag: ModbusTag, value: float) -> float:
     """The nearest value that a healthy instrument could report through this tag."""
     scaling = tag.scaling
     raw = (value - scaling.offset) / scaling.scale
     if scaling.current_loop and scaling.raw_range:
         at_4, at_20 = scaling.raw_range
-        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in _MEASURING_MA)
+        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in MEASURING_MA)
         raw = min(max(raw, ends[0]), ends[1])
     low, high = _FULL_SCALE[tag.type]
     return min(max(raw, low), high) * scaling.scale + scaling.offset
 
 
-def bit_mask(tag: Tag) -> int:
-    """The tag's bit, where it lies in the register as sent."""
+def bit_mask(tag: ModbusTag) -> int:
+    """The mask of the tag's bit, in the byte order of the wire."""
     return _reorder((1 << (tag.bit or 0),), tag.order)[0]
 
 
@@ -116,16 +98,14 @@ def _reorder(words: Words, order: ByteOrder) -> Words:
     return words
 
 
-def _why_no_value(tag: Tag, raw: float, words: Words) -> str:
-    if not math.isfinite(raw):
-        return "the PLC gives no number (NaN or infinity)"
-    # Swapped words make most round floats subnormal, which would pass for an empty tank.
+def _why_no_value(tag: ModbusTag, raw: float, words: Words) -> str:
+    # With its words swapped, a round float is mostly subnormal, and would read as an empty tank.
     if 0 < abs(raw) < _SMALLEST_NORMAL:
         return f"{raw:.1e} is too small to be real: check the byte order"
     sentinels = tag.sentinels
     if sentinels is None:
         sentinels = _USUAL_SENTINELS[tag.type] if tag.kind is Kind.MEASUREMENT else ()
-    if not sentinels:
+    if not sentinels or not math.isfinite(raw):
         return ""
     # Manuals give a sentinel as a number (-32768, -999.9) or as its bits (0x8000).
     bits = int(unpack(words, DataType.UINT32 if tag.width == 2 else DataType.UINT16, tag.order))
@@ -133,26 +113,3 @@ def _why_no_value(tag: Tag, raw: float, words: Words) -> str:
     if any(each == bits or math.isclose(each, raw, rel_tol=tolerance) for each in sentinels):
         return f'the PLC gives 0x{bits:X}, which means "no value"'
     return ""
-
-
-def _judge_signal(scaling: Scaling, raw: float) -> tuple[Quality, str]:
-    """Judged before scaling, since a broken wire scales to a plausible low level."""
-    if scaling.raw_range is None:
-        return Quality.GOOD, ""
-    start, end = scaling.raw_range
-    part = (raw - start) / (end - start)
-    if not scaling.current_loop:
-        if 0 <= part <= 1:
-            return Quality.GOOD, ""
-        return Quality.UNCERTAIN, f"the raw value {raw:g} is outside {start:g} to {end:g}"
-    current_ma = round(4 + 16 * part, 3)
-    if current_ma <= _FAULT_MA[0]:
-        return Quality.BAD, f"{current_ma:.1f} mA: the loop is broken or the transmitter has failed"
-    if current_ma >= _FAULT_MA[1]:
-        return (
-            Quality.BAD,
-            f"{current_ma:.1f} mA: the loop is shorted or the transmitter has failed",
-        )
-    if _MEASURING_MA[0] <= current_ma <= _MEASURING_MA[1]:
-        return Quality.GOOD, ""
-    return Quality.UNCERTAIN, f"{current_ma:.2f} mA is outside the transmitter's measuring range"

@@ -13,14 +13,9 @@ from pymodbus import ModbusException
 from pymodbus.exceptions import ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
+from plc_adapters.interface import BusyError, LinkError
 from plc_adapters.modbus.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
-from plc_adapters.modbus.errors import (
-    BusyError,
-    ExceptionCode,
-    LinkError,
-    RefusedError,
-    describe_exception,
-)
+from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError, describe_exception
 from plc_adapters.modbus.tags import Table, Words
 from plc_adapters.modbus.wire import TcpWire, wire_for
 
@@ -72,7 +67,7 @@ class Connection:
         """
         if self._free_of_echo:
             return
-        with suppress(RefusedError):
+        with suppress(ModbusRefusedError):
             self._read(device, table, address, 1)
         if not self._free_of_echo:
             raise self._invalid(device, f"the reply from {self.endpoint} cannot be trusted")
@@ -175,7 +170,7 @@ class Connection:
         if reply.function_code == function | 0x80:
             if reply.exception_code in _DEVICE_UNAVAILABLE:
                 raise LinkError(f"{self.endpoint} gives {describe_exception(reply.exception_code)}")
-            raise RefusedError(reply.exception_code)
+            raise ModbusRefusedError(reply.exception_code)
         if reply.function_code != function or not fits(reply):
             raise self._invalid(device, f"the reply from {self.endpoint} does not fit the request")
         return reply

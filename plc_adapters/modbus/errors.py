@@ -1,6 +1,8 @@
-"""The ways in which a Modbus request fails."""
+"""Modbus exception codes, and the error that carries one."""
 
 from enum import IntEnum
+
+from plc_adapters.interface import RefusedError
 
 
 class ExceptionCode(IntEnum):
@@ -19,20 +21,8 @@ def describe_exception(code: int) -> str:
     return f"Modbus exception {code} ({names.get(code, 'not a standard one')})"
 
 
-class PlcError(Exception):
-    """A request failed. The message is fit for an operator."""
-
-
-class LinkError(PlcError):
-    """The device gave no reply that can be trusted. A write may still have taken effect."""
-
-
-class BusyError(PlcError):
-    """Other devices held the shared connection for too long. Nothing was sent."""
-
-
-class RefusedError(PlcError):
-    """The device is there, and answered this request with an exception."""
+class ModbusRefusedError(RefusedError):
+    """The device answered a request with a Modbus exception."""
 
     def __init__(self, code: int) -> None:
         super().__init__(f"the PLC answers with {describe_exception(code)}")

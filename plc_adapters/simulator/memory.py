@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 from plc_adapters.modbus.device import Device
-from plc_adapters.modbus.errors import ExceptionCode, RefusedError
-from plc_adapters.modbus.tags import Table, Tag, Words
+from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError
+from plc_adapters.modbus.tags import ModbusTag, Table, Words
 
 WriteListener = Callable[[Table, int, Words], None]
 """Told the table, the first address, and for each address a mask of the bits that were set."""
@@ -18,7 +18,7 @@ _MOST_WRITTEN = {Table.COIL: 1968, Table.HOLDING: 123}
 class Memory:
     """As strict as its `device` says: it refuses gaps, long reads and functions that it lacks."""
 
-    def __init__(self, device: Device, tags: Iterable[Tag], on_write: WriteListener) -> None:
+    def __init__(self, device: Device, tags: Iterable[ModbusTag], on_write: WriteListener) -> None:
         self._device = device
         self._on_write = on_write
         self._tables: dict[Table, dict[int, int]] = {table: {} for table in Table}
@@ -29,17 +29,17 @@ class Memory:
                 if after - before - 1 <= device.limits.max_gap:
                     cells.update(dict.fromkeys(range(before, after), 0))
 
-    def load(self, tag: Tag) -> Words:
+    def load(self, tag: ModbusTag) -> Words:
         return self._cells(tag.table, tag.address, tag.width)
 
-    def store(self, tag: Tag, words: Words) -> None:
+    def store(self, tag: ModbusTag, words: Words) -> None:
         self._tables[tag.table].update(enumerate(words, tag.address))
 
     def answer(self, request: bytes) -> bytes:
         """The reply to a request. Both are a function code and its data, with no framing."""
         try:
             return request[:1] + self._perform(request[0], request[1:])
-        except RefusedError as refusal:
+        except ModbusRefusedError as refusal:
             return exception_reply(request, refusal.code)
         except struct.error:
             return exception_reply(request, ExceptionCode.ILLEGAL_VALUE)
@@ -53,12 +53,12 @@ class Memory:
             return self._write_many(Table.COIL if function == 15 else Table.HOLDING, data)
         if function == 22 and self._device.bit_write == "mask":
             return self._write_masked(data)
-        raise RefusedError(ExceptionCode.ILLEGAL_FUNCTION)
+        raise ModbusRefusedError(ExceptionCode.ILLEGAL_FUNCTION)
 
     def _read(self, table: Table, address: int, count: int) -> bytes:
         limits = self._device.limits
         if not 1 <= count <= (limits.max_bits if table.holds_bits else limits.max_registers):
-            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+            raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
         cells = self._cells(table, address, count)
         if table.holds_bits:
             data = sum(bit << i for i, bit in enumerate(cells)).to_bytes((count + 7) // 8, "little")
@@ -69,7 +69,7 @@ class Memory:
     def _write_one(self, table: Table, data: bytes) -> bytes:
         address, value = struct.unpack(">HH", data)
         if table.holds_bits and value not in (0, 0xFF00):
-            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+            raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
         self._write(table, address, (int(bool(value)) if table.holds_bits else value,))
         return data
 
@@ -77,7 +77,7 @@ class Memory:
         address, count, size = struct.unpack(">HHB", data[:5])
         needed = (count + 7) // 8 if table.holds_bits else 2 * count
         if not (1 <= count <= _MOST_WRITTEN[table] and size == needed == len(data) - 5):
-            raise RefusedError(ExceptionCode.ILLEGAL_VALUE)
+            raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
         if table.holds_bits:
             bits = int.from_bytes(data[5:], "little")
             self._write(table, address, tuple(bits >> i & 1 for i in range(count)))
@@ -103,7 +103,7 @@ class Memory:
         try:
             return tuple([cells[each] for each in range(address, address + count)])
         except KeyError:
-            raise RefusedError(ExceptionCode.ILLEGAL_ADDRESS) from None
+            raise ModbusRefusedError(ExceptionCode.ILLEGAL_ADDRESS) from None
 
 
 def exception_reply(request: bytes, code: int) -> bytes:

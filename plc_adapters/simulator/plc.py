@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from plc_adapters.interface import Kind
 from plc_adapters.modbus import codec
 from plc_adapters.modbus.client import Signature
 from plc_adapters.modbus.device import Device
-from plc_adapters.modbus.tags import Kind, Table, Tag, Words
+from plc_adapters.modbus.tags import ModbusTag, Table, Words
 from plc_adapters.simulator.memory import Memory
 from plc_adapters.simulator.physics import SHARE
 
@@ -21,7 +22,7 @@ class Point:
 
     item: str
     signal: str
-    tag: Tag
+    tag: ModbusTag
     to_field_units: Callable[[float], float] = float
     """From m³, m³/h or kW to what the instrument reports."""
     self_clearing: bool = True
@@ -142,10 +143,10 @@ class SimulatedPlc:
     def _beat(self) -> Words:
         return self.memory.load(self._heartbeat.tag) if self._heartbeat else ()
 
-    def _value(self, tag: Tag) -> float | None:
+    def _value(self, tag: ModbusTag) -> float | None:
         return codec.decode(tag, self.memory.load(tag)).value
 
-    def _store(self, tag: Tag, value: float) -> None:
+    def _store(self, tag: ModbusTag, value: float) -> None:
         register = 0 if tag.bit is None else self.memory.load(tag)[0]
         self.memory.store(tag, codec.encode(tag, value, register=register))
 

@@ -13,7 +13,7 @@ from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc
 from service.cli.terminal import plain_console, print_table
 from service.errors import InputError
 from service.planning.explaining.foresight import foreseen_troubles
-from service.plant.file.checks.tag_map import assumed_positions, control_faults
+from service.plant.auto_mode import assumed_positions, control_faults
 from service.plant.plant import Plant
 
 if TYPE_CHECKING:
@@ -82,8 +82,8 @@ def _print_tags(rows: Sequence["TagRow"]) -> None:
         table.add_row(
             row.plc,
             row.signal,
-            f"{row.table} {row.address}",
-            " ".join(f"{word:04X}" for word in row.words),
+            row.location,
+            row.raw,
             "" if row.value is None else f"{row.value:.6g} {row.unit}",
             f"{row.quality}: {row.reason}" if row.reason else row.quality,
         )

@@ -151,7 +151,7 @@ def demo(
             SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics)
         )
         site = stack.enter_context(Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO))
-        first_plc = next(iter(plcs.plant.plcs.values()))
+        first_plc = next(iter(plcs.addresses.values()))
         api = f"{site.web.url}/api/v1/plants/{plant.name}"
         _say(
             f"Pumpwise is running {plant.name} at {speed:g} times real time. Ctrl-C stops it.\n"
@@ -159,7 +159,7 @@ def demo(
             f"  Token     {token}\n"
             f"  Status    {api}/status\n"
             f"  API docs  {site.web.url}/docs\n"
-            f"  PLC       Modbus TCP on {LOOPBACK}:{first_plc.port}"
+            f"  PLC       Modbus TCP on {first_plc}"
         )
         Lockstep(site, plcs, clock).run_at(speed, stop)
 
@@ -191,8 +191,8 @@ def plc_sim(
         _until_stopped() as stop,
         SimulatedPlcs(plant, start, seed=seed, host=host, hydraulics=physics) as plcs,
     ):
-        for name, plc in plcs.plant.plcs.items():
-            _say(f"PLC {name} of {plant.name} is on {host or plc.host}:{plc.port}")
+        for name, address in plcs.addresses.items():
+            _say(f"PLC {name} of {plant.name} is on {address}")
         last = time.monotonic()
         while not stop.wait(SIMULATOR_STEP_S):
             now = time.monotonic()

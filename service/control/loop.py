@@ -29,7 +29,7 @@ from service.planning.building.overrides import Change
 from service.planning.building.peaks import PeakKey
 from service.planning.explaining.actions import Action
 from service.planning.solving.solver import Solver
-from service.plant.file.checks.tag_map import control_faults
+from service.plant.auto_mode import control_faults
 from service.plant.plant import Plant
 from service.tariffs.feed import Interval
 

@@ -1,1 +1,6 @@
-"""Joins a plant's tag map to Modbus: real PLCs, or simulated ones."""
+"""The field: the plant's instruments and devices, as the control loop reads and commands them.
+
+Start at `plc_field`, which polls PLCs of any protocol, with a `link` for each. Only `drivers`, and
+the simulator's `simulated` and `standard_map`, know of Modbus. `pushed` is the field of a plant
+with no PLC link. `link_survey` and `tag_report` serve `check --live`.
+"""

@@ -1,22 +1,26 @@
 """One PLC as the control loop sees it: up or down, with its latest readings."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-from plc_adapters.modbus.errors import BusyError, LinkError, PlcError, RefusedError
-from plc_adapters.modbus.tags import Sample
+from plc_adapters.interface import BusyError, LinkError, PlcError, RefusedError, Sample
 from service.clock import Clock
 from service.control.field import Link, Outcome, Poll, Quality, Reading, Receipt, WriteResult
-from service.field.drivers.modbus import MappedSignal, mapped_signals
+from service.field.driver import MappedSignal
+from service.field.drivers import driver_for
 from service.field.heartbeat import Heartbeat
 from service.field.transport import Transport
 from service.plant.plant import Plant
 
-LAPSED = "this process no longer holds the plant's lease"
-CLOSED = "the connection is closed"
+_LEASE_LOST = "this process no longer holds the plant's lease"
+_CLOSED = "the connection is closed"
 
 
 class PlcLink:
-    """`poll`, `send` and `beat` run on the endpoint's worker. Each attribute is replaced whole."""
+    """`poll`, `send` and `beat` run on the endpoint's thread.
+
+    The control loop's thread reads the attributes with no lock, so each is replaced whole.
+    """
 
     def __init__(
         self,
@@ -34,18 +38,19 @@ class PlcLink:
         self._serials = serials
         read_back_s = plant.plcs[name].read_back_s
         self.heartbeat = Heartbeat(plant.settings.poll_s, read_back_s, transport.random)
-        signals = mapped_signals(plant, name)
+        driver = driver_for(plant, name)
+        signals = driver.signals
         self._polled = [each for each in signals if each.signal != "heartbeat"]
         self._tags = {each.tag.name: each.tag for each in signals}
         self._heartbeat = next((each.tag for each in signals if each.signal == "heartbeat"), None)
-        self._client = transport.client(plant, name, signals, clock)
+        self._client = transport.client(driver, clock)
         self._beat_refusal = ""
         self._acknowledged_s: float | None = None
         self.closing = False
         self.failure = "it has not answered yet"
         """Why the link is down; empty while it is up."""
         self.poll_ended_s: float | None = None
-        """Whether it went well or not."""
+        """When the last poll ended, whether it succeeded or failed."""
         self.poll_took_s = 0.0
         unread = Reading(None, Quality.BAD, clock.now(), clock.monotonic(), "not read yet")
         self.latest: tuple[Poll | None, Mapping[str, Reading]]
@@ -64,13 +69,13 @@ class PlcLink:
     def poll(self, send_commands: Callable[[], None]) -> None:
         def between_requests() -> None:
             if self.closing:
-                raise LinkError(CLOSED)
+                raise LinkError(_CLOSED)
             send_commands()
 
         send_commands()
         started_s, began_s, serial = self._stopwatch(), self._clock.monotonic(), next(self._serials)
         try:
-            self._take(self._client.poll(between_requests), began_s, serial)
+            self._store_readings(self._client.poll(between_requests), began_s, serial)
         except LinkError as error:
             self.failure = str(error)
         if not self._may_write():
@@ -80,7 +85,7 @@ class PlcLink:
         self.poll_ended_s = self._clock.monotonic()
 
     def send(self, signal: str, value: float) -> Receipt:
-        """It tries even while the link is down, since a stop must not wait for a good poll."""
+        """The write is tried even while the link is down: a stop must not wait for a good poll."""
         failure = ""
         try:
             self._client.send(self._tags[signal], value, self._check_lease)
@@ -125,27 +130,29 @@ class PlcLink:
         self._client.hang_up()
 
     def close(self) -> None:
-        self.failure = CLOSED
+        self.failure = _CLOSED
         self._client.close()
 
     def _check_lease(self) -> None:
         if self.closing or not self._may_write():
-            raise BusyError(CLOSED if self.closing else LAPSED)
+            raise BusyError(_CLOSED if self.closing else _LEASE_LOST)
 
-    def _take(self, samples: Mapping[str, Sample], began_s: float, serial: int) -> None:
+    def _store_readings(self, samples: Mapping[str, Sample], began_s: float, serial: int) -> None:
         readings = {
             each.reading_name: _reading(each, samples[each.tag.name], began_s, serial)
             for each in self._polled
         }
         beat_s = self._acknowledged_s
         if self._heartbeat and (beat := samples[self._heartbeat.name].value) is not None:
-            led = readings.get(f"{self.name}.in_control")
-            sent_s = self.heartbeat.see(beat, led is None or led.value != 0, began_s)
-            # A PLC may clear the tag once it has seen a beat. Its reply is then all the proof.
+            in_control = readings.get(f"{self.name}.in_control")
+            may_have_master = in_control is None or in_control.value != 0
+            sent_s = self.heartbeat.see(beat, may_have_master, began_s)
+            # A PLC may clear the tag once it has seen a beat. Then only the acknowledgement of
+            # our write shows that the beat arrived.
             beat_s = sent_s if beat else beat_s
         self.latest, self.failure = (Poll(serial, began_s, beat_s), readings), ""
 
 
-def _reading(signal: MappedSignal, sample: Sample, taken_s: float, serial: int) -> Reading:
+def _reading(signal: MappedSignal[Any], sample: Sample, taken_s: float, serial: int) -> Reading:
     value = None if sample.value is None else signal.conversion.to_plant_units(sample.value)
     return Reading(value, Quality(sample.quality), sample.time, taken_s, sample.reason, serial)

@@ -1,4 +1,4 @@
-"""The plant's instruments over Modbus, polled so that no PLC holds up another."""
+"""The field of a plant with PLCs, of any protocol, polled so that no PLC holds up another."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -11,22 +11,23 @@ from typing import Any, Self
 
 from service.clock import Clock
 from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
-from service.field.command_queue import Line
+from service.field.command_queue import CommandQueue
 from service.field.link import PlcLink
 from service.field.transport import Transport
 from service.plant.plant import Plant
 
-_GLANCE_S = 0.05
-"""The wait for a PLC that was down or slow: enough to see a nearby one come back."""
+_BRIEF_WAIT_S = 0.05
+"""The wait for a PLC that was down or slow. It is enough to see a PLC on the LAN come back."""
 _TIMEOUTS_BETWEEN_RETRIES = 5
+"""Asking a dead PLC holds up a shared endpoint for a timeout, so it is asked only this often."""
 
 
 @dataclass
-class _Lane:
-    """A link, and the work that it has in hand on its line."""
+class _Channel:
+    """A PLC's link, and its poll and heartbeat that are under way."""
 
     link: PlcLink
-    line: Line
+    commands: CommandQueue
     retry_pause_s: float
     polling: Future[None] | None = None
     beating: Future[None] | None = None
@@ -53,21 +54,24 @@ class PlcField:
         self._transport = transport = transport or Transport()
         self._poll_s = plant.settings.poll_s
         self._patience_s = patience_s or min(max(self._poll_s / 2, 1.0), 5.0)
-        self._lanes: dict[str, _Lane] = {}
+        self._channels: dict[str, _Channel] = {}
         self._awaited: list[Future[Any]] = []
         endpoints, serials = [plc.endpoint for plc in plant.plcs.values()], count(1)
-        self._lines = {each: Line(transport.worker(each)) for each in dict.fromkeys(endpoints)}
+        self._queues = {
+            each: CommandQueue(transport.worker(each)) for each in dict.fromkeys(endpoints)
+        }
         with ExitStack() as links:
             for name, plc in plant.plcs.items():
                 link = PlcLink(plant, name, clock, may_write, transport, serials)
                 links.enter_context(closing(link))
-                # Asking a dead device ties up the line for a timeout, so spare those who share it.
                 shared = endpoints.count(plc.endpoint) > 1
                 pause_s = _TIMEOUTS_BETWEEN_RETRIES * plc.timeout_s if shared else 0.0
-                self._lanes[name] = _Lane(link, self._lines[plc.endpoint], pause_s)
+                self._channels[name] = _Channel(link, self._queues[plc.endpoint], pause_s)
             self._links = links.pop_all()
         self._signals = {
-            signal: name for name, lane in self._lanes.items() for signal in lane.link.latest[1]
+            signal: name
+            for name, channel in self._channels.items()
+            for signal in channel.link.latest[1]
         }
 
     def __enter__(self) -> Self:
@@ -83,17 +87,19 @@ class PlcField:
     def read(self) -> Snapshot:
         now_s = self._clock.monotonic()
         healthy: list[Future[None]] = []
-        ailing: list[Future[None]] = []
-        # The healthy go first on a shared line.
-        for lane in sorted(self._lanes.values(), key=lambda lane: not self._is_healthy(lane)):
-            if _in_hand(lane.polling) or now_s < self._rests_until_s(lane):
+        unhealthy: list[Future[None]] = []
+        # On a shared endpoint, the healthy PLCs go first.
+        for channel in sorted(
+            self._channels.values(), key=lambda channel: not self._is_healthy(channel)
+        ):
+            if _under_way(channel.polling) or now_s < self._next_poll_s(channel):
                 continue
-            group = healthy if self._is_healthy(lane) else ailing
-            lane.polled_s = now_s
-            lane.polling = self._start(lane, lane.link.poll, lane.polling)
-            group.append(lane.polling)
-        self._wait(healthy, ailing)
-        links = [lane.link for lane in self._lanes.values()]
+            group = healthy if self._is_healthy(channel) else unhealthy
+            channel.polled_s = now_s
+            channel.polling = self._start(channel, channel.link.poll, channel.polling)
+            group.append(channel.polling)
+        self._wait(healthy, unhealthy)
+        links = [channel.link for channel in self._channels.values()]
         connecting = any(link.poll_ended_s is None for link in links)
         statuses = tuple(link.status() for link in links)
         latest = {link.name: link.latest for link in links}
@@ -106,22 +112,22 @@ class PlcField:
         )
 
     def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
-        lane = self._lanes[self._signals[signal]]
-        receipt = lane.line.queue(partial(lane.link.send, signal, value), urgent)
-        if self._is_healthy(lane) and not _in_hand(lane.polling):
+        channel = self._channels[self._signals[signal]]
+        receipt = channel.commands.put(partial(channel.link.send, signal, value), urgent)
+        if self._is_healthy(channel) and not _under_way(channel.polling):
             self._awaited.append(receipt)
         return receipt
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         healthy, self._awaited = self._awaited, []
-        for name, lane in self._lanes.items():
+        for name, channel in self._channels.items():
             if name in withheld:
-                if lane.beating and lane.beating.cancel():
-                    lane.beating = None
-            elif lane.link.up and not _in_hand(lane.beating):
-                lane.beating = self._start(lane, lane.link.beat, lane.beating)
-                if self._is_healthy(lane) and not _in_hand(lane.polling):
-                    healthy.append(lane.beating)
+                if channel.beating and channel.beating.cancel():
+                    channel.beating = None
+            elif channel.link.up and not _under_way(channel.beating):
+                channel.beating = self._start(channel, channel.link.beat, channel.beating)
+                if self._is_healthy(channel) and not _under_way(channel.polling):
+                    healthy.append(channel.beating)
         self._wait([each for each in healthy if not each.done()], ())
 
     def write(self, device: str, on: bool) -> WriteResult:
@@ -131,24 +137,28 @@ class PlcField:
         return self.set_point(f"{device}.command", on)
 
     def set_point(self, signal: str, value: float) -> WriteResult:
-        """The same for a number."""
-        return self._lanes[self._signals[signal]].link.write(signal, value)
+        """For a script: write a number, and read it straight back."""
+        return self._channels[self._signals[signal]].link.write(signal, value)
 
     def hang_up(self) -> None:
-        for lane in self._lanes.values():
-            # A worker that has been shut down refuses work, and has hung up already.
+        for channel in self._channels.values():
+            # A worker that has been shut down refuses work, but has hung up already.
             with suppress(RuntimeError):
-                lane.line.worker.submit(lane.link.hang_up)
+                channel.commands.worker.submit(channel.link.hang_up)
 
     def close(self) -> None:
-        for lane in self._lanes.values():
-            lane.link.closing = True
-        for line in self._lines.values():
-            line.worker.shutdown(cancel_futures=True)
+        for channel in self._channels.values():
+            channel.link.closing = True
+        for queue in self._queues.values():
+            queue.worker.shutdown(cancel_futures=True)
         self._links.close()
 
     def _write_inhibit(self) -> WriteInhibit | None:
-        beats = {name: lane.link.heartbeat for name, lane in self._lanes.items() if lane.link.up}
+        beats = {
+            name: channel.link.heartbeat
+            for name, channel in self._channels.items()
+            if channel.link.up
+        }
         plc = next((plc for plc, beat in beats.items() if beat.second_master), None)
         if not self._may_write():
             return WriteInhibit(taken_over=plc is not None)
@@ -158,34 +168,34 @@ class PlcField:
             return WriteInhibit()
         return None
 
-    def _rests_until_s(self, lane: _Lane) -> float:
-        link = lane.link
+    def _next_poll_s(self, channel: _Channel) -> float:
+        link = channel.link
         if not link.up:
-            return lane.polled_s + lane.retry_pause_s
+            return channel.polled_s + channel.retry_pause_s
         if link.poll_took_s >= self._patience_s and not self._may_write():
             # Slow polls back to back would leave a new leader no moment in which to connect.
             return (link.poll_ended_s or 0.0) + self._poll_s
         return -math.inf
 
-    def _is_healthy(self, lane: _Lane) -> bool:
-        untried = lane.polling is None
-        return untried or (lane.link.up and lane.link.poll_took_s < self._patience_s)
+    def _is_healthy(self, channel: _Channel) -> bool:
+        untried = channel.polling is None
+        return untried or (channel.link.up and channel.link.poll_took_s < self._patience_s)
 
-    def _wait(self, healthy: Collection[Future[Any]], ailing: Collection[Future[Any]]) -> None:
+    def _wait(self, healthy: Collection[Future[Any]], unhealthy: Collection[Future[Any]]) -> None:
         transport = self._transport
         started_s = transport.stopwatch()
         transport.wait(healthy, self._patience_s)
-        transport.wait(ailing, max(0.0, started_s + _GLANCE_S - transport.stopwatch()))
+        transport.wait(unhealthy, max(0.0, started_s + _BRIEF_WAIT_S - transport.stopwatch()))
 
     @staticmethod
     def _start(
-        lane: _Lane, work: Callable[[Callable[[], None]], None], last: Future[None] | None
+        channel: _Channel, work: Callable[[Callable[[], None]], None], last: Future[None] | None
     ) -> Future[None]:
         if last and (bug := last.exception()):
-            lane.polling = lane.beating = None
+            channel.polling = channel.beating = None
             raise bug
-        return lane.line.worker.submit(work, lane.line.flush)
+        return channel.commands.worker.submit(work, channel.commands.flush)
 
 
-def _in_hand(work: Future[None] | None) -> bool:
+def _under_way(work: Future[None] | None) -> bool:
     return work is not None and not work.done()

@@ -13,8 +13,9 @@ from service.plant.tag_map import MEASUREMENTS, SIGNALS, read_as
 
 SCADA = "scada"
 PUSHES_STALE_S = 900.0
-"""Unless the plant file says otherwise, since pushes come less often than polls."""
+"""The default of `stale_s` for such a plant, since pushes come less often than polls."""
 AHEAD_S = 60.0
+"""How far a push's time may be ahead of our clock."""
 
 
 class PushedField:
@@ -32,7 +33,7 @@ class PushedField:
         self.signals: Mapping[str, str] = dict.fromkeys(self._feedback, SCADA)
 
     def push(self, values: Mapping[str, float | None], time: datetime | None) -> None:
-        """All of them are taken, or none. None marks a reading as bad."""
+        """Take all of the values, or raise and take none. A value of None is a bad reading."""
         now, now_s = self._clock.now(), self._clock.monotonic()
         age_s = (now - (time or now)).total_seconds()
         if not -AHEAD_S <= age_s <= (stale_s := self._plant.settings.stale_s):
@@ -40,14 +41,13 @@ class PushedField:
                 f"time: it must be within the last {stale_s:g} s of the service's clock, which "
                 f"reads {now:%Y-%m-%dT%H:%M:%SZ}. Use `pumpwise import` for history"
             )
-        readings = dict(self._readings)
+        readings, taken_s = dict(self._readings), now_s - max(age_s, 0)
         for signal, value in values.items():
             name, value = self._converted(signal, value)
-            quality, why = (
-                (Quality.BAD, "it was sent as null") if value is None else (Quality.GOOD, "")
-            )
-            if name not in readings or readings[name].taken_s <= now_s - max(age_s, 0):
-                readings[name] = Reading(value, quality, time or now, now_s - max(age_s, 0), why)
+            why = "it was sent as null" if value is None else ""
+            if name not in readings or readings[name].taken_s <= taken_s:
+                quality = Quality.BAD if why else Quality.GOOD
+                readings[name] = Reading(value, quality, time or now, taken_s, why)
         self._readings, self._pushed_at_s = readings, now_s
 
     def read(self) -> Snapshot:
@@ -62,7 +62,7 @@ class PushedField:
         raise ConflictError(f"{self._plant.name} has no PLC link")
 
     def beat(self, withheld: Collection[str] = ()) -> None:
-        """Nothing is listening."""
+        """No PLC awaits a heartbeat."""
 
     def hang_up(self) -> None:
         """There is no connection to drop."""

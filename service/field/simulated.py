@@ -1,4 +1,4 @@
-"""Builds simulated PLCs, and the plant behind them, from a plant file."""
+"""Builds simulated Modbus PLCs, and the plant behind them, from a plant file."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -13,9 +13,10 @@ from plc_adapters.simulator.plc import PlcSetup, Point
 from plc_adapters.simulator.server import Servers
 from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
 from service.errors import InputError
-from service.field.drivers.modbus import device_of, mapped_signals, signature_of
+from service.field.drivers.modbus import ModbusDriver
 from service.field.standard_map import with_address, with_standard_map
 from service.plant.plant import Mode, Plant
+from service.plant.protocols.modbus import ModbusPlc
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 5020
@@ -26,10 +27,10 @@ _VALVE_TRAVEL_S = 20.0
 
 
 class SimulatedPlcs:
-    """Serves from the moment that it is made until it is closed. Only `advance` moves its time.
+    """Serves the PLCs until it is closed. Their time moves only when `advance` is called.
 
     A plant with no map gets the standard one. Demand follows the profiles with 5% noise, or
-    `demand(name, time)` with none, unless `noise` gives another standard deviation.
+    `demand(name, time)` with no noise. `noise` sets another standard deviation, as a fraction.
     `hydraulics` replaces the mass balance.
     """
 
@@ -51,12 +52,16 @@ class SimulatedPlcs:
             noise = 0.0 if demand else _PROFILE_NOISE
         shape = layout_of(plant, volumes or {})
         self.physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
-        setups = [_setup(plant, name) for name in plant.plcs]
-        self.simulator = Simulator(shape, hydraulics or self.physics, setups, start)
-        """Its `drives`, `plcs` and `units` are where faults are injected."""
+        drivers = [ModbusDriver(plant, name) for name in plant.plcs]
+        self.simulator = Simulator(shape, hydraulics or self.physics, map(_setup, drivers), start)
+        """Inject faults through its `drives`, `plcs` and `units`."""
         self.servers = Servers()
+        self.addresses: dict[str, str] = {}
+        """The host and port that each PLC listens on."""
         try:
-            self.plant = self._serve(plant, host or LOOPBACK, any_port)
+            self.plant = self._serve(
+                plant, {d.name: d.plc for d in drivers}, host or LOOPBACK, any_port
+            )
             """The plant, with the addresses that were really bound."""
         except BaseException:
             self.close()
@@ -122,12 +127,14 @@ class SimulatedPlcs:
         with self.simulator.lock:
             return list(self.simulator.violations)
 
-    def _serve(self, plant: Plant, host: str, any_port: bool) -> Plant:
+    def _serve(
+        self, plant: Plant, plcs: Mapping[str, ModbusPlc], host: str, any_port: bool
+    ) -> Plant:
         reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
-        for names in _sharing_an_endpoint(plant):
-            first = plant.plcs[names[0]]
+        for names in _sharing_an_endpoint(plcs):
+            first = plcs[names[0]]
             port = 0 if any_port or first.serial_port else first.port
-            units = {plant.plcs[name].device_id: self.simulator.units[name] for name in names}
+            units = {plcs[name].device_id: self.simulator.units[name] for name in names}
             if len(units) < len(names):
                 raise InputError(
                     f"{plant.name}: {' and '.join(names)} share {first.endpoint} and a device_id: "
@@ -142,13 +149,14 @@ class SimulatedPlcs:
                     f"({error.strerror}): give it a free port above 1023"
                 ) from error
             for name in names:
+                self.addresses[name] = f"{host}:{port}"
                 plant = with_address(plant, name, reachable, port)
         return plant
 
 
-def _sharing_an_endpoint(plant: Plant) -> list[list[str]]:
+def _sharing_an_endpoint(plcs: Mapping[str, ModbusPlc]) -> list[list[str]]:
     groups: dict[tuple[str, str], list[str]] = {}
-    for name, plc in plant.plcs.items():
+    for name, plc in plcs.items():
         groups.setdefault((plc.endpoint, "" if plc.port else name), []).append(name)
     return list(groups.values())
 
@@ -157,8 +165,8 @@ def _profiles(plant: Plant) -> DemandSource:
     return lambda name, time: plant.demands[name].profile_m3h[time.astimezone(plant.timezone).hour]
 
 
-def _setup(plant: Plant, name: str) -> PlcSetup:
-    plc = plant.plcs[name]
+def _setup(driver: ModbusDriver) -> PlcSetup:
+    plc = driver.plc
     held = {(item, signal) for item, signal, tag in plc.item_tags if tag.pulse_s}
     points = tuple(
         Point(
@@ -168,9 +176,9 @@ def _setup(plant: Plant, name: str) -> PlcSetup:
             each.conversion.to_field_units,
             self_clearing=(each.item, each.signal) not in held,
         )
-        for each in mapped_signals(plant, name)
+        for each in driver.signals
     )
-    return PlcSetup(name, device_of(plc), points, plc.watchdog_s, signature_of(plc))
+    return PlcSetup(driver.name, driver.device, points, plc.watchdog_s, driver.signature)
 
 
 def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:

@@ -1,23 +1,23 @@
-"""Generates a full tag map for a plant that has none, and writes a map as TOML."""
+"""Generates a full Modbus tag map for a plant that has none, and writes a map as TOML."""
 
-import json
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 from service.errors import InputError
 from service.plant.plant import Plant
-from service.plant.tag_map import MEASUREMENTS, SHARE, SIGNALS, Plc, Tag
+from service.plant.protocols.modbus import ModbusPlc, ModbusTag
+from service.plant.tag_map import MEASUREMENTS, SHARE, SIGNALS
 
 _MAIN = "main"
 _TANK_SIGNALS = ("volume", "outflow")
 
 
 def with_standard_map(plant: Plant, host: str, port: int, *, per_meter: bool = False) -> Plant:
-    """Map every signal on one PLC, or on one for each meter, from `port` up (or all on 0).
+    """Map every signal on one PLC, or on a PLC for each meter.
 
-    A plant that has its own map is returned as it is.
+    The PLCs take the ports from `port` up, or any free ports if that is 0. A plant that has its
+    own map is returned as it is.
     """
     if plant.plcs:
         return plant
@@ -43,30 +43,25 @@ def with_standard_map(plant: Plant, host: str, port: int, *, per_meter: bool = F
 
 
 def with_address(plant: Plant, plc_name: str, host: str, port: int) -> Plant:
-    """Reach one PLC somewhere else. A serial one is then reached as RTU over TCP."""
+    """The plant, with one of its PLCs at another address."""
     if plc_name not in plant.plcs:
         known = ", ".join(plant.plcs) or "none"
         raise InputError(f"{plant.name} has no PLC named {plc_name}: it has {known}")
-    plc = plant.plcs[plc_name]
-    protocol = "tcp" if plc.protocol == "tcp" else "rtu-over-tcp"
-    address = {"protocol": protocol, "host": host, "port": port, "serial_port": None}
-    return replace(plant, plcs={**plant.plcs, plc_name: plc.model_copy(update=address)})
+    return replace(plant, plcs={**plant.plcs, plc_name: plant.plcs[plc_name].at(host, port)})
 
 
 def tag_map_toml(plant: Plant) -> str:
     """The plant's [plcs] tables, ready to be added to its file."""
+    from service.plant.file.writer import Table, to_toml
+
     tables = []
     for name, plc in plant.plcs.items():
-        settings = plc.model_dump(exclude_defaults=True, exclude={"tags"})
-        tables.append(
-            [f"[plcs.{_key(name)}]", *(f"{key} = {_value(each)}" for key, each in settings.items())]
-        )
-        tags = (
-            f"{_key(item)}.{signal} = {_value(tag.model_dump(exclude_defaults=True))}"
-            for item, signal, tag in plc.item_tags
-        )
-        tables.append([f"[plcs.{_key(name)}.tags]", *tags])
-    return "\n".join("\n".join(lines) + "\n" for lines in tables)
+        tags = {(item, s): tag.model_dump(exclude_defaults=True) for item, s, tag in plc.item_tags}
+        tables += [
+            Table(("plcs", name), plc.model_dump(exclude_defaults=True, exclude={"tags"})),
+            Table(("plcs", name, "tags"), tags),
+        ]
+    return to_toml(*tables)
 
 
 def _homes(plant: Plant) -> dict[str, str]:
@@ -85,37 +80,26 @@ def _homes(plant: Plant) -> dict[str, str]:
 
 def _standard_plc(
     host: str, port: int, watchdog_s: float, signals: Iterable[tuple[str, str]]
-) -> Plc:
+) -> ModbusPlc:
     used = Counter(holding=1, input=1, discrete=1)
-    tags: dict[str, dict[str, Tag]] = {}
+    tags: dict[str, dict[str, ModbusTag]] = {}
     for item, signal in signals:
         if signal in MEASUREMENTS:
-            tag = Tag(table="input", address=used["input"], type="float32")
+            tag = ModbusTag(table="input", address=used["input"], type="float32")
         elif signal.startswith(SHARE):
-            tag = Tag(table="holding", address=used["holding"], type="float32")
+            tag = ModbusTag(table="holding", address=used["holding"], type="float32")
         elif signal == "command":
-            tag = Tag(table="coil", address=used["coil"])
+            tag = ModbusTag(table="coil", address=used["coil"])
         else:
-            tag = Tag(table="discrete", address=used["discrete"])
+            tag = ModbusTag(table="discrete", address=used["discrete"])
         used[tag.table] += tag.width
         tags.setdefault(item, {})[signal] = tag
-    return Plc(
+    return ModbusPlc(
         host=host,
         port=port,
         watchdog_s=watchdog_s,
-        heartbeat=Tag(table="holding", address=0),
-        alive=Tag(table="input", address=0),
-        in_control=Tag(table="discrete", address=0),
+        heartbeat=ModbusTag(table="holding", address=0),
+        alive=ModbusTag(table="input", address=0),
+        in_control=ModbusTag(table="discrete", address=0),
         tags=tags,
     )
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_value(each)}" for key, each in value.items()) + " }"
-    # JSON spells strings, numbers, booleans and arrays as TOML does.
-    return json.dumps(value, ensure_ascii=False)

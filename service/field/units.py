@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from service.plant.plant import Plant
 from service.plant.tag_map import BACKUP, FLOWS, SHARE, Tag
 
-_M3H_PER_LITRE_A_SECOND = 3.6
+_M3H_PER_LPS = 3.6
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """A line through rising points, which goes straight on past its ends."""
+    """Linear interpolation between rising points, extrapolated past the first and the last."""
 
     unit: str = ""
-    """The instrument's."""
+    """The unit that the instrument reports in."""
     reported: Sequence[float] = (0.0, 1.0)
     plant: Sequence[float] = (0.0, 1.0)
 
@@ -36,7 +36,7 @@ def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Con
     if signal.startswith(SHARE):
         return Conversion("%")
     if tag and tag.unit == "L/s":
-        return Conversion("L/s", (0, 1), (0, _M3H_PER_LITRE_A_SECOND))
+        return Conversion("L/s", (0, 1), (0, _M3H_PER_LPS))
     return Conversion(
         "m³/h" if signal in FLOWS else {"volume": "m³", "power": "kW"}.get(signal, "")
     )

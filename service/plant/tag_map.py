@@ -1,7 +1,11 @@
-"""The tag map: the [plcs] tables of a plant file."""
+"""The tag map: the signals, and the keys of a [plcs] table that every protocol shares.
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+Each module of `service.plant.protocols` adds the keys that say how to reach a PLC and its tags.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -12,7 +16,7 @@ SAFEGUARDS = (*BACKUP_GAUGES, "high_float")
 FLOWS = ("outflow", "demand", "flow")
 MEASUREMENTS = (*GAUGES, *BACKUP_GAUGES, *FLOWS, "power")
 SHARE = "from_"
-"""With a tank's name: the set-point for the percentage of a shared demand that it supplies."""
+"""The set-point "<demand>.from_<tank>" is the percentage of a demand that a tank supplies."""
 COUNTERS = ("heartbeat", "alive")
 SIGNALS: Mapping[str, tuple[str, ...]] = {
     "tank": (*GAUGES, "outflow", *SAFEGUARDS),
@@ -26,15 +30,12 @@ PULSES: Mapping[str, tuple[str, str]] = {
 }
 """The pair of pulsed commands that can stand in for a held `command`: for off, then for on."""
 
-Table = Literal["coil", "discrete", "holding", "input"]
-ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
-Addressing = Literal["zero-based", "one-based", "modicon"]
-Pause = Annotated[float, Field(ge=0, le=10)]
-
-_MODICON_DIGIT = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+KeyedFault = tuple[str, str]
+"""A dotted key, and a message that continues the sentence which the key begins."""
 
 
 def is_number(signal: str) -> bool:
+    """Whether a signal is a measurement or a set-point, and not a state or a counter."""
     return signal in MEASUREMENTS or signal.startswith(SHARE)
 
 
@@ -47,26 +48,21 @@ def is_written(signal: str) -> bool:
 
 
 def read_as(signal: str) -> str:
-    """A tank's gauge reads as its volume, whatever it measures."""
+    """The name under which a signal is read: a level or a percentage becomes a volume."""
     if signal in BACKUP_GAUGES:
         return f"{BACKUP}volume"
     return "volume" if signal in GAUGES else signal
 
 
-class _Table(BaseModel):
+class Keys(BaseModel):
+    """A table of the tag map, which takes no key that it does not know."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Tag(_Table):
-    """Where one signal lies, and how its raw value becomes an engineering one."""
+class Tag(Keys):
+    """How a signal's raw value becomes an engineering value."""
 
-    table: Table
-    address: int = Field(ge=0, le=465536, strict=True)
-    type: Literal["int16", "uint16", "int32", "uint32", "float32"] | None = None
-    """A measurement must give it. Anything else in a register is a uint16."""
-    byte_order: ByteOrder | None = None
-    bit: int | None = Field(None, ge=0, le=15, strict=True)
-    """One bit of a register; 0 is the least significant."""
     invert: bool = False
     scale: float = 1.0
     offset: float = 0.0
@@ -76,7 +72,7 @@ class Tag(_Table):
     loop: Literal["4-20mA"] | None = None
     """Judge the signal by NAMUR NE43. `raw_range` then gives the raw values at 4 and 20 mA."""
     valid: tuple[float, float] | None = None
-    """A scaled value outside these is bad."""
+    """A scaled value outside these limits is bad."""
     sentinels: tuple[float, ...] | None = Field(None, max_length=16)
     """Raw values that mean "no value". By default, the usual ones for the type."""
     unit: Literal["m3/h", "L/s"] | None = None
@@ -84,40 +80,9 @@ class Tag(_Table):
     """How long a pulse stands before we clear it. Without this, the PLC clears it."""
 
     @property
-    def in_bit_table(self) -> bool:
-        return self.table in ("coil", "discrete")
-
-    @property
-    def width(self) -> int:
-        """How many addresses it takes."""
-        return 2 if self.type in ("int32", "uint32", "float32") else 1
-
-    def wire_address(self, addressing: Addressing) -> int:
-        """The zero-based address that goes in a request. Raises ValueError if there is none."""
-        first = 0 if addressing == "zero-based" else 1
-        if addressing == "modicon" and (digit := _MODICON_DIGIT[self.table]):
-            short, long = digit * 10_000 + 1, digit * 100_000 + 1
-            if not (short <= self.address < short + 9_999 or long <= self.address < long + 65_536):
-                raise ValueError(
-                    f"{self.address} is not a Modicon number in the {self.table} table: "
-                    f"those start at {short} or {long}"
-                )
-            first = long if self.address >= long else short
-        last = first + 65_536 - self.width
-        if not first <= self.address <= last:
-            raise ValueError(
-                f"{self.address} is not from {first} to {last}, as {addressing} addresses are: "
-                "correct it, or the PLC's addressing"
-            )
-        return self.address - first
-
-    @model_validator(mode="after")
-    def _layout_is_possible(self) -> Self:
-        if self.in_bit_table and (self.type or self.bit is not None or self.byte_order):
-            raise ValueError(f"a {self.table} is one bit: remove type, bit and byte_order")
-        if self.bit is not None and self.width > 1:
-            raise ValueError("bit counts within one register: remove type")
-        return self
+    @abstractmethod
+    def location(self) -> str:
+        """Where the tag lies in its PLC, as `check --live` shows it."""
 
     @model_validator(mode="after")
     def _scaling_is_complete(self) -> Self:
@@ -137,61 +102,31 @@ class Tag(_Table):
         return self
 
 
-class Signature(_Table):
-    """A register that always holds a known value. It proves whose replies we are reading."""
+class Plc(Keys):
+    """One PLC: its timing, its handshake and its tags."""
 
-    table: Literal["holding", "input"]
-    address: int = Field(ge=0, le=465536, strict=True)
-    equals: int = Field(ge=1, le=65535)
+    LOCATION_KEYS: ClassVar[frozenset[str]] = frozenset()
+    """The keys that locate a tag. They tell a tag from a table of tags."""
 
-    @property
-    def tag(self) -> Tag:
-        return Tag(table=self.table, address=self.address, byte_order="ABCD")
-
-
-class Plc(_Table):
-    """One PLC: how to reach it, and where each signal lies in it."""
-
-    protocol: Literal["tcp", "rtu-over-tcp", "serial"] = "tcp"
-    host: str | None = Field(None, min_length=1, max_length=253)
-    port: int = Field(502, ge=0, le=65535)
-    """0 lets a simulator take any free port."""
-    serial_port: str | None = Field(None, min_length=1, max_length=255)
-    baudrate: int = Field(19200, ge=300, le=921600)
-    parity: Literal["even", "odd", "none"] = "even"
-    stopbits: Literal[1, 2] = 1
-    local_echo: bool = False
-    """Whether the RS-485 adapter hands back each request ahead of its reply."""
-    device_id: int = Field(1, ge=0, le=255)
     timeout_s: float = Field(2, ge=0.01, le=30)
     read_back_s: float = Field(10, ge=0, le=120)
     """How long a write may take to show in reads: the PLC's scan, and any gateway's cache."""
-
-    addressing: Addressing = "zero-based"
-    byte_order: ByteOrder = "ABCD"
-    max_registers: int = Field(125, ge=2, le=125)
-    max_bits: int = Field(2000, ge=1, le=2000)
-    max_gap: int = Field(0, ge=0, le=123)
-    """How many unmapped addresses one read may span."""
-    write_function: Literal["any", "single", "multiple"] = "any"
-    bit_write: Literal["read-modify-write", "mask"] = "read-modify-write"
-    request_pause_s: Pause = 0
-    connect_pause_s: Pause = 0
-    reconnect_pause_s: Pause = 0
-
     watchdog_s: float = Field(60, gt=0, le=3600)
     """The PLC's own timer: how long it follows us after the heartbeat last changed."""
     heartbeat: Tag | None = None
     alive: Tag | None = None
     in_control: Tag | None = None
-    signature: Signature | None = None
     tags: dict[str, dict[str, Tag]] = Field(default_factory=dict)
     """By item, then by signal."""
 
     @property
+    @abstractmethod
     def endpoint(self) -> str:
-        """PLCs with the same endpoint share one connection."""
-        return self.serial_port or f"{self.host}:{self.port}"
+        """PLCs with the same endpoint share one connection, and take turns on it."""
+
+    @abstractmethod
+    def at(self, host: str, port: int) -> Self:
+        """The same PLC at another address, for `--plc` and the simulator."""
 
     @property
     def handshake(self) -> dict[str, Tag]:
@@ -204,6 +139,22 @@ class Plc(_Table):
         """Each (item, signal, tag), in the file's order."""
         return [(item, *pair) for item, tags in self.tags.items() for pair in tags.items()]
 
+    def keyed_tags(self, name: str) -> Iterator[tuple[str, str, Tag]]:
+        """Each (dotted key in the file, signal, tag), for the PLC of this name."""
+        for signal, tag in self.handshake.items():
+            yield f"plcs.{name}.{signal}", signal, tag
+        for item, signal, tag in self.item_tags:
+            yield f"plcs.{name}.tags.{item}.{signal}", signal, tag
+
+    def tag_faults(self, key: str, signal: str, tag: Any) -> Iterator[KeyedFault]:
+        """Why this protocol cannot carry a signal in a tag."""
+        yield from ()
+
+    @classmethod
+    def clashes(cls, plcs: Mapping[str, Self]) -> Iterator[KeyedFault]:
+        """The faults that only show when all of a plant's PLCs of this protocol are compared."""
+        yield from ()
+
     @field_validator("tags", mode="before")
     @classmethod
     def _split_quoted_keys(cls, tags: Any) -> Any:
@@ -213,7 +164,7 @@ class Plc(_Table):
         quoted = {
             key: value
             for key, value in tags.items()
-            if "." in key and isinstance(value, dict) and {"table", "address"} & value.keys()
+            if "." in key and isinstance(value, dict) and cls.LOCATION_KEYS & value.keys()
         }
         nested = {key: value for key, value in tags.items() if key not in quoted}
         for key, tag in quoted.items():
@@ -224,17 +175,7 @@ class Plc(_Table):
             nested[item] = signals | {signal: tag}
         return nested
 
-    @model_validator(mode="after")
-    def _address_fits_the_protocol(self) -> Self:
-        if self.protocol == "serial":
-            if not self.serial_port or self.host:
-                raise ValueError(
-                    'a serial PLC takes serial_port, as in "/dev/ttyUSB0", and no host'
-                )
-        elif not self.host or self.serial_port:
-            raise ValueError(f"a {self.protocol} PLC takes a host, and no serial_port")
-        if self.protocol != "tcp" and not 1 <= self.device_id <= 247:
-            raise ValueError("device_id must be from 1 to 247 with RTU, where 0 is a broadcast")
-        if self.protocol == "tcp" and self.local_echo:
-            raise ValueError("local_echo is for serial and rtu-over-tcp lines: remove it")
-        return self
+
+def signal_homes(plcs: Mapping[str, Plc]) -> dict[tuple[str, str], str]:
+    """The name of the PLC that holds each mapped (item, signal)."""
+    return {(item, s): name for name, plc in plcs.items() for item, s, _ in plc.item_tags}

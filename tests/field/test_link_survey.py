@@ -8,8 +8,8 @@ from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import LinkSurvey, propose_settings, survey_links
 from service.field.simulated import SimulatedPlcs
 from service.field.tag_report import tag_rows
-from service.plant.file.checks.tag_map import wiring_faults
-from service.plant.tag_map import Plc
+from service.plant.file.checks.tag_map import tag_map_faults
+from service.plant.protocols.modbus import ModbusPlc
 from tests.field.rig import START, example, with_settings
 
 PLANT = example()
@@ -21,7 +21,7 @@ def measured(reply_s, requests=5, plc="main"):
 
 def pasted(plant, proposal):
     plcs = {
-        name: Plc.model_validate(dict(plc) | dict(proposal.plcs.get(name, {})))
+        name: ModbusPlc.model_validate(dict(plc) | dict(proposal.plcs.get(name, {})))
         for name, plc in plant.plcs.items()
     }
     return replace(plant.with_settings(**proposal.controller), plcs=plcs)
@@ -102,7 +102,7 @@ def test_a_proposal_is_valid_and_fits_once_pasted(reply_s, requests, poll_s, sta
     surveys = [measured(reply_s, requests)]
     if proposal := propose_settings(plant, surveys):
         plant = pasted(plant, proposal)
-    assert wiring_faults(plant) == []
+    assert tag_map_faults(plant) == []
     assert propose_settings(plant, surveys) is None
     round_s, plc, stale_s = (requests + 2) * reply_s, plant.plcs["main"], plant.settings.stale_s
     assert plc.timeout_s > reply_s

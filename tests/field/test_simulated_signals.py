@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from service.field.drivers.modbus import mapped_signals, open_client
+from service.field.drivers.modbus import ModbusDriver
 from service.field.simulated import SimulatedPlcs
 from service.plant.file.loader import parse_plant
 from tests.field.rig import START
@@ -71,9 +71,9 @@ class Master:
 def master(volume_m3=800, pulse="", backup="backup_level", line=""):
     plant = parse_plant(PLANT.format(profile=[10] * 24, pulse=pulse, backup=backup, line=line))
     with SimulatedPlcs(plant, START, any_port=True, volumes={"T": volume_m3}) as plcs:
-        signals = mapped_signals(plant, "main")
-        with open_client(plcs.plant, "main", signals, lambda: START) as client:
-            yield Master(plcs, client, signals)
+        driver = ModbusDriver(plcs.plant, "main")
+        with driver.open_client(lambda: START) as client:
+            yield Master(plcs, client, driver.signals)
 
 
 def test_a_pulse_latches_its_output_and_the_plc_clears_it():

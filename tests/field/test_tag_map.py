@@ -3,10 +3,10 @@
 import pytest
 
 from service.errors import InputError
-from service.field.drivers.modbus import mapped_signals
-from service.plant.file.checks.tag_map import control_faults
+from service.field.drivers import driver_for
+from service.plant.auto_mode import control_faults
 from service.plant.file.loader import parse_plant
-from service.plant.tag_map import Tag
+from service.plant.protocols.modbus import ModbusTag
 from tests.field.rig import example, example_text, rig
 
 P1_COMMAND = 'P1.command = { table = "coil", address = 0 }'
@@ -66,7 +66,7 @@ def test_a_fault_in_the_map_is_named_with_its_cure(old, new, message):
     ],
 )
 def test_the_stated_convention_decides_the_wire_address(table, address, addressing, wire):
-    assert Tag(table=table, address=address).wire_address(addressing) == wire
+    assert ModbusTag(table=table, address=address).wire_address(addressing) == wire
 
 
 def test_a_quoted_key_means_the_same_as_a_dotted_one():
@@ -81,7 +81,7 @@ def test_a_map_with_a_command_missing_loads_but_cannot_control():
 
 def test_a_plcs_byte_order_leaves_16_bit_tags_alone():
     plant = edited(('"ABCD"', '"DCBA"'))
-    orders = {each.tag.name: each.tag.order for each in mapped_signals(plant, "main")}
+    orders = {each.tag.name: each.tag.order for each in driver_for(plant, "main").signals}
     assert (orders["T3.volume"], orders["T2.percent"]) == ("DCBA", "ABCD")
 
 

@@ -1,16 +1,21 @@
 import pytest
 
 from plc_adapters.simulator.server import LinkFault
-from service.field.tag_report import TagRow, read_all_tags
+from service.field.link_survey import survey_links
+from service.field.tag_report import TagRow, tag_rows
 from service.plant.file.loader import parse_plant
 from tests.field.rig import example, example_text, rig, with_settings
+
+
+def read_all_tags(plant):
+    return tag_rows(plant, survey_links(plant, polls=1))
 
 
 def test_the_report_shows_raw_beside_scaled_and_writes_nothing():
     with rig(example(), volumes={"T1": 300}) as r:
         rows = {row.signal: row for row in read_all_tags(r.plcs.plant)}
         assert r.plcs.writes == r.plcs.heartbeats == []
-    assert rows["T1.level"] == TagRow("main", "T1.level", "input", 1, (13824,), 3, "m", "good", "")
+    assert rows["T1.level"] == TagRow("main", "T1.level", "input 1", "3600", 3, "m", "good", "")
     assert (rows["T3.outflow"].unit, rows["main.heartbeat"].value) == ("L/s", 0)
 
 

@@ -20,7 +20,7 @@ from service.control.field import Field
 from service.control.records import Recorder
 from service.control.sensing.availability import Availability, DeviceWatch, Release
 from service.control.sensing.observer import Observation, why_unknown
-from service.plant.file.checks.tag_map import assumed_positions
+from service.plant.auto_mode import assumed_positions
 from service.plant.plant import Plant
 
 MOST_FAILURES = 3

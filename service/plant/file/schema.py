@@ -23,8 +23,8 @@ from service.plant.file.values import (
     Zone,
 )
 from service.plant.plant import Pump, Valve
+from service.plant.protocols import AnyPlc
 from service.plant.settings import Settings
-from service.plant.tag_map import Plc
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Market, Window
 
@@ -230,4 +230,4 @@ class PlantFile(Entry):
     meters: dict[str, MeterEntry] = Field(default_factory=dict)
     epanet: EpanetEntry | None = None
     controller: Settings = Field(default_factory=Settings)
-    plcs: dict[str, Plc] = Field(default_factory=dict)
+    plcs: dict[str, AnyPlc] = Field(default_factory=dict)

@@ -11,6 +11,8 @@ from service.plant.file.faults import Fault, closest, key_of, show
 from service.plant.file.partial_parse import fields_by_key, misspelt_keys, model_inside
 from service.plant.file.schema import PlantFile
 from service.plant.file.values import BadValueError
+from service.plant.protocols import PROTOCOLS, plc_model
+from service.plant.tag_map import Plc
 
 Location = tuple[str | int, ...]
 
@@ -43,7 +45,7 @@ def _message(finding: ErrorDetails, tables: Mapping[str, Any]) -> str | None:
     if kind == "extra_forbidden":
         return _unknown_key(finding["loc"], tables)
     if kind == "missing":
-        return _missing_key(finding["loc"], value)
+        return _missing_key(finding["loc"], value, tables)
     if kind in ("too_short", "too_long"):
         return _wrong_length(finding)
     shown = "" if isinstance(value, dict | tuple) else f"({show(value)}) "
@@ -51,7 +53,11 @@ def _message(finding: ErrorDetails, tables: Mapping[str, Any]) -> str | None:
         cause = context["error"]
         return f"{shown}{cause}" if isinstance(cause, BadValueError) else f"is wrong: {cause}"
     if kind == "literal_error":
-        return shown + _wrong_choice(value, context["expected"])
+        # One protocol's model does not know the names of the others.
+        is_protocol = finding["loc"][-1] == "protocol"
+        *others, last = map(repr, PROTOCOLS)
+        expected = f"{', '.join(others)} or {last}" if is_protocol else context["expected"]
+        return shown + _wrong_choice(value, expected)
     if kind not in _RULES:
         return f"{shown}is wrong: {finding['msg']}"
     rule = _RULES[kind].format(**{name: show(bound) for name, bound in context.items()})
@@ -61,7 +67,7 @@ def _message(finding: ErrorDetails, tables: Mapping[str, Any]) -> str | None:
 
 
 def _unknown_key(location: Location, tables: Mapping[str, Any]) -> str:
-    model, key = _model_at(location[:-1]), str(location[-1])
+    model, key = _model_at(location[:-1], tables), str(location[-1])
     keys = fields_by_key(model)
     meant = misspelt_keys(model, _table_at(location[:-1], tables)).get(key) or closest(key, keys)
     if meant:
@@ -71,9 +77,9 @@ def _unknown_key(location: Location, tables: Mapping[str, Any]) -> str:
     return f"is not a known key: remove it, or use one of {', '.join(keys)}"
 
 
-def _missing_key(location: Location, table: object) -> str | None:
+def _missing_key(location: Location, table: object, tables: Mapping[str, Any]) -> str | None:
     if isinstance(table, dict):
-        slips = misspelt_keys(_model_at(location[:-1]), table)
+        slips = misspelt_keys(_model_at(location[:-1], tables), table)
         if location[-1] in slips.values():
             return None  # Its misspelling is reported.
     return "is missing: add it"
@@ -96,13 +102,15 @@ def _wrong_choice(value: object, expected: str) -> str:
     return f'{rule}: did you mean "{meant}"?' if meant else rule
 
 
-def _model_at(location: Location) -> type[BaseModel]:
+def _model_at(location: Location, tables: Mapping[str, Any]) -> type[BaseModel]:
     """The model of the table at a location, which alternates keys with names and indexes."""
     model: type[BaseModel] = PlantFile
     parts = iter(location)
     for key in parts:
         annotation = model.model_fields[fields_by_key(model)[str(key)]].annotation
         model = model_inside(annotation) or model
+        if model is Plc:
+            model = plc_model(_table_at(location[:2], tables))
         while getattr(annotation, "__origin__", None) in (dict, tuple):
             next(parts, None)
             annotation = annotation.__args__[-1]  # type: ignore[union-attr]

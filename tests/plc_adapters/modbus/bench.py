@@ -72,3 +72,9 @@ def serial_line(endpoint):
         line.close()
         os.close(far)
         os.close(near)
+
+
+def write(client, tag, value):
+    """Write a value, and return the sample that reads back."""
+    client.send(tag, value)
+    return client.read(tag)

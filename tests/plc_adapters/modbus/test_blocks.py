@@ -3,11 +3,11 @@ from hypothesis import strategies as st
 
 from plc_adapters.modbus.blocks import plan_blocks
 from plc_adapters.modbus.device import Limits
-from plc_adapters.modbus.tags import DataType, Table, Tag
+from plc_adapters.modbus.tags import DataType, ModbusTag, Table
 
 
 def spans(addresses, **limits):
-    tags = [Tag(str(each), Table.INPUT, each, DataType.FLOAT32) for each in addresses]
+    tags = [ModbusTag(str(each), Table.INPUT, each, DataType.FLOAT32) for each in addresses]
     return [(block.address, block.count) for block in plan_blocks(tags, Limits(**limits))]
 
 
@@ -28,7 +28,7 @@ def test_a_32_bit_value_is_never_split_between_requests():
     st.integers(0, 5),
 )
 def test_each_tag_lies_whole_in_one_block_within_the_limits(places, types, longest, gap):
-    tags = [Tag(str(i), *place, types[i % len(types)]) for i, place in enumerate(places)]
+    tags = [ModbusTag(str(i), *place, types[i % len(types)]) for i, place in enumerate(places)]
     blocks = plan_blocks(tags, Limits(max_registers=longest, max_gap=gap))
     assert sorted(tag.name for b in blocks for tag in b.tags) == sorted(tag.name for tag in tags)
     for block in blocks:

@@ -4,14 +4,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from plc_adapters.interface import Kind, Quality, Scaling
 from plc_adapters.modbus.codec import decode, encode, pack, saturate, unpack
-from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Quality, Scaling, Table, Tag
+from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
 
 LOOP = Scaling.between((0, 27648), (0, 6), current_loop=True)
 
 
 def tag(data_type="uint16", **settings):
-    return Tag("x", Table.HOLDING, 0, DataType(data_type), **settings)
+    return ModbusTag("x", Table.HOLDING, 0, DataType(data_type), **settings)
 
 
 @pytest.mark.parametrize(

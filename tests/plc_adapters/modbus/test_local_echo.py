@@ -9,20 +9,20 @@ from itertools import count
 
 import pytest
 
-from plc_adapters.modbus.client import PlcClient
+from plc_adapters.interface import Kind, LinkError, RefusedError
+from plc_adapters.modbus.client import ModbusClient
 from plc_adapters.modbus.device import SerialEndpoint
-from plc_adapters.modbus.errors import LinkError, RefusedError
-from plc_adapters.modbus.tags import DataType, Kind, Table, Tag
+from plc_adapters.modbus.tags import DataType, ModbusTag, Table
 from plc_adapters.simulator.server import LinkFault
 from tests.plc_adapters.modbus.bench import bench, serial_line
 
-COIL = Tag("coil", Table.COIL, 0, kind=Kind.STATE)
-WORD = Tag("word", Table.HOLDING, 0)
-BIT = Tag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=4)
-FLOAT = Tag("float", Table.HOLDING, 1, DataType.FLOAT32)
+COIL = ModbusTag("coil", Table.COIL, 0, kind=Kind.STATE)
+WORD = ModbusTag("word", Table.HOLDING, 0)
+BIT = ModbusTag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=4)
+FLOAT = ModbusTag("float", Table.HOLDING, 1, DataType.FLOAT32)
 TAGS = [COIL, WORD, FLOAT]
 # The request for these is also a well-formed reply, in which the coils 787 and 788 are on.
-LOOKALIKES = [Tag(f"c{n}", Table.COIL, n, kind=Kind.STATE) for n in range(768, 792)]
+LOOKALIKES = [ModbusTag(f"c{n}", Table.COIL, n, kind=Kind.STATE) for n in range(768, 792)]
 DELIVERIES = {
     "apart": lambda echo, reply: [echo, reply],
     "joined": lambda echo, reply: [echo + reply],
@@ -43,7 +43,7 @@ def connect(request):
                 path = stack.enter_context(serial_line(endpoint))
                 endpoint = SerialEndpoint(path, parity="none", local_echo=local_echo)
             yield stack.enter_context(
-                PlcClient(replace(device, endpoint=endpoint, **settings), tags)
+                ModbusClient(replace(device, endpoint=endpoint, **settings), tags)
             )
 
     return client

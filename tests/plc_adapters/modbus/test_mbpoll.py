@@ -6,10 +6,11 @@ import subprocess
 
 import pytest
 
-from plc_adapters.modbus.client import PlcClient
-from plc_adapters.modbus.tags import ByteOrder, DataType, Kind, Table, Tag
+from plc_adapters.interface import Kind
+from plc_adapters.modbus.client import ModbusClient
+from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
 from tests.needs import need
-from tests.plc_adapters.modbus.bench import bench, serial_line
+from tests.plc_adapters.modbus.bench import bench, serial_line, write
 
 MBPOLL_TABLES = {Table.COIL: "0", Table.DISCRETE: "1", Table.INPUT: "3", Table.HOLDING: "4"}
 NUMBERS = pytest.mark.parametrize(
@@ -36,10 +37,10 @@ def mbpoll(plc, *flags, write=()):
 @NUMBERS
 @WORD_ORDERS
 def test_32_bit_values_cross_in_both_directions(data_type, kind, value, order, flags):
-    tag = Tag("x", Table.HOLDING, 10, data_type, order=order)
+    tag = ModbusTag("x", Table.HOLDING, 10, data_type, order=order)
     where = [*flags, "-t", f"4:{kind}", "-r", 10]
-    with bench([tag]) as plc, PlcClient(plc.device) as client:
-        client.write(tag, value)
+    with bench([tag]) as plc, ModbusClient(plc.device) as client:
+        write(client, tag, value)
         assert float(mbpoll(plc, *where)[0]) == pytest.approx(value)
         mbpoll(plc, *where, write=[-value])
         assert client.read(tag).value == pytest.approx(-value)
@@ -49,12 +50,12 @@ def test_32_bit_values_cross_in_both_directions(data_type, kind, value, order, f
     ("order", "words"), [("BADC", ["0xF642", "0x79E9"]), ("DCBA", ["0x79E9", "0xF642"])]
 )
 def test_byte_swapped_floats_cross_in_both_directions(order, words):
-    tag = Tag("x", Table.HOLDING, 0, DataType.FLOAT32, order=ByteOrder(order))
-    with bench([tag]) as plc, PlcClient(plc.device) as client:
+    tag = ModbusTag("x", Table.HOLDING, 0, DataType.FLOAT32, order=ByteOrder(order))
+    with bench([tag]) as plc, ModbusClient(plc.device) as client:
         mbpoll(plc, "-t", "4:hex", "-r", 0, write=words)
         assert client.read(tag).value == pytest.approx(123.456)
-        client.write(tag, 0)
-        client.write(tag, 123.456)
+        write(client, tag, 0)
+        write(client, tag, 123.456)
         assert mbpoll(plc, "-t", "4:hex", "-r", 0, "-c", 2) == words
 
 
@@ -65,7 +66,7 @@ def test_the_four_tables_are_separate_and_bits_keep_their_order():
         Table.INPUT: list(range(100, 110)),
         Table.HOLDING: list(range(200, 210)),
     }
-    tags = {Tag("x", t, 5 + i): value for t in Table for i, value in enumerate(values[t])}
+    tags = {ModbusTag("x", t, 5 + i): value for t in Table for i, value in enumerate(values[t])}
     with bench(tags) as plc:
         for tag, value in tags.items():
             plc.set(tag, value)
@@ -74,25 +75,25 @@ def test_the_four_tables_are_separate_and_bits_keep_their_order():
 
 
 def test_coils_and_register_bits_cross_in_both_directions():
-    coils = [Tag(f"c{i}", Table.COIL, i, kind=Kind.STATE) for i in range(10)]
-    bit = Tag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=9)
+    coils = [ModbusTag(f"c{i}", Table.COIL, i, kind=Kind.STATE) for i in range(10)]
+    bit = ModbusTag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=9)
     pattern = [1, 1, 0, 1, 0, 0, 0, 0, 1, 0]
-    with bench([*coils, bit]) as plc, PlcClient(plc.device, coils) as client:
+    with bench([*coils, bit]) as plc, ModbusClient(plc.device, coils) as client:
         mbpoll(plc, "-t", 0, "-r", 0, write=pattern)
         assert [each.value for each in client.poll().values()] == pattern
-        client.write(coils[9], True)
+        write(client, coils[9], True)
         assert mbpoll(plc, "-t", 0, "-r", 9) == ["1"]
         mbpoll(plc, "-t", 4, "-r", 0, write=[3])
-        client.write(bit, True)
+        write(client, bit, True)
         assert mbpoll(plc, "-t", "4:hex", "-r", 0) == ["0x0203"]
 
 
 def test_rtu_frames_cross_a_serial_line_in_both_directions():
-    tag = Tag("x", Table.HOLDING, 0)
+    tag = ModbusTag("x", Table.HOLDING, 0)
     with bench([tag], rtu=True) as plc, serial_line(plc.device.endpoint) as path:
         rtu = ["-m", "rtu", "-P", "none", "-0", "-t", 4, "-r", 0, path]
-        with PlcClient(plc.device) as client:
+        with ModbusClient(plc.device) as client:
             run(*rtu, 1234)
             assert client.read(tag).value == 1234
-            client.write(tag, 4321)
+            write(client, tag, 4321)
             assert run(*rtu) == ["4321"]

@@ -6,20 +6,21 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
-from service.plant.file.checks.tag_map import wiring_faults
+from service.plant.file.checks.tag_map import tag_map_faults
 from service.plant.file.faults import Fault
 from service.plant.file.schema import PlantFile, TankEntry
 from service.plant.plant import Demand, Plant, Pump, Tank, Valve
+from service.plant.protocols import read_plc
 from service.plant.settings import Settings
 from service.plant.tag_map import Plc
 
 
-def outline_wiring_faults(file: PlantFile, tables: Mapping[str, Any]) -> Iterator[Fault]:
+def outline_tag_map_faults(file: PlantFile, tables: Mapping[str, Any]) -> Iterator[Fault]:
     declared = tables.get("plcs")
     if not (isinstance(declared, dict) and file.knows("tanks", "demands", "pumps", "valves")):
         return
     plcs = {name: plc for name, table in declared.items() if (plc := _readable_part(table))}
-    for fault in map(Fault._make, wiring_faults(_outline(file, plcs))):
+    for fault in map(Fault._make, tag_map_faults(_outline(file, plcs))):
         if file.knows("plcs") or not _may_be_about_a_dropped_tag(fault):
             yield fault
 
@@ -31,7 +32,7 @@ def _may_be_about_a_dropped_tag(fault: Fault) -> bool:
 def _readable_part(table: Any) -> Plc | None:
     """The PLC without its faulty tags, unless its own keys are faulty too."""
     try:
-        return Plc.model_validate(table, strict=True)
+        return read_plc(table)
     except ValidationError as error:
         places = {finding["loc"][:3] for finding in error.errors()}
     if not all(len(place) == 3 and place[0] == "tags" for place in places):
@@ -44,7 +45,7 @@ def _readable_part(table: Any) -> Plc | None:
         if ("tags", *item.rsplit(".", 1)) not in places
     }
     try:
-        return Plc.model_validate(table | {"tags": tags}, strict=True)
+        return read_plc(table | {"tags": tags})
     except ValidationError:
         return None
 
