@@ -3,6 +3,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY migrations migrations
 COPY plc_adapters plc_adapters
+COPY pumpwise pumpwise
 COPY service service
 RUN python -m venv /opt/pumpwise \
     && /opt/pumpwise/bin/pip install --no-cache-dir -c constraints.txt ".[postgres,epanet]"

@@ -7,8 +7,8 @@ import numpy as np
 import psutil
 
 from benchmarks._city import START, WEEKLY_OPTIMUM, city
-from service.cli.one_off import Layout, read_problem
 from service.planning.building.build import initial_state
+from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.methods.run_times import pump_runs
 from service.planning.problem.problem import Switching
@@ -22,7 +22,7 @@ from service.tariffs.bill import Bill, meter_bill
 def with_whole_pumps(plant: Plant) -> float:
     """The bill for the weekly LP's own water, when each pump is either on or off."""
     state = initial_state(plant, START)
-    problem = read_problem(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
+    problem = problem_for(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
     plan = solve_by(Method.LP, problem, highs_solver()).plan
     assert plan is not None
     runs, total = pump_runs(plant, plan), 0.0

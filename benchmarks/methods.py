@@ -3,9 +3,9 @@
 import time
 from datetime import UTC, datetime
 
-from service.cli.one_off import Layout, read_problem
 from service.examples import example_path
 from service.planning.building.build import initial_state
+from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import highs_solver
@@ -19,7 +19,7 @@ SEEDS = 8
 def searches() -> None:
     plant = load_plant(example_path("four-pumps"))
     state = initial_state(plant, datetime(2026, 1, 12, 8, tzinfo=UTC))
-    problem = read_problem(plant, state, Method.DP, Layout(24, 60, None, 0), Switching())
+    problem = problem_for(plant, state, Method.DP, Layout(24, 60, None, 0), Switching())
     for method in (Method.DP, Method.ANNEAL, Method.GENETIC):
         solver, began = highs_solver(), time.process_time()
         plans = [solve_by(method, problem, solver, seed=seed).plan for seed in range(SEEDS)]
@@ -40,7 +40,7 @@ def switching() -> None:
         Switching(most=8),
     ]
     for rule in rules:
-        problem = read_problem(plant, state, Method.MILP, Layout(24, 5, 20, 5), rule)
+        problem = problem_for(plant, state, Method.MILP, Layout(24, 5, 20, 5), rule)
         decision = solve_by(Method.MILP, problem, highs_solver())
         if plan := decision.plan:
             switches = count_switches(problem, plan)

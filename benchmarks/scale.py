@@ -7,9 +7,9 @@ from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
 
 from benchmarks._city import START, scaled_city
-from service.cli.one_off import Layout, read_problem
 from service.control.cycle.controller import Controller, Situation
 from service.planning.building.build import initial_state
+from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import highs_solver
@@ -26,7 +26,7 @@ def measure(pumps: int, weekly: bool) -> str:
             time.process_time(),
         )
         if weekly:
-            problem = read_problem(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
+            problem = problem_for(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
             decision = solve_by(Method.LP, problem, solver)
         else:
             decision = controller.decide(controller.freeze(Situation(state, {})))

@@ -1,19 +1,14 @@
 """Reads the arguments that several commands share."""
 
 import math
-import sys
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from datetime import UTC, datetime
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, TextIO
-from zoneinfo import ZoneInfo
+from typing import Annotated
 
 import typer
 
+from service.arguments import check_folders
 from service.errors import InputError
-from service.examples import example_path
-from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 
 PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."
@@ -29,31 +24,6 @@ PlcOption = Annotated[
 ]
 
 
-def read_plant(name: str) -> Plant:
-    path = Path(name)
-    if not path.exists() and name.replace("-", "").isalpha():
-        path = example_path(name)
-    return load_plant(path)
-
-
-def read_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
-    """An ISO 8601 time, in UTC. Without an offset it is local, and must not be ambiguous."""
-    try:
-        time = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{flag}: {text!r} is not a time such as 2026-01-12T08:00+01:00") from None
-    if not 1971 <= time.year <= 2200:
-        raise InputError(f"{flag}: the year {time.year} is not between 1971 and 2200")
-    if time.tzinfo is None:
-        time = time.replace(tzinfo=zone)
-        if time.utcoffset() != time.replace(fold=1).utcoffset():
-            raise InputError(
-                f"{flag}: the clocks in {zone} change at {text}, so it comes twice or not at "
-                f"all: add an offset, as in {time.isoformat(timespec='minutes')}"
-            )
-    return time.astimezone(UTC)
-
-
 def read_pairs(flag: str, pairs: Sequence[str] | None, names: Collection[str]) -> dict[str, str]:
     """NAME=VALUE options, where each name is one of `names`."""
     values: dict[str, str] = {}
@@ -66,6 +36,11 @@ def read_pairs(flag: str, pairs: Sequence[str] | None, names: Collection[str]) -
             raise InputError(f"{flag}: {name} is given twice")
         values[name] = value
     return values
+
+
+def read_volumes(plant: Plant, pairs: Sequence[str] | None) -> dict[str, float]:
+    given = read_pairs("--volume", pairs, plant.tanks)
+    return {tank: read_amount(f"--volume {tank}", text) for tank, text in given.items()}
 
 
 def read_amount(place: str, text: str) -> float:
@@ -96,14 +71,8 @@ def with_plc_addresses(plant: Plant, addresses: Sequence[str] | None) -> Plant:
     return plant
 
 
-@contextmanager
-def output_file(flag: str, path: Path) -> Iterator[TextIO]:
-    """A file to write text to. "-" is standard output."""
-    if str(path) == "-":
-        yield sys.stdout
-        return
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-    except OSError as error:
-        raise InputError(f"{flag}: cannot write {path}: {error.strerror}") from None
+def check_outputs(as_json: bool, paths: Mapping[str, Path | None]) -> None:
+    """`paths` are by flag. Only one output can be "-", and the others need their folders."""
+    if as_json + [*map(str, paths.values())].count("-") > 1:
+        raise InputError(f"only one of --json, {' and '.join(paths)} can have standard output")
+    check_folders(paths)

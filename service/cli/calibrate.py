@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pumpwise import load_plant
+from service.arguments import read_time
 from service.calibration.figures import Figure, Quantity, Verdict
-from service.cli.arguments import JsonFlag, PlantArgument, read_plant, read_time
+from service.cli.arguments import JsonFlag, PlantArgument
 from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
@@ -40,7 +42,7 @@ def calibrate(
     """Fit each mode's flows and power to the stored history. Nothing is changed."""
     from service.calibration.fit import fit_plant
 
-    plant = read_plant(plant_file)
+    plant = load_plant(plant_file)
     start = None if since is None else read_time("--from", since, plant.timezone)
     end = None if until is None else read_time("--to", until, plant.timezone)
     if start and end and days:

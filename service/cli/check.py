@@ -9,7 +9,8 @@ import typer
 from rich import box
 from rich.table import Table
 
-from service.cli.arguments import PlantArgument, PlcOption, read_plant, with_plc_addresses
+from pumpwise import load_plant
+from service.cli.arguments import PlantArgument, PlcOption, with_plc_addresses
 from service.cli.terminal import plain_console, print_table
 from service.errors import InputError
 from service.planning.explaining.foresight import foreseen_troubles
@@ -30,7 +31,7 @@ def check(
     plc: PlcOption = None,
 ) -> None:
     """Check a plant file, and report every fault in it."""
-    plant = read_plant(plant_file)
+    plant = load_plant(plant_file)
     if plc:
         plant = with_plc_addresses(plant, plc)
     if plant.epanet:

@@ -1,36 +1,23 @@
 """`pumpwise compare`: one problem, by every method."""
 
 import json
-import time
-from dataclasses import asdict, dataclass
-from datetime import timedelta
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
+from pumpwise import load_plant
+from service.arguments import read_start
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, read_plant
-from service.cli.market import PricesOption, with_prices
-from service.cli.terminal import print_table, progress_bar
+from service.cli.arguments import JsonFlag, PlantArgument, read_volumes
+from service.cli.market import PricesOption, price_places
+from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
-from service.planning.methods.choices import UnfitError
-from service.planning.methods.one_off import Method, solve_by
-from service.planning.plans.plan import Rung
-from service.planning.problem.problem import Problem, Switching
-from service.planning.solving.solver import Solver
+from service.planning.methods.comparison import PLAIN_METHODS, attempt
+from service.planning.methods.layout import Layout, problem_for, starting_state
+from service.planning.methods.one_off import Method
+from service.planning.problem.problem import Switching
 from service.planning.solving.worker import SolverWorker
-from service.planning.verifier.violations import count_switches
-
-PLAIN = (Method.LP, Method.MILP, Method.DP, Method.ANNEAL, Method.GENETIC)
-
-
-@dataclass(frozen=True)
-class Row:
-    method: Method
-    cost: float | None
-    seconds: float
-    switches: dict[str, int] | None
-    note: str
 
 
 def compare(
@@ -51,19 +38,25 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Solve the plain problem by each method, and compare cost and time."""
+    from service.runtime.given_prices import with_prices
+
     if Method.MPC in (method or ()):
         raise InputError("--method mpc solves another problem: compare it with pumpwise simulate")
-    layout = one_off.Layout(hours, step_min, long_step_min, short_hours)
+    layout = Layout(hours, step_min, long_step_min, short_hours)
     switching, rows = Switching(switch_cost, max_switches, count), []
-    with SolverWorker() as solver, progress_bar() as progress:
-        plant = read_plant(plant_file)
+    with SolverWorker() as solver, progress_bars() as add_bar:
+        plant = load_plant(plant_file)
         plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
-        state = one_off.read_state(plant, start, volume)
-        plant = with_prices(plant, prices, state.time, state.time + timedelta(hours=hours or 24))
+        time = read_start(start, plant.timezone)
+        state = starting_state(plant, time, read_volumes(plant, volume))
+        places = price_places(prices, plant.tariffs)
+        plant = with_prices(plant, places, time, layout.end(time), tell)
         solver.wait_until_ready()
-        for each in progress.track(method or PLAIN, description="methods"):
-            problem = one_off.read_problem(plant, state, each, layout, switching)
-            rows.append(_attempt(each, problem, solver, seed))
+        advance = add_bar("methods", len(method or PLAIN_METHODS))
+        for each in method or PLAIN_METHODS:
+            problem = problem_for(plant, state, each, layout, switching)
+            rows.append(attempt(each, problem, solver, seed))
+            advance()
     if as_json:
         print(json.dumps({"methods": [asdict(row) for row in rows]}))
         return
@@ -79,16 +72,3 @@ def compare(
     print_table(["Method", f"Cost, {plant.currency}", "Seconds", "Switches"], cells)
     for row in (row for row in rows if row.note):
         print(f"{row.method}: {row.note}")
-
-
-def _attempt(method: Method, problem: Problem, solver: Solver, seed: int) -> Row:
-    began = time.perf_counter()
-    try:
-        decision = solve_by(method, problem, solver, seed=seed)
-    except UnfitError as error:
-        return Row(method, None, time.perf_counter() - began, None, str(error))
-    seconds, plan = time.perf_counter() - began, decision.plan
-    if plan is None or decision.rung is not Rung.TARGET:
-        return Row(method, None, seconds, None, decision.reason)
-    switches = count_switches(problem, plan) if plan.whole_periods else None
-    return Row(method, plan.cost, seconds, switches, "" if decision.proven else "not proven best")

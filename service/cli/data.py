@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from service.cli.arguments import output_file, read_time
-from service.cli.plan_output import write_plan_csv
+from service.arguments import read_time
 from service.cli.store_options import Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.control.records import Cycle
 from service.errors import InputError
+from service.planning.methods.schedule_files import write_plan_files
 from service.planning.plans.plan import Plan, Rung
 from service.plant.file.loader import parse_plant
 
@@ -72,8 +72,7 @@ def replay(
     if csv:
         if decision.plan is None:
             raise InputError(f"--csv: the replay gave no plan: {decision.reason}")
-        with output_file("--csv", csv) as file:
-            write_plan_csv(file, problem.plant, decision.plan)
+        write_plan_files(problem.plant, decision.plan, csv)
     stored = _summary(cycle.formulation, cycle.reason, cycle.plan)
     replayed = _summary(decision.rung, decision.reason, decision.plan)
     differences = _differences(stored, replayed)

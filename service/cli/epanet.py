@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from service.arguments import output_file, read_zone
 from service.cli import file_options as files
-from service.cli.arguments import JsonFlag, output_file, read_amount
-from service.cli.terminal import print_table, progress_bar
+from service.cli.arguments import JsonFlag, check_outputs, read_amount
+from service.cli.terminal import print_table, progress_bars
 from service.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,9 +48,7 @@ def import_(
             raise InputError(f"-o: {output} is the network itself: name another file")
         is_near = str(output) != "-" and path.is_relative_to(output.resolve().parent)
         named = Path(os.path.relpath(path, output.resolve().parent)) if is_near else path
-        imported = import_network(
-            engine, named.as_posix(), str(files.read_zone(timezone)), currency
-        )
+        imported = import_network(engine, named.as_posix(), str(read_zone(timezone)), currency)
     plant = parse_plant(imported.text, f"the plant made from {net}")
     with output_file("-o", output) as file:
         file.write(imported.text)
@@ -94,7 +93,6 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the best whole-hour schedule for a day, on the full hydraulics."""
-    from service.cli.simulate import check_outputs
     from service.hydraulics.replay import Timetable
     from service.hydraulics.schedule_file import write_timetable
     from service.hydraulics.search import best_schedule
@@ -130,17 +128,16 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the controller with EPANET as the plant, beside the file's own controls."""
-    from service.cli.simulate import check_outputs, score_json, write_trace
     from service.simulation.epanet import closed_loop, own_controls, reference_file
+    from service.simulation.outputs import score_json, write_trace
 
     check_outputs(as_json, {"--trace": trace})
     with (
         _engine(net, min_pressure) as engine,
         reference_file(engine, max_starts, seconds * (search and not reference)) as searched,
-        progress_bar() as progress,
+        progress_bars() as add_bar,
     ):
-        task = progress.add_task("mpc", total=days * 1440)
-        run = closed_loop(engine, days, reference or searched, lambda: progress.advance(task))
+        run = closed_loop(engine, days, reference or searched, add_bar("mpc", days * 1440))
         own = _report(engine, own_controls(engine, days))
     if trace:
         write_trace(trace, run.plant, run.trace)
@@ -153,7 +150,7 @@ def simulate(
         "follows_reference": bool(reference or searched),
     }
     if as_json:
-        print(json.dumps({**score_json(run.score, ()), **hydraulic, **extras, "own_controls": own}))
+        print(json.dumps({**score_json(run.score), **hydraulic, **extras, "own_controls": own}))
     elif str(trace) != "-":
         rows = [
             ["Cost a day", f"{run.score.cost / days:,.2f}", f"{own['cost'] / days:,.2f}"],

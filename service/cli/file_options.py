@@ -1,11 +1,8 @@
 """The flags that settle what a user's file leaves ambiguous."""
 
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 import typer
-
-from service.errors import InputError
 
 Timezone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="Of times with no offset, as in Europe/Rome.")
@@ -20,10 +17,3 @@ Unit = Annotated[str | None, typer.Option(help="Of columns that name none, as in
 Column = Annotated[str | None, typer.Option(help="Of a price file that has several.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, typer.Option(help="Of a text file, as in cp1252.")]
-
-
-def read_zone(name: str | None) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone: {name!r} is not a time zone such as Europe/Rome") from None

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from service.arguments import read_time, read_zone
 from service.cli import file_options as files
-from service.cli.arguments import read_time
 from service.errors import InputError
 from service.planning.plans.table import as_text
 from service.readers.hints import Hints
@@ -43,7 +43,7 @@ def forecast(
     from service.forecast.learning import forecast_demand
     from service.readers.demand import read_demand
 
-    given_zone = files.read_zone(timezone)
+    given_zone = read_zone(timezone)
     if country is not None:
         _check_country(country)
     hints = Hints(date_order, decimal, hour_ending, None, sheet, encoding)

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pumpwise import load_plant
+from service.arguments import read_zone
 from service.cli import file_options as files
-from service.cli.arguments import PlantArgument, read_plant
+from service.cli.arguments import PlantArgument
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.errors import InputError
 from service.plant.plant import Plant
@@ -39,9 +41,9 @@ def import_history(
     encoding: files.Encoding = None,
 ) -> None:
     """Add a historian's readings to the store. Safe to repeat, and while the service runs."""
-    plant, now = read_plant(plant_file), datetime.now(UTC)
+    plant, now = load_plant(plant_file), datetime.now(UTC)
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
-    signals = _read(plant, paths, maps or [], files.read_zone(timezone) or plant.timezone, hints)
+    signals = _read(plant, paths, maps or [], read_zone(timezone) or plant.timezone, hints)
     if all(readings.starts_s[0] >= now.timestamp() for readings, _ in signals.values()):
         raise InputError(f"{paths[0]}: every time is in the future; check the dates and the clock")
     if any(readings.starts_s[-1] > now.timestamp() for readings, _ in signals.values()):

@@ -1,30 +1,23 @@
 """`pumpwise plan`: one plan, from the plant file alone."""
 
 import json
-import time
-from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import pumpwise
+from pumpwise._caller import Caller
 from service.cli import file_options as files
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, output_file, read_plant
-from service.cli.market import PricesOption, with_prices
-from service.cli.plan_output import plan_json, print_plan, write_plan_csv, write_runs_csv
+from service.cli.arguments import JsonFlag, PlantArgument, read_volumes
+from service.cli.market import PricesOption, price_places
+from service.cli.plan_output import print_plan
+from service.cli.terminal import tell
 from service.errors import InputError
-from service.planning.building.build import profile_forecaster
-from service.planning.fallback.ladder import Decision
-from service.planning.methods.choices import UnfitError
-from service.planning.methods.one_off import Method, solve_by
-from service.planning.plans.wording import describe_outlook
-from service.planning.problem.problem import PlantState, Problem, Switching
-from service.planning.solving.solver import Solver
+from service.planning.methods.layout import NoPlanError
+from service.planning.methods.one_off import Method
 from service.planning.solving.worker import SolverWorker
-from service.plant.plant import Plant
-from service.readers.hints import Hints
 
 
 def plan(
@@ -57,56 +50,35 @@ def plan(
     """Make one plan and print its schedule."""
     if as_json + [str(csv), str(runs)].count("-") > 1:
         raise InputError("only one of --json, --csv - and --runs - can have standard output")
-    if aggregate and method is not Method.LP:
-        raise InputError("--aggregate goes with --method lp")
-    layout = one_off.Layout(hours, step_min, long_step_min, short_hours)
-    switching = Switching(switch_cost, max_switches, count)
-    with SolverWorker(only_thread=True) as solver:
-        plant = read_plant(plant_file)
-        plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
-        state = one_off.read_state(plant, start, volume)
-        end = state.time + timedelta(hours=hours or 24)
-        plant = with_prices(plant, prices, state.time, end, Hints(unit=unit), column)
-        began = time.perf_counter()
+    with SolverWorker(only_thread=True) as worker:
+        plant = pumpwise.load_plant(plant_file)
         try:
-            if method is Method.MPC:
-                problem, decision = _one_cycle(plant, state, solver, layout, switching)
-            else:
-                problem = one_off.read_problem(plant, state, method, layout, switching)
-                decision = solve_by(method, problem, solver, seed=seed, aggregated=aggregate)
-        except UnfitError as error:
-            raise InputError(f"--method {method}: {error}. Try --method milp.") from None
-        solve_s = time.perf_counter() - began
-    if decision.plan is None:
-        typer.echo(decision.reason, err=True)
-        raise typer.Exit(1)
-    for flag, path, write in (("--csv", csv, write_plan_csv), ("--runs", runs, write_runs_csv)):
-        if path:
-            with output_file(flag, path) as file:
-                write(file, plant, decision.plan)
+            result = pumpwise.plan(
+                plant,
+                start=start or None,
+                method=method,
+                hours=hours,
+                step_min=step_min,
+                long_step_min=long_step_min,
+                short_hours=short_hours,
+                volume=read_volumes(plant, volume),
+                prices=price_places(prices, plant.tariffs),
+                column=column,
+                unit=unit,
+                switch_cost=switch_cost,
+                max_switches=max_switches,
+                count=count,
+                aggregate=aggregate,
+                seed=seed,
+                time_limit=time_limit,
+                csv=csv,
+                runs=runs,
+                _caller=Caller(names_flags=True, on_note=tell, worker=worker),
+            )
+        except NoPlanError as error:
+            tell(str(error))
+            raise typer.Exit(1) from None
     if as_json:
-        print(json.dumps(plan_json(problem, method, decision, decision.plan, solve_s)))
+        print(json.dumps(result.to_dict()))
     elif "-" not in (str(csv), str(runs)):
-        print_plan(plant, decision, decision.plan)
-
-
-def _one_cycle(
-    plant: Plant, state: PlantState, solver: Solver, layout: one_off.Layout, switching: Switching
-) -> tuple[Problem, Decision]:
-    from service.control.cycle.controller import Controller, Situation
-
-    if switching.is_set or layout.long_step_min:
-        raise UnfitError("it has its own periods and switching costs, set in [controller]")
-    if (layout.hours or 24) < 24:
-        raise InputError("--hours: the controller plans 24 hours or more; use --method milp or lp")
-    changes = {"horizon_h": layout.hours, "long_period_min": layout.step_min}
-    settings = plant.settings.model_copy(update={key: n for key, n in changes.items() if n})
-    if settings.horizon_h * 60 / (layout.step_min or 60) > one_off.MOST_PERIODS:
-        raise InputError(f"--hours and --step-min give more than {one_off.MOST_PERIODS:,} periods")
-    controller = Controller(replace(plant, settings=settings), solver, profile_forecaster(plant))
-    problem = controller.freeze(Situation(state, {}))
-    decision = controller.decide(problem)
-    if controller.week and decision.plan:
-        later = describe_outlook(controller.week, decision.plan, plant.timezone)
-        decision = replace(decision, reason=" ".join([decision.reason, *later.values()]))
-    return problem, decision
+        print_plan(plant, result._decision, result._plan)

@@ -1,55 +1,18 @@
-"""Shows a plan as a table, as JSON and as CSV."""
+"""Prints a plan as a table."""
 
-import csv
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, TextIO
 
 from rich import box
 from rich.table import Table
 
-from service.api.plan_view import plan_view
 from service.cli.terminal import plain_console
 from service.planning.fallback.ladder import Decision
-from service.planning.methods.run_times import pump_runs
 from service.planning.plans.plan import Plan
-from service.planning.plans.table import as_text, write_schedule
-from service.planning.problem.problem import Problem
-from service.planning.verifier.violations import count_switches
 from service.plant.plant import Plant
 
 MOST_DEVICE_COLUMNS = 8
 MOST_TANK_COLUMNS = 6
-
-
-def write_plan_csv(file: TextIO, plant: Plant, plan: Plan) -> None:
-    volumes = {f"{tank}_m3": plan.shown_m3(tank) for tank in plan.volumes_m3}
-    splits = {
-        f"{demand}_from_{tank}_m3h": flows
-        for demand, split in plan.splits_m3h.items()
-        for tank, flows in split.items()
-    }
-    write_schedule(file, plant.timezone, plan.edges, {**plan.devices, **volumes, **splits})
-
-
-def write_runs_csv(file: TextIO, plant: Plant, plan: Plan) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["pump", "start", "stop"])
-    for run in pump_runs(plant, plan):
-        times = (time.astimezone(plant.timezone).isoformat() for time in (run.start, run.stop))
-        writer.writerow([as_text(run.pump), *times])
-
-
-def plan_json(
-    problem: Problem, method: str, decision: Decision, plan: Plan, solve_s: float
-) -> dict[str, Any]:
-    view = plan_view(problem.plant, decision.rung, decision.reason, plan)
-    return {
-        "method": method,
-        "solve_s": round(solve_s, 3),
-        "switches": count_switches(problem, plan),
-        **view.model_dump(mode="json"),
-    }
 
 
 def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:

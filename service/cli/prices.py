@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from service.arguments import read_zone
 from service.cli import file_options as files
 from service.readers.hints import Hints
 
@@ -25,7 +26,7 @@ def prices(
     from service.readers.prices import read_prices
 
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
-    found = read_prices(file, files.read_zone(timezone), hints, column)
+    found = read_prices(file, read_zone(timezone), hints, column)
     for note in found.notes:
         typer.echo(note, err=True)
     print("start,end,price_per_kwh")

@@ -3,7 +3,8 @@
 import csv
 import sys
 
-from service.cli.arguments import PlantArgument, read_plant
+from pumpwise import load_plant
+from service.cli.arguments import PlantArgument
 
 
 def registers(plant_file: PlantArgument) -> None:
@@ -11,7 +12,7 @@ def registers(plant_file: PlantArgument) -> None:
     from service.planning.plans.table import as_text
     from service.scada.layout import register_map
 
-    rows = list(register_map(read_plant(plant_file)))
+    rows = list(register_map(load_plant(plant_file)))
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(("address", "type", "name", "unit", "meaning"))
     for row in rows:

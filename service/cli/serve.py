@@ -17,13 +17,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from plc_adapters.simulator.physics import Physics
-from service.cli.arguments import (
-    PLANT_HELP,
-    PlantArgument,
-    PlcOption,
-    read_plant,
-    with_plc_addresses,
-)
+from pumpwise import load_plant
+from service.cli.arguments import PLANT_HELP, PlantArgument, PlcOption, with_plc_addresses
 from service.cli.logs import set_up_logging
 from service.cli.market import PricesOption, price_places
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
@@ -31,7 +26,6 @@ from service.clock import SimulatedClock, SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
 from service.examples import example_path
-from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
@@ -84,7 +78,7 @@ def serve(
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
-    plants = [with_plc_addresses(read_plant(file), plc) for file in plant_files]
+    plants = [with_plc_addresses(load_plant(file), plc) for file in plant_files]
     if controller:
         plants = [plant.with_settings(kind=controller) for plant in plants]
     if tls_key and not tls_cert:
@@ -137,7 +131,7 @@ def demo(
 
     plant = load_plant(example_path("three-tanks"))
     if plant_file:
-        plant = with_standard_map(read_plant(plant_file).unwired(), LOOPBACK, 0, per_meter=True)
+        plant = with_standard_map(load_plant(plant_file).unwired(), LOOPBACK, 0, per_meter=True)
     with _until_stopped() as stop, ExitStack() as stack:
         url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
         print("Setting up the simulated plant...", file=sys.stderr)
@@ -178,7 +172,7 @@ def plc_sim(
     """Run the plant's simulated PLCs alone, in real time."""
     from service.field.simulated import SimulatedPlcs
 
-    plant = read_plant(plant_file)
+    plant = load_plant(plant_file)
     if port and len(plant.plcs) > 1:
         raise InputError(f"--port: {plant.name} has several PLCs, so set their ports in its file")
     if port or not plant.plcs:

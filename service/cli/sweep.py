@@ -2,19 +2,19 @@
 
 import json
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from math import prod
 from typing import Annotated
 
 import typer
 
+from pumpwise import load_plant
+from service.arguments import read_zone
 from service.cli import file_options as files
-from service.cli.arguments import PLANT_HELP, JsonFlag, read_plant
-from service.cli.market import PricesOption, with_prices
-from service.cli.scenarios import Days, DemandOption, read_scenario, read_settings, with_settings
-from service.cli.simulate import score_json
-from service.cli.terminal import print_table, progress_bar
+from service.cli.arguments import PLANT_HELP, JsonFlag
+from service.cli.market import PricesOption, price_places
+from service.cli.scenarios import Days, DemandOption, read_settings
+from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 from service.plant.settings import ControllerKind
 from service.readers.hints import Hints
@@ -52,6 +52,9 @@ def sweep(
 ) -> None:
     """Run many backtests in parallel, and print a row for each."""
     from service.readers.demand import read_demand
+    from service.runtime.given_prices import with_prices
+    from service.simulation.building import build_scenario, with_settings
+    from service.simulation.outputs import score_json
     from service.simulation.summary import caveat, percent
     from service.simulation.sweep import run_sweep
 
@@ -60,20 +63,22 @@ def sweep(
         raise InputError(f"that is more than {MOST_RUNS:,} runs: sweep fewer values at a time")
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
     cases, scenarios = [], []
-    for plant in map(read_plant, plant_files):
-        zone = files.read_zone(timezone) or plant.timezone
+    for plant in map(load_plant, plant_files):
+        zone = read_zone(timezone) or plant.timezone
         file = read_demand(demand, zone, hints) if demand else None
+        places = price_places(prices, plant.tariffs)
         for time, *values in product(start, *choices.values()):
             settings = dict(zip(choices, values, strict=True))
-            run = read_scenario(with_settings(plant, settings), str(time), days, file)
-            scenarios.append(replace(run, plant=with_prices(run.plant, prices, run.start, run.end)))
+            run = build_scenario(with_settings(plant, settings), str(time), days, file, tell)
+            priced = with_prices(run.plant, places, run.start, run.end, tell)
+            scenarios.append(replace(run, plant=priced))
             cases.append({"start": time, **settings})
-    with progress_bar() as progress:
-        advance = partial(progress.advance, progress.add_task("runs", total=len(scenarios)))
+    with progress_bars() as add_bar:
+        advance = add_bar("runs", len(scenarios))
         scores = run_sweep(scenarios, workers=workers, dask_address=dask, on_done=advance)
     results = list(zip(cases, scores, strict=True))
     if as_json:
-        print(json.dumps({"runs": [{**case, **score_json(score, ())} for case, score in results]}))
+        print(json.dumps({"runs": [{**case, **score_json(score)} for case, score in results]}))
         return
     headings = ["Bill", "Above bound", "Starts/day", "Changes/day", "Min outside", "Targets"]
     rows = [

@@ -1,7 +1,10 @@
-"""Tables and progress bars."""
+"""Prints tables, notes and progress bars."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
+import typer
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
@@ -26,5 +29,14 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     plain_console().print(table)
 
 
-def progress_bar() -> Progress:
-    return Progress(console=Console(stderr=True), redirect_stdout=False)
+def tell(*notes: str) -> None:
+    """Print each note on standard error, which leaves standard output to JSON or CSV."""
+    for note in notes:
+        typer.echo(note, err=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int], Callable[[], None]]]:
+    """Yields a function that adds a bar, given its label and its number of steps."""
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as progress:
+        yield lambda label, steps: partial(progress.advance, progress.add_task(label, total=steps))

@@ -1,7 +1,8 @@
 """Runs the live control loop against a plant in memory, minute by minute."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -29,6 +30,7 @@ from service.tariffs.prices import published_until
 
 Floats = NDArray[np.float64]
 MINUTE = timedelta(minutes=1)
+ALARM_LOG = logging.getLogger("service.control.alarms")
 Listener = Callable[[Record], None]
 
 
@@ -47,6 +49,18 @@ class Trace:
     alarms: tuple[Alarm, ...]
 
 
+@contextmanager
+def _alarms_unlogged() -> Iterator[None]:
+    """A backtest's alarms belong in its trace, not in the caller's log."""
+    level = ALARM_LOG.level
+    ALARM_LOG.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        ALARM_LOG.setLevel(level)
+
+
+@_alarms_unlogged()
 def run_backtest(
     scenario: Scenario,
     solver: Solver,
@@ -56,8 +70,6 @@ def run_backtest(
     on_record: Listener = lambda _: None,
 ) -> Trace:
     """The controller sees the history and its instruments, and never the demand to come."""
-    # A backtest's alarms belong in its trace, not on the terminal.
-    logging.getLogger("service.control.alarms").setLevel(logging.ERROR)
     plant, edges = scenario.plant, scenario.minutes
     clock = SimulatedClock(scenario.start)
     physics = physics or _physics(scenario)

@@ -1,5 +1,6 @@
 """Gives the demo a past, so that its page is not empty."""
 
+import logging
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -9,7 +10,7 @@ from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
 from service.planning.solving.worker import SolverWorker
 from service.plant.plant import Plant
-from service.simulation.backtest import run_backtest
+from service.simulation.backtest import ALARM_LOG, run_backtest
 from service.simulation.scenario import Scenario
 from service.store.database import Store
 
@@ -36,4 +37,5 @@ def prepare_demo(plant: Plant, store: Store, *, history: bool) -> tuple[datetime
         scenario = Scenario(plant, now - DAY, now, demand)
         trace = run_backtest(scenario, solver, on_record=records.append)
     store.write(records)
+    ALARM_LOG.setLevel(logging.ERROR)  # This demo shows its alarms in the console alone.
     return now, {tank: float(volumes[-1]) for tank, volumes in trace.volumes_m3.items()}

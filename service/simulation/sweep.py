@@ -4,9 +4,11 @@ import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
+from dataclasses import replace
 
 from service.errors import InputError
 from service.planning.solving.worker import highs_solver
+from service.plant.settings import ControllerKind
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.bound import hindsight_bound
 from service.simulation.scenario import Scenario
@@ -21,6 +23,24 @@ def evaluate(
     solver = highs_solver()
     trace = run_backtest(scenario, solver, on_minute=on_minute)
     return trace, score_trace(scenario, trace, hindsight_bound(scenario, trace, solver))
+
+
+def compare_controllers(
+    scenario: Scenario,
+    kinds: Sequence[ControllerKind],
+    add_bar: Callable[[str, int], Callable[[], None]],
+    *,
+    baseline: bool,
+) -> list[tuple[Trace, Score]]:
+    """A run for each kind, by default the plant's own. `baseline` adds one of level control."""
+    kinds = list(kinds) or [scenario.plant.settings.kind]
+    if baseline:
+        kinds.append(ControllerKind.LEVELS)
+    runs = []
+    for kind in dict.fromkeys(kinds):
+        variant = replace(scenario, plant=scenario.plant.with_settings(kind=kind))
+        runs.append(evaluate(variant, add_bar(kind, len(scenario.minutes) - 1)))
+    return runs
 
 
 def run_sweep(

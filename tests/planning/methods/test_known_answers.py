@@ -1,6 +1,6 @@
 import pytest
 
-from service.cli.one_off import Layout, read_problem
+from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
 from tests.plants import example, state_at
@@ -24,7 +24,7 @@ def test_plain_problem_has_the_optimum_of_an_independent_model(
 ):
     plant = example(name)
     state, layout = state_at(plant, start), Layout(hours, step_min, None, 0)
-    problem = read_problem(plant, state, Method(method), layout, Switching())
+    problem = problem_for(plant, state, Method(method), layout, Switching())
     decision = solve_by(Method(method), problem, solver)
     assert decision.rung == "target"
     assert decision.plan.cost == pytest.approx(cost, abs=1e-5)

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from service.cli.one_off import Layout, read_problem
 from service.planning.fallback.ladder import decide
 from service.planning.methods.choices import UnfitError
+from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.methods.run_times import pump_runs
 from service.planning.plans.plan import Rung
@@ -36,7 +36,7 @@ def edited(name, *changes):
 
 def solved(solver, plant, method="milp", switching=None, step=(60, None, 0), **options):
     state, layout = state_at(plant, MORNING), Layout(24, *step)
-    problem = read_problem(plant, state, Method(method), layout, switching or Switching())
+    problem = problem_for(plant, state, Method(method), layout, switching or Switching())
     return problem, solve_by(Method(method), problem, solver, **options).plan
 
 

@@ -1,0 +1,37 @@
+"""Writes a plan as CSV: period by period, or as each pump's start and stop times."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from service.arguments import output_file
+from service.planning.methods.run_times import pump_runs
+from service.planning.plans.plan import Plan
+from service.planning.plans.table import as_text, write_schedule
+from service.plant.plant import Plant
+
+
+def plan_columns(plan: Plan) -> dict[str, Sequence[float]]:
+    """A column for each device, each tank's volume, and each tank's part of a shared demand."""
+    volumes = {f"{tank}_m3": plan.shown_m3(tank) for tank in plan.volumes_m3}
+    splits = {
+        f"{demand}_from_{tank}_m3h": flows
+        for demand, split in plan.splits_m3h.items()
+        for tank, flows in split.items()
+    }
+    return {**plan.devices, **volumes, **splits}
+
+
+def write_plan_files(
+    plant: Plant, plan: Plan, schedule: Path | None, runs: Path | None = None
+) -> None:
+    if schedule:
+        with output_file("--csv", schedule) as file:
+            write_schedule(file, plant.timezone, plan.edges, plan_columns(plan))
+    if runs:
+        with output_file("--runs", runs) as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["pump", "start", "stop"])
+            for run in pump_runs(plant, plan):
+                times = (t.astimezone(plant.timezone).isoformat() for t in (run.start, run.stop))
+                writer.writerow([as_text(run.pump), *times])

@@ -1,0 +1,40 @@
+"""Builds a backtest's scenario from what the user gives: a start, days, settings and demand."""
+
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+
+from pydantic import ValidationError
+
+from service.arguments import read_time
+from service.errors import InputError
+from service.plant.plant import Plant
+from service.readers.demand import DemandFile
+from service.simulation.measured import measured_scenario
+from service.simulation.scenario import Scenario
+
+
+def build_scenario(
+    plant: Plant, start_text: str, days: float, file: DemandFile | None, tell: Callable[[str], None]
+) -> Scenario:
+    """Without a `file`, each demand follows its profile. `tell` hears what had to be assumed."""
+    start = read_time("--start", start_text, plant.timezone)
+    if start.second or start.microsecond:
+        raise InputError(f"--start: {start_text} is not on a whole minute")
+    end = start + timedelta(minutes=round(days * 1440))
+    if not file:
+        return Scenario(plant, start, end)
+    scenario, notes = measured_scenario(plant, start, end, file)
+    for note in (*file.notes, *notes):
+        tell(note)
+    return scenario
+
+
+def with_settings(plant: Plant, settings: Mapping[str, object]) -> Plant:
+    """The plant with the [controller] keys that `--set` gives."""
+    try:
+        return plant.with_settings(**settings)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        unknown = fault["type"] == "extra_forbidden"
+        cause = "no such key in [controller]" if unknown else fault["msg"]
+        raise InputError(f"--set {'.'.join(map(str, fault['loc']))}: {cause}") from None
