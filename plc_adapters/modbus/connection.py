@@ -19,9 +19,6 @@ from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError, descri
 from plc_adapters.modbus.tags import Table, Words
 from plc_adapters.modbus.wire import TcpWire, wire_for
 
-# Each failure is raised with its cause. pymodbus would log it again, with a frame dump, every poll.
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-
 _DEVICE_UNAVAILABLE = (
     ExceptionCode.STILL_WORKING,
     ExceptionCode.DEVICE_BUSY,
@@ -34,6 +31,8 @@ class Connection:
     """Get one from `share`, make requests within a `turn`, and `release` it."""
 
     def __init__(self, endpoint: Endpoint) -> None:
+        # Each failure is raised with its cause. pymodbus would log it again, on every poll.
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
         self.endpoint = endpoint
         self.reply_s = 0.0
         """How long the last reply took, without any pause or connecting."""

@@ -11,6 +11,7 @@ def set_up_logging(as_json: bool) -> None:
     handler.setFormatter(_JsonLines() if as_json else plain)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("service").setLevel(logging.INFO)
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # It would dump every bad frame.
     logging.captureWarnings(as_json)
 
 
