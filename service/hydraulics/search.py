@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import combinations, islice
 
-from service.hydraulics.crew import hire_crew
+from service.hydraulics.annealing import HOURS, Hours, Job, polish
+from service.hydraulics.dynamic_programming import Counts, Stages
 from service.hydraulics.engine import Engine
-from service.hydraulics.polish import HOURS, Hours, Job, polish
+from service.hydraulics.initial_schedules import seed_schedules
 from service.hydraulics.replay import Replay, Timetable, replay
-from service.hydraulics.seeds import seed_schedules
-from service.hydraulics.stages import Counts, Stages
 from service.hydraulics.survey import Survey
+from service.hydraulics.worker_pool import hire_crew
 
 END_MARGIN_M = 0.001
 """So that another run of the same schedule, which rounds otherwise, ends high enough too."""

@@ -11,16 +11,16 @@ from service.control.cycle.controller import Controller, Situation
 from service.errors import InputError
 from service.examples import NETWORK
 from service.field.simulated import SimulatedPlcs
-from service.hydraulics.crew import hire_crew
+from service.hydraulics.annealing import Job, polish
+from service.hydraulics.dynamic_programming import Stages
 from service.hydraulics.engine import Engine
 from service.hydraulics.importer import import_network
+from service.hydraulics.initial_schedules import seed_schedules
 from service.hydraulics.physics import EpanetPhysics
-from service.hydraulics.polish import Job, polish
 from service.hydraulics.replay import Timetable, replay
 from service.hydraulics.schedule_file import first_instant, read_schedule
-from service.hydraulics.seeds import seed_schedules
-from service.hydraulics.stages import Stages
 from service.hydraulics.toolkit import wntr_folder
+from service.hydraulics.worker_pool import hire_crew
 from service.planning.building.build import initial_state, profile_forecaster
 from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant

@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from service.hydraulics.crew import Crew
 from service.hydraulics.engine import Engine, Leg
 from service.hydraulics.survey import Floats
+from service.hydraulics.worker_pool import Crew
 
 Counts = NDArray[np.int64]
 HOURS, HOUR_S = 24, 3600

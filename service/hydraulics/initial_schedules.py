@@ -8,9 +8,9 @@ from datetime import timedelta
 import numpy as np
 
 from service.errors import InputError
+from service.hydraulics.annealing import HOUR_S, HOURS, Hours
 from service.hydraulics.engine import Engine
 from service.hydraulics.importer import import_network
-from service.hydraulics.polish import HOUR_S, HOURS, Hours
 from service.hydraulics.replay import run_own_controls
 from service.hydraulics.schedule_file import first_instant
 from service.hydraulics.tables import TableMaker
