@@ -66,7 +66,7 @@ def _read(
     plant: Plant, paths: list[Path], maps: list[str], zone: tzinfo, hints: Hints
 ) -> dict[str, tuple["Readings", str]]:
     """Every file is read and checked before anything is stored."""
-    from service.cli.history_signals import SignalNames, as_signals
+    from service.historian.signals import SignalNames, as_signals
     from service.readers.history import read_history
     from service.readers.source import quoted
 
