@@ -12,9 +12,11 @@ from service.hydraulics.network import read_network
 from service.hydraulics.toolkit import INT, REAL, Count, Link, Node, Option, Project, Time
 
 TIMER = 2
+"""EPANET's code for a control that acts at a set time."""
 EMPTY_M = 1e-3
+"""A tank this near to one of its ends counts as empty, or as full."""
 SPARE_STEPS_AN_HOUR = 60
-"""Beyond the file's own. Two full tanks can hand a flow back and forth every second."""
+"""Caps the extra solutions in a run: two full tanks can swap a flow back and forth every second."""
 
 
 @dataclass(frozen=True)
@@ -29,17 +31,19 @@ class Flows:
     warning: int
 
 
-class Leg(NamedTuple):
-    """A span with the devices standing still."""
+class RunResult(NamedTuple):
+    """The outcome of a run in which no device is switched."""
 
     levels_m: list[float]
     cost: float
     energy_kwh: list[float]
-    trouble: float
+    violation: float
     """0 if no pressure was short, no tank ran empty and EPANET had no warning."""
 
 
 class Engine:
+    """With `may_fill` false, a tank that fills up is a violation, as an empty one is."""
+
     def __init__(
         self,
         path: Path,
@@ -52,7 +56,7 @@ class Engine:
         self.network = network = read_network(project, path)
         self.min_pressure_m = dict(min_pressure_m or {})
         self.may_fill = may_fill
-        self._sound_m = [
+        self._allowed_m = [
             (tank.levels_m[0] + EMPTY_M, inf if may_fill else tank.levels_m[-1] - EMPTY_M)
             for tank in network.tanks
         ]
@@ -60,10 +64,9 @@ class Engine:
         for name, pressure_m in self.min_pressure_m.items():
             if name not in network.junctions:
                 raise InputError(f"{path}: [JUNCTIONS] has no {name!r} to keep a pressure at")
-            floor = project.node(network.junctions[name], Node.ELEVATION)
-            self._least_heads.append(
-                (network.junctions[name], floor + pressure_m / network.length_m)
-            )
+            index = network.junctions[name]
+            floor = project.node(index, Node.ELEVATION)
+            self._least_heads.append((index, floor + pressure_m / network.length_m))
         self._demand_factor = project.option(Option.DEMAND_FACTOR)
         self._span = (0, 0)
         self._states: Sequence[bool | None] = [None] * len(network.devices)
@@ -85,14 +88,14 @@ class Engine:
             self.project.call("deletecontrol", control)
 
     def switch_at(self, time_s: int, place: int, on: bool) -> None:
-        """For a pump or a pipe. To a valve, a timer's 0 and 1 are settings: see `switch_now`."""
+        """For a pump or a pipe. A valve would read 0 and 1 as settings, so use `switch_now`."""
         device = self.network.devices[place]
         setting = REAL((device.setting or 1.0) if on else 0.0)
         added = ctypes.byref(INT())
         self.project.call("addcontrol", TIMER, device.index, setting, 0, REAL(time_s), added)
 
     def switch_now(self, place: int, on: bool) -> None:
-        """In the middle of a run, as `begin` does at its start."""
+        """Switch a device in the middle of a run."""
         device = self.network.devices[place]
         if on and device.setting is not None:
             self.project.set_link(device.index, Link.SETTING, device.setting)
@@ -100,7 +103,7 @@ class Engine:
             self.project.set_link(device.index, Link.STATUS, on)
 
     def advance_within(self, seconds: int) -> int:
-        """Go on to the next event, but no further than this."""
+        """Go on to the next event, but by no more than `seconds`. Returns the seconds passed."""
         step_s = self.project.time(Time.STEP)
         self.project.set_time(Time.STEP, min(step_s, seconds))
         passed_s = self.project.advance()
@@ -108,9 +111,8 @@ class Engine:
         return passed_s
 
     def scale_demand(self, factor: float) -> None:
-        self.project.call(
-            "setoption", Option.DEMAND_FACTOR, REAL(self._demand_factor * max(factor, 1e-6))
-        )
+        scaled = self._demand_factor * max(factor, 1e-6)
+        self.project.call("setoption", Option.DEMAND_FACTOR, REAL(scaled))
 
     def begin(self, time_s: int, levels_m: Sequence[float], states: Sequence[bool] | None) -> None:
         project, network = self.project, self.network
@@ -140,31 +142,30 @@ class Engine:
 
     def run(
         self, time_s: int, seconds: int, levels_m: Sequence[float], states: Sequence[bool]
-    ) -> Leg:
+    ) -> RunResult:
         project, network = self.project, self.network
         self.set_span(seconds, seconds)
         self.begin(time_s, levels_m, states)
-        energy_kwh, cost, trouble, passed_s = [0.0] * len(network.pumps), 0.0, 0.0, 0
+        energy_kwh, cost, violation, passed_s = [0.0] * len(network.pumps), 0.0, 0.0, 0
         due = (seconds - 1) // network.step_s + (seconds - 1) // network.pattern_step_s
         for _ in range(due + SPARE_STEPS_AN_HOUR * (1 + seconds // 3600)):
-            trouble = max(trouble, bool(project.solve()), self._shortfall_m())
+            violation = max(violation, bool(project.solve()), self._shortfall_m())
             powers, prices = self.power_kw(), network.prices_at(time_s + passed_s)
             step_s = project.advance()
             for place, power_kw in enumerate(powers):
                 energy_kwh[place] += power_kw * step_s / 3600
                 cost += power_kw * step_s / 3600 * prices[place]
             levels = self.levels_m()
-            if not all(
-                low < m < high for m, (low, high) in zip(levels, self._sound_m, strict=True)
-            ):
-                trouble = max(trouble, 1.0)
+            ranges = zip(levels, self._allowed_m, strict=True)
+            if not all(low < m < high for m, (low, high) in ranges):
+                violation = max(violation, 1.0)
             passed_s += step_s
             if passed_s >= seconds or not step_s:
                 break
-        return Leg(levels, cost, energy_kwh, max(trouble, passed_s < seconds))
+        return RunResult(levels, cost, energy_kwh, max(violation, passed_s < seconds))
 
     def set_span(self, seconds: int, report_s: int) -> None:
-        """EPANET solves at least at each report, so that is how a span is made to end on time."""
+        """EPANET solves at each report time, so the report step makes a run end on time."""
         if self._span != (seconds, report_s):
             self._span = (seconds, report_s)
             self.project.set_time(Time.DURATION, seconds)
@@ -179,19 +180,16 @@ class Engine:
         return [self.project.link(pump.index, Link.POWER) for pump in self.network.pumps]
 
     def demand_m3h(self) -> float:
-        """Of all junctions, in the last solution."""
+        """The total demand of all junctions, in the last solution."""
         drawn = (self.project.node(index, Node.DEMAND) for index in self.network.junctions.values())
         return sum(flow for flow in drawn if flow > 0) * self.network.flow_m3h
 
     def pressures_m(self) -> Iterator[tuple[str, float]]:
         """At each junction that draws water or has a minimum, in the last solution."""
-        node = self.project.node
+        node, length_m = self.project.node, self.network.length_m
         for name, index in self.network.junctions.items():
             if name in self.min_pressure_m or node(index, Node.DEMAND) > 0:
-                yield (
-                    name,
-                    (node(index, Node.HEAD) - node(index, Node.ELEVATION)) * self.network.length_m,
-                )
+                yield name, (node(index, Node.HEAD) - node(index, Node.ELEVATION)) * length_m
 
     def _shortfall_m(self) -> float:
         node = self.project.node

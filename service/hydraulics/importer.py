@@ -1,11 +1,10 @@
 """Writes a commented plant file from an EPANET network."""
 
-import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import groupby
-from textwrap import wrap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +13,29 @@ from service.hydraulics.engine import Engine
 from service.hydraulics.network import DAY_S, Network
 from service.hydraulics.survey import Floats, States, Survey
 from service.plant.file.values import clock_text
+from service.plant.file.writer import Commented, Key, Table, to_toml
 
 MOST_DEVICES = 80
-SLIGHT_M3H = 0.005
+NEGLIGIBLE_M3H = 0.005
 MIN_RUN_MIN = 10
+
+_Station = tuple[list[int], list[States]]
+"""The places of a station's devices, and the states of all devices in each of its modes."""
 
 
 @dataclass(frozen=True)
 class Imported:
     text: str
     notes: tuple[str, ...]
-    """What could not be represented."""
+    """What the plant file could not represent."""
+
+
+class _Mode(NamedTuple):
+    station: str
+    name: str
+    places: list[int]
+    states: States
+    inflow_m3h: dict[str, float]
 
 
 def import_network(
@@ -39,12 +50,9 @@ def import_network(
     survey = Survey(engine)
     groups, apart = survey.stations()
     stations = [(group, list(survey.modes(group))) for group in groups]
-    used = {
-        p for group, modes in stations for p in group if len({states[p] for states in modes}) > 1
-    }
-    stations = [
-        ([p for p in group if p in used], modes) for group, modes in stations if used & {*group}
-    ]
+    # A device that is the same in all of its station's modes is left out.
+    used = {p for group, rows in stations for p in group if len({row[p] for row in rows}) > 1}
+    stations = [(kept, rows) for group, rows in stations if (kept := sorted(used & {*group}))]
     if not any(place < len(network.pumps) for place in used):
         raise InputError(
             f"{network.path}: no pump in [PUMPS] can deliver water at the tanks' levels"
@@ -64,10 +72,9 @@ def import_network(
         "The file's controls, rules and pump patterns are left out: Pumpwise takes their place.",
     ]
     demand_m3h = survey.demand_m3h()
-    tables = list(_mode_tables(survey, stations, demand_m3h))
-    filled = {tank for _, _, inflows in tables for tank, flow in inflows.items() if flow > 0}
-    tanks = [tank.name for tank in network.tanks if tank.name in filled]
-    if not tanks:
+    modes = list(_modes(survey, stations, demand_m3h))
+    filled = {tank for mode in modes for tank, flow in mode.inflow_m3h.items() if flow > 0}
+    if not filled:
         raise InputError(f"{network.path}: no pump or valve can fill any tank in [TANKS]")
     if network.demand_charge_per_kw and len({p.prices for p in network.pumps}) > 1:
         notes.append("Pumps with different prices get a meter each, and pay their peaks apart.")
@@ -77,132 +84,113 @@ def import_network(
         if t.name not in filled
     ]
     name = re.sub(r"[^A-Za-z0-9_-]+", "-", network.path.stem).strip("_-")[:64] or "network"
-    lines = [
-        *_comments(f"Imported from {network.path.name}. Check the time zone and currency."),
-        *(line for note in notes for line in _comments(f"- {note}")),
-        "format = 1",
-        *(
-            f"{key} = {_text(value)}"
-            for key, value in (("name", name), ("timezone", timezone), ("currency", currency))
-        ),
-        *_epanet(inp_path, engine.min_pressure_m),
-        *_tanks(network, tanks, demand_m3h),
+    heading = f"Imported from {network.path.name}. Check the time zone and currency."
+    top = {"format": 1, "name": name, "timezone": timezone, "currency": currency}
+    text = to_toml(
+        Table((), top, above=[heading, *(f"- {note}" for note in notes)]),
+        _epanet(inp_path, engine.min_pressure_m),
+        *_tanks(network, filled, demand_m3h),
         *_devices(network, used),
-        "",
-        *_comments(
-            "Means over a day, with the tanks 60% full. Inflows count on top of the demands."
-        ),
-    ]
-    for head, body, inflows in tables:
-        pairs = {tank: f"{flow:.3f}" for tank, flow in inflows.items() if tank in filled}
-        lines += [head, *body, *([f"inflow_m3h = {_table(pairs)}"] if pairs else []), ""]
-    return Imported("\n".join(lines), tuple(notes))
+        *_mode_tables(survey, modes, filled),
+    )
+    return Imported(text, tuple(notes))
 
 
-def _mode_tables(
-    survey: Survey, stations: Sequence[tuple[list[int], list[States]]], demand_m3h: Floats
-) -> Iterator[tuple[str, list[str], dict[str, float]]]:
-    """Inflows are counted from each station's idle mode. The first also carries what is left."""
-    network = survey.network
+def _modes(survey: Survey, stations: Sequence[_Station], demand_m3h: Floats) -> Iterator[_Mode]:
+    """Inflows count from each station's idle mode. The first station's also hold the remainder."""
 
     def net(states: States) -> Floats:
         return np.asarray(survey.day(states).net_m3h.mean(axis=0))
 
-    left = net(survey.base) + demand_m3h.mean(axis=0)
-    left += sum(net(modes[0]) - net(survey.base) for _, modes in stations)
+    remainder = net(survey.base) + demand_m3h.mean(axis=0)
+    remainder += sum(net(modes[0]) - net(survey.base) for _, modes in stations)
     for number, (places, modes) in enumerate(stations, 1):
         for index, states in enumerate(modes):
-            day, body, valves = survey.day(states), [], {}
-            for place in places:
-                name = network.devices[place].name
-                if place >= len(network.pumps):
-                    valves[name] = '"open"' if states[place] else '"closed"'
-                elif states[place]:
-                    flow, power = (day.mean(rows)[place] for rows in (day.pump_m3h, day.power_kw))
-                    body.append(
-                        f"pumps.{_key(name)} = {{ flow_m3h = {flow:.3f}, power_kw = {power:.3f} }}"
-                    )
-            body += [f"valves = {_table(valves)}"] if valves else []
-            gains = net(states) - net(modes[0]) + left * (number == 1)
-            inflows = {
-                t.name: q
-                for t, q in zip(network.tanks, gains.tolist(), strict=True)
-                if abs(q) > SLIGHT_M3H
-            }
-            yield f"[stations.station{number}.modes.m{index}]", body, inflows
+            gains = net(states) - net(modes[0]) + (remainder if number == 1 else 0)
+            by_tank = zip(survey.network.tanks, gains.tolist(), strict=True)
+            inflows = {tank.name: m3h for tank, m3h in by_tank if abs(m3h) > NEGLIGIBLE_M3H}
+            yield _Mode(f"station{number}", f"m{index}", places, states, inflows)
 
 
-def _epanet(inp_path: str, min_pressure_m: Mapping[str, float]) -> Iterator[str]:
-    yield from ("", "# Each cycle measures the modes again, along the planned levels.", "[epanet]")
-    yield f"file = {_text(inp_path)}"
-    if min_pressure_m:
-        yield f"min_pressure_m = {_table({node: f'{m:g}' for node, m in min_pressure_m.items()})}"
-    yield '# reference = "schedule.csv"  # to follow: see `pumpwise epanet plan`'
+def _mode_tables(survey: Survey, modes: Sequence[_Mode], tanks: Set[str]) -> Iterator[Table]:
+    network = survey.network
+    above = ["Means over a day, with the tanks 60% full. Inflows count on top of the demands."]
+    for mode in modes:
+        day = survey.day(mode.states)
+        values: dict[Key, object] = {}
+        valves = {}
+        for place in mode.places:
+            name = network.devices[place].name
+            if place >= len(network.pumps):
+                valves[name] = "open" if mode.states[place] else "closed"
+            elif mode.states[place]:
+                flow, power = (float(day.mean(r)[place]) for r in (day.pump_m3h, day.power_kw))
+                values["pumps", name] = {"flow_m3h": round(flow, 3), "power_kw": round(power, 3)}
+        if valves:
+            values["valves"] = valves
+        if inflows := {t: round(m3h, 3) for t, m3h in mode.inflow_m3h.items() if t in tanks}:
+            values["inflow_m3h"] = inflows
+        yield Table(("stations", mode.station, "modes", mode.name), values, above)
+        above = []
 
 
-def _tanks(network: Network, kept: Sequence[str], demand_m3h: Floats) -> Iterator[str]:
-    for tank, profile in zip(network.tanks, demand_m3h.T, strict=True):
+def _epanet(inp_path: str, min_pressure_m: Mapping[str, float]) -> Table:
+    rounded = {node: float(f"{m:g}") for node, m in min_pressure_m.items()}
+    pressures = {"min_pressure_m": rounded} if rounded else {}
+    return Table(
+        ("epanet",),
+        {"file": inp_path, **pressures},
+        above=["Each cycle measures the modes again, along the planned levels."],
+        below=['reference = "schedule.csv"  # to follow: see `pumpwise epanet plan`'],
+    )
+
+
+def _tanks(network: Network, kept: Set[str], demand_m3h: Floats) -> Iterator[Table]:
+    for tank, profile in zip(network.tanks, demand_m3h.T.tolist(), strict=True):
         if tank.name not in kept:
             continue
-        points = (
-            f"[{m:.6f}, {m3:.4f}]" for m, m3 in zip(tank.levels_m, tank.volumes_m3, strict=True)
-        )
-        yield from ("", f"[tanks.{_key(tank.name)}]")
-        yield f"min_m3 = {tank.volumes_m3[0]:.4f}  # empty, in EPANET: raise it to keep a reserve"
-        yield f"max_m3 = {tank.volumes_m3[-1]:.4f}"
-        yield f"initial_m3 = {tank.volume_m3(tank.initial_m):.4f}"
-        yield f"level_table = [{', '.join(points)}]"
+        volumes = [round(m3, 4) for m3 in tank.volumes_m3]
+        values = {
+            "min_m3": Commented(volumes[0], "empty, in EPANET: raise it to keep a reserve"),
+            "max_m3": volumes[-1],
+            "initial_m3": round(tank.volume_m3(tank.initial_m), 4),
+            "level_table": list(zip((round(m, 6) for m in tank.levels_m), volumes, strict=True)),
+        }
         if not tank.overflows:
-            yield "closes_when_full = true  # as in EPANET: remove it if the real tank would spill"
-        if profile.any():
-            yield from (
-                "",
-                f"[demands.{_key(f'from_{tank.name}')}]",
-                f"tanks = [{_text(tank.name)}]",
-                "profile_m3h = [",
-            )
-            yield from (
-                f"  {', '.join(f'{flow:.3f}' for flow in row)}," for row in profile.reshape(3, 8)
-            )
-            yield "]"
+            advice = "as in EPANET: remove it if the real tank would spill"
+            values["closes_when_full"] = Commented(True, advice)
+        yield Table(("tanks", tank.name), values)
+        if any(profile):
+            demand = {"tanks": [tank.name], "profile_m3h": [round(m3h, 3) for m3h in profile]}
+            yield Table(("demands", f"from_{tank.name}"), demand)
 
 
-def _devices(network: Network, used: set[int]) -> Iterator[str]:
-    """Under a demand charge the pumps with the same prices share a meter."""
+def _devices(network: Network, used: Set[int]) -> Iterator[Table]:
+    """The tariffs, pumps and valves. Under a demand charge, pumps on one tariff share a meter."""
     times = [network.time_at(60 * minute) for minute in range(DAY_S // 60)]
     tariffs: dict[tuple[float, ...], str] = {}
     pumps, charge = [], network.demand_charge_per_kw
     for place, prices in enumerate(zip(*map(network.prices_at, times), strict=True)):
         if place in used:
             tariff = tariffs.setdefault(prices, f"tariff{len(tariffs) + 1}")
-            pumps += ["", f"[pumps.{_key(network.pumps[place].name)}]", f'tariff = "{tariff}"']
-            pumps += [f"min_run_min = {MIN_RUN_MIN}", *([f'meter = "{tariff}"'] if charge else [])]
+            meter = {"meter": tariff} if charge else {}
+            values = {"tariff": tariff, "min_run_min": MIN_RUN_MIN, **meter}
+            pumps.append(Table(("pumps", network.pumps[place].name), values))
     for prices, name in tariffs.items():
-        yield from ("", f"[tariffs.{name}]", "periods = [")
-        for price, group in groupby(range(len(prices)), prices.__getitem__):
-            minutes = list(group)
-            span = f'from = "{clock_text(minutes[0])}", to = "{clock_text(minutes[-1] + 1)}"'
-            yield f"  {{ {span}, price_per_kwh = {price:.8g} }},"
-        yield "]"
-        if charge:
-            yield f'demand_charges = [{{ price_per_kw = {charge:g} }}]\nbilling_period = "day"'
+        yield Table(("tariffs", name), _tariff(prices, charge))
     yield from pumps
     for place, valve in enumerate(network.valves, len(network.pumps)):
-        yield from ("", f"[valves.{_key(valve.name)}]") if place in used else ()
+        if place in used:
+            yield Table(("valves", valve.name), {})
 
 
-def _comments(text: str) -> list[str]:
-    printable = "".join(letter if letter.isprintable() else "?" for letter in text)
-    return [f"# {line}" for line in wrap(printable, 98)]
-
-
-def _text(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _text(name)
-
-
-def _table(pairs: Mapping[str, str]) -> str:
-    return "{ " + ", ".join(f"{_key(key)} = {value}" for key, value in pairs.items()) + " }"
+def _tariff(prices_by_minute: Sequence[float], charge_per_kw: float) -> dict[str, object]:
+    periods = []
+    for price, group in groupby(range(len(prices_by_minute)), prices_by_minute.__getitem__):
+        minutes = list(group)
+        span = {"from": clock_text(minutes[0]), "to": clock_text(minutes[-1] + 1)}
+        periods.append({**span, "price_per_kwh": float(f"{price:.8g}")})
+    if not charge_per_kw:
+        return {"periods": periods}
+    charges = [{"price_per_kw": float(f"{charge_per_kw:g}")}]
+    return {"periods": periods, "demand_charges": charges, "billing_period": "day"}

@@ -1,4 +1,4 @@
-"""Schedules for a local search to start from, in a network too large to search by stages."""
+"""Schedules for annealing to start from, when dynamic programming gives none."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,9 +8,10 @@ from datetime import timedelta
 import numpy as np
 
 from service.errors import InputError
-from service.hydraulics.annealing import HOUR_S, HOURS, Hours
+from service.hydraulics.annealing import Hours
 from service.hydraulics.engine import Engine
 from service.hydraulics.importer import import_network
+from service.hydraulics.network import HOUR_S, HOURS
 from service.hydraulics.replay import run_own_controls
 from service.hydraulics.schedule_file import first_instant
 from service.hydraulics.tables import TableMaker
@@ -23,10 +24,11 @@ from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
 
 REFRESHES = 3
+"""How often to plan, each time with the modes measured along the plan before."""
 
 
-def seed_schedules(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
-    """The mixed-integer plan, the file's own controls, and everything on, as far as each exists."""
+def initial_schedules(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
+    """The mixed-integer plan and the file's own controls, if they work, then every device on."""
     with suppress(InputError):
         yield from _mixed_integer(engine, max_starts, seconds)
     with suppress(InputError), Engine(engine.network.path, own_controls=True) as own:

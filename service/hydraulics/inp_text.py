@@ -1,4 +1,4 @@
-"""Prepares an .inp file's text for EPANET, and words the faults that EPANET finds in it."""
+"""Prepares an .inp file's text for EPANET, and explains the faults that EPANET finds in it."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,7 @@ _READ = re.compile(
     r"|PATTERNS|CURVES|QUALITY|STATUS|ROUGHNESS|ENERGY|REACTIONS|MIXING|TIMES|OPTIONS)\]"
 )
 _TIMED = ("[TIMES", "[CONTROLS", "[RULES")
-_SECTIONS = {
+_SECTION_OF_ERROR = {
     "223": " in [JUNCTIONS]",
     "224": " in [TANKS] or [RESERVOIRS]",
     "225": " in [TANKS]",
@@ -25,7 +25,7 @@ _SECTIONS = {
 
 
 def read_inp(path: Path) -> bytes:
-    """As plain bytes with Unix line ends, and without what would make EPANET touch other files."""
+    """The file in UTF-8 with Unix line ends, less the lines that make EPANET touch other files."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -37,9 +37,8 @@ def read_inp(path: Path) -> bytes:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
-    if "\0" in text or not re.search(
-        r"(?im)^\s*\[JUNCTIONS\]", text := re.sub("\r\n?", "\n", text)
-    ):
+    text = re.sub("\r\n?", "\n", text)
+    if "\0" in text or not re.search(r"(?im)^\s*\[JUNCTIONS\]", text):
         raise InputError(f"{path}: it has no [JUNCTIONS] section, so it is no EPANET .inp file")
     lines, section, ended = [], "", False
     for number, whole in enumerate(text.split("\n"), 1):
@@ -58,7 +57,7 @@ def read_inp(path: Path) -> bytes:
                 f"{path}: line {number} in {section} is over {LONGEST_LINE} characters long"
             )
         if section.startswith(_TIMED) and (time := re.search(r"(?:[^\s:]*:){3}\S*", line)):
-            # EPANET overruns a buffer on these, and takes the process with it.
+            # A time with three colons overruns a buffer in EPANET, which crashes the process.
             raise InputError(f"{path}: line {number} in {section}: {time[0][:40]!r} is not a time")
         lines.append("" if skipped else line)
     return "\n".join([*lines, ""]).encode()
@@ -70,12 +69,9 @@ def describe_faults(path: Path, source: bytes, report: str) -> str:
     found = re.findall(r"Error (\d+): *(.*?)\s*\n(?! *Error)(.*)|Error (\d+): *(.*)", report)
     for code, cause, line, other_code, other_cause in found:
         if (code or other_code) != "200":
-            place = (
-                f"line {lines.index(line.strip()) + 1}: "
-                if line.strip() in lines and line.strip()
-                else ""
-            )
+            line = line.strip()
+            place = f"line {lines.index(line) + 1}: " if line and line in lines else ""
             cause = re.sub(r"^Error \d+: *| +(?= )", "", cause or other_cause).rstrip(": ")
-            section = "" if "[" in cause else _SECTIONS.get(code or other_code, "")
+            section = "" if "[" in cause else _SECTION_OF_ERROR.get(code or other_code, "")
             faults.append(f"{path}: {place}{cause}{section}")
     return "\n".join(faults[:10])

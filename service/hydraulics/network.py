@@ -11,23 +11,16 @@ from service.errors import InputError
 from service.hydraulics.toolkit import INT, REAL, Count, Link, Node, Option, Project, Time
 
 FOOT_M = 0.3048
-FLOW_UNITS_M3H = (
-    101.9406,
-    0.2271247,
-    157.7255,
-    189.4204,
-    51.39508,
-    3.6,
-    0.06,
-    1000 / 24,
-    1,
-    1 / 24,
-)
-"""CFS, GPM, MGD, IMGD and AFD, whose lengths are in feet, then LPS, LPM, MLD, CMH and CMD."""
+US_FLOW_UNITS_M3H = (101.9406, 0.2271247, 157.7255, 189.4204, 51.39508)
+"""CFS, GPM, MGD, IMGD and AFD. A file in one of these gives its lengths in feet."""
+FLOW_UNITS_M3H = (*US_FLOW_UNITS_M3H, 3.6, 0.06, 1000 / 24, 1, 1 / 24)
+"""By EPANET's code: the US units, then LPS, LPM, MLD, CMH and CMD."""
 JUNCTION, TANK = 0, 2
 CHECK_VALVE, PIPE, PUMP, GENERAL_VALVE = 0, 1, 2, 8
 STAND_IN_PRICE = 0.1
-DAY_S = 86400
+"""Per kWh, for a file that has no prices."""
+HOURS, HOUR_S = 24, 3600
+DAY_S = HOURS * HOUR_S
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,7 @@ class Tank:
     index: int
     levels_m: tuple[float, ...]
     volumes_m3: tuple[float, ...]
-    """From its lowest level to its highest."""
+    """The volume at each of `levels_m`, from the lowest level to the highest."""
     initial_m: float
     floor_m: float
     overflows: bool
@@ -55,9 +48,9 @@ class Device:
     name: str
     index: int
     setting: float | None
-    """A running pump's speed or a working valve's setting. None for one that is simply open."""
+    """A running pump's speed or a working valve's setting. None for a link that is simply open."""
     prices: tuple[float, ...] = ()
-    """A pump's, per kWh, for each step of the patterns."""
+    """A pump's price per kWh, for each step of the patterns."""
     is_valve: bool = False
     """Whether it is in [VALVES], so neither a pump nor a pipe."""
 
@@ -67,22 +60,23 @@ class Network:
     path: Path
     flow_m3h: float
     length_m: float
-    """What one of the file's units is."""
+    """The file's unit of flow in m³/h, and its unit of length in m."""
     tanks: tuple[Tank, ...]
     pumps: tuple[Device, ...]
     valves: tuple[Device, ...]
     junctions: Mapping[str, int]
     clock_s: int
-    """The time of day at which it starts."""
+    """The time of day at which the file's run starts."""
     step_s: int
     pattern_start_s: int
     pattern_step_s: int
     demand_charge_per_kw: float
     notes: tuple[str, ...]
-    """What is not represented."""
+    """What in the file Pumpwise cannot represent."""
 
     @property
     def devices(self) -> tuple[Device, ...]:
+        """A device's `place` is its position here. Its `index` is EPANET's own number."""
         return (*self.pumps, *self.valves)
 
     @property
@@ -94,13 +88,13 @@ class Network:
         return [pump.prices[step % len(pump.prices)] for pump in self.pumps]
 
     def time_at(self, second_of_day: int) -> int:
-        """The seconds from the file's start until the clock first reads this."""
+        """The seconds from the file's start until the clock first reads this time of day."""
         return (second_of_day - self.clock_s) % DAY_S
 
 
 def read_network(project: Project, path: Path) -> Network:
     units = project.ask("getflowunits")[0]
-    length_m = FOOT_M if units < 5 else 1.0
+    length_m = FOOT_M if units < len(US_FLOW_UNITS_M3H) else 1.0
     nodes = {index: project.ask("getnodetype", index)[0] for index in project.count(Count.NODES)}
     links = {index: project.ask("getlinktype", index)[0] for index in project.count(Count.LINKS)}
     tanks = tuple(_tank(project, i, length_m, path) for i, kind in nodes.items() if kind == TANK)
@@ -167,10 +161,8 @@ def _tank(project: Project, index: int, length_m: float, path: Path) -> Tank:
     low, high = (project.node(index, each) for each in (Node.MIN_LEVEL, Node.MAX_LEVEL))
     if curve := int(project.node(index, Node.CURVE)):
         points = range(1, project.ask("getcurvelen", curve)[0] + 1)
-        xs, ys = zip(
-            *(project.ask("getcurvevalue", curve, n, gives=(REAL, REAL)) for n in points),
-            strict=True,
-        )
+        pairs = (project.ask("getcurvevalue", curve, n, gives=(REAL, REAL)) for n in points)
+        xs, ys = zip(*pairs, strict=True)
         levels = [low, *(x for x in xs if low < x < high), high]
         volumes = np.interp(levels, xs, ys)
     else:
@@ -223,9 +215,8 @@ def _pumps(
     for index in indices:
         name = project.name("link", index)
         pattern = int(project.link(index, Link.PATTERN))
-        speeds = {*(_pattern(project, pattern) if pattern else ()), *settings.get(index, ())} - {
-            0.0
-        }
+        by_pattern = _pattern(project, pattern) if pattern else ()
+        speeds = {*by_pattern, *settings.get(index, ())} - {0.0}
         speed = max(speeds, default=project.link(index, Link.FIRST_SETTING) or 1.0)
         if len(speeds) > 1:
             notes.append(f"[PUMPS] {name} has several speeds. It is taken as off or at {speed:g}.")
@@ -247,7 +238,7 @@ def _valves(
             own = project.link(index, Link.FIRST_SETTING) if PUMP < kind < GENERAL_VALVE else 0
             setting = max(working, default=own if own > 0 and 1 not in settings[index] else None)
             valves.append(Device(plant_name(name), index, setting, is_valve=kind > PUMP))
-        if len(working) > closes:
+        if len(working) > (1 if closes else 0):
             notes.append(f"[CONTROLS] or [RULES] vary the setting of {name}. It keeps one setting.")
     return tuple(valves)
 

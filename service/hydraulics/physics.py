@@ -12,7 +12,7 @@ from service.plant.plant import Plant
 
 
 class EpanetPhysics:
-    """Like a continuous run, it solves again only at a switch, a step, or a tank full or empty."""
+    """As EPANET does, it solves again only at a switch, a time step, or a full or empty tank."""
 
     def __init__(self, plant: Plant, engine: Engine, start: datetime) -> None:
         check_names(plant, engine)
@@ -25,14 +25,14 @@ class EpanetPhysics:
             for t in network.tanks
         ]
         self._solved: tuple[object, Flows] | None = None
-        self._is_watched = False
+        self._is_recorded = False
         self.lowest_pressure_m: dict[str, float] = {}
         self.warnings: dict[str, datetime] = {}
-        """When each first came."""
+        """The time at which EPANET first gave each warning."""
 
     @property
     def volumes_m3(self) -> Mapping[str, float]:
-        """As the plant file rounds its limits."""
+        """Rounded as the plant file's limits are, so that a full tank is not above its limit."""
         stored = zip(self._engine.network.tanks, self._stored_m3, strict=True)
         return {tank.name: round(m3, 4) for tank, m3 in stored if tank.name in self._plant.tanks}
 
@@ -51,30 +51,21 @@ class EpanetPhysics:
         return physics.Flows(outflows, demands, *by_pump)
 
     def step(self, time: datetime, seconds: float, positions: physics.Positions) -> None:
-        network, end_s = self._engine.network, self._time_s + seconds
+        network, stored, end_s = self._engine.network, self._stored_m3, self._time_s + seconds
         while self._time_s < end_s:
             net_m3h = self._solve(positions).net_m3h
-            self._watch(time)
+            self._record(time)
             span_s = min(end_s - self._time_s, network.step_s - self._time_s % network.step_s)
-            for tank, m3, flow in zip(network.tanks, self._stored_m3, net_m3h, strict=True):
+            for tank, m3, flow in zip(network.tanks, stored, net_m3h, strict=True):
                 room_m3 = tank.volumes_m3[-1 if flow > 0 else 0] - m3
                 if flow * room_m3 > 1e-9:
                     span_s = min(span_s, max(3600 * room_m3 / flow, 1.0))
             for place, (tank, flow) in enumerate(zip(network.tanks, net_m3h, strict=True)):
-                before_m3, after_m3 = (
-                    self._stored_m3[place],
-                    self._stored_m3[place] + flow * span_s / 3600,
-                )
-                inside_m3 = min(max(after_m3, tank.volumes_m3[0]), tank.volumes_m3[-1])
-                if (
-                    before_m3 != inside_m3
-                    and min(
-                        abs(inside_m3 - m3) for m3 in tank.volumes_m3[:: len(tank.volumes_m3) - 1]
-                    )
-                    < 1e-6
-                ):
+                before_m3, ends_m3 = stored[place], (tank.volumes_m3[0], tank.volumes_m3[-1])
+                inside_m3 = min(max(before_m3 + flow * span_s / 3600, ends_m3[0]), ends_m3[1])
+                if before_m3 != inside_m3 and any(abs(inside_m3 - m3) < 1e-6 for m3 in ends_m3):
                     self._solved = None
-                self._stored_m3[place] = inside_m3
+                stored[place] = inside_m3
             self._time_s += span_s
 
     def _solve(self, positions: physics.Positions) -> Flows:
@@ -85,16 +76,15 @@ class EpanetPhysics:
         if self._solved is None or self._solved[0] != key:
             levels_m = [t.level_m(m3) for t, m3 in zip(network.tanks, self._stored_m3, strict=True)]
             self._solved = (key, self._engine.flows(int(self._time_s), levels_m, states))
-            self._is_watched = False
+            self._is_recorded = False
         return self._solved[1]
 
-    def _watch(self, time: datetime) -> None:
-        """Only solutions that last count: a backtest passes through others in no time."""
-        if self._solved and not self._is_watched:
-            self._is_watched = True
+    def _record(self, time: datetime) -> None:
+        """Note a solution's pressures and warning only once time passes with it in force."""
+        if self._solved and not self._is_recorded:
+            self._is_recorded = True
             for name, pressure_m in self._engine.pressures_m():
-                self.lowest_pressure_m[name] = min(
-                    self.lowest_pressure_m.get(name, pressure_m), pressure_m
-                )
+                lowest_m = self.lowest_pressure_m.get(name, pressure_m)
+                self.lowest_pressure_m[name] = min(lowest_m, pressure_m)
             if warning := self._solved[1].warning:
                 self.warnings.setdefault(message(warning), time)

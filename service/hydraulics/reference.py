@@ -1,4 +1,4 @@
-"""A day's schedule from the full hydraulics, which the controller keeps to unless limits forbid."""
+"""A day's schedule from the full hydraulics, which the controller follows within its limits."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from service.planning.problem.problem import Goal, Problem
 from service.plant.plant import Mode, Plant, Station
 
 END_SLACK = 0.03
-"""As a part of a tank's span."""
+"""How far below the reference a plan may end, as a fraction of a tank's span."""
 
 
 class Reference:
@@ -31,12 +31,10 @@ class Reference:
             )
         self._ends_s = list(accumulate(timetable.seconds))
         self._run = replay(engine, timetable)
-        twins, self._choices = Survey(engine).twins(), []
+        groups, self._choices = Survey(engine).identical_groups(), []
         for shares in timetable.shares:
-            # The mode table has only the first of twin pumps alone.
-            on = {
-                place for group in twins for place in group[: sum(shares[p] > 0.5 for p in group)]
-            }
+            # The mode table runs identical pumps in order, so run the first of each group.
+            on = {p for group in groups for p in group[: sum(shares[q] > 0.5 for q in group)]}
             states = {device.name: place in on for place, device in enumerate(network.devices)}
             self._choices.append({n: _nearest_mode(s, states) for n, s in plant.stations.items()})
 
@@ -44,10 +42,8 @@ class Reference:
         return self._choices[bisect_right(self._ends_s, time_s % DAY_S)]
 
     def volumes_at(self, time_s: int) -> dict[str, float]:
-        tanks = self._network.tanks
-        return {
-            t.name: t.volume_m3(self._run.levels_at(t.name, [time_s % DAY_S])[0]) for t in tanks
-        }
+        tanks, times_s = self._network.tanks, [time_s % DAY_S]
+        return {t.name: t.volume_m3(self._run.levels_at(t.name, times_s)[0]) for t in tanks}
 
 
 def following(
@@ -56,13 +52,15 @@ def following(
     volumes_m3: Sequence[Mapping[str, float]],
     usual_end_m3: Mapping[str, float],
 ) -> Problem:
-    """`volumes_m3` are where the reference leads from the present state. Margins give way to it."""
+    """The problem, with a cost on leaving the reference's `choices` of mode.
+
+    `volumes_m3` are where the reference leads from the present state. Margins shrink to allow them.
+    """
     plant, limits = problem.plant, {}
     for tank, own in problem.limits.items():
         room_m3 = (np.array([each[tank] for each in volumes_m3]) - own.min_m3).clip(0)
-        low = np.minimum(
-            own.low_margin_m3, np.maximum(room_m3 / 2, np.divide(own.low_margin_m3, 10))
-        )
+        margin_m3 = np.array(own.low_margin_m3)
+        low = np.minimum(margin_m3, np.maximum(room_m3 / 2, margin_m3 / 10))
         limits[tank] = replace(own, low_margin_m3=tuple(low.tolist()))
 
     def ending(goal: Goal) -> Goal:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from service.hydraulics.engine import EMPTY_M, Engine
+from service.hydraulics.network import HOUR_S
 from service.hydraulics.toolkit import FIRST_ERROR, HydraulicError, Link, message
-
-HOUR_S = 3600
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Timetable:
     shares: Sequence[Sequence[float]]
     """By period, then device. A fraction runs for the first part of its period."""
     start_s: int = 0
-    """From the file's start."""
+    """When the first period begins, in seconds from the file's start."""
 
     @classmethod
     def hourly(cls, states: Sequence[Sequence[float]]) -> "Timetable":
@@ -37,7 +36,7 @@ class Replay:
     starts: Mapping[str, int]
     """Counted around the clock: the last period is followed by the first."""
     times_s: Sequence[int]
-    """Of each solution, from the run's start."""
+    """The time of each hydraulic solution, from the run's start."""
     levels_m: Mapping[str, Sequence[float]]
     states: Sequence[Sequence[bool]]
     lowest_pressure_m: Mapping[str, float]
@@ -56,6 +55,7 @@ class _Switch(NamedTuple):
 def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | None = None) -> Replay:
     states = first = [share > 0 for share in timetable.shares[0]]
     begins = accumulate(timetable.seconds, initial=0)
+    periods = zip(begins, timetable.seconds, timetable.shares, strict=False)
     valve_switches: list[_Switch] = []
 
     def switch_at(time_s: int, place: int, on: bool) -> None:
@@ -65,9 +65,7 @@ def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | Non
             engine.switch_at(time_s, place, on)
 
     try:
-        for begin_s, seconds, shares in zip(
-            begins, timetable.seconds, timetable.shares, strict=False
-        ):
+        for begin_s, seconds, shares in periods:
             runs_s = [round(share * seconds) for share in shares]
             for place, (run_s, was) in enumerate(zip(runs_s, states, strict=True)):
                 if (run_s > 0) != was:
@@ -83,7 +81,7 @@ def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | Non
 
 
 def run_own_controls(engine: Engine, seconds: int) -> Replay:
-    """`engine` must have kept them."""
+    """`engine` must have been made with `own_controls`."""
     engine.set_span(seconds, HOUR_S)
     engine.begin(0, engine.network.initial_levels_m, None)
     return _record(engine, 0, seconds)
@@ -123,18 +121,15 @@ def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Swit
         times.append(times[-1] + step_s)
     kwh = np.array(powers) * np.diff(np.minimum(times, seconds))[:, None] / HOUR_S
     costs, running = (kwh * prices).sum(axis=0), np.array(states)[:, : len(network.pumps)]
+    starts = (running & ~np.roll(running, 1, 0)).sum(axis=0)
     names = [pump.name for pump in network.pumps]
     return Replay(
         cost=float(costs.sum() + network.demand_charge_per_kw * np.sum(powers, axis=1).max()),
         energy_kwh=float(kwh.sum()),
         cost_by_pump=dict(zip(names, costs.tolist(), strict=True)),
-        starts=dict(
-            zip(names, (running & ~np.roll(running, 1, 0)).sum(axis=0).tolist(), strict=True)
-        ),
+        starts=dict(zip(names, starts.tolist(), strict=True)),
         times_s=times,
-        levels_m={
-            t.name: row for t, row in zip(network.tanks, np.array(levels).T.tolist(), strict=True)
-        },
+        levels_m={tank.name: [row[n] for row in levels] for n, tank in enumerate(network.tanks)},
         states=states,
         lowest_pressure_m=lowest,
         warnings=[f"{text}, first after {at_s / HOUR_S:.2f} h" for text, at_s in warnings.items()],
@@ -142,7 +137,7 @@ def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Swit
 
 
 def _is_on(engine: Engine, index: int) -> bool:
-    """A pump that a full tank holds shut for a while has not been stopped."""
+    """A pump that EPANET shuts for a while, against a full tank, still counts as on."""
     link = engine.project.link
     is_pump = any(pump.index == index for pump in engine.network.pumps)
     return bool(link(index, Link.SETTING if is_pump else Link.STATUS))
@@ -151,7 +146,7 @@ def _is_on(engine: Engine, index: int) -> bool:
 def _warnings(
     engine: Engine, code: int, levels_m: Sequence[float], lowest_m: Mapping[str, float]
 ) -> list[str]:
-    """With no levels at the start, where an empty tank is not the schedule's doing."""
+    """`levels_m` is empty at the start, where an empty tank is no fault of the schedule."""
     tanks = zip(engine.network.tanks, levels_m, strict=False)
     return [
         *([message(code)] if code else []),

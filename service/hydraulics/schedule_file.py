@@ -10,8 +10,8 @@ from typing import TextIO
 from zoneinfo import ZoneInfo
 
 from service.errors import InputError
-from service.hydraulics.network import Network, plant_name
-from service.hydraulics.replay import HOUR_S, Replay, Timetable
+from service.hydraulics.network import HOUR_S, Network, plant_name
+from service.hydraulics.replay import Replay, Timetable
 from service.planning.plans.table import write_schedule
 from service.readers.hints import NO_HINTS
 from service.readers.source import Row, Source, quoted
@@ -76,10 +76,8 @@ def read_schedule(path: Path, network: Network) -> ScheduleFile:
     ]
     shares = [column(d.name, 1) if d.name in header else [1.0] * len(body) for d in network.devices]
     times = _times(source, body, header.index("time")) if "time" in header else []
-    seconds = [round((b - a).total_seconds()) for a, b in pairwise(times)] or [HOUR_S] * (
-        len(body) - 1
-    )
-    seconds.append(seconds[-1] if seconds else HOUR_S)
+    gaps_s = [round((b - a).total_seconds()) for a, b in pairwise(times)]
+    seconds = [*gaps_s, gaps_s[-1]] if gaps_s else [HOUR_S] * len(body)
     if "minutes" in header:
         seconds = [round(60 * minutes) for minutes in column("minutes", LONGEST_S / 60)]
     if min(seconds) <= 0 or sum(seconds) > LONGEST_S:
@@ -90,9 +88,8 @@ def read_schedule(path: Path, network: Network) -> ScheduleFile:
     planned = {
         t.name: column(f"{t.name}_m3", 1e12) for t in network.tanks if f"{t.name}_m3" in header
     }
-    return ScheduleFile(
-        Timetable(seconds, list(zip(*shares, strict=True)), start_s), planned, tuple(notes)
-    )
+    timetable = Timetable(seconds, list(zip(*shares, strict=True)), start_s)
+    return ScheduleFile(timetable, planned, tuple(notes))
 
 
 def _number(source: Source, row: Row, name: str, index: int, most: float) -> float:
@@ -143,7 +140,7 @@ def _clock_time(text: str, before: datetime | None) -> datetime | None:
     if before is None or hours >= 24:
         return SOME_MONDAY + since_midnight
     time = before.replace(hour=0, minute=0, second=0) + since_midnight
-    return time + timedelta(days=before - time >= timedelta(hours=12))
+    return time + timedelta(days=1) if before - time >= timedelta(hours=12) else time
 
 
 def _dated_time(text: str) -> datetime | None:

@@ -1,24 +1,30 @@
-"""Finds the best whole-hour schedule for one day, on the full hydraulics."""
+"""Finds the best whole-hour schedule for one day, on the full hydraulics.
+
+Dynamic programming goes first if the network is small enough. Annealing then improves the result.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations, islice
+from itertools import combinations, cycle, islice
+from math import ceil
 
-from service.hydraulics.annealing import HOURS, Hours, Job, polish
-from service.hydraulics.dynamic_programming import Counts, Stages
+from service.hydraulics.annealing import Hours, Job, anneal
+from service.hydraulics.dynamic_programming import Counts, DynamicProgram
 from service.hydraulics.engine import Engine
-from service.hydraulics.initial_schedules import seed_schedules
+from service.hydraulics.initial_schedules import initial_schedules
+from service.hydraulics.network import HOURS
 from service.hydraulics.replay import Replay, Timetable, replay
 from service.hydraulics.survey import Survey
-from service.hydraulics.worker_pool import hire_crew
+from service.hydraulics.worker_pool import WorkerPool
 
 END_MARGIN_M = 0.001
-"""So that another run of the same schedule, which rounds otherwise, ends high enough too."""
-STAGES_SHARE = 0.7
-TRIED_FROM_STAGES = 200
-ROUNDS = 3
+"""Aim this far above the end level, so that a run that rounds differently still reaches it."""
+DP_SHARE = 0.7
+"""The share of the time that dynamic programming gets."""
+DP_SCHEDULES_TRIED = 200
+ANNEALING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -26,43 +32,33 @@ class Found:
     hours: Hours
     replay: Replay
     faults: tuple[str, ...]
-    """The rules that it breaks in one continuous run."""
+    """The rules that the schedule breaks in one continuous run."""
 
 
 def best_schedule(engine: Engine, max_starts: int | None, seconds: float, seed: int = 0) -> Found:
-    """The cheapest that keeps every rule, or failing that the nearest."""
+    """The cheapest schedule that keeps every rule, or else the one that breaks the fewest."""
     network, deadline = engine.network, time.monotonic() + seconds
     ends_m = [min(t.initial_m + END_MARGIN_M, t.levels_m[-1] - 1e-6) for t in network.tanks]
-    twins, found = Survey(engine).twins(), list[Found]()
-    with hire_crew(engine) as crew:
-        if Stages.fit(engine, twins):
-            until = time.monotonic() + STAGES_SHARE * seconds
-            counts = islice(
-                Stages(engine, twins, max_starts).search(crew, ends_m, until), TRIED_FROM_STAGES
-            )
-            named = (hours for each in counts if (hours := _name_pumps(each, twins, max_starts)))
+    groups, found = Survey(engine).identical_groups(), list[Found]()
+    with WorkerPool(engine) as pool:
+        if DynamicProgram.can_solve(engine, groups):
+            until = time.monotonic() + DP_SHARE * seconds
+            schedules = DynamicProgram(engine, groups, max_starts).search(pool, ends_m, until)
+            counts = islice(schedules, DP_SCHEDULES_TRIED)
+            named = (hours for each in counts if (hours := _assign_pumps(each, groups, max_starts)))
             found = [_judge(engine, hours, max_starts) for hours in islice(named, 20)]
         starters = [each.hours for each in sorted(found, key=_merit) if not each.faults]
-        starters = starters or list(seed_schedules(engine, max_starts, seconds / 8))
-        day_cost = (
-            max(abs(replay(engine, Timetable.hourly(hours)).cost) for hours in starters) or 1.0
-        )
-        for left in range(ROUNDS, 0, -1):
-            starters = starters[: crew.size] if found else starters
-            each_s = max(deadline - time.monotonic(), 0.1) / left / -(-len(starters) // crew.size)
-            picks = range(max(crew.size, len(starters)))
+        starters = starters or list(initial_schedules(engine, max_starts, seconds / 8))
+        day_cost = max(abs(replay(engine, Timetable.hourly(h)).cost) for h in starters) or 1.0
+        for left in range(ANNEALING_ROUNDS, 0, -1):
+            starters = starters[: pool.size] if found else starters
+            each_s = max(deadline - time.monotonic(), 0.1) / left / ceil(len(starters) / pool.size)
+            picks = islice(cycle(starters), max(pool.size, len(starters)))
             jobs = [
-                Job(
-                    starters[n % len(starters)],
-                    max_starts,
-                    ends_m,
-                    day_cost,
-                    each_s,
-                    100 * seed + 10 * left + n,
-                )
-                for n in picks
+                Job(hours, max_starts, ends_m, day_cost, each_s, 100 * seed + 10 * left + n)
+                for n, hours in enumerate(picks)
             ]
-            results = sorted(result for each in crew.map(polish, jobs) for result in each)
+            results = sorted(result for each in pool.map(anneal, jobs) for result in each)
             found += [_judge(engine, hours, max_starts) for _, _, hours in results[:20]]
             starters = [results[0][2]]
     return min(found, key=_merit)
@@ -85,12 +81,12 @@ def _judge(engine: Engine, hours: Hours, max_starts: int | None) -> Found:
     return Found(hours, run, (*faults, *(f"Pump {pump} starts too often" for pump in often)))
 
 
-def _name_pumps(
-    counts: Counts, twins: Sequence[Sequence[int]], max_starts: int | None
+def _assign_pumps(
+    counts: Counts, groups: Sequence[Sequence[int]], max_starts: int | None
 ) -> Hours | None:
     """Share each group's running hours among its pumps, so that none starts too often."""
-    hours = [[False] * sum(map(len, twins)) for _ in range(HOURS)]
-    for group, column in zip(twins, counts.T.tolist(), strict=True):
+    hours = [[False] * sum(map(len, groups)) for _ in range(HOURS)]
+    for group, column in zip(groups, counts.T.tolist(), strict=True):
         most = HOURS if max_starts is None or len(group) == 1 else max_starts
         if (shared := _share(tuple(column), len(group), most)) is None:
             return None
@@ -101,6 +97,7 @@ def _name_pumps(
 
 
 def _share(counts: tuple[int, ...], size: int, most: int) -> tuple[frozenset[int], ...] | None:
+    """Which of `size` pumps run each hour, with at most `most` starts each. None if none fits."""
     first = frozenset(range(counts[0]))
 
     @cache

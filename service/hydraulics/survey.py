@@ -13,35 +13,39 @@ from service.hydraulics.network import Network
 
 Floats = NDArray[np.float64]
 States = tuple[bool, ...]
+"""Whether each device is on, by its place."""
 USUAL_FILL = 0.6
+"""How full the tanks are while devices are compared."""
 INTERACTION = 0.05
+"""Devices that change each other's flows by more than this fraction share a station."""
 ALIKE = 0.002
+"""Flows, powers and costs that differ by less than this fraction count as equal."""
 MOST_DEVICES_IN_A_STATION = 7
 IDLE_M3H = 0.01
+"""A smaller flow counts as none."""
 FINEST_SAMPLE_S = 300
 
 
 @dataclass(frozen=True)
 class Day:
-    """One state of the devices in each clock hour, with the tanks at a usual level."""
+    """What one set of `States` does in each clock hour, with the tanks at `USUAL_FILL`."""
 
     net_m3h: Floats
     pump_m3h: Floats
     power_kw: Floats
-    sound: NDArray[np.bool_]
-    """Whether EPANET had no warning."""
+    no_warning: NDArray[np.bool_]
 
     def mean(self, rows: Floats) -> Floats:
         """Over the hours without a warning, if there are any."""
-        return np.asarray(rows[self.sound if self.sound.any() else slice(None)].mean(axis=0))
+        return np.asarray((rows[self.no_warning] if self.no_warning.any() else rows).mean(axis=0))
 
     @property
     def effect(self) -> Floats:
         return np.concatenate((self.net_m3h.mean(axis=0), self.pump_m3h.mean(axis=0)))
 
 
-def moments(network: Network, start_s: int, seconds: int) -> range:
-    """The times that stand for a span: its start, or more where patterns change within an hour."""
+def sample_times(network: Network, start_s: int, seconds: int) -> range:
+    """When to sample a span: at its start, and more often if patterns change within an hour."""
     step_s = network.pattern_step_s if network.pattern_step_s < 3600 else seconds
     return range(start_s, start_s + seconds, max(step_s, FINEST_SAMPLE_S))
 
@@ -55,31 +59,31 @@ class Survey:
         self.day = cache(self._day)
         count, pumps = len(self.network.devices), len(self.network.pumps)
         self.all_on: States = (True,) * count
-        # Some networks have consumers whom only a running pump reaches.
+        # The base state has each pump off, unless some consumers can only be reached while it runs.
         self.base: States = self.all_on
         for place in range(pumps):
-            fewer = with_states(self.base, {place: False})
-            if self.day(fewer).sound.sum() >= self.day(self.base).sound.sum():
+            fewer = _with_states(self.base, {place: False})
+            if self.day(fewer).no_warning.sum() >= self.day(self.base).no_warning.sum():
                 self.base = fewer
 
     def demand_m3h(self) -> Floats:
-        """By clock hour and tank. Each tank serves the part that it gives with the pumps off."""
-        total = [np.mean([self._demand_at(t) for t in self._moments(h)]) for h in range(24)]
+        """By clock hour and tank. A tank's share is what it supplies in the base state."""
+        total = [np.mean([self._demand_at(t) for t in self._sample_times(h)]) for h in range(24)]
         given = (-self.day(self.base).net_m3h).mean(axis=0).clip(0)
         return np.outer(total, given / max(given.sum(), np.mean(total), 1e-9))
 
-    def twins(self) -> list[list[int]]:
+    def identical_groups(self) -> list[list[int]]:
         """Groups of devices that can stand in for each other. Most are groups of one."""
         groups: list[list[int]] = []
         for place in range(len(self.network.devices)):
-            if group := next((g for g in groups if self._are_twins(g[0], place)), None):
+            if group := next((g for g in groups if self._are_identical(g[0], place)), None):
                 group.append(place)
             else:
                 groups.append([place])
         return groups
 
     def stations(self) -> tuple[list[list[int]], list[tuple[int, int]]]:
-        """Devices joined by their interactions, the strongest first; and those left apart."""
+        """Groups of devices that interact, and the pairs left apart to keep the groups small."""
         places = range(len(self.network.devices))
         group_of, apart = {place: [place] for place in places}, []
         pairs = sorted(
@@ -95,19 +99,19 @@ class Survey:
         return sorted(map(list, {tuple(group) for group in group_of.values()})), apart
 
     def modes(self, station: Sequence[int]) -> Iterator[States]:
-        """Whole states, fewest pumps first, less those that are impossible or add nothing."""
+        """A station's modes, fewest pumps first, less those that cannot work or add nothing."""
         pumps, kept = len(self.network.pumps), list[tuple[Floats, Floats]]()
         choices = sorted(
             product((True, False), repeat=len(station)), key=partial(_pumps_on, station, pumps)
         )
         times = (self.network.time_at(3600 * hour) for hour in range(24))
         prices = np.array([self.network.prices_at(time_s) for time_s in times])
-        best_hours = self.day(self.base).sound.sum()
+        best_hours = self.day(self.base).no_warning.sum()
         for choice in choices:
-            states = with_states(self.base, dict(zip(station, choice, strict=True)))
+            states = _with_states(self.base, dict(zip(station, choice, strict=True)))
             day, running = self.day(states), [p for p in station if p < pumps and states[p]]
             works = (
-                day.sound.sum() >= best_hours / 2
+                day.no_warning.sum() >= best_hours / 2
                 and (day.mean(day.pump_m3h)[running] > IDLE_M3H).all()
             )
             net_m3h, costs = day.net_m3h.mean(axis=0), (day.power_kw * prices).sum(axis=1)
@@ -122,7 +126,10 @@ class Survey:
 
     def _day(self, states: States) -> Day:
         hours = [
-            [self.engine.flows(time_s, self._levels_m, states) for time_s in self._moments(hour)]
+            [
+                self.engine.flows(time_s, self._levels_m, states)
+                for time_s in self._sample_times(hour)
+            ]
             for hour in range(24)
         ]
         return Day(
@@ -132,30 +139,32 @@ class Survey:
             np.array([not any(each.warning for each in hour) for hour in hours]),
         )
 
-    def _moments(self, hour: int) -> range:
-        return moments(self.network, self.network.time_at(3600 * hour), 3600)
+    def _sample_times(self, hour: int) -> range:
+        return sample_times(self.network, self.network.time_at(3600 * hour), 3600)
 
     def _demand_at(self, time_s: int) -> float:
         self.engine.flows(time_s, self._levels_m, self.base)
         return self.engine.demand_m3h()
 
-    def _are_twins(self, a: int, b: int) -> bool:
+    def _are_identical(self, a: int, b: int) -> bool:
         pumps = self.network.pumps
         if b >= len(pumps) or pumps[a].prices != pumps[b].prices:
             return False
         for others in (self.base, self.all_on):
-            one, other = (self.day(with_states(others, {a: on, b: not on})) for on in (True, False))
+            one, other = (
+                self.day(_with_states(others, {a: on, b: not on})) for on in (True, False)
+            )
             same_flows = np.allclose(one.net_m3h, other.net_m3h, ALIKE, 10 * IDLE_M3H)
             if not (same_flows and np.allclose(one.power_kw[:, a], other.power_kw[:, b], ALIKE)):
                 return False
         return bool(one.power_kw[:, a].any())
 
     def _interaction(self, a: int, b: int) -> float:
-        """How far the two together differ from the sum of each alone, against the smaller."""
+        """How far two devices together differ from their sum, relative to the weaker device."""
         strongest = 0.0
         for others in (self.base, self.all_on):
             days = [
-                self.day(with_states(others, {a: x, b: y}))
+                self.day(_with_states(others, {a: x, b: y}))
                 for x, y in product((False, True), repeat=2)
             ]
             neither, second, first, both = (day.effect for day in days)
@@ -164,13 +173,12 @@ class Survey:
                 for x, y in ((first - neither, both - second), (second - neither, both - first))
             ]
             if min(sizes) > IDLE_M3H:
-                strongest = max(
-                    strongest, np.abs(both - first - second + neither).max() / min(sizes)
-                )
+                difference = np.abs(both - first - second + neither).max()
+                strongest = max(strongest, difference / min(sizes))
         return strongest
 
 
-def with_states(states: States, changes: dict[int, bool]) -> States:
+def _with_states(states: States, changes: dict[int, bool]) -> States:
     return tuple(changes.get(place, on) for place, on in enumerate(states))
 
 

@@ -11,15 +11,15 @@ from service.errors import InputError
 from service.forecast.profile import profile_curve
 from service.hydraulics.engine import Engine
 from service.hydraulics.reference import Reference, following
-from service.hydraulics.survey import Floats, Survey, moments
+from service.hydraulics.survey import Floats, Survey, sample_times
 from service.planning.plans.plan import Plan
 from service.planning.problem.problem import ModeTable, Problem
 from service.plant.plant import Mode, Plant, Station
 
 INSIDE = 0.01
-"""Modes are measured this part of a tank away from its ends, where EPANET would shut it."""
+"""Levels stay this fraction away from a tank's ends, where EPANET would shut the tank off."""
 Choice = Mapping[str, Mode]
-"""By station."""
+"""The mode of each station."""
 
 
 class TableMaker:
@@ -32,33 +32,27 @@ class TableMaker:
         self._pumps = [pump.name for pump in network.pumps]
 
     def refresh(self, problem: Problem, last: Plan | None) -> Problem:
-        """Along the reference if there is one, and otherwise along the last plan."""
+        """The problem with its modes measured along the reference, or else along the last plan."""
         plant, grid, network = self._plant, problem.grid, self._engine.network
         levels_m = self._levels(problem.state.volumes_m3)
         usual_m3h = self._usual_demand(problem)
+        forecast_m3h, reference = problem.forecast_m3h or problem.demand_m3h, self._reference
         measured, choices, volumes = [], [], []
         for period, (start, end) in enumerate(pairwise(grid.edges)):
-            planned_m3h = sum(
-                flows[period] for flows in (problem.forecast_m3h or problem.demand_m3h).values()
-            )
+            planned_m3h = sum(flows[period] for flows in forecast_m3h.values())
             factor = planned_m3h / usual_m3h[period].sum() if usual_m3h[period].any() else 1.0
             self._engine.scale_demand(factor)
             time_s, middle = self._time_s(start), start + (end - start) / 2
-            choice = (
-                self._reference.choice_at(time_s)
-                if self._reference
-                else self._planned(last, middle)
-            )
-            if last and not self._reference and period >= grid.whole:
+            choice = reference.choice_at(time_s) if reference else self._planned(last, middle)
+            if last and not reference and period >= grid.whole:
                 levels_m = self._levels(_volumes_at(last, middle))
             seconds = round((end - start).total_seconds())
-            rows = self._measure(moments(network, time_s, max(seconds, 1)), levels_m, choice)
-            if self._reference:
+            rows = self._measure(sample_times(network, time_s, max(seconds, 1)), levels_m, choice)
+            if reference:
                 levels_m = self._follow(rows, choice, time_s, seconds, levels_m)
             for (station, _), row in rows.items():
-                row[: len(self._tanks)] += (
-                    factor * usual_m3h[period] * (station == next(iter(choice)))
-                )
+                if station == next(iter(choice)):
+                    row[: len(self._tanks)] += factor * usual_m3h[period]
             measured.append(rows)
             choices.append(choice)
             volumes.append(
@@ -67,16 +61,15 @@ class TableMaker:
         self._engine.scale_demand(1.0)
         tables = {name: self._tables(station, measured) for name, station in plant.stations.items()}
         problem = replace(problem, tables=tables)
-        if self._reference:
-            return following(
-                problem, choices, volumes, self._reference.volumes_at(self._time_s(grid.end))
-            )
+        if reference:
+            end_m3 = reference.volumes_at(self._time_s(grid.end))
+            return following(problem, choices, volumes, end_m3)
         return problem
 
     def _measure(
         self, times_s: range, levels_m: Sequence[float], choice: Choice
     ) -> dict[tuple[str, str], Floats]:
-        """A row for each mode: net flows, then powers, then its trouble.
+        """A row for each mode: net flows, then powers, then its violation.
 
         The first station carries the whole network's flows, and the others what they change.
         """
@@ -98,7 +91,8 @@ class TableMaker:
         first, *others = choice
         together = rows[first, choice[first].name][: len(self._tanks)].copy()
         for (station, _), each in rows.items():
-            each[: len(self._tanks)] -= together * (station in others)
+            if station in others:
+                each[: len(self._tanks)] -= together
         return rows
 
     def _follow(
@@ -109,13 +103,13 @@ class TableMaker:
         seconds: int,
         levels_m: list[float],
     ) -> list[float]:
-        """Give the reference's modes what they really do over the period, full tanks and all."""
-        leg = self._engine.run(time_s, seconds, levels_m, self._states(choice))
-        ends = zip(self._engine.network.tanks, levels_m, leg.levels_m, strict=True)
+        """Replace the reference's row by a run of the period, in which tanks may fill up."""
+        run = self._engine.run(time_s, seconds, levels_m, self._states(choice))
+        ends = zip(self._engine.network.tanks, levels_m, run.levels_m, strict=True)
         gains = [tank.volume_m3(after) - tank.volume_m3(before) for tank, before, after in ends]
         first = next(iter(choice))
-        rows[first, choice[first].name][:-1] = np.array([*gains, *leg.energy_kwh]) * 3600 / seconds
-        return leg.levels_m
+        rows[first, choice[first].name][:-1] = np.array([*gains, *run.energy_kwh]) * 3600 / seconds
+        return run.levels_m
 
     def _tables(
         self, station: Station, measured: Sequence[Mapping[tuple[str, str], Floats]]
@@ -123,7 +117,7 @@ class TableMaker:
         values = np.array(
             [[rows[station.name, m.name] for rows in measured] for m in station.modes]
         )
-        # Where every mode has trouble, the least of it must do.
+        # In a period where every mode has a violation, allow the modes with the least.
         allowed = values[:, :, -1] <= values[:, :, -1].min(axis=0) + 1e-9
         return {
             mode.name: ModeTable(
@@ -165,9 +159,8 @@ class TableMaker:
         """By period and tank: the profiles, which stand for the network's own demand."""
         grid, usual = problem.grid, np.zeros((len(problem.grid), len(self._tanks)))
         for demand in self._plant.demands.values():
-            flows = np.array(
-                profile_curve(demand, self._plant.timezone, grid.start, grid.end).means(grid.edges)
-            )
+            curve = profile_curve(demand, self._plant.timezone, grid.start, grid.end)
+            flows = np.array(curve.means(grid.edges))
             for tank in demand.tanks:
                 usual[:, self._tanks.index(tank)] += flows / len(demand.tanks)
         return usual

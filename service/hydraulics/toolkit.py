@@ -101,13 +101,14 @@ class Project:
         self.call("setreport", b"MESSAGES NO")
 
     def call(self, name: str, *arguments: object) -> int:
-        """Returns the warning's code, or 0."""
+        """Call the function EN_<name>. Returns its warning's code, or 0."""
         code: int = getattr(self._library, f"EN_{name}")(self._handle, *arguments)
         if code >= FIRST_ERROR:
             raise HydraulicError(f"{self._path}: {message(code)}")
         return code
 
     def ask(self, name: str, *arguments: int, gives: tuple[Any, ...] = (INT,)) -> list[Any]:
+        """Call a function that returns its results, of the types `gives`, through pointers."""
         results = [kind() for kind in gives]
         self.call(name, *arguments, *map(ctypes.byref, results))
         return [result.value for result in results]

@@ -2,12 +2,11 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from service.hydraulics.engine import Engine
 
@@ -15,30 +14,26 @@ T = TypeVar("T")
 MOST_WORKERS = 8
 
 
-class Crew:
-    def __init__(self, engine: Engine, pool: ProcessPoolExecutor, size: int) -> None:
-        self.size = size
-        self._pool = pool
-        self._recipe = (engine.network.path, tuple(engine.min_pressure_m.items()), engine.may_fill)
+class WorkerPool:
+    def __init__(self, engine: Engine) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.size = min(cores or 1, MOST_WORKERS)
+        self._pool = ProcessPoolExecutor(self.size, multiprocessing.get_context("spawn"))
+        self._setup = (engine.network.path, tuple(engine.min_pressure_m.items()), engine.may_fill)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown()
 
     def map(self, work: Callable[[Engine, Any], T], jobs: Sequence[object]) -> list[T]:
-        return list(self._pool.map(partial(_do, self._recipe, work), jobs))
+        """Call `work(engine, job)` for each job, on a worker's own copy of the engine."""
+        return list(self._pool.map(partial(_run, self._setup, work), jobs))
 
 
-@contextmanager
-def hire_crew(engine: Engine) -> Iterator[Crew]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    size = min(cores or 1, MOST_WORKERS)
-    with ProcessPoolExecutor(size, multiprocessing.get_context("spawn")) as pool:
-        yield Crew(engine, pool, size)
-
-
-def _do(
-    recipe: tuple[Any, ...],
-    work: Callable[[Engine, Any], T],
-    job: object,
-) -> T:
-    return work(_engine(*recipe), job)
+def _run(setup: tuple[Any, ...], work: Callable[[Engine, Any], T], job: object) -> T:
+    return work(_engine(*setup), job)
 
 
 @cache

@@ -11,16 +11,16 @@ from service.control.cycle.controller import Controller, Situation
 from service.errors import InputError
 from service.examples import NETWORK
 from service.field.simulated import SimulatedPlcs
-from service.hydraulics.annealing import Job, polish
-from service.hydraulics.dynamic_programming import Stages
+from service.hydraulics.annealing import Job, anneal
+from service.hydraulics.dynamic_programming import DynamicProgram
 from service.hydraulics.engine import Engine
 from service.hydraulics.importer import import_network
-from service.hydraulics.initial_schedules import seed_schedules
+from service.hydraulics.initial_schedules import initial_schedules
 from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.replay import Timetable, replay
 from service.hydraulics.schedule_file import first_instant, read_schedule
 from service.hydraulics.toolkit import wntr_folder
-from service.hydraulics.worker_pool import hire_crew
+from service.hydraulics.worker_pool import WorkerPool
 from service.planning.building.build import initial_state, profile_forecaster
 from service.planning.solving.worker import highs_solver
 from service.plant.file.loader import parse_plant
@@ -166,9 +166,12 @@ def test_short_hydraulic_step_is_no_trouble(tmp_path):
 
 
 def test_stages_give_way_when_well_past_their_deadline():
-    with Engine(NETWORK) as engine, hire_crew(engine) as crew:
-        stages, ends_m = Stages(engine, [[0, 1], [2]], None), engine.network.initial_levels_m
-        assert not list(stages.search(crew, ends_m, time.monotonic() - 60))
+    with Engine(NETWORK) as engine, WorkerPool(engine) as pool:
+        stages, ends_m = (
+            DynamicProgram(engine, [[0, 1], [2]], None),
+            engine.network.initial_levels_m,
+        )
+        assert not list(stages.search(pool, ends_m, time.monotonic() - 60))
 
 
 def timetable_with(tmp_path, header, times):
@@ -238,9 +241,9 @@ def test_tables_follow_the_level_and_rule_out_modes_that_break_a_pressure():
 
 def test_local_search_makes_the_mixed_integer_plan_hold_in_epanet():
     with Engine(NETWORK) as engine:
-        seed = next(seed_schedules(engine, 2, 20))
+        seed = next(initial_schedules(engine, 2, 20))
         job = Job(seed, 2, engine.network.initial_levels_m, 80, seconds=2, seed=0)
-        fault, cost, hours = polish(engine, job)[-1]
+        fault, cost, hours = anneal(engine, job)[-1]
         run = replay(engine, Timetable.hourly(hours))
     assert (fault, run.warnings) == (0, [])
     assert cost == pytest.approx(run.cost, rel=1e-3)
