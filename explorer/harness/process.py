@@ -10,11 +10,12 @@ from explorer.harness.network import SimulatedTransport
 from explorer.harness.site import Site
 from explorer.harness.solver import UnreliableSolver
 from explorer.monitor import witness
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
 from service.control.field import Field, Snapshot
 from service.control.leadership import Leases
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
-from service.control.records import Alarm, Cycle, Record, Severity
+from service.control.records import Alarm, Cycle, Record
 from service.errors import NotStoredError
 from service.field.plc_field import PlcField
 from service.planning.solving.solver import Solver
@@ -189,5 +190,5 @@ class Process:
 
     def _conditions(self) -> Iterator[Condition]:
         if not self._reaches_database():
-            message = "The database takes no records."
-            yield Condition("store.down", "", Severity.WARNING, message, (("field.lease", ""),))
+            causes = (catalogue.LEASE_LOST.key(),)
+            yield catalogue.STORE_DOWN.condition("", causes, reason="it does not answer")

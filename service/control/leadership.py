@@ -1,4 +1,4 @@
-"""What a process needs to know of who leads a plant, and how a leader gives way."""
+"""The leases that decide which process leads a plant, and how a leader hands over."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -16,7 +16,7 @@ class Trouble(StrEnum):
 
 class Leases(Protocol):
     def term(self, plant: str) -> int | None:
-        """Our turn at the plant, or None on standby. It changes if another led in between."""
+        """The number of our term as leader, or None on standby. Each takeover changes it."""
 
     def is_renewed(self, plant: str) -> bool:
         """False once another process may have taken over without our knowing."""
@@ -28,7 +28,7 @@ class Leases(Protocol):
         """Ask the database whether the term still runs. Raises StoreError."""
 
     def watch(self, plant: str, trouble: Callable[[], Trouble | None]) -> None:
-        """Offer the plant to a standby while `trouble` names something."""
+        """Offer the plant to a standby while `trouble` returns a reason."""
 
     def offer(self, plant: str) -> Trouble | None:
         """Why its leader would hand the plant to us, if we may take it."""

@@ -6,7 +6,9 @@ from datetime import datetime
 from threading import Lock
 
 from service.clock import CLOCK_STEP_S, Clock
-from service.control.alarms.alarm_list import AlarmList, Condition
+from service.control.alarms import catalogue
+from service.control.alarms.alarm_list import AlarmList
+from service.control.billing.ledger import Ledger
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
@@ -19,7 +21,7 @@ from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.orders import Handback, Lockouts, VerifiedPlan
 from service.control.field import AcceptsPushes, Field
 from service.control.memory import Memory
-from service.control.records import ControlMode, ModeChange, Override, Recorder, Severity
+from service.control.records import ControlMode, ModeChange, Override, Recorder
 from service.control.sensing.conditions import field_conditions
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
@@ -36,8 +38,9 @@ from service.tariffs.feed import Interval
 READY_CYCLES = 2.5
 """A plant is ready while its last plan is younger than this many cycles."""
 LINGER_S = 60.0
-"""An alarm of the field stays this long after its cause, so that a flicker is one alarm."""
+"""The off-delay of an alarm about the field, so that a flicker is one alarm."""
 AWAIT_PLAN_S = 20.0
+"""How long the dispatcher holds its next step back while a new plan is being solved."""
 
 
 class ControlLoop:
@@ -62,22 +65,23 @@ class ControlLoop:
         self._clock = clock
         self._triggers = CycleTriggers(clock, plant.settings.cycle_min)
         self.sensing = Sensing(plant, field, clock, recorder, memory)
+        self._ledger = Ledger(plant, recorder, memory)
         self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
         self._forced_runs = ForcedRuns(plant, self.replan)
         self.alarms = AlarmList(plant.name, clock, recorder, memory.alarms)
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
         self.overrides = OverrideBook(plant, clock, self._keep, memory.overrides)
-        planner = Planner(plant, solver, stopwatch)
+        self._planner = planner = Planner(plant, solver, stopwatch)
         self._cycles = CycleRunner(
-            plant, planner, self.sensing, self.overrides, self.alarms, recorder, clock
+            plant, planner, self.sensing, self._ledger, self.overrides, self.alarms, recorder, clock
         )
         self._cycling, self._setting_mode = Lock(), Lock()
         self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
         self._inputs: Inputs | None = None
         self._planning_since_s: float | None = None
-        # A plan from before a break in control was not followed, so the plant has left it.
         self._control_period = 0
+        """Counts breaks in control. A plan from before one was not followed, and is dropped."""
         self._lockouts = Lockouts({}, {})
         self._handback: Handback | None = None
 
@@ -89,26 +93,23 @@ class ControlLoop:
         if (inputs := self._sense()) is None:
             return
         plan, period = self._protect(inputs)
-        seen, available, dispatcher = inputs.seen, inputs.available, self._dispatcher
-        beating = dispatcher.choose_heartbeats(
-            None if period is None else plan, available, seen.monotonic_s
-        )
+        seen, dispatcher = inputs.seen, self._dispatcher
+        current = None if period is None else plan
+        withheld = dispatcher.choose_heartbeats(current, inputs.available, seen.monotonic_s)
         self._forced_runs.update(self._in_force(), seen, dispatcher.interlocks, plan)
         if plan and period is not None and dispatcher.in_control:
-            if not self._is_planning() and (
-                why := drift(self.plant, plan, seen, inputs.planning_m3)
-            ):
-                self.replan(why)
-            if not self._awaits_plan(plan, seen.monotonic_s):
-                dispatcher.follow(plan, period)
-        self._field.beat([plc for plc in self.plant.plcs if plc not in beating])
-        conditions = [
-            *field_conditions(self.plant, self._field.signals, seen, available, self.mode),
-            *self._forced_runs.conditions(),
-            *dispatcher.conditions(self._forced_runs.alarms_by_station()),
-            *self.sensing.conditions,
-        ]
-        self.alarms.report("field", conditions, LINGER_S)
+            self._follow(plan, period, inputs)
+        self._field.beat(withheld)
+        self._report_alarms(inputs)
+
+    def run_due_cycles(self) -> None:
+        """Plan, for as long as there is a trigger. Returns at once if a cycle is running."""
+        if self._inputs and self._cycling.acquire(blocking=False):
+            try:
+                while trigger := self._triggers.take():
+                    self._cycle(trigger)
+            finally:
+                self._cycling.release()
 
     @property
     def in_control(self) -> bool:
@@ -129,23 +130,14 @@ class ControlLoop:
     def is_cycling(self) -> bool:
         return self._cycling.locked()
 
-    def run_due_cycles(self) -> None:
-        if self._inputs and self._cycling.acquire(blocking=False):
-            try:
-                while trigger := self._triggers.take():
-                    self._cycle(trigger)
-            finally:
-                self._cycling.release()
-
     def set_mode(self, mode: ControlMode) -> None:
         check_mode(self.plant, mode)
         with self._setting_mode:
             self._keep(ModeChange(self.plant.name, self._clock.now(), mode))
             if mode is not self.mode:
                 if self.mode is ControlMode.AUTO:
-                    self._handback = Handback.of(
-                        self.plant, self._in_force(), self._clock.monotonic()
-                    )
+                    now_s = self._clock.monotonic()
+                    self._handback = Handback.of(self.plant, self._in_force(), now_s)
                 self.mode = mode
                 self._break_control("mode change")
 
@@ -153,8 +145,7 @@ class ControlLoop:
         self._triggers.request(trigger)
 
     def add_override(self, override: Override) -> None:
-        standing = [each.change for each in self.overrides.current()]
-        check_booked_out(self.plant, override.change, standing, self.seen)
+        check_booked_out(self.plant, override.change, self.overrides.changes(), self.seen)
         self.overrides.add(override)
         self.replan("override")
 
@@ -168,14 +159,14 @@ class ControlLoop:
 
     @property
     def priced_plant(self) -> Plant:
-        return self.sensing.ledger.prices.plant
+        return self._ledger.prices.plant
 
     @property
     def paid_kw(self) -> Mapping[PeakKey, float]:
-        return self.sensing.ledger.peaks.paid_kw
+        return self._ledger.peaks.paid_kw
 
     def add_prices(self, tariff: str, intervals: Sequence[Interval]) -> bool:
-        if is_new := self.sensing.ledger.prices.add(tariff, intervals, self._clock.now()):
+        if is_new := self._ledger.prices.add(tariff, intervals, self._clock.now()):
             self.replan("new prices")
         return is_new
 
@@ -217,34 +208,37 @@ class ControlLoop:
         """Call once ticks have stopped. With no heartbeat, the PLCs take over."""
         self._dispatcher.in_control = False
         try:
+            self._ledger.close()
             self.sensing.close()
         finally:
             self._field.close()
 
     def _sense(self) -> Inputs | None:
         surges = set(self.sensing.surges)
-        if (seen := self.sensing.poll(self._cycles.planner.controller.expected)) is None:
+        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
             return None
+        self._ledger.add(seen, self.sensing.demands_m3h)
         available = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
         inputs = Inputs(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
         before, self._inputs = self._inputs, inputs
         if before:
-            self._notice_changes(before, inputs)
+            self._check_clock(before.seen, seen)
+            self._replan_on_changes(before, inputs)
         if surged := self.sensing.surges.keys() - surges:
             self.replan(f"{min(surged)} surges")
         return inputs
 
     def _protect(self, inputs: Inputs) -> tuple[VerifiedPlan | None, int | None]:
-        """Returns the plan that may be followed, and its period if it has a command for now."""
-        auto, free = self.mode is ControlMode.AUTO, inputs.seen.snapshot.write_inhibit is None
-        may_write = auto and free
+        """Make the stops that cannot wait. Returns the plan to follow, and its current period."""
+        auto, uninhibited = self.mode is ControlMode.AUTO, not inputs.seen.snapshot.write_inhibit
+        may_write = auto and uninhibited
         plan = self._cycles.plan
         if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
         self._lockouts = Lockouts.of(self.plant, self._in_force())
         handback = None if auto else self._handback
-        if handback and free and self._clock.monotonic() < handback.until_s:
+        if handback and uninhibited and self._clock.monotonic() < handback.until_s:
             self._dispatcher.hand_back(inputs.seen, inputs.available, handback.lockouts)
             return None, None
         self._dispatcher.protect(
@@ -257,9 +251,26 @@ class ControlLoop:
         )
         return plan, period
 
+    def _follow(self, plan: VerifiedPlan, period: int, inputs: Inputs) -> None:
+        seen = inputs.seen
+        if not self._is_planning() and (why := drift(self.plant, plan, seen, inputs.planning_m3)):
+            self.replan(why)
+        if not self._awaits_plan(plan, seen.monotonic_s):
+            self._dispatcher.follow(plan, period)
+
+    def _report_alarms(self, inputs: Inputs) -> None:
+        seen, available = inputs.seen, inputs.available
+        conditions = [
+            *field_conditions(self.plant, self._field.signals, seen, available, self.mode),
+            *self._forced_runs.conditions(),
+            *self._dispatcher.conditions(self._forced_runs.alarms_by_station()),
+            *self.sensing.conditions,
+        ]
+        self.alarms.report("field", conditions, LINGER_S)
+
     def _in_force(self) -> list[Change]:
         now = self._clock.now()
-        return [each.change for each in self.overrides.current() if each.change.start <= now]
+        return [change for change in self.overrides.changes() if change.start <= now]
 
     def _is_polling(self) -> bool:
         seen, patience_s = self.seen, max(self.plant.settings.stale_s, LINGER_S)
@@ -269,7 +280,7 @@ class ControlLoop:
         return self.cycle_is_due() or self.is_cycling()
 
     def _awaits_plan(self, plan: VerifiedPlan, now_s: float) -> bool:
-        """A switch made during a solve would leave the new plan with a state that is gone."""
+        """Whether to hold back: a switch during a solve would outdate the new plan's start."""
         if not self._is_planning():
             self._planning_since_s = None
             return False
@@ -282,21 +293,20 @@ class ControlLoop:
         self._control_period += 1
         self.replan(trigger)
 
-    def _notice_changes(self, before: Inputs, inputs: Inputs) -> None:
-        was, seen = before.seen, inputs.seen
+    def _check_clock(self, was: Observation, seen: Observation) -> None:
         step_s = (seen.time - was.time).total_seconds() - (seen.monotonic_s - was.monotonic_s)
         stepped = []
         if abs(step_s) > CLOCK_STEP_S:
             way = "forward" if step_s > 0 else "back"
-            message = f"The clock stepped {way} by {abs(step_s):,.0f} s."
-            stepped.append(Condition("clock.step", "", Severity.WARNING, message))
+            stepped.append(catalogue.CLOCK_STEPPED.condition(way=way, seconds=abs(step_s)))
             self.replan("the clock stepped")
         self.alarms.report("clock", stepped, 10 * LINGER_S)
-        if lost := before.available.released.keys() ^ inputs.available.released.keys():
-            self.replan(
-                "readings lost" if lost <= inputs.available.released.keys() else "readings restored"
-            )
-        if was.snapshot.write_inhibit and not seen.snapshot.write_inhibit:
+
+    def _replan_on_changes(self, before: Inputs, inputs: Inputs) -> None:
+        seen, released = inputs.seen, inputs.available.released.keys()
+        if moved := before.available.released.keys() ^ released:
+            self.replan("readings lost" if moved <= released else "readings restored")
+        if before.seen.snapshot.write_inhibit and not seen.snapshot.write_inhibit:
             self._break_control("free to write")
         outages = inputs.available.outages
         if changed := set(before.available.outages.items()) ^ set(outages.items()):
@@ -323,4 +333,5 @@ def check_mode(plant: Plant, mode: ControlMode) -> None:
 
 
 def _is_ahead(action: Action, seen: Observation | None, now: datetime) -> bool:
+    """Whether an action is still to come, or is due and not yet done."""
     return action.time > now or (seen is not None and seen.devices[action.device] != action.on)

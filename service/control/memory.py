@@ -1,4 +1,4 @@
-"""What a plant's loop needs to know of the time before it started."""
+"""What a plant's loop restores from the records after a restart or a takeover."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,10 +24,10 @@ REMEMBERED_KINDS = (ModeChange, Alarm, Switch, Override, Peak, Prices, GaugeStat
 class Memory:
     mode: ControlMode = ControlMode.ADVISORY
     alarms: Sequence[Alarm] = ()
-    """The active ones."""
+    """The active alarms."""
     demand_m3h: Mapping[str, Sequence[tuple[datetime, float]]] = field(default_factory=dict)
     switches: Sequence[Switch] = ()
-    """The recent ones, oldest first."""
+    """The recent switches, oldest first."""
     overrides: Sequence[Override] = ()
     prices: Mapping[str, Sequence[Interval]] = field(default_factory=dict)
     prices_received: Mapping[str, datetime] = field(default_factory=dict)

@@ -75,7 +75,7 @@ class Command:
     detail: str = ""
     id: str = field(default_factory=new_id)
     value: float | None = None
-    """Of a set-point, whose signal is then the `device`."""
+    """The value of a set-point, whose signal is then the `device`."""
 
 
 @dataclass(frozen=True)
@@ -177,7 +177,7 @@ class Peak:
 
 @dataclass(frozen=True)
 class GaugeState:
-    """What is known of a tank's gauge, so that a restart does not believe a dead one."""
+    """What is known of a tank's gauge, so that a restart does not accept a dead gauge."""
 
     plant: str
     time: datetime
@@ -189,7 +189,7 @@ class GaugeState:
     """What the tank may hold, by the last valid level and the flows since."""
     has_moved: bool
     fault: str
-    """Why it is distrusted. Empty if it is not."""
+    """Its latched fault. Empty if it has none."""
 
 
 Record = (

@@ -53,21 +53,21 @@ class Status:
     pumps: tuple[DeviceStatus, ...]
     valves: tuple[DeviceStatus, ...]
     alarms: tuple[Alarm, ...]
-    """The active ones."""
+    """The active alarms."""
     last_cycle: Cycle | None
     next_cycle_at: datetime | None
     polled_at: datetime | None
     actions: tuple[Action, ...] = ()
     """What the plan does next."""
     overrides: tuple[Override, ...] = ()
-    """Those in force or still to come."""
+    """The overrides in force or still to come."""
     standby: bool = False
     """Whether another process leads the plant. This one then knows nothing of its state."""
     consequences: tuple[Consequence, ...] = ()
 
     @property
     def alarm_codes(self) -> list[str]:
-        """Of each active alarm, and of each condition that one of them stands for."""
+        """The code of each active alarm and of each consequence."""
         return [*(each.code for each in self.alarms), *(each.code for each in self.consequences)]
 
 
@@ -103,9 +103,8 @@ def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, .
     for name, tank in plant.tanks.items():
         volume = seen.volumes_m3.get(name) if seen else None
         gauges = seen.gauges[name] if seen else ()
-        signal = (
-            "backup_volume" if gauges[1:] and not gauges[1].fault and gauges[0].fault else "volume"
-        )
+        on_backup = len(gauges) > 1 and gauges[0].fault and not gauges[1].fault
+        signal = "backup_volume" if on_backup else "volume"
         reading = seen.snapshot.readings.get(f"{name}.{signal}") if seen else None
         quality = reading.quality if reading and volume is not None else Quality.BAD
         time = reading.time if reading else None

@@ -1,12 +1,11 @@
 """Watches files and folders of market prices, and hands new ones to the plants."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
 from service.control.loop import ControlLoop
-from service.control.records import Severity
 from service.errors import InputError
 from service.plant.price_reading import read_tariff_prices
 from service.tariffs.feed import Interval
@@ -14,11 +13,13 @@ from service.tariffs.feed import Interval
 log = logging.getLogger(__name__)
 UNFINISHED = (".tmp", ".part", ".crdownload", ".partial")
 NEWEST_FILES = 400
+"""How many files of a folder are read."""
 Stamp = tuple[int, int]
+"""A file's time of change in nanoseconds, and its size."""
 
 
 class PriceWatch:
-    """For one turn of one plant's loop."""
+    """Feeds one loop. A new term as leader has a new loop, and so a new watch."""
 
     def __init__(self, loop: ControlLoop, places: Mapping[str, Sequence[Path]]) -> None:
         self.loop = loop
@@ -29,7 +30,7 @@ class PriceWatch:
         self._faults: dict[tuple[str, Path], str] = {}
 
     def scan(self) -> None:
-        """A file is read once it has stood still since the last scan. Newer files win."""
+        """A file is read once it has not changed since the last scan. Newer files win."""
         found: dict[tuple[str, Path], Stamp] = {}
         lost = {}
         for tariff, paths in self._places.items():
@@ -39,15 +40,16 @@ class PriceWatch:
                 except OSError as error:
                     lost[tariff, place] = f"{place}: {error.strerror}"
         for key, stamp in found.items():
-            if self._read.get(key) != stamp and (
-                self._seen is None or self._seen.get(key) == stamp
-            ):
+            settled = self._seen is None or self._seen.get(key) == stamp
+            if settled and self._read.get(key) != stamp:
                 self._read[key] = stamp
                 self._take(*key, stamp)
         self._seen = found
         self._faults = {key: fault for key, fault in self._faults.items() if key in found}
         self._read = {key: stamp for key, stamp in self._read.items() if key in found}
-        self.loop.alarms.report("files", _conditions(self._faults | lost))
+        faults, alarm = self._faults | lost, catalogue.PRICES_UNREADABLE
+        conditions = [alarm.condition(tariff, reason=why) for (tariff, _), why in faults.items()]
+        self.loop.alarms.report("files", conditions)
 
     def _take(self, tariff: str, path: Path, stamp: Stamp) -> None:
         self._faults.pop((tariff, path), None)
@@ -59,7 +61,7 @@ class PriceWatch:
         intervals: Sequence[Interval] = file.intervals
         stored, received = self._stored[tariff], self.loop.prices_received.get(tariff)
         if self._seen is None and stored and received and stamp[0] <= received.timestamp() * 1e9:
-            # What came after this file, and before the restart, may have corrected it.
+            # Prices stored after this file was written may have corrected it: only fill gaps.
             intervals = [each for each in intervals if stored.first_gap(each.start, each.end)]
         if self.loop.add_prices(tariff, intervals):
             for note in file.notes:
@@ -72,8 +74,3 @@ def price_files(place: Path) -> list[tuple[Stamp, Path]]:
         paths = [p for p in place.iterdir() if not p.name.startswith((".", "~")) and p.is_file()]
     stats = ((path.stat(), path) for path in paths if path.suffix not in UNFINISHED)
     return sorted(((stat.st_mtime_ns, stat.st_size), path) for stat, path in stats)[-NEWEST_FILES:]
-
-
-def _conditions(faults: Mapping[tuple[str, Path], str]) -> Iterator[Condition]:
-    for (tariff, _), fault in faults.items():
-        yield Condition("files.prices", tariff, Severity.WARNING, f"Prices were not read: {fault}")

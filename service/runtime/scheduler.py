@@ -16,7 +16,9 @@ from service.runtime.standby import PlantRunner
 log = logging.getLogger(__name__)
 
 STANDBY_POLL_S = 0.5
+"""How often a standby checks whether it has become the leader."""
 FIRST_JOB_S = 60.0
+"""The longest wait for a periodic job's first run."""
 
 
 class _NextMark(BaseTrigger):  # type: ignore[misc]
@@ -55,11 +57,11 @@ class Scheduler:
         self._cycles.start()
 
     def every(self, seconds: float, job: Callable[[], None]) -> None:
-        """Run a chore in real time, starting soon.
+        """Run a periodic job in real time, starting soon.
 
         It has a thread of its own, because APScheduler would time it by the wall clock.
         """
-        Thread(target=self._repeat, args=(seconds, job), name="chore", daemon=True).start()
+        Thread(target=self._repeat, args=(seconds, job), name="job", daemon=True).start()
 
     def next_run(self, plant: str) -> datetime:
         next_run: datetime = self._cycles.get_job(plant).next_run_time
@@ -98,8 +100,8 @@ class Scheduler:
             try:
                 job()
             except Exception:
-                log.exception("a chore failed")
-            # The turns that a long run has missed are not made up.
+                log.exception("a periodic job failed")
+            # Skip the runs that a long run has overlapped.
             due_s += seconds * (1 + max(time.monotonic() - due_s, 0) // seconds)
 
     def _poll(self, runner: PlantRunner) -> None:

@@ -12,11 +12,12 @@ from service.api.access import AccessPolicy, is_loopback
 from service.api.app import create_app
 from service.api.server import WebServer
 from service.clock import Clock
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
 from service.control.field import Field
 from service.control.loop import ControlLoop
 from service.control.memory import Memory
-from service.control.records import ControlMode, Record, Recorders, Severity
+from service.control.records import ControlMode, Record, Recorders
 from service.errors import InputError, NotStoredError
 from service.field.plc_field import PlcField
 from service.field.pushed import PUSHES_STALE_S, PushedField
@@ -102,7 +103,7 @@ class Site:
 
     @property
     def loops(self) -> dict[str, ControlLoop]:
-        """Those of the plants that this process leads."""
+        """The loops of the plants that this process leads."""
         return {name: runner.loop for name, runner in self.runners.items() if runner.loop}
 
     def scan_prices(self) -> None:
@@ -137,10 +138,15 @@ class Site:
     def _runner(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> PlantRunner:
         if not plant.plcs and "stale_s" not in plant.settings.model_fields_set:
             plant = plant.with_settings(stale_s=PUSHES_STALE_S)
-        recorder = Recorders((self.recorder, self._webhooks))
         services = Services(
-            *(self.clock, self.leases, self.solver, recorder),
-            *(self._keep, self._recall, self._open_field, self._store_conditions),
+            clock=self.clock,
+            leases=self.leases,
+            solver=self.solver,
+            recorder=Recorders((self.recorder, self._webhooks)),
+            keep=self._keep,
+            recall=self._recall,
+            open_field=self._open_field,
+            conditions=self._store_conditions,
         )
         try:
             runner = PlantRunner(plant, services, mode)
@@ -154,7 +160,7 @@ class Site:
         return recall(self.store, plant, self.clock.now(), self.recorder.pending())
 
     def _keep(self, *records: Record) -> None:
-        """A restart finds the spool, but a standby on another machine has only the database."""
+        """Store an order. The spool serves a restart, but a standby has only the database."""
         try:
             if self.store.engine.dialect.name == "sqlite":
                 self.recorder.keep(*records)
@@ -172,8 +178,6 @@ class Site:
 
     def _store_conditions(self) -> Iterator[Condition]:
         if trouble := self.recorder.trouble:
-            message = f"The database takes no records ({trouble}). They wait in the spool."
-            yield Condition("store.down", "", Severity.WARNING, message, (("field.lease", ""),))
+            yield catalogue.STORE_DOWN.condition("", (catalogue.LEASE_LOST.key(),), reason=trouble)
             if self.recorder.dropped:
-                message = "The spool is full. Its least needed records are being dropped."
-                yield Condition("store.spool", "", Severity.CRITICAL, message)
+                yield catalogue.SPOOL_FULL.condition()

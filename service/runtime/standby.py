@@ -1,4 +1,4 @@
-"""A plant's place in a process: it runs the loop while it leads, and otherwise stands by."""
+"""Leader and standby: runs a plant's loop while this process holds the plant's lease."""
 
 import logging
 import time
@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from service.clock import Clock
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
 from service.control.field import Field
 from service.control.leadership import Leases, Trouble
 from service.control.loop import LINGER_S, ControlLoop, check_mode
 from service.control.memory import Memory
-from service.control.records import Audit, ControlMode, ModeChange, Record, Recorder, Severity
+from service.control.records import Audit, ControlMode, ModeChange, Record, Recorder
 from service.control.status import Status, standby_status
 from service.errors import ConflictError, NotStoredError
 from service.planning.solving.solver import Solver
@@ -22,7 +23,9 @@ log = logging.getLogger(__name__)
 
 YIELD_AFTER_S = 30.0
 YIELD_AFTER_POLLS = 4
+"""A leader that cannot work for the longer of these two offers the plant to a standby."""
 CAUTION = (ControlMode.OFF, ControlMode.ADVISORY, ControlMode.AUTO)
+"""The modes, the most cautious first."""
 
 
 @dataclass(frozen=True)
@@ -43,19 +46,20 @@ class Services:
 
 
 class PlantRunner:
-    """A standby does not read the PLCs, since many take only one connection, until it is needed."""
+    """Many PLCs take only one connection, so a standby reads none until it is offered the plant."""
 
     def __init__(self, plant: Plant, services: Services, mode: ControlMode | None = None) -> None:
-        """`mode` is the one to begin in, whenever this process first leads."""
+        """`mode` is the mode to begin in, when this process first leads."""
         self.plant = plant
         self._services = services
         self._clock, self._leases = services.clock, services.leases
-        self._serving: int | None = None
+        self._term: int | None = None
         self._field: Field | None = None
-        """The leader's, or the one with which a standby tries the PLCs."""
+        """The leader's link to the PLCs, or a standby's trial of them."""
         self._ticked_s = self._reached_s = self._missed_s = self._clock.monotonic()
         self._patience_s = max(YIELD_AFTER_S, YIELD_AFTER_POLLS * plant.settings.poll_s)
         self._shared_alarms: set[str] = set()
+        """The alarms that were active when the lease last held, which a new leader will know."""
         self.loop: ControlLoop | None = None
         self._first_mode = mode
         self._began_as_standby = self._leases.term(plant.name) is None
@@ -64,21 +68,21 @@ class PlantRunner:
         self._leases.watch(plant.name, self._trouble)
 
     def follow_lease(self) -> None:
-        """Each turn at the plant starts afresh, from what the last leader put on record."""
+        """Become leader or standby. Each term starts a new loop, from the stored records."""
         term = self._leases.term(self.plant.name)
-        if term != self._serving:
+        if term != self._term:
             self._step_down()
             if term is not None:
-                self.loop, self._serving = self._make_loop(term), term
+                self.loop, self._term = self._make_loop(term), term
                 self._reached_s = self._clock.monotonic()
             log.info("%s: %s", self.plant.name, "leading" if self.loop else "standing by")
 
     def tick(self) -> None:
         self.follow_lease()
         if loop := self.loop:
-            self._lead(loop)
+            self._tick_as_leader(loop)
         else:
-            self._stand_by()
+            self._tick_as_standby()
         self._ticked_s = self._clock.monotonic()
 
     def cycle_is_due(self) -> bool:
@@ -104,14 +108,14 @@ class PlantRunner:
         return standby_status(self.plant, self._clock.now())
 
     def close(self) -> None:
-        loop, self.loop, self._serving = self.loop, None, None
+        loop, self.loop, self._term = self.loop, None, None
         field, self._field = self._field, None
         if loop:
             loop.close()
         elif field:
             field.close()
 
-    def _lead(self, loop: ControlLoop) -> None:
+    def _tick_as_leader(self, loop: ControlLoop) -> None:
         name, failure = self.plant.name, None
         try:
             loop.tick()
@@ -127,8 +131,8 @@ class PlantRunner:
         elif loop.seen and (inhibit := loop.seen.snapshot.write_inhibit) and inhibit.taken_over:
             self._leases.stand_down(name)
 
-    def _stand_by(self) -> None:
-        """Take a plant that its leader cannot reach only if we steadily can, or it would return."""
+    def _tick_as_standby(self) -> None:
+        """Take up a leader's offer. If it cannot reach the PLCs, first check that we can."""
         offer, now_s = self._leases.offer(self.plant.name), self._clock.monotonic()
         if offer is Trouble.UNREACHABLE:
             if self._field is None:
@@ -144,7 +148,7 @@ class PlantRunner:
 
     def _step_down(self) -> None:
         if loop := self.loop:
-            # The next leader never heard of these, and so would never clear them.
+            # The next leader has no record of these alarms, and so would never clear them.
             loop.alarms.clear(a for a in loop.alarms.active() if a.id not in self._shared_alarms)
         self.close()
 
@@ -164,14 +168,13 @@ class PlantRunner:
             return self._leases.may_write(plant.name) and self._leases.term(plant.name) == term
 
         self._field = field = services.open_field(plant, may_write)
+        solver, recorder, stopwatch = services.solver, services.recorder, services.stopwatch
         return ControlLoop(
-            *(plant, field, services.solver, services.recorder, self._clock, memory),
-            keep=keep,
-            stopwatch=services.stopwatch,
+            plant, field, solver, recorder, self._clock, memory, keep=keep, stopwatch=stopwatch
         )
 
     def _keep(self, term: int, *records: Record) -> None:
-        """If our term outlasts the write, every later leader will have read it."""
+        """Store an order. If our term outlasts the write, every later leader will read it."""
         name = self.plant.name
         if not self._leases.is_renewed(name):
             raise NotStoredError(
@@ -196,9 +199,7 @@ class PlantRunner:
 
     def _conditions(self, loop: ControlLoop, failure: Exception | None) -> Iterator[Condition]:
         if failure:
-            message = f"The control loop fails ({failure!r}). See the log."
-            yield Condition("service.poll", "", Severity.CRITICAL, message)
+            yield catalogue.POLL_FAILED.condition(error=failure)
         if loop.mode is ControlMode.AUTO and not self._leases.is_renewed(self.plant.name):
-            message = "The lease could not be renewed in the database, so writing stops."
-            yield Condition("field.lease", "", Severity.CRITICAL, message)
+            yield catalogue.LEASE_LOST.condition()
         yield from self._services.conditions()

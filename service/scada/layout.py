@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from service.control.alarms import catalogue
 from service.errors import InputError
+from service.planning.problem.problem import SoftRule
 from service.plant.plant import Plant
 
 MAP_VERSION = 1
@@ -17,15 +19,19 @@ OUTAGES = ("available", "fault", "hand", "failed")
 BITS_A_WORD = 15
 """The top bit of a word of flags says that the others are unknown."""
 ALARM_WORDS = 4
-ALARM_CODES = (
-    *("field.link", "field.released", "field.estimate", "field.reading", "field.meter"),
-    *("field.fault", "field.failed", "field.hand", "field.tank_low", "field.tank_high"),
-    *("field.lease", "field.rival", "dispatch.local", "dispatch.write", "dispatch.full"),
-    *("plan.released", "plan.limit", "plan.target", "plan.solver", "flow.table"),
-    *("flow.burst", "store.down", "store.spool", "clock.step", "prices.stale"),
-    *("files.prices", "plan.outlook", "dispatch.empty", "service.poll", "rule.timer"),
-    *("rule.starts", "rule.order", "rule.blend", "rule.power"),
+_ALARM_BITS = (
+    *(catalogue.LINK_DOWN, catalogue.PLC_RELEASED, catalogue.LEVEL_ESTIMATED, catalogue.NO_READING),
+    *(catalogue.METER_FAULT, catalogue.DEVICE_FAULT, catalogue.DEVICE_FAILED, catalogue.IN_HAND),
+    *(catalogue.TANK_LOW, catalogue.TANK_HIGH, catalogue.LEASE_LOST, catalogue.SECOND_MASTER),
+    *(catalogue.PLC_LOCAL, catalogue.WRITE_FAILED, catalogue.HIGH_CUT_OFF, catalogue.RELEASED),
+    *(catalogue.LIMIT_MISSED, catalogue.TARGET_MISSED, catalogue.SOLVER_FAILED),
+    *(catalogue.PUMP_FLOW, catalogue.BURST, catalogue.STORE_DOWN, catalogue.SPOOL_FULL),
+    *(catalogue.CLOCK_STEPPED, catalogue.PRICES_STALE, catalogue.PRICES_UNREADABLE),
+    *(catalogue.OUTLOOK_FAILED, catalogue.LOW_CUT_OFF, catalogue.POLL_FAILED),
+    *map(catalogue.rule_alarm, (SoftRule.TIMER, SoftRule.STARTS, SoftRule.ORDER)),
+    *map(catalogue.rule_alarm, (SoftRule.BLEND, SoftRule.POWER)),
 )
+ALARM_CODES = tuple(alarm.code for alarm in _ALARM_BITS)
 ALARM_SUMMARY = ("any alarm", "any critical", "any unacknowledged", "any code with no bit")
 
 Type = Literal["uint16", "uint32", "float32", "bits"]

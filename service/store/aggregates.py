@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import sqlalchemy as sa
 
+from service.control.alarms import catalogue
 from service.store import tables
 from service.store.database import Store
 
@@ -51,7 +52,7 @@ def tanks_outside_limits(store: Store, plant: str, start: datetime, end: datetim
     a = tables.alarms.c
     query = sa.select(a.subject).where(
         a.plant == plant,
-        a.code.in_(("field.tank_low", "field.tank_high")),
+        a.code.in_((catalogue.TANK_LOW.code, catalogue.TANK_HIGH.code)),
         a.time < end,
         sa.or_(a.cleared_at.is_(None), a.cleared_at > start),
     )

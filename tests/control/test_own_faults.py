@@ -9,10 +9,9 @@ import pytest
 
 from benchmarks.soak import soak
 from service.clock import SimulatedClock
-from service.control.cycle import planner
+from service.control.cycle import conditions, planner
 from service.control.cycle.controller import Situation
 from service.control.records import ControlMode
-from service.control.sensing import conditions
 from service.control.sensing.availability import Availability
 from service.errors import InputError
 from service.planning.plans.plan import Rung

@@ -1,65 +1,29 @@
 """The alarm list: one alarm for each cause, recorded as it comes and goes."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
 from threading import Lock
 
 from service.clock import Clock
+from service.control.alarms import catalogue
+from service.control.alarms.condition import AlarmKey, Condition
 from service.control.records import Alarm, Recorder, Severity
 
 log = logging.getLogger(__name__)
 
-AlarmKey = tuple[str, str]
-"""An alarm's code and subject."""
 FLAPPING_S = 600.0
 """A condition that comes back within this time must stay away as long before its alarm clears."""
 RECALLED_S = 90.0
 """How long an alarm from before a restart waits for its check to find it again."""
-FOUND_BY_TIMEOUT = ("field.failed",)
-"""These wait twice as long."""
 LATEST_CAUSE_S = 60.0
 """A fault elsewhere that shows this long after an alarm about the field is not its cause."""
 
 
 @dataclass(frozen=True)
-class Condition:
-    """Something that is wrong right now."""
-
-    code: str
-    subject: str
-    severity: Severity
-    message: str
-    causes: tuple[AlarmKey, ...] = ()
-    """While one of these stands, this is only its consequence, and has no alarm of its own."""
-    brief: str = ""
-    """What it then adds to the alarm of its cause."""
-    peers: Collection[str] = ()
-    """Other subjects at which the same fault may show. The first to show it names the alarm."""
-    linger_s: float = 0.0
-    """How long it stands once it is no longer found, if that is longer than its check's."""
-
-    @property
-    def key(self) -> AlarmKey:
-        return self.code, self.subject
-
-    def named_among(self, entry: Iterable[AlarmKey]) -> "Condition":
-        """Under the name of a peer that already shows this fault, if there is one."""
-        peers = [subject for code, subject in entry if code == self.code and subject in self.peers]
-        return replace(self, subject=peers[-1]) if peers else self
-
-    def following(self, earlier: "Condition", keeps_message: bool) -> "Condition":
-        """Two checks may find it, and only one know its causes and what to add to their alarm."""
-        causes = tuple(dict.fromkeys((*self.causes, *earlier.causes)))
-        worded = earlier if keeps_message and earlier.severity is self.severity else self
-        brief, linger_s = self.brief or earlier.brief, max(self.linger_s, earlier.linger_s)
-        return replace(self, causes=causes, message=worded.message, brief=brief, linger_s=linger_s)
-
-
-@dataclass(frozen=True)
 class Consequence:
-    """A condition that the alarm of its cause stands for."""
+    """A condition that is reported under the alarm of its cause."""
 
     code: str
     subject: str
@@ -80,10 +44,9 @@ class _Entry:
     linger_s: float = 0.0
 
     def has_ended(self, check: str, now_s: float) -> bool:
-        """One that lingers ends only as its own check looks, which may just then find it again."""
-        return (
-            not self.found and now_s >= self.until_s and (check == self.check or not self.linger_s)
-        )
+        """Only its own check ends a lingering entry, since that check may find it again."""
+        expired = not self.found and now_s >= self.until_s
+        return expired and (check == self.check or not self.linger_s)
 
 
 class AlarmList:
@@ -104,7 +67,8 @@ class AlarmList:
                 self._clear(condition.key)
             self._active[condition.key] = alarm
             now_s = clock.monotonic()
-            until_s = now_s + RECALLED_S * (2 if alarm.code in FOUND_BY_TIMEOUT else 1)
+            # A failure to follow shows again only after the device's timeout.
+            until_s = now_s + RECALLED_S * (2 if alarm.code == catalogue.DEVICE_FAILED.code else 1)
             self._entries[condition.key] = _Entry(condition, "", False, now_s, until_s)
 
     def active(self) -> tuple[Alarm, ...]:
@@ -115,18 +79,14 @@ class AlarmList:
         return self._consequences
 
     def acknowledge(self, alarm_id: str, actor: str) -> Alarm | None:
-        """It stays active until its cause has gone."""
+        """None if there is no such active alarm. An alarm stays active until its cause has gone."""
         with self._lock:
-            for key, alarm in self._active.items():
-                if alarm.id == alarm_id:
-                    if alarm.acknowledged_at is None:
-                        now = self._clock.now()
-                        self._active[key] = replace(
-                            alarm, acknowledged_at=now, acknowledged_by=actor
-                        )
-                        self._recorder.add(self._active[key])
-                    return self._active[key]
-        return None
+            alarm = next((each for each in self._active.values() if each.id == alarm_id), None)
+            if alarm and alarm.acknowledged_at is None:
+                alarm = replace(alarm, acknowledged_at=self._clock.now(), acknowledged_by=actor)
+                self._active[alarm.code, alarm.subject] = alarm
+                self._recorder.add(alarm)
+            return alarm
 
     def clear(self, alarms: Iterable[Alarm]) -> None:
         with self._lock:
@@ -157,7 +117,8 @@ class AlarmList:
                     entry.found, self._gone_at_s[key] = False, now_s
                     stands_s = max(linger_s, entry.condition.linger_s)
                     entry.until_s = max(entry.until_s, now_s + stands_s)
-                # A recalled alarm ends once its check has looked, or tells of the same item.
+                # An alarm from before a restart ends once its check has run without finding it.
+                # A check with an off-delay must have found something else about the same item.
                 outdated = not entry.check and key[0].startswith(f"{check}.")
                 outdated = outdated and (not linger_s or _item(key) in map(_item, found))
                 if outdated or entry.has_ended(check, now_s):
@@ -167,14 +128,16 @@ class AlarmList:
     def _note(
         self, check: str, condition: Condition, now_s: float, linger_s: float, reword: bool
     ) -> AlarmKey:
-        condition = condition.named_among(self._entries)
+        peers = [s for code, s in self._entries if code == condition.code and s in condition.peers]
+        if peers:
+            condition = replace(condition, subject=peers[-1])
         key, old = condition.key, self._entries.get(condition.key)
         if old and old.check:
             keeps_message = key in self._active and old.check == check and not reword
-            condition = condition.following(old.condition, keeps_message)
+            condition = _merged(condition, old.condition, keeps_message)
         came_back = now_s - self._gone_at_s.pop(key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
-        until_s = now_s + flapping * FLAPPING_S
+        until_s = now_s + FLAPPING_S if flapping else now_s
         since_s = old.since_s if old else now_s
         self._entries[key] = _Entry(condition, check, True, since_s, until_s, flapping, linger_s)
         return key
@@ -198,6 +161,7 @@ class AlarmList:
         )
 
     def _root(self, key: AlarmKey) -> AlarmKey:
+        """The root cause of a condition: itself, if none of its causes stands."""
         own = self._entries[key]
         for cause in (cause for cause in own.condition.causes if cause in self._entries):
             late = self._entries[cause].since_s > own.since_s + LATEST_CAUSE_S
@@ -216,7 +180,7 @@ class AlarmList:
         message = " ".join([cause.message, *briefs])
         alarm = self._active.get(cause.key)
         if alarm and critical and alarm.severity is not severity:
-            # Raised anew, so that those who only hear of critical alarms are told.
+            # Raise it anew, so that receivers of critical alarms alone are notified.
             self._clear(cause.key)
             alarm = None
         if alarm is None:
@@ -231,6 +195,17 @@ class AlarmList:
         alarm = self._active.pop(key)
         self._recorder.add(replace(alarm, cleared_at=self._clock.now()))
         log.info("%s: cleared: %s", self._plant, alarm.message)
+
+
+def _merged(new: Condition, old: Condition, keeps_message: bool) -> Condition:
+    """Two checks may find one condition, and only one of them know its causes and brief."""
+    return replace(
+        new,
+        causes=tuple(dict.fromkeys((*new.causes, *old.causes))),
+        message=old.message if keeps_message and old.severity is new.severity else new.message,
+        brief=new.brief or old.brief,
+        linger_s=max(new.linger_s, old.linger_s),
+    )
 
 
 def _item(key: AlarmKey) -> str:

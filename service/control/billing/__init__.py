@@ -1,0 +1,1 @@
+"""The running bill. Start at `ledger`, which holds the meters' `peaks` and the market `prices`."""

@@ -23,6 +23,7 @@ from service.tariffs.prices import mean_prices, price_intervals
 
 QUARTER = timedelta(minutes=15)
 LONGEST_POLL_H = 0.5
+"""Nothing is booked for a longer gap between polls."""
 BASELINE_STEP_MIN = 5
 
 
@@ -40,6 +41,7 @@ class Ledger:
         self._drawn_m3: dict[str, float] = defaultdict(float)
         self._demands: Mapping[str, float] = {}
         self._baseline: PlantState | None = None
+        """The state of a simulated twin of the plant under level control."""
 
     def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
         last, self._last = self._last, seen
@@ -86,16 +88,11 @@ class Ledger:
             sums.clear()
 
     def _under_level_control(self, opened: Observation, seen: Observation) -> float | None:
-        """What a twin plant under level control would pay to serve this demand, and to gain as
-        much water as the real one has."""
-        plant, minutes = (
-            self.prices.plant,
-            floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5),
-        )
-        known = (
-            not (opened.unknown or seen.unknown) and self._drawn_m3.keys() == plant.demands.keys()
-        )
-        if not (known and 0 < minutes <= 60):
+        """What the twin would pay to serve this demand and gain as much water as the plant has."""
+        plant = self.prices.plant
+        minutes = floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5)
+        known = self._drawn_m3.keys() == plant.demands.keys()
+        if opened.unknown or seen.unknown or not (known and 0 < minutes <= 60):
             self._baseline = None
             return None
         start = opened.time.replace(second=0, microsecond=0)
@@ -136,6 +133,6 @@ def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float
 
 
 def _day_of(time: datetime) -> tuple[datetime, datetime]:
-    """Water must keep its worth from hour to hour, or moving it about would look like a saving."""
+    """Water is valued by the day: at hourly values, moving it about would look like a saving."""
     end = next_mark(time, timedelta(days=1))
     return end - timedelta(days=1), end

@@ -1,4 +1,4 @@
-"""Follows each meter as the supplier does, and keeps its peaks in this billing period."""
+"""Averages each meter's power as the supplier does, and keeps its peaks in this billing period."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -38,7 +38,7 @@ class PeakMeter:
                 start, left_h = interval[1], left_h - part_h
 
     def close(self) -> None:
-        """An unfinished interval will reach at least the mean that it has earned so far."""
+        """Book the unfinished intervals. Their mean power can only rise from here."""
         for tariff in self._charged:
             if tariff.name in self._open:
                 self._close(tariff)

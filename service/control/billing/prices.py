@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from threading import Lock
 
-from service.control.alarms.alarm_list import Condition
-from service.control.records import Prices, Recorder, Severity
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
+from service.control.records import Prices, Recorder
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.tariffs.feed import LEARNT_DAYS, Interval, PriceFeed
@@ -13,6 +14,7 @@ from service.tariffs.prices import published_until
 
 KEPT = timedelta(days=LEARNT_DAYS + 2)
 FARTHEST = timedelta(days=366)
+"""How far back and how far ahead prices are kept."""
 GRACE = timedelta(hours=3)
 """How late tomorrow's prices may be."""
 
@@ -32,7 +34,7 @@ class PriceBook:
         """The plant, with the prices known now."""
 
     def add(self, tariff: str, intervals: Sequence[Interval], now: datetime) -> bool:
-        """Whether any of them is new."""
+        """Returns whether any of the prices is new."""
         if tariff not in self.plant.tariffs:
             known = ", ".join(self.plant.tariffs)
             raise InputError(f"{self.plant.name} has no tariff {tariff!r}: use {known}")
@@ -53,8 +55,6 @@ class PriceBook:
             if tariff.market or tariff.feed:
                 due = published_until(tariff, plant.timezone, now - GRACE)
                 if gap := (tariff.feed or PriceFeed()).first_gap(now, due):
-                    message = (
-                        f"Tariff {name} has no market prices from "
-                        f"{gap.astimezone(plant.timezone):%a %d %b %H:%M}. The plan uses estimates."
+                    yield catalogue.PRICES_STALE.condition(
+                        name, time=gap.astimezone(plant.timezone)
                     )
-                    yield Condition("prices.stale", name, Severity.WARNING, message)

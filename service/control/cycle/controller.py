@@ -1,4 +1,4 @@
-"""One cycle's thinking: forecast, freeze, plan and verify. Backtests run this same code."""
+"""A cycle's planning: forecast, freeze, plan and verify. Backtests run this same code."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,6 +7,7 @@ from functools import cached_property
 
 from service.control.cycle.fixed_states import INDEFINITELY, restrict
 from service.control.sensing.availability import Availability
+from service.control.sensing.demand_meter import History
 from service.control.sensing.symptoms import Surge
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
@@ -33,9 +34,8 @@ from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.tariffs.feed import PriceFeed
 
-History = Mapping[str, Mapping[datetime, float]]
-"""By demand and hour: the measured flow in m³/h."""
 SURGE_LASTS = timedelta(hours=18)
+"""How long a burst is planned to last."""
 OUTLOOK_EVERY = timedelta(hours=6)
 OUTLOOK_SHARE = 0.5
 """The part of a cycle's deadline that the outlook may take."""
@@ -61,22 +61,24 @@ class Controller:
         self._plant = plant
         self._forecaster = forecaster
         self._solver = solver
-        self._outlook: tuple[object, Outlook | None] = (None, None)
+        self._outlook: Outlook | None = None
+        self._outlook_basis: object = None
         self.outlook_fault = ""
         """Why the outlook that is due could not be made."""
         self._tables = open_table_maker(plant)
         self._last: Plan | None = None
-        self._forecasts: tuple[datetime | None, Mapping[str, Forecast]] = (None, {})
+        self._forecasts: Mapping[str, Forecast] = {}
+        self._forecast_hour: datetime | None = None
 
     @property
     def expected(self) -> Mapping[str, Curve]:
         """The latest forecast of each demand."""
-        return {name: forecast.expected for name, forecast in self._forecasts[1].items()}
+        return {name: forecast.expected for name, forecast in self._forecasts.items()}
 
     @property
     def week(self) -> Plan | None:
         """The latest outlook's plan."""
-        return outlook.plan if (outlook := self._outlook[1]) else None
+        return self._outlook.plan if self._outlook else None
 
     def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
         kind = self._plant.settings.kind
@@ -114,25 +116,26 @@ class Controller:
         return self._plant.settings.kind is ControllerKind.MPC and needs_outlook(self._plant)
 
     def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
-        """Made a few times a day, and whenever overrides, prices or the devices at hand change."""
+        """Made a few times a day, and whenever overrides, prices or outages change."""
         if not self._looks_ahead:
             return None
         out = set(situation.available.outages) if situation.available else set()
         mark = next_mark(situation.state.time, OUTLOOK_EVERY)
         basis = (mark, situation.changes, out, dict(situation.feeds))
-        if self._outlook[0] != basis:
-            problem, earlier = self._build(situation, weekly_problem), self._outlook[1]
-            share = (deadline or Deadline(self._plant.settings.solve_deadline_s)).part(
-                OUTLOOK_SHARE
-            )
+        if self._outlook_basis != basis:
+            problem, earlier = self._build(situation, weekly_problem), self._outlook
+            whole = deadline or Deadline(self._plant.settings.solve_deadline_s)
             try:
-                self._outlook = (basis, look_ahead(problem, self._solver, share, earlier))
+                self._outlook = look_ahead(
+                    problem, self._solver, whole.part(OUTLOOK_SHARE), earlier
+                )
+                self._outlook_basis = basis
             except SolverError as error:
                 self.outlook_fault = str(error)
                 covers = earlier and earlier.plan.period_at(situation.state.time) is not None
                 return earlier if covers else None
         self.outlook_fault = ""
-        return self._outlook[1]
+        return self._outlook
 
     def decide(
         self, problem: Problem, deadline: Deadline | None = None, *, afresh: bool = False
@@ -145,27 +148,26 @@ class Controller:
         """Made once an hour, since that is how often the history grows."""
         plant = self._plant
         hour = clock_hours(plant.timezone, now, now)[0]
-        made_at, forecasts = self._forecasts
-        if made_at != hour:
-            ahead_h = max(plant.settings.horizon_h, 168 * self._looks_ahead)
-            end = hour + timedelta(hours=ahead_h + 27)
-            forecasts = (
-                self._forecaster(hour, end)
-                if self._forecaster
-                else {
-                    name: forecast_demand(
-                        history.get(name, {}),
-                        plant.timezone,
-                        hour,
-                        end,
-                        profile=demand.profile_m3h,
-                        country=plant.country,
-                    )
-                    for name, demand in plant.demands.items()
-                }
-            )
-            self._forecasts = (hour, forecasts)
-        return forecasts
+        if self._forecast_hour == hour:
+            return self._forecasts
+        ahead_h = max(plant.settings.horizon_h, 168 if self._looks_ahead else 0)
+        end = hour + timedelta(hours=ahead_h + 27)
+        if self._forecaster:
+            self._forecasts = self._forecaster(hour, end)
+        else:
+            self._forecasts = {
+                name: forecast_demand(
+                    history.get(name, {}),
+                    plant.timezone,
+                    hour,
+                    end,
+                    profile=demand.profile_m3h,
+                    country=plant.country,
+                )
+                for name, demand in plant.demands.items()
+            }
+        self._forecast_hour = hour
+        return self._forecasts
 
 
 def decide_as_set(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import pairwise
 
 from service.control.sensing.availability import Availability
@@ -28,9 +29,9 @@ def restrict(
     changes: Sequence[Change],
     caps: Sequence[Cap],
 ) -> tuple[PlantState, list[FixedState], list[Cap]]:
-    """The fixed states and caps to plan with, and the state less what its timers must give up."""
+    """The state with its timers cut where they must be, and the fixed states and caps to keep."""
     available = available or Availability({}, {}, {})
-    stops, others = _orders(plant, state, changes)
+    stops, others = _order_holds(plant, state, changes)
     holds: list[FixedState] = []
     timers: list[FixedState] = []
     for name, station in plant.stations.items():
@@ -39,19 +40,19 @@ def restrict(
             continue
         fixed = _possible(station, list(_outages(station, state, available)), stops)
         in_service = [p for p in station.pumps if p not in available.outages]
-        own = _kept(_timers(state, in_service), _holdable(station, fixed))
+        own = _fit_timers(_timers(state, in_service), partial(_has_mode, station, fixed))
         holds += fixed + _after_timers(station, fixed, own, others)
         timers += own
     caps = [part for cap in caps for part in _beside_holds(plant, cap, holds)]
-    timers = _kept(timers, _within_caps(plant, caps, holds))
+    timers = _fit_timers(timers, partial(_is_within_caps, plant, caps, holds))
     held_min = {timer.device: (timer.end - timer.start) / MINUTE for timer in timers}
     return replace(state, held_min=held_min), holds, caps
 
 
-def _orders(
+def _order_holds(
     plant: Plant, state: PlantState, changes: Sequence[Change]
 ) -> tuple[list[FixedState], list[FixedState]]:
-    """Those that act at once, booked-out valves first, and those that wait for timers."""
+    """The orders that act at once, booked-out valves first, and those that wait for timers."""
     stops: list[FixedState] = []
     others: list[FixedState] = []
     for change in (change for change in changes if change.end > state.time):
@@ -74,7 +75,7 @@ def _booked_out(plant: Plant, state: PlantState, hold: FixedState) -> FixedState
     return replace(hold, on=None if can_idle else True)
 
 
-def _kept(
+def _fit_timers(
     timers: Sequence[FixedState], fit: Callable[[Sequence[FixedState]], bool]
 ) -> list[FixedState]:
     """Each timer is cut short only if it must be, and only by as much."""
@@ -84,22 +85,19 @@ def _kept(
     for timer in timers:
         while timer.end > timer.start and not fit([*kept, timer]):
             timer = replace(timer, end=timer.end - MINUTE)
-        kept += [timer] if timer.end > timer.start else []
+        if timer.end > timer.start:
+            kept.append(timer)
     return kept
 
 
-def _holdable(
-    station: Station, fixed: Sequence[FixedState]
-) -> Callable[[Sequence[FixedState]], bool]:
-    return lambda timers: can_hold(station, [*fixed, *timers])
+def _has_mode(station: Station, fixed: Sequence[FixedState], timers: Sequence[FixedState]) -> bool:
+    return can_hold(station, [*fixed, *timers])
 
 
-def _within_caps(
-    plant: Plant, caps: Sequence[Cap], holds: Sequence[FixedState]
-) -> Callable[[Sequence[FixedState]], bool]:
-    return lambda timers: all(
-        least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps
-    )
+def _is_within_caps(
+    plant: Plant, caps: Sequence[Cap], holds: Sequence[FixedState], timers: Sequence[FixedState]
+) -> bool:
+    return all(least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps)
 
 
 def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[FixedState]) -> Iterator[Cap]:
@@ -148,7 +146,7 @@ def _outages(station: Station, state: PlantState, available: Availability) -> It
 def _possible(
     station: Station, fixed: Sequence[FixedState], orders: Sequence[FixedState]
 ) -> list[FixedState]:
-    """What is fixed, and each order that this leaves a mode for."""
+    """The fixed states, and each order that some mode allows along with them."""
     kept = list(fixed)
     for order in orders:
         if order.device in station.devices and can_hold(station, [*kept, order]):
@@ -176,5 +174,6 @@ def _after_timers(
         starts: list[datetime] = sorted({order.start, *(timer.end for timer in timers)})
         later = (replace(order, start=at) for at in starts if order.start <= at < order.end)
         others = [*fixed, *kept, *timers]
-        kept += [each for each in later if can_hold(station, [*others, each])][:1]
+        if first := next((each for each in later if can_hold(station, [*others, each])), None):
+            kept.append(first)
     return kept

@@ -1,4 +1,4 @@
-"""Keeps operators' overrides. One counts from the moment that it is safely stored."""
+"""Keeps operators' overrides. An override counts from the moment that it is safely stored."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -25,19 +25,22 @@ class OverrideBook:
         self._clock = clock
         self._keep = keep
         self._lock = Lock()
-        # The plant file may have lost the subject of one since it was made.
+        # An override's subject may have been removed from the plant file since.
         self._open = {
             o.id: o for o in stored if o.change.subject in subjects_of(plant, o.change.kind)
         }
         self._ends_s: dict[str, float] = {}
         self.version = 0
-        """It changes with each order, so that a plan from before one can be told."""
+        """Counts changes, so that a plan from before the latest order can be recognised."""
 
     def current(self) -> tuple[Override, ...]:
-        """Those in force or still to come, oldest first."""
+        """The overrides in force or still to come, oldest first."""
         now, now_s = self._clock.now(), self._clock.monotonic()
         timed = ((each, self._timed(each, now, now_s)) for each in self._open.values())
         return tuple(replace(each, change=change) for each, change in timed if change.end > now)
+
+    def changes(self) -> list[Change]:
+        return [each.change for each in self.current()]
 
     def add(self, override: Override) -> None:
         with self._lock:
@@ -62,17 +65,17 @@ class OverrideBook:
         self._open = {each.id: each for each in overrides}
         self._ends_s = {key: s for key, s in list(self._ends_s.items()) if key in self._open}
         self.version += 1
-        self.current()
+        self.current()  # Starts the monotonic timer of an override that has begun.
 
     def _timed(self, override: Override, now: datetime, now_s: float) -> Change:
-        """No step of the clock cuts short one that has begun, or prolongs an order to run."""
+        """Corrects for clock steps, which never shorten a begun override or prolong a run."""
         change = override.change
-        if override.id not in self._ends_s and not change.start <= max(now, override.time):
+        if override.id not in self._ends_s and change.start > max(now, override.time):
             return change
         left_s = (change.end - max(now, change.start)).total_seconds()
         end = now + timedelta(seconds=self._ends_s.setdefault(override.id, now_s + left_s) - now_s)
         if abs((end - change.end).total_seconds()) <= CLOCK_STEP_S:
             return change
-        end = next_mark(end, MINUTE) - MINUTE * (end <= now)
+        end = next_mark(end, MINUTE) - MINUTE if end <= now else next_mark(end, MINUTE)
         start = min(change.start, next_mark(now, MINUTE) - MINUTE)
         return replace(change, start=start, end=end if change.on else max(end, change.end))

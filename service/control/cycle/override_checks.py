@@ -14,6 +14,7 @@ from service.planning.problem.problem import Cap, FixedState
 from service.plant.plant import Plant
 
 LONGEST = timedelta(days=366)
+"""How far ahead an override may end."""
 NEEDS = {
     Kind.FORCE: {"on"},
     Kind.OUTAGE: set[str](),
@@ -22,6 +23,7 @@ NEEDS = {
     Kind.DEMAND: {"flow_m3h"},
     Kind.POWER_CAP: {"power_kw"},
 }
+"""The fields that go with each kind. At least one must be given."""
 
 
 def check_changes(
@@ -59,8 +61,10 @@ def check_changes(
 def check_booked_out(
     plant: Plant, change: Change, standing: Sequence[Change], seen: Observation | None
 ) -> None:
-    """An order to close a valve could not be carried out while that is booked out open."""
-    for other in standing if change.kind is Kind.FORCE else ():
+    """Refuse to force a valve that is booked out open, since that valve is never moved."""
+    if change.kind is not Kind.FORCE:
+        return
+    for other in standing:
         overlaps = other.subject == change.subject and change.start < other.end
         if overlaps and left_open(plant, other, seen):
             raise ConflictError(f"{other.describe(plant)}, and so is never moved: end that first")

@@ -1,15 +1,15 @@
-"""Gets a cycle its decision and the words for it, and turns any failure into a release."""
+"""Runs the controller for a cycle, and turns any failure into a release."""
 
 import logging
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
+from service.control.cycle.conditions import outlook_conditions, plan_conditions
 from service.control.cycle.controller import Controller, Situation
-from service.control.records import Severity
 from service.control.sensing.availability import Availability
-from service.control.sensing.conditions import outlook_conditions, plan_conditions
 from service.planning.explaining.actions import Action, next_actions
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Rung
@@ -33,7 +33,7 @@ def released(reason: str) -> Solved:
 
 
 def actions_of(decision: Decision) -> tuple[Action, ...]:
-    """Nothing that only explains a plan may stop it."""
+    """What the plan does next. A failure to explain a plan must not stop the plan."""
     if not (decision.problem and decision.plan):
         return ()
     try:
@@ -64,12 +64,8 @@ class Planner:
 
     def conditions(self, decision: Decision, available: Availability) -> Iterator[Condition]:
         if fault := self.controller.outlook_fault:
-            message = (
-                f"The week's outlook could not be made ({fault}). The last one's peak budgets "
-                "and volumes stand, if there was one."
-            )
-            causes = (("plan.solver", ""),)
-            yield Condition("plan.outlook", "", Severity.WARNING, message, causes)
+            causes = (catalogue.SOLVER_FAILED.key(),)
+            yield catalogue.OUTLOOK_FAILED.condition("", causes, reason=fault)
         try:
             if (week := self.controller.week) and decision.plan:
                 yield from outlook_conditions(self._plant, week, decision.plan, available)

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 from service.clock import Clock
 from service.control.alarms.alarm_list import AlarmList
+from service.control.billing.ledger import Ledger
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.planner import Planner, Solved, actions_of, released
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import ControlMode, Cycle, Recorder
 from service.control.sensing.availability import Availability
-from service.control.sensing.conditions import released_reason
+from service.control.sensing.conditions import full_release
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.planning.explaining.actions import Action
@@ -30,6 +31,7 @@ class Inputs:
     seen: Observation
     available: Availability
     planning_m3: Mapping[str, float]
+    """The volume of each tank to plan from."""
 
 
 @dataclass
@@ -37,6 +39,7 @@ class CycleRunner:
     plant: Plant
     planner: Planner
     sensing: Sensing
+    ledger: Ledger
     overrides: OverrideBook
     alarms: AlarmList
     recorder: Recorder
@@ -44,9 +47,9 @@ class CycleRunner:
     last: Cycle | None = None
     actions: tuple[Action, ...] = ()
     planned_at_s: float | None = None
-    """When one last gave a plan."""
+    """When a cycle last gave a plan."""
     plan: VerifiedPlan | None = None
-    """The one to carry out."""
+    """The plan to carry out."""
 
     def run(
         self,
@@ -97,16 +100,16 @@ class CycleRunner:
         self.actions = actions_of(decision)
         conditions = self.planner.conditions(decision, inputs.available)
         self.alarms.report("plan", conditions, reword=True)
-        self.alarms.report("prices", self.sensing.ledger.prices.conditions(now), reword=True)
+        self.alarms.report("prices", self.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
     def situation(self, inputs: Inputs, suspended: Collection[str]) -> Situation | None:
         """None while every station is left to its PLC. Orders to run `suspended` devices wait."""
-        available, ledger = inputs.available, self.sensing.ledger
-        if available.released and len(available.released) == len(self.plant.stations):
+        available, ledger = inputs.available, self.ledger
+        if full_release(self.plant, available):
             return None
         now = self.clock.now()
-        changes = [each.change for each in self.overrides.current()]
+        changes = self.overrides.changes()
         return Situation(
             replace(inputs.seen.state(now), volumes_m3=inputs.planning_m3),
             self.sensing.history(),
@@ -121,7 +124,9 @@ class CycleRunner:
         if not polling:
             return released("Polling has stopped: see the log.")
         if (situation := self.situation(inputs, suspended)) is None:
-            return released(released_reason(inputs.available))
+            release = full_release(self.plant, inputs.available)
+            assert release is not None
+            return released(release.message)
         return self.planner.solve(situation)
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from math import ceil
 
+from service.control.cycle.conditions import NOTABLE_SHORTFALL
 from service.control.cycle.controller import Controller, Situation
-from service.control.sensing.conditions import NOTABLE_SHORTFALL
 from service.planning.building.build import initial_state
 from service.planning.building.overrides import Change
 from service.planning.fallback.ladder import Decision
@@ -18,8 +18,10 @@ from service.plant.plant import Plant
 
 HOUR = timedelta(hours=1)
 AFTERMATH_H = 12
+"""How long the plans run on after the last change ends, up to LONGEST_H in all."""
 LONGEST_H = 168
 FARTHEST = timedelta(days=4)
+"""A change that begins later than this is planned from the usual volumes, not from today's."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Tells one pump or valve what to do, through a held command or a pair of pulses."""
+"""Commands one pump or valve, through a held command or a pair of pulses."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from service.plant.plant import Plant
 from service.plant.tag_map import PULSES
 
 LONGEST_REPEAT_S = 60.0
+"""The pause between repeats of a pulse doubles up to this."""
 
 
 class DeviceCommand(ABC):
@@ -24,17 +25,17 @@ class DeviceCommand(ABC):
 
     @abstractmethod
     def commanded(self, seen: Observation) -> bool | None:
-        """What it has been told last, writes in flight included. None if that is not known."""
+        """The last command, writes in flight included. None if that is not known."""
 
     @abstractmethod
     def issue(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
-        """Returns whether that was news to it. Nothing is written if it has been told so."""
+        """Write the command unless it already stands. Returns whether it is a change."""
 
     def is_writing(self, seen: Observation) -> bool:
         return any(self._writes.in_flight(signal) is not None for signal in self.signals)
 
     def is_retrying(self) -> bool:
-        """Whether it has not arrived and will be written again, so the device is not to blame."""
+        """Whether the write failed and will be repeated, so the device is not at fault."""
         return any(self._writes.failures[signal] for signal in self.signals)
 
     def withdraw(self) -> None:
@@ -46,7 +47,7 @@ class DeviceCommand(ABC):
 
 
 class HeldCommand(DeviceCommand):
-    """It is judged by the PLC's own tag, so a write that a restart has undone is made again."""
+    """The PLC's tag holds the command, so a write that a PLC restart undoes is made again."""
 
     def commanded(self, seen: Observation) -> bool | None:
         value = self._writes.in_flight(self.signals[0])
@@ -67,12 +68,13 @@ class HeldCommand(DeviceCommand):
 
 
 class PulsedCommand(DeviceCommand):
-    """No tag holds the command, so it is remembered, and only the feedback shows it done."""
+    """No tag holds the command, so it is kept here, and only the feedback confirms it."""
 
     def __init__(
         self, plant: Plant, device: str, signals: tuple[str, ...], plc: str, writes: Writes
     ) -> None:
         super().__init__(plant, device, signals, plc, writes)
+        self._signal = {False: signals[0], True: signals[1]}
         tags = plant.plcs[plc].tags[device]
         self._pulse_s = {signal: tags[signal.rpartition(".")[2]].pulse_s for signal in signals}
         self._read_back_s = plant.plcs[plc].read_back_s
@@ -87,8 +89,8 @@ class PulsedCommand(DeviceCommand):
     def issue(self, on: bool, reason: str, cycle_id: str | None, seen: Observation) -> bool:
         if self.commanded(seen) == on:
             return False
-        self._writes.withdraw(self.signals[not on])
-        # A pulse can be lost without a trace. Only a start is not worth repeating.
+        self._writes.withdraw(self._signal[not on])
+        # A pulse can be lost without a trace, so all are repeated but a pump's start.
         self._repeats = not (on and self._device in self._plant.pumps)
         self._repeat_s = max(self._read_back_s, self._plant.settings.poll_s)
         self._pulse(Command(self._plant.name, seen.time, self._device, on, reason, cycle_id), seen)
@@ -99,11 +101,11 @@ class PulsedCommand(DeviceCommand):
 
     def is_retrying(self) -> bool:
         last = self._last
-        return bool(last and self._repeats and self._writes.failures[self.signals[last.on]])
+        return bool(last and self._repeats and self._writes.failures[self._signal[last.on]])
 
     def withdraw(self) -> None:
         self._repeats = False
-        if self._last and self._writes.withdraw(self.signals[self._last.on]):
+        if self._last and self._writes.withdraw(self._signal[self._last.on]):
             self._last = None
 
     def maintain(self, seen: Observation, obeyed: bool, may_repeat: bool) -> None:
@@ -117,15 +119,15 @@ class PulsedCommand(DeviceCommand):
             return
         unmoved = seen.devices[device] != last.on and device not in seen.travelling
         due = seen.monotonic_s >= self._repeat_at_s and not self.is_writing(seen)
-        # One that stands has arrived, whatever became of its reply, and needs clearing first.
-        signal = self.signals[last.on]
+        # A pulse that reads as set has arrived, even if its reply was lost, and must end first.
+        signal = self._signal[last.on]
         if (unmoved and due) or (self._writes.has_failed(signal) and not seen.values.get(signal)):
             self._repeat_s = min(2 * self._repeat_s, LONGEST_REPEAT_S)
             again = Command(last.plant, seen.time, device, last.on, last.reason, last.cycle_id)
             self._pulse(again, seen)
 
     def _pulse(self, command: Command, seen: Observation) -> None:
-        signal = self.signals[command.on]
+        signal = self._signal[command.on]
         self._last, self._repeat_at_s = command, seen.monotonic_s + self._repeat_s
         self._standing_since_s[signal] = seen.monotonic_s
         cleared_by_plc = self._pulse_s[signal] is None
@@ -134,7 +136,7 @@ class PulsedCommand(DeviceCommand):
         )
 
     def _end_pulse(self, signal: str, seen: Observation) -> None:
-        """Also one that a PLC has failed to clear, or a killed process has left standing."""
+        """Reset a pulse that has lasted long enough, even one that a PLC or a crash left set."""
         if self._writes.in_flight(signal) is not None:
             return
         if not seen.values.get(signal):
@@ -156,9 +158,8 @@ def device_commands(
     commands: dict[str, DeviceCommand] = {}
     for device in plant.devices:
         held = f"{device}.command"
-        pulses = tuple(
-            f"{device}.{s}" for s in PULSES["pump" if device in plant.pumps else "valve"]
-        )
+        kind = "pump" if device in plant.pumps else "valve"
+        pulses = tuple(f"{device}.{name}" for name in PULSES[kind])
         if held in signals:
             commands[device] = HeldCommand(plant, device, (held,), signals[held], writes)
         elif pulses[0] in signals:

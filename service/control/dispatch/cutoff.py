@@ -3,17 +3,19 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from service.control.alarms.alarm_list import AlarmKey, Condition
-from service.control.dispatch.interlocks import Reason, TankInterlocks
-from service.control.records import Severity
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition, Reason
+from service.control.dispatch.interlocks import TankInterlocks
 from service.control.sensing.observer import Observation
 from service.planning.plans.harm import cut_offs_m3
 from service.plant.plant import Plant, Tank
 
 LOOK_AHEAD_POLLS = 2
+"""A cut-off trips this many polls before the level would reach its limit."""
 DEAD_BAND = 0.02
+"""The part of a tank's span by which the level must return for a cut-off to reset."""
 FLOAT_DEAD_BAND = 0.1
-"""Parts of a tank's span. A float that trips shows the gauge to be well out."""
+"""The same after the high-level float, which shows that the gauge reads far too low."""
 
 
 @dataclass
@@ -35,7 +37,8 @@ class CutOffs:
         unknown: dict[str, Reason] = {}
         for name, tank in self._plant.tanks.items():
             if name in seen.unknown:
-                unknown[name] = Reason(f"{name} has no valid level", (("field.reading", name),))
+                causes = (catalogue.NO_READING.key(name),)
+                unknown[name] = Reason(f"{name} has no valid level", causes)
                 self._full.pop(name, None)
                 self._empty.pop(name, None)
                 continue
@@ -56,7 +59,7 @@ class CutOffs:
     def planning_m3(self, seen: Observation) -> dict[str, float]:
         """A tank that may not be filled is planned as full, whatever its gauge says.
 
-        One whose gauge may have stuck is planned as if it has, so that it gets water in time.
+        A gauge that may have stuck is taken to have stuck, so that its tank gets water in time.
         """
         tanks = self._plant.tanks
         return {
@@ -67,23 +70,20 @@ class CutOffs:
         }
 
     def conditions(
-        self, acting_on: dict[str, tuple[AlarmKey, ...]], unstoppable: Collection[str]
+        self, acting_on: dict[str, Causes], unstoppable: Collection[str]
     ) -> Iterator[Condition]:
         """`acting_on` has the tanks whose flow should stop, and any alarms that say why."""
         for name, causes in acting_on.items():
             if name in self._full:
-                code, limit, flow = "dispatch.full", "field.tank_high", f"The filling of {name}"
-                state = "at its maximum ahead of the plan"
+                alarm = catalogue.STILL_FILLING if name in unstoppable else catalogue.HIGH_CUT_OFF
+                limit = catalogue.TANK_HIGH
             elif name in self._empty:
-                code, limit, flow = "dispatch.empty", "field.tank_low", f"The drawing from {name}"
-                state = "nearly empty"
+                alarm = catalogue.STILL_DRAWING if name in unstoppable else catalogue.LOW_CUT_OFF
+                limit = catalogue.TANK_LOW
             else:
                 continue
-            severity, brief = Severity.WARNING, f"{flow} is stopped."
-            if name in unstoppable:
-                severity, brief = Severity.CRITICAL, f"{flow} goes on, and must be stopped on site."
-            causes += (("field.estimate", name), (limit, name))
-            yield Condition(code, name, severity, f"{name} is {state}. {brief}", causes, brief)
+            causes += (catalogue.LEVEL_ESTIMATED.key(name), limit.key(name))
+            yield alarm.condition(name, causes)
 
     def _watch_top(self, tank: Tank, seen: Observation) -> None:
         name, level_m3 = tank.name, seen.highest_m3[tank.name]
@@ -96,12 +96,12 @@ class CutOffs:
             dead_band = FLOAT_DEAD_BAND if floated else DEAD_BAND
             reset_m3 = min(level_m3, tank.max_m3) - dead_band * tank.span_m3
             if trip is None:
-                causes = (("dispatch.full", name), ("field.tank_high", name))
+                causes = (catalogue.HIGH_CUT_OFF.key(name), catalogue.TANK_HIGH.key(name))
                 trip = self._full[name] = _Trip(reset_m3, Reason(f"{name} is full", causes))
         elif trip and level_m3 < trip.reset_m3:
             del self._full[name]
             return
-        # A plan made while the tank still fills would have to keep the pump's minimum run.
+        # Replan only once the filling has stopped, or the plan would keep the pump's minimum run.
         if trip and not trip.planned_for and not rise_m3h:
             trip.planned_for = True
             self._replan(f"{name} is full")
@@ -112,7 +112,7 @@ class CutOffs:
         fall_m3h = max(level.usual_outflow_m3h - seen.inflows[name].m3h, 0.0)
         level_m3 = level.volume_m3 - 2 * level.noise_m3 - fall_m3h * self._ahead_h(name, seen)
         if level_m3 < lowest_m3 and name not in self._empty:
-            causes = (("dispatch.empty", name), ("field.tank_low", name))
+            causes = (catalogue.LOW_CUT_OFF.key(name), catalogue.TANK_LOW.key(name))
             reset_m3 = max(level.volume_m3, lowest_m3) + DEAD_BAND * tank.span_m3
             self._empty[name] = _Trip(reset_m3, Reason(f"{name} is nearly empty", causes))
             self._replan(f"{name} is nearly empty")
@@ -120,7 +120,7 @@ class CutOffs:
             del self._empty[name]
 
     def _ahead_h(self, tank: str, seen: Observation) -> float:
-        """On a slow link the reading is old, and the stop will take about as long."""
+        """How far to look ahead. On a slow link the reading is old, and a stop takes as long."""
         settings, reading = self._plant.settings, seen.snapshot.readings.get(f"{tank}.volume")
         age_s = min(seen.monotonic_s - reading.taken_s, settings.stale_s) if reading else 0.0
         return (LOOK_AHEAD_POLLS * settings.poll_s + 2 * age_s) / 3600

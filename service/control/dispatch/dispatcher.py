@@ -3,40 +3,43 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
-from service.control.alarms.alarm_list import AlarmKey, Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition, Reason
 from service.control.dispatch.commands import device_commands
 from service.control.dispatch.cutoff import CutOffs
 from service.control.dispatch.handover import Handover, Stage
-from service.control.dispatch.interlocks import Reason, TankInterlocks
-from service.control.dispatch.orders import Lockouts, VerifiedPlan
+from service.control.dispatch.interlocks import TankInterlocks
+from service.control.dispatch.orders import Lockouts, Tick, VerifiedPlan
 from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.sequencer import Sequencer
 from service.control.dispatch.setpoints import Setpoints
 from service.control.dispatch.starts import StartPauses
 from service.control.dispatch.station import StationControl
-from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
 from service.control.field import Field
 from service.control.records import Recorder
-from service.control.sensing.availability import Availability, DeviceWatch, Release
+from service.control.sensing.availability import Availability, DeviceWatch
 from service.control.sensing.observer import Observation, why_unknown
 from service.plant.auto_mode import assumed_positions
 from service.plant.plant import Plant
 
 MOST_FAILURES = 3
+"""A station is released after this many failed writes in a row to one tag."""
 RETRY_AFTER_S = 600.0
+"""How long it then stays released."""
+_NO_PLAN = Reason("there is no plan", (catalogue.RELEASED.key(),))
 
 
 @dataclass(frozen=True)
 class _TimedRelease:
     until_s: float
-    release: Release
+    release: Reason
     conditions: Sequence[Condition]
-    """What caused it. Once the PLC has control, nothing would show these any more."""
+    """Its causes, which no check can find again while the PLC has control."""
 
 
 class Dispatcher:
-    """Each tick calls `assess`, then `protect`, then `follow` if there is a plan, then `beat`."""
+    """Each tick calls `assess`, `protect`, `choose_heartbeats` and, with a plan, `follow`."""
 
     def __init__(
         self, plant: Plant, field: Field, recorder: Recorder, replan: Callable[[str], None]
@@ -55,9 +58,7 @@ class Dispatcher:
         }
         self._safeguards = {name: Safeguards(control) for name, control in controls.items()}
         self._sequencers = [Sequencer(plant, control, replan) for control in controls.values()]
-        self._devices = DeviceWatch(
-            plant, {name: control.plcs for name, control in controls.items()}
-        )
+        self._devices = DeviceWatch(plant, {name: each.plcs for name, each in controls.items()})
         self._assumed = assumed_positions(plant)
         self._timed_releases: dict[str, _TimedRelease] = {}
         self._tick: Tick | None = None
@@ -83,11 +84,10 @@ class Dispatcher:
             if self._handover.stage(command.plc) is Stage.REMOTE
             if not command.is_retrying()
         }
-        uncommandable = {
-            name: why
-            for name in self._controls
-            if auto and (why := self._why_uncommandable(name, seen))
-        }
+        uncommandable = {}
+        for name in self._controls:
+            if auto and (reason := self._why_uncommandable(name, seen)):
+                uncommandable[name] = reason
         available = self._devices.assess(seen, commanded, uncommandable)
         self.interlocks = self.cut_offs.update(seen)
         for control in self._controls.values():
@@ -112,13 +112,12 @@ class Dispatcher:
         for name, control in self._controls.items():
             control.maintain(tick)
             release = available.released.get(name) or (_NO_PLAN if releasing else None)
-            self._safeguards[name].protect(
-                tick, _stop_all(control, release, seen) if release else None
-            )
+            stop_all = _stop_all(control, release, seen) if release else None
+            self._safeguards[name].protect(tick, stop_all)
         self._clear_local_failures(obeying)
 
     def hand_back(self, seen: Observation, available: Availability, lockouts: Lockouts) -> None:
-        """In place of `protect`, just after `auto`: see ordered stops through, and end pulses."""
+        """Replaces `protect` just after `auto` is left: finish ordered stops, and end pulses."""
         obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen)]
         tick = Tick(seen, available.outages, lockouts, self.interlocks, obeying, None)
         self._writes.withdraw_all(but_stops=True)
@@ -131,28 +130,28 @@ class Dispatcher:
         assert self._tick is not None
         for sequencer in self._sequencers:
             sequencer.follow(plan, period, self._tick)
-        beating = [plc for plc in self._tick.obeying if self._handover.stage(plc) is Stage.REMOTE]
-        self._setpoints.apply(plan, period, self._tick.seen, beating)
+        remote = [plc for plc in self._tick.obeying if self._handover.stage(plc) is Stage.REMOTE]
+        self._setpoints.apply(plan, period, self._tick.seen, remote)
 
     def choose_heartbeats(
         self, plan: VerifiedPlan | None, available: Availability, now_s: float
     ) -> list[str]:
-        """Choose the PLCs that get the heartbeat: those whose stations the plan commands."""
-        released = {*available.released, *plan.released} if plan else self._plant.stations.keys()
-        self.in_control = len(released) < len(self._plant.stations)
-        beating = list(self._plant.plcs) if self.in_control else []
-        for name in released & self._controls.keys():
-            beating = [plc for plc in beating if plc not in self._controls[name].plcs]
-        self._handover.beat(beating, now_s)
-        return beating
+        """Returns the PLCs that get no heartbeat, as the plan does not command their stations."""
+        plant = self._plant
+        released = {*available.released, *plan.released} if plan else plant.stations.keys()
+        self.in_control = len(released) < len(plant.stations)
+        local = {plc for n in released & self._controls.keys() for plc in self._controls[n].plcs}
+        withheld = [plc for plc in plant.plcs if plc in local or not self.in_control]
+        self._handover.beat([plc for plc in plant.plcs if plc not in withheld], now_s)
+        return withheld
 
-    def conditions(self, forced: dict[str, tuple[AlarmKey, ...]]) -> Iterator[Condition]:
-        """`forced` has, by station, the alarms about orders to run that it cannot keep."""
+    def conditions(self, forced: dict[str, Causes]) -> Iterator[Condition]:
+        """`forced` has, by station, the alarms of orders to run, which may explain a cut-off."""
         for each in self._timed_releases.values():
             yield from each.conditions
         yield from self._handover.conditions()
         yield from self._writes.conditions()
-        cut_off: dict[str, tuple[AlarmKey, ...]] = {}
+        cut_off: dict[str, Causes] = {}
         for name, safeguards in self._safeguards.items():
             for tank in safeguards.cut_off_early:
                 cut_off[tank] = cut_off.get(tank, ()) + forced.get(name, ())
@@ -164,49 +163,43 @@ class Dispatcher:
 
     def _clear_local_failures(self, obeying: Collection[str]) -> None:
         """A PLC under its own control is right to ignore a write."""
-        for command in (
-            each for control in self._controls.values() for each in control.commands.values()
-        ):
-            if command.plc not in obeying or not self._handover.has_beaten(command.plc):
-                self._writes.clear_failures(command.signals)
+        for control in self._controls.values():
+            for command in control.commands.values():
+                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
+                    self._writes.clear_failures(command.signals)
 
-    def _why_uncommandable(self, name: str, seen: Observation) -> Release | None:
-        """A heartbeat that no command can follow would only lock the PLC's own control out."""
+    def _why_uncommandable(self, name: str, seen: Observation) -> Reason | None:
+        """Such a station is released: a heartbeat would only lock the PLC's own control out."""
         control, signals = self._controls[name], self._field.signals
         for signal in (*control.signals, *(f"{plc}.in_control" for plc in sorted(control.plcs))):
             if signal in signals and signal not in seen.values:
-                keys = (("field.link", signals[signal]), ("field.reading", signal))
-                return Release(why_unknown(signal, seen.snapshot), keys)
-        if valve := next(
-            (valve for valve in control.station.valves if valve in self._assumed), None
-        ):
-            return Release(self._assumed[valve])
+                keys = (catalogue.LINK_DOWN.key(signals[signal]), catalogue.NO_READING.key(signal))
+                return Reason(why_unknown(signal, seen.snapshot), keys)
+        for valve in control.station.valves:
+            if valve in self._assumed:
+                return Reason(self._assumed[valve])
         if name in self._timed_releases:
             return self._timed_releases[name].release
         release = None
         for device, command in control.commands.items():
             if any(self._writes.failures[signal] >= MOST_FAILURES for signal in command.signals):
                 why = f"the commands to {device} do not take"
-                alarms = [("dispatch.write", each) for each in self._writes.devices_at(command.plc)]
-                release = Release(why, (*alarms, *self._writes.causes_at(command.plc)))
+                alarms = map(catalogue.WRITE_FAILED.key, self._writes.devices_at(command.plc))
+                release = Reason(why, (*alarms, *self._writes.causes_at(command.plc)))
         if (ignoring := sorted(control.plcs & self._handover.ignoring)) and len(control.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
-            release = Release(why, (("dispatch.local", ignoring[0]),))
+            release = Reason(why, (catalogue.PLC_LOCAL.key(ignoring[0]),))
         if release:
             found = (*self._writes.conditions(), *self._handover.conditions())
             kept = [condition for condition in found if condition.key in release.causes]
-            self._timed_releases[name] = _TimedRelease(
-                seen.monotonic_s + RETRY_AFTER_S, release, kept
-            )
+            until_s = seen.monotonic_s + RETRY_AFTER_S
+            self._timed_releases[name] = _TimedRelease(until_s, release, kept)
         return release
 
 
-_NO_PLAN = Release("there is no plan", (("plan.released", ""),))
-
-
-def _stop_all(control: StationControl, release: Release, seen: Observation) -> Reason | None:
-    """Pumps may run on into the PLC's control only where one PLC has all of a station in view."""
+def _stop_all(control: StationControl, release: Reason, seen: Observation) -> Reason | None:
+    """Pumps run on through a release only if one PLC has the station and all states are known."""
     station = control.station
     if len(control.plcs) > 1 or any(device in seen.unknown for device in station.devices):
-        return Reason(f"{station.name} is being released: {release.why}", release.causes)
+        return Reason(f"{station.name} is being released: {release.text}", release.causes)
     return None

@@ -1,4 +1,4 @@
-"""Watches the tanks between cycles, and asks for a new plan when one has left the last."""
+"""Asks for a new plan between cycles when a tank has drifted from its planned level."""
 
 from collections.abc import Mapping
 
@@ -9,8 +9,9 @@ from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 
 NOTICED_DRIFT = 0.003
+"""A drift of this part of a tank's span calls for a plan if it leads toward a limit."""
 LARGE_DRIFT = 0.05
-"""Parts of a tank's span."""
+"""A drift of this part of the span always does."""
 LEAST_REPLAN_S = 60.0
 """The least time between a plan and the next that drift calls for."""
 
@@ -18,7 +19,7 @@ LEAST_REPLAN_S = 60.0
 def drift(
     plant: Plant, verified: VerifiedPlan, seen: Observation, volumes_m3: Mapping[str, float]
 ) -> str | None:
-    """The reason to plan again, if a tank has left its plan far, or toward a limit."""
+    """The reason to plan again, if a tank has drifted far, or toward a limit."""
     plan, now = verified.plan, verified.time_at(seen.monotonic_s)
     period = plan.period_at(now)
     if period is None or seen.monotonic_s - verified.made_s < LEAST_REPLAN_S:

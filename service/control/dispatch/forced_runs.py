@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from service.control.alarms.alarm_list import AlarmKey, Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition
 from service.control.dispatch.interlocks import TankInterlocks
 from service.control.dispatch.orders import VerifiedPlan
-from service.control.records import Severity
 from service.control.sensing.observer import Observation
 from service.planning.building.overrides import Change
+from service.planning.problem.problem import SoftRule
 from service.plant.plant import Mode, Plant, Station
 
 
@@ -17,7 +18,7 @@ class ForcedRuns:
         self._replan = replan
         self._forced: Sequence[Change] = ()
         self.suspended: frozenset[str] = frozenset()
-        """The devices whose order waits for room."""
+        """The devices whose order to run waits for room in a tank."""
 
     def update(
         self,
@@ -32,7 +33,7 @@ class ForcedRuns:
             if any(self._has_room(mode, seen) for mode in modes):
                 continue
             gave_way = plan is not None and any(
-                (each.rule, each.subject) == ("order", device)
+                (each.rule, each.subject) == (SoftRule.ORDER, device)
                 and each.time <= plan.time_at(seen.monotonic_s)
                 for each in plan.breaches
             )
@@ -43,28 +44,28 @@ class ForcedRuns:
             self.suspended = frozenset(suspended)
             self._replan(f"the order to {min(changed)} {'waits' if suspended else 'resumes'}")
 
-    def alarms_by_station(self) -> dict[str, tuple[AlarmKey, ...]]:
-        keys: dict[str, tuple[AlarmKey, ...]] = {}
+    def alarms_by_station(self) -> dict[str, Causes]:
+        keys: dict[str, Causes] = {}
         for change in self._forced:
             name = self._station(change.subject).name
-            keys[name] = (*keys.get(name, ()), ("rule.order", change.subject))
+            keys[name] = (*keys.get(name, ()), catalogue.ORDER_SUSPENDED.key(change.subject))
         return keys
 
     def conditions(self) -> Iterator[Condition]:
+        percent = self._plant.settings.level_start_percent
         for change in self._forced:
             if change.subject in self.suspended:
-                message = (
-                    f"{change.describe(self._plant)}, but a tank is at its limit. The order waits "
-                    f"until the level is back to {self._plant.settings.level_start_percent:g}%."
+                order = change.describe(self._plant)
+                yield catalogue.ORDER_SUSPENDED.condition(
+                    change.subject, order=order, percent=percent
                 )
-                yield Condition("rule.order", change.subject, Severity.WARNING, message)
 
     def _station(self, device: str) -> Station:
         plant = self._plant
         return plant.stations[(plant.pumps.get(device) or plant.valves[device]).station]
 
     def _has_room(self, mode: Mode, seen: Observation) -> bool:
-        """Whether each tank that it fills is down to its start level, and each source up to it."""
+        """Whether the tanks it fills are down to their start level, and its sources up to it."""
         for name, flow in mode.inflow_m3h.items():
             tank = self._plant.tanks[name]
             start_m3 = tank.min_m3 + self._plant.settings.level_start_percent / 100 * tank.span_m3

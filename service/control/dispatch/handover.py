@@ -1,27 +1,29 @@
-"""Follows each PLC's side of the handshake: whether it does what our command tags say."""
+"""Tracks each PLC's side of the handshake: whether it is in local or in remote control."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import AlarmType, Condition
 from service.control.field import Poll
-from service.control.records import Severity
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 
 HANDSHAKE_POLLS = 3
+"""How many polls a PLC may take to follow a new heartbeat."""
 WATCHDOG_MARGIN = 0.75
-"""A PLC whose watchdog may have run this far could take over at any moment."""
+"""A PLC whose watchdog may have run this part of its time could take over at any moment."""
 
 
 class Stage(Enum):
     LOCAL = auto()
-    """It gets no heartbeat."""
+    """The PLC gets no heartbeat."""
     OFFERED = auto()
-    """It gets one, and has yet to show that it follows."""
+    """It gets the heartbeat, and has yet to show that it follows."""
     REMOTE = auto()
+    """It follows our commands."""
     DROPPED = auto()
     """It has stopped following, or has not begun in time."""
 
@@ -32,7 +34,8 @@ class _ControlPeriod:
 
     began_s: float
     stage: Stage = Stage.OFFERED
-    trouble: str = ""
+    alarm: AlarmType = catalogue.PLC_LOCAL
+    """Why the stage is DROPPED."""
     serial: int = 0
     """Of the last poll that was judged."""
     followed: bool = False
@@ -65,7 +68,7 @@ class Handover:
         """A PLC obeys until its watchdog trips, so a stop can still be written after a release."""
         if (flag := f"{plc}.in_control") in seen.values:
             return bool(seen.values[flag])
-        # With no flag to tell, the process before us may have beaten until we began.
+        # With no flag to read, assume that an earlier process sent heartbeats until we began.
         self._first_look_s = min(self._first_look_s, seen.monotonic_s)
         last_beat_s = self._last_beat_s.get(plc, self._first_look_s)
         return seen.monotonic_s - last_beat_s < self._plant.plcs[plc].watchdog_s
@@ -87,8 +90,8 @@ class Handover:
     def conditions(self) -> Iterator[Condition]:
         for plc, period in self._periods.items():
             if period.stage is Stage.DROPPED:
-                causes = (("field.link", plc), ("field.reading", f"{plc}.in_control"))
-                yield Condition("dispatch.local", plc, Severity.CRITICAL, period.trouble, causes)
+                causes = catalogue.LINK_DOWN.key(plc), catalogue.NO_READING.key(f"{plc}.in_control")
+                yield period.alarm.condition(plc, causes)
 
     def _judge(self, plc: str, period: _ControlPeriod, poll: Poll, seen: Observation) -> None:
         wiring, flag = self._plant.plcs[plc], f"{plc}.in_control"
@@ -96,24 +99,23 @@ class Handover:
         heard = poll.beat_s is not None and poll.beat_s >= oldest_s
         follows = heard and bool(seen.values.get(flag, flag not in self._signals))
         is_new, period.serial = poll.serial != period.serial, poll.serial
-        # A poll that straddles the hand-over shows commands from the PLC's own control.
+        # Wait for a second poll: the first may show commands from the PLC's own control.
         if follows and period.followed and is_new:
             period.stage = Stage.REMOTE
         period.followed = follows
         if follows or not period.ignored_polls:
             period.ignored_polls, period.ignored_since_s = 0, seen.monotonic_s
-        period.ignored_polls += is_new and not follows
+        if is_new and not follows:
+            period.ignored_polls += 1
         patience_s = wiring.read_back_s + HANDSHAKE_POLLS * self._plant.settings.poll_s
         if not follows and period.stage is Stage.REMOTE:
             period.stage = Stage.DROPPED
-            period.trouble = f"The heartbeat does not reach PLC {plc}."
+            period.alarm = catalogue.PLC_RESTARTED if heard else catalogue.HEARTBEAT_LOST
             if heard:
-                period.trouble = f"PLC {plc} went back to local control. It may have restarted."
                 self._replan(f"PLC {plc} restarted")
         elif (
             period.ignored_polls > HANDSHAKE_POLLS
             and poll.began_s - period.ignored_since_s > patience_s
         ):
-            period.stage = Stage.DROPPED
-            period.trouble = f"PLC {plc} stays in local control in spite of the heartbeat."
+            period.stage, period.alarm = Stage.DROPPED, catalogue.PLC_LOCAL
             self.ignoring.add(plc)

@@ -1,20 +1,11 @@
-"""What a station may be doing while some of its devices are in doubt, and what that may harm."""
+"""The interlocks: a pump needs an open path, and some tanks may not be filled or drawn on."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from service.control.alarms.alarm_list import AlarmKey
+from service.control.alarms.condition import Reason
 from service.plant.plant import Mode, Station
-
-
-@dataclass(frozen=True)
-class Reason:
-    """Why a command is given."""
-
-    text: str
-    causes: tuple[AlarmKey, ...] = ()
-    """The alarms that may already say so."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +14,11 @@ class TankInterlocks:
     no_draw: Mapping[str, Reason]
 
     def violated_by(self, modes: Iterable[Mode]) -> dict[str, float]:
-        """Each barred tank that one of the modes would fill or drain, and how fast at worst."""
+        """Each interlocked tank that one of the modes would fill or drain, and the worst flow."""
+        if not (self.no_fill or self.no_draw):
+            return {}
         flows: dict[str, float] = {}
-        for mode in modes if self.no_fill or self.no_draw else ():
+        for mode in modes:
             for tank, flow in mode.inflow_m3h.items():
                 if flow and tank in (self.no_fill if flow > 0 else self.no_draw):
                     flows[tank] = max(flows.get(tank, 0.0), abs(flow))
@@ -37,11 +30,13 @@ class TankInterlocks:
 
 @dataclass(frozen=True)
 class StationState:
+    """What a station may be doing, allowing for devices whose state is uncertain."""
+
     station: Station
     running: frozenset[str]
     """The pumps that may be turning: those starting and stopping too."""
     valves: Mapping[str, bool | None]
-    """None for one that may be at either end, or between them."""
+    """None for a valve that may be at either end, or between them."""
 
     def with_pumps(self, running: Collection[str]) -> Self:
         return replace(self, running=frozenset(running))
@@ -50,7 +45,7 @@ class StationState:
         return replace(self, valves={**self.valves, **dict.fromkeys(valves)})
 
     def has_path(self, pump: str) -> bool:
-        """Whether the table lets it run at whichever end each doubtful valve is."""
+        """Whether some mode lets the pump run, at whichever end each uncertain valve is."""
         return _covers([m for m in self.station.modes if pump in m.pumps], self.valves)
 
     def may_move(self, valve: str) -> bool:
@@ -59,7 +54,7 @@ class StationState:
         return all(during.has_path(pump) for pump in self.running if self.has_path(pump))
 
     def possible_modes(self) -> list[Mode]:
-        """Those that it may amount to. Pumps outside the table count with any mode of theirs."""
+        """The modes that it may be in. A pump that fits none of them counts with all its modes."""
         open_to = [
             mode
             for mode in self.station.modes
@@ -74,8 +69,9 @@ class StationState:
 
 
 def _covers(modes: list[Mode], valves: Mapping[str, bool | None]) -> bool:
+    """Whether one of the modes fits, whichever way each uncertain valve stands."""
     modes = [m for m in modes if all(valves[v] in (None, on) for v, on in m.valves.items())]
-    doubts = [[valve for valve in mode.valves if valves[valve] is None] for mode in modes]
-    if not all(doubts) or not doubts:
-        return bool(doubts)
-    return all(_covers(modes, {**valves, doubts[0][0]: on}) for on in (True, False))
+    uncertain = [[valve for valve in mode.valves if valves[valve] is None] for mode in modes]
+    if not modes or not all(uncertain):
+        return bool(modes)
+    return all(_covers(modes, {**valves, uncertain[0][0]: on}) for on in (True, False))

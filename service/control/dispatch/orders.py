@@ -1,10 +1,13 @@
-"""What the dispatcher acts on: a verified plan, and the operators' orders that are in force."""
+"""What the dispatcher acts on in a tick: a verified plan, and the operators' orders in force."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Self
 
+from service.control.dispatch.interlocks import TankInterlocks
+from service.control.sensing.availability import Outage
+from service.control.sensing.observer import Observation
 from service.planning.building.overrides import Change, Kind
 from service.planning.plans.plan import Breach, Plan
 from service.planning.problem.problem import FixedState
@@ -13,16 +16,16 @@ from service.plant.plant import Mode, Plant, Station
 
 @dataclass(frozen=True)
 class VerifiedPlan:
-    """A plan, and what it was made on."""
+    """A plan, and the circumstances in which it was made."""
 
     cycle_id: str
     plan: Plan
     holds: tuple[FixedState, ...]
     breaches: tuple[Breach, ...]
     waived: frozenset[str]
-    """Pumps whose minimum run or rest gives way in it."""
+    """The pumps whose minimum run or rest gives way in the plan."""
     released: Mapping[str, object]
-    """The stations that it leaves to their PLCs."""
+    """The stations that the plan leaves to their PLCs."""
     made_at: datetime
     made_s: float
     control_period: int
@@ -73,3 +76,14 @@ class Handback:
     def of(cls, plant: Plant, in_force: Iterable[Change], now_s: float) -> Self:
         watchdog_s = max((plc.watchdog_s for plc in plant.plcs.values()), default=0.0)
         return cls(Lockouts.of(plant, in_force), now_s + watchdog_s)
+
+
+@dataclass(frozen=True)
+class Tick:
+    seen: Observation
+    outages: Mapping[str, Outage]
+    lockouts: Lockouts
+    interlocks: TankInterlocks
+    obeying: Collection[str]
+    """The PLCs that we may write to, and that will follow."""
+    plan: VerifiedPlan | None

@@ -1,15 +1,16 @@
-"""What safety and operators' orders call for at one station. None of it waits for anything."""
+"""The stops that safety and operators' orders call for at a station. They wait for no plan."""
 
 from collections.abc import Collection, Iterator
 
-from service.control.dispatch.interlocks import Reason, StationState, TankInterlocks
-from service.control.dispatch.orders import Lockouts
+from service.control.alarms.condition import Reason
+from service.control.dispatch.interlocks import StationState, TankInterlocks
+from service.control.dispatch.orders import Lockouts, Tick
 from service.control.dispatch.station import StationControl
-from service.control.dispatch.tick import Tick
 from service.control.sensing.availability import Outage
 from service.plant.plant import Mode
 
 ABOUT_NOW_S = 90.0
+"""A cut-off raises no alarm if the plan would have stopped the flow within this time."""
 
 
 class Safeguards:
@@ -17,9 +18,9 @@ class Safeguards:
         self._control = control
         self._station = control.station
         self.cut_off_early: Collection[str] = ()
-        """The barred tanks that it still fills or drains, and that the plan would go on with."""
+        """The interlocked tanks that the station fills or drains, and the plan would go on to."""
         self.unstoppable: Collection[str] = ()
-        """Those whose flow no command of ours can end."""
+        """The interlocked tanks whose flow no command of ours can stop."""
 
     def protect(self, tick: Tick, stop_all: Reason | None) -> None:
         """`stop_all` is why no pump may run on, if the station is being released."""
@@ -74,7 +75,7 @@ class Safeguards:
             yield from ((p, reason) for p in self._station.pumps if p in running and p not in kept)
 
     def _planned_on(self, tick: Tick) -> Collection[str]:
-        """A cut-off that comes within moments of the plan's own stop is no news."""
+        """The interlocked tanks that the plan goes on filling or draining. All, with no plan."""
         soon = tick.plan and tick.plan.mode_at(self._station, tick.seen.monotonic_s + ABOUT_NOW_S)
         return tick.interlocks.violated_by([soon]) if soon else self._station.tanks
 
@@ -85,7 +86,7 @@ class Safeguards:
         unstoppable: set[str],
         interlocks: TankInterlocks,
     ) -> Collection[str]:
-        """The most pumps that can run on with the least flow into or out of a barred tank."""
+        """The most pumps that can run on with the least flow into or out of an interlocked tank."""
 
         def harm(pumps: Collection[str]) -> tuple[float, int]:
             turning = {*pumps, *unstoppable}
@@ -100,7 +101,7 @@ class Safeguards:
         return min(choices, key=harm)
 
     def _shut_off(self, state: StationState, stops: Collection[str], tick: Tick) -> list[str]:
-        """Move valves, where stopping pumps does not end the flow. Returns those it needs."""
+        """Move valves, where stopping pumps does not end the flow. Returns the valves needed."""
         station, seen, outages = self._station, tick.seen, tick.outages
         pumps = {p for p in state.running if p not in stops or (p in outages and seen.devices[p])}
         tanks = tick.interlocks.violated_by(state.with_pumps(pumps).possible_modes())
@@ -119,16 +120,15 @@ class Safeguards:
             return []
         mode = min(modes, key=lambda m: sum(state.valves[v] != on for v, on in m.valves.items()))
         moves = [valve for valve, on in mode.valves.items() if state.valves[valve] != on]
+        reason = tick.interlocks.reason(next(iter(tanks)))
         for valve in moves:
             if self._control.may_move(valve, seen):
-                self._control.issue(
-                    valve, mode.valves[valve], tick.interlocks.reason(next(iter(tanks))), tick
-                )
+                self._control.issue(valve, mode.valves[valve], reason, tick)
         return moves
 
     def _align(self, device: str, outage: Outage, tick: Tick) -> None:
-        """Keep the command of a device that is out as it stands, so it returns with no bump."""
-        # A pump that tripped, or will not stop, is never told to run.
+        """Make the command of a device that is out track its state, for a bumpless return."""
+        # A pump that tripped, or will not stop, is never commanded to run.
         on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
         if on is not None and not (on and self._control.commands[device].is_writing(tick.seen)):
             self._control.issue(device, on, Reason("it is out of service"), tick)
@@ -142,7 +142,7 @@ def _booked_out_path(pump: str, state: StationState, lockouts: Lockouts) -> str 
 
 
 def _part_running(mode: Mode, pumps: Collection[str]) -> float:
-    """Outside the table, a mode's flow is taken to fall with each of its pumps that stands."""
+    """The part of a mode's flow that these pumps give, by their rated flows."""
     total_m3h = sum(duty.flow_m3h for duty in mode.pumps.values())
     running_m3h = sum(duty.flow_m3h for pump, duty in mode.pumps.items() if pump in pumps)
     return running_m3h / total_m3h if total_m3h else 1.0

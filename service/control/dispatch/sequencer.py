@@ -1,13 +1,14 @@
-"""Brings one station to the plan's mode, a step at a time. Each waits for it to be at rest."""
+"""Brings a station to the plan's mode, one step at a time, each from a station at rest."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-from service.control.dispatch.interlocks import Reason
-from service.control.dispatch.orders import VerifiedPlan
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Reason
+from service.control.dispatch.orders import Tick, VerifiedPlan
 from service.control.dispatch.station import Phase, StationControl
-from service.control.dispatch.tick import Tick
 from service.control.sensing.observer import Observation
+from service.planning.problem.problem import SoftRule
 from service.planning.problem.sequence import Write, next_writes
 from service.plant.plant import Mode, Plant
 
@@ -40,7 +41,7 @@ class Sequencer:
             return
         reason = Reason(f"{station.name} goes to mode {mode.name}")
         if tank := self._starved_tank(mode, seen):
-            reason = Reason(f"{tank} is below its minimum", (("field.tank_low", tank),))
+            reason = Reason(f"{tank} is below its minimum", (catalogue.TANK_LOW.key(tank),))
         elif any(self._must_wait(write, plan, seen) for write in writes):
             return
         for device, on in writes:
@@ -50,8 +51,9 @@ class Sequencer:
 
     def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:
         """A plan from before a fault, or before a tank filled, is followed as far as is safe."""
-        modes = [planned] if self._permits(planned, tick) else []
-        modes = modes or [
+        if self._permits(planned, tick):
+            return planned
+        modes = [
             mode
             for mode in self._station.modes
             if mode.pumps.keys() < planned.pumps.keys() and self._permits(mode, tick)
@@ -62,14 +64,15 @@ class Sequencer:
     def _permits(self, mode: Mode, tick: Tick) -> bool:
         station, seen, lockouts = self._station, tick.seen, tick.lockouts
         for device in station.devices:
-            fixed = []
             if device in tick.outages:
-                fixed.append(tick.outages[device].on)
+                fixed = tick.outages[device].on
             elif device in lockouts.booked_out:
-                fixed.append(seen.devices[device])
+                fixed = seen.devices[device]
             elif device in lockouts.off and (device in station.pumps or not seen.devices[device]):
-                fixed.append(False)
-            if fixed and not station.allows(mode, device, fixed[0]):
+                fixed = False
+            else:
+                continue
+            if not station.allows(mode, device, fixed):
                 return False
         return not tick.interlocks.violated_by([mode])
 
@@ -93,7 +96,7 @@ class Sequencer:
         return [(device, on) for device, on in writes if device not in out]
 
     def _starved_tank(self, mode: Mode, seen: Observation) -> str | None:
-        """A tank's minimum outranks the timers, which a change of valves can run into unplanned."""
+        """A tank below its minimum that gets no water until this mode. It outranks the timers."""
         for name, flow in mode.inflow_m3h.items():
             low = seen.levels[name].volume_m3 < self._plant.tanks[name].min_m3
             if flow > 0 and low and seen.inflows[name].m3h <= 0:
@@ -103,17 +106,16 @@ class Sequencer:
     def _must_wait(self, write: Write, plan: VerifiedPlan, seen: Observation) -> bool:
         device, on = write
         held_s = 0.0 if device in plan.waived else seen.held_s.get(device, 0.0)
-        allowed_more = any((b.rule, b.subject) == ("starts", device) for b in plan.breaches)
+        allowed_more = any((b.rule, b.subject) == (SoftRule.STARTS, device) for b in plan.breaches)
         spent = on and not allowed_more and self._control.has_no_start_left(device, seen)
-        was_on = (
-            device in self._station.pumps and seen.since.get(device, plan.made_at) > plan.made_at
-        )
+        switched = seen.since.get(device, plan.made_at) > plan.made_at
+        was_on = device in self._station.pumps and switched
         if on and was_on and (spent or held_s > TIMER_ROUNDING_S):
             self._replan(f"{device} may not start again yet")
         return spent or held_s > 0
 
     def _is_safe(self, device: str, on: bool, tick: Tick) -> bool:
-        """The sequence is meant to be safe. This check does not rely on that."""
+        """The last check before a write, which does not rely on the sequence being right."""
         seen = tick.seen
         if device in self._station.valves:
             return self._control.may_move(device, seen)

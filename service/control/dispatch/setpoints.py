@@ -10,7 +10,9 @@ from service.plant.plant import Plant
 from service.plant.tag_map import SHARE
 
 DEAD_BAND_PERCENT = 1.0
+"""A set-point this close to the plan's is not written again."""
 RETRY_S = 60.0
+"""The pause after a write that failed."""
 
 
 class Setpoints:
@@ -29,9 +31,9 @@ class Setpoints:
                 signal = f"{demand}.{SHARE}{tank}"
                 if self._signals.get(signal) not in plcs or total_m3h <= 0:
                     self._writes.clear_failures([signal])
-                elif self._is_due(
-                    signal, percent := round(100 * flows[period] / total_m3h, 1), seen
-                ):
+                    continue
+                percent = round(100 * flows[period] / total_m3h, 1)
+                if self._is_due(signal, percent, seen):
                     reason = f"{tank} supplies {percent:g}% of {demand}"
                     what = (signal, percent > 0, reason, plan.cycle_id)
                     command = Command(self._plant.name, seen.time, *what, value=percent)

@@ -1,18 +1,18 @@
-"""Commands one station's devices, and follows the phase that commands and feedback put it in."""
+"""Commands one station's devices, and tracks the station's phase from commands and feedback."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import Enum, auto
 from math import inf
 
-from service.control.alarms.alarm_list import Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition, Reason
 from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
-from service.control.dispatch.interlocks import Reason, StationState
+from service.control.dispatch.interlocks import StationState
+from service.control.dispatch.orders import Tick
 from service.control.dispatch.starts import StartPauses
-from service.control.dispatch.tick import Tick
 from service.control.dispatch.writes import Writes
-from service.control.records import Severity
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant, Station
@@ -52,9 +52,7 @@ class StationControl:
         self.plcs = {command.plc for command in self.commands.values()}
         self.signals = [signal for each in self.commands.values() for signal in each.signals]
         switches = {
-            device: [
-                s for s in (f"{device}.{w}" for w in ("running", "open", "closed")) if s in signals
-            ]
+            device: {f"{device}.{name}" for name in ("running", "open", "closed")} & signals.keys()
             for device in station.devices
         }
         self._read_from = self.plcs | {signals[s] for each in switches.values() for s in each}
@@ -94,7 +92,7 @@ class StationControl:
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
 
     def maintain(self, tick: Tick, *, may_move_valves: bool = True) -> None:
-        """Take back what an order has overtaken, and end or repeat pulses."""
+        """Withdraw the commands that an order has overtaken, and end or repeat pulses."""
         seen, lockouts = tick.seen, tick.lockouts
         for device, command in self.commands.items():
             commanded, on = command.commanded(seen), seen.devices[device]
@@ -137,7 +135,7 @@ class StationControl:
         return StationState(self.station, running, valves)
 
     def with_assumed_valves(self, state: StationState, seen: Observation) -> StationState:
-        """A valve that has left its one switch may have arrived. That is no ground for a stop."""
+        """Count a commanded valve that has left its only switch as arrived, to stop no pump."""
         left = (valve for valve in self._one_switch if valve in seen.travelling)
         arrived = {
             v: not seen.devices[v]
@@ -158,7 +156,7 @@ class StationControl:
         cycle_id = tick.plan.cycle_id if tick.plan else None
         is_change = command.plc in tick.obeying and command.issue(on, reason.text, cycle_id, seen)
         outage = tick.outages.get(device)
-        # One that once failed to stop, and that its PLC has started again, may well obey now.
+        # A pump that once failed to stop, and that its PLC has started again, may obey now.
         may_obey = outage is None or (outage.cause == "failed" and outage.on)
         if is_change and device in self.station.pumps and may_obey:
             if on:
@@ -170,28 +168,23 @@ class StationControl:
         most = pump.max_starts_per_day if (pump := self._plant.pumps.get(device)) else None
         return most is not None and seen.starts_today.get(device, 0) >= most
 
-    def alarm_keys(self) -> tuple[tuple[str, str], ...]:
+    def alarm_keys(self) -> Causes:
         """The alarms that would say what is wrong with this station."""
-        codes = ("field.fault", "field.hand", "field.failed", "field.reading")
-        keys = [(code, device) for device in self.station.devices for code in codes]
-        return (*keys, *(("dispatch.local", plc) for plc in sorted(self.plcs)))
+        alarms = (*catalogue.OUTAGES.values(), catalogue.NO_READING)
+        keys = [alarm.key(device) for device in self.station.devices for alarm in alarms]
+        return (*keys, *map(catalogue.PLC_LOCAL.key, sorted(self.plcs)))
 
     def _overruled(
-        self, name: str, on: bool, reason: Reason, seen: Observation
+        self, pump: str, on: bool, reason: Reason, seen: Observation
     ) -> Iterator[Condition]:
-        def condition(code: str, what: str) -> Condition:
-            causes = reason.causes or self.alarm_keys()
-            message = f"{name} was {what}: {reason.text}."
-            return Condition(code, name, Severity.WARNING, message, causes, f"{name} was {what}.")
-
-        just_started = not (on or seen.devices[name]) and self._plant.pumps[name].min_run_min > 0
-        if just_started or name in seen.held_s:
-            what = "started before the end of its minimum rest"
-            yield condition(
-                "rule.timer", what if on else "stopped before the end of its minimum run"
-            )
-        if on and self.has_no_start_left(name, seen):
-            yield condition("rule.starts", "started more often today than its cap allows")
+        """The timers and start caps that this command breaks."""
+        causes = reason.causes or self.alarm_keys()
+        just_started = not (on or seen.devices[pump]) and self._plant.pumps[pump].min_run_min > 0
+        if just_started or pump in seen.held_s:
+            alarm = catalogue.EARLY_START if on else catalogue.EARLY_STOP
+            yield alarm.condition(pump, causes, reason=reason.text)
+        if on and self.has_no_start_left(pump, seen):
+            yield catalogue.EXTRA_START.condition(pump, causes, reason=reason.text)
 
     def _note_start(self, pump: str, now_s: float) -> None:
         """A pump that is stopped on its way up may turn for a while, and never report running."""
@@ -205,9 +198,7 @@ class StationControl:
         if any(command.is_writing(seen) for command in self.commands.values()):
             return True
         receipts, polls = self._writes.receipts, seen.snapshot.polls
-        last = max(
-            (receipts[signal].serial for signal in self.signals if signal in receipts), default=0
-        )
+        last = max((receipts[s].serial for s in self.signals if s in receipts), default=0)
         return any(polls[plc].serial < last for plc in self._read_from)
 
     def _is_moving(self, device: str, seen: Observation) -> bool:

@@ -1,19 +1,20 @@
-"""Records and sends each write, and follows it until readings from after it tell how it went."""
+"""Records and sends each write, and tracks it until it has been read back."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
-from service.control.alarms.alarm_list import AlarmKey, Condition
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition
 from service.control.field import Field, Outcome, Receipt
-from service.control.records import Command, Recorder, Severity
+from service.control.records import Command, Recorder
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
 from service.plant.tag_map import is_pulse
 
 ROUNDING = 0.5
-"""A whole-number register rounds a set-point."""
+"""How far a read-back may differ, since a whole-number register rounds a set-point."""
 
 
 @dataclass
@@ -25,14 +26,14 @@ class _Write:
     masked: bool
     """Whether the tag held this value already, so that reading it back proves nothing at first."""
     counts: bool
-    """False if its link was down or its PLC not following us, so that a failure tells nothing."""
+    """False if its link was down or its PLC not following us, so that a failure is no fault."""
     outcome: Outcome | None = None
 
 
 class Writes:
     """A write is in flight until it has been read back, or has had `read_back_s` to show.
 
-    That goes for one that failed too, since only its reply may have been lost.
+    That goes for a failed write too, since only its reply may have been lost.
     """
 
     def __init__(self, plant: Plant, field: Field, recorder: Recorder) -> None:
@@ -45,7 +46,7 @@ class Writes:
         self.failures: Counter[str] = Counter()
         """By signal: how many writes in a row did not take."""
         self.receipts: dict[str, Receipt] = {}
-        """The last one for each signal."""
+        """The last receipt for each signal."""
 
     def in_flight(self, signal: str) -> float | None:
         return write.value if (write := self._in_flight.get(signal)) else None
@@ -84,7 +85,7 @@ class Writes:
         return True
 
     def withdraw_all(self, *, but_stops: bool = False) -> None:
-        """The end of a pulse counts as a stop."""
+        """For `but_stops`, the end of a pulse counts as a stop."""
         for signal, write in list(self._in_flight.items()):
             is_stop = write.command.device in self._plant.pumps and not write.command.on
             ends_pulse = is_pulse(signal.rpartition(".")[2]) and not write.value
@@ -92,7 +93,7 @@ class Writes:
                 self.withdraw(signal)
 
     def update(self, seen: Observation) -> None:
-        # A write that is still wanted is made again at once. Any other is no longer a fault.
+        # A failed write that is still wanted is in flight again. Any other is no longer a fault.
         self._faults = {s: fault for s, fault in self._faults.items() if s in self._in_flight}
         for signal, write in [each for each in self._replaced if each[1].receipt.done()]:
             self._replaced.remove((signal, write))
@@ -107,8 +108,10 @@ class Writes:
                     self._in_flight[signal] = write
 
     def clear_failures(self, signals: Collection[str]) -> None:
-        """Hold nothing against these tags, nor what becomes of the writes now in flight to them."""
-        for signal in signals if self.failures or self._in_flight else ():
+        """Forget these tags' failures, and do not count those of the writes now in flight."""
+        if not (self.failures or self._in_flight):
+            return
+        for signal in signals:
             self._forget_faults(signal)
             if write := self._in_flight.get(signal):
                 write.counts = False
@@ -117,21 +120,20 @@ class Writes:
         """A PLC that takes no writes is one fault, however many commands it drops."""
         for signal, detail in self._faults.items():
             plc, item = self._field.signals[signal], signal.partition(".")[0]
-            subject = item if (is_device := item in self._plant.devices) else signal
-            causes = (*self.causes_at(plc), ("field.reading", signal))
-            peers = self.devices_at(plc) if is_device else ()
-            what = f"The command to {subject}" if is_device else f"The write to {signal}"
-            severity = Severity.CRITICAL if is_device else Severity.WARNING
-            message = f"{what} did not take: {detail}."
-            yield Condition("dispatch.write", subject, severity, message, causes, peers=peers)
+            causes = (*self.causes_at(plc), catalogue.NO_READING.key(signal))
+            if item in self._plant.devices:
+                condition = catalogue.WRITE_FAILED.condition(item, causes, reason=detail)
+                yield replace(condition, peers=self.devices_at(plc))
+            else:
+                yield catalogue.SETPOINT_FAILED.condition(signal, causes, reason=detail)
 
     def devices_at(self, plc: str) -> list[str]:
         return [item for item in self._plant.plcs[plc].tags if item in self._plant.devices]
 
     @staticmethod
-    def causes_at(plc: str) -> tuple[AlarmKey, ...]:
+    def causes_at(plc: str) -> Causes:
         """The alarms that would explain why a PLC takes no writes."""
-        return ("field.link", plc), ("dispatch.local", plc)
+        return catalogue.LINK_DOWN.key(plc), catalogue.PLC_LOCAL.key(plc)
 
     def _forget_faults(self, signal: str) -> None:
         self._faults.pop(signal, None)

@@ -1,40 +1,33 @@
 """Works out which devices will not follow a command, and which stations must be left alone."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from service.control.alarms.alarm_list import AlarmKey
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Reason
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant, Station
 
 FIRST_RETRY_S = 900.0
 LONGEST_RETRY_S = 7200.0
+"""A device that failed to follow is tried again after a pause that doubles between these."""
 
 
 @dataclass(frozen=True)
 class Outage:
     cause: Literal["fault", "hand", "failed"]
     on: bool | None
-    """How it stands. None for a valve between its ends."""
+    """The device's state. None for a valve between its ends."""
     message: str
-
-
-@dataclass(frozen=True)
-class Release:
-    """Why a station is left to its PLC."""
-
-    why: str
-    causes: tuple[AlarmKey, ...] = ()
-    """The alarms that may already say so."""
 
 
 @dataclass(frozen=True)
 class Availability:
     outages: Mapping[str, Outage]
-    released: Mapping[str, Release]
+    released: Mapping[str, Reason]
     """The stations that are left to their PLCs."""
-    released_plcs: Mapping[str, Release]
+    released_plcs: Mapping[str, Reason]
     """The PLCs of those stations. They get no heartbeat, so that they take over."""
 
 
@@ -49,12 +42,12 @@ class _Failure:
 
 class DeviceWatch:
     def __init__(self, plant: Plant, plcs: Mapping[str, Collection[str]]) -> None:
-        """`plcs` has those that command each station."""
+        """`plcs` has the PLCs that command each station."""
         self._plant = plant
         self._plcs = plcs
         self._waiting_since_s: dict[str, float] = {}
         self._arrived: dict[str, bool] = {}
-        """Each valve that has done as it was last told, and what that was."""
+        """Each valve that has reached its commanded position, and that position."""
         self._failed: dict[str, _Failure] = {}
         self._retry_s: dict[str, float] = {}
 
@@ -62,43 +55,44 @@ class DeviceWatch:
         self,
         seen: Observation,
         commanded: Mapping[str, bool | None],
-        uncommandable: Mapping[str, Release],
+        uncommandable: Mapping[str, Reason],
     ) -> Availability:
-        """`told` has the commands that should be followed. `deaf` stations are out of reach."""
+        """`commanded` has the commands to follow. `uncommandable` stations are to be released."""
         outages = {
             device: outage
             for device in self._plant.devices
             if (outage := self._outage(device, seen, commanded.get(device)))
         }
-        lost = {
-            name: release
+        released = {
+            name: reason
             for name, station in self._plant.stations.items()
-            if (release := next(_obstacles(station, seen, outages), uncommandable.get(name)))
+            if (reason := _release_reason(station, seen, outages) or uncommandable.get(name))
         }
-        withheld: dict[str, Release] = {}
-        spreading = list(lost)
+        # A PLC has one heartbeat, so releasing a station releases all that share a PLC with it.
+        plcs: dict[str, Reason] = {}
+        spreading = list(released)
         for name in spreading:
-            for plc in sorted(set(self._plcs.get(name, ())) - withheld.keys()):
-                withheld[plc] = lost[name]
-                sharing = [n for n, plcs in self._plcs.items() if plc in plcs and n not in lost]
-                lost |= dict.fromkeys(sharing, lost[name])
+            for plc in sorted(set(self._plcs.get(name, ())) - plcs.keys()):
+                plcs[plc] = released[name]
+                sharing = [n for n, own in self._plcs.items() if plc in own and n not in released]
+                released |= dict.fromkeys(sharing, released[name])
                 spreading += sharing
-        return Availability(outages, lost, withheld)
+        return Availability(outages, released, plcs)
 
     def _outage(self, device: str, seen: Observation, commanded: bool | None) -> Outage | None:
         on = None if device in seen.travelling else seen.devices[device]
         outage = None
         if seen.values.get(f"{device}.fault"):
-            what = "has tripped" if device in self._plant.pumps else "reports a fault"
-            outage = Outage("fault", on, f"{device} {what}.")
+            alarm = catalogue.PUMP_TRIPPED if device in self._plant.pumps else catalogue.VALVE_FAULT
+            outage = Outage("fault", on, alarm.message(device))
         elif seen.values.get(f"{device}.auto") == 0:
-            outage = Outage("hand", on, f"{device} is switched to hand.")
+            outage = Outage("hand", on, catalogue.SWITCHED_TO_HAND.message(device))
         watched = not (outage or device in seen.unknown or device in self._failed)
         self._time_feedback(device, seen, on, commanded if watched else None)
         if failed := self._failed.get(device):
-            # A pump that will not stop is being tried all the while.
+            # A valve half way, and a pump that ignores its standing stop, wait for no retry.
             still = on is None or (on and commanded is False and device in self._plant.pumps)
-            # One that would not start for us may since have started for its PLC.
+            # A pump that would not start for us may since have started for its PLC.
             mended = failed.to_start and on and commanded is None
             if not (outage or mended) and (seen.monotonic_s < failed.until_s or still):
                 return Outage("failed", None if failed.unsteady else on, failed.message)
@@ -118,8 +112,7 @@ class DeviceWatch:
             return
         now_s = seen.monotonic_s
         if strayed:
-            pause = f"No pump will use it for {FIRST_RETRY_S / 60:g} minutes."
-            message = f"{device} has left its position with no command. {pause}"
+            message = catalogue.VALVE_MOVED.message(device, minutes=FIRST_RETRY_S / 60)
             self._failed[device] = _Failure(now_s + FIRST_RETRY_S, message, unsteady=True)
             return
         pump = self._plant.pumps.get(device)
@@ -128,26 +121,28 @@ class DeviceWatch:
             del self._waiting_since_s[device]
             pause_s = self._retry_s.get(device, FIRST_RETRY_S)
             self._retry_s[device] = min(2 * pause_s, LONGEST_RETRY_S)
-            asked = (("close", "open"), ("stop", "run"))[pump is not None][command]
-            later = f"It will be tried again after {pause_s / 60:g} minutes."
-            if on is None:
-                later = "It stands half way, and needs a visit."
-            elif pump and on:
-                later = "It must be stopped on site."
-            message = (
-                f"{device} {'failed' if pump else 'is stuck, and failed'} to {asked} within "
-                f"{timeout_s:g} s. {later}"
+            if pump:
+                alarm = catalogue.FAILED_TO_STOP if on else catalogue.FAILED_TO_START
+                action = "run" if command else "stop"
+            else:
+                alarm = catalogue.VALVE_HALF_WAY if on is None else catalogue.VALVE_STUCK
+                action = "open" if command else "close"
+            message = alarm.message(
+                device, action=action, timeout_s=timeout_s, minutes=pause_s / 60
             )
             self._failed[device] = _Failure(now_s + pause_s, message, pump is not None and command)
 
 
-def _obstacles(
+def _release_reason(
     station: Station, seen: Observation, outages: Mapping[str, Outage]
-) -> Iterator[Release]:
-    for item in (*station.devices, *station.tanks) if seen.unknown else ():
-        if item in seen.unknown:
-            yield Release(seen.unknown[item], (("field.reading", item),))
+) -> Reason | None:
+    """A station is released if part of its state is unknown, or its outages fit no mode."""
+    if seen.unknown:
+        for item in (*station.devices, *station.tanks):
+            if item in seen.unknown:
+                return Reason(seen.unknown[item], (catalogue.NO_READING.key(item),))
     fixed = {device: outages[device].on for device in station.devices if device in outages}
     if fixed and not station.modes_with(fixed.items()):
-        causes = tuple((f"field.{outages[device].cause}", device) for device in fixed)
-        yield Release(f"no mode of {station.name} has {' and '.join(fixed)} as they stand", causes)
+        causes = tuple(catalogue.OUTAGES[outages[device].cause].key(device) for device in fixed)
+        return Reason(f"no mode of {station.name} has {' and '.join(fixed)} as they stand", causes)
+    return None

@@ -1,4 +1,4 @@
-"""Follows each tank by mass balance: it steadies a noisy gauge and infers the outflow."""
+"""Tracks a tank by mass balance, which smooths a noisy gauge and infers the outflow."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -9,9 +9,11 @@ from service.plant.plant import Plant
 FLOW_ERROR = 0.15
 """The part of the flows in and out by which the balance may be wrong."""
 EPANET_FLOW_ERROR = 0.5
-"""Where flows vary with the levels, the mode table is only a mean."""
+"""The same in a network, where flows vary with the levels and the mode table is only a mean."""
 NOISE_SAMPLES = 60
+"""How many readings the estimate of a gauge's noise averages."""
 OUTFLOW_MEMORY_H = 0.5
+"""The time constant of the usual outflow."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Level:
     outflow_m3h: float | None = None
     """What must have left since the poll before. Noisy, but its mean over an hour is sound."""
     usual_outflow_m3h: float = 0.0
-    """The meter's reading, or else the recent mean of the above."""
+    """The meter's reading, or else the recent mean of `outflow_m3h`."""
 
 
 @dataclass
@@ -33,13 +35,13 @@ class Inflow:
     least_m3h: float = 0.0
     most_m3h: float = 0.0
     guessed_m3h: float = 0.0
-    """The part of `m3h` that would not come in another mode that its station may be in."""
+    """The part of `m3h` that is uncertain, since its station may be in another mode."""
 
 
 def tank_inflows(
     plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float], unsure: Collection[str]
 ) -> dict[str, Inflow]:
-    """By the mode table, scaled by flow meters where there are."""
+    """By the mode table, scaled by any flow meters. `unsure` devices may be in either state."""
     inflows = {tank: Inflow() for tank in plant.tanks}
     error = EPANET_FLOW_ERROR if plant.epanet else FLOW_ERROR
     for station in plant.stations.values():
@@ -55,7 +57,8 @@ def tank_inflows(
             bounds = [flow, *(each.inflow_m3h.get(tank, 0.0) for each in others)]
             inflow.guessed_m3h += max(flow, 0.0) - max(min(bounds), 0.0)
             # In a network, the mean flow to a tank says nothing sure about its flow just now.
-            bounds += [0.0] if plant.epanet else []
+            if plant.epanet:
+                bounds.append(0.0)
             least, most = min(bounds), max(bounds)
             inflow.m3h += flow
             inflow.least_m3h += least - error * abs(least)
@@ -64,7 +67,7 @@ def tank_inflows(
 
 
 class TankBalance:
-    """A scalar Kalman filter that learns its gauge's noise. A clean gauge is taken at its word."""
+    """A scalar Kalman filter that learns its gauge's noise. A noiseless gauge passes through."""
 
     def __init__(self, reading_m3: float, typical_outflow_m3h: float = 0.0) -> None:
         self.level = Level(reading_m3)
@@ -106,14 +109,14 @@ class TankBalance:
         return sqrt(self._gauge_variance)
 
     def coast(self, hours: float, inflow_m3h: float, metered_m3h: float | None) -> None:
-        """Go on with no reading. The doubt grows with all the water that moves."""
+        """Go on with no reading. The uncertainty grows with all the water that moves."""
         outflow_m3h = self.outflow_m3h(metered_m3h)
         volume_m3 = max(self.level.volume_m3 + (inflow_m3h - outflow_m3h) * hours, 0.0)
         error_m3 = FLOW_ERROR * (abs(inflow_m3h) + abs(outflow_m3h)) * hours
         self.level = Level(volume_m3, self.level.noise_m3 + error_m3 / 2, None, outflow_m3h)
 
     def restart(self, reading_m3: float, metered_m3h: float | None) -> None:
-        """Take up the gauge again."""
+        """Start again from a reading, after a gap or a change of gauge."""
         if metered_m3h is not None:
             self.usual_outflow_m3h = metered_m3h
         self._reading_m3, self._residual_m3 = reading_m3, None

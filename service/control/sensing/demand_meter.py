@@ -5,6 +5,9 @@ from datetime import datetime
 
 from service.plant.plant import Plant
 
+History = Mapping[str, Mapping[datetime, float]]
+"""By demand and hour: the measured flow in m³/h."""
+
 
 def measured_demands(plant: Plant, values: Mapping[str, float], time: datetime) -> dict[str, float]:
     """A demand's own meter, or else its part of what leaves its tanks, by profile."""

@@ -1,4 +1,4 @@
-"""Judges one level transmitter against the water that has flowed in and out of its tank."""
+"""Validates one level transmitter against the water that has flowed in and out of its tank."""
 
 from datetime import datetime
 from math import inf
@@ -11,28 +11,32 @@ from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant
 
 LOWEST, HIGHEST = -0.05, 1.25
+"""The range of a valid reading. These and the next four are parts of the tank's capacity."""
 JUMP = 0.05
+"""A reading this much further off than any flow explains has jumped."""
 FROZEN = 0.02
+"""A reading that stands while the flows move the level this far is frozen."""
 STILL = 0.002
+"""A reading that changes by less than this, beyond its noise, stands."""
 WELL_KNOWN = 0.2
-"""Parts of the tank's capacity."""
+"""The flows alone still tell the level while their bounds are closer than this."""
 UNSEEN_PER_H = 0.1
 """Capacities an hour that may come and go unseen, through a leak or a hydrant."""
 WEAK_PUMP = 0.35
-"""The part of an inflow that may be missing, beyond the usual doubt, with the gauge still right."""
+"""The part of an inflow that may be missing, beyond FLOW_ERROR, with the gauge still right."""
 BURST_PEAKS = 5
 """A burst may drain a tank this many times as fast as its highest usual demand."""
 PEAK_MARGIN = 0.7
 USUAL_MARGIN = 0.25
 """How far an unmetered demand may pass its peak, and its usual flow at this hour."""
 METER_ZERO_ERROR = 0.02
-"""As a part of the highest usual demand."""
+"""The offset that an outflow meter may have, as a part of the highest usual demand."""
 
 
 class Gauge:
-    """A gauge that has jumped or frozen stays distrusted until it moves and agrees with the flows.
+    """A jump or a freeze latches a fault, until the gauge moves and agrees with the flows.
 
-    Time alone never restores it: a dead transmitter is perfectly smooth.
+    Time alone never resets the fault: a dead transmitter is perfectly smooth.
     """
 
     def __init__(self, plant: Plant, tank: str, signal: str) -> None:
@@ -46,10 +50,10 @@ class Gauge:
             for station in plant.stations.values()
         )
         self._still: Standstill | None = None
-        """None until it has first been read."""
+        """None until the first reading."""
         self._latched: LatchedFault | None = None
         self._origin_m3 = self._moved_m3 = 0.0
-        """The last level that nobody saw it reach, and the furthest that it has been from there."""
+        """The last reading that was taken on trust, and how far the gauge has since moved."""
         self._unseen_h = self._slide_m3 = self._noise_m3 = self._profile_m3h = 0.0
         self._metered = False
         self.least_m3 = self.most_m3 = 0.0
@@ -68,7 +72,7 @@ class Gauge:
 
     @property
     def was_right_until_fault(self) -> bool:
-        """Not one that slid away, nor one that never moved and so may have been dead all along."""
+        """False if it slid, or froze without ever moving and so may have been dead all along."""
         still, latched_fault = self._still, self._latched
         assert still and latched_fault
         frozen = abs(latched_fault.reading_m3 - still.reading_m3) < FROZEN * self._tank.capacity_m3
@@ -76,7 +80,7 @@ class Gauge:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether it has stuck or its unmetered demand has stopped. Pumping will show which."""
+        """Whether either the gauge has stuck or an unmetered demand has stopped."""
         return self._still is not None and self._still.is_in_doubt
 
     @property
@@ -102,7 +106,7 @@ class Gauge:
 
     @property
     def _has_moved(self) -> bool:
-        """By the noise as it is known now, which alone spans up to ten standard deviations."""
+        """Whether it has moved by more than its noise, which spans ten standard deviations."""
         return self._moved_m3 > STILL * self._tank.capacity_m3 / 2 + 10 * self._noise_m3
 
     def recall(self, state: GaugeState, now: datetime) -> None:
@@ -123,7 +127,7 @@ class Gauge:
     def advance(
         self, hours: float, inflow: Inflow, metered_m3h: float | None, profile_m3h: float
     ) -> None:
-        """Let water flow."""
+        """Move the bounds on the level by the flows of the last `hours`."""
         self._profile_m3h = profile_m3h
         if self._still is None:
             return
@@ -133,7 +137,7 @@ class Gauge:
         self.least_m3 += (inflow.least_m3h - outflow.most_m3h) * hours
         self.most_m3 = max(self.most_m3 + (inflow.most_m3h - outflow.least_m3h) * hours, 0.0)
         if self._latched:
-            # What a full tank cannot take, and an empty one cannot give, is not owed.
+            # A full tank spills and an empty one stops giving, so the bounds stop there.
             self.least_m3 = min(max(self.least_m3, 0.0), self._tank.max_m3)
             self.most_m3 = min(self.most_m3, HIGHEST * self._tank.capacity_m3)
         # A meter that has failed may hide the whole of the demand.
@@ -162,7 +166,7 @@ class Gauge:
             self._follow(reading_m3, still, outflow_m3h)
 
     def compare_with(self, volume_m3: float) -> None:
-        """Another gauge gives the level, so this one must agree with that to come back."""
+        """Another gauge gives the level, so this gauge must agree with it to be valid again."""
         self.least_m3 = self.most_m3 = volume_m3
         self._unseen_h = 0.0
 
@@ -230,9 +234,9 @@ class Gauge:
 
     def _follow(self, reading_m3: float, still: Standstill, outflow_m3h: float) -> None:
         tank = self._tank
-        # What a full tank cannot take is not owed.
-        owed_m3 = reading_m3 if self._is_full(reading_m3) else self.least_m3 - self._slide_m3
-        self.least_m3 = max(reading_m3, owed_m3)
+        # A full tank spills, so its level need not rise with the inflow.
+        least_m3 = reading_m3 if self._is_full(reading_m3) else self.least_m3 - self._slide_m3
+        self.least_m3 = max(reading_m3, least_m3)
         self.most_m3 = min(reading_m3, self.most_m3 + self._slide_m3)
         visible_m3 = max(FROZEN * tank.capacity_m3, 3 * self._band_m3)
         was_unwatched = 3600 * self._unseen_h > self._plant.settings.stale_s
@@ -252,13 +256,14 @@ class Gauge:
             self._latched = LatchedFault(why, reading_m3)
 
     def _is_full(self, reading_m3: float) -> bool:
-        return reading_m3 >= self._tank.max_m3 * (1 - FROZEN * self._tank.closes_when_full)
+        tank = self._tank
+        return reading_m3 >= tank.max_m3 * (1 - FROZEN if tank.closes_when_full else 1)
 
     def _is_at_an_end(self, reading_m3: float, still: Standstill) -> bool:
         """A tank that spills, has shut its own inlet or is empty really does stand still."""
         tank, full = self._tank, self._is_full(reading_m3)
         if still.usual_m3 > 0:
             return full
-        # One that floats on a network stays full for as long as the pressure is high.
+        # A tank that floats on a network stays full for as long as the pressure is high.
         floats = full and tank.closes_when_full and self._plant.epanet is not None
         return floats or reading_m3 < FROZEN * tank.capacity_m3

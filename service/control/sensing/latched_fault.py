@@ -1,8 +1,9 @@
-"""Why a gauge is distrusted, and the signs that it has given since of working again."""
+"""A gauge's latched fault, and the signs that the gauge has since given of working again."""
 
 from dataclasses import dataclass
 
 TRIALS = 2
+"""How many stretches in a row a faulty gauge must follow the flows."""
 
 
 @dataclass(frozen=True)
@@ -12,14 +13,14 @@ class _Trial:
     reading_m3: float
     flowed_m3: float
     passed: int = 0
-    """How many in a row it has passed before this one."""
+    """How many trials in a row the gauge has passed before this one."""
 
 
 @dataclass
 class LatchedFault:
     why: str
     reading_m3: float
-    """Where its reading last came to rest."""
+    """Where the gauge's reading last came to rest."""
     has_slid: bool = False
     _trial: _Trial | None = None
 
@@ -29,10 +30,7 @@ class LatchedFault:
         return has_moved
 
     def follows_flows(self, reading_m3: float, flowed_m3: float, stretch_m3: float) -> bool:
-        """Whether it has kept up with the flows over enough stretches in a row.
-
-        `flowed_m3` is their running total.
-        """
+        """Whether the gauge has kept up with `flowed_m3`, the running total of the flows."""
         trial = self._trial or _Trial(reading_m3, flowed_m3)
         change_m3 = flowed_m3 - trial.flowed_m3
         if abs(change_m3) > stretch_m3:

@@ -1,4 +1,4 @@
-"""Finds the PLCs that answer and are of no use all the same, so that each is one fault."""
+"""Marks a PLC as down if it answers but is halted, too slow or unreadable, for one alarm."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,7 +25,7 @@ class LinkHealth:
         self._has_run: set[str] = set()
 
     def judge(self, snapshot: Snapshot, now_s: float) -> Snapshot:
-        """A PLC of which it is too early to tell counts as down, and as still connecting."""
+        """A PLC that cannot be judged yet counts as down, and as still connecting."""
         # The last readings of a link that is down still count for a while, so they are judged too.
         faults = {
             link.plc: why

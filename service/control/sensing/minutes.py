@@ -1,4 +1,4 @@
-"""Boils the polls down to one measurement a minute for each signal."""
+"""Reduces the polls to one measurement a minute for each signal."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -40,7 +40,7 @@ class MinuteLog:
         return finished
 
     def flush(self) -> list[Measurement]:
-        # A minute that the clock repeats is stamped a second on, so that both are kept.
+        # A minute that the clock repeats is stamped a second later, so that both are kept.
         minute = self._minute and self._minute.replace(second=self._steps_back % 60)
         signals = sorted(s for s in {*self._values, *self._suspect} if not s.endswith(UNRECORDED))
         measurements = [self._measurement(minute, signal) for signal in signals] if minute else []

@@ -1,4 +1,4 @@
-"""Turns raw readings into what the loop may believe about the plant."""
+"""Turns raw readings into the validated state of the plant."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Observation:
     monotonic_s: float
     snapshot: Snapshot
     values: Mapping[str, float]
-    """The readings that are fresh and believed, by signal."""
+    """The readings that are fresh and valid, by signal."""
     levels: Mapping[str, Level]
     highest_m3: Mapping[str, float]
     """By tank with a valid level: the most that its instruments leave possible."""
@@ -43,13 +43,15 @@ class Observation:
     read_at_s: Mapping[str, float]
     """When each device's feedback was read, unless it is unknown."""
     switches: tuple[Switch, ...]
-    """Those that this poll found."""
+    """The changes of state that this poll found."""
     since: Mapping[str, datetime]
+    """When each device last switched."""
     running_s: Mapping[str, float]
     """How long each running pump has run, and each open valve has been open."""
     week_s: Mapping[str, float]
     """How long each pump has run in the last seven days."""
     held_s: Mapping[str, float]
+    """What is left of each pump's minimum run or rest."""
     starts_today: Mapping[str, int]
     estimated: Mapping[str, str]
     """Each tank whose level comes from the mass balance alone, and why."""
@@ -102,8 +104,9 @@ class Observer:
     def observe(self, snapshot: Snapshot, time: datetime, now_s: float) -> Observation:
         plant, stale_s = self._plant, self._plant.settings.stale_s
         # Water has flowed unseen up to the first poll, which may come long after the start.
-        for tank in self.tanks.values() if self._last is None else ():
-            tank.recall(self._stored_gauges, time)
+        if self._last is None:
+            for tank in self.tanks.values():
+                tank.recall(self._stored_gauges, time)
         values = {
             signal: reading.value
             for signal, reading in snapshot.readings.items()
@@ -133,7 +136,10 @@ class Observer:
         ]
         devices = dict.fromkeys(self._feedback, False) | self._timers.devices
         last = self._last
-        recount = last is None or switches or time.minute != last.time.minute
+        if last and not switches and time.minute == last.time.minute:
+            starts_today = last.starts_today
+        else:
+            starts_today = self._timers.starts_today(time, now_s)
         self._last = Observation(
             time=time,
             monotonic_s=now_s,
@@ -154,9 +160,7 @@ class Observer:
             running_s=self._timers.running_s(now_s),
             week_s=self._timers.week_s(now_s),
             held_s=self._timers.held_s(now_s),
-            starts_today=last.starts_today
-            if last and not recount
-            else self._timers.starts_today(time, now_s),
+            starts_today=starts_today,
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
             assumed=bool(assumed),
@@ -178,7 +182,7 @@ class Observer:
     def _read_gauges(
         self, snapshot: Snapshot, values: dict[str, float], now_s: float, hour: int
     ) -> None:
-        """Takes the readings that cannot be believed out of `values`."""
+        """Update each tank's level, and remove its invalid readings from `values`."""
         last = self._last
         hours = (now_s - last.monotonic_s) / 3600 if last else 0.0
         inflows, meters = (last.inflows, last.values) if last else ({}, values)

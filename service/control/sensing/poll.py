@@ -1,17 +1,15 @@
-"""The reading half of the loop: poll, judge, record, and learn the demand."""
+"""The reading half of the loop: poll, validate, record, and learn the demand."""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from threading import Lock
 
 from service.clock import Clock
-from service.control.alarms.alarm_list import Condition
-from service.control.billing.ledger import Ledger
-from service.control.cycle.controller import History
+from service.control.alarms.condition import Condition
 from service.control.field import Field, Poll, Quality
 from service.control.memory import Memory
 from service.control.records import Measurement, Recorder
-from service.control.sensing.demand_meter import measured_demands
+from service.control.sensing.demand_meter import History, measured_demands
 from service.control.sensing.link_health import LinkHealth
 from service.control.sensing.minutes import MinuteLog
 from service.control.sensing.observer import Observation, Observer
@@ -34,7 +32,7 @@ class Sensing:
         self._observer = Observer(plant, field.signals, timers, memory.gauges)
         self._links = LinkHealth(plant, field.signals)
         self._gauges_lock = Lock()
-        self._latched: list[str] = []
+        self._recorded: list[str] = []
         self._polled_s = self._began_s = clock.monotonic()
         self._polls: Mapping[str, Poll] = {}
         self.reaches_a_plc = True
@@ -42,7 +40,8 @@ class Sensing:
         self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
         self._history_lock = Lock()
         self._bursts, self._flows = BurstWatch(plant, self._hourly_m3h), FlowWatch(plant)
-        self.ledger = Ledger(plant, recorder, memory)
+        self.demands_m3h: Mapping[str, float] = {}
+        """Each demand's flow at the last poll."""
         self.conditions: list[Condition] = []
 
     @property
@@ -68,10 +67,11 @@ class Sensing:
             for tank, level in seen.levels.items()
             if level.outflow_m3h is not None and not (seen.assumed or self._plant.epanet)
         }
-        demands = measured_demands(self._plant, {**inferred, **seen.values}, seen.time)
+        self.demands_m3h = demands = measured_demands(
+            self._plant, {**inferred, **seen.values}, seen.time
+        )
         values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
         values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
-        self.ledger.add(seen, demands)
         suspect = (
             signal
             for signal, reading in snapshot.readings.items()
@@ -80,7 +80,7 @@ class Sensing:
         if seen.switches:
             self._recorder.add(*seen.switches)
         if minute := self._minutes.add(seen.time, values, suspect):
-            self._bursts.add(minute[0].time, self._keep(minute), forecast)
+            self._bursts.add(minute[0].time, self._record_minute(minute), forecast)
             # Where flows vary with the levels, the mode table is only a mean.
             if self._plant.epanet is None:
                 self._flows.add(seen)
@@ -90,7 +90,7 @@ class Sensing:
     def accept_gauge(
         self, tank: str, gauge: str, shown_m3: float | None, keep: Callable[..., None]
     ) -> float:
-        """Believe a gauge on an operator's word, once `keep` has stored it. Gives its reading."""
+        """Reset a gauge on an operator's word, once `keep` has stored that. Returns its reading."""
         level = self._observer.tanks[tank]
         with self._gauges_lock:
             states = level.accepted(gauge, shown_m3, self._clock.now())
@@ -103,16 +103,15 @@ class Sensing:
         return {name: self._hourly_m3h(name) for name in self._history}
 
     def close(self) -> None:
-        self.ledger.close()
         if minute := self._minutes.flush():
-            self._keep(minute)
+            self._record_minute(minute)
 
     def _hourly_m3h(self, demand: str) -> Mapping[datetime, float]:
         with self._history_lock:
             return self._history[demand].hourly_m3h()
 
     def _is_starting(self, now_s: float) -> bool:
-        """Readings that grew old while we were not polling say nothing against the link."""
+        """Whether polling has just begun or resumed, so that stale readings are no link fault."""
         stale_s = self._plant.settings.stale_s
         if now_s - self._polled_s > stale_s:
             self._began_s = now_s
@@ -120,15 +119,15 @@ class Sensing:
         return now_s < self._began_s + stale_s
 
     def _record_gauges(self, now: datetime) -> None:
-        """Once a minute, and at once when one is distrusted or restored."""
+        """Once a minute, and at once when a gauge's fault latches or resets."""
         gauges = [gauge for tank in self._observer.tanks.values() for gauge in tank.gauges]
-        latched_fault = [f"{now:%H:%M}", *(gauge.latched_fault for gauge in gauges)]
-        if latched_fault != self._latched:
-            self._latched = latched_fault
+        summary = [f"{now:%H:%M}", *(gauge.latched_fault for gauge in gauges)]
+        if summary != self._recorded:
+            self._recorded = summary
             self._recorder.add(*(state for gauge in gauges if (state := gauge.state(now))))
 
-    def _keep(self, minute: list[Measurement]) -> dict[str, float]:
-        """Record a minute. Returns its demands."""
+    def _record_minute(self, minute: list[Measurement]) -> dict[str, float]:
+        """Returns the minute's demands, which also go into the history."""
         self._recorder.add(*minute)
         demands = {
             each.signal.removesuffix(".demand"): each.value

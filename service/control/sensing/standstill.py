@@ -6,7 +6,7 @@ from service.control.sensing.balance import Inflow
 from service.plant.plant import Tank
 
 UNSEEN_DRAW = 0.25
-"""As a part of the tank's span."""
+"""A gauge is in doubt once an unmetered demand should have drawn this part of the span."""
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,16 @@ class Standstill:
 
     reading_m3: float
     demand_ratio: float
-    """The outflow at that time, over the profile's. A stuck gauge would teach us another."""
+    """The outflow at that time, over the profile's. A stuck gauge would corrupt a later one."""
     usual_m3: float = 0.0
+    """The net inflow since then, which lies between `least_m3` and `most_m3`."""
     guessed_m3: float = 0.0
-    """The part of that which may never have come, as past a valve that is on its way."""
+    """The part of `usual_m3` that may never have come, as past a valve that is travelling."""
     least_m3: float = 0.0
     most_m3: float = 0.0
     sure_rise_m3: float = 0.0
     sure_fall_m3: float = 0.0
-    """The latest run one way, which hours of doubt beforehand must not hide."""
+    """The latest certain change one way, which earlier hours of uncertainty must not hide."""
     is_in_doubt: bool = False
     """Whether an unmetered demand should have drawn the tank well down by now."""
     fed_in_doubt_m3: float = 0.0
@@ -63,7 +64,7 @@ class Standstill:
         self.is_in_doubt |= -self.usual_m3 > max(visible_m3, UNSEEN_DRAW * tank.span_m3)
 
     def should_have_moved(self, tank: Tank, visible_m3: float) -> bool:
-        """Where the flows prove nothing, the doubt is borne until a limit may have been passed."""
+        """True if the flows prove a change, or suggest that the level has passed a limit."""
         if max(self.sure_rise_m3, self.sure_fall_m3, self.fed_in_doubt_m3) > visible_m3:
             return True
         if (rise_m3 := self.usual_m3 - self.guessed_m3) > visible_m3:

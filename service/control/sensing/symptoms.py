@@ -1,4 +1,4 @@
-"""Notices slow trouble from the minutes as they pass: a burst main, or flows that have changed."""
+"""Detects slow faults from half an hour of flows: a burst main, or a flow off the mode table."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -8,8 +8,8 @@ from statistics import fmean, median
 
 import numpy as np
 
-from service.control.alarms.alarm_list import AlarmKey, Condition
-from service.control.records import Severity
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Causes, Condition
 from service.control.sensing.observer import Observation
 from service.control.sensing.tank_level import has_shut
 from service.forecast.curve import Curve
@@ -18,19 +18,21 @@ from service.plant.plant import Plant
 WINDOW_MIN = 30
 BURST_RATIO = 1.5
 CALM_RATIO = 1.2
+"""A demand is high above the first of these multiples of its forecast, until below the second."""
 BURST_FLOOR = 0.15
-"""As a part of the demand's daily mean, so that a small night flow raises no alarm."""
+"""The part of its daily mean that it must also be above that, so a night flow raises no alarm."""
 RECALLED_DAYS = 28
 RECORD_RATIO = 1.25
+"""An excess of this multiple of the largest at that time of day, in those days, is a burst."""
 LONGEST_DRAW_MIN = 120
-"""A large user's draw that has been seen at this time of day is no burst until it lasts so long."""
+"""A smaller excess may be a large user's draw, and is no burst until it lasts this long."""
 HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
 class Surge:
     usual: Curve
-    """The forecast from before it began. Later ones learn the surge, and would hide it."""
+    """The forecast from before the surge. Later forecasts learn the surge, and would hide it."""
     excess_m3h: float
 
 
@@ -45,7 +47,7 @@ class BurstWatch:
         self._usual: dict[str, Curve] = {}
         self._high_since: dict[str, datetime] = {}
         self._high_min: Counter[str] = Counter()
-        """Since the flow was last calm."""
+        """The minutes of high flow since the flow was last calm."""
         self.surges: Mapping[str, Surge] = {}
 
     def add(
@@ -94,12 +96,10 @@ class BurstWatch:
 
     def conditions(self) -> Iterator[Condition]:
         for name, surge in self.surges.items():
-            message = (
-                f"{name} has drawn {surge.excess_m3h:,.0f} m³/h more than its forecast for "
-                f"{WINDOW_MIN} minutes. A main may have burst."
-            )
             causes = _gauge_alarms(self._plant.demands[name].tanks)
-            yield Condition("flow.burst", name, Severity.WARNING, message, causes)
+            yield catalogue.BURST.condition(
+                name, causes, excess_m3h=surge.excess_m3h, minutes=WINDOW_MIN
+            )
 
 
 class FlowWatch:
@@ -120,8 +120,9 @@ class FlowWatch:
         if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
             return
         for station in self._plant.stations.values():
-            mode = station.mode_of(seen.devices)
-            for pump, duty in mode.pumps.items() if mode else ():
+            if (mode := station.mode_of(seen.devices)) is None:
+                continue
+            for pump, duty in mode.pumps.items():
                 if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
                     self._minutes[pump].append((flow, duty.flow_m3h))
         hours = (seen.monotonic_s - before.monotonic_s) / 3600
@@ -141,15 +142,13 @@ class FlowWatch:
             level = self._before.levels.get(name) if self._before else None
             doubt_m3h = 4 * level.noise_m3 * 60 / WINDOW_MIN if level else 0.0
             if len(minutes) == WINDOW_MIN and abs(measured - rated) > tolerance * rated + doubt_m3h:
-                message = (
-                    f"{name} has {'received' if level else 'delivered'} {measured:,.0f} m³/h over "
-                    f"{WINDOW_MIN} minutes, where {rated:,.0f} m³/h was expected."
-                )
-                yield Condition(
-                    "flow.table", name, Severity.WARNING, message, _gauge_alarms([name])
+                alarm = catalogue.TANK_INFLOW if level else catalogue.PUMP_FLOW
+                yield alarm.condition(
+                    name, _gauge_alarms([name]), m3h=measured, rated_m3h=rated, minutes=WINDOW_MIN
                 )
 
 
-def _gauge_alarms(tanks: Iterable[str]) -> tuple[AlarmKey, ...]:
+def _gauge_alarms(tanks: Iterable[str]) -> Causes:
     """Flows that were worked out from a failing gauge are wrong too."""
-    return tuple((code, tank) for tank in tanks for code in ("field.estimate", "field.reading"))
+    alarms = (catalogue.LEVEL_ESTIMATED, catalogue.NO_READING)
+    return tuple(alarm.key(tank) for tank in tanks for alarm in alarms)

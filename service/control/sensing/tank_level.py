@@ -29,7 +29,7 @@ class TankLevel:
         self._balance = TankBalance(self._tank.initial_m3, fmean(self._profile_m3h))
         self._all = [Gauge(plant, name, f"{name}.{each}") for each in GAUGE_SIGNALS.values()]
         self.gauges = self._all[:1]
-        """Those that the plant has: the main one first."""
+        """The gauges that the tank has, the main gauge first."""
         self._in_use: Gauge | None = None
         self._last_used = self._all[0]
         self._estimate_until_s = -1.0
@@ -56,7 +56,7 @@ class TankLevel:
     def highest_m3(self) -> float:
         """The most that the instruments leave possible, less the gauge's own noise."""
         if self._in_use is None:
-            # A distrusted gauge may be right after all, and to heed it here only stops a pump.
+            # A faulty gauge may be right after all, and to count it here can only stop a pump.
             readings = (gauge.reading_m3 or 0.0 for gauge in self.gauges)
             return max(self._last_used.highest_m3, self._balance.level.volume_m3, *readings)
         highest_m3 = max(gauge.highest_m3 for gauge in self.gauges if not gauge.fault)
@@ -79,10 +79,7 @@ class TankLevel:
         readings: Mapping[str, float | str],
         high_float: bool,
     ) -> None:
-        """Take the flows of the last `hours`, and each new reading or why there is none.
-
-        `hour` is that of the local day.
-        """
+        """Take the flows up to this local `hour`, and each new reading or why there is none."""
         balance = self._balance
         if self._all[1].signal in readings:
             self.gauges = self._all
@@ -110,7 +107,7 @@ class TankLevel:
         self.is_valid = now_s <= self._estimate_until_s
 
     def accepted(self, which: str, shown_m3: float | None, now: datetime) -> list[GaugeState]:
-        """The gauges' states if an operator vouches for one. `shown_m3` is what they saw."""
+        """The gauges' states if an operator accepts one. `shown_m3` is the reading they saw."""
         signal, capacity_m3 = f"{self._tank.name}.{GAUGE_SIGNALS[which]}", self._tank.capacity_m3
         gauge = next((gauge for gauge in self.gauges if gauge.signal == signal), None)
         if gauge is None:
@@ -131,15 +128,15 @@ class TankLevel:
         return states
 
     def recall(self, states: Iterable[GaugeState], now: datetime) -> None:
-        """Take up those that are about this tank's gauges."""
+        """Restore this tank's gauges from stored states."""
         for state in states:
             for gauge in (gauge for gauge in self._all if gauge.signal == state.signal):
                 gauge.recall(state, now)
 
     def _contradiction(self, valid: list[Gauge], high_float: bool) -> str:
-        """Instruments that each look sound, but cannot all be right."""
+        """Says how instruments that each look sound contradict each other, if they do."""
         tank, readings = self._tank, [gauge.reading_m3 or 0.0 for gauge in valid]
-        leeway_m3 = JUMP * tank.capacity_m3 / (1 + self.disagree)
+        leeway_m3 = JUMP * tank.capacity_m3 / (2 if self.disagree else 1)
         leeway_m3 += 8 * self._balance.gauge_noise_m3
         self.disagree = len(valid) > 1 and abs(readings[0] - readings[1]) > leeway_m3
         if self.disagree:

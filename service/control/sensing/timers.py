@@ -1,4 +1,4 @@
-"""Follows each device's feedback: when it last switched, its starts, and its minimum times."""
+"""Tracks each device's feedback: when it last switched, its starts, and its minimum times."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
 REMEMBERED = timedelta(days=7)
+"""How far back starts and running hours count."""
 
 
 class RunTimers:
@@ -17,11 +18,11 @@ class RunTimers:
         self._timed = {} if plant.settings.kind is ControllerKind.PUBLISHED else plant.pumps
         self._free_at_s: dict[str, float] = {}
         self._starts: deque[tuple[str, float]] = deque()
-        """On the monotonic clock, so that no step of the other gives a pump its starts back."""
+        """On the monotonic clock, so that no clock step gives a pump its starts back."""
         self._started_s: dict[str, float] = {}
-        """By running pump and open valve."""
+        """When each running pump started, and each open valve opened."""
         self._runs: deque[tuple[str, float, float]] = deque()
-        """Those that have ended: the pump, when it stopped, and the run's length."""
+        """Each finished run: the pump, when it stopped, and the run's length."""
         self._run_s = dict.fromkeys(plant.pumps, 0.0)
         self.devices: dict[str, bool] = {}
         self.since: dict[str, datetime] = {}
@@ -30,7 +31,7 @@ class RunTimers:
                 self._note(switch, now_s - max((now - switch.time).total_seconds(), 0))
 
     def update(self, device: str, on: bool, now: datetime, now_s: float) -> Switch | None:
-        """A pump first seen running may have just started. One first seen at rest is free."""
+        """A pump first seen running may have just started. If at rest, it is free to start."""
         if device not in self.devices:
             self.devices[device] = on
             if on:

@@ -2,7 +2,8 @@ import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.clock import SimulatedClock
-from service.control.alarms.alarm_list import AlarmList, Condition
+from service.control.alarms.alarm_list import AlarmList
+from service.control.alarms.condition import Condition
 from service.control.records import Alarm, Severity
 from service.field.standard_map import with_standard_map
 from tests.control.waterworks import NOON

@@ -6,10 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from service.control.cycle.conditions import outlook_conditions
 from service.control.cycle.controller import Controller, Situation
 from service.control.records import Switch
 from service.control.sensing.availability import Availability, Outage
-from service.control.sensing.conditions import outlook_conditions
 from service.control.sensing.timers import RunTimers
 from service.forecast.learning import forecast_demand
 from service.planning.building.build import controller_problem, needs_outlook, profile_forecaster
