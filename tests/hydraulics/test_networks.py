@@ -160,18 +160,18 @@ def test_printed_schedule_has_a_row_for_a_valve(tmp_path, capsys):
     assert re.search("V1 .*█·█", capsys.readouterr().out)
 
 
-def test_short_hydraulic_step_is_no_trouble(tmp_path):
+def test_short_hydraulic_step_is_no_violation(tmp_path):
     with Engine(edited(tmp_path, "Hydraulic Timestep  1:00", "Hydraulic Timestep 0:00:20")) as e:
-        assert e.run(0, 3600, e.network.initial_levels_m, [True, False, True]).trouble == 0
+        assert e.run(0, 3600, e.network.initial_levels_m, [True, False, True]).violation == 0
 
 
-def test_stages_give_way_when_well_past_their_deadline():
+def test_dynamic_programming_gives_up_when_well_past_its_deadline():
     with Engine(NETWORK) as engine, WorkerPool(engine) as pool:
-        stages, ends_m = (
+        program, ends_m = (
             DynamicProgram(engine, [[0, 1], [2]], None),
             engine.network.initial_levels_m,
         )
-        assert not list(stages.search(pool, ends_m, time.monotonic() - 60))
+        assert not list(program.search(pool, ends_m, time.monotonic() - 60))
 
 
 def timetable_with(tmp_path, header, times):
@@ -239,7 +239,7 @@ def test_tables_follow_the_level_and_rule_out_modes_that_break_a_pressure():
     assert controller.decide(usual).plan.devices["River1"][0] == 1
 
 
-def test_local_search_makes_the_mixed_integer_plan_hold_in_epanet():
+def test_annealing_makes_the_mixed_integer_plan_hold_in_epanet():
     with Engine(NETWORK) as engine:
         seed = next(initial_schedules(engine, 2, 20))
         job = Job(seed, 2, engine.network.initial_levels_m, 80, seconds=2, seed=0)
