@@ -9,7 +9,7 @@ from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import highs_solver
-from service.planning.verifier.violations import count_switches
+from service.planning.verifier.switches import count_switches
 from service.plant.file.loader import load_plant
 
 OPTIMUM = 48.9592

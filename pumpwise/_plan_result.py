@@ -11,7 +11,7 @@ from service.planning.methods.layout import NoPlanError
 from service.planning.methods.schedule_files import plan_columns
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.problem import Problem
-from service.planning.verifier.violations import count_switches
+from service.planning.verifier.switches import count_switches
 from service.tariffs.bill import Charge
 
 if TYPE_CHECKING:

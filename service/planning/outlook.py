@@ -13,12 +13,12 @@ import numpy as np
 
 from service.planning.building.peaks import PeakKey
 from service.planning.explaining.causes import with_causes
-from service.planning.fallback.recovery import rules_in
 from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Plan, Rung
 from service.planning.problem.power import merit_steps, power_levels
 from service.planning.problem.problem import Goal, PeakTerm, Problem
+from service.planning.rules.catalogue import soft_rules_of
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verifier.verify import form_faults
@@ -77,7 +77,7 @@ def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[P
     schedule = ask(solver, problem, Rung.PENALTY, deadline) or ask(
         solver, problem, Rung.RECOVERY, deadline
     )
-    if schedule is None and (soft := rules_in(problem)):
+    if schedule is None and (soft := soft_rules_of(problem)):
         # Rules that conflict on one day must not cost the whole week its budgets.
         schedule = ask(solver, replace(problem, soft=soft), Rung.RECOVERY, deadline)
     if schedule is None:

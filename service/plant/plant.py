@@ -264,6 +264,9 @@ class Plant:
     def has_demand_charges(self) -> bool:
         return any(self.tariffs[meter.tariff].demand_charges for meter in self.meters.values())
 
+    def station_of(self, device: str) -> Station:
+        return self.stations[(self.pumps.get(device) or self.valves[device]).station]
+
     def unwired(self) -> "Plant":
         return replace(self, plcs={})
 

@@ -22,12 +22,13 @@ from service.planning.building.build import (
     with_starts_in_view,
 )
 from service.planning.building.overrides import Change, caps_of, with_changes
-from service.planning.building.peaks import PeakKey, contract_caps, with_free_peaks
+from service.planning.building.peaks import PeakKey, with_free_peaks
 from service.planning.fallback.ladder import SOLVED_RUNGS, Decision, decide, decide_by_levels
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
 from service.planning.plans.plan import Plan
 from service.planning.problem.grid import next_mark
 from service.planning.problem.problem import PlantState, Problem
+from service.planning.rules.power_caps import contract_caps
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError
 from service.plant.plant import Plant

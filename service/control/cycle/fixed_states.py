@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from service.control.sensing.availability import Availability
 from service.planning.building.overrides import Change, Kind, holds_of
-from service.planning.problem.power import least_kw
 from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
+from service.planning.rules.power_caps import least_kw
 from service.plant.plant import Plant, Station
 
 INDEFINITELY = timedelta(days=30)

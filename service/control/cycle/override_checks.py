@@ -8,9 +8,8 @@ from service.control.cycle.fixed_states import can_hold
 from service.control.sensing.observer import Observation
 from service.errors import ConflictError, InputError
 from service.planning.building.overrides import Change, Kind, caps_of, holds_of
-from service.planning.building.peaks import contract_caps
-from service.planning.problem.power import least_kw
 from service.planning.problem.problem import Cap, FixedState
+from service.planning.rules.power_caps import contract_caps, least_kw
 from service.plant.plant import Plant
 
 LONGEST = timedelta(days=366)

@@ -12,9 +12,9 @@ from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.building.effort import controller_effort
 from service.planning.building.margins import cautious_demand, tank_limits, with_tolerance
-from service.planning.building.peaks import contract_caps, peak_terms
+from service.planning.building.peaks import peak_terms
 from service.planning.building.reserve import calling_tanks
-from service.planning.building.timed_limits import hard_limits, rule_instants, start_caps
+from service.planning.building.timed_limits import hard_limits, limit_instants
 from service.planning.building.turns import out_of_turn
 from service.planning.building.weights import (
     RESERVE_WORTH,
@@ -27,6 +27,9 @@ from service.planning.problem.problem import Goal, PlantState, Problem, Weights
 from service.planning.problem.storage import carry_over_hours, storage_hours
 from service.planning.problem.stretches import stretch_ends
 from service.planning.rules.blending import blends_on
+from service.planning.rules.catalogue import RULES
+from service.planning.rules.power_caps import contract_caps
+from service.planning.rules.start_caps import start_caps
 from service.plant.costing import water_values
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, local_instant, window_spans
@@ -250,7 +253,9 @@ def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[dat
 
 def fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
     """When a rule, a target or a demand charge's window begins or ends."""
-    yield from rule_instants(plant, start, end)
+    yield from limit_instants(plant, start, end)
+    for rule in RULES:
+        yield from rule.instants(plant, start, end)
     yield from (target.time for target in targets_between(plant, start, end))
     for tariff in plant.tariffs.values():
         for charge in tariff.demand_charges:

@@ -5,15 +5,14 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.forecast.learning import Forecast
-from service.planning.building.timed_limits import hard_limits, start_caps
-from service.planning.problem.grid import Grid, Series
+from service.planning.building.timed_limits import hard_limits
+from service.planning.problem.grid import Array, Grid, Series
 from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
+from service.planning.rules.start_caps import start_caps
 from service.plant.plant import Plant
 
-Array = NDArray[np.float64]
 LOW_MARGIN = 0.005
 HIGH_MARGIN = 0.003
 WIDEST_MARGIN = 0.25

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from service.planning.problem.grid import Grid
 from service.planning.problem.power import power_levels
-from service.planning.problem.problem import Cap, PeakTerm, Problem
+from service.planning.problem.problem import PeakTerm, Problem
 from service.plant.plant import Plant
 from service.tariffs.calendar import billing_spans, window_spans
 
@@ -46,11 +46,3 @@ def with_free_peaks(
         free = max(paid, nearest * (nearest <= paid * METER_ERROR), budget_kw.get(term.key, 0.0))
         terms.append(replace(term, paid_kw=paid, free_kw=free))
     return replace(problem, peaks=tuple(terms))
-
-
-def contract_caps(plant: Plant, start: datetime, end: datetime) -> tuple[Cap, ...]:
-    return tuple(
-        Cap(meter.pumps, meter.contracted_kw, start, end)
-        for meter in plant.meters.values()
-        if meter.contracted_kw is not None
-    )

@@ -12,9 +12,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from service.planning.explaining.obstacles import Bar, bars_on, rules_on_starting
+from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.problem import Problem
+from service.planning.rules.catalogue import rules_of
+from service.planning.rules.power_caps import power_limit
+from service.planning.rules.rule import Obstacle
 from service.plant.plant import Mode, Station
 
 MOST_CAUSES = 2
@@ -39,7 +42,12 @@ def with_causes(problem: Problem, plan: Plan, *, best_possible: bool) -> Plan:
 class _Causes:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self._problem, self._plant, self._plan = problem, problem.plant, plan
-        self._bars: dict[tuple[str, str], list[Bar]] = {}
+        self._rules = rules_of(problem)
+        self._obstacles = defaultdict[tuple[str, str], list[Obstacle]](list)
+        """By station and mode, the firmest first."""
+        of_rules = (each for rule in self._rules for each in rule.obstacles(problem, plan))
+        for each in (*of_rules, *_new_peaks(problem, plan)):
+            self._obstacles[each.station, each.mode].append(each)
 
     def of(self, miss: Miss, best_possible: bool) -> str:
         sign = -1 if miss.limit == "max" else 1
@@ -83,8 +91,14 @@ class _Causes:
             if self._unused_m3(replace(miss, tank=tank)) < wanting_m3:
                 yield TOO_LITTLE if pumps else f"too little water reaches {tank}"
             else:
-                rules = dict.fromkeys(rules_on_starting(self._problem, self._plan, pumps))
-                yield from list(rules)[:MOST_CAUSES]
+                reasons = dict.fromkeys(
+                    reason
+                    for rule in self._rules
+                    for pump in self._plant.pumps
+                    if pump in pumps
+                    for reason in rule.reasons_to_rest(self._problem, self._plan, pump)
+                )
+                yield from list(reasons)[:MOST_CAUSES]
 
     def _unused_m3(self, miss: Miss) -> float:
         """What the tank's stations could have sent it while they rested, with water to draw on."""
@@ -143,13 +157,14 @@ class _Causes:
             shares = self._plan.shares[station.name]
             reached = sum(helps[mode] * shares[mode] for mode in helps)
             for mode in station.modes:
-                barred = np.any([when for _, when in self._bars_on(station, mode)], axis=0)
+                obstacles = self._obstacles[station.name, mode.name]
+                barred = np.any([each.periods for each in obstacles], axis=0)
                 reached = np.where(barred, reached, np.maximum(reached, helps[mode.name]))
             # The least helpful first, so that a bar on a mode counts only for what that mode adds.
             for mode in sorted(station.modes, key=lambda mode: helps[mode.name] @ hours):
-                for cause, when in self._bars_on(station, mode):
-                    gain_m3h = (helps[mode.name] - reached).clip(0) * when
-                    barred_m3[cause] += float(gain_m3h @ hours)
+                for obstacle in self._obstacles[station.name, mode.name]:
+                    gain_m3h = (helps[mode.name] - reached).clip(0) * obstacle.periods
+                    barred_m3[obstacle.reason] += float(gain_m3h @ hours)
                     reached = reached + gain_m3h
         return barred_m3
 
@@ -160,7 +175,15 @@ class _Causes:
         none = np.zeros(len(self._problem.grid))
         return sum((np.array(flow) for tank, flow in flows if tank in tanks), none)
 
-    def _bars_on(self, station: Station, mode: Mode) -> list[Bar]:
-        if (key := (station.name, mode.name)) not in self._bars:
-            self._bars[key] = bars_on(self._problem, self._plan, station, mode)
-        return self._bars[key]
+
+def _new_peaks(problem: Problem, plan: Plan) -> Iterator[Obstacle]:
+    """A demand charge holds pumping back at the expense of a target, and never of a limit."""
+    if limit_misses(plan):
+        return
+    for term in problem.peaks:
+        reason = f"more pumping would raise the demand charge on {term.meter}"
+        pumps, window = problem.plant.meters[term.meter].pumps, term.periods(problem.grid)
+        limit = power_limit(problem.plant, reason, pumps, np.full(len(problem.grid), np.inf))
+        planned_kw = sum(limit.used(plan).values(), np.zeros(len(problem.grid)))
+        limit.most[window] = planned_kw[window].max(initial=term.free_kw)
+        yield from limit.obstacles(plan)

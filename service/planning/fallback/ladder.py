@@ -15,8 +15,9 @@ from service.planning.fallback.recovery import (
     recover,
 )
 from service.planning.plans.plan import Breach, Plan, Rung
-from service.planning.plans.wording import describe_overdraft, describe_plan
+from service.planning.plans.wording import describe_plan
 from service.planning.problem.problem import Problem, Schedule, SoftRule
+from service.planning.rules.start_caps import foreseen_breaches
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verifier.verified import RejectedError, Verified, verified
@@ -138,7 +139,8 @@ def _previous(problem: Problem, last: Plan, faults: list[str]) -> Verified | Non
 
 def _decision(found: Verified, faults: list[str]) -> Decision:
     rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
-    zone, foreseen = found.problem.plant.timezone, _foreseen_breaches(found)
+    zone = found.problem.plant.timezone
+    foreseen = tuple(foreseen_breaches(found.problem, found.overdrafts, found.breaches))
     sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
     try:
         plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)
@@ -153,15 +155,3 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
     return Decision(
         rung, reason, plan, named, found.proven, found.problem, found.breaches, foreseen
     )
-
-
-def _foreseen_breaches(found: Verified) -> tuple[Breach, ...]:
-    """Fractions keep a cap that whole runs will pass. The operator hears of it beforehand."""
-    told = {breach.subject for breach in found.breaches if breach.rule is SoftRule.STARTS}
-    zone, now, foreseen = found.problem.plant.timezone, found.plan.edges[0], []
-    for cap, starts in found.overdrafts.items():
-        if cap.pump not in told:
-            told.add(cap.pump)
-            message = describe_overdraft(cap, starts, zone, now)
-            foreseen.append(Breach(SoftRule.STARTS, cap.pump, max(cap.start, now), message))
-    return tuple(foreseen)

@@ -1,165 +1,140 @@
-"""The operating rules as level control meets them, one step at a time."""
+"""Asks the operating rules, at each step of level control, which modes they allow."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
+from itertools import compress
 
-from service.planning.problem.power import mode_kw
-from service.planning.problem.problem import (
-    SHORT_RUN_MIN,
-    Cap,
-    FixedState,
-    Problem,
-    SoftRule,
-    StartCap,
-)
+import numpy as np
+
+from service.planning.problem.problem import FixedState, Problem, SoftRule
 from service.planning.problem.sequence import restarts
-from service.planning.rules.blending import blend_excess
+from service.planning.rules.catalogue import rules_of
+from service.planning.rules.timers import is_early_in_run
 from service.plant.plant import Mode, Station
 
 _State = tuple[str, bool | None]
-"""A device, and how a rule wants it."""
+"""A device, and how a rule needs it to stand."""
 
 
 class LevelRules:
-    """Keeps the timers and the count of starts, and knows which holds and caps apply now."""
+    """Each step calls `begin_step`, then asks its questions, then calls `end_step`."""
 
     def __init__(self, problem: Problem) -> None:
+        plant, rules = problem.plant, rules_of(problem)
         self._problem = problem
-        self.running = {pump: problem.state.devices[pump] for pump in problem.plant.pumps}
-        self._held_min = dict(problem.state.held_min) if problem.timers else {}
-        self._starts: Counter[StartCap] = Counter()
-        self._given_way: set[FixedState] = set()
-        self._holds: list[FixedState] = []
-        self._caps: list[Cap] = []
-        self._spent: list[str] = []
-        self._period = 0
-        plant = problem.plant
+        self._limits = [limits for rule in rules if (limits := rule.mode_limits(problem))]
+        self._limit_columns = [each.table.T.tolist() for limits in self._limits for each in limits]
+        self._trackers = {rule: tracker for rule in rules if (tracker := rule.tracker(problem))}
+        self._counters = {rule: tracker.first for rule, tracker in self._trackers.items()}
+        self._on = np.array([problem.state.devices[pump] for pump in plant.pumps], dtype=bool)
         self._modes = {name: s.mode_of(problem.state.devices) for name, s in plant.stations.items()}
         self._restarts = {
             name: restarts(station, plant.pumps) if problem.timers else {}
             for name, station in plant.stations.items()
         }
+        self._lapsed_orders: set[FixedState] = set()
+        self._period = 0
+        self._needed: dict[SoftRule | None, list[_State]] = {}
+        """How devices must stand now, by the rule that says so, the firmest first."""
+        self._orders: list[FixedState] = []
 
     def begin_step(self, period: int) -> object:
-        """Returns a value that changes whenever the rules that apply do."""
-        problem, grid = self._problem, self._problem.grid
-        self._period = period
-        self._held_min = {pump: left for pump, left in self._held_min.items() if left > 0}
-        holds = (hold for hold in problem.holds if hold not in self._given_way)
-        self._holds = [h for h in holds if period in grid.periods_in(h.start, h.end)]
-        self._caps = [c for c in problem.caps if period in grid.periods_in(c.start, c.end)]
-        spent = (cap.pump for cap in self._start_caps() if self._starts[cap] >= cap.starts)
-        self._spent = [pump for pump in spent if not self.running[pump]]
-        mixes = [[each[period] for each in blend.excess.values()] for blend in problem.blends]
+        """Returns a value that changes whenever the rules ask for something new."""
+        problem, self._period = self._problem, period
+        fixed = [
+            each
+            for each in problem.holds
+            if period in problem.grid.periods_in(each.start, each.end)
+            and each not in self._lapsed_orders
+        ]
+        self._orders = [each for each in fixed if not each.firm]
+        self._needed = {
+            None: [(each.device, each.on) for each in fixed if each.firm],
+            SoftRule.ORDER: [(each.device, each.on) for each in self._orders],
+        }
+        for rule, tracker in self._trackers.items():
+            for on in (True, False):
+                wanted = np.full(len(self._on), on)
+                barred = tracker.breaks(self._counters[rule], self._on, wanted, period)
+                states = [(pump, not on) for pump in compress(problem.plant.pumps, barred)]
+                self._needed.setdefault(rule.gives_way_as, []).extend(states)
+        devices = [{device for device, _ in states} for states in self._needed.values()]
         paths = [self._modes[name] for name, changes in self._restarts.items() if changes]
-        return set(self._held_min), self._holds, self._caps, self._spent, mixes, paths
+        return fixed, devices, [columns[period] for columns in self._limit_columns], paths
 
     def end_step(self, modes: Mapping[str, Mode], hours: float) -> None:
         """Count the starts and stops that `modes` make, and let time pass."""
         plant, self._modes = self._problem.plant, dict(modes)
-        for name, pump in plant.pumps.items():
-            running = name in modes[pump.station].pumps
-            if running != self.running[name] and self._problem.timers:
-                self._held_min[name] = pump.min_run_min if running else pump.min_rest_min
-            if running and not self.running[name]:
-                self._starts.update(cap for cap in self._start_caps() if cap.pump == name)
-            self.running[name] = running
-        if any(not hold.firm for hold in self._holds):
-            for name, station in plant.stations.items():
+        on = np.array([p.name in modes[p.station].pumps for p in plant.pumps.values()], dtype=bool)
+        for rule, tracker in self._trackers.items():
+            counters = self._counters[rule]
+            self._counters[rule] = tracker.after(counters, self._on, on, self._period, hours)
+        self._on = on
+        for order in self._orders:
+            station = plant.station_of(order.device)
+            if not station.allows(modes[station.name], order.device, order.on):
                 # An order that came back whenever there was room would chatter at the maximum.
-                self._given_way.update(self._disobeyed(station, modes[name]))
-        self._held_min = {pump: left - hours * 60 for pump, left in self._held_min.items()}
+                self._lapsed_orders.add(order)
 
     def permitted(self, station: Station) -> list[Mode]:
-        """The modes that keep its holds, start caps and timers, or as many of these as can be."""
-        firm, orders, spent, timed = self._fixed_states(station)
-        return (
-            self._keeping(station, [*firm, *orders, *spent, *timed])
-            or self._keeping(station, [*firm, *orders, *spent])
-            or self._keeping(station, [*firm, *orders])
-            or station.modes_with(firm)
-            or list(station.modes)
-        )
+        """The modes that keep every rule, or else those that keep the firmest rules."""
+        firm, *soft = self._needed_at(station).values()
+        while soft:
+            states = [*firm, *(state for states in soft for state in states)]
+            modes = station.modes_with(states)
+            if modes := [m for m in modes if all(self._keeps(station, m, s) for s in states)]:
+                return modes
+            soft.pop()
+        return station.modes_with(firm) or list(station.modes)
 
     def on_the_way_to(self, station: Station, mode: Mode) -> Mode:
-        """The mode itself, unless a pump with timers must first stop for the valves."""
+        """The mode itself, or the mode to pass through if a timed pump must stop for the valves."""
         if not (stopped := self._stopped_for(station, mode)):
             return mode
-        firm, running = self._fixed_states(station)[0], mode.pumps.keys() - stopped
+        firm, running = self._needed_at(station)[None], mode.pumps.keys() - stopped
         pauses = (each for each in station.modes_with(firm) if each.pumps.keys() <= running)
         return max(pauses, key=lambda each: len(each.pumps), default=mode)
 
     def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[SoftRule]]]:
         """Each mode that breaks only soft rules, or none. Empty if no rule could give way."""
-        firm, *others = self._fixed_states(station)
-        if not any(others):
-            return []
-        states = dict(zip((SoftRule.ORDER, SoftRule.STARTS, SoftRule.TIMER), others, strict=True))
+        needed = self._needed_at(station)
+        soft = [(rule, state) for rule, states in needed.items() if rule for state in states]
         options = (
-            (
-                m,
-                Counter(
-                    r for r, each in states.items() for s in each if not self._keeps(station, m, s)
-                ),
-            )
-            for m in station.modes_with(firm)
+            (mode, Counter(rule for rule, state in soft if not self._keeps(station, mode, state)))
+            for mode in station.modes_with(needed[None])
         )
-        return [each for each in options if each[1].keys() <= set(self._problem.soft)]
+        return [each for each in options if soft and each[1].keys() <= set(self._problem.soft)]
 
-    def cuts_a_young_run(self, station: Station, mode: Mode) -> bool:
-        """Whether it stops a pump within the first `SHORT_RUN_MIN` of its minimum run."""
-        pumps = self._problem.plant.pumps
-        held = (pump for pump in station.pumps if pump in self._held_min and self.running[pump])
-        young = (p for p in held if pumps[p].min_run_min - self._held_min[p] < SHORT_RUN_MIN)
-        return not all(self._keeps(station, mode, (pump, True)) for pump in young)
-
-    @property
-    def has_caps_or_blends(self) -> bool:
-        return bool(self._caps or self._problem.blends)
-
-    def excess(self, modes: Collection[Mode]) -> tuple[float, float]:
-        """How far these modes together pass the power caps, and then the blending limits.
-
-        In that order, since stopping a pump can mend either, and starting one only a blend.
-        """
-        over_kw = (sum(mode_kw(m, cap.pumps) for m in modes) - cap.power_kw for cap in self._caps)
-        off_blends = (
-            float(sum(blend_excess(blend, mode)[self._period] for mode in modes))
-            for blend in self._problem.blends
+    def cuts_a_run_early(self, station: Station, mode: Mode) -> bool:
+        """Whether a mode stops a pump that has only just begun its minimum run."""
+        pumps = self._problem.plant.pumps.values()
+        return any(
+            on
+            and is_early_in_run(pump, left_min)
+            and not self._keeps(station, mode, (pump.name, True))
+            for rule, counters in self._counters.items()
+            if rule.gives_way_as is SoftRule.TIMER
+            for pump, on, left_min in zip(pumps, self._on, counters, strict=True)
+            if pump.station == station.name
         )
-        return _sum_above_zero(over_kw), _sum_above_zero(off_blends)
 
-    def _keeping(self, station: Station, states: list[_State]) -> list[Mode]:
-        modes = station.modes_with(states)
-        if not self._restarts[station.name]:
-            return modes
-        return [m for m in modes if all(self._keeps(station, m, state) for state in states)]
+    def excess(self, modes: Mapping[str, Mode], station: Station, mode: Mode) -> list[float]:
+        """For each rule with limits: how far `modes` would pass them, with one station changed."""
+        return [
+            sum(limit.excess({**modes, station.name: mode})[self._period] for limit in limits)
+            for limits in self._limits
+        ]
+
+    def _needed_at(self, station: Station) -> dict[SoftRule | None, list[_State]]:
+        return {
+            rule: [state for state in states if state[0] in station.devices]
+            for rule, states in self._needed.items()
+        }
 
     def _keeps(self, station: Station, mode: Mode, state: _State) -> bool:
         return station.allows(mode, *state) and state[0] not in self._stopped_for(station, mode)
 
     def _stopped_for(self, station: Station, mode: Mode) -> Collection[str]:
+        """The timed pumps that run now and in `mode`, but must stop while the valves move."""
         now = self._modes[station.name]
         return self._restarts[station.name].get((now.name, mode.name), ()) if now else ()
-
-    def _fixed_states(self, station: Station) -> list[list[_State]]:
-        """What the firm holds, the orders, the start caps and the timers each ask of it."""
-        holds = [hold for hold in self._holds if hold.device in station.devices]
-        return [
-            [(hold.device, hold.on) for hold in holds if hold.firm],
-            [(hold.device, hold.on) for hold in holds if not hold.firm],
-            [(pump, False) for pump in self._spent if pump in station.pumps],
-            [(pump, self.running[pump]) for pump in station.pumps if pump in self._held_min],
-        ]
-
-    def _disobeyed(self, station: Station, mode: Mode) -> list[FixedState]:
-        orders = (h for h in self._holds if not h.firm and h.device in station.devices)
-        return [order for order in orders if not station.allows(mode, order.device, order.on)]
-
-    def _start_caps(self) -> list[StartCap]:
-        now = self._problem.grid.edges[self._period]
-        return [cap for cap in self._problem.start_caps if cap.start <= now < cap.end]
-
-
-def _sum_above_zero(amounts: Iterable[float]) -> float:
-    return sum(max(round(amount, 6), 0.0) for amount in amounts)

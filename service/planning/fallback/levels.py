@@ -158,7 +158,7 @@ class _LevelControl:
             best = min(
                 self._rules.permitted(station),
                 key=lambda mode: (
-                    self._excess(station, mode),
+                    self._rules.excess(self.modes, station, mode),
                     round(self._discomfort(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
@@ -189,9 +189,9 @@ class _LevelControl:
             mode, broken = option
             harm = self._harm(station, mode, period, outflow_m3h, hours)
             return (
-                *self._excess(station, mode),
+                *self._rules.excess(self.modes, station, mode),
                 harm.overfilled,
-                self._rules.cuts_a_young_run(station, mode),
+                self._rules.cuts_a_run_early(station, mode),
                 harm.drained,
                 broken[SoftRule.ORDER],
                 harm.starved,
@@ -228,11 +228,6 @@ class _LevelControl:
                 starved += flow <= 0
         return _Harm(overfilled, drained, starved)
 
-    def _excess(self, station: Station, mode: Mode) -> tuple[float, float]:
-        if not self._rules.has_caps_or_blends:
-            return 0.0, 0.0
-        return self._rules.excess((self.modes | {station.name: mode}).values())
-
     def _discomfort(
         self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
     ) -> float:
@@ -252,7 +247,7 @@ class _LevelControl:
         return total
 
     def _nearest_mode(self, station: Station) -> Mode:
-        running = {pump for pump in station.pumps if self._rules.running[pump]}
+        running = {pump for pump in station.pumps if self._problem.state.devices[pump]}
         return min(station.modes, key=lambda mode: len(running ^ mode.pumps.keys()))
 
     def _count(self, mode: Mode, sign: int) -> None:

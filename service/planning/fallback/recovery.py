@@ -8,10 +8,11 @@ from service.planning.fallback.levels import level_schedule
 from service.planning.plans.harm import commanded_harm_m3h, harm_by_tank, harm_m3h, limit_misses
 from service.planning.plans.plan import Plan, Rung
 from service.planning.problem.problem import FixedState, Problem, SoftRule
+from service.planning.rules.catalogue import soft_rules_of
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask
+from service.planning.verifier.rules import pressure
 from service.planning.verifier.verified import RejectedError, Verified, verified
-from service.planning.verifier.violations import pressure_faults
 
 SOLVE_SHARE = 2 / 3
 """A solve that others may follow takes this much of the time left, so one hang sinks no other."""
@@ -32,7 +33,7 @@ def recover(
     problem: Problem, solver: Solver, deadline: Deadline, faults: list[str]
 ) -> Verified | None:
     """None only if the solver fails. What goes wrong with it is added to `faults`."""
-    present = rules_in(problem)
+    present = soft_rules_of(problem)
 
     def solve(soft: tuple[SoftRule, ...]) -> Verified | None:
         elastic = replace(problem, soft=soft)
@@ -61,19 +62,6 @@ def recover(
         # A solver that has just been wrong gets no leave to break more rules.
         faults.append(f"{Rung.RECOVERY}: {error}")
     return best
-
-
-def rules_in(problem: Problem) -> tuple[SoftRule, ...]:
-    """The rules of a problem that could give way."""
-    timed = any(pump.has_timers for pump in problem.plant.pumps.values())
-    present = {
-        SoftRule.TIMER: problem.timers and timed,
-        SoftRule.STARTS: problem.start_caps,
-        SoftRule.ORDER: any(not hold.firm for hold in problem.holds),
-        SoftRule.BLEND: problem.blends,
-        SoftRule.POWER: problem.caps,
-    }
-    return tuple(rule for rule in SoftRule if present[rule])
 
 
 def is_plainly_wrong(found: Verified) -> bool:
@@ -125,7 +113,7 @@ def _by_levels(found: Verified, excused: tuple[SoftRule, ...]) -> Verified | Non
 
     def broken(each: Verified) -> set[object]:
         rules = {(b.rule, b.subject) for b in each.breaches if b.rule not in excused}
-        return {*rules, *pressure_faults(each.problem, each.plan)}
+        return {*rules, *pressure.violations(each.problem, each.plan)}
 
     soft = tuple(dict.fromkeys([*(each.rule for each in found.breaches), *excused]))
     problem = replace(found.problem, soft=soft)
@@ -162,7 +150,7 @@ def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
 
 def _drains(problem: Problem, plan: Plan, order: FixedState, tank: str) -> bool:
     """The order draws on the tank, or fills it so far that the plan had to make room first."""
-    station = next(s for s in problem.plant.stations.values() if order.device in s.devices)
+    station = problem.plant.station_of(order.device)
     flows = [m.inflow_m3h.get(tank, 0.0) for m in station.modes_with([(order.device, order.on)])]
     limits, near_m3 = problem.limits[tank], NEARLY_FULL * problem.plant.tanks[tank].span_m3
     margins = limits.high_margin_m3 or (0.0,) * len(problem.grid)

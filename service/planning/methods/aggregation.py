@@ -8,6 +8,7 @@ import numpy as np
 
 from service.planning.methods.choices import UnfitError
 from service.planning.problem.problem import Problem, Schedule
+from service.planning.rules.catalogue import rules_of
 from service.plant.plant import Duty, Mode, Plant, Station
 
 
@@ -32,8 +33,6 @@ class Aggregated:
 
 def aggregate(problem: Problem) -> Aggregated:
     """Independent pumps on one meter, between the same tanks, become one pump."""
-    if problem.blends:
-        raise UnfitError("with --aggregate it cannot honour blending, which tells pumps apart")
     plant, groups = problem.plant, {}
     pumps, stations = dict(plant.pumps), dict(plant.stations)
     for names in _alike(plant):
@@ -56,8 +55,12 @@ def aggregate(problem: Problem) -> Aggregated:
         n: replace(m, pumps=tuple(p for p in m.pumps if p in pumps))
         for n, m in plant.meters.items()
     }
-    if any(set(cap.pumps) - pumps.keys() for cap in problem.caps):
-        raise UnfitError("with --aggregate it cannot honour a limit on power")
+    joined = {pump for group in groups.values() if len(group) > 1 for pump, _ in group}
+    for rule in rules_of(problem):
+        if any(s in joined for limit in rule.mode_limits(problem) for s, _ in limit.amounts):
+            raise UnfitError(
+                f"with --aggregate it cannot honour {rule.name}, which tells pumps apart"
+            )
     small = replace(plant, pumps=pumps, stations=stations, meters=meters)
     return Aggregated(replace(problem, plant=small), groups)
 

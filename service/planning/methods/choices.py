@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from service.errors import InputError
 from service.planning.problem.power import mode_kw
 from service.planning.problem.problem import Problem, Schedule
-from service.planning.rules.blending import blend_excess
+from service.planning.rules.catalogue import rules_of
+from service.planning.rules.rule import ROUNDING
 
 Floats = NDArray[np.float64]
 Picks = NDArray[np.intp]
@@ -59,6 +60,8 @@ class Choices:
             place = grid.period_ending(goal.time), tanks.index(goal.tank)
             self.low_m3[place] = max(self.low_m3[place], goal.volume_m3)
         self.cost, self.allowed = self._costs(), self._allowed()
+        trackers = (rule.tracker(problem) for rule in reversed(rules_of(problem)))
+        self.trackers = [each for each in trackers if each and each.binds(60 * self.hours.min())]
         now = tuple(station.mode_of(problem.state.devices) for station in stations)
         self.first = next((n for n, modes in enumerate(self.modes) if modes == now), 0)
 
@@ -102,12 +105,10 @@ class Choices:
 
     def _allowed(self) -> NDArray[np.bool_]:
         problem, allowed = self.problem, np.ones((len(self.hours), len(self)), dtype=bool)
-        for cap in problem.caps:
-            fits = [self._kw(c, cap.pumps) <= cap.power_kw + 1e-6 for c in range(len(self))]
-            allowed[problem.grid.periods_in(cap.start, cap.end)] &= fits
-        for blend in problem.blends:
-            excess = [sum(blend_excess(blend, mode) for mode in modes) for modes in self.modes]
-            allowed &= np.array(excess).T <= 1e-6
+        for limit in (each for rule in rules_of(problem) for each in rule.mode_limits(problem)):
+            for choice, modes in enumerate(self.modes):
+                by_station = dict(zip(problem.plant.stations, modes, strict=True))
+                allowed[:, choice] &= limit.excess(by_station) <= ROUNDING
         return allowed
 
 
@@ -122,5 +123,6 @@ def _check_fit(problem: Problem) -> None:
         )
     if shared := next((name for name, d in plant.demands.items() if len(d.tanks) > 1), None):
         raise UnfitError(f"it cannot plan how tanks share the demand {shared}")
-    if problem.holds:
-        raise UnfitError("it cannot keep a device held")
+    for rule in rules_of(problem):
+        if not (rule.mode_limits(problem) or rule.tracker(problem)):
+            raise UnfitError(f"it cannot honour {rule.name}")

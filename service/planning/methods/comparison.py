@@ -8,7 +8,7 @@ from service.planning.methods.one_off import Method, solve_by
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem
 from service.planning.solving.solver import Solver
-from service.planning.verifier.violations import count_switches
+from service.planning.verifier.switches import count_switches
 
 PLAIN_METHODS = (Method.LP, Method.MILP, Method.DP, Method.ANNEAL, Method.GENETIC)
 

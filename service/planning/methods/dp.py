@@ -6,6 +6,7 @@ import numpy as np
 
 from service.planning.methods.choices import Choices, Floats, Picks, UnfitError
 from service.planning.problem.problem import Problem, Schedule
+from service.planning.rules.rule import Flags
 
 MOST_TANKS = 4
 MOST_BRANCHES = 1_500_000
@@ -19,8 +20,8 @@ class _States:
     cost: Floats
     volumes_m3: Floats
     choice: Picks
-    held_min: Floats
-    starts: Picks
+    counters: Floats
+    """Those of every rule's tracker, side by side."""
     switches: Floats
     parent: Picks
 
@@ -39,18 +40,9 @@ def dynamic_programming(problem: Problem, seed: int) -> Schedule | None:
         )
     if problem.peaks:
         raise UnfitError("it cannot honour demand charges, which do not add up period by period")
-    held = [problem.state.held_min.get(pump, 0.0) for pump in plant.pumps]
-    zeros = np.zeros((1, len(plant.pumps)), dtype=np.intp)
     first = np.array([choices.first])
-    states = _States(
-        np.zeros(1),
-        choices.start_m3[None],
-        first,
-        np.array([held], dtype=float),
-        zeros,
-        np.zeros(1),
-        first,
-    )
+    counters = np.concatenate([[], *(tracker.first for tracker in choices.trackers)])
+    states = _States(np.zeros(1), choices.start_m3[None], first, counters[None], np.zeros(1), first)
     stages, exact = [], True
     for period in range(len(problem.grid)):
         states = _branch(choices, states, period)
@@ -75,42 +67,42 @@ def _branch(choices: Choices, states: _States, period: int) -> _States:
         volumes <= choices.high_m3[period] + TOLERANCE_M3
     )
     parent, choice = np.nonzero(inside.all(axis=2) & choices.allowed[period])
-    before, pumps = states[parent], list(problem.plant.pumps.values())
-    on, changed = choices.running[choice], choices.running[choice] != choices.running[before.choice]
-    minimum = np.where(on, [p.min_run_min for p in pumps], [p.min_rest_min for p in pumps])
-    held_min = np.where(changed, minimum * problem.timers, before.held_min) - 60 * hours
-    switches = choices.switches(before.choice, choice)
-    starts, left = before.starts.copy(), np.full(len(pumps), np.inf)
-    for cap in problem.start_caps:
-        periods, place = cap.periods(problem.grid), list(problem.plant.pumps).index(cap.pump)
-        if period in periods:
-            starts[:, place] *= period != periods[0]
-            starts[:, place] += (changed & on)[:, place]
-            left[place] = cap.starts
-    most = problem.switching.most
+    before = states[parent]
+    counters, keeps = _follow_rules(choices, before, choice, period)
+    switches, most = choices.switches(before.choice, choice), problem.switching.most
     after = _States(
         before.cost + choices.cost[period, choice] + problem.switching.cost * switches,
         volumes[parent, choice],
         choice,
-        held_min.clip(0),
-        starts,
-        before.switches + switches * (most is not None),
+        counters,
+        before.switches if most is None else before.switches + switches,
         parent,
     )
-    keeps = ~(changed & (before.held_min > 1e-9)).any(axis=1) & (starts <= left).all(axis=1)
     return after[np.flatnonzero(keeps & (after.switches <= (most or 0)))]
+
+
+def _follow_rules(
+    choices: Choices, before: _States, choice: Picks, period: int
+) -> tuple[Floats, Flags]:
+    """The counters after each choice, and whether it keeps the rules that have a tracker."""
+    counters, keeps, place = before.counters.copy(), np.ones(len(choice), dtype=bool), 0
+    was_on, on, hours = (
+        choices.running[before.choice],
+        choices.running[choice],
+        choices.hours[period],
+    )
+    for tracker in choices.trackers:
+        own = counters[:, place : place + len(tracker.first)]
+        place += len(tracker.first)
+        keeps &= ~tracker.breaks(own, was_on, on, period).any(axis=1)
+        own[:] = tracker.after(own, was_on, on, period, hours)
+    return counters, keeps
 
 
 def _cheapest(choices: Choices, states: _States, most_states: int) -> tuple[_States, float]:
     problem = choices.problem
-    shortest_min = 60 * choices.hours.min()
-    timers = problem.timers and any(
-        max(p.min_run_min, p.min_rest_min) > shortest_min for p in problem.plant.pumps.values()
-    )
-    remembers = bool(
-        problem.switching.is_set or timers or problem.start_caps or states.held_min.any()
-    )
-    extras = [states.choice * remembers, *states.held_min.T, *states.starts.T, states.switches]
+    last_choice_matters = bool(problem.switching.is_set or choices.trackers)
+    extras = [states.choice * last_choice_matters, *states.counters.T, states.switches]
     spans = np.array([tank.span_m3 for tank in problem.plant.tanks.values()])
     cell_m3 = TOLERANCE_M3
     while True:

@@ -39,7 +39,9 @@ class Fitness:
         outside = np.maximum(choices.low_m3 - volumes, volumes - choices.high_m3).clip(1e-6) - 1e-6
         cost = choices.cost[periods, picks].sum(axis=1)
         before = np.column_stack((np.full(len(picks), choices.first), picks[:, :-1]))
-        broken = (~choices.allowed[periods, picks]).sum(axis=1) + self._pump_faults(before, picks)
+        broken = (~choices.allowed[periods, picks]).sum(axis=1, dtype=float)
+        for tracker in choices.trackers:
+            broken += tracker.count_breaches(choices.running[before], choices.running[picks])
         if problem.switching.is_set:
             switches = choices.switches(before, picks).sum(axis=1)
             cost += problem.switching.cost * switches
@@ -57,26 +59,6 @@ class Fitness:
         if sound.min() < self._best[0]:
             self._best = (float(sound.min()), picks[sound.argmin()].copy())
         return np.asarray(cost + penalty)
-
-    def _pump_faults(self, before: Picks, picks: Picks) -> Floats:
-        choices, problem = self._choices, self._choices.problem
-        faults, offsets = np.zeros(len(picks)), np.array(problem.grid.offsets_min[:-1])
-        for place, (name, pump) in enumerate(problem.plant.pumps.items()):
-            caps = [cap for cap in problem.start_caps if cap.pump == name]
-            held_min = problem.state.held_min.get(name, 0.0)
-            longest_min = max(pump.min_run_min, pump.min_rest_min) * problem.timers
-            if not (caps or held_min or longest_min > 60 * choices.hours.min()):
-                continue
-            on = choices.running[picks, place]
-            changed = on != choices.running[before, place]
-            minimum = np.where(on, pump.min_run_min, pump.min_rest_min) * problem.timers
-            free_at = np.maximum.accumulate(np.where(changed, offsets + minimum, held_min), axis=1)
-            faults += (changed[:, 1:] & (offsets[1:] < free_at[:, :-1])).sum(axis=1)
-            faults += changed[:, 0] * (held_min > 0)
-            for cap in caps:
-                starts = (changed & on)[:, cap.periods(problem.grid)].sum(axis=1)
-                faults += (starts - cap.starts).clip(0)
-        return faults
 
 
 def mutate(choices: Choices, picks: Picks, random: np.random.Generator) -> Picks:

@@ -11,6 +11,8 @@ import numpy as np
 
 from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Limits, Problem, Schedule
+from service.planning.rules.blending import blends_on
+from service.planning.rules.catalogue import rules_of
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ def merge_periods(problem: Problem) -> Merged:
     grid = problem.grid
     rows = [*problem.demand_m3h.values(), *problem.prices.values()]
     rows += [row for limits in problem.limits.values() for row in (limits.min_m3, limits.max_m3)]
-    rows += [row for blend in problem.blends for row in blend.excess.values()]
-    table = np.array(rows)
+    limits = (limit for rule in rules_of(problem) for limit in rule.mode_limits(problem))
+    table = np.vstack([rows, *(limit.table for limit in limits)])
     changes = ~np.isclose(table[:, 1:], table[:, :-1], rtol=1e-9, atol=0).all(axis=0)
     cuts = {0, *(np.flatnonzero(changes) + 1).tolist(), *_fixed_cuts(problem)}
     firsts = sorted(cut for cut in cuts if cut < len(grid))
@@ -46,15 +48,14 @@ def merge_periods(problem: Problem) -> Merged:
     def thin(series: Series) -> Series:
         return tuple(series[first] for first in firsts)
 
+    coarse = Grid((*(grid.edges[first] for first in firsts), grid.end), 0)
     merged = replace(
         problem,
-        grid=Grid((*(grid.edges[first] for first in firsts), grid.end), 0),
+        grid=coarse,
         demand_m3h={name: thin(series) for name, series in problem.demand_m3h.items()},
         prices={name: thin(series) for name, series in problem.prices.items()},
         estimated={},
-        blends=tuple(
-            replace(b, excess={d: thin(e) for d, e in b.excess.items()}) for b in problem.blends
-        ),
+        blends=blends_on(problem.plant, coarse),
         limits={
             t: Limits(thin(each.min_m3), thin(each.max_m3)) for t, each in problem.limits.items()
         },
@@ -66,7 +67,7 @@ def _fixed_cuts(problem: Problem) -> set[int]:
     """Edges that must stay: at goals, at charges' windows, and where a tank may start outside."""
     grid = problem.grid
     spans = [span for term in problem.peaks for span in term.spans]
-    spans += [(each.start, each.end) for kind in (problem.caps, problem.holds) for each in kind]
+    spans += [(each.start, each.end) for each in problem.holds]
     instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}
     cuts: set[int] = set()
     for instant in instants:

@@ -16,6 +16,7 @@ from service.planning.methods.merging import merge_periods
 from service.planning.plans.plan import Rung
 from service.planning.problem.grid import Grid
 from service.planning.problem.problem import PlantState, Problem, Schedule, Switching
+from service.planning.rules.catalogue import rules_of
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 
@@ -66,8 +67,10 @@ def solve_by(
     if (model := problem.plant.epanet) and model.min_pressure_m and not problem.tables:
         raise UnfitError("it cannot honour min_pressure_m, which mpc and `epanet plan` do")
     if method is Method.LP:
-        if problem.switching.is_set or problem.start_caps:
-            raise UnfitError("it cannot honour a rule on switches or starts, having only fractions")
+        unfit = [rule.name for rule in rules_of(problem) if not rule.fits_fractions]
+        if unfit or problem.switching.is_set:
+            what = unfit[0] if unfit else "a rule on switches"
+            raise UnfitError(f"it cannot honour {what}, having only fractions")
         return decide(problem, _Relaxed(solver, aggregate(problem) if aggregated else None))
     if search := SEARCHES.get(method):
         # Outside the ladder, which would take an UnfitError for a solver's fault.

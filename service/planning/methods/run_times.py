@@ -1,6 +1,6 @@
 """Turns a plan's parts of periods into start and stop times."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from service.planning.methods.gathering import Turn, gathered_turns
 from service.planning.plans.plan import Plan
+from service.planning.rules.start_caps import count_starts_over_cap
 from service.plant.plant import Plant, Station
 
 SECOND = timedelta(seconds=1)
@@ -30,9 +31,7 @@ def _station_runs(plant: Plant, station: Station, plan: Plan) -> list[Run]:
     """They keep to their periods, unless that passes a cap on starts and gathering does better."""
 
     def excess(runs: list[Run]) -> int:
-        starts = Counter((run.pump, run.start.astimezone(plant.timezone).date()) for run in runs)
-        caps = ((plant.pumps[pump].max_starts_per_day, n) for (pump, _), n in starts.items())
-        return sum(max(n - cap, 0) for cap, n in caps if cap is not None)
+        return count_starts_over_cap(plant, ((run.pump, run.start) for run in runs))
 
     runs = _joined(_timeline(station, plan))
     if excess(runs):

@@ -4,8 +4,9 @@ from itertools import zip_longest
 
 import numpy as np
 
-from service.planning.model.parametric import Model, Numbers, Term
-from service.planning.model.peaks import meter_uses, pay_for_mean_peaks, pay_for_whole_peak
+from service.planning.model.parametric import Model, Term
+from service.planning.model.peaks import pay_for_mean_peaks, pay_for_whole_peak, time_at_each_power
+from service.planning.problem.grid import Numbers
 from service.planning.problem.problem import Problem
 from service.plant.plant import Meter, Mode
 from service.tariffs.tariff import Block
@@ -15,9 +16,7 @@ def pay_for_running(model: Model) -> None:
     """Σ h[k] (Σ_p price[p,k] P[p,m] + other[m]) δ[m,k]"""
     for (station, name), shares in model.shares.items():
         mode = model.shape.stations[station].mode(name)
-        model.charge(
-            model.parameters("running_cost", len(shares), _running_cost, station, mode), shares
-        )
+        model.charge(model.parameters("running_cost", _running_cost, station, mode), shares)
 
 
 def _running_cost(problem: Problem, station: str, mode: Mode) -> Numbers:
@@ -38,39 +37,41 @@ def _running_cost(problem: Problem, station: str, mode: Mode) -> Numbers:
 
 
 def pay_for_power(model: Model) -> None:
-    """Each meter's blocks, and then its peaks."""
+    """Each meter's blocks, and then its demand charges."""
     shape = model.shape
-    hours = model.parameters("hours", shape.periods, lambda p: p.grid.hours)
+    hours = model.parameters("hours", lambda p: p.grid.hours)
     for meter in shape.meters.values():
         blocks = shape.blocks[meter.tariff]
         peaks = [index for index, peak in enumerate(shape.peaks) if peak.meter == meter.name]
         if not (blocks or peaks):
             continue
         power_kw, most_kw = _meter_power(model, meter)
-        _pay_for_blocks(model, [b for b in blocks if b.above_kw < most_kw], power_kw, hours)
-        if peaks and shape.whole_peaks and (uses := meter_uses(model, meter)):
+        if blocks := tuple(block for block in blocks if block.above_kw < most_kw):
+            _pay_for_blocks(model, meter, blocks, power_kw, hours)
+        if peaks and shape.whole_peaks and (times := time_at_each_power(model, meter)):
             for index in peaks:
-                pay_for_whole_peak(model, index, uses)
+                pay_for_whole_peak(model, index, times)
         else:
-            pay_for_mean_peaks(model, peaks, power_kw, most_kw)
+            pay_for_mean_peaks(model, meter, peaks, power_kw, most_kw)
 
 
 def _pay_for_blocks(
-    model: Model, blocks: list[Block], power_kw: list[Term], hours: list[Term]
+    model: Model, meter: Meter, blocks: tuple[Block, ...], power_kw: list[Term], hours: list[Term]
 ) -> None:
     """power[k] ≤ above[0] + Σ_b band[b,k], where a band reaches from one block to the next.
 
     Each band is dearer than the one below, so they fill in order.
     """
-    blocks = sorted(blocks, key=lambda block: block.above_kw)
+    rising = sorted(blocks, key=lambda block: block.above_kw)
     bands, extra_per_kwh = [], 0.0
-    for block, higher in zip_longest(blocks, blocks[1:]):
+    for number, (block, higher) in enumerate(zip_longest(rising, rising[1:])):
         width_kw = higher.above_kw - block.above_kw if higher else None
-        bands.append(model.variables("band", len(power_kw), high=width_kw))
+        bands.append(model.variables("band", meter, number, high=width_kw))
         extra_per_kwh += block.extra_per_kwh
         model.charge([extra_per_kwh * each for each in hours], bands[-1])
-    for k in model.periods if blocks else ():
-        model.require(power_kw[k] - sum(band[k] for band in bands) <= blocks[0].above_kw)
+    for k in model.periods:
+        in_bands = sum(band[k] for band in bands)
+        model.require("blocks", (meter, k), power_kw[k] - in_bands <= rising[0].above_kw)
 
 
 def _meter_power(model: Model, meter: Meter) -> tuple[list[Term], float]:

@@ -1,7 +1,5 @@
 """The decisions: which mode each station is in."""
 
-import pyomo.core as pyo
-
 from service.planning.model.parametric import Model
 from service.planning.model.shape import Shape
 from service.plant.plant import Mode, Station
@@ -19,12 +17,10 @@ def choose_one_mode_per_station(model: Model) -> None:
         idle = idle_mode(model.shape, station)
         modes = [mode for mode in station.modes if mode is not idle]
         for mode in modes:
-            shares = model.variables("share", len(model.periods), high=1.0)
-            for share in shares[: model.shape.whole]:
-                share.domain = pyo.Integers
-            model.shares[name, mode.name] = shares
+            shares = model.shares[name, mode.name] = model.variables("share", name, mode, high=1.0)
+            model.make_whole(shares[: model.shape.whole])
         for k in model.periods:
             if idle is None:
-                model.require(model.time_in(station, modes, k) == 1)
+                model.require("one_mode", (name, k), model.time_in(station, modes, k) == 1)
             elif len(modes) > 1:
-                model.require(model.time_in(station, modes, k) <= 1)
+                model.require("one_mode", (name, k), model.time_in(station, modes, k) <= 1)

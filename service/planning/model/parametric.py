@@ -1,89 +1,114 @@
 """A Pyomo model that is built once, and whose parameters are loaded from each new problem."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyomo.core as pyo
-from numpy.typing import NDArray
 
 from service.planning.model.shape import Shape
+from service.planning.problem.grid import Array, Numbers
 from service.planning.problem.problem import Problem
 from service.plant.plant import Mode, Station
 
 Term = Any
 """A Pyomo variable, parameter or expression, or a plain number."""
-Array = NDArray[np.float64]
-Numbers = Sequence[float] | NDArray[Any]
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Key = str | int | Named
+"""One part of an index. A station, a mode or a pump stands for its name."""
+Reader = Callable[..., Any]
+"""Takes a problem and a parameter's keys, and gives the parameter's value or values."""
 
 
 class Model:
+    """Each variable, parameter and constraint has a name and an index, as in `balance[T1,4]`."""
+
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
         self.periods = range(shape.periods)
-        self.pyomo = pyo.ConcreteModel()
-        self.pyomo.rules = pyo.ConstraintList()
+        self.pyomo = pyo.ConcreteModel("pumpwise")
+
         self.shares: dict[tuple[str, str], list[Term]] = {}
-        """By station and mode. An idle mode has none: it takes the time that is left."""
+        """δ, by station and mode. An idle mode has no variable: it takes the time that is left."""
         self.volumes: dict[str, list[Term]] = {}
+        """By tank: its volume at the end of each period."""
+        self.splits: dict[tuple[str, str], list[Term]] = {}
+        """By shared demand and tank: the flow that the tank supplies."""
         self.running: dict[str, list[Term]] = {}
         """By pump or valve whose starts are counted: the part of each period in which it is on."""
         self.starts: dict[str, list[Term]] = {}
-        """By pump or valve: the rise of its state in each period."""
+        """By the same devices: how far `running` rises in each period."""
         self.start_prices: dict[str, Term] = {}
-        """By pump or valve: what a run costs in wear."""
+        """By pump or valve: what one run costs in wear."""
         self.runs: dict[str, list[Term]] = {}
+        """By pump: its whole number of starts in each stretch of relaxed periods."""
         self.overdrafts: dict[int, Term] = {}
-        """By cap on starts: how many more its later runs need."""
-        self.splits: dict[tuple[str, str], list[Term]] = {}
-        """By shared demand and tank."""
+        """By cap on starts: how many starts beyond the cap the later runs need."""
         self.peaks: dict[int, list[tuple[float, Term]]] = {}
-        """By peak term: the multiples of variables that add up to it."""
-        self.settled_first: list[Term] = []
-        """Binaries that outweigh all others."""
-        self.slack: list[Term] = []
-        """How far the soft rules give way."""
-        self.costs: list[Term] = []
-        self.all_parameters: list[Term] = []
-        self._loaders: list[tuple[Any, Callable[[Problem], Numbers]]] = []
-        self._serial = count()
+        """By demand charge: its peak in kW, as a sum of numbers times variables."""
 
-    def _index(self, size: int) -> Any:
-        """Components of one size share a set, as sets are slow to make."""
-        if (index := self.pyomo.component(f"up_to_{size}")) is None:
-            self.pyomo.add_component(f"up_to_{size}", index := pyo.Set(initialize=range(size)))
-        return index
+        self.rounded_first: list[Term] = []
+        """Binaries with such high prices that the search rounds them before any mode."""
+        self.slack: list[Term] = []
+        """The variables that measure how far the soft rules give way."""
+        self.costs: list[Term] = []
+        """The terms of the objective."""
+
+        self.columns: list[Term] = []
+        self.rows: list[Term] = []
+        self.all_parameters: list[Term] = []
+        """These three lists are in order of declaration, which the compiled matrix follows."""
+        self._declared: dict[tuple[str, tuple[str | int, ...]], tuple[Reader, list[Term]]] = {}
+        self._loaders: list[tuple[str, Reader, Sequence[Key], int]] = []
 
     def variables(
         self,
         name: str,
-        size: int,
+        *keys: Key,
+        size: int | None = None,
         low: float | None = 0.0,
         high: float | None = None,
     ) -> list[Term]:
-        component = pyo.Var(self._index(size), bounds=(low, high))
-        self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
-        return list(component.values())
+        """`name[*keys, k]` for each period k, or for each k below `size`."""
+        return self._variables(name, self._indices(keys, size), low, high)
+
+    def variable(
+        self, name: str, *keys: Key, low: float | None = 0.0, high: float | None = None
+    ) -> Term:
+        return self._variables(name, [_index(keys)], low, high)[0]
 
     def parameters(
-        self, name: str, size: int, read: Callable[..., Numbers], *keys: object
+        self, name: str, read: Callable[..., Numbers], *keys: Key, size: int | None = None
     ) -> list[Term]:
-        """Numbers that `read(problem, *keys)` gives anew for each problem."""
-        component = pyo.Param(self._index(size), mutable=True, initialize=1.0, within=pyo.Any)
-        self.pyomo.add_component(f"{name}_{next(self._serial)}", component)
-        self._loaders.append((component, lambda problem: read(problem, *keys)))
-        self.all_parameters += component.values()
-        return list(component.values())
+        """`name[*keys, k]`, whose values `read(problem, *keys)` gives anew for each problem."""
+        return self._parameters(name, read, keys, self._indices(keys, size))
 
-    def parameter(self, name: str, read: Callable[..., float], *keys: object) -> Term:
-        return self.parameters(name, 1, lambda problem: [read(problem, *keys)])[0]
+    def parameter(self, name: str, read: Callable[..., float], *keys: Key) -> Term:
+        return self._parameters(name, read, keys, [_index(keys)])[0]
 
-    def require(self, relation: Term) -> None:
-        self.pyomo.rules.add(relation)
+    def require(self, name: str, keys: Sequence[Key], relation: Term) -> None:
+        """Add the constraint `name[*keys]`."""
+        rows, index = self._component(pyo.Constraint, name), _index(keys)
+        count = len(rows)
+        self.rows.append(rows.add(index, relation))
+        if len(rows) == count:
+            raise ValueError(f"the constraint {name}{list(index)} is declared twice")
 
     def charge(self, prices: Iterable[Term], amounts: Iterable[Term]) -> None:
+        """Add each price times its amount to the objective."""
         self.costs.extend(price * amount for price, amount in zip(prices, amounts, strict=True))
+
+    def make_whole(self, variables: Sequence[Term], *, round_first: bool = False) -> None:
+        for variable in variables:
+            variable.domain = pyo.Integers
+        if round_first:
+            self.rounded_first += variables
 
     def time_in(self, station: Station, modes: Iterable[Mode], period: int) -> Term:
         """The part of a period that a station spends in any of `modes`."""
@@ -97,12 +122,84 @@ class Model:
             return sum(share for name, share in own.items() if name in chosen)
         return 1 - sum(share for name, share in own.items() if name not in chosen)
 
+    def time_running(self, pump: str) -> list[Term]:
+        """The part of each period in which a pump runs."""
+        station = self.shape.stations[self.shape.pumps[pump].station]
+        modes = [mode for mode in station.modes if pump in mode.pumps]
+        return [self.time_in(station, modes, k) for k in self.periods]
+
+    def was_on(self, device: str) -> Term:
+        """1 if a pump runs, or a valve is open, as the plan begins."""
+        return self.parameter("was_on", _was_on, device)
+
+    def was_in(self, station: Station, mode: Mode) -> Term:
+        """1 if a station is in this mode as the plan begins."""
+        return self.parameter("was_in", _was_in, station, mode)
+
     def read_parameters(self, problem: Problem) -> Array:
-        """A value for each of `all_parameters`."""
+        """The problem's value for each of `all_parameters`."""
         parts = []
-        for component, read in self._loaders:
-            parts.append(values := np.asarray(read(problem), dtype=float))
+        for name, read, keys, size in self._loaders:
+            parts.append(values := np.array(read(problem, *keys), dtype=float, ndmin=1))
             # HiGHS can call a model with a NaN in it optimal.
-            if values.shape != (len(component),) or not np.isfinite(values).all():
-                raise ValueError(f"{component.name} must be {len(component)} finite numbers")
+            if values.shape != (size,) or not np.isfinite(values).all():
+                raise ValueError(f"{name}{list(_index(keys))} must be {size} finite numbers")
         return np.concatenate(parts)
+
+    def load(self, problem: Problem) -> pyo.ConcreteModel:
+        """Put a problem's numbers in the parameters. The Pyomo model then stands alone."""
+        values = self.read_parameters(problem).tolist()
+        for parameter, value in zip(self.all_parameters, values, strict=True):
+            parameter.set_value(value)
+        return self.pyomo
+
+    def _indices(self, keys: Sequence[Key], size: int | None) -> list[tuple[str | int, ...]]:
+        index = _index(keys) if keys else ()
+        return [(*index, k) for k in (self.periods if size is None else range(size))]
+
+    def _component(self, kind: Any, name: str, **options: object) -> Any:
+        component = getattr(self.pyomo, name, None)
+        if not isinstance(component, kind):
+            # Pyomo refuses the name if anything else has it.
+            self.pyomo.add_component(name, component := kind(pyo.Any, **options))
+        return component
+
+    def _variables(
+        self, name: str, indices: Sequence[object], low: float | None, high: float | None
+    ) -> list[Term]:
+        component = self._component(pyo.Var, name, dense=False)
+        count, variables = len(component), [component[index] for index in indices]
+        if len(component) < count + len(variables):
+            raise ValueError(f"the variable {variables[0].name} is declared twice")
+        for variable in variables:
+            variable.lower, variable.upper = low, high
+        self.columns += variables
+        return variables
+
+    def _parameters(
+        self, name: str, read: Reader, keys: Sequence[Key], indices: Sequence[object]
+    ) -> list[Term]:
+        """Several constraints may share a parameter, by declaring it with the same `read`."""
+        if earlier := self._declared.get((name, _index(keys))):
+            if earlier[0] is not read or len(earlier[1]) != len(indices):
+                raise ValueError(f"two parameters are named {name}{list(_index(keys))}")
+            return earlier[1]
+        component = self._component(pyo.Param, name, mutable=True, default=0.0, within=pyo.Any)
+        parameters = [component[index] for index in indices]
+        self._declared[name, _index(keys)] = read, parameters
+        self._loaders.append((name, read, keys, len(parameters)))
+        self.all_parameters += parameters
+        return parameters
+
+
+def _index(keys: Sequence[Key]) -> tuple[str | int, ...]:
+    """Something of which the model has only one is indexed by "all"."""
+    return tuple(key if isinstance(key, str | int) else key.name for key in keys) or ("all",)
+
+
+def _was_on(problem: Problem, device: str) -> float:
+    return problem.state.devices[device]
+
+
+def _was_in(problem: Problem, station: Station, mode: Mode) -> float:
+    return station.mode_of(problem.state.devices) == mode

@@ -1,110 +1,116 @@
-"""Demand charges: each bills a meter's highest power in a window, beyond what is free."""
+"""Demand charges: each bills a meter's highest power in a window, beyond what is paid already."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
-import pyomo.core as pyo
 
-from service.planning.model.parametric import Model, Numbers, Term
+from service.planning.model.parametric import Model, Term
+from service.planning.problem.grid import Numbers
 from service.planning.problem.power import mode_kw
 from service.planning.problem.problem import Problem
 from service.plant.plant import Meter, Mode
 
-Uses = dict[float, list[Term]]
-"""By a power that whole pumps draw: the part of each period in which the meter sees it."""
+TimeByPower = dict[float, list[Term]]
+"""By a power that whole pumps draw: the part of each period in which a meter measures it."""
+TIE_BREAK = 1e-6
+"""A price on a power that is free, so that the plan claims it only if it is drawn."""
 
 
 def pay_for_mean_peaks(
-    model: Model, indices: Sequence[int], power_kw: Sequence[Term], most_kw: float
+    model: Model, meter: Meter, charges: Sequence[int], power_kw: Sequence[Term], most_kw: float
 ) -> None:
-    """peak ≥ power[k] inside its window, and peak ≥ free
+    """peak ≥ power[k] inside the charge's window, and peak ≥ free
 
     Periods that lie in the same windows share one highest power, which saves most of the rows.
     """
-    windows = defaultdict[int, list[int]](list)
-    peaks = dict(zip(indices, model.variables("peak", len(indices)), strict=True))
-    for index, peak in peaks.items():
-        peak.setlb(model.parameter("free", lambda p, n: p.peaks[n].free_kw, index))
-        price = model.parameter("peak_price", lambda p, n: p.peaks[n].price_per_kw, index)
+    charged_in = defaultdict[int, list[int]](list)
+    peaks = {charge: model.variable("peak", charge) for charge in charges}
+    for charge, peak in peaks.items():
+        peak.setlb(model.parameter("free_kw", lambda p, c: p.peaks[c].free_kw, charge))
+        price = model.parameter("peak_price", lambda p, c: p.peaks[c].price_per_kw, charge)
         model.charge([price], [peak])
-        model.peaks[index] = [(1.0, peak)]
-        if (periods := model.shape.peaks[index].periods) is None:
-            outside = model.parameters("outside", len(power_kw), _outside, index, most_kw)
+        model.peaks[charge] = [(1.0, peak)]
+        if (periods := model.shape.peaks[charge].periods) is None:
+            exempt = model.parameters("exempt", partial(_exempt, most_kw), charge)
             for k in model.periods:
-                model.require(power_kw[k] - peak <= outside[k])
+                model.require("under_peak", (charge, k), power_kw[k] - peak <= exempt[k])
         for k in periods or ():
-            windows[k].append(index)
-    kinds = dict.fromkeys(map(tuple, windows.values()))
-    highest = dict(zip(kinds, model.variables("highest", len(kinds)), strict=True))
-    for k, inside in windows.items():
-        model.require(power_kw[k] <= highest[tuple(inside)])
-    for kind, top in highest.items():
-        for index in kind:
-            model.require(top <= peaks[index])
+            charged_in[k].append(charge)
+    groups = dict.fromkeys(map(tuple, charged_in.values()))
+    highest = dict(zip(groups, model.variables("highest", meter, size=len(groups)), strict=True))
+    for k, group_charges in charged_in.items():
+        model.require("under_highest", (meter, k), power_kw[k] <= highest[tuple(group_charges)])
+    for number, (group, top) in enumerate(highest.items()):
+        for charge in group:
+            model.require("highest_sets_peak", (charge, number), top <= peaks[charge])
 
 
-def pay_for_whole_peak(model: Model, index: int, uses: Uses) -> None:
-    """Σ_{j ≥ l} use[j,k] ≤ reached[l] inside the window, with reached binary.
+def pay_for_whole_peak(model: Model, charge: int, times: TimeByPower) -> None:
+    """Σ_{j ≥ l} time[j,k] ≤ reached[l] inside the charge's window, with reached binary.
 
     A pump that runs for a tenth of a period still sets its whole power as the peak.
     """
-    levels = sorted(uses)
-    reached = model.variables("reached", len(levels), high=1.0)
-    outside = model.parameters("outside", len(model.periods), _outside, index, 1.0)
-    for rank, flag in enumerate(reached):
-        flag.domain = pyo.Integers
-        if rank:
-            model.require(flag <= reached[rank - 1])
+    levels = sorted(times)
+    reached = model.variables("reached", charge, size=len(levels), high=1.0)
+    model.make_whole(reached, round_first=True)
+    exempt = model.parameters("exempt", partial(_exempt, 1.0), charge)
+    for level, flag in enumerate(reached):
+        if level:
+            model.require("levels_in_order", (charge, level), flag <= reached[level - 1])
         for k in model.periods:
-            model.require(sum(uses[kw][k] for kw in levels[rank:]) - flag <= outside[k])
-    model.charge(model.parameters("step_price", len(levels), _step_prices, index, levels), reached)
-    model.peaks[index] = list(zip(np.diff(levels, prepend=0).tolist(), reached, strict=True))
-    model.settled_first += reached
+            time = sum(times[kw][k] for kw in levels[level:])
+            model.require("level_reached", (charge, level, k), time - flag <= exempt[k])
+    read = partial(_level_prices, levels)
+    model.charge(model.parameters("level_price", read, charge, size=len(levels)), reached)
+    model.peaks[charge] = list(zip(np.diff(levels, prepend=0).tolist(), reached, strict=True))
 
 
-def meter_uses(model: Model, meter: Meter) -> Uses:
+def time_at_each_power(model: Model, meter: Meter) -> TimeByPower:
     """With several stations on a meter, the plan also chooses which of them run together."""
-    shape, parts = model.shape, []
-    for name in dict.fromkeys(shape.pumps[pump].station for pump in meter.pumps):
-        station, by_kw = shape.stations[name], defaultdict[float, list[Mode]](list)
-        for mode in station.modes:
-            by_kw[mode_kw(mode, meter.pumps)].append(mode)
-        parts.append(
-            {
-                kw: [model.time_in(station, m, k) for k in model.periods]
-                for kw, m in by_kw.items()
-                if kw
-            }
-        )
-    if len(parts) == 1:
-        return parts[0]
+    names = dict.fromkeys(model.shape.pumps[pump].station for pump in meter.pumps)
+    stations = {name: _station_times(model, meter, name) for name in names}
+    if len(stations) == 1:
+        return stations.popitem()[1]
+    combinations = filter(any, product(*([0.0, *times] for times in stations.values())))
     together = {
-        powers: model.variables("together", len(model.periods))
-        for powers in product(*([0.0, *part] for part in parts))
-        if any(powers)
+        powers: model.variables("together", meter, number)
+        for number, powers in enumerate(combinations)
     }
+    for place, (station, times) in enumerate(stations.items()):
+        for level, (kw, time) in enumerate(times.items()):
+            joint = [shares for powers, shares in together.items() if powers[place] == kw]
+            for k in model.periods:
+                relation = sum(shares[k] for shares in joint) == time[k]
+                model.require("combination_time", (meter, station, level, k), relation)
+    if together:
+        for k in model.periods:
+            total = sum(shares[k] for shares in together.values())
+            model.require("one_combination", (meter, k), total <= 1)
     by_total = defaultdict[float, list[list[Term]]](list)
     for powers, shares in together.items():
         by_total[round(sum(powers), 6)].append(shares)
-    for place, part in enumerate(parts):
-        for kw, time in part.items():
-            joint = [shares for powers, shares in together.items() if powers[place] == kw]
-            for k in model.periods:
-                model.require(sum(shares[k] for shares in joint) == time[k])
-    for k in model.periods if together else ():
-        model.require(sum(shares[k] for shares in together.values()) <= 1)
     return {kw: [sum(s[k] for s in each) for k in model.periods] for kw, each in by_total.items()}
 
 
-def _outside(problem: Problem, index: int, slack: float) -> Numbers:
-    outside = np.full(len(problem.grid), slack)
-    outside[problem.peaks[index].periods(problem.grid)] = 0
-    return outside
+def _station_times(model: Model, meter: Meter, name: str) -> TimeByPower:
+    station, by_kw = model.shape.stations[name], defaultdict[float, list[Mode]](list)
+    for mode in station.modes:
+        if kw := mode_kw(mode, meter.pumps):
+            by_kw[kw].append(mode)
+    return {kw: [model.time_in(station, m, k) for k in model.periods] for kw, m in by_kw.items()}
 
 
-def _step_prices(problem: Problem, index: int, levels: list[float]) -> Numbers:
-    term = problem.peaks[index]
-    # A trace, so that a level that is free is still not claimed for nothing.
-    return term.price_per_kw * np.diff(np.maximum([0, *levels], term.free_kw)) + 1e-6
+def _exempt(most: float, problem: Problem, charge: int) -> Numbers:
+    """0 inside the charge's window. Outside it, enough that the row cannot bind."""
+    exempt = np.full(len(problem.grid), most)
+    exempt[problem.peaks[charge].periods(problem.grid)] = 0
+    return exempt
+
+
+def _level_prices(levels: list[float], problem: Problem, charge: int) -> Numbers:
+    """What it costs to raise the peak to each power from the one below."""
+    term = problem.peaks[charge]
+    return term.price_per_kw * np.diff(np.maximum([0, *levels], term.free_kw)) + TIE_BREAK

@@ -1,14 +1,17 @@
 """The part of a problem that fixes a model's rows and columns. The rest is parameters."""
 
-from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Goal, Problem, SoftRule
 from service.planning.problem.storage import RunLimit, run_limits
 from service.planning.problem.stretches import stretch_counts
 from service.planning.problem.supply import Supply, feeders, tanks_of
+from service.planning.rules.catalogue import RULES
+from service.planning.rules.rule import OperatingRule
+from service.planning.rules.timers import timer_periods
 from service.plant.plant import Meter, Pump, Station
 from service.tariffs.tariff import Block
 
@@ -17,7 +20,7 @@ from service.tariffs.tariff import Block
 class Peak:
     meter: str
     periods: tuple[int, ...] | None
-    """Those in its window, unless they move from cycle to cycle."""
+    """The periods in the charge's window, or None if they move from cycle to cycle."""
 
 
 @dataclass(frozen=True)
@@ -40,20 +43,18 @@ class Shape:
     peaks: tuple[Peak, ...]
     whole_peaks: bool
     goals: tuple[tuple[str, str, int | None], ...]
-    """The tank and kind of each, and its period unless that moves from cycle to cycle."""
-    held_stations: tuple[str, ...]
-    capped: tuple[tuple[str, ...], ...]
-    """Each group of pumps that has a cap."""
-    blended: tuple[str, ...]
-    """The tank of each blending rule."""
+    """Each goal's tank, kind and period. The period is None if it moves from cycle to cycle."""
+    rules: Mapping[OperatingRule[Any], object]
+    """Each operating rule that applies, with the part of the problem that fixes its rows."""
     start_capped: tuple[str, ...]
-    """The pump of each cap on starts."""
+    """The pumps that have a cap on starts."""
     stretches: Mapping[str, int]
     run_limits: Mapping[str, tuple[RunLimit, ...]]
     """Both are by pump, for those whose later starts are counted in whole numbers."""
     switches_of: str | None
     switches_capped: bool
     tabled: bool
+    """Whether flows and powers come from a hydraulic model, period by period."""
     closing_tanks: tuple[str, ...]
     margins: bool
     start_costs: bool
@@ -66,24 +67,22 @@ class Shape:
     mode_change_costs: bool
     reward_overshoot: bool
     soft: tuple[SoftRule, ...]
-    soft_orders: tuple[tuple[int, str, bool | None], ...]
-    """Each hold that may give way: its place among the holds, its device and its state."""
 
     @property
     def whole(self) -> int:
+        """How many periods from the start hold one whole mode for each station."""
         return len(self.whole_offsets_min) - 1
 
 
 def shape_of(problem: Problem, rung: Rung) -> Shape:
     plant, grid, weights = problem.plant, problem.grid, problem.weights
-    held = {hold.device for hold in problem.holds}
     stretches, supply = stretch_counts(problem), Supply(plant)
     fixed_windows = not problem.whole_peaks and (_is_one_off(problem) or not grid.whole)
     return Shape(
         rung=rung,
         periods=len(grid),
         whole_offsets_min=grid.offsets_min[: grid.whole + 1],
-        timer_periods=_timer_periods(problem),
+        timer_periods=timer_periods(problem),
         tanks=tuple(plant.tanks),
         demands={name: demand.tanks for name, demand in plant.demands.items()},
         stations=plant.stations,
@@ -96,9 +95,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         ),
         whole_peaks=problem.whole_peaks,
         goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
-        held_stations=tuple(n for n, s in plant.stations.items() if held.intersection(s.devices)),
-        capped=tuple(dict.fromkeys(cap.pumps for cap in problem.caps)),
-        blended=tuple(blend.tank for blend in problem.blends),
+        rules={rule: shape for rule in RULES if (shape := rule.shape(problem))},
         start_capped=tuple(cap.pump for cap in problem.start_caps),
         stretches=stretches,
         run_limits=run_limits(plant, stretches),
@@ -118,11 +115,6 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         mode_change_costs=weights.mode_change > 0,
         reward_overshoot=weights.reward_overshoot,
         soft=problem.soft,
-        soft_orders=tuple(
-            (index, hold.device, hold.on)
-            for index, hold in enumerate(problem.holds)
-            if SoftRule.ORDER in problem.soft and not hold.firm
-        ),
     )
 
 
@@ -133,12 +125,3 @@ def _is_one_off(problem: Problem) -> bool:
 def _fixed_period(problem: Problem, goal: Goal) -> int | None:
     one_off = _is_one_off(problem)
     return problem.grid.period_ending(goal.time) if one_off or goal.kind == "end" else None
-
-
-def _timer_periods(problem: Problem) -> int:
-    grid = problem.grid
-    timers = [max(pump.min_run_min, pump.min_rest_min) for pump in problem.plant.pumps.values()]
-    if not (problem.timers and grid.whole and any(timers)):
-        return 0
-    reach_min = grid.offsets_min[grid.whole] + max(timers)
-    return min(bisect_left(grid.offsets_min, reach_min), len(grid))

@@ -1,77 +1,59 @@
-"""Operating rules: blending, and a cost or a cap on switches."""
+"""The papers' measures of switching: a price on changes of mode, and a price or cap on switches."""
 
-import numpy as np
-
-from service.planning.model.parametric import Model, Numbers
-from service.planning.problem.problem import Problem, SoftRule
-from service.planning.rules.blending import blend_excess
-from service.planning.rules.giving_way import last_resort_slack
-from service.plant.plant import Mode, Station
+from service.planning.model.parametric import Model, Term
+from service.plant.plant import Station
 
 
-def blend_inflows(model: Model) -> None:
-    """Σ_m excess[m,k] δ[m,k] ≤ 0
-
-    The modes of one station never run together, so if it alone feeds the tank each must comply.
-    """
-    size = len(model.periods)
-    for index, tank in enumerate(model.shape.blended):
-        feeding = [
-            (
-                station,
-                model.parameters("excess", size, _excess, index, mode),
-                model.shares[name, mode.name],
-            )
-            for name, station in model.shape.stations.items()
-            for mode in station.modes
-            if mode.inflow_m3h.get(tank, 0) > 0
-        ]
-        alone = len({station.name for station, _, _ in feeding}) == 1
-        broken, slack = last_resort_slack(model, SoftRule.BLEND)
-        worst = model.parameter("worst", _worst_excess, index)
-        for k in model.periods:
-            parts = [excess[k] * shares[k] for _, excess, shares in feeding]
-            for part in parts if alone else ():
-                model.require(part - worst * broken[k] <= 0)
-            if not alone or SoftRule.BLEND in model.shape.soft:
-                model.require(sum(parts) - worst * slack[k] <= 0)
-
-
-def _excess(problem: Problem, index: int, mode: Mode) -> Numbers:
-    return blend_excess(problem.blends[index], mode)
-
-
-def _worst_excess(problem: Problem, index: int) -> float:
-    if SoftRule.BLEND not in problem.soft:
-        return 0.0
-    return sum(
-        max(float(np.max(_excess(problem, index, mode), initial=0.0)) for mode in station.modes)
-        for station in problem.plant.stations.values()
-    )
+def count_mode_changes(model: Model) -> None:
+    """entry[m,k] ≥ δ[m,k] − δ[m,k−1]. Their sum is half the papers' sum(abs(YΔ))."""
+    shape = model.shape
+    if not shape.mode_change_costs:
+        return
+    price = model.parameter("change_price", lambda p: p.weights.mode_change)
+    for station in shape.stations.values():
+        for mode in station.modes:
+            active = [model.time_in(station, [mode], k) for k in range(shape.whole)]
+            before = [model.was_in(station, mode), *active]
+            entries = model.variables("entry", station, mode, size=shape.whole)
+            for k, entry in enumerate(entries):
+                model.require("mode_change", (station, mode, k), entry >= active[k] - before[k])
+            model.charge([price] * len(entries), entries)
 
 
 def limit_switches(model: Model) -> None:
-    """switch[k] ≥ |x[k] − x[k−1]| for each pump, or half that for each mode; priced or capped."""
-    shape, switches = model.shape, []
+    """switch_on[k] ≥ x[k] − x[k−1], for each pump or each mode. Their sum is priced or capped."""
+    shape = model.shape
     if shape.switches_of is None:
         return
-    for station in shape.stations.values():
-        groups = [[mode] for mode in station.modes]
-        if shape.switches_of == "pumps":
-            groups = [[m for m in station.modes if pump in m.pumps] for pump in station.pumps]
-        for modes in groups:
-            now = [model.time_in(station, modes, k) for k in range(shape.whole)]
-            before = [model.parameter("was", _was_among, station, modes), *now]
-            rises = model.variables("rises", shape.whole)
-            for k, rise in enumerate(rises):
-                model.require(rise >= now[k] - before[k])
-            # Every rise of a pump but a last one is followed by a fall.
-            falls = sum(rises) - before[-1] + before[0]
-            switches.append(sum(rises) + (falls if shape.switches_of == "pumps" else 0))
-    model.charge([model.parameter("switch_price", lambda p: p.switching.cost)], [sum(switches)])
+    count = _pump_switches if shape.switches_of == "pumps" else _mode_switches
+    total = sum(each for station in shape.stations.values() for each in count(model, station))
+    model.charge([model.parameter("switch_price", lambda p: p.switching.cost)], [total])
     if shape.switches_capped:
-        model.require(sum(switches) <= model.parameter("most", lambda p: p.switching.most))
+        most = model.parameter("most_switches", lambda p: p.switching.most)
+        model.require("switch_cap", (), total <= most)
 
 
-def _was_among(problem: Problem, station: Station, modes: list[Mode]) -> float:
-    return station.mode_of(problem.state.devices) in modes
+def _mode_switches(model: Model, station: Station) -> list[Term]:
+    switches = []
+    for mode in station.modes:
+        states = [model.time_in(station, [mode], k) for k in range(model.shape.whole)]
+        switches.append(_rises(model, station, mode.name, [model.was_in(station, mode), *states]))
+    return switches
+
+
+def _pump_switches(model: Model, station: Station) -> list[Term]:
+    switches = []
+    for pump in station.pumps:
+        states = [model.was_on(pump), *model.time_running(pump)[: model.shape.whole]]
+        starts = _rises(model, station, pump, states)
+        # Every start but a last one is followed by a stop.
+        switches.append(2 * starts - states[-1] + states[0])
+    return switches
+
+
+def _rises(model: Model, station: Station, name: str, states: list[Term]) -> Term:
+    """How often a pump or a mode comes on. `states` begins with the state before the plan."""
+    rises = model.variables("switch_on", station, name, size=model.shape.whole)
+    for k, rise in enumerate(rises):
+        model.require("switch", (station, name, k), rise >= states[k + 1] - states[k])
+    return sum(rises)

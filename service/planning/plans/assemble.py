@@ -5,17 +5,15 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.planning.plans.plan import Miss, Plan
-from service.planning.problem.grid import Series
+from service.planning.problem.grid import Array, Series
 from service.planning.problem.problem import Problem, Schedule
 from service.plant.costing import plant_bill
 from service.plant.plant import Station
 from service.tariffs.bill import Bill
 from service.tariffs.feed import Interval
 
-Array = NDArray[np.float64]
 NOTICED = 1e-5
 """A miss smaller than this part of a tank is the solver's rounding."""
 

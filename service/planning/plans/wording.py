@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Breach, Miss, Plan, Rung
-from service.planning.problem.problem import StartCap
 
 MOST_NAMED = 6
 LEADS = {
@@ -47,14 +46,6 @@ def _lead(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
     if rung in (Rung.PENALTY, Rung.RECOVERY) and not plan.misses:
         return LEADS[Rung.TARGET]
     return LEADS[rung]
-
-
-def describe_overdraft(cap: StartCap, starts: int, zone: ZoneInfo, now: datetime) -> str:
-    day = "today" if cap.start <= now else f"on {cap.start.astimezone(zone):%A}"
-    return (
-        f"{cap.pump}'s cap on starts a day gives way {day} by {starts} "
-        f"start{'s' * (starts > 1)}, if demand is as forecast."
-    )
 
 
 def describe_misses(plan: Plan, zone: ZoneInfo) -> str:

@@ -7,9 +7,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 Series = tuple[float, ...]
 """One value for each period of a grid."""
+Array = NDArray[np.float64]
+Numbers = Sequence[float] | NDArray[Any]
 
 MINUTE = timedelta(minutes=1)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -52,6 +58,12 @@ class Grid:
         """The periods that overlap a span."""
         first = max(bisect_right(self.edges, start) - 1, 0)
         return range(first, min(bisect_left(self.edges, end), len(self)))
+
+    def during(self, start: datetime, end: datetime) -> NDArray[np.bool_]:
+        """For each period: whether it overlaps a span."""
+        during = np.zeros(len(self), dtype=bool)
+        during[self.periods_in(start, end)] = True
+        return during
 
 
 def next_mark(time: datetime, step: timedelta) -> datetime:

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
 from math import prod
 
-from service.planning.problem.problem import Cap, FixedState
 from service.plant.plant import Mode, Plant, Station
 
 MOST_LEVELS = 4000
@@ -57,24 +56,6 @@ def _steps_up(station: Station, pumps: Collection[str]) -> Iterator[tuple[float,
         kwh_per_m3, flow_m3h, reached_kw = min(higher)
         yield kwh_per_m3, reached_kw - power_kw
         power_kw = reached_kw
-
-
-def usable_kw(plant: Plant, cap: Cap) -> float:
-    """Fractions of pumps could use all of a cap, and whole ones cannot."""
-    below = [level for level in power_levels(plant, cap.pumps) if level <= cap.power_kw + 1e-6]
-    return max(below, default=cap.power_kw)
-
-
-def least_kw(plant: Plant, cap: Cap, holds: Sequence[FixedState]) -> float:
-    """The highest power that the holds force on a cap's pumps at any time in its span."""
-    holds = [hold for hold in holds if hold.overlaps(cap.start, cap.end)]
-    members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0
-    for time in {cap.start, *(max(hold.start, cap.start) for hold in holds)}:
-        now = [(hold.device, hold.on) for hold in holds if hold.start <= time < hold.end]
-        choices = (s.modes_with(each for each in now if each[0] in s.devices) for s in stations)
-        least = (min((mode_kw(mode, members) for mode in modes), default=0) for modes in choices)
-        worst_kw = max(worst_kw, sum(least))
-    return worst_kw
 
 
 def whole_peaks_fit(plant: Plant) -> bool:

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
+import numpy as np
+
+from service.planning.problem.grid import Array
 from service.planning.problem.supply import Supply, net_inflow_m3h, tanks_of
-from service.plant.plant import Plant
+from service.plant.plant import Plant, Pump, Tank
 
 LONGEST_H = 168.0
 
@@ -14,6 +17,7 @@ LONGEST_H = 168.0
 class RunLimit:
     """Tanks that end a pump's run by becoming full, or else by becoming empty."""
 
+    pump: str
     tanks: tuple[str, ...]
     sign: int
     """1 for tanks that it fills, and -1 for tanks that it draws on."""
@@ -21,6 +25,25 @@ class RunLimit:
     """By mode: how fast it uses up their room, demand apart, with the other stations' best help."""
     demands: tuple[str, ...]
     """Any that may draw on the tanks that it fills, or those that must draw on its sources."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.pump} {'fills' if self.sign > 0 else 'drains'} {' and '.join(self.tanks)}"
+
+
+@dataclass(frozen=True)
+class SimpleFill:
+    """A tank that pumps fill at one rate, above the mean of demands that it alone serves."""
+
+    tank: Tank
+    pumps: list[Pump]
+    flow_m3h: float
+    demand_m3h: Array
+    """For each minute of a day."""
+
+    @property
+    def pump_names(self) -> str:
+        return " and ".join(pump.name for pump in self.pumps)
 
 
 def storage_hours(plant: Plant) -> float:
@@ -63,7 +86,49 @@ def _run_limits(plant: Plant, supply: Supply, pump: str) -> Iterator[RunLimit]:
             rates = {mode.name: sign * net_inflow_m3h(mode, tanks) + others_m3h for mode in modes}
             demands = supply.demands_on(tanks, any if sign > 0 else all)
             if max(rates.values()) > 0 or (demands and sign < 0):
-                yield RunLimit(tuple(sorted(tanks)), sign, rates, demands)
+                yield RunLimit(pump, tuple(sorted(tanks)), sign, rates, demands)
+
+
+def simple_fills(plant: Plant) -> Iterator[SimpleFill]:
+    """The tanks whose cycle of filling and emptying follows from the plant file alone."""
+    if plant.epanet:
+        return
+    supply = Supply(plant)
+    for name, tank in plant.tanks.items():
+        modes = [m for s in plant.stations.values() for m in s.modes if m.inflow_m3h.get(name)]
+        rates, own = {mode.inflow_m3h[name] for mode in modes}, supply.demands_on([name], all)
+        if len(rates) != 1 or tank.closes_when_full or own != supply.demands_on([name]):
+            continue
+        demand_m3h, flow_m3h = daily_demand_m3h(plant, own), rates.pop()
+        if flow_m3h > demand_m3h.mean() and all(mode.pumps for mode in modes):
+            pumps = dict.fromkeys(pump for mode in modes for pump in mode.pumps)
+            yield SimpleFill(tank, [plant.pumps[pump] for pump in pumps], flow_m3h, demand_m3h)
+
+
+def slowest_falls_m3h(plant: Plant) -> Iterator[tuple[Tank, Pump, float]]:
+    """Each tank, each pump that draws on it, and how fast the tank must fall while that runs.
+
+    Every other station is taken to fill the tank, and its own demand to be at its least.
+    """
+    if plant.epanet:
+        return
+    supply = Supply(plant)
+    for name, tank in plant.tanks.items():
+        stations = [station for station in plant.stations.values() if name in station.tanks]
+        best_m3h = {s.name: max(m.inflow_m3h.get(name, 0.0) for m in s.modes) for s in stations}
+        spare_m3h = sum(best_m3h.values())
+        spare_m3h -= daily_demand_m3h(plant, supply.demands_on([name], all)).min()
+        for station in stations:
+            for pump in station.pumps:
+                own_m3h = max(m.inflow_m3h.get(name, 0) for m in station.modes if pump in m.pumps)
+                if own_m3h < 0:
+                    yield tank, plant.pumps[pump], best_m3h[station.name] - own_m3h - spare_m3h
+
+
+def daily_demand_m3h(plant: Plant, demands: Iterable[str]) -> Array:
+    """The sum of these demands' profiles, for each minute of a day."""
+    hourly = sum((np.array(plant.demands[name].profile_m3h) for name in demands), np.zeros(24))
+    return np.repeat(hourly, 60)
 
 
 def _hours(plant: Plant, volume_m3: float, demands: Iterable[str]) -> float:

@@ -1,92 +1,121 @@
-"""Modes that may not be used for a while: a device is held, or a pressure would be too low."""
+"""Fixed states: a pump or valve must stand one way for a while, through an outage or an order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from service.planning.model.parametric import Model, Numbers
-from service.planning.plans.plan import Rung
-from service.planning.problem.problem import FixedState, Problem, SoftRule
-from service.planning.rules.giving_way import outside_price, priced_slack, settle_first
+from service.planning.plans.plan import Plan
+from service.planning.problem.grid import Numbers
+from service.planning.problem.problem import Problem, SoftRule
+from service.planning.rules.giving_way import priced_slack
+from service.planning.rules.rule import Flags, Obstacle, OperatingRule, Stage
 from service.plant.plant import Mode, Station
 
+if TYPE_CHECKING:
+    from service.planning.model.parametric import Model
 
-def keep_holds(model: Model) -> None:
-    """δ[m,k] ≤ allowed[m,k], which is 0 where mode m would break a hold."""
-    for name in model.shape.held_stations:
-        station = model.shape.stations[name]
-        for mode in station.modes:
-            allowed = model.parameters("allowed", len(model.periods), _allowed, station, mode)
-            for k in model.periods:
-                model.require(model.time_in(station, [mode], k) <= allowed[k])
+
+@dataclass(frozen=True)
+class _Shape:
+    stations: tuple[str, ...]
+    soft_orders: tuple[tuple[int, str, bool | None], ...]
+    """Each order that may give way: its place among the fixed states, its device and its state."""
+
+
+class FixedStates(OperatingRule[_Shape]):
+    name = "a pump or valve in a fixed state"
+    gives_way_as = SoftRule.ORDER
+    stage = Stage.AFTER_MODES
+
+    def shape(self, problem: Problem) -> _Shape | None:
+        devices = {fixed.device for fixed in problem.holds}
+        if not devices:
+            return None
+        return _Shape(
+            tuple(n for n, s in problem.plant.stations.items() if devices.intersection(s.devices)),
+            tuple(
+                (number, fixed.device, fixed.on)
+                for number, fixed in enumerate(problem.holds)
+                if SoftRule.ORDER in problem.soft and not fixed.firm
+            ),
+        )
+
+    def can_give_way(self, problem: Problem) -> bool:
+        return any(not fixed.firm for fixed in problem.holds)
+
+    def add_rows(self, model: Model, shape: _Shape) -> None:
+        """δ[m,k] ≤ allowed[m,k], which is 0 where mode m has a device the wrong way."""
+        for station in (model.shape.stations[name] for name in shape.stations):
+            for mode in station.modes:
+                allowed = model.parameters("allowed", _allowed, station, mode)
+                for k in model.periods:
+                    time = model.time_in(station, [mode], k)
+                    model.require("fixed_state", (station, mode, k), time <= allowed[k])
+        for order in shape.soft_orders:
+            _follow_order(model, *order)
+
+    def obstacles(self, problem: Problem, plan: Plan) -> Iterator[Obstacle]:
+        for fixed in problem.holds:
+            station, why = (
+                problem.plant.station_of(fixed.device),
+                fixed.why or "it is out of service",
+            )
+            # A reason that does not name the device is about its whole station.
+            reason = why if fixed.device in why else f"{fixed.device} is held, as {why}"
+            periods = problem.grid.during(fixed.start, fixed.end)
+            for mode in station.modes:
+                if not station.allows(mode, fixed.device, fixed.on):
+                    yield Obstacle(station.name, mode.name, reason, periods)
 
 
 def _allowed(problem: Problem, station: Station, mode: Mode) -> Numbers:
     allowed = np.ones(len(problem.grid))
-    for index, hold in enumerate(problem.holds):
-        if hold.device in station.devices and (hold.firm or SoftRule.ORDER not in problem.soft):
-            if not station.allows(mode, hold.device, hold.on):
-                allowed[problem.grid.periods_in(hold.start, hold.end)] = 0
-            elif not hold.firm:
-                allowed *= 1 - np.array(_overruled(problem, index))
+    for number, fixed in enumerate(problem.holds):
+        if fixed.device in station.devices and (fixed.firm or SoftRule.ORDER not in problem.soft):
+            if not station.allows(mode, fixed.device, fixed.on):
+                allowed[_due(problem, number)] = 0
+            elif not fixed.firm:
+                allowed[_overruled(problem, number)] = 0
     return allowed
 
 
-def follow_orders(model: Model) -> None:
-    """Σ_{m obeys} δ[m,k] + lost[k] ≥ 1 and lost[k] ≤ ended[k] ≤ lost[k+1], within an order's span
+def _follow_order(model: Model, number: int, device: str, on: bool | None) -> None:
+    """Σ_{m obeys} δ[m,k] + lost[k] ≥ 1 and lost[k] ≤ ended[k] ≤ lost[k+1], within the order's span
 
     `ended` is binary, so an order that has given way is lost for the rest of its span. Otherwise
     the pump would start again whenever its tank had room.
     """
-    size = len(model.periods)
-    for index, device, on in model.shape.soft_orders:
-        station = next(s for s in model.shape.stations.values() if device in s.devices)
-        obeying = station.modes_with([(device, on)])
-        due = model.parameters("due", size, _due, index)
-        overruled = model.parameters("overruled", size, _overruled, index)
-        lost, ended = priced_slack(model, SoftRule.ORDER, size), model.variables("ended", size)
-        settle_first(model, ended)
-        for k in model.periods:
-            lost[k].setlb(overruled[k])
-            ended[k].setub(due[k])
-            model.require(model.time_in(station, obeying, k) + lost[k] >= due[k])
-            model.require(lost[k] <= ended[k])
-            if k:
-                model.require(lost[k] >= ended[k - 1] + due[k] - 1)
+    station = next(s for s in model.shape.stations.values() if device in s.devices)
+    obeying = station.modes_with([(device, on)])
+    due = model.parameters("order_due", _due, number)
+    overruled = model.parameters("order_overruled", _overruled, number)
+    lost = priced_slack(model, SoftRule.ORDER, "order_lost", number, size=len(due))
+    ended = model.variables("order_ended", number)
+    model.make_whole(ended, round_first=True)
+    for k in model.periods:
+        lost[k].setlb(overruled[k])
+        ended[k].setub(due[k])
+        model.require("order", (number, k), model.time_in(station, obeying, k) + lost[k] >= due[k])
+        model.require("order_ends", (number, k), lost[k] <= ended[k])
+        if k:
+            model.require("order_stays_ended", (number, k), lost[k] >= ended[k - 1] + due[k] - 1)
 
 
-def _due(problem: Problem, index: int) -> Numbers:
-    return _during(problem, problem.holds[index])
+def _due(problem: Problem, number: int) -> Flags:
+    return problem.grid.during(problem.holds[number].start, problem.holds[number].end)
 
 
-def _overruled(problem: Problem, index: int) -> Numbers:
-    """Where a firm hold wants an order's device another way. No mode shows that of a free valve."""
-    order, against = problem.holds[index], np.zeros(len(problem.grid))
-    for hold in problem.holds:
-        if hold.firm and hold.device == order.device and hold.on != order.on:
-            against = np.maximum(against, _during(problem, hold))
-    return against * _during(problem, order)
+def _overruled(problem: Problem, number: int) -> Flags:
+    """The periods in which an outage or a stop has an order's device the other way.
 
-
-def _during(problem: Problem, hold: FixedState) -> Numbers:
-    during = np.zeros(len(problem.grid))
-    during[problem.grid.periods_in(hold.start, hold.end)] = 1
-    return during
-
-
-def keep_pressures(model: Model) -> None:
-    """δ[m,k] = 0 where mode m would break a minimum pressure. In recovery, it is only dear."""
-    for (station, mode), shares in model.shares.items() if model.shape.tabled else ():
-        fits = model.parameters(
-            "fits", len(shares), lambda p, s, m: p.tables[s][m].allowed, station, mode
-        )
-        if model.shape.rung is Rung.RECOVERY:
-            price = model.parameters("low_price", len(shares), _low_pressure_price)
-            model.charge((cost * (1 - fit) for cost, fit in zip(price, fits, strict=True)), shares)
-        else:
-            for share, fit in zip(shares, fits, strict=True):
-                share.setub(fit)
-
-
-def _low_pressure_price(problem: Problem) -> Numbers:
-    """As much as three minutes' demand missing from a tank: an empty one is far worse."""
-    demand_m3h = sum(map(np.array, problem.demand_m3h.values()), np.ones(len(problem.grid)))
-    return np.multiply(outside_price(problem), demand_m3h / 20)
+    The modes alone would not show this for a valve that they leave free.
+    """
+    order, against = problem.holds[number], np.zeros(len(problem.grid), dtype=bool)
+    for other, fixed in enumerate(problem.holds):
+        if fixed.firm and fixed.device == order.device and fixed.on != order.on:
+            against |= _due(problem, other)
+    return against & _due(problem, number)

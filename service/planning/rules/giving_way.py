@@ -5,62 +5,58 @@ minimum rest; an order to run; a tank's minimum; a run's first minutes; a spill;
 caps.
 """
 
-import numpy as np
-import pyomo.core as pyo
+from __future__ import annotations
 
-from service.planning.model.parametric import Model, Numbers, Term
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from service.planning.problem.grid import Numbers
 from service.planning.problem.problem import Problem, SoftRule
 from service.planning.problem.supply import most_flow_m3h
 
-RULE_UNITS = {SoftRule.STARTS: 1.0, SoftRule.TIMER: 4.0, SoftRule.ORDER: 8.0}
-"""For each start, or for each period in which the rule is not kept."""
-SPAN_HOUR_UNITS = 1e5
-"""For the smallest tank's whole span outside its limits, for an hour."""
-RUN_FACTOR = SPAN_HOUR_UNITS / 4 / RULE_UNITS[SoftRule.TIMER]
-"""A run's first minutes are this much dearer than a rest: the whole span for a quarter hour.
+if TYPE_CHECKING:
+    from service.planning.model.parametric import Key, Model, Term
 
-Were both cheap, a short source would be pumped for two minutes whenever it had a little to give.
-"""
-LATE_RUN_FACTOR = 1e-3
-"""The rest of a minimum run is cheap, so that it gives way to a source or a tank that waits."""
+RULE_UNITS = {SoftRule.STARTS: 1.0, SoftRule.TIMER: 4.0, SoftRule.ORDER: 8.0}
+"""The price of each start or period in which a rule is broken, as a multiple of `rule_unit`."""
+SPAN_HOUR_UNITS = 1e5
+"""In the same unit: the price of the smallest tank being a whole span outside, for an hour."""
 LEAST_HOURS = 0.25
 """A short period outside a limit counts as this long, so that it still outweighs a rule."""
 
 
-def priced_slack(model: Model, rule: SoftRule, size: int, factor: Term = 1.0) -> list[Term]:
-    """How far a rule gives way in each of `size` places. It is 0 unless the rule is soft."""
+def priced_slack(
+    model: Model, rule: SoftRule, name: str, *keys: Key, size: int, factor: float = 1.0
+) -> list[Term]:
+    """Variables for how far a rule gives way in `size` places, or zeros unless the rule is soft."""
     if rule not in model.shape.soft:
         return [0] * size
-    slack = model.variables(f"{rule}_slack", size)
-    model.charge([factor * model.parameter(f"{rule}_price", _price, rule)] * size, slack)
+    slack = model.variables(name, *keys, size=size)
+    model.charge([factor * model.parameter("rule_price", _price, rule.value)] * size, slack)
     model.slack += slack
     return slack
 
 
-def last_resort_slack(model: Model, rule: SoftRule) -> tuple[list[Term], list[Term]]:
-    """By period: whether a rule is broken, and its slack, of which 1 lifts it. Both are priced.
+def last_resort_slack(model: Model, rule: SoftRule, number: int) -> tuple[list[Term], list[Term]]:
+    """For each period: a binary for whether a rule is broken, and by how much, from 0 to 1.
 
-    With a price on the amount alone, a slight excess would be a cheap way to fill a low tank.
+    Both are priced. With a price on the amount alone, a slight excess would be a cheap way to fill
+    a low tank.
     """
-    slack = priced_slack(model, rule, len(model.periods))
-    broken = priced_slack(model, rule, len(model.periods))
+    size = len(model.periods)
+    slack = priced_slack(model, rule, f"{rule}_slack", number, size=size)
+    broken = priced_slack(model, rule, f"{rule}_broken", number, size=size)
     if rule in model.shape.soft:
-        settle_first(model, broken)
+        model.make_whole(broken, round_first=True)
         for k in model.periods:
-            model.require(slack[k] <= broken[k])
+            broken[k].setub(1.0)
+            model.require(f"{rule}_gives_way", (number, k), slack[k] <= broken[k])
     return broken, slack
 
 
-def settle_first(model: Model, flags: list[Term]) -> None:
-    """Make binaries of `flags`, which the search then rounds before any mode."""
-    for flag in flags:
-        flag.domain = pyo.Integers
-        flag.setub(1.0)
-    model.settled_first += flags
-
-
 def outside_price(problem: Problem) -> Numbers:
-    """By period: a cubic metre outside a tank's limits."""
+    """For each period: the price of a cubic metre outside a tank's limits."""
     if not problem.soft:
         return np.multiply(problem.grid.hours, problem.weights.outside_per_m3h)
     least_span_m3 = min(tank.span_m3 for tank in problem.plant.tanks.values())
@@ -69,14 +65,14 @@ def outside_price(problem: Problem) -> Numbers:
 
 
 def rule_unit(problem: Problem) -> float:
-    """More than one breach could gain on the bill, the margins and the targets together."""
+    """More money than breaking a rule once could gain on the bill, margins and targets together."""
     span_m3 = max(tank.span_m3 for tank in problem.plant.tanks.values())
     return problem.weights.outside_per_m3h * (span_m3 / 10 + most_flow_m3h(problem.plant))
 
 
-def _price(problem: Problem, rule: SoftRule) -> float:
-    if rule in RULE_UNITS:
-        return RULE_UNITS[rule] * rule_unit(problem)
-    # More than one period's water could save if a tank were low for the whole plan.
+def _price(problem: Problem, rule: str) -> float:
+    if units := RULE_UNITS.get(SoftRule(rule)):
+        return units * rule_unit(problem)
+    # A last resort costs more than one period's water could save, were a tank low all the time.
     water_m3 = most_flow_m3h(problem.plant) * max(problem.grid.hours)
     return water_m3 * float(np.sum(outside_price(problem)))

@@ -1,50 +1,119 @@
-"""Limits on the power of a group of pumps: by contract, or by an operator's order."""
+"""Power caps: the most that a group of pumps may draw, by contract or by an operator's order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from service.planning.model.parametric import Model, Numbers
-from service.planning.problem.power import mode_kw, usable_kw
-from service.planning.problem.problem import Problem, SoftRule
+from service.planning.problem.grid import Array, Numbers
+from service.planning.problem.power import mode_kw, power_levels, stations_of
+from service.planning.problem.problem import Cap, FixedState, Problem, SoftRule
 from service.planning.rules.giving_way import last_resort_slack
+from service.planning.rules.rule import ROUNDING, ModeLimit, OperatingRule, Stage
+from service.plant.plant import Plant
+
+if TYPE_CHECKING:
+    from service.planning.model.parametric import Model
+
+Groups = tuple[tuple[str, ...], ...]
 
 
-def keep_caps(model: Model) -> None:
+class PowerCaps(OperatingRule[Groups]):
+    name = "a limit on power"
+    gives_way_as = SoftRule.POWER
+    stage = Stage.AFTER_MODES
+
+    def shape(self, problem: Problem) -> Groups:
+        return tuple(dict.fromkeys(cap.pumps for cap in problem.caps))
+
+    def add_rows(self, model: Model, shape: Groups) -> None:
+        for group, pumps in enumerate(shape):
+            _keep_cap(model, group, pumps)
+
+    def mode_limits(self, problem: Problem) -> list[ModeLimit]:
+        plant, limits = problem.plant, []
+        for cap in problem.caps:
+            meter = plant.pumps[cap.pumps[0]].meter
+            reason = cap.why or f"the contract for {meter} allows only {cap.power_kw:,g} kW"
+            most_kw = np.where(problem.grid.during(cap.start, cap.end), cap.power_kw, np.inf)
+            limits.append(power_limit(plant, reason, cap.pumps, most_kw))
+        return limits
+
+    def troubles(self, plant: Plant) -> Iterator[str]:
+        for name, pump in plant.pumps.items():
+            meter, modes = plant.meters[pump.meter], plant.stations[pump.station].modes
+            needed_kw = min(mode_kw(mode, meter.pumps) for mode in modes if name in mode.pumps)
+            if meter.contracted_kw is not None and needed_kw > meter.contracted_kw:
+                yield (
+                    f"{name} needs {needed_kw:,g} kW, and so cannot run on the contracted "
+                    f"{meter.contracted_kw:,g} kW."
+                )
+
+
+def contract_caps(plant: Plant, start: datetime, end: datetime) -> tuple[Cap, ...]:
+    return tuple(
+        Cap(meter.pumps, meter.contracted_kw, start, end)
+        for meter in plant.meters.values()
+        if meter.contracted_kw is not None
+    )
+
+
+def power_limit(plant: Plant, reason: str, pumps: Sequence[str], most_kw: Array) -> ModeLimit:
+    return ModeLimit.of(plant, reason, partial(mode_kw, pumps=set(pumps)), most_kw)
+
+
+def least_kw(plant: Plant, cap: Cap, fixed_states: Sequence[FixedState]) -> float:
+    """The highest power that the fixed states force on a cap's pumps at any time in its span."""
+    fixed = [each for each in fixed_states if each.overlaps(cap.start, cap.end)]
+    members, stations, worst_kw = set(cap.pumps), stations_of(plant, cap.pumps), 0.0
+    for time in {cap.start, *(max(each.start, cap.start) for each in fixed)}:
+        now = [(each.device, each.on) for each in fixed if each.start <= time < each.end]
+        choices = (s.modes_with(each for each in now if each[0] in s.devices) for s in stations)
+        least = (min((mode_kw(mode, members) for mode in modes), default=0) for modes in choices)
+        worst_kw = max(worst_kw, sum(least))
+    return worst_kw
+
+
+def _keep_cap(model: Model, group: int, pumps: tuple[str, ...]) -> None:
     """Σ P[m] δ[m,k] ≤ cap[k], and no part of a period goes to a mode that passes the cap alone."""
-    shape, size = model.shape, len(model.periods)
-    for pumps in shape.capped:
-        draws = [
-            (kw, model.shares[station, mode.name])
-            for station in dict.fromkeys(shape.pumps[pump].station for pump in pumps)
-            for mode in shape.stations[station].modes
-            if (kw := mode_kw(mode, pumps))
-        ]
-        if not draws:
-            continue
-        most_kw = sum(kw for kw, _ in draws)
-        cap = model.parameters("cap", size, _cap_kw, pumps, most_kw)
-        broken, slack = last_resort_slack(model, SoftRule.POWER)
-        for k in model.periods:
-            model.require(
-                sum(kw * shares[k] for kw, shares in draws) <= cap[k] + most_kw * slack[k]
-            )
-        for kw, shares in draws:
-            fits = model.parameters("fits", size, _fits, pumps, kw)
-            for k in model.periods:
-                model.require(shares[k] <= fits[k] + broken[k])
+    shape = model.shape
+    draws = {
+        (station, mode.name): kw
+        for station in dict.fromkeys(shape.pumps[pump].station for pump in pumps)
+        for mode in shape.stations[station].modes
+        if (kw := mode_kw(mode, pumps))
+    }
+    if not draws:
+        return
+    most_kw = sum(draws.values())
+    cap = model.parameters("cap_kw", partial(_cap_kw, pumps, most_kw), group)
+    broken, slack = last_resort_slack(model, SoftRule.POWER, group)
+    for k in model.periods:
+        power_kw = sum(kw * model.shares[key][k] for key, kw in draws.items())
+        model.require("power_cap", (group, k), power_kw <= cap[k] + most_kw * slack[k])
+    for key, kw in draws.items():
+        fits = model.parameters("fits_cap", partial(_fits, pumps, kw), group, *key)
+        for k, share in enumerate(model.shares[key]):
+            model.require("mode_within_cap", (group, *key, k), share <= fits[k] + broken[k])
 
 
-def _cap_kw(problem: Problem, pumps: tuple[str, ...], most_kw: float) -> Numbers:
+def _cap_kw(pumps: tuple[str, ...], most_kw: float, problem: Problem, _: int) -> Numbers:
+    """Each cap is rounded down to a power that whole pumps draw. Fractions could use all of it."""
     caps = np.full(len(problem.grid), most_kw)
-    for cap in problem.caps:
-        if cap.pumps == pumps:
-            periods = problem.grid.periods_in(cap.start, cap.end)
-            caps[periods] = caps[periods].clip(max=usable_kw(problem.plant, cap))
+    for cap in (cap for cap in problem.caps if cap.pumps == pumps):
+        below = (kw for kw in power_levels(problem.plant, pumps) if kw <= cap.power_kw + ROUNDING)
+        periods = problem.grid.periods_in(cap.start, cap.end)
+        caps[periods] = caps[periods].clip(max=max(below, default=cap.power_kw))
     return caps
 
 
-def _fits(problem: Problem, pumps: tuple[str, ...], power_kw: float) -> Numbers:
+def _fits(pumps: tuple[str, ...], power_kw: float, problem: Problem, *_: object) -> Numbers:
     fits = np.ones(len(problem.grid))
     for cap in problem.caps:
-        if cap.pumps == pumps and cap.power_kw + 1e-6 < power_kw:
+        if cap.pumps == pumps and cap.power_kw + ROUNDING < power_kw:
             fits[problem.grid.periods_in(cap.start, cap.end)] = 0
     return fits

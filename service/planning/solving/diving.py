@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import highspy
 import numpy as np
 
-from service.planning.model.parametric import Array
+from service.planning.problem.grid import Array
 from service.planning.problem.problem import Effort
 from service.planning.solving.matrix import Indices, Matrix
 
@@ -99,21 +99,21 @@ def dive(highs: highspy.Highs, lp: Matrix, effort: Effort, deadline: float) -> O
 
 
 def _ranks(lp: Matrix, effort: Effort) -> Array:
-    """The weighty come first, and then, going backwards, the modes and the counts of starts.
+    """The order of rounding, highest first: soft rules and peaks, then modes, then start counts.
 
-    A search too short to back out of a dead end avoids them: it settles downstream stations before
-    those that supply them, which can then follow their draw.
+    A search that is too short to back out of dead ends must avoid them. So it settles downstream
+    stations first, and the stations that supply them can then follow their draw.
     """
     served = lp.tanks_served * (len(lp.integers) > (effort.max_nodes or 0))
     order = lp.periods * (served.max() + 1) - served
-    return np.asarray(effort.backwards * order + 1e6 * lp.weighty)
+    return np.asarray(effort.backwards * order + 1e6 * lp.rounded_first)
 
 
 def _next_rounding(lp: Matrix, ranks: Array, values: Array, doubt: Array) -> tuple[int, bool]:
     """Which integer to round, and whether up."""
     parts = values % 1
     index = int(np.where(doubt > WHOLE, ranks + parts / 2, -np.inf).argmax())
-    if lp.weighty[index]:
+    if lp.rounded_first[index]:
         return index, bool(parts[index] > 0.9)
     is_mode = lp.periods[index] >= 0
     return index, bool(parts[index] > (0.3 if is_mode else 0.1))

@@ -1,4 +1,4 @@
-"""Turns a Pyomo model into the arrays that HiGHS takes, as a function of its parameters.
+"""Compiles a Pyomo model into the arrays that HiGHS takes, as a function of its parameters.
 
 Pyomo's own interface walks every changed coefficient's expression on each solve, which took half
 of a cycle. It also redirects the whole process's output, and keeps a basis from call to call,
@@ -20,7 +20,8 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
-from service.planning.model.parametric import Array, Model, Term
+from service.planning.model.parametric import Model, Term
+from service.planning.problem.grid import Array
 
 Indices = NDArray[np.int32]
 _CONSTANT = -1
@@ -45,26 +46,28 @@ class Matrix:
     values: Array
     integers: Indices
     """The columns that must be whole."""
-    weighty: NDArray[np.bool_]
-    """Which of those to settle first."""
+    rounded_first: NDArray[np.bool_]
+    """For each of those: whether the search rounds it before any mode."""
     periods: NDArray[np.intp]
-    """The period of each that chooses a mode, and -1 for the others."""
+    """For each of those: its period if it chooses a mode, and otherwise -1."""
     tanks_served: NDArray[np.intp]
-    """For each that chooses a mode: how many tanks its station's water can reach."""
+    """For each of those that chooses a mode: how many tanks its station's water can reach."""
     slack: NDArray[np.intp]
     """The columns by which soft rules give way."""
 
 
-class Translation:
+class CompiledModel:
+    """A model's rows, bounds and objective, as polynomials in its parameters."""
+
     def __init__(self, model: Model) -> None:
-        variables = list(model.pyomo.component_data_objects(pyo.Var))
+        variables = model.columns
         self.size = len(variables)
         self._leaves: dict[int, _Monomial] = {
             **{id(variable): (1.0, n, ()) for n, variable in enumerate(variables)},
             **{id(each): (1.0, _CONSTANT, (n,)) for n, each in enumerate(model.all_parameters)},
         }
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
-        self._weighty = np.isin(self._integers, self.columns(model.settled_first))
+        self._rounded_first = np.isin(self._integers, self.columns(model.rounded_first))
         periods, served = np.full(self.size, -1), np.zeros(self.size, np.intp)
         for (station, _), shares in model.shares.items():
             columns = self.columns(shares)
@@ -74,14 +77,14 @@ class Translation:
         self._low = self._compile([v.lower for v in variables], -np.inf)
         self._high = self._compile([v.upper for v in variables], np.inf)
         self._cost = self._compile([model.pyomo.cost.expr])
-        rules = [rule.to_bounded_expression() for rule in model.pyomo.rules.values()]
-        self._row_low = self._compile([low for low, _, _ in rules], -np.inf)
-        self._row_high = self._compile([high for _, _, high in rules], np.inf)
-        self._body = body = self._compile([body for _, body, _ in rules])
+        rows = [row.to_bounded_expression() for row in model.rows]
+        self._row_low = self._compile([low for low, _, _ in rows], -np.inf)
+        self._row_high = self._compile([high for _, _, high in rows], np.inf)
+        self._body = body = self._compile([body for _, body, _ in rows])
         # Sorting by column puts the constants first.
-        places = (body.columns + 1) * len(rules) + body.rows
+        places = (body.columns + 1) * len(rows) + body.rows
         places, self._place_of_term = np.unique(places, return_inverse=True)
-        self._entry_columns, self._entry_rows = places // len(rules) - 1, places % len(rules)
+        self._entry_columns, self._entry_rows = places // len(rows) - 1, places % len(rows)
 
     def columns(self, variables: Iterable[Term]) -> NDArray[np.intp]:
         return np.array([self._leaves[id(variable)][1] for variable in variables], dtype=np.intp)
@@ -106,7 +109,7 @@ class Translation:
             rows=self._entry_rows[kept].astype(np.int32),
             values=entries[kept].astype(float),
             integers=self._integers,
-            weighty=self._weighty,
+            rounded_first=self._rounded_first,
             periods=self._periods,
             tanks_served=self._served,
             slack=self._slack,

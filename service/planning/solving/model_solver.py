@@ -13,7 +13,7 @@ from service.planning.model.shape import Shape, shape_of
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.giving_way import rule_unit
-from service.planning.solving.matrix import Translation
+from service.planning.solving.matrix import CompiledModel
 from service.planning.solving.search import search, search_elastic
 
 KEPT_MODELS = 10
@@ -30,7 +30,7 @@ class HighsSolver:
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
         deadline = time.monotonic() + seconds
         built = self._model_for(shape_of(problem, rung))
-        lp = built.translation.matrix(built.model.read_parameters(problem))
+        lp = built.compiled.matrix(built.model.read_parameters(problem))
         if problem.soft:
             found = search_elastic(lp, problem.effort, deadline, rule_unit(problem))
         else:
@@ -62,10 +62,10 @@ class _Built:
         # Building makes many objects and no garbage, so collecting would only slow it.
         with PauseGC():
             self.model = build_model(shape)
-            self.translation = Translation(self.model)
-        self.columns = self.translation.size
-        self._shares = {key: self.translation.columns(v) for key, v in self.model.shares.items()}
-        self._splits = {key: self.translation.columns(v) for key, v in self.model.splits.items()}
+            self.compiled = CompiledModel(self.model)
+        self.columns = self.compiled.size
+        self._shares = {key: self.compiled.columns(v) for key, v in self.model.shares.items()}
+        self._splits = {key: self.compiled.columns(v) for key, v in self.model.splits.items()}
 
     def schedule(self, values: NDArray[np.float64]) -> Schedule:
         shape = self.model.shape
@@ -82,11 +82,11 @@ class _Built:
         for (demand, tank), columns in self._splits.items():
             splits.setdefault(demand, {})[tank] = values[columns].clip(0).tolist()
         peaks_kw = [
-            float(sum(kw * values[self.translation.columns([term])[0]] for kw, term in parts))
+            float(sum(kw * values[self.compiled.columns([term])[0]] for kw, term in parts))
             for _, parts in sorted(self.model.peaks.items())
         ]
         overdrafts = {
-            cap: round(values[self.translation.columns([term])[0]])
+            cap: round(values[self.compiled.columns([term])[0]])
             for cap, term in self.model.overdrafts.items()
         }
         return Schedule(shares, splits, peaks_kw, overdrafts=overdrafts)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.plan import Breach, Plan, Rung
 from service.planning.problem.problem import Problem, Schedule, StartCap
-from service.planning.verifier.verify import verify
-from service.planning.verifier.violations import breaches
+from service.planning.verifier.verify import breaches, verify
 
 
 class RejectedError(Exception):

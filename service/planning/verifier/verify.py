@@ -1,15 +1,24 @@
 """Re-simulates a plan with plain arithmetic. It shares no code with the model, on purpose."""
 
+import pkgutil
 from collections.abc import Iterator
+from importlib import import_module
 from math import isfinite
 
-from service.planning.plans.plan import Plan, Rung
-from service.planning.problem.problem import Problem
-from service.planning.verifier.violations import pressure_faults, rule_faults
+from service.planning.plans.plan import Breach, Plan, Rung
+from service.planning.plans.wording import local_time
+from service.planning.problem.problem import Problem, SoftRule
+from service.planning.verifier import rules
+from service.planning.verifier.switches import switch_faults
+from service.planning.verifier.violation import Violation
 
 SHARE_TOLERANCE = 1e-5
 VOLUME_TOLERANCE = 2e-5
-"""As a part of the tank's maximum."""
+"""The solver's rounding of a volume, as a part of the tank's maximum."""
+RULE_CHECKS = [
+    import_module(f"{rules.__name__}.{module.name}")
+    for module in pkgutil.iter_modules(rules.__path__)
+]
 
 
 def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
@@ -17,18 +26,35 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
     if faults := form_faults(problem, plan):
         return faults
     faults += _device_faults(problem, plan)
-    faults += rule_faults(problem, plan)
-    if rung in (Rung.TARGET, Rung.PENALTY):
-        faults += pressure_faults(problem, plan)
+    for each in _violations(problem, plan):
+        if each.rule not in problem.soft and rung in each.rungs:
+            faults.append(each.fault)
+    faults += switch_faults(problem, plan)
     for tank, volumes in _simulate(problem, plan).items():
         faults += _tank_faults(problem, plan, rung, tank, volumes)
     return faults
 
 
+def breaches(problem: Problem, plan: Plan) -> tuple[Breach, ...]:
+    """Where each soft rule first gives way for each subject, in time order."""
+    first: dict[tuple[SoftRule, str], Breach] = {}
+    for each in sorted(_violations(problem, plan) if problem.soft else (), key=lambda v: v.time):
+        if each.rule is not None and each.rule in problem.soft:
+            at = local_time(each.time, problem.plant.timezone, plan.edges[0])
+            breach = Breach(each.rule, each.subject, each.time, f"{each.breach} at {at}.")
+            first.setdefault((each.rule, each.subject), breach)
+    return tuple(first.values())
+
+
 def form_faults(problem: Problem, plan: Plan) -> list[str]:
-    """What keeps it from being a plan for this problem at all."""
+    """Faults that make the plan meaningless: wrong periods, missing numbers or broken shares."""
     malformed = list(_malformed(problem, plan))
     return malformed or [*_mode_faults(problem, plan), *_split_faults(problem, plan)]
+
+
+def _violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    for check in RULE_CHECKS:
+        yield from check.violations(problem, plan)
 
 
 def _malformed(problem: Problem, plan: Plan) -> Iterator[str]:
@@ -119,7 +145,7 @@ def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:
 def _tank_faults(
     problem: Problem, plan: Plan, rung: Rung, tank: str, volumes: list[float]
 ) -> Iterator[str]:
-    """A plan must keep what its rung holds hard, and own up to whatever else it misses."""
+    """A plan must keep the limits and goals that are hard on its rung, and list any other miss."""
     tolerance = VOLUME_TOLERANCE * problem.plant.tanks[tank].max_m3
     limits = problem.limits[tank]
     declared = [miss for miss in plan.misses if miss.tank == tank]

@@ -12,8 +12,8 @@ from service.planning.methods.one_off import Method, solve_by
 from service.planning.methods.run_times import pump_runs
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Schedule, Switching
+from service.planning.verifier.switches import count_switches
 from service.planning.verifier.verified import RejectedError, verified
-from service.planning.verifier.violations import count_switches
 from service.plant.file.loader import PlantError, parse_plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate

@@ -11,14 +11,14 @@ from service.planning.model.shape import shape_of
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Effort
 from service.planning.solving import diving
-from service.planning.solving.matrix import Translation
+from service.planning.solving.matrix import CompiledModel
 from service.planning.solving.search import search
 from tests.plants import example, problem_at, state_at, tower, with_settings
 
 
 def matrix(problem, rung=Rung.TARGET):
     model = build_model(shape_of(problem, rung))
-    return Translation(model).matrix(model.read_parameters(problem))
+    return CompiledModel(model).matrix(model.read_parameters(problem))
 
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks"])

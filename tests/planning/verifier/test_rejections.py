@@ -19,8 +19,7 @@ from service.planning.problem.problem import (
     StartCap,
     Switching,
 )
-from service.planning.verifier import verify
-from service.planning.verifier import violations as verify_rules
+from service.planning.verifier import switches, verify
 from service.plant.file.loader import parse_plant
 from tests.planning.conflicts import BLEND, two_towers
 from tests.plants import problem_at, utc
@@ -66,11 +65,11 @@ def low_pressure(station, mode):
 
 
 SOFT = {
-    "mode off breaks the hold on Q in period 0": (
+    "mode off breaks the fixed state of Q in period 0": (
         SoftRule.ORDER,
         {"holds": (FixedState("Q", True, *SPAN, firm=False),)},
     ),
-    "a firm hold breaks the hold on V in period 0": (
+    "an outage or a stop breaks the fixed state of V in period 0": (
         SoftRule.ORDER,
         {"holds": (FixedState("V", True, *SPAN, firm=False), FixedState("V", False, *SPAN))},
     ),
@@ -121,11 +120,11 @@ HARD = {
         "goals": (Goal("U", utc("2026-01-12T13:00Z"), 300, "end"),),
         "rung": Rung.PENALTY,
     },
-    "mode on breaks the hold on Q in period 0": {
+    "mode on breaks the fixed state of Q in period 0": {
         "q": [1],
         "holds": (FixedState("Q", False, *SPAN),),
     },
-    "mode to_T breaks the hold on V in period 0": {
+    "mode to_T breaks the fixed state of V in period 0": {
         "to_t": [1],
         "holds": (FixedState("V", None, *SPAN),),
     },
@@ -162,7 +161,7 @@ def reasons_in(module):
     """A pattern for each sentence that the module yields, or gives a violation as its fault."""
     for node in ast.walk(ast.parse(inspect.getsource(module))):
         text = node.value if isinstance(node, ast.Yield) else None
-        if isinstance(node, ast.Call) and ast.unparse(node.func) == "_Violation":
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "Violation":
             text = node.args[3]
         if isinstance(text, ast.Constant | ast.JoinedStr):
             parts = text.values if isinstance(text, ast.JoinedStr) else [text]
@@ -171,7 +170,7 @@ def reasons_in(module):
             )
 
 
-@pytest.mark.parametrize("module", [verify, verify_rules])
+@pytest.mark.parametrize("module", [verify, switches, *verify.RULE_CHECKS])
 def test_every_reason_in_the_verifiers_source_has_a_case(module):
     patterns = list(reasons_in(module))
     assert patterns
