@@ -7,6 +7,8 @@ from statistics import NormalDist
 
 LEAST_MINUTES = 60
 """A mode that ran for less is not fitted."""
+MOST_DAYS = 366
+"""The longest history that is fitted at once."""
 
 
 class Quantity(StrEnum):

@@ -53,9 +53,12 @@ def read_amount(place: str, text: str) -> float:
 
 
 def with_plc_addresses(plant: Plant, addresses: Sequence[str] | None) -> Plant:
+    """The plant with the addresses that `--plc` gives."""
+    if not addresses:
+        return plant
     from service.field.standard_map import with_address, with_standard_map
 
-    for address in addresses or ():
+    for address in addresses:
         name, _, place = address.rpartition("=")
         host, _, port = place.rpartition(":")
         if not (host and port.isdecimal() and 0 < int(port) < 65536):

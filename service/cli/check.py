@@ -1,7 +1,5 @@
 """`pumpwise check`: finds what is wrong with a plant file, reads its tags and times its links."""
 
-import json
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,14 +9,12 @@ from rich.table import Table
 
 from pumpwise import load_plant
 from service.cli.arguments import PlantArgument, PlcOption, with_plc_addresses
-from service.cli.terminal import plain_console, print_table
-from service.errors import InputError
-from service.planning.explaining.foresight import foreseen_troubles
-from service.plant.auto_mode import assumed_positions, control_faults
+from service.cli.terminal import plain_console, print_table, tell
 from service.plant.plant import Plant
+from service.runtime.plant_check import check_plant
 
 if TYPE_CHECKING:
-    from service.field.link_survey import LinkSurvey, Proposal
+    from service.field.link_survey import LinkSurvey
     from service.field.tag_report import TagRow
 
 
@@ -31,49 +27,46 @@ def check(
     plc: PlcOption = None,
 ) -> None:
     """Check a plant file, and report every fault in it."""
-    plant = load_plant(plant_file)
-    if plc:
-        plant = with_plc_addresses(plant, plc)
-    if plant.epanet:
-        from service.hydraulics.tables import open_table_maker
-
-        open_table_maker(plant)
+    plant = with_plc_addresses(load_plant(plant_file), plc)
+    found = check_plant(plant)
     parts = {"tank": plant.tanks, "pump": plant.pumps, "valve": plant.valves, "PLC": plant.plcs}
-    counts = (f"{len(items)} {kind}{'s' * (len(items) != 1)}" for kind, items in parts.items())
-    troubles = foreseen_troubles(plant)
-    verdict = "can be read" if troubles else "is in order"
+    counts = (f"{len(each)} {kind}{'' if len(each) == 1 else 's'}" for kind, each in parts.items())
+    verdict = "can be read" if found.troubles else "is in order"
     print(f"{plant_file}: {plant.name} {verdict}: {', '.join(counts)}.")
-    if troubles:
-        print("But it cannot do all that it asks:")
-        print("\n".join(f"  {trouble}" for trouble in troubles))
+    _print_list("But it cannot do all that it asks:", found.troubles)
     if not plant.plcs:
         print("It has no tag map: it can be planned and simulated, but not controlled.")
-    elif faults := control_faults(plant):
-        print("It can run in advisory, but not in auto:")
-        print("\n".join(f"  {key} {message}" for key, message in faults))
-    if assumed := assumed_positions(plant):
-        print("In auto, the station of each of these valves is left to its PLC:")
-        print("\n".join(f"  {message}" for message in assumed.values()))
+    _print_list("It can run in advisory, but not in auto:", found.auto_faults)
+    _print_list(
+        "In auto, the station of each of these valves is left to its PLC:", found.assumed_valves
+    )
     if live:
         _check_live(plant)
 
 
-def _check_live(plant: Plant) -> None:
-    from service.field.link_survey import propose_settings, survey_links
-    from service.field.tag_report import tag_rows
+def _print_list(heading: str, lines: Sequence[str]) -> None:
+    if lines:
+        print(heading, *lines, sep="\n  ")
 
-    if not plant.plcs:
-        raise InputError(f"--live: {plant.name} has no [plcs] table: add one, or give --plc")
-    surveys = survey_links(plant)
-    rows, proposal = tag_rows(plant, surveys), propose_settings(plant, surveys)
-    _print_tags(rows)
-    _print_links(surveys)
-    failed = any(survey.failure for survey in surveys)
-    if proposal:
-        _print_proposal(plant, proposal)
-    elif not failed:
+
+def _check_live(plant: Plant) -> None:
+    from service.field.live_check import check_live, proposal_toml
+
+    found = check_live(plant)
+    _print_tags(found.tags)
+    _print_links(found.links)
+    if proposal := found.proposal:
+        _print_list("The settings do not fit what was measured:", proposal.reasons)
+        if proposal.controller:
+            print("Put these lines in the tables of the same names:\n")
+            print(proposal_toml(plant, proposal), end="")
+        else:
+            print(
+                "None would. Raise max_gap to need fewer requests, or put fewer PLCs on the line."
+            )
+    elif not found.link_failed:
         print("The settings fit what was measured.")
-    if proposal or failed or any(row.value is None or row.hint for row in rows):
+    if not found.passed:
         raise typer.Exit(1)
 
 
@@ -89,10 +82,11 @@ def _print_tags(rows: Sequence["TagRow"]) -> None:
             f"{row.quality}: {row.reason}" if row.reason else row.quality,
         )
     plain_console().print(table)
-    for row in (row for row in rows if row.hint):
-        print(f"{row.signal} is implausible. If its instrument is sound, {row.hint}.")
+    for row in rows:
+        if row.hint:
+            print(f"{row.signal} is implausible. If its instrument is sound, {row.hint}.")
     if bad := sum(row.value is None for row in rows):
-        typer.echo(f"{bad} of {len(rows)} tags could not be read.", err=True)
+        tell(f"{bad} of {len(rows)} tags could not be read.")
 
 
 def _print_links(surveys: Sequence["LinkSurvey"]) -> None:
@@ -109,25 +103,4 @@ def _print_links(surveys: Sequence["LinkSurvey"]) -> None:
         print_table(("PLC", "Requests a poll", "Typical reply", "Slowest reply", "A poll"), rows)
     for each in surveys:
         if each.failure:
-            typer.echo(
-                f"{each.plc}: poll {len(each.polls_s) + 1} failed: {each.failure}.", err=True
-            )
-
-
-def _print_proposal(plant: Plant, proposal: "Proposal") -> None:
-    print("The settings do not fit what was measured:")
-    print("\n".join(f"  {reason}" for reason in proposal.reasons))
-    if not proposal.controller:
-        print("None would. Raise max_gap to need fewer requests, or put fewer PLCs on the line.")
-        return
-    print("Put these lines in the tables of the same names:\n\n[controller]")
-    print("\n".join(f"{key} = {value:g}" for key, value in proposal.controller.items()))
-    for name, settings in proposal.plcs.items():
-        print(f"\n[plcs.{_toml_key(name)}]")
-        for key, value in settings.items():
-            retimed = key == "watchdog_s" and value != plant.plcs[name].watchdog_s
-            print(f"{key} = {value:g}{'  # Set the timer in the PLC to this too.' * retimed}")
-
-
-def _toml_key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+            tell(f"{each.plc}: poll {len(each.polls_s) + 1} failed: {each.failure}.")

@@ -8,6 +8,7 @@ import typer
 
 from service.arguments import read_zone
 from service.cli import file_options as files
+from service.cli.terminal import tell
 from service.readers.hints import Hints
 
 
@@ -27,8 +28,7 @@ def prices(
 
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
     found = read_prices(file, read_zone(timezone), hints, column)
-    for note in found.notes:
-        typer.echo(note, err=True)
+    tell(*found.notes)
     print("start,end,price_per_kwh")
     for each in found.intervals:
         price = Decimal(repr(each.price_per_kwh))  # to print 0.00001 without an exponent

@@ -1,41 +1,30 @@
 """The commands that run until they are stopped: `demo`, `serve` and `plc-sim`."""
 
-import logging
-import secrets
 import signal
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from plc_adapters.simulator.physics import Physics
 from pumpwise import load_plant
 from service.cli.arguments import PLANT_HELP, PlantArgument, PlcOption, with_plc_addresses
 from service.cli.logs import set_up_logging
 from service.cli.market import PricesOption, price_places
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
-from service.clock import SimulatedClock, SystemClock
+from service.cli.terminal import tell
+from service.clock import SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
-from service.examples import example_path
-from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
-if TYPE_CHECKING:
-    from service.runtime.site import Site
-
-RETRY_S = 5
 LOOPBACK = "127.0.0.1"
 SIMULATOR_PORT = 5020
-SIMULATOR_STEP_S = 0.2
 PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The API's port; 0 picks one.")]
 
 
@@ -75,6 +64,7 @@ def serve(
 ) -> None:
     """Run the service, for one plant or several."""
     from service.runtime.site import Site
+    from service.runtime.startup import once_reachable
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
@@ -86,7 +76,12 @@ def serve(
     url = database_url(data_dir, database)
     open_site = partial(
         Site,
-        *(plants, SystemClock(), url, host, port, mode),
+        plants,
+        SystemClock(),
+        url,
+        host,
+        port,
+        mode,
         data_dir=data_dir,
         tls=(tls_cert, tls_key or tls_cert) if tls_cert else None,
         most_plants=max_plants,
@@ -96,7 +91,7 @@ def serve(
         keep_days=keep_days,
         keep_plans_days=keep_plans_days,
     )
-    with _until_stopped(log_format == "json") as stop, _once_reachable(open_site, stop) as site:
+    with _until_stopped(log_format == "json") as stop, once_reachable(open_site, stop) as site:
         site.scheduler.start_polling()
         _say(f"The console is at {site.web.url}/")
         if site.scada:
@@ -121,41 +116,23 @@ def demo(
     ] = None,
 ) -> None:
     """Control a simulated three-tank plant over real Modbus TCP."""
-    from service.field.simulated import SimulatedPlcs
-    from service.field.standard_map import with_standard_map
-    from service.runtime.site import Site
-    from service.simulation.demo import prepare_demo
-    from service.simulation.lockstep import Lockstep
-    from service.store.database import open_store
-    from service.store.tokens import Role, create_token
+    from service.simulation.demo import running_demo
 
-    plant = load_plant(example_path("three-tanks"))
-    if plant_file:
-        plant = with_standard_map(load_plant(plant_file).unwired(), LOOPBACK, 0, per_meter=True)
+    plant = load_plant(plant_file) if plant_file else None
     with _until_stopped() as stop, ExitStack() as stack:
         url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
-        print("Setting up the simulated plant...", file=sys.stderr)
-        logging.getLogger("service.control").setLevel(logging.WARNING)
-        with closing(open_store(url)) as store:
-            start, volumes = prepare_demo(plant, store, history=not plant_file)
-            token = create_token(store, f"demo-{secrets.token_hex(2)}", Role.OPERATOR, start)
-        clock = SimulatedClock(start)
-        physics = _epanet_physics(plant, start)
-        plcs = stack.enter_context(
-            SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics)
-        )
-        site = stack.enter_context(Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO))
-        first_plc = next(iter(plcs.addresses.values()))
-        api = f"{site.web.url}/api/v1/plants/{plant.name}"
+        tell("Setting up the simulated plant...")
+        running = stack.enter_context(running_demo(plant, url, port))
+        name, web = running.plcs.plant.name, running.site.web.url
         _say(
-            f"Pumpwise is running {plant.name} at {speed:g} times real time. Ctrl-C stops it.\n"
-            f"  Console   {site.web.url}/\n"
-            f"  Token     {token}\n"
-            f"  Status    {api}/status\n"
-            f"  API docs  {site.web.url}/docs\n"
-            f"  PLC       Modbus TCP on {first_plc}"
+            f"Pumpwise is running {name} at {speed:g} times real time. Ctrl-C stops it.\n"
+            f"  Console   {web}/\n"
+            f"  Token     {running.token}\n"
+            f"  Status    {web}/api/v1/plants/{name}/status\n"
+            f"  API docs  {web}/docs\n"
+            f"  PLC       Modbus TCP on {next(iter(running.plcs.addresses.values()))}"
         )
-        Lockstep(site, plcs, clock).run_at(speed, stop)
+        running.lockstep.run_at(speed, stop)
 
 
 def plc_sim(
@@ -171,6 +148,7 @@ def plc_sim(
 ) -> None:
     """Run the plant's simulated PLCs alone, in real time."""
     from service.field.simulated import SimulatedPlcs
+    from service.simulation.plcs import epanet_physics, run_in_real_time
 
     plant = load_plant(plant_file)
     if port and len(plant.plcs) > 1:
@@ -180,38 +158,14 @@ def plc_sim(
     if epanet and plant.epanet is None:
         raise InputError(f"--epanet: {plant_file} has no [epanet] table that names a model")
     start = datetime.now(UTC)
-    physics = _epanet_physics(plant, start) if epanet else None
+    physics = epanet_physics(plant, start) if epanet else None
     with (
         _until_stopped() as stop,
         SimulatedPlcs(plant, start, seed=seed, host=host, hydraulics=physics) as plcs,
     ):
         for name, address in plcs.addresses.items():
             _say(f"PLC {name} of {plant.name} is on {address}")
-        last = time.monotonic()
-        while not stop.wait(SIMULATOR_STEP_S):
-            now = time.monotonic()
-            plcs.advance(now - last)
-            last = now
-
-
-def _epanet_physics(plant: Plant, start: datetime) -> Physics | None:
-    from service.hydraulics.engine import Engine
-    from service.hydraulics.physics import EpanetPhysics
-
-    return EpanetPhysics(plant, Engine(plant.epanet.file), start) if plant.epanet else None
-
-
-def _once_reachable(open_site: Callable[[], "Site"], stop: Event) -> "Site":
-    """After a power cut, the database may well start later than the service."""
-    from service.store.database import UnreachableError
-
-    while True:
-        try:
-            return open_site()
-        except UnreachableError as error:
-            logging.warning("%s. Trying again in %d s.", error, RETRY_S)
-            if stop.wait(RETRY_S):
-                raise
+        run_in_real_time(plcs, stop)
 
 
 @contextmanager

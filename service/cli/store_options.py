@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from service.store.database import Store
 
 DATA_DIR = Path("pumpwise-data")
+SQLITE_FILE = "pumpwise.db"
 DataDir = Annotated[
     Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
 ]
@@ -21,21 +22,25 @@ Database = Annotated[
 ]
 
 
+def _sqlite_url(data_dir: Path) -> str:
+    return f"sqlite:///{data_dir.resolve() / SQLITE_FILE}"
+
+
 def database_url(data_dir: Path, database: str | None = None) -> str:
-    """Also makes the data folder."""
+    """The database to write to. This also makes the data folder."""
     try:
         data_dir.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"--data-dir: cannot make {data_dir}: {error.strerror}") from None
-    return database or f"sqlite:///{data_dir.resolve() / 'pumpwise.db'}"
+    return database or _sqlite_url(data_dir)
 
 
 @contextmanager
 def reading_store(data_dir: Path, database: str | None) -> Iterator["Store"]:
+    """An existing database. Nothing is created."""
     from service.store.database import StoreError, open_existing
 
-    url = database or f"sqlite:///{data_dir.resolve() / 'pumpwise.db'}"
-    with closing(open_existing(url)) as store:
+    with closing(open_existing(database or _sqlite_url(data_dir))) as store:
         try:
             yield store
         except StoreError as error:

@@ -1,8 +1,6 @@
 """`pumpwise sweep`: a backtest for each combination of plants, weeks and settings."""
 
 import json
-from dataclasses import replace
-from itertools import product
 from math import prod
 from typing import Annotated
 
@@ -52,8 +50,7 @@ def sweep(
 ) -> None:
     """Run many backtests in parallel, and print a row for each."""
     from service.readers.demand import read_demand
-    from service.runtime.given_prices import with_prices
-    from service.simulation.building import build_scenario, with_settings
+    from service.simulation.building import sweep_cases
     from service.simulation.outputs import score_json
     from service.simulation.summary import caveat, percent
     from service.simulation.sweep import run_sweep
@@ -64,15 +61,11 @@ def sweep(
     hints = Hints(date_order, decimal, hour_ending, unit, sheet, encoding)
     cases, scenarios = [], []
     for plant in map(load_plant, plant_files):
-        zone = read_zone(timezone) or plant.timezone
-        file = read_demand(demand, zone, hints) if demand else None
+        file = read_demand(demand, read_zone(timezone) or plant.timezone, hints) if demand else None
         places = price_places(prices, plant.tariffs)
-        for time, *values in product(start, *choices.values()):
-            settings = dict(zip(choices, values, strict=True))
-            run = build_scenario(with_settings(plant, settings), str(time), days, file, tell)
-            priced = with_prices(run.plant, places, run.start, run.end, tell)
-            scenarios.append(replace(run, plant=priced))
-            cases.append({"start": time, **settings})
+        for case, scenario in sweep_cases(plant, start, days, choices, file, places, tell):
+            cases.append(case)
+            scenarios.append(scenario)
     with progress_bars() as add_bar:
         advance = add_bar("runs", len(scenarios))
         scores = run_sweep(scenarios, workers=workers, dask_address=dask, on_done=advance)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.store_options import DATA_DIR, Database, DataDir
+from service.cli.store_options import DATA_DIR, SQLITE_FILE, Database, DataDir, database_url
 from service.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,19 +61,10 @@ def revoke(name: Name, data_dir: DataDir = DATA_DIR, database: Database = None) 
 def _store(data_dir: Path, url: str | None, *, may_be_new: bool = False) -> Iterator["Store"]:
     from service.store.database import StoreError, open_store
 
+    if not (url or may_be_new or (data_dir / SQLITE_FILE).exists()):
+        raise InputError(f"--data-dir: {data_dir} has no database: give the one that `serve` uses")
     try:
-        with closing(open_store(url or _sqlite_url(data_dir, may_be_new=may_be_new))) as store:
+        with closing(open_store(url or database_url(data_dir))) as store:
             yield store
     except StoreError as error:
         raise InputError(f"the database does not answer ({error}): try again") from None
-
-
-def _sqlite_url(data_dir: Path, *, may_be_new: bool) -> str:
-    file = data_dir.resolve() / "pumpwise.db"
-    if not may_be_new and not file.exists():
-        raise InputError(f"--data-dir: {data_dir} has no database: give the one that `serve` uses")
-    try:
-        data_dir.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--data-dir: cannot make {data_dir}: {error.strerror}") from None
-    return f"sqlite:///{file}"

@@ -1,7 +1,10 @@
 """Builds a backtest's scenario from what the user gives: a start, days, settings and demand."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
+from itertools import product
+from pathlib import Path
 
 from pydantic import ValidationError
 
@@ -9,6 +12,7 @@ from service.arguments import read_time
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.readers.demand import DemandFile
+from service.runtime.given_prices import with_prices
 from service.simulation.measured import measured_scenario
 from service.simulation.scenario import Scenario
 
@@ -27,6 +31,23 @@ def build_scenario(
     for note in (*file.notes, *notes):
         tell(note)
     return scenario
+
+
+def sweep_cases(
+    plant: Plant,
+    starts: Sequence[str],
+    days: float,
+    choices: Mapping[str, Sequence[object]],
+    file: DemandFile | None,
+    prices: Mapping[str, Sequence[Path]],
+    tell: Callable[[str], None],
+) -> Iterator[tuple[dict[str, object], Scenario]]:
+    """Each combination of a start and one of each setting's `choices`, with its scenario."""
+    for start, values in product(starts, product(*choices.values())):
+        settings = dict(zip(choices, values, strict=True))
+        run = build_scenario(with_settings(plant, settings), start, days, file, tell)
+        priced = with_prices(run.plant, prices, run.start, run.end, tell)
+        yield {"start": start, **settings}, replace(run, plant=priced)
 
 
 def with_settings(plant: Plant, settings: Mapping[str, object]) -> Plant:

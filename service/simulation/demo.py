@@ -1,25 +1,73 @@
-"""Gives the demo a past, so that its page is not empty."""
+"""Sets up the demo: the whole service, controlling simulated PLCs on a fast clock."""
 
 import logging
+import secrets
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from service.control.records import Record
+from service.clock import SimulatedClock
+from service.control.records import ControlMode, Record
+from service.examples import example_path
+from service.field.simulated import SimulatedPlcs
+from service.field.standard_map import with_standard_map
 from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
 from service.planning.solving.worker import SolverWorker
+from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
+from service.runtime.site import Site
 from service.simulation.backtest import ALARM_LOG, run_backtest
+from service.simulation.lockstep import Lockstep
+from service.simulation.plcs import epanet_physics
 from service.simulation.scenario import Scenario
-from service.store.database import Store
+from service.store.database import Store, open_store
+from service.store.tokens import Role, create_token
 
 DAY = timedelta(days=1)
 HOURLY_NOISE = 0.05
+"""The standard deviation of each hour's demand in the made-up past, as a fraction."""
+LOOPBACK = "127.0.0.1"
 
 
-def prepare_demo(plant: Plant, store: Store, *, history: bool) -> tuple[datetime, dict[str, float]]:
-    """When the demo starts, and from what volumes. `history` fills an empty store with a day."""
+@dataclass(frozen=True)
+class Demo:
+    site: Site
+    plcs: SimulatedPlcs
+    lockstep: Lockstep
+    token: str
+    """An operator's token for the console."""
+
+
+@contextmanager
+def running_demo(other_plant: Plant | None, url: str, port: int) -> Iterator[Demo]:
+    """By default three-tanks, with a day of history. Another plant gets a PLC for each meter."""
+    if other_plant:
+        plant = with_standard_map(other_plant.unwired(), LOOPBACK, 0, per_meter=True)
+    else:
+        plant = load_plant(example_path("three-tanks"))
+    logging.getLogger("service.control").setLevel(logging.WARNING)
+    with closing(open_store(url)) as store:
+        start, volumes = _starting_point(plant, store, history=not other_plant)
+        token = create_token(store, f"demo-{secrets.token_hex(2)}", Role.OPERATOR, start)
+    clock, physics = SimulatedClock(start), epanet_physics(plant, start)
+    with (
+        SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics) as plcs,
+        Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO) as site,
+    ):
+        yield Demo(site, plcs, Lockstep(site, plcs, clock), token)
+
+
+def _starting_point(
+    plant: Plant, store: Store, *, history: bool
+) -> tuple[datetime, dict[str, float]]:
+    """The demo's start time and volumes.
+
+    With `history`, an empty store first gets a simulated day, so that the console is not empty.
+    """
     now = datetime.now(UTC).replace(second=0, microsecond=0)
     if last := store.latest_cycle(plant.name):
         # An earlier demo may have run ahead of the real clock.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from service.cli.epanet import _report, _show
+from service.cli.epanet import _show
 from service.control.cycle.controller import Controller, Situation
 from service.errors import InputError
 from service.examples import NETWORK
@@ -18,6 +18,7 @@ from service.hydraulics.importer import import_network
 from service.hydraulics.initial_schedules import initial_schedules
 from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.replay import Timetable, replay
+from service.hydraulics.run_report import run_report
 from service.hydraulics.schedule_file import first_instant, read_schedule
 from service.hydraulics.toolkit import wntr_folder
 from service.hydraulics.worker_pool import WorkerPool
@@ -155,7 +156,7 @@ def test_replay_closes_and_restores_a_valve_as_single_legs_do(tmp_path, kind, wo
 
 def test_printed_schedule_has_a_row_for_a_valve(tmp_path, capsys):
     with Engine(with_valve(tmp_path, "TCV", "OPEN")) as engine:
-        report = _report(engine, replay(engine, Timetable.hourly([[1, 0, 1, 1]])))
+        report = run_report(engine, replay(engine, Timetable.hourly([[1, 0, 1, 1]])))
     _show(report | {"schedule": {"River1": [1, 1, 1], "V1": [1, 0, 1]}}, as_json=False)
     assert re.search("V1 .*█·█", capsys.readouterr().out)
 

@@ -1,0 +1,62 @@
+"""Sums up an EPANET run: its cost, tank levels, lowest pressures and drift from the plan."""
+
+from collections.abc import Callable, Mapping
+from itertools import accumulate
+from pathlib import Path
+from typing import NotRequired, TypedDict
+
+from service.hydraulics.engine import Engine
+from service.hydraulics.replay import Replay, replay
+from service.hydraulics.schedule_file import read_schedule
+
+
+class RunReport(TypedDict):
+    """The JSON of `epanet replay` and `epanet plan`."""
+
+    cost: float
+    energy_kwh: float
+    cost_by_pump: Mapping[str, float]
+    starts: Mapping[str, int]
+    tanks: dict[str, dict[str, float]]
+    lowest_pressure_m: dict[str, float]
+    warnings: list[str]
+    schedule: NotRequired[dict[str, list[int]]]
+    """By pump and valve: 1 for each hour in which it is on or open."""
+
+
+def run_report(engine: Engine, run: Replay) -> RunReport:
+    tanks = {}
+    for tank in engine.network.tanks:
+        levels = run.levels_m[tank.name]
+        ends = {"start_m": levels[0], "end_m": levels[-1], "end_m3": tank.volume_m3(levels[-1])}
+        tanks[tank.name] = {**ends, "lowest_m": min(levels), "highest_m": max(levels)}
+    return RunReport(
+        cost=run.cost,
+        energy_kwh=run.energy_kwh,
+        cost_by_pump=run.cost_by_pump,
+        starts=run.starts,
+        tanks=tanks,
+        lowest_pressure_m=pressures_to_report(engine, run.lowest_pressure_m),
+        warnings=list(run.warnings),
+    )
+
+
+def replay_report(engine: Engine, schedule: Path, tell: Callable[[str], None]) -> RunReport:
+    """Run a schedule file. Where it has a tank's planned volumes, add the largest drift."""
+    file = read_schedule(schedule, engine.network)
+    for note in file.notes:
+        tell(note)
+    run = replay(engine, file.timetable)
+    report, ends_s = run_report(engine, run), list(accumulate(file.timetable.seconds))
+    for tank in engine.network.tanks:
+        if planned := file.planned_m3.get(tank.name):
+            real = map(tank.volume_m3, run.levels_at(tank.name, ends_s))
+            drifts = [m3 - plan_m3 for m3, plan_m3 in zip(real, planned, strict=True)]
+            report["tanks"][tank.name]["drift_m3"] = max(drifts, key=abs)
+    return report
+
+
+def pressures_to_report(engine: Engine, pressures_m: Mapping[str, float]) -> dict[str, float]:
+    """Those of the nodes that have a minimum, and of the lowest node of all."""
+    nodes = [*engine.min_pressure_m, *sorted(pressures_m, key=pressures_m.__getitem__)[:1]]
+    return {node: pressures_m[node] for node in nodes}

@@ -1,0 +1,31 @@
+"""Checks what a valid plant file still may not be able to do: meet its goals, or run in auto."""
+
+from dataclasses import dataclass
+
+from service.planning.explaining.foresight import foreseen_troubles
+from service.plant.auto_mode import assumed_positions, control_faults
+from service.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class PlantCheck:
+    troubles: list[str]
+    """What the file asks for, and the plant cannot do."""
+    auto_faults: list[str]
+    """What keeps a plant with a tag map from running in auto."""
+    assumed_valves: list[str]
+    """The valves with no position feedback, whose stations are left to their PLCs."""
+
+
+def check_plant(plant: Plant) -> PlantCheck:
+    """Raises InputError if the plant names an EPANET model that does not fit it."""
+    if plant.epanet:
+        from service.hydraulics.tables import open_table_maker
+
+        open_table_maker(plant)
+    faults = control_faults(plant) if plant.plcs else []
+    return PlantCheck(
+        list(foreseen_troubles(plant)),
+        [f"{key} {message}" for key, message in faults],
+        list(assumed_positions(plant).values()),
+    )
