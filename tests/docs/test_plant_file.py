@@ -6,7 +6,7 @@ from service.plant.file.loader import parse_plant
 from service.plant.file.partial_parse import fields_by_key
 from service.plant.settings import Settings
 
-PAGE = (Path(__file__).parents[3] / "docs" / "plant-file.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "plant-file.md").read_text("utf-8")
 
 
 def test_the_pages_examples_make_a_sound_plant():
