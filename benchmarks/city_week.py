@@ -16,7 +16,7 @@ from service.planning.solving.worker import highs_solver
 from service.plant.plant import Plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate
-from service.tariffs.bill import Bill, meter_bill
+from service.tariffs.bill import Bill, meter_bills
 
 
 def with_whole_pumps(plant: Plant) -> float:
@@ -38,7 +38,9 @@ def with_whole_pumps(plant: Plant) -> float:
             volume_m3 = duty.flow_m3h * (run.stop - run.start) / timedelta(hours=1)
             total += plant.pumps[run.pump].cost_per_m3 * volume_m3
         tariff = plant.tariffs[meter.tariff]
-        total += Bill(tuple(meter_bill(meter.name, tariff, plant.timezone, edges, power_kw))).total
+        total += Bill(
+            tuple(meter_bills(tariff, plant.timezone, edges, {meter.name: power_kw}))
+        ).total
     return total
 
 

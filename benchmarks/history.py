@@ -16,7 +16,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from service.api.access import AccessPolicy
-from service.api.parameters import MOST_ITEMS
+from service.api.parameters import MAX_ITEMS
 from service.clock import SimulatedClock
 from service.control.records import ControlMode
 from service.examples import example_path
@@ -71,7 +71,7 @@ def client(api: str, signal: str, seed: int) -> Times:
         times["status"].append((asked_s := time.monotonic()) - began_s)
         day = NOW.date() - timedelta(days=days.randrange(1, DAYS))
         span = f"from={day}T00:00Z&to={day + timedelta(days=1)}T00:00Z"
-        url, rows = f"{api}/measurements?signal={signal}&{span}&limit={MOST_ITEMS}", 0
+        url, rows = f"{api}/measurements?signal={signal}&{span}&limit={MAX_ITEMS}", 0
         while url:
             page = get(url)
             url, rows = page["next"], rows + len(page["items"])

@@ -1,22 +1,14 @@
-"""Routes by which an operator steps in. Each is audited."""
+"""Routes for operator actions: mode, re-plan, alarms, overrides and what-ifs. Each is audited."""
 
 import asyncio
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Path, Request
+from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel, ConfigDict, Field
 
 from service.api.caller import Operator
-from service.api.parameters import (
-    NAME,
-    ServedPlant,
-    ThePlant,
-    TheSelection,
-    TheStore,
-    Time,
-    next_url,
-)
+from service.api.parameters import Id, ServedPlant, ThePager, ThePlant, Time
 from service.api.plan_view import PlanView, plan_view
 from service.api.views import (
     OverrideView,
@@ -38,9 +30,8 @@ from service.store import tables
 from service.store.recall import override_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["actions"])
-Id = Annotated[str, Path(pattern=NAME)]
 Amount = Annotated[float | None, Field(ge=0, le=1e9)]
-TURN_S = 30
+WHAT_IF_WAIT_S = 30  # How long a what-if waits for the one before it.
 
 
 class Body(BaseModel):
@@ -54,7 +45,7 @@ class ModeRequest(Body):
 class GaugeRequest(Body):
     gauge: Literal["main", "backup"] = "main"
     volume_m3: float | None = Field(
-        None, description="The reading that was checked. If it has changed since, it is refused."
+        None, description="The reading that was checked. Refused if the gauge has moved since."
     )
 
 
@@ -72,7 +63,7 @@ class ChangeRequest(Body):
     note: str = Field("", max_length=500, pattern=r"^[^\x00]*$")
 
     def change(self, now: datetime) -> Change:
-        """On whole minutes, as plans are."""
+        """The start is rounded down and the end up, since plans work in whole minutes."""
         start, end = (
             time.astimezone(UTC).replace(second=0, microsecond=0)
             for time in (max(self.start or now, now), self.end + timedelta(microseconds=59_999_999))
@@ -85,7 +76,7 @@ class WhatIfRequest(Body):
 
 
 class Accepted(OverrideView):
-    warnings: list[str] = Field(description="The limits and targets that it endangers.")
+    warnings: list[str] = Field(description="The limits and targets that the override endangers.")
 
 
 class OutcomeView(BaseModel):
@@ -104,7 +95,7 @@ class WhatIfView(BaseModel):
 
 
 class Push(Body):
-    time: Time | None = Field(None, description="When they were read. By default, now.")
+    time: Time | None = Field(None, description="When the values were read. By default, now.")
     values: dict[str, Annotated[float, Field(ge=-1e12, le=1e12)] | None] = Field(
         min_length=1,
         description='As in {"T1.volume": 312, "P1.running": 1}. Null is a bad reading.',
@@ -139,7 +130,7 @@ def acknowledge(caller: Operator, running: ThePlant, alarm_id: Id) -> Alarm:
 def accept_gauge(
     caller: Operator, running: ThePlant, tank: Id, body: GaugeRequest | None = None
 ) -> StatusView:
-    """Vouch for a gauge that is distrusted. Control returns from the next poll."""
+    """Declare a gauge's reading valid again. Control returns from the next poll."""
     if tank not in running.plant.tanks:
         raise HTTPException(404, f"{running.plant.name} has no tank {tank!r}")
     body = body or GaugeRequest()
@@ -150,20 +141,17 @@ def accept_gauge(
 
 
 @router.get("/overrides")
-def overrides(
-    request: Request, running: ThePlant, store: TheStore, selection: TheSelection
-) -> Page[OverrideView]:
-    """Past ones too. `status` has those in force or to come."""
-    rows = store.page(tables.overrides, running.plant.name, selection)
-    items = [override_view(running.plant, override_of(row)) for row in rows.items]
-    return Page[OverrideView](items=items, next=next_url(request, rows.cursor))
+def overrides(pager: ThePager, running: ThePlant) -> Page[OverrideView]:
+    """Includes past overrides. `status` lists only those in force or still to come."""
+    page = pager.read(tables.overrides, item=lambda r: override_view(running.plant, override_of(r)))
+    return Page[OverrideView](**page)
 
 
 @router.post("/overrides", status_code=201)
 async def add_override(
     request: Request, caller: Operator, running: ThePlant, body: ChangeRequest
 ) -> Accepted:
-    """It takes effect as soon as it is stored. The answer then waits for its warnings."""
+    """The override takes effect once stored. The reply then waits for a what-if, for warnings."""
     loop, plant, now = running.leader(), running.plant, caller.clock.now()
     override = Override(plant.name, now, body.change(now), caller.name, body.note)
     before = loop.situation()
@@ -220,19 +208,19 @@ def push(_: Operator, running: ThePlant, body: Push) -> None:
 async def _compare(
     request: Request, running: ServedPlant, situation: Situation | None, changes: list[Change]
 ) -> Comparison:
-    """One at a time, on a solver of its own, and on no thread that the API needs."""
+    """What-ifs run one at a time, with their own solver, outside the API's few threads."""
     if situation is None:
         raise HTTPException(503, "the plant's state is unknown, so there is nothing to plan from")
     state = request.app.state
     try:
-        await asyncio.wait_for(state.what_if_turn.acquire(), TURN_S)
+        await asyncio.wait_for(state.what_if_lock.acquire(), WHAT_IF_WAIT_S)
     except TimeoutError:
         raise HTTPException(429, "other what-ifs are running", {"Retry-After": "10"}) from None
     try:
         plant = running.leader().plant
         return await asyncio.to_thread(compare, plant, situation, changes, state.what_if_solver)
     finally:
-        state.what_if_turn.release()
+        state.what_if_lock.release()
 
 
 def _outcome_view(outcome: Outcome) -> OutcomeView:

@@ -1,4 +1,4 @@
-"""Puts the routes together, and turns errors into plain answers."""
+"""Builds the FastAPI app from its routes, and maps the service's errors to HTTP replies."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
@@ -14,9 +14,9 @@ from fastapi.staticfiles import StaticFiles
 
 from service.api import actions, billing, export, history, monitoring, plants, tokens, trends
 from service.api.access import AccessPolicy
-from service.api.middleware import Gate
+from service.api.middleware import AccessMiddleware
 from service.api.parameters import ServedPlant
-from service.api.token_cache import Keyring
+from service.api.token_cache import TokenCache
 from service.api.views import Refusal
 from service.clock import Clock
 from service.control.records import Recorder
@@ -25,11 +25,11 @@ from service.planning.solving.worker import SpareSolver
 from service.store.database import Store, StoreError
 from service.web import STATIC
 
-# Few, so that busy clients leave the interpreter to the control threads.
+# Kept low, so that busy clients cannot starve the control threads of the interpreter.
 WORKER_THREADS = 4
-# Fewer still, so that a database that hangs leaves threads for `status` and `mode`.
+# How many of those may use the database. If it hangs, the rest still serve `status` and `mode`.
 DATABASE_THREADS = 2
-# This only documents the scheme: the gate enforces it.
+# This only documents the scheme: AccessMiddleware enforces it.
 BEARER = HTTPBearer(auto_error=False, description="A token from `pumpwise token create`.")
 PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; "
@@ -56,8 +56,8 @@ def create_app(
     )
     app.state.plants, app.state.store = running, store
     app.state.recorder, app.state.clock = recorder, clock
-    app.state.keyring = Keyring(store)
-    app.add_middleware(Gate, policy=access, keyring=app.state.keyring)
+    app.state.token_cache = TokenCache(store)
+    app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
     for routes in (plants, actions, billing, history, trends, export, tokens, monitoring):
         app.include_router(routes.router)
 
@@ -97,9 +97,9 @@ def create_app(
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     to_thread.current_default_thread_limiter().total_tokens = WORKER_THREADS
-    app.state.database_turns = asyncio.Semaphore(DATABASE_THREADS)
-    app.state.what_if_turn, app.state.what_if_solver = asyncio.Lock(), SpareSolver()
-    with app.state.keyring.kept_fresh(), closing(app.state.what_if_solver):
+    app.state.database_slots = asyncio.Semaphore(DATABASE_THREADS)
+    app.state.what_if_lock, app.state.what_if_solver = asyncio.Lock(), SpareSolver()
+    with app.state.token_cache.refreshing(), closing(app.state.what_if_solver):
         yield
 
 

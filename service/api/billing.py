@@ -1,6 +1,7 @@
 """Routes for the bill: market prices in, and this billing period's peaks out."""
 
 import asyncio
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -18,9 +19,9 @@ from service.readers.hints import Hints
 from service.tariffs.calendar import billing_spans
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["bill"])
-MOST_FILE_BYTES = 5_000_000
-Word = Annotated[str | None, Query(max_length=200)]
-FILE = {
+MAX_FILE_BYTES = 5_000_000
+Flag = Annotated[str | None, Query(max_length=200)]
+FILE_BODY = {
     "required": True,
     "content": {"text/csv": {"schema": {"type": "string", "format": "binary"}}},
 }
@@ -30,11 +31,12 @@ class Upload(BaseModel):
     intervals: int
     start: datetime
     end: datetime
-    changed: bool = Field(description="Whether any was new, which sets off a new plan.")
+    changed: bool = Field(description="Whether any price was new, which triggers a new plan.")
     notes: list[str]
 
 
-class PeakView(BaseModel):
+@dataclass(frozen=True)
+class PeakView:
     meter: str
     charge: str
     billed_from: datetime
@@ -47,21 +49,21 @@ class Peaks(BaseModel):
     next: None = None
 
 
-@router.post("/prices/{tariff:path}", openapi_extra={"requestBody": FILE})
-@accepts_body(MOST_FILE_BYTES)
+@router.post("/prices/{tariff:path}", openapi_extra={"requestBody": FILE_BODY})
+@accepts_body(MAX_FILE_BYTES)
 async def upload_prices(
     request: Request,
     caller: Operator,
     running: ThePlant,
     tariff: str,
-    timezone: Word = None,
-    column: Word = None,
-    unit: Word = None,
+    timezone: Flag = None,
+    column: Flag = None,
+    unit: Flag = None,
     date_order: Literal["dmy", "mdy"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
     hour_ending: bool | None = None,
-    sheet: Word = None,
-    encoding: Word = None,
+    sheet: Flag = None,
+    encoding: Flag = None,
 ) -> Upload:
     """The body is any file that `pumpwise prices` reads. The parameters are its flags."""
     loop, plant = running.leader(), running.plant
@@ -100,13 +102,6 @@ def peaks(running: ThePlant) -> Peaks:
         for charge in tariff.demand_charges:
             opened = billing_spans(tariff, plant.timezone, now, now + now.resolution)[0][0]
             kw = paid_kw.get((meter.name, charge.name, opened), 0.0)
-            views.append(
-                PeakView(
-                    meter=meter.name,
-                    charge=charge.name,
-                    billed_from=opened,
-                    power_kw=kw,
-                    amount=kw * charge.price_per_kw,
-                )
-            )
+            amount = kw * charge.price_per_kw
+            views.append(PeakView(meter.name, charge.name, opened, kw, amount))
     return Peaks(items=views)

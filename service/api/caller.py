@@ -18,7 +18,7 @@ class Caller:
     clock: Clock
 
     def audit(self, plant: str, action: str, detail: str = "") -> None:
-        """`plant` is empty for a change that concerns none."""
+        """`plant` is empty for an action that concerns no plant, such as revoking a token."""
         self.recorder.add(Audit(plant, self.clock.now(), self.name, action, detail))
 
 

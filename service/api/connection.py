@@ -1,4 +1,4 @@
-"""One HTTP connection: refused if there are too many, and dropped if it asks for nothing."""
+"""One HTTP connection: refused if too many are open, and closed if it sends no request."""
 
 import asyncio
 import json
@@ -6,23 +6,23 @@ from http import HTTPStatus
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-MOST_CONNECTIONS = 256
+MAX_CONNECTIONS = 256
 HEADER_WAIT_S = 10
 
 
 class Connection(H11Protocol):
-    """Uvicorn's own refusals are plain text, and it waits for a request's headers for ever."""
+    """Uvicorn's protocol, but with refusals in JSON and a time limit on a request's headers."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._surplus = len(self.connections) > MOST_CONNECTIONS
+        self._surplus = len(self.connections) > MAX_CONNECTIONS
         self._deadline = self.loop.call_later(1 if self._surplus else HEADER_WAIT_S, self._expire)
-        if len(self.connections) > 2 * MOST_CONNECTIONS:  # The PLCs need file descriptors too.
+        if len(self.connections) > 2 * MAX_CONNECTIONS:  # The PLCs need file descriptors too.
             transport.abort()
 
     def data_received(self, data: bytes) -> None:
         if self._surplus:
-            self._refuse(503, f"{MOST_CONNECTIONS} connections are open: try again later")
+            self._refuse(503, f"{MAX_CONNECTIONS} connections are open: try again later")
         else:
             super().data_received(data)
 

@@ -14,8 +14,8 @@ from service.planning.plans.table import as_text
 from service.store import tables
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])
-MOST_ROWS = 100_000
-HIDDEN = ("serial", "plant", "plant_digest")
+MAX_ROWS = 100_000
+INTERNAL_COLUMNS = ("serial", "plant", "plant_digest")
 
 
 @router.get("/{table}.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
@@ -27,16 +27,16 @@ def export(
 ) -> Response:
     """Every row from `from` to `to`, up to 100,000, in the plant's local time."""
     plant, source = running.plant, tables.metadata.tables[table]
-    rows = store.page(source, plant.name, replace(selection, limit=MOST_ROWS))
+    rows = store.page(source, plant.name, replace(selection, limit=MAX_ROWS))
     if rows.cursor:
-        raise InputError(f"there are more than {MOST_ROWS:,} rows: narrow `from` and `to`")
+        raise InputError(f"there are more than {MAX_ROWS:,} rows: narrow `from` and `to`")
 
     def cell(value: object) -> object:
         if isinstance(value, datetime):
             return value.astimezone(plant.timezone).isoformat(timespec="seconds")
         return as_text(value) if isinstance(value, str) else value
 
-    names = [column.name for column in source.c if column.name not in HIDDEN]
+    names = [column.name for column in source.c if column.name not in INTERNAL_COLUMNS]
     text = io.StringIO()
     csv.writer(text).writerows(
         [names, *([cell(row[name]) for name in names] for row in rows.items)]

@@ -1,4 +1,4 @@
-"""Bounds what one client can ask: how often, and with how large a body."""
+"""Limits each client's request rate, and the size and nesting of a request's body."""
 
 import asyncio
 import re
@@ -13,25 +13,25 @@ from starlette.types import Message, Receive, Scope
 
 from service.api.access import AccessPolicy
 
-MOST_CLIENTS = 10_000
+MAX_CLIENTS = 10_000
 BODY_WAIT_S = 60
 _STRING_OR_FILLER = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 Route = TypeVar("Route", bound=Callable[..., object])
 
 
 class RateLimit:
-    """A token bucket for each client. The one heard from longest ago is forgotten first."""
+    """A token bucket for each client. Past MAX_CLIENTS, the longest idle client is forgotten."""
 
     def __init__(self, per_s: float, burst: int) -> None:
         self._cost_s, self._credit_s = 1 / per_s, (burst - 1) / per_s
         self._full_at_s: OrderedDict[str, float] = OrderedDict()
 
     def wait_s(self, client: str, now_s: float) -> float:
-        """Zero if the request may go ahead, and then it is counted."""
+        """How long the client must wait. If that is zero, the request is counted."""
         full_at_s = max(self._full_at_s.pop(client, now_s), now_s)
         wait_s = max(0.0, full_at_s - now_s - self._credit_s)
         self._full_at_s[client] = full_at_s if wait_s else full_at_s + self._cost_s
-        if len(self._full_at_s) > MOST_CLIENTS:
+        if len(self._full_at_s) > MAX_CLIENTS:
             self._full_at_s.popitem(last=False)
         return wait_s
 
@@ -46,8 +46,8 @@ def accepts_body(most_bytes: int) -> Callable[[Route], Route]:
     return mark
 
 
-def bounded(scope: Scope, receive: Receive, policy: AccessPolicy) -> Receive:
-    """Checks the body when a route first asks for it, by which time the route is known."""
+def with_body_limits(scope: Scope, receive: Receive, policy: AccessPolicy) -> Receive:
+    """Wraps `receive` to check the body on first use, when the route and its limit are known."""
     checked = False
 
     async def receive_checked() -> Message:

@@ -83,7 +83,7 @@ def _samples(status: Status) -> Iterator[Sample]:
     yield "in_control", {}, status.in_control
     yield "standby", {}, status.standby
     if status.standby:
-        return  # Zeros from one that knows nothing would pass for good news.
+        return  # A standby reads no plant, and its zeros would look like "no alarms".
     if status.polled_at:
         yield "poll_age_seconds", {}, (status.time - status.polled_at).total_seconds()
     yield from (("mode", {"mode": mode}, mode is status.mode) for mode in ControlMode)

@@ -1,22 +1,25 @@
-"""What routes depend on: the plant that a path names, the store, and a list's selection."""
+"""What routes depend on: the plant named in the path, the store, and the page asked for."""
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
-from fastapi import Depends, HTTPException, Query, Request
-from pydantic import AfterValidator, AwareDatetime, BeforeValidator
+from fastapi import Depends, HTTPException, Path, Query, Request
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, StringConstraints
+from sqlalchemy import ColumnElement, Table
 
 from service.control.loop import ControlLoop
 from service.control.status import RunningPlant
 from service.errors import InputError
 from service.store.database import Store
 from service.store.paging import Selection
+from service.store.writing import Row
 
-MOST_ITEMS = 5000
-MOST_DAYS = 366
+MAX_ITEMS = 5000
+MAX_DAYS = 366
 DATABASE_WAIT_S = 10
 
 
@@ -36,14 +39,16 @@ def _restore_plus(text: object) -> object:
     return re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
 
 
-def _this_era(time: datetime) -> datetime:
+def _check_year(time: datetime) -> datetime:
     if not 1970 <= time.year <= 2200:
         raise ValueError("the year must be between 1970 and 2200")
     return time
 
 
-Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_this_era)]
+Time = Annotated[AwareDatetime, BeforeValidator(_restore_plus), AfterValidator(_check_year)]
 NAME = r"^[^\x00-\x1f]{1,200}$"
+Name = Annotated[str, StringConstraints(pattern=NAME)]
+Id = Annotated[str, Path(pattern=NAME)]
 
 
 async def _plants(request: Request) -> Mapping[str, ServedPlant]:
@@ -52,16 +57,16 @@ async def _plants(request: Request) -> Mapping[str, ServedPlant]:
 
 
 async def _store(request: Request) -> AsyncIterator[Store]:
-    """Waits its turn without holding a thread."""
-    turns = request.app.state.database_turns
+    """Waits for one of the few database slots, without holding a thread."""
+    slots = request.app.state.database_slots
     try:
-        await asyncio.wait_for(turns.acquire(), DATABASE_WAIT_S)
+        await asyncio.wait_for(slots.acquire(), DATABASE_WAIT_S)
     except TimeoutError:
         raise HTTPException(503, "the database is busy: try again later") from None
     try:
         yield request.app.state.store
     finally:
-        turns.release()
+        slots.release()
 
 
 Plants = Annotated[Mapping[str, ServedPlant], Depends(_plants)]
@@ -78,13 +83,13 @@ async def _selection(
     start: Annotated[Time | None, Query(alias="from", description="With an offset.")] = None,
     end: Annotated[Time | None, Query(alias="to", description="Not included.")] = None,
     order: Literal["asc", "desc"] = "desc",
-    limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100,
+    limit: Annotated[int, Query(ge=1, le=MAX_ITEMS)] = 100,
     cursor: Annotated[str | None, Query(max_length=1000, description="From `next`.")] = None,
 ) -> Selection:
     if start and end and start > end:
         raise InputError("from: it is after `to`")
-    if start and end and end - start > timedelta(days=MOST_DAYS):
-        raise InputError(f"to: it is over {MOST_DAYS} days after `from`: ask for a year at a time")
+    if start and end and end - start > timedelta(days=MAX_DAYS):
+        raise InputError(f"to: it is over {MAX_DAYS} days after `from`: ask for a year at a time")
     return Selection(start, end, order == "desc", limit, cursor)
 
 
@@ -94,3 +99,27 @@ TheSelection = Annotated[Selection, Depends(_selection)]
 
 def next_url(request: Request, cursor: str | None) -> str | None:
     return str(request.url.include_query_params(cursor=cursor)) if cursor else None
+
+
+@dataclass(frozen=True)
+class Pager:
+    """Reads the page that a request selects from one plant's rows of a table."""
+
+    request: Request
+    plant: str
+    store: Store
+    selection: Selection
+
+    def read(
+        self, table: Table, *where: ColumnElement[bool], item: Callable[[Row], object] = dict
+    ) -> dict[str, Any]:
+        """The fields of a `Page`. `item` converts each row."""
+        rows = self.store.page(table, self.plant, self.selection, *where)
+        return {"items": map(item, rows.items), "next": next_url(self.request, rows.cursor)}
+
+
+async def _pager(request: Request, running: ThePlant, store: TheStore, rows: TheSelection) -> Pager:
+    return Pager(request, running.plant.name, store, rows)
+
+
+ThePager = Annotated[Pager, Depends(_pager)]

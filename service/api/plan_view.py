@@ -15,7 +15,7 @@ class PeriodView(BaseModel):
     time: datetime = Field(description="The period's start, with the plant's offset.")
     minutes: float
     whole: bool = Field(description="Whether each station holds one mode throughout.")
-    devices: dict[str, float] = Field(description="1 for on or open, or the part of the period.")
+    devices: dict[str, float] = Field(description="1 for on or open, or a fraction of the period.")
     volumes_m3: dict[str, float] = Field(description="At the period's end.")
     demand_m3h: dict[str, float] = Field(description="The forecast, and any reserve on top.")
     forecast_m3h: dict[str, float]
@@ -29,7 +29,7 @@ class PlanView(BaseModel):
     formulation: Rung
     reason: str
     cost: float = Field(description="The bill over the whole plan, with no penalty terms.")
-    charges: list[Charge] = Field(description="Its lines. A peak already set is not in them.")
+    charges: list[Charge] = Field(description="The bill's lines, less any peak already paid for.")
     currency: str
     energy_kwh: float
     start_m3: dict[str, float]

@@ -1,10 +1,10 @@
-"""Routes for the present: the plants, their status and their plans. None needs the database."""
+"""Routes for live state: the plants, their status and their plans. None needs the database."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request
 
-from service.api.parameters import MOST_ITEMS, Plants, ThePlant, next_url
+from service.api.parameters import MAX_ITEMS, Plants, ThePlant, next_url
 from service.api.plan_view import PlanView, plan_view
 from service.api.views import Page, PlantSummary, StatusView, status_view
 
@@ -15,7 +15,7 @@ router = APIRouter(prefix="/api/v1/plants", tags=["plants"])
 def list_plants(
     request: Request,
     plants: Plants,
-    limit: Annotated[int, Query(ge=1, le=MOST_ITEMS)] = 100,
+    limit: Annotated[int, Query(ge=1, le=MAX_ITEMS)] = 100,
     cursor: str = "",
 ) -> Page[PlantSummary]:
     names = sorted(name for name in plants if name > cursor)

@@ -1,6 +1,5 @@
 """Runs the API under uvicorn, on a thread beside the control loops."""
 
-import socket
 import ssl
 from pathlib import Path
 from threading import Thread
@@ -10,25 +9,17 @@ from fastapi import FastAPI
 
 from service.api.connection import Connection
 from service.errors import InputError
+from service.network import listen
 
 
 class WebServer:
-    """One worker, always: a second process would drive the pumps as well."""
+    """Always one uvicorn worker: a second process would also command the pumps."""
 
     def __init__(
         self, app: FastAPI, host: str, port: int, tls: tuple[Path, Path] | None = None
     ) -> None:
         context = _tls_context(*tls) if tls else None
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            self._socket = socket.create_server((host, port), family=family, backlog=512)
-        except OSError as error:
-            why = (error.strerror or str(error)).partition(" (")[0]
-            raise InputError(
-                f"cannot listen on {host}:{port} ({why}): choose another --host or --port"
-            ) from None
-        # Without it each reply on a kept connection waits 40 ms for an acknowledgement.
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket = listen(host, port, "--host or --port", backlog=512)
         scheme, name = "https" if tls else "http", f"[{host}]" if ":" in host else host
         self.url = f"{scheme}://{name}:{self._socket.getsockname()[1]}"
         config = uvicorn.Config(
@@ -61,7 +52,7 @@ def _tls_context(certificate: Path, key: Path) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     try:
-        context.load_cert_chain(certificate, key, password="")  # Never prompt for one.
+        context.load_cert_chain(certificate, key, password="")  # Never prompt for a passphrase.
     except OSError as error:
         why = "they are not a pair" if isinstance(error, ssl.SSLError) else error.strerror
         raise InputError(

@@ -1,14 +1,13 @@
-"""Routes for tokens: whose is this, which exist, and who changed them."""
+"""Routes for tokens: who the caller is, which tokens exist, and who changed them."""
 
 from datetime import datetime
-from typing import Annotated
 
 from anyio import from_thread
-from fastapi import APIRouter, HTTPException, Path, Request
+from fastapi import APIRouter, HTTPException, Request
 from pydantic import BaseModel
 
 from service.api.caller import Admin
-from service.api.parameters import NAME, TheSelection, TheStore, next_url
+from service.api.parameters import Id, Pager, TheSelection, TheStore
 from service.api.views import Page
 from service.control.records import Audit
 from service.errors import InputError
@@ -43,15 +42,13 @@ def tokens(_: Admin, store: TheStore) -> Page[TokenView]:
 
 
 @router.delete("/tokens/{name}", status_code=204)
-def revoke(
-    request: Request, caller: Admin, store: TheStore, name: Annotated[str, Path(pattern=NAME)]
-) -> None:
+def revoke(request: Request, caller: Admin, store: TheStore, name: Id) -> None:
     """Needs an admin."""
     try:
         revoke_token(store, name, caller.clock.now(), caller.name)
     except InputError as error:
         raise HTTPException(404, str(error)) from None
-    from_thread.run(request.app.state.keyring.catch_up)
+    from_thread.run(request.app.state.token_cache.await_refresh)
 
 
 @router.get("/audit")
@@ -59,5 +56,4 @@ def service_audit(
     request: Request, _: Admin, store: TheStore, selection: TheSelection
 ) -> Page[Audit]:
     """Changes that concern no plant. Needs an admin."""
-    rows = store.page(tables.audit, "", selection)
-    return Page[Audit](items=map(dict, rows.items), next=next_url(request, rows.cursor))
+    return Page[Audit](**Pager(request, "", store, selection).read(tables.audit))

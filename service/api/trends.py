@@ -6,8 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from service.api.history import Name
-from service.api.parameters import ThePlant, TheStore
+from service.api.parameters import Name, ThePlant, TheStore
 from service.planning.problem.grid import next_mark
 from service.plant.plant import Plant, Tank, Target
 from service.store.aggregates import read_series, read_usage, tanks_outside_limits
@@ -31,7 +30,7 @@ class TankOutline(BaseModel):
     max_m3: float
     capacity_m3: float
     targets: list[Target]
-    limits: list[LimitSpan] = Field(description="Narrower ones, within two days of now.")
+    limits: list[LimitSpan] = Field(description="Narrower limits, within two days of now.")
 
 
 class Outline(BaseModel):
@@ -41,7 +40,7 @@ class Outline(BaseModel):
     cycle_min: int
     stale_s: float
     tanks: list[TankOutline]
-    pumps: dict[str, str] = Field(description="Each one's tariff.")
+    pumps: dict[str, str] = Field(description="Each pump's tariff.")
     valves: list[str]
     demands: list[str]
     meters: list[str]
@@ -69,7 +68,7 @@ class DayView(Use):
     pumps: dict[str, Use] = Field(default_factory=dict)
     estimated_saving: float | None = Field(None, description="Against a simulated level control.")
     outside_limits: list[str] = Field(
-        default_factory=list, description="The tanks that broke a limit, which flatters a saving."
+        default_factory=list, description="Tanks that broke a limit, which inflates the saving."
     )
 
 

@@ -1,4 +1,4 @@
-"""The shapes of the API's answers."""
+"""The JSON bodies that the API returns, and how a plant's status fills them."""
 
 from datetime import datetime
 from typing import Any, Generic, TypeVar
@@ -42,7 +42,7 @@ class PlantSummary(BaseModel):
     ready: bool = Field(description="Whether the last plan is recent.")
     formulation: Rung | None = Field(description="The rung of the last cycle.")
     reason: str | None
-    alarms: list[Alarm] = Field(description="The active ones.")
+    alarms: list[Alarm] = Field(description="The active alarms.")
 
 
 class OverrideView(BaseModel):
@@ -57,7 +57,7 @@ class OverrideView(BaseModel):
 
 class StatusView(PlantSummary):
     actions: list[Action] = Field(description="What the plan does next, and why.")
-    overrides: list[OverrideView] = Field(description="Those in force or still to come.")
+    overrides: list[OverrideView] = Field(description="Overrides in force or still to come.")
     consequences: list[Consequence] = Field(description="What the active alarms have led to.")
     links: list[Link]
     tanks: list[TankStatus]
@@ -71,7 +71,7 @@ class StatusView(PlantSummary):
 class MeasurementView(BaseModel):
     time: datetime = Field(description="The start of the minute.")
     signal: str
-    value: float | None = Field(description="In m³, m³/h or kW, or a state's part of the minute.")
+    value: float | None = Field(description="In m³, m³/h or kW, or the fraction of the minute on.")
     quality: Quality
 
 
@@ -95,11 +95,11 @@ class CommandView(BaseModel):
     id: str
     time: datetime
     device: str
-    on: bool = Field(description="Start or open.")
-    value: float | None = Field(description="Of a set-point.")
+    on: bool = Field(description="True to start or open.")
+    value: float | None = Field(description="The value, if the command is a set-point.")
     reason: str
     cycle_id: str | None
-    outcome: Outcome | None = Field(description="Null until it has been read back.")
+    outcome: Outcome | None = Field(description="Null until the command has been read back.")
     detail: str
 
 

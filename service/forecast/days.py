@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from service.forecast.history import KEPT
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-MEMORY = timedelta(weeks=10)
 HOUR = timedelta(hours=1)
 EPOCH_DAY = date(1970, 1, 1).toordinal()
-SPIKE_RATIO = 4.0
+SPIKE_RATIO = 4.0  # A reading this many times the usual peak may be a meter's fault.
 
 
 def clock_hour(time: datetime, zone: ZoneInfo) -> int:
@@ -34,7 +35,7 @@ def recent_flows(
     times = [time for time, flow in hourly.items() if time <= latest and 0 <= flow < math.inf]
     if not times:
         return clock_hour(start, zone) // 24, np.empty(0)
-    earliest = max(times) - MEMORY
+    earliest = max(times) - KEPT
     times = sorted(time for time in times if time > earliest)
     flows = np.array([hourly[time] for time in times], dtype=float)
     seconds = np.array([time.timestamp() for time in times]) + _offsets_s(times, zone)
@@ -57,7 +58,7 @@ def ratio(above: NDArray[np.number], below: NDArray[np.number]) -> Floats:
 
 
 def _offsets_s(times: list[datetime], zone: ZoneInfo) -> list[float]:
-    """Each time's UTC offset, found by halving: asking the zone about every one is slow."""
+    """Each time's UTC offset, found by bisection, since a look-up for every time is slow."""
     first, last = (time.astimezone(zone).utcoffset() for time in (times[0], times[-1]))
     if first == last and times[-1] - times[0] < timedelta(weeks=2):
         return [first.total_seconds() if first else 0.0] * len(times)

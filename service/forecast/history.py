@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 
-KEPT = timedelta(weeks=10)
-LEAST_COVER_S = 1800
-"""An hour with less than this much of readings is a gap."""
+KEPT = timedelta(weeks=10)  # How much history a forecast uses.
+MIN_COVER_S = 1800  # An hour whose readings cover less than this is a gap.
 
 
 class DemandHistory:
@@ -22,7 +21,7 @@ class DemandHistory:
             self._forget_until(hour - KEPT)
         total, covered_s = self._sums.get(hour, (0.0, 0.0))
         total, covered_s = self._sums[hour] = (total + flow_m3h * seconds, covered_s + seconds)
-        if covered_s >= LEAST_COVER_S:
+        if covered_s >= MIN_COVER_S:
             self._means_m3h[hour] = total / covered_s
 
     def hourly_m3h(self) -> Mapping[datetime, float]:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from service.forecast.bands import standard_errors
-from service.forecast.correction import Signals, burst, fit_weights, read_signals
+from service.forecast.correction import Predictors, build_predictors, burst, fit_weights
 from service.forecast.curve import Curve
 from service.forecast.days import Floats, Integers, clock_hour, recent_flows
 from service.forecast.pattern import learn_pattern
@@ -56,27 +56,27 @@ def forecast_demand(
 
     readings, past = int(np.isfinite(flows).sum()), np.arange(len(flows))
     if readings > 24:
-        # The first days were forecast from too little to say how the pattern does now.
+        # Skip the first days: their pattern came from too little data to show today's errors.
         flows = np.where(past < np.clip(readings // 3, 24, 7 * 24), np.nan, flows)
     residuals = flows - pattern.usual(past, past)
-    signals = read_signals(residuals, pattern)
-    weights = fit_weights(signals, flows, leads)
-    expected = signals.predict(weights, np.array([len(flows)]), leads, targets)
-    expected += burst(residuals, signals.limit, leads)
+    predictors = build_predictors(residuals, pattern)
+    weights = fit_weights(predictors, flows, leads)
+    expected = predictors.predict(weights, np.array([len(flows)]), leads, targets)
+    expected += burst(residuals, predictors.limit, leads)
     if profile is not None:
         expected += np.exp(-readings / PROFILE_FADE_H) * (guess[hours % 24] - expected)
     expected = np.maximum(expected, 0)
 
     lengths_h = np.diff([edge.timestamp() for edge in edges]) / 3600
-    misses = _earlier_misses(signals, weights, flows, leads)
-    error, total_error = standard_errors(misses, expected, lengths_h, readings / 24)
+    errors = _past_errors(predictors, weights, flows, leads)
+    error, total_error = standard_errors(errors, expected, lengths_h, readings / 24)
     return Forecast(
         Curve(edges, tuple(expected.tolist())), tuple(error.tolist()), tuple(total_error.tolist())
     )
 
 
 def _first_guess(flows: Floats, profile: Sequence[float] | None) -> Floats:
-    """The flow at each hour of the clock that no earlier day has a reading for."""
+    """A flow for each hour of the day, used until an earlier day has a reading for that hour."""
     if profile is not None:
         return np.array(profile, dtype=float)
     seen = np.flatnonzero(np.isfinite(flows))[-24:]
@@ -85,9 +85,9 @@ def _first_guess(flows: Floats, profile: Sequence[float] | None) -> Floats:
     return np.asarray(np.interp(np.arange(24), seen % 24, flows[seen], period=24))
 
 
-def _earlier_misses(signals: Signals, weights: Floats, flows: Floats, leads: Integers) -> Floats:
-    """How far the forecast missed when made at this time of day on each earlier day."""
+def _past_errors(predictors: Predictors, weights: Floats, flows: Floats, leads: Integers) -> Floats:
+    """The errors of forecasts made at this time of day on each earlier day."""
     origins = np.arange(len(flows) - 24, 23, -24)[:, None]
     targets = origins + leads - 1
     actual = np.append(flows, np.nan).take(targets, mode="clip")
-    return np.asarray(actual - signals.predict(weights, origins, leads, targets))
+    return np.asarray(actual - predictors.predict(weights, origins, leads, targets))

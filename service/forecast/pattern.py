@@ -9,11 +9,11 @@ from service.forecast.days import Floats, Integers, ratio
 from service.tariffs.holidays import is_holiday
 
 SATURDAY, SUNDAY = 5, 6
-HALF_LIFE_DAYS = 28.0
-LEVEL_HALF_LIFE_DAYS = 3.0
-# Weights, beside the same weekday's 1, of a day of the same class (working or not) and of any
-# other day. Districts differ in how far their weekdays do, so the history chooses.
-LIKENESSES = ((0.4, 0.01), (0.6, 0.3), (0.1, 0.002), (0.005, 0.001))
+HALF_LIFE_DAYS = 28.0  # A past day's weight in the shape halves with this age.
+LEVEL_HALF_LIFE_DAYS = 3.0  # The same for the long-run level.
+# Candidate weights of (a day of the same class, working or not; any other day), where the same
+# weekday weighs 1. Weekdays differ more in some districts than others, so the best fit is chosen.
+DAY_WEIGHTS = ((0.4, 0.01), (0.6, 0.3), (0.1, 0.002), (0.005, 0.001))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def learn_pattern(flows: Floats, days: Integers, country: str | None, guess: Flo
         limit = 2 * np.quantile(np.abs(flows - fitted)[seen], 0.9)
         flows = np.clip(flows, fitted - limit, fitted + limit)
 
-    # A day counts once it is over, so that every row is a forecast and its errors are honest.
+    # Each row uses only the days before it, so that its errors are true forecast errors.
     exposure = np.where(seen, np.nan_to_num(levels, nan=1.0)[:, None], 0)
     recent, long_run = _levels(np.where(seen.sum(axis=1) >= min(12, seen.sum()), levels, np.nan))
     shape = _best_shape(flows, exposure, weekdays)
@@ -78,7 +78,7 @@ def _median(rows: Floats) -> Floats:
 
 
 def _typical(flows: Floats, weekdays: Integers) -> Floats:
-    """For each day, the median of its weekday; failing three of those, of its class or of all."""
+    """For each day, the median of its weekday; with too few of those, of its class or all days."""
     typical = np.tile(_median(flows), (len(flows), 1))
     working = weekdays < SATURDAY
     groups = [(working, 2), (~working, 2), *((weekdays == weekday, 3) for weekday in range(7))]
@@ -95,8 +95,10 @@ def _decay(count: int, half_life: float) -> Floats:
 
 
 def _levels(levels: Floats) -> tuple[Floats, Floats]:
-    """The level before each day: a median of three, which passes over one odd day and follows a
-    step after two, and a longer mean."""
+    """Two estimates of the level at each day's start: the recent, and a long-run mean.
+
+    The recent is the median of three days, which ignores one odd day and follows a step after two.
+    """
     known = np.isfinite(levels)
     padded = np.concatenate((np.full(3, np.nan), levels[known]))
     before = np.cumsum(known) - known
@@ -106,12 +108,12 @@ def _levels(levels: Floats) -> tuple[Floats, Floats]:
 
 
 def _best_shape(flows: Floats, exposure: Floats, weekdays: Integers) -> Floats:
-    """Each day's flows at a level of 1: a weighted mean of the like days before it."""
+    """Each day's flows at a level of 1: a weighted mean of similar earlier days."""
     decay, drawn = _decay(len(flows), HALF_LIFE_DAYS), np.nan_to_num(flows)
     same_day = np.equal.outer(weekdays, weekdays)
     same_class = np.equal.outer(weekdays < SATURDAY, weekdays < SATURDAY)
     shapes = []
-    for alike, unlike in LIKENESSES:
+    for alike, unlike in DAY_WEIGHTS:
         weights = decay * np.where(same_day, 1, np.where(same_class, alike, unlike))
         shapes.append(ratio(weights @ drawn, weights @ exposure))
     # In the first week no weekday has come twice, so it cannot tell the candidates apart.

@@ -4,9 +4,8 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
+from service.forecast.days import HOUR
 from service.plant.plant import Demand
-
-HOUR = timedelta(hours=1)
 
 
 def clock_hours(zone: ZoneInfo, start: datetime, end: datetime) -> tuple[datetime, ...]:

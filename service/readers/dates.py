@@ -1,9 +1,10 @@
-"""Settles whether a file's dates put the day or the month first."""
+"""Decides whether a file's dates put the day or the month first."""
 
 import re
 from datetime import date
 from itertools import pairwise
 
+from service.readers.layout import Layout
 from service.readers.source import Source
 from service.readers.timestamps import Day
 
@@ -15,11 +16,15 @@ _HEADER_ORDER = {
 _IN_WORDS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
-def settle_dates(lines: dict[Day, int], header: str, source: Source) -> dict[Day, date]:
-    """The date that each spelling means. `lines` gives each one's first line, in file order."""
+def resolve_dates(layout: Layout, source: Source) -> dict[Day, date]:
+    """The calendar date of each date as it is written in the table."""
+    lines: dict[Day, int] = {}  # The first line of each date, in file order.
+    for moment in layout.moments:
+        for stamp in filter(None, (moment.start, moment.end)):
+            lines.setdefault(stamp.day, moment.line)
     readings = {
         order: {day: found for day in lines if (found := _as_date(day, order))}
-        for order in _possible_orders(list(lines), header, source)
+        for order in _possible_orders(list(lines), layout.time_header, source)
     }
     valid = {order: dates for order, dates in readings.items() if len(dates) == len(lines)}
     if not valid:
@@ -41,10 +46,10 @@ def _possible_orders(days: list[Day], header: str, source: Source) -> list[str]:
         return [source.hints.date_order]
     short_years = all(day.order or day.numbers[2] < 100 for day in days)
     orders = ["dmy", "mdy", "ymd"] if short_years else ["dmy", "mdy"]
-    # A spreadsheet respells dates and keeps the header, so the dates can overrule it.
+    # A spreadsheet may reformat the dates and keep the header, so the dates can overrule it.
     for order, pattern in _HEADER_ORDER.items():
         if pattern.search(header) and all(_as_date(day, order) for day in days):
-            stated = _next_days({day: _as_date(day, order) or date.min for day in days})
+            stated = _one_day_steps({day: _as_date(day, order) or date.min for day in days})
             if stated or len(days) < 3:
                 return [order]
     return orders
@@ -53,26 +58,26 @@ def _possible_orders(days: list[Day], header: str, source: Source) -> list[str]:
 def _choose(
     valid: dict[str, dict[Day, date]], lines: dict[Day, int], source: Source
 ) -> dict[Day, date]:
-    """The order in which the days follow one another, else the custom of dotted dates."""
-    running = [o for o, dates in valid.items() if 2 * _next_days(dates) >= max(1, len(dates) - 1)]
-    doubtful = next(day for day in lines if len({dates[day] for dates in valid.values()}) > 1)
-    if len(running) == 1:
-        order, reason = running[0], "only then do the days follow one another"
-    elif doubtful.dotted and "dmy" in valid:
+    """Prefer the order that makes the days consecutive. Else dotted dates put the day first."""
+    daily = [o for o, dates in valid.items() if 2 * _one_day_steps(dates) >= max(1, len(dates) - 1)]
+    ambiguous = next(day for day in lines if len({dates[day] for dates in valid.values()}) > 1)
+    if len(daily) == 1:
+        order, reason = daily[0], "only then do the days follow one another"
+    elif ambiguous.dotted and "dmy" in valid:
         order, reason = "dmy", "they are written with dots"
     elif len(usual := valid.keys() - {"ymd"}) == 1:
         order, reason = usual.pop(), "the year usually comes last"
     else:
         raise source.fault(
-            f"{_spelt(doubtful)} may have the day or the month first, and no other date tells"
+            f"{_spelt(ambiguous)} may have the day or the month first, and no other date tells"
             " which; give --date-order dmy or --date-order mdy",
-            lines[doubtful],
+            lines[ambiguous],
         )
     source.note(f"dates read as {_IN_WORDS[order]}, since {reason}; --date-order overrides this")
     return valid[order]
 
 
-def _next_days(dates: dict[Day, date]) -> int:
+def _one_day_steps(dates: dict[Day, date]) -> int:
     return sum(abs((later - earlier).days) == 1 for earlier, later in pairwise(dates.values()))
 
 

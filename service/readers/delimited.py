@@ -9,8 +9,8 @@ from itertools import islice
 
 from service.readers.source import Row, Source, quoted
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
+# UTF-32's little-endian byte-order mark begins with UTF-16's, so it comes first.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -65,7 +65,7 @@ def _find_separator(text: str) -> str:
 
 
 def _decode(data: bytes, source: Source) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = marked or source.hints.encoding or _unmarked_encoding(data, source)
     try:
         return data.decode(encoding)

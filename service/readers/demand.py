@@ -16,8 +16,8 @@ from service.readers.units import flow_factor_m3h, split_unit
 from service.readers.zones import without_country, zones_with_offsets
 
 _UNIT_CURE = "give --unit, such as L/s, m3/h, m3/d, MLD or gpm"
-_NO_READING = (-999.0, -999.9, -9999.0, -99999.0)  # what loggers write for a gap
-_WELL_KNOWN = (
+_GAP_MARKERS = (-999.0, -999.9, -9999.0, -99999.0)  # what loggers write for a gap
+_PREFERRED_ZONES = (
     *("Europe/London", "Europe/Brussels", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
 )
@@ -70,7 +70,8 @@ class DemandFile:
             cause = f"{quoted(column)} has no unit though other columns have"
         else:
             return 1.0
-        raise self._source.fault(f"{cause}; {_UNIT_CURE}", self.table.header_line)
+        source = Source(self.table.source, self.hints)
+        raise source.fault(f"{cause}; {_UNIT_CURE}", self.table.header_line)
 
     def hourly(
         self, zone: tzinfo, before: datetime | None = None
@@ -93,16 +94,13 @@ class DemandFile:
             }
         return means
 
-    @property
-    def _source(self) -> Source:
-        return Source(self.table.source, self.hints)
-
     def _column(self, header: str) -> Column:
         for column in self.table.columns:
             if column.header == header:
                 return column
         names = ", ".join(map(quoted, self.columns))
-        raise self._source.fault(f"there is no column {quoted(header)}; use one of {names}")
+        source = Source(self.table.source, self.hints)
+        raise source.fault(f"there is no column {quoted(header)}; use one of {names}")
 
 
 def read_demand(path: Path, zone: tzinfo | None, hints: Hints = NO_HINTS) -> DemandFile:
@@ -116,14 +114,14 @@ def read_demand(path: Path, zone: tzinfo | None, hints: Hints = NO_HINTS) -> Dem
     _note_overruled_unit(table, source)
     title_unit = None if hints.unit else unit_in_titles(table.titles)
     columns = tuple(
-        replace(column, unit=column.unit or title_unit, values=without_marks(column, source))
+        replace(column, unit=column.unit or title_unit, values=blank_gap_markers(column, source))
         for column in table.columns
     )
     return DemandFile(replace(table, columns=columns, notes=(*table.notes, *source.notes)), hints)
 
 
 def _zone_of_offsets(table: Table, source: Source) -> tzinfo:
-    """Where the offsets change, a zone that changes with them keeps habits at their hours."""
+    """Find a zone that changes its offset as the file does, so that demand keeps local hours."""
     rows = zip(table.starts_s.tolist(), table.offsets_s, strict=True)
     stated = [(start_s, offset_s) for start_s, offset_s in rows if offset_s is not None]
     if len({offset_s for _, offset_s in stated}) < 2:
@@ -138,7 +136,7 @@ def _zone_of_offsets(table: Table, source: Source) -> tzinfo:
     if len(zones) == 1:
         source.note(f"the offsets are those of {zones[0]}; --timezone overrides this")
         return zones[0]
-    zone = next((zone for zone in zones if zone.key in _WELL_KNOWN), zones[0])
+    zone = next((zone for zone in zones if zone.key in _PREFERRED_ZONES), zones[0])
     source.note(
         f"the offsets fit {len(zones)} zones, so the clock is that of {zone} and no country's"
         " holidays are assumed; give --timezone or --country"
@@ -169,8 +167,8 @@ def unit_in_titles(titles: tuple[str, ...]) -> str | None:
     return " or ".join(sorted(flows)) or None
 
 
-def without_marks(column: Column, source: Source) -> NDArray[np.float64]:
-    marked = np.isin(column.values, _NO_READING)
+def blank_gap_markers(column: Column, source: Source) -> NDArray[np.float64]:
+    marked = np.isin(column.values, _GAP_MARKERS)
     if marked.any():
         source.note(f"{column.values[marked][0]:g} under {quoted(column.header)} is read as a gap")
     return np.where(marked, np.nan, column.values)

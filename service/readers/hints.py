@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Hints:
-    """One field for each flag. None leaves the matter to the file."""
+    """One field for each flag. None means that the reader works it out from the file."""
 
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None

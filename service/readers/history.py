@@ -1,4 +1,4 @@
-"""Reads a historian's export, a column for each tag or a list of tag, time and value."""
+"""Reads a historian's export: either a column for each tag, or rows of tag, time and value."""
 
 import re
 from collections.abc import Callable
@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from service.readers.dates import settle_dates
-from service.readers.demand import unit_in_titles, without_marks
+from service.readers.dates import resolve_dates
+from service.readers.demand import blank_gap_markers, unit_in_titles
 from service.readers.hints import Hints
 from service.readers.layout import Layout, find_layout, words
 from service.readers.numbers import find_decimal_mark, is_number
@@ -58,16 +58,17 @@ def read_history(
     rows, separator = read_rows(file, source)
     layout = find_layout([_with_states_as_numbers(row) for row in rows], source)
     headers = name_columns(layout, source)
-    tag, value = _named(_TAG, layout, headers, text=True), _named(_VALUE, layout, headers)
+    tag = _find_column(_TAG, layout, headers, text=True)
+    value = _find_column(_VALUE, layout, headers)
     if tag is not None and value is not None:
         names = list(dict.fromkeys(layout.cells(tag)))
         tags = [name for name in names if wanted(name)]
-        trends = _read_list(layout, (tag, value), tags, separator, zone, source)
+        trends = _read_tag_rows(layout, (tag, value), tags, separator, zone, source)
     else:
-        verdicts = {c for c, header in headers.items() if _is_verdict(header, layout.cells(c))}
-        names = [header for column, header in headers.items() if column not in verdicts]
-        only = {c: header for c, header in headers.items() if c not in verdicts and wanted(header)}
-        only = dict(sorted((only | {c: headers[c] for c in verdicts if c - 1 in only}).items()))
+        qualities = {c for c, header in headers.items() if _is_quality(header, layout.cells(c))}
+        names = [header for column, header in headers.items() if column not in qualities]
+        only = {c: header for c, header in headers.items() if c not in qualities and wanted(header)}
+        only = dict(sorted((only | {c: headers[c] for c in qualities if c - 1 in only}).items()))
         trends = _trends(tabulate(layout, separator, zone, source, only), source) if only else []
     read = {trend.header for trend in trends}
     left_out = [name for name in names if name not in read]
@@ -80,18 +81,18 @@ def _with_states_as_numbers(row: Row) -> Row:
     return Row(row.line, cells) if is_data else row
 
 
-def _is_verdict(header: str, cells: list[str]) -> bool:
+def _is_quality(header: str, cells: list[str]) -> bool:
     return bool(_QUALITY.search(words(header))) and not any(map(is_number, cells))
 
 
-def _named(
+def _find_column(
     pattern: re.Pattern[str], layout: Layout, headers: dict[int, str], *, text: bool = False
 ) -> int | None:
     named = (column for column, header in headers.items() if pattern.search(words(header)))
     return next((c for c in named if any(map(is_number, layout.cells(c))) != text), None)
 
 
-def _read_list(
+def _read_tag_rows(
     layout: Layout,
     columns: tuple[int, int],
     tags: list[str],
@@ -101,21 +102,19 @@ def _read_list(
 ) -> list[Trend]:
     tag, value = columns
     headers = name_columns(layout, source)
-    unit = _named(_UNIT, layout, headers, text=True)
-    verdicts = [column for column, header in headers.items() if _QUALITY.search(words(header))]
+    unit = _find_column(_UNIT, layout, headers, text=True)
+    qualities = [column for column, header in headers.items() if _QUALITY.search(words(header))]
     groups: dict[str, list[int]] = {name: [] for name in tags}
     for index, row in enumerate(layout.body):
         groups.get(row.cell(tag), []).append(index)
-        if row.cell(value) and any(_is_bad(headers[c], row.cell(c)) for c in verdicts):
+        if row.cell(value) and any(_is_bad(headers[c], row.cell(c)) for c in qualities):
             row.cells[value] = ""
-    # A tag with few rows cannot show how dates and numbers are spelt, but the file can.
-    layout = _with_settled_dates(layout, source)
-    mark = find_decimal_mark(
-        [layout.cells(value)], [r.line for r in layout.body], separator, source
-    )
-    source = replace(
-        source, hints=replace(source.hints, decimal="point" if mark == "." else "comma")
-    )
+    # Find the date order and decimal mark from the whole file: one tag may have too few rows.
+    layout = _with_resolved_dates(layout, source)
+    lines = [row.line for row in layout.body]
+    mark = find_decimal_mark([layout.cells(value)], lines, separator, source)
+    hints = replace(source.hints, decimal="point" if mark == "." else "comma")
+    source = replace(source, hints=hints)
     trends = []
     for name, indexes in groups.items():
         part = layout.with_rows(indexes)
@@ -131,26 +130,22 @@ def _read_list(
     return trends
 
 
-def _is_bad(header: str, verdict: str) -> bool:
-    return verdict.lower().startswith("bad") or (
+def _is_bad(header: str, quality: str) -> bool:
+    return quality.lower().startswith("bad") or (
         # OPC's codes below 64 are bad, but some historians write 0 or 1 for good.
-        "opc" in header.lower() and verdict.isdecimal() and int(verdict[:9]) < 64
+        "opc" in header.lower() and quality.isdecimal() and int(quality[:9]) < 64
     )
 
 
-def _with_settled_dates(layout: Layout, source: Source) -> Layout:
-    lines: dict[Day, int] = {}
-    for moment in layout.moments:
-        for stamp in filter(None, (moment.start, moment.end)):
-            lines.setdefault(stamp.day, moment.line)
-    dates = settle_dates(lines, layout.time_header, source)
+def _with_resolved_dates(layout: Layout, source: Source) -> Layout:
+    dates = resolve_dates(layout, source)
     days = {day: Day((date.year, date.month, date.day), "ymd") for day, date in dates.items()}
 
-    def settled(stamp: Stamp) -> Stamp:
+    def resolved(stamp: Stamp) -> Stamp:
         return Stamp(days[stamp.day], stamp.clock)
 
     moments = [
-        moment._replace(start=settled(moment.start), end=moment.end and settled(moment.end))
+        moment._replace(start=resolved(moment.start), end=moment.end and resolved(moment.end))
         for moment in layout.moments
     ]
     return replace(layout, moments=moments)
@@ -166,7 +161,7 @@ def _trends(table: Table, source: Source) -> list[Trend]:
             table.starts_s,
             table.ends_s,
             table.lines,
-            without_marks(column, source),
+            blank_gap_markers(column, source),
             int(table.step.total_seconds()),
         )
         for column in table.columns

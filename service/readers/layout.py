@@ -31,7 +31,7 @@ _COUNT = re.compile(r"(\d{1,3})(?:[.,]0+)?")
 
 
 class Moment(NamedTuple):
-    """A row's time as written: a stamp, perhaps with an end or the day's hour or period number."""
+    """A row's time as written: a timestamp, perhaps with an end, or an hour or period number."""
 
     line: int
     start: Stamp
@@ -128,7 +128,7 @@ def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
         raise source.fault("the file is empty; it needs a header and rows of times and values")
     width = min(_LABEL_COLUMNS, max(len(row.cells) for row in sample))
     candidates = [TimeColumns(kind, c) for kind in ("stamp", "parts") for c in range(width)]
-    # A large flow looks like a serial, so a serial must come first or be named as a time.
+    # A large flow looks like an Excel date, so such a column must be first or named as a time.
     candidates += [
         TimeColumns("serial", column)
         for column in range(width)
@@ -149,7 +149,7 @@ def _find_day_column(sample: list[Row], source: Source) -> TimeColumns:
 
 
 def _is_utc_start(time: TimeColumns, sample: list[Row]) -> bool:
-    """Beside a column of local times, one in UTC is the surer."""
+    """Whether the column is a start time in UTC, which is preferred to a local time."""
     names = [words(row.cell(time.day)) for row in sample if not time.read(row)]
     return any(re.search(r"\butc\b", name) and not _NOT_A_START.search(name) for name in names)
 
@@ -175,7 +175,7 @@ def _first_body_row(rows: list[Row], time: TimeColumns, source: Source) -> int:
 def _split_heading(
     above: list[Row], sample: list[Row], time: TimeColumns, source: Source
 ) -> tuple[list[Row], Row | None, Row | None]:
-    """Titles, header and unit row. The header is the near row that best names the columns."""
+    """Titles, header and unit row. Of the last few rows, the header names the most columns."""
     filled = {c for row in sample for c, cell in enumerate(row.cells) if cell} - {*time.used}
 
     def names(row: Row) -> list[str]:
@@ -192,13 +192,13 @@ def _split_heading(
     is_unit_row = 2 * sum(map(looks_like_unit, names(last))) >= len(names(last))
     units = named.pop() if len(named) > 1 and is_unit_row else None
     header = max(reversed(named), key=fitness)
-    # A first row with a spoilt time must not pass for a header of numbered districts.
+    # A first data row with a bad time must not be taken for a header of numbered districts.
     if len(named) > 1 and all(map(is_number, names(last))) and not fitness(last)[2]:
-        raise _timeless(last, time, source)
+        raise _bad_time_error(last, time, source)
     return [row for row in above if row.line < header.line], header, units
 
 
-def _timeless(row: Row, time: TimeColumns, source: Source) -> InputError:
+def _bad_time_error(row: Row, time: TimeColumns, source: Source) -> InputError:
     written = " ".join(row.cell(column) for column in time.used)
     return source.fault(
         f"{quoted(written)} is not a date and time; write one such as 2025-01-31 14:00,"
@@ -208,7 +208,7 @@ def _timeless(row: Row, time: TimeColumns, source: Source) -> InputError:
 
 
 def _add_clock_columns(time: TimeColumns, sample: list[Row], header: Row | None) -> TimeColumns:
-    """Take in a neighbouring column of times of day or hour numbers, and one of ends."""
+    """Add a neighbouring column of times of day or hour numbers, and a column of end times."""
     if not sample:
         return time
     starts = [moment.start for row in sample if (moment := time.read(row))]
@@ -252,7 +252,7 @@ def _read_body(
             body.append(row)
             moments.append(moment)
         elif _is_meant_as_data(row, time) or (moment and _has_values(row, time)):
-            raise _timeless(stray or row, time, source)
+            raise _bad_time_error(stray or row, time, source)
         elif not (tuple(row.cells) in repeated or _is_remark(row)):
             stray = stray or row
     if stray and (_has_values(stray, time) or stray.cell(time.day)[:1].isdigit()):

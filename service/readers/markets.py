@@ -1,4 +1,4 @@
-"""What markets' downloads leave unsaid, and their layouts that are no plain table."""
+"""Knows electricity markets' downloads: their implied units and zones, and their odd layouts."""
 
 import re
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ _HOUR_COLUMN = re.compile(r"(?:hour|he|h)? ?(\d\d?) ?[ab]?(?: ?q([1-4]))?", re.I
 
 @dataclass(frozen=True)
 class Market:
-    """A download that is known by its headers. Its prices are per MWh."""
+    """A market's download, recognised by its headers. Its prices are per MWh."""
 
     name: str
     headers: str  # a pattern for the header row, in lower-case words
@@ -48,7 +48,7 @@ def find_market(layout: Layout) -> Market | None:
 
 
 def as_plain_table(rows: list[Row], source: Source) -> list[Row]:
-    """With a header, and one row for each time."""
+    """Reshape a market's own layout into a header and one row for each time."""
     for index, row in enumerate(rows[:5]):
         if row.cells[0].upper() == "MARGINALPDBC":
             return [_omie_header(row.line), *rows[index + 1 :]]
@@ -63,7 +63,7 @@ def as_plain_table(rows: list[Row], source: Source) -> list[Row]:
 
 
 def with_quarter_hours(layout: Layout) -> Layout:
-    """Join a column of hours from 1 and one of the intervals within each hour."""
+    """Merge a column of hours and a column of intervals within the hour into period numbers."""
     if layout.time.number is None or not layout.header:
         return layout
     column = layout.time.number + 1
@@ -85,7 +85,7 @@ def _omie_header(line: int) -> Row:
 
 
 def _hours_down(header: Row, hours: dict[int, re.Match[str]], days: list[Row]) -> list[Row]:
-    """From a row a day, with columns such as "Hour 3A" or "Hour 4 Q2"."""
+    """Turn a row for each day, with columns such as "Hour 3A", into a row for each period."""
     first = min(hours)
     rows = [Row(header.line, [*header.cells[:first], "Hour", "Price"])]
     for day in days:

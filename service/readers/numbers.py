@@ -1,4 +1,4 @@
-"""Turns cells into numbers, with the decimal mark that the whole table shows."""
+"""Parses cells as numbers, with one decimal mark for the whole table."""
 
 import math
 import re
@@ -17,7 +17,7 @@ _GAP = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]{0,40}(?:[eE][-+]?[0-9]{1,3})?")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLING = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d\d)*(,\d{3})+)(\.\d*)?([eE][-+]?\d+)?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?"),
@@ -39,24 +39,24 @@ def find_decimal_mark(
     """The mark of the first number that can be read in only one way. The rest must agree."""
     if source.hints.decimal:
         return "." if source.hints.decimal == "point" else ","
-    doubtful: tuple[int, str] | None = None
+    ambiguous: tuple[int, str] | None = None
     for line, *cells in zip(lines, *columns, strict=True):
         for cell in cells:
             if isinstance(cell, StoredNumber) or not ("." in cell or "," in cell):
                 continue
-            if _EITHER.fullmatch(cell.replace("−", "-")):
-                # Between commas, a point is a decimal point: no locale saves it otherwise.
+            if _AMBIGUOUS.fullmatch(cell.replace("−", "-")):
+                # In a comma-separated file, a point is always the decimal mark.
                 if separator != "," or "," in cell:
-                    doubtful = doubtful or (line, cell)
+                    ambiguous = ambiguous or (line, cell)
             elif is_number(cell):
                 for mark, spelling in _SPELLING.items():
                     if spelling.fullmatch(_tidy(cell)):
                         return mark
-    if doubtful:
+    if ambiguous:
         raise source.fault(
-            f"{quoted(doubtful[1])} may have a decimal mark or a thousands mark, and no other"
+            f"{quoted(ambiguous[1])} may have a decimal mark or a thousands mark, and no other"
             " number tells which; give --decimal point or --decimal comma",
-            doubtful[0],
+            ambiguous[0],
         )
     return "."
 

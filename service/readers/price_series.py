@@ -19,7 +19,7 @@ _NUMBERED_KEY = re.compile(r"\b(sequence|p?node|id|area|zone|region|ptid)\b")
 _NOT_A_PRICE = re.compile(r"\b(volumes?|demand|load|[kmg]wh?|sequence|id|ptid|version|flag)\b")
 _CLOCK_MARKS = {"", "y", "n", "yes", "no", "true", "false", "cet", "cest", "gmt", "bst", "a", "b"}
 _CLOCK_FLAG = re.compile(r"dst|repeat|flag|summer|time ?zone")
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Series:
     keys: tuple[str, ...]  # the area, node or sequence, in a table that lists several
     column: int
     header: str
-    heading: str  # with the cell of any unit row
+    heading: str  # the header, followed by its cell in any unit row
     rows: list[int]
 
     @property
@@ -52,8 +52,8 @@ def choose_series(
             source.note(f"the price is {quoted(found[0].name)}; --column picks another")
         return found[0]
     listed = found or every
-    names = ", ".join(quoted(each.name) for each in listed[:_MOST_LISTED])
-    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+    names = ", ".join(quoted(each.name) for each in listed[:_MAX_LISTED])
+    more = f" and {len(listed) - _MAX_LISTED} more" if len(listed) > _MAX_LISTED else ""
     cause = "several series could be the price" if found else f"no prices are named {asked!r}"
     raise source.fault(
         f"{cause}; give --column with one of {names}{more}",
@@ -77,14 +77,15 @@ def _find_series(layout: Layout, source: Source) -> list[Series]:
 
 
 def _key_columns(layout: Layout, headers: dict[int, str]) -> list[int]:
-    """The fewest columns of labels that tell apart the rows of one time."""
+    """The fewest label columns, such as the area, that tell apart rows with the same time."""
     texts, numbers = [], []
     for column, header in headers.items():
         cells = {*layout.cells(column)}
         if _CLOCK_FLAG.search(words(header)) and {c.lower() for c in cells} <= _CLOCK_MARKS:
             continue
         if not any(is_number(cell) or read_interval(cell) for cell in cells):
-            texts += [] if all(map(is_gap, cells)) else [column]
+            if not all(map(is_gap, cells)):
+                texts.append(column)
         elif _NUMBERED_KEY.search(words(header)) and all(c.isdecimal() for c in cells):
             numbers.append(column)
     keys = []
@@ -116,7 +117,7 @@ def _terms(text: str) -> set[str]:
 
 
 def _matching(series: list[Series], asked: str) -> list[Series]:
-    """By the whole name, else a whole part of it, else all the words asked for."""
+    """Match the whole name; failing that, one of its parts; failing that, every word asked for."""
     plain = " ".join(asked.lower().split())
     terms = {*re.findall(r"[^\W_]+", plain)}
 

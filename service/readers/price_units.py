@@ -18,7 +18,7 @@ _MONEY = re.compile(rf"(?:[$€£¥]|\b(?:{_CODES.lower()}|euros?|kr|price))[ (\
 
 
 class PriceUnit(NamedTuple):
-    divisor: int  # to the price of a kWh in whole units of money
+    divisor: int  # divide by this to get a price per kWh, in whole currency units
     currency: str | None = None
 
 

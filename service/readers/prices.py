@@ -20,7 +20,7 @@ from service.tariffs.prices import Interval
 
 _UNIT_CURE = "give --unit, such as EUR/MWh, EUR/kWh or p/kWh"
 _MARKET_TIME = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "EPT": "America/New_York"}
-_LOGGERS_GAPS = (-999.0, -9999.0, -99999.0)
+_GAP_MARKERS = (-999.0, -9999.0, -99999.0)
 
 
 @dataclass(frozen=True)
@@ -124,13 +124,13 @@ def _spans(table: Table, layout: Layout, source: Source) -> list[tuple[int, int]
         source.note("a lone row with no end is taken to last an hour")
     ending = source.hints.hour_ending
     if names_an_end(layout.time_header) if ending is None else ending:
-        backwards = _lasting([-(start + step_s) for start in reversed(starts)], step_s)
+        backwards = _spans_from_starts([-(start + step_s) for start in reversed(starts)], step_s)
         return [(-end, -start) for start, end in reversed(backwards)]
-    return _lasting(starts, step_s)
+    return _spans_from_starts(starts, step_s)
 
 
-def _lasting(starts: list[int], step_s: int) -> list[tuple[int, int]]:
-    """Three equal steps in a row set the period. Any other long step has rows missing."""
+def _spans_from_starts(starts: list[int], step_s: int) -> list[tuple[int, int]]:
+    """Each row's start and end. Three equal steps set the period; other long steps are gaps."""
     lengths = []
     period_s = step_s
     for gap_s, run in groupby(later - earlier for earlier, later in pairwise(starts)):
@@ -145,8 +145,8 @@ def _note_oddities(table: Table, intervals: tuple[Interval, ...], source: Source
     gaps = [a.end for a, b in pairwise(intervals) if a.end < b.start]
     if gaps:
         source.note(f"gaps with no price: {len(gaps)}, the first from {gaps[0].isoformat()}")
-    # Some markets' floors are at or below these, so they cannot be taken for gaps.
+    # Loggers mark a gap with these values, but some markets' prices really can fall that low.
     for line, price in zip(table.lines.tolist(), table.columns[0].values.tolist(), strict=True):
-        if price in _LOGGERS_GAPS:
+        if price in _GAP_MARKERS:
             source.note(f"{price:g} is read as a price; if it marks a gap, empty the cell", line)
             return

@@ -1,4 +1,4 @@
-"""The file being read: its size limits, and what the reader has to say about it."""
+"""The file being read: its size limits, and the reader's errors and notes about it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -34,11 +34,11 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def fault(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(self._placed(cause, line))
+        return InputError(self._with_place(cause, line))
 
     def note(self, text: str, line: int | None = None) -> None:
         """Record an assumption that the user should see."""
-        self.notes.append(self._placed(text, line))
+        self.notes.append(self._with_place(text, line))
 
     def check_size(self, rows: int, columns: int) -> None:
         for count, limit, what in (
@@ -49,7 +49,7 @@ class Source:
             if count > limit:
                 raise self.fault(f"the table is over the limit of {limit:,} {what}; split it")
 
-    def _placed(self, text: str, line: int | None) -> str:
+    def _with_place(self, text: str, line: int | None) -> str:
         return f"{self.name}: {text}" if line is None else f"{self.name}: line {line}: {text}"
 
 

@@ -69,7 +69,16 @@ def read_table(
 
 def read_rows(file: Path | bytes, source: Source) -> tuple[list[Row], str]:
     """The rows that are not blank, and the separator between their cells."""
-    return _split(file if isinstance(file, bytes) else _load(file, source), source)
+    data = file if isinstance(file, bytes) else _load(file, source)
+    if len(data) > MAX_FILE_BYTES:
+        raise source.fault(f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB; split it")
+    if data.startswith(b"PK\x03\x04"):
+        return split_workbook(data, source), ""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise source.fault("this is an old or password-protected workbook; save it as xlsx or CSV")
+    if data.startswith(b"\x1f\x8b"):
+        raise source.fault("the file is compressed with gzip; unpack it first")
+    return split_text(data, source)
 
 
 def tabulate(
@@ -115,18 +124,6 @@ def _load(path: Path, source: Source) -> bytes:
         raise source.fault(f"cannot be read ({error.strerror}); check the path") from None
 
 
-def _split(data: bytes, source: Source) -> tuple[list[Row], str]:
-    if len(data) > MAX_FILE_BYTES:
-        raise source.fault(f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB; split it")
-    if data.startswith(b"PK\x03\x04"):
-        return split_workbook(data, source), ""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.fault("this is an old or password-protected workbook; save it as xlsx or CSV")
-    if data.startswith(b"\x1f\x8b"):
-        raise source.fault("the file is compressed with gzip; unpack it first")
-    return split_text(data, source)
-
-
 def _read_columns(
     layout: Layout, headers: dict[int, str], separator: str, source: Source
 ) -> tuple[list[Column], dict[str, list[str]]]:
@@ -137,7 +134,7 @@ def _read_columns(
         cells = [row.cell(index) for row in layout.body]
         if _QUALITY.search(header) and not any(map(is_number, cells)):
             labels[header] = cells
-            if index - 1 in numeric:  # a historian's verdict on the value to its left
+            if index - 1 in numeric:  # a historian's quality flag for the value to its left
                 pairs = zip(numeric[index - 1], cells, strict=True)
                 numeric[index - 1] = ["" if q.lower().startswith("bad") else v for v, q in pairs]
         elif any(map(is_number, cells)) or all(map(is_gap, cells)):
@@ -161,9 +158,8 @@ def _read_columns(
 def name_columns(layout: Layout, source: Source) -> dict[int, str]:
     """The header of each column that is not time, a row counter or empty padding."""
     headers = {}
-    used = layout.time.used
     width = max(len(row.cells) for row in [*layout.body, layout.header or layout.body[0]])
-    for index in (index for index in range(width) if index not in used):
+    for index in sorted(set(range(width)) - set(layout.time.used)):
         header = layout.header.cell(index) if layout.header else ""
         if index < layout.time.day and header.lower() in _COUNTER_NAMES:
             continue

@@ -9,7 +9,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from service.errors import InputError
-from service.readers.dates import settle_dates
+from service.readers.dates import resolve_dates
 from service.readers.layout import Layout, Moment, names_an_end, words
 from service.readers.source import Source
 from service.readers.timestamps import DAY_S, Clock, Day, read_clock
@@ -38,29 +38,24 @@ class Timeline:
 def place_rows(
     layout: Layout, empty: Sequence[bool], zone: tzinfo | None, source: Source
 ) -> Timeline:
-    lines: dict[Day, int] = {}
-    for moment in layout.moments:
-        lines.setdefault(moment.start.day, moment.line)
-        if moment.end:
-            lines.setdefault(moment.end.day, moment.line)
-    dates = settle_dates(lines, layout.time_header, source)
+    dates = resolve_dates(layout, source)
     midnights = {day: (found - date(1970, 1, 1)).days * DAY_S for day, found in dates.items()}
     stated = _zone_in_header(layout.time_header)
     walls = [midnights[m.start.day] + _clock(m).seconds for m in layout.moments]
-    # Of a repeated hour, the row met first is the earlier one, so go with the flow of time.
+    # Reverse a file that runs newest first, so that a repeated hour's earlier row comes first.
     keys = [(wall, m.number or 0) for wall, m in zip(walls, layout.moments, strict=True)]
-    way = -1 if 2 * sum(b < a for a, b in pairwise(keys)) > len(keys) - 1 else 1
-    moments, walls = layout.moments[::way], walls[::way]
-    placer = _Placer(moments, empty[::way], stated or zone, source)
+    order = -1 if 2 * sum(b < a for a, b in pairwise(keys)) > len(keys) - 1 else 1
+    moments, walls = layout.moments[::order], walls[::order]
+    converter = _UtcConverter(moments, empty[::order], stated or zone, source)
     if layout.time.number is not None:
-        starts, step_s = placer.by_number(walls, layout.time_header)
+        starts, step_s = converter.by_number(walls, layout.time_header)
     else:
-        starts, step_s = placer.by_clock(walls, layout.time_header)
-    ends = [placer.end(m, start, midnights) for m, start in zip(moments, starts, strict=True)]
+        starts, step_s = converter.by_clock(walls, layout.time_header)
+    ends = [converter.end(m, start, midnights) for m, start in zip(moments, starts, strict=True)]
     offset_s = _clock(moments[-1]).offset_s
     own = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
     offsets_s = [_clock(moment).offset_s for moment in layout.moments]
-    return Timeline(starts[::way], ends[::way], step_s, zone or stated or own, offsets_s)
+    return Timeline(starts[::order], ends[::order], step_s, zone or stated or own, offsets_s)
 
 
 def _clock(moment: Moment) -> Clock:
@@ -89,7 +84,9 @@ def _usual_step(times: Sequence[int | None]) -> int:
 
 
 @dataclass(frozen=True)
-class _Placer:
+class _UtcConverter:
+    """Converts rows to Unix times. A `wall` is a local time, in seconds from 1970-01-01 00:00."""
+
     moments: Sequence[Moment]
     empty: Sequence[bool]
     zone: tzinfo | None
@@ -100,7 +97,7 @@ class _Placer:
             starts = self._in_utc(walls)
             self._note_lone_repeats(walls, starts)
             return starts, _usual_step(starts)
-        # Across a clock change, an end is written on the clock of either the end or the start.
+        # At a clock change, an end time may be written in the old offset or the new. Try both.
         step_s = _usual_step(walls)
         readings: list[list[int | None]] = []
         faults = []
@@ -151,7 +148,7 @@ class _Placer:
             wall += DAY_S
         if clock.offset_s is not None or self.zone is None:
             ends = [wall - (clock.offset_s or 0)]
-        else:  # on the clock of the start, or on the one in force at the end
+        else:  # written in the offset of the start, or in the offset of the end
             on_start_clock = start + wall - midnights[moment.start.day] - _clock(moment).seconds
             ends = [*self._instants(wall), on_start_clock]
         if not (later := [end for end in ends if end > start]):
@@ -217,7 +214,7 @@ class _Placer:
         )
 
     def _counted_from(self, midnight: int, ends_s: list[int]) -> int | None:
-        """The start of a clock-change day whose periods are counted, not named by the clock."""
+        """The start of a clock-change day, if its periods are numbered from there, not by clock."""
         length_s = self._day_length(midnight)
         if length_s < DAY_S:
             counted = max(ends_s) <= length_s and len(ends_s) * min(ends_s) >= max(ends_s)
@@ -242,7 +239,7 @@ class _Placer:
         return times
 
     def _place(self, row: int, wall: int, placed: list[int | None], seen: set[int]) -> int | None:
-        """One local time. `seen` holds the repeated times that have been met once."""
+        """One local time in UTC. `seen` holds the times of a repeated hour already met once."""
         instants = self._instants(wall)
         if len(instants) == 1:
             return instants[0]
@@ -250,7 +247,7 @@ class _Placer:
             previous = placed[-1] if placed else None
             again = wall in seen or (previous is not None and instants[0] < previous < instants[1])
             seen.add(wall)
-            return instants[again]
+            return instants[1] if again else instants[0]
         if self.empty[row]:
             return None
         raise self.source.fault(

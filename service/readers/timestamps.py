@@ -1,4 +1,4 @@
-"""Recognises the spellings of a date, a time of day and an offset within one cell."""
+"""Parses the many formats of a date, a time of day and a UTC offset within one cell."""
 
 import re
 import unicodedata
@@ -60,7 +60,7 @@ _RANGE = re.compile(r" (?:-|–|to) |–|(?<=:\d\d)-(?=\d\d?:\d\d$)")
 
 
 class Day(NamedTuple):
-    """A date's three numbers as written, and their order if the spelling gives it."""
+    """A date's three numbers as written, and their order if the format shows it."""
 
     numbers: tuple[int, int, int]
     order: str = ""
@@ -78,7 +78,7 @@ class Stamp(NamedTuple):
 
 
 def read_interval(cell: str) -> tuple[Stamp, Stamp | None] | None:
-    """A moment, or "start - end" where the end may leave out its date."""
+    """A timestamp, or "start - end" where the end may leave out its date."""
     if stamp := read_stamp(cell):
         return stamp, None
     parts = _RANGE.split(cell)

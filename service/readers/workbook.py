@@ -31,7 +31,7 @@ def split_workbook(data: bytes, source: Source) -> list[Row]:
 
 
 def _check_expansion(data: bytes, source: Source) -> None:
-    # zipfile never yields more than a member declares, so the declared sizes are a true bound.
+    # zipfile never yields more than a member declares, so checking the declared sizes is enough.
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise source.fault(

@@ -6,17 +6,18 @@ from importlib.resources import files
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
+from service.tariffs.holidays import zone_countries
+
 
 def zones_with_offsets(offsets_s: Sequence[tuple[int, int]]) -> list[ZoneInfo]:
-    """Given Unix times in order, each with its offset. Zones that places use, by name."""
-    table = files("tzdata").joinpath("zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    names = sorted(line.split("\t")[2] for line in table.splitlines() if line[:1] not in "#")
-    # Both sides of each change, and the first row of each day, stand for all the rows.
-    telling = {offsets_s[0], offsets_s[-1]}
+    """The zones, sorted by name, that agree with every (Unix time, offset), given in time order."""
+    # For speed, check only the rows on either side of a change of offset or of day.
+    sample = {offsets_s[0], offsets_s[-1]}
     for before, after in pairwise(offsets_s):
         if before[1] != after[1] or before[0] // 86_400 != after[0] // 86_400:
-            telling |= {before, after}
-    return [zone for zone in map(ZoneInfo, names) if all(_agrees(zone, *row) for row in telling)]
+            sample |= {before, after}
+    zones = map(ZoneInfo, sorted(zone_countries()))
+    return [zone for zone in zones if all(_agrees(zone, *row) for row in sample)]
 
 
 def _agrees(zone: tzinfo, time_s: int, offset_s: int) -> bool:
@@ -24,6 +25,6 @@ def _agrees(zone: tzinfo, time_s: int, offset_s: int) -> bool:
 
 
 def without_country(zone: ZoneInfo) -> ZoneInfo:
-    """The same clock under no name, so that nobody's holidays follow from it."""
+    """The same clock under another name, so that no country's holidays are inferred from it."""
     with files("tzdata").joinpath("zoneinfo", *zone.key.split("/")).open("rb") as stream:
         return ZoneInfo.from_file(stream, key=f"the clock of {zone.key}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
-from service.api.access import AccessPolicy, is_loopback
+from service.api.access import AccessPolicy
 from service.api.app import create_app
 from service.api.server import WebServer
 from service.clock import Clock
@@ -21,6 +21,7 @@ from service.control.records import ControlMode, Record, Recorders
 from service.errors import InputError, NotStoredError
 from service.field.plc_field import PlcField
 from service.field.pushed import PUSHES_STALE_S, PushedField
+from service.network import is_loopback
 from service.planning.solving.pool import SolverPool
 from service.plant.plant import Plant
 from service.runtime.price_files import PriceWatch

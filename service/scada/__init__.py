@@ -1,1 +1,5 @@
-"""Tells other systems about the plants: Modbus registers and alarm webhooks."""
+"""Tells other systems about the plants: read-only Modbus registers, and alarm webhooks.
+
+Start at `server`, which serves the map in `layout` as filled by `register_values`; or at
+`webhooks`, which posts what `notifications` selects.
+"""

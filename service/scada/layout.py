@@ -10,14 +10,13 @@ from service.planning.problem.problem import SoftRule
 from service.plant.plant import Plant
 
 MAP_VERSION = 1
-LEADS_H = (1, 2, 4, 8, 12, 24)
+LEADS_H = (1, 2, 4, 8, 12, 24)  # How far ahead each tank's planned volume is given.
 # Spelt out, so that a change to an enumeration cannot renumber them.
 MODES = ("off", "advisory", "auto")
 RUNGS = ("target", "penalty", "recovery", "previous", "levels", "released")
 QUALITIES = ("good", "uncertain", "bad")
 OUTAGES = ("available", "fault", "hand", "failed")
-BITS_A_WORD = 15
-"""The top bit of a word of flags says that the others are unknown."""
+BITS_A_WORD = 15  # The 16th bit of a word of flags says that the others are unknown.
 ALARM_WORDS = 4
 _ALARM_BITS = (
     *(catalogue.LINK_DOWN, catalogue.PLC_RELEASED, catalogue.LEVEL_ESTIMATED, catalogue.NO_READING),
@@ -39,8 +38,7 @@ Type = Literal["uint16", "uint32", "float32", "bits"]
 
 @dataclass(frozen=True)
 class Register:
-    address: int
-    """Zero-based. Within a block, from the start of the item."""
+    address: int  # Zero-based. In a block, an offset from the item's first register.
     type: Type
     name: str
     unit: str
@@ -52,8 +50,7 @@ class Block:
     kind: str
     start: int
     stride: int
-    room: int
-    """The most items that it holds."""
+    capacity: int  # How many items fit in the block.
     registers: tuple[Register, ...]
 
     def address_of(self, index: int) -> int:
@@ -127,10 +124,10 @@ def blocks_of(plant: Plant) -> list[tuple[Block, list[str]]]:
     """Each block with its items' names, in the file's order."""
     blocks = [(PUMPS, list(plant.pumps)), (TANKS, list(plant.tanks)), (VALVES, list(plant.valves))]
     for block, names in blocks:
-        if len(names) > block.room:
+        if len(names) > block.capacity:
             raise InputError(
                 f"{plant.name} has {len(names)} {block.kind}s, and the register map has room for "
-                f"{block.room}: split the plant"
+                f"{block.capacity}: split the plant"
             )
     return blocks
 

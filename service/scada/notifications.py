@@ -1,4 +1,4 @@
-"""Decides which alarm records are news, and words them for a webhook."""
+"""Decides which alarm records to notify, and builds the webhook's message."""
 
 from collections import Counter, OrderedDict
 from collections.abc import Sequence
@@ -7,16 +7,16 @@ from typing import Any
 
 from service.control.records import Alarm, Severity
 
-FLAPPING_RAISES = 3
+FLAPPING_RAISES = 3  # An alarm that is raised this often within FLAPPING_S is flapping.
 FLAPPING_S = 600.0
-MOST_LISTED = 20
-MOST_REMEMBERED = 20_000
-LONGEST_LINE = 300
-Cause = tuple[str, str, str, Severity]
+MAX_LISTED = 20  # Alarms listed in one message. The rest are only counted.
+MAX_REMEMBERED = 20_000  # Alarms kept in memory, to recognise repeats.
+MAX_LINE_LENGTH = 300  # Characters of an alarm's message.
+Cause = tuple[str, str, str, Severity]  # Plant, code, subject and severity.
 
 
 @dataclass(frozen=True)
-class Notice:
+class Notification:
     alarm: Alarm
     flapping: bool = False
 
@@ -29,62 +29,66 @@ class Notice:
         return self.event == "raised" and self.alarm.severity is Severity.CRITICAL
 
 
-class Sieve:
-    """A flapping alarm counts as raised until it has stayed clear for `FLAPPING_S`."""
+class AlarmFilter:
+    """Drops repeats. A flapping alarm counts as raised until it stays clear for FLAPPING_S."""
 
     def __init__(self) -> None:
-        self._told: OrderedDict[tuple[str, bool], None] = OrderedDict()
+        self._notified: OrderedDict[tuple[str, bool], None] = OrderedDict()
         self._raised_at_s: OrderedDict[Cause, list[float]] = OrderedDict()
         self._flapping: dict[Cause, Alarm] = {}
-        self._held: dict[Cause, tuple[float, Alarm]] = {}
+        self._delayed_clears: dict[Cause, tuple[float, Alarm]] = {}
 
-    def take(self, alarm: Alarm, now_s: float) -> Notice | None:
+    def take(self, alarm: Alarm, now_s: float) -> Notification | None:
         if not self._is_new(alarm):
             return None
         cause = (alarm.plant, alarm.code, alarm.subject, alarm.severity)
         if cause in self._flapping:
-            self._held.pop(cause, None)
+            self._delayed_clears.pop(cause, None)
             if alarm.cleared_at:
-                self._held[cause] = (now_s + FLAPPING_S, alarm)
+                self._delayed_clears[cause] = (now_s + FLAPPING_S, alarm)
             return None
         if not alarm.cleared_at and self._count_raise(cause, now_s) >= FLAPPING_RAISES:
             self._flapping[cause] = alarm
-            return Notice(alarm, flapping=True)
-        return Notice(alarm)
+            return Notification(alarm, flapping=True)
+        return Notification(alarm)
 
-    def settled(self, now_s: float) -> list[Notice]:
-        """The held clears that have lasted. Each bears the id of the raise that was told."""
-        due = [cause for cause, (due_s, _) in self._held.items() if due_s <= now_s]
-        return [
-            Notice(replace(self._flapping.pop(cause), cleared_at=last.cleared_at))
-            for cause in due
-            for _, last in [self._held.pop(cause)]
-        ]
+    def settled(self, now_s: float) -> list[Notification]:
+        """Clears of flapping alarms that have stayed clear, each with the id of its sent raise."""
+        cleared = []
+        for cause, (due_s, last) in list(self._delayed_clears.items()):
+            if due_s <= now_s:
+                del self._delayed_clears[cause]
+                cleared.append(replace(self._flapping.pop(cause), cleared_at=last.cleared_at))
+        return [Notification(alarm) for alarm in cleared]
 
     def _is_new(self, alarm: Alarm) -> bool:
         acknowledged, cleared = alarm.acknowledged_at, alarm.cleared_at
         key = (alarm.id, cleared is not None)
-        if key in self._told or (acknowledged and (not cleared or acknowledged > cleared)):
+        if key in self._notified or (acknowledged and (not cleared or acknowledged > cleared)):
             return False
-        self._told[key] = None
-        if len(self._told) > MOST_REMEMBERED:
-            self._told.popitem(last=False)
+        self._notified[key] = None
+        if len(self._notified) > MAX_REMEMBERED:
+            self._notified.popitem(last=False)
         return True
 
     def _count_raise(self, cause: Cause, now_s: float) -> int:
         recent = [at_s for at_s in self._raised_at_s.pop(cause, []) if now_s - at_s < FLAPPING_S]
         self._raised_at_s[cause] = [*recent, now_s]
-        if len(self._raised_at_s) > MOST_REMEMBERED:
+        if len(self._raised_at_s) > MAX_REMEMBERED:
             self._raised_at_s.popitem(last=False)
         return len(recent) + 1
 
 
-def message(notices: Sequence[Notice], dropped: int) -> dict[str, Any]:
-    """Critical raises get the room first. Those listed keep their order."""
-    ranked = sorted(range(len(notices)), key=lambda index: (not notices[index].urgent, -index))
-    listed = [notices[index] for index in sorted(ranked[:MOST_LISTED])]
-    rest = Counter(f"{notices[i].alarm.code} {notices[i].event}" for i in ranked[MOST_LISTED:])
-    lines = [_line(notice) for notice in listed]
+def message(notifications: Sequence[Notification], dropped: int) -> dict[str, Any]:
+    """Critical raises are listed by preference, then the newest. The list stays in time order."""
+    ranked = sorted(
+        range(len(notifications)), key=lambda index: (not notifications[index].urgent, -index)
+    )
+    listed = [notifications[index] for index in sorted(ranked[:MAX_LISTED])]
+    rest = Counter(
+        f"{notifications[i].alarm.code} {notifications[i].event}" for i in ranked[MAX_LISTED:]
+    )
+    lines = [_line(notification) for notification in listed]
     if rest:
         kinds = ", ".join(f"{count} {kind}" for kind, count in rest.most_common())
         lines.append(f"And {rest.total()} more: {kinds}.")
@@ -92,24 +96,24 @@ def message(notices: Sequence[Notice], dropped: int) -> dict[str, Any]:
         lines.append(f"{dropped} more did not fit in the queue. The API has every alarm.")
     return {
         "text": "\n".join(lines),
-        "alarms": [_fields(notice) for notice in listed],
+        "alarms": [_fields(notification) for notification in listed],
         "omitted": rest.total() + dropped,
     }
 
 
-def _line(notice: Notice) -> str:
-    alarm = notice.alarm
+def _line(notification: Notification) -> str:
+    alarm = notification.alarm
     label = "CLEARED" if alarm.cleared_at else alarm.severity.upper()
-    line = f"{label} {alarm.plant}: {' '.join(alarm.message.split())[:LONGEST_LINE]}"
-    if notice.flapping:
+    line = f"{label} {alarm.plant}: {' '.join(alarm.message.split())[:MAX_LINE_LENGTH]}"
+    if notification.flapping:
         line += f" It is flapping: no more until it stays clear for {FLAPPING_S / 60:g} minutes."
     return line
 
 
-def _fields(notice: Notice) -> dict[str, Any]:
-    alarm = notice.alarm
+def _fields(notification: Notification) -> dict[str, Any]:
+    alarm = notification.alarm
     return {
-        "event": notice.event,
+        "event": notification.event,
         "id": alarm.id,
         "plant": alarm.plant,
         "code": alarm.code,
@@ -118,5 +122,5 @@ def _fields(notice: Notice) -> dict[str, Any]:
         "message": alarm.message,
         "raised_at": alarm.raised_at.isoformat(),
         "cleared_at": alarm.cleared_at.isoformat() if alarm.cleared_at else None,
-        "flapping": notice.flapping,
+        "flapping": notification.flapping,
     }

@@ -1,4 +1,4 @@
-"""Fills a plant's registers from its status."""
+"""Turns a plant's status into the values of its registers."""
 
 import struct
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,44 +12,43 @@ from service.planning.plans.plan import Plan
 from service.plant.plant import Plant
 from service.scada import layout
 
-Values = Mapping[str, float | None]
-"""By register name. One that is None or left out is unknown."""
+Values = dict[str, float | None]  # By register name. None, or no entry, means unknown.
 ADDRESSES = 65536
-UNKNOWN_BITS = 0x8000
+UNKNOWN_BITS = 0x8000  # In a word of flags: the other bits are not known.
 _INTEGERS = {"uint16": (">H", 0xFFFE), "uint32": (">I", 0xFFFFFFFE), "bits": (">H", 0x7FFF)}
 
 
-def register_image(plant: Plant, status: Status, alive: int) -> bytes:
-    """Every register, as on the wire. All ones means unknown, and as a float it is NaN."""
-    image = bytearray(b"\xff") * (2 * ADDRESSES)
+def register_values(plant: Plant, status: Status, alive: int) -> bytes:
+    """All the registers, as sent on the wire. All ones means unknown, which as a float is NaN."""
+    words = bytearray(b"\xff") * (2 * ADDRESSES)
     plan = status.last_cycle.plan if status.last_cycle else None
     upcoming = {(action.device, action.on): action for action in reversed(status.actions)}
     known = status.polled_at is not None
-    own = _identity(plant) | _health(status) | {"alive": alive}
-    _put(image, layout.PLANT, [own if status.standby else own | _alarms(status)])
-    _put(image, layout.PUMPS, (_pump(pump, upcoming, known) for pump in status.pumps))
-    _put(image, layout.TANKS, (_tank(tank, plan, status.time) for tank in status.tanks))
-    _put(image, layout.VALVES, (_device(v, known) | {"open": v.on} for v in status.valves))
-    return bytes(image)
+    plant_values = _identity(plant) | _health(status) | {"alive": alive}
+    _put(words, layout.PLANT, [plant_values if status.standby else plant_values | _alarms(status)])
+    _put(words, layout.PUMPS, (_pump(pump, upcoming, known) for pump in status.pumps))
+    _put(words, layout.TANKS, (_tank(tank, plan, status.time) for tank in status.tanks))
+    _put(words, layout.VALVES, (_device(v, known) | {"open": v.on} for v in status.valves))
+    return bytes(words)
 
 
-def _put(image: bytearray, block: layout.Block, items: Iterable[Values]) -> None:
+def _put(words: bytearray, block: layout.Block, items: Iterable[Values]) -> None:
     for index, values in enumerate(items):
         start = block.address_of(index)
         for register in block.registers:
             value, offset = values.get(register.name), 2 * (start + register.address)
             if value is None:
-                # All ones in a word of flags would sound every alarm.
+                # All ones in a word of flags would raise every alarm in SCADA.
                 if register.type == "bits":
-                    struct.pack_into(">H", image, offset, UNKNOWN_BITS)
+                    struct.pack_into(">H", words, offset, UNKNOWN_BITS)
             elif register.type == "float32":
-                struct.pack_into(">f", image, offset, value)
+                struct.pack_into(">f", words, offset, value)
             else:
-                code, most = _INTEGERS[register.type]
-                struct.pack_into(code, image, offset, min(max(int(value), 0), most))
+                code, largest = _INTEGERS[register.type]
+                struct.pack_into(code, words, offset, min(max(int(value), 0), largest))
 
 
-def _identity(plant: Plant) -> dict[str, float | None]:
+def _identity(plant: Plant) -> Values:
     names = "\n".join(",".join(names) for _, names in layout.blocks_of(plant))
     return {
         "map_version": layout.MAP_VERSION,
@@ -61,8 +60,8 @@ def _identity(plant: Plant) -> dict[str, float | None]:
     }
 
 
-def _health(status: Status) -> dict[str, float | None]:
-    values: dict[str, float | None] = {
+def _health(status: Status) -> Values:
+    values: Values = {
         "ready": status.ready,
         "in_control": status.in_control,
         "standby": status.standby,
@@ -79,7 +78,7 @@ def _health(status: Status) -> dict[str, float | None]:
     return values
 
 
-def _alarms(status: Status) -> dict[str, float | None]:
+def _alarms(status: Status) -> Values:
     alarms, codes = status.alarms, set(status.alarm_codes)
     summary = (
         bool(alarms),
@@ -87,14 +86,14 @@ def _alarms(status: Status) -> dict[str, float | None]:
         any(alarm.acknowledged_at is None for alarm in alarms),
         not codes.issubset(layout.ALARM_CODES),
     )
-    values: dict[str, float | None] = {"alarms_active": len(alarms)}
+    values: Values = {"alarms_active": len(alarms)}
     values["alarm_summary"] = _bits(summary)
     for word in range(layout.ALARM_WORDS):
         values[f"alarms_{word}"] = _bits(code in codes for code in layout.codes_in_word(word))
     return values
 
 
-def _device(device: DeviceStatus, known: bool) -> dict[str, float | None]:
+def _device(device: DeviceStatus, known: bool) -> Values:
     out = _code(layout.OUTAGES, device.out or "available") if known else None
     return {"planned": device.planned, "out": out}
 
@@ -109,7 +108,7 @@ def _pump(pump: DeviceStatus, upcoming: Mapping[tuple[str, bool], Action], known
 
 
 def _tank(tank: TankStatus, plan: Plan | None, now: datetime) -> Values:
-    values: dict[str, float | None] = {
+    values: Values = {
         "volume": tank.volume_m3,
         "quality": _code(layout.QUALITIES, tank.quality),
         "estimated": None if tank.volume_m3 is None else tank.estimated,
@@ -124,7 +123,7 @@ def _planned_m3(plan: Plan, tank: str, now: datetime, lead: timedelta) -> float 
     volumes = plan.shown_m3(tank)
     period = plan.period_at(now + lead)
     if period is None:
-        # A 24 h plan falls short of the 24 h lead as soon as it is a second old.
+        # Allow a little past the plan's end, or a 24 h plan could never fill `volume_24h`.
         return volumes[-1] if now + lead - plan.edges[-1] <= lead / 24 else None
     start, end = plan.edges[period : period + 2]
     before = volumes[period - 1] if period else plan.start_m3[tank]

@@ -4,7 +4,6 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from ipaddress import ip_address
 from threading import Event, Lock, Thread
 from typing import Any
 
@@ -12,22 +11,23 @@ import httpx
 
 from service.control.records import Alarm, Record
 from service.errors import InputError
-from service.scada.notifications import Notice, Sieve, message
+from service.network import is_loopback
+from service.scada.notifications import AlarmFilter, Notification, message
 
 log = logging.getLogger(__name__)
 
-BATCH_S = 2.0
-MOST_A_MINUTE = 10
-MOST_QUEUED = 1000
-MOST_ADDRESSES = 16
-LONGEST_PAUSE_S = 300.0
+BATCH_S = 2.0  # Alarms within this time share one message.
+MAX_MESSAGES_PER_MINUTE = 10
+MAX_QUEUED = 1000  # Notifications waiting for one address.
+MAX_ADDRESSES = 16
+MAX_RETRY_PAUSE_S = 300.0  # The pause between retries doubles up to this.
 TIMEOUT_S = 10.0
-CLOSING_S = 3.0
-_WORTH_A_RETRY = (408, 425, 429)
+CLOSE_WAIT_S = 3.0
+_RETRY_STATUSES = (408, 425, 429)
 
 
 class Webhooks:
-    """A recorder. Each address has a thread and a queue, so a dead one delays no other."""
+    """A `Recorder`. Each address has its own thread and queue, so a dead one delays no other."""
 
     def __init__(
         self,
@@ -36,14 +36,14 @@ class Webhooks:
         batch_s: float = BATCH_S,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
-        if len(urls) > MOST_ADDRESSES:
-            raise InputError(f"--webhook: give {MOST_ADDRESSES} addresses at most")
+        if len(urls) > MAX_ADDRESSES:
+            raise InputError(f"--webhook: give {MAX_ADDRESSES} addresses at most")
         parsed = dict.fromkeys(_parse(number, url) for number, url in enumerate(urls, start=1))
-        # It would log each request's whole URL, which is often the secret.
+        # httpx would log each request's URL, and a webhook's URL is often its secret.
         logging.getLogger("httpx").setLevel(logging.WARNING)
         self._monotonic = monotonic
         self._batch_s = batch_s
-        self._sieve = Sieve()
+        self._filter = AlarmFilter()
         self._lock = Lock()
         self._stop = Event()
         self._outboxes = [_Outbox(number, url) for number, url in enumerate(parsed, start=1)]
@@ -58,25 +58,25 @@ class Webhooks:
         alarms = [record for record in records if isinstance(record, Alarm)]
         if alarms and self._outboxes:
             with self._lock:
-                taken = (self._sieve.take(alarm, self._monotonic()) for alarm in alarms)
-                self._queue([notice for notice in taken if notice])
+                taken = (self._filter.take(alarm, self._monotonic()) for alarm in alarms)
+                self._queue([each for each in taken if each])
 
     def close(self) -> None:
-        """What still waits gets one last try."""
+        """Queued notifications get one last try."""
         self._stop.set()
-        deadline_s = time.monotonic() + CLOSING_S
+        deadline_s = time.monotonic() + CLOSE_WAIT_S
         for thread in self._threads:
             thread.join(max(deadline_s - time.monotonic(), 0))
 
-    def _queue(self, notices: Sequence[Notice]) -> None:
+    def _queue(self, notifications: Sequence[Notification]) -> None:
         for outbox in self._outboxes:
-            outbox.put(notices)
+            outbox.put(notifications)
 
     def _run(self, outbox: "_Outbox") -> None:
         with outbox.client:
             while not self._stop.wait(self._batch_s):
                 with self._lock:
-                    self._queue(self._sieve.settled(self._monotonic()))
+                    self._queue(self._filter.settled(self._monotonic()))
                 if outbox.may_send(self._monotonic()):
                     outbox.send(self._monotonic)
             outbox.send(self._monotonic)
@@ -86,41 +86,43 @@ class _Outbox:
     def __init__(self, number: int, url: httpx.URL) -> None:
         self._url = url
         self._name = f"webhook {number} ({url.host})"
-        try:
+        try:  # A proxy from the environment could not reach our loopback.
             self.client = httpx.Client(
-                timeout=TIMEOUT_S, follow_redirects=False, trust_env=not _is_local(url.host)
+                timeout=TIMEOUT_S, follow_redirects=False, trust_env=not is_loopback(url.host)
             )
         except (ValueError, OSError, ImportError, httpx.InvalidURL):
             cure = "check HTTPS_PROXY, HTTP_PROXY, ALL_PROXY and SSL_CERT_FILE"
             raise InputError(f"{self._name}: no client can be set up: {cure}") from None
         self._lock = Lock()
-        self._waiting: list[Notice] = []
+        self._waiting: list[Notification] = []
         self._dropped = 0
-        self._sent_at_s: deque[float] = deque(maxlen=MOST_A_MINUTE)
+        self._sent_at_s: deque[float] = deque(maxlen=MAX_MESSAGES_PER_MINUTE)
         self._pause_s = 0.0
         self._retry_at_s: float | None = None
 
-    def put(self, notices: Sequence[Notice]) -> None:
+    def put(self, notifications: Sequence[Notification]) -> None:
         with self._lock:
-            self._waiting += notices
+            self._waiting += notifications
             self._trim()
 
     def may_send(self, now_s: float) -> bool:
-        spent = len(self._sent_at_s) == MOST_A_MINUTE and now_s - self._sent_at_s[0] < 60
-        return not spent and (self._retry_at_s is None or now_s >= self._retry_at_s)
+        at_limit = (
+            len(self._sent_at_s) == MAX_MESSAGES_PER_MINUTE and now_s - self._sent_at_s[0] < 60
+        )
+        return not at_limit and (self._retry_at_s is None or now_s >= self._retry_at_s)
 
     def send(self, monotonic: Callable[[], float]) -> None:
         with self._lock:
-            notices, self._waiting = self._waiting, []
+            notifications, self._waiting = self._waiting, []
             dropped, self._dropped = self._dropped, 0
-        if not notices:
+        if not notifications:
             return
-        if trouble := self._post(message(notices, dropped)):
-            self._pause_s = min(2 * self._pause_s or 1.0, LONGEST_PAUSE_S)
+        if failure := self._post(message(notifications, dropped)):
+            self._pause_s = min(2 * self._pause_s or 1.0, MAX_RETRY_PAUSE_S)
             self._retry_at_s = monotonic() + self._pause_s
-            log.warning("%s: %s. Trying again in %g s.", self._name, trouble, self._pause_s)
+            log.warning("%s: %s. Trying again in %g s.", self._name, failure, self._pause_s)
             with self._lock:
-                self._waiting[:0] = notices
+                self._waiting[:0] = notifications
                 self._dropped += dropped
                 self._trim()
         else:
@@ -128,21 +130,21 @@ class _Outbox:
             self._sent_at_s.append(monotonic())
 
     def _post(self, body: dict[str, Any]) -> str:
-        """Why it should be tried again, if it should. The reply's body is never read."""
+        """Returns the reason to retry, or "" for no retry. The reply's body is never read."""
         try:
             with self.client.stream("POST", self._url, json=body) as response:
                 status = response.status_code
-        except Exception as error:  # The thread must live on. The error's text may hold the URL.
+        except Exception as error:  # Keep the thread alive. The error's text may hold the URL.
             return type(error).__name__
-        if status >= 500 or status in _WORTH_A_RETRY:
+        if status >= 500 or status in _RETRY_STATUSES:
             return f"it answered {status}"
         if status >= 300:
             log.error("%s answered %d, so a message is lost: check the address", self._name, status)
         return ""
 
     def _trim(self) -> None:
-        """The oldest go first, and critical raises last."""
-        while len(self._waiting) > MOST_QUEUED:
+        """Drop the oldest notifications from a full queue, but critical raises last."""
+        while len(self._waiting) > MAX_QUEUED:
             del self._waiting[next((i for i, n in enumerate(self._waiting) if not n.urgent), 0)]
             self._dropped += 1
 
@@ -150,8 +152,8 @@ class _Outbox:
 def _parse(number: int, text: str) -> httpx.URL:
     try:
         url = httpx.URL(text)
-        sound = url.scheme in ("http", "https") and url.host and text.split() == [text]
-        if sound and (url.port is None or 0 < url.port < 65536):
+        valid = url.scheme in ("http", "https") and url.host and text.split() == [text]
+        if valid and (url.port is None or 0 < url.port < 65536):
             return url
     except (httpx.InvalidURL, ValueError):
         pass
@@ -159,11 +161,3 @@ def _parse(number: int, text: str) -> httpx.URL:
         f"--webhook or PUMPWISE_WEBHOOKS: address {number} is not a web address (it is not shown, "
         "since it may hold a secret): write it as https://HOST/PATH"
     )
-
-
-def _is_local(host: str) -> bool:
-    """No proxy can reach such a host for us."""
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -42,13 +42,11 @@ def read_usage(
     u = tables.usage.c
     sums = map(sa.func.sum, (u.energy_kwh, u.cost, u.saving))
     query = sa.select(u.pump, *sums).where(u.plant == plant, u.time >= start, u.time < end)
-    with store.transaction() as connection:
-        rows = connection.execute(query.group_by(u.pump).order_by(u.pump))
-        return [(pump, kwh, cost, saving) for pump, kwh, cost, saving in rows]
+    return [tuple(row) for row in store.read(query.group_by(u.pump).order_by(u.pump))]
 
 
 def tanks_outside_limits(store: Store, plant: str, start: datetime, end: datetime) -> list[str]:
-    """Those whose alarm for a low or a high level stood at any time in a span."""
+    """The tanks whose low-level or high-level alarm was active at any time in a span."""
     a = tables.alarms.c
     query = sa.select(a.subject).where(
         a.plant == plant,
@@ -56,5 +54,4 @@ def tanks_outside_limits(store: Store, plant: str, start: datetime, end: datetim
         a.time < end,
         sa.or_(a.cleared_at.is_(None), a.cleared_at > start),
     )
-    with store.transaction() as connection:
-        return list(connection.scalars(query.distinct().order_by(a.subject)))
+    return [row.subject for row in store.read(query.distinct().order_by(a.subject))]

@@ -1,4 +1,4 @@
-"""Copies one instant of a running database, of either kind, into a SQLite file."""
+"""Backs up a running SQLite or PostgreSQL database, as one consistent SQLite file."""
 
 from pathlib import Path
 
@@ -7,10 +7,10 @@ from alembic import command
 
 from service.errors import InputError
 from service.store.database import Store, StoreError
-from service.store.engine import cause, connect, copy_sqlite, whole_file
+from service.store.engine import atomic_backup, connect, copy_sqlite, driver_message
 from service.store.schema import alembic_config, revisions
 
-ROWS_A_BATCH = 2000
+ROWS_PER_BATCH = 2000
 SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
 
 
@@ -20,10 +20,10 @@ def back_up(store: Store, target: Path, *, overwrite: bool = False) -> None:
         if store.engine.dialect.name == "sqlite":
             copy_sqlite(store.engine, target)
         else:
-            with whole_file(target) as partial:
+            with atomic_backup(target) as partial:
                 _copy_rows(store, partial)
     except (StoreError, sa.exc.SQLAlchemyError) as error:
-        reason = error if isinstance(error, StoreError) else cause(error)
+        reason = error if isinstance(error, StoreError) else driver_message(error)
         raise InputError(f"cannot write the backup {target}: {reason}") from None
 
 
@@ -54,7 +54,7 @@ def _copy_rows(store: Store, target: Path) -> None:
             schema = sa.MetaData()
             schema.reflect(copy, only=lambda name, _: name != "alembic_version")
             for table in schema.sorted_tables:
-                rows = source.execute(sa.select(table).execution_options(yield_per=ROWS_A_BATCH))
+                rows = source.execute(sa.select(table).execution_options(yield_per=ROWS_PER_BATCH))
                 for batch in rows.mappings().partitions():
                     copy.execute(sa.insert(table), [dict(row) for row in batch])
     finally:

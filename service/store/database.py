@@ -1,4 +1,4 @@
-"""The store: writes records, and answers what the loop and the API ask of the past."""
+"""Opens the database. `Store` writes records, and runs the most common queries."""
 
 import json
 import zlib
@@ -15,12 +15,12 @@ from service.control.records import Alarm, ControlMode, Cycle, Record, Severity
 from service.errors import InputError
 from service.planning.plans.plan import Rung
 from service.store import tables
-from service.store.engine import cause, connect, place
+from service.store.engine import connect, driver_message, safe_url
 from service.store.paging import Rows, Selection, read_page
 from service.store.schema import migrate, revisions
 from service.store.writing import PLAN, write_records
 
-LEAST_MINUTES_AN_HOUR = 30
+MIN_MINUTES_PER_HOUR = 30  # An hour with fewer readings than this is a gap.
 HOUR = timedelta(hours=1)
 
 
@@ -33,7 +33,7 @@ class RejectedError(StoreError):
 
 
 class UnreachableError(InputError):
-    """The PostgreSQL server cannot be reached or lets nobody in. It may later."""
+    """The PostgreSQL server cannot be reached, or refuses the login. A later try may succeed."""
 
 
 def open_store(url: str) -> "Store":
@@ -54,7 +54,7 @@ def open_existing(url: str) -> "Store":
         )
     with _opening(engine), engine.begin() as connection:
         if revisions(connection)[0] is None:
-            raise InputError(f"{place(engine)} is not a Pumpwise database: check --database")
+            raise InputError(f"{safe_url(engine)} is not a Pumpwise database: check --database")
     return Store(engine)
 
 
@@ -64,9 +64,13 @@ def _opening(engine: sa.Engine) -> Iterator[None]:
         yield
     except sa.exc.SQLAlchemyError as error:
         engine.dispose()
-        away = engine.dialect.name == "postgresql" and isinstance(error, sa.exc.OperationalError)
-        kind = UnreachableError if away else InputError
-        raise kind(f"cannot open the database {place(engine)}: {cause(error)}") from None
+        unreachable = engine.dialect.name == "postgresql" and isinstance(
+            error, sa.exc.OperationalError
+        )
+        kind = UnreachableError if unreachable else InputError
+        raise kind(
+            f"cannot open the database {safe_url(engine)}: {driver_message(error)}"
+        ) from None
     except InputError:
         engine.dispose()
         raise
@@ -93,7 +97,7 @@ class Store:
             with (self._writer if writes else self.engine).begin() as connection:
                 yield connection
         except sa.exc.SQLAlchemyError as error:
-            raise StoreError(cause(error)) from error
+            raise StoreError(driver_message(error)) from error
 
     def write(self, records: Iterable[Record]) -> None:
         with self.transaction(writes=True) as connection:
@@ -101,7 +105,7 @@ class Store:
                 write_records(connection, records)
             except sa.exc.SQLAlchemyError as error:
                 if _is_bad_data(error):
-                    raise RejectedError(cause(error)) from error
+                    raise RejectedError(driver_message(error)) from error
                 raise
             except (ArithmeticError, TypeError, ValueError) as error:
                 raise RejectedError(str(error)) from error
@@ -112,17 +116,14 @@ class Store:
         with self.transaction() as connection:
             return read_page(connection, table, selection, table.c.plant == plant, *where)
 
-    def mode(self, plant: str) -> ControlMode | None:
+    def read(self, query: sa.Select[*tuple[Any, ...]]) -> Sequence[sa.Row[*tuple[Any, ...]]]:
         with self.transaction() as connection:
-            modes = tables.modes.c
-            mode = connection.scalar(sa.select(modes.mode).where(modes.plant == plant))
-        return ControlMode(mode) if mode else None
+            return connection.execute(query).all()
 
     def active_alarms(self, plant: str) -> list[Alarm]:
         alarms = tables.alarms.c
         query = sa.select(tables.alarms).where(alarms.plant == plant, alarms.cleared_at.is_(None))
-        with self.transaction() as connection:
-            return [alarm_of(row) for row in connection.execute(query).mappings()]
+        return [alarm_of(row._asdict()) for row in self.read(query)]
 
     def hourly_means(
         self, plant: str, signals: Sequence[str], start: datetime, end: datetime
@@ -147,13 +148,12 @@ class Store:
                             hours[key] = mean, minutes
         means: dict[str, list[tuple[datetime, float]]] = {signal: [] for signal in signals}
         for (signal, hour), (mean, minutes) in sorted(hours.items()):
-            if minutes >= LEAST_MINUTES_AN_HOUR:
+            if minutes >= MIN_MINUTES_PER_HOUR:
                 means[signal].append((hour, mean))
         return means
 
     def plants_with_cycles(self) -> list[str]:
-        with self.transaction() as connection:
-            return sorted(connection.scalars(sa.select(tables.cycles.c.plant).distinct()))
+        return sorted(row.plant for row in self.read(sa.select(tables.cycles.c.plant).distinct()))
 
     def cycle(self, plant: str, cycle_id: str) -> Cycle | None:
         return self._cycle(tables.cycles.c.plant == plant, tables.cycles.c.id == cycle_id)
@@ -178,10 +178,9 @@ class Store:
             .order_by(cycles.c.time.desc(), cycles.c.serial.desc())
             .limit(1)
         )
-        with self.transaction() as connection:
-            row = connection.execute(query).first()
-        if row is None:
+        if not (rows := self.read(query)):
             return None
+        row = rows[0]
         return Cycle(
             plant=row.plant,
             time=row.time,

@@ -8,11 +8,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
 
 from service.errors import InputError
 
 BUSY_TIMEOUT_S = 5
-MOST_IDLE_LOG_BYTES = 16_000_000
+MAX_IDLE_LOG_BYTES = 16_000_000
 POSTGRES_OPTIONS = {
     "connect_timeout": 5,
     # A cut cable must end in an error, not in a wait that lasts for hours.
@@ -54,18 +55,23 @@ def connect(url: str | sa.URL) -> sa.Engine:
     return engine
 
 
-def place(engine: sa.Engine) -> str:
+def insert_into(engine: sa.Engine, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
+    """The dialect's own INSERT, which has ON CONFLICT."""
+    return postgresql.insert(table) if engine.dialect.name == "postgresql" else sqlite.insert(table)
+
+
+def safe_url(engine: sa.Engine) -> str:
     """The database's URL, without its password."""
     return str(engine.url.set(query={}))
 
 
-def cause(error: sa.exc.SQLAlchemyError) -> str:
-    """The driver's own words, without the statement and its values."""
+def driver_message(error: sa.exc.SQLAlchemyError) -> str:
+    """The first line of the driver's error, without the statement and its values."""
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
 
 
 def use_wal(engine: sa.Engine) -> None:
-    """Let SQLite's readers and writer overlap. The file remembers it."""
+    """Turn on SQLite's write-ahead log, so that readers do not block the writer."""
     if engine.dialect.name != "sqlite":
         return
     deadline_s = time.monotonic() + BUSY_TIMEOUT_S
@@ -83,14 +89,14 @@ def use_wal(engine: sa.Engine) -> None:
 
 
 def copy_sqlite(engine: sa.Engine, target: Path) -> None:
-    """Copy one instant of a database, without holding up its writer."""
-    with whole_file(target) as partial, closing(engine.raw_connection()) as connection:
+    """Make a consistent copy of a database, without blocking its writer."""
+    with atomic_backup(target) as partial, closing(engine.raw_connection()) as connection:
         connection.cursor().execute("VACUUM INTO ?", (str(partial),))
 
 
 @contextmanager
-def whole_file(target: Path) -> Iterator[Path]:
-    """A place to build a backup, which becomes `target` only when it is whole and on disk."""
+def atomic_backup(target: Path) -> Iterator[Path]:
+    """Gives a temporary path, which is renamed to `target` once it is complete and on disk."""
     partial = target.absolute().with_name(f"{target.name}.{os.getpid()}.partial")
     try:
         partial.write_bytes(b"")
@@ -117,7 +123,7 @@ def _sqlite(address: sa.URL) -> sa.Engine:
         # Left to itself the driver commits schema changes, so a migration could be half applied.
         connection.isolation_level = None
         # A backup's long read makes the log grow. This lets it shrink again.
-        connection.execute(f"PRAGMA journal_size_limit={MOST_IDLE_LOG_BYTES}")
+        connection.execute(f"PRAGMA journal_size_limit={MAX_IDLE_LOG_BYTES}")
 
     @sa.event.listens_for(engine, "begin")
     def begin(connection: sa.Connection) -> None:

@@ -1,4 +1,4 @@
-"""Adds a historian's readings to the store, around whatever it already holds."""
+"""Imports a historian's readings into the store, without replacing what it already holds."""
 
 import time
 from collections.abc import Sequence
@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
-from sqlalchemy.dialects import postgresql, sqlite
 
 from service.control.field import Quality
 from service.store import tables
 from service.store.database import Store
+from service.store.engine import insert_into
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
-MINUTE_DAYS = 30
-"""Retention would drop older minutes, so they go straight to their hours."""
-ROWS_A_TRANSACTION = 2000
+MINUTE_DAYS = 30  # Older readings are stored by the hour, as retention would drop their minutes.
+ROWS_PER_TRANSACTION = 2000
 
 
 class Slot(NamedTuple):
@@ -35,7 +34,7 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """In order, with no overlaps and no NaN. A volume runs straight to the next; others hold."""
+    """One signal in time order, with no overlap or NaN. Volumes are interpolated; others hold."""
 
     signal: str
     starts_s: NDArray[np.int64]
@@ -77,7 +76,7 @@ class Readings:
 
 
 def resample(readings: Readings, now: datetime) -> tuple[list[Slot], list[Slot]]:
-    """Hours, then minutes: for the last 30 days of rows that are under an hour long."""
+    """Hourly slots, then minute slots for those of the last 30 days that have finer readings."""
     until_s = int(now.timestamp()) // MINUTE_S * MINUTE_S
     recent_s = min(int(readings.ends_s[-1]), until_s) - MINUTE_DAYS * DAY_S
     fine = (readings.ends_s - readings.starts_s < HOUR_S) & (readings.ends_s > recent_s)
@@ -89,22 +88,18 @@ def resample(readings: Readings, now: datetime) -> tuple[list[Slot], list[Slot]]
 
 
 def add_history(store: Store, plant: str, readings: Readings, now: datetime) -> tuple[int, int]:
-    """Returns how many hours and minutes were new. Repeat it after a StoreError to finish."""
+    """Returns how many hours and minutes were new. After a StoreError, call again to finish."""
     hours, minutes = resample(readings, now)
     keys = {"plant": plant, "signal": readings.signal}
     hour_rows, minute_rows = [], []
     for _, month in groupby(hours, lambda slot: slot.start_s // (30 * DAY_S)):
-        hour_rows += [
-            keys
-            | {"time": _utc(slot.start_s), "mean": slot.mean, "minutes": slot.minutes}
-            | {"lowest": slot.lowest, "highest": slot.highest}
-            for slot in _unmeasured(store, keys, list(month), HOUR_S)
-        ]
+        for slot in _unmeasured(store, keys, list(month), HOUR_S):
+            row = {"time": _utc(slot.start_s), "mean": slot.mean, "minutes": slot.minutes}
+            hour_rows.append(keys | row | {"lowest": slot.lowest, "highest": slot.highest})
     for slot in _unmeasured(store, keys, minutes, MINUTE_S):
         value = slot.first if readings.is_volume else slot.mean
-        minute_rows.append(
-            keys | {"time": _utc(slot.start_s), "value": value, "quality": Quality.GOOD.value}
-        )
+        row = {"time": _utc(slot.start_s), "value": value, "quality": Quality.GOOD.value}
+        minute_rows.append(keys | row)
     _fill(store, tables.hourly.c.mean, hour_rows)
     _fill(store, tables.measurements.c.value, minute_rows)
     return len(hour_rows), len(minute_rows)
@@ -115,20 +110,19 @@ def _utc(time_s: int) -> datetime:
 
 
 def _unmeasured(store: Store, keys: dict[str, str], slots: list[Slot], width_s: int) -> list[Slot]:
-    """An hour that is held in one form takes nothing in the other, which could displace it."""
+    """The slots not yet stored. An hour is stored as minutes or as a mean, never both."""
     if not slots:
         return []
     start = _utc(slots[0].start_s // HOUR_S * HOUR_S)
     end = _utc((slots[-1].start_s // HOUR_S + 1) * HOUR_S)
 
-    def held(value: sa.Column[Any]) -> set[int]:
+    def stored(value: sa.Column[Any]) -> set[int]:
         c = value.table.c
         query = sa.select(c.time).where(c.time >= start, c.time < end, value.is_not(None))
-        with store.transaction() as connection:
-            times = connection.scalars(query.filter_by(**keys))
-            return {int(each.timestamp()) // MINUTE_S * MINUTE_S for each in times}
+        rows = store.read(query.filter_by(**keys))
+        return {int(row.time.timestamp()) // MINUTE_S * MINUTE_S for row in rows}
 
-    minutes, hours = held(tables.measurements.c.value), held(tables.hourly.c.mean)
+    minutes, hours = stored(tables.measurements.c.value), stored(tables.hourly.c.mean)
     with_minutes = {minute - minute % HOUR_S for minute in minutes}
     closed = hours | with_minutes if width_s == HOUR_S else hours - with_minutes
     return [
@@ -139,17 +133,16 @@ def _unmeasured(store: Store, keys: dict[str, str], slots: list[Slot], width_s: 
 
 
 def _fill(store: Store, value: sa.Column[Any], rows: Sequence[dict[str, Any]]) -> None:
-    """Only a row with no value is replaced, even if the service has written since we looked."""
-    dialect = postgresql if store.engine.dialect.name == "postgresql" else sqlite
-    insert = dialect.insert(value.table)
+    """Replaces only rows that have no value, in case the service has written meanwhile."""
+    insert = insert_into(store.engine, value.table)
     fill = insert.on_conflict_do_update(
         index_elements=list(value.table.primary_key),
         set_={c.name: insert.excluded[c.name] for c in value.table.c if not c.primary_key},
         where=value.is_(None),
     )
-    for first in range(0, len(rows), ROWS_A_TRANSACTION):
+    for first in range(0, len(rows), ROWS_PER_TRANSACTION):
         with store.transaction(writes=True) as connection:
             began_s = time.monotonic()
-            connection.execute(fill, rows[first : first + ROWS_A_TRANSACTION])
+            connection.execute(fill, rows[first : first + ROWS_PER_TRANSACTION])
         # SQLite does not queue its writers, so the service needs a gap in which to write.
         time.sleep((time.monotonic() - began_s) / 2)

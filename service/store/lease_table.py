@@ -1,4 +1,4 @@
-"""The leases as PostgreSQL holds them. Expiry is judged on its clock alone."""
+"""The table of leases in PostgreSQL. Expiry is judged by the database's clock alone."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from sqlalchemy.dialects import postgresql
 
 from service.store import tables
 from service.store.database import Store, StoreError
-from service.store.engine import cause
+from service.store.engine import driver_message
 
 _NOW_S = sa.extract("epoch", sa.func.clock_timestamp())
 _LEASE = tables.leases.c
@@ -19,13 +19,13 @@ class LeaseTable(Protocol):
     """Each call is atomic, and may raise StoreError."""
 
     def renew(self, holder: str, seconds: float, offers: Mapping[str, str]) -> dict[str, int]:
-        """The term of each plant that is still the holder's."""
+        """Extend the holder's leases and publish its offers. Returns each held plant's term."""
 
     def running(self) -> dict[str, str | None]:
-        """The plants whose lease has not run out, each with its leader's offer."""
+        """The plants with an unexpired lease, each with its leader's reason to offer it, if any."""
 
     def take(self, holder: str, seconds: float, plant: str, *, offered: bool) -> int | None:
-        """A new term, if the lease has run out or, with `offered`, is on offer."""
+        """Take an expired lease, or with `offered` an offered one. Returns the new term."""
 
     def term(self, holder: str, plant: str) -> int | None: ...
 
@@ -79,4 +79,4 @@ class SqlLeaseTable:
             with self._store.engine.connect() as connection:
                 yield connection.execution_options(isolation_level="AUTOCOMMIT")
         except sa.exc.SQLAlchemyError as error:
-            raise StoreError(cause(error)) from error
+            raise StoreError(driver_message(error)) from error

@@ -1,5 +1,9 @@
-"""Lets one process at a time write to a plant: a lease on PostgreSQL, a file lock beside SQLite."""
+"""Lets one process at a time write to a plant: a lease on PostgreSQL, a file lock beside SQLite.
 
+A term numbers each change of leader. A leader in trouble offers its lease to the standbys.
+"""
+
+import fcntl
 import logging
 import sys
 import time
@@ -16,15 +20,13 @@ from service.store.lease_table import LeaseTable, SqlLeaseTable
 
 log = logging.getLogger(__name__)
 
-LEASE_S = 14.0
-TRUSTED_S = 9.0
-"""A leader stops writing this long after it last asked to renew: 5 s before a standby starts."""
+LEASE_S = 14.0  # A standby may take a lease that has not been renewed for this long.
+TRUSTED_S = 9.0  # Writes stop this long after a renewal was requested: 5 s before a standby's.
 RENEW_S = 1.5
-SHORTEST_OFFER_S = 6.0
-FIRST_REST_S = 600.0
-LONGEST_REST_S = 7200.0
-"""Having given a plant up, a process takes no offer of it for a while, and longer each time."""
-FORGOTTEN_S = 86_400.0
+MIN_OFFER_S = 6.0  # Long enough for a standby to see an offer.
+FIRST_BACKOFF_S = 600.0  # After giving a plant up, a process declines offers of it for this long,
+MAX_BACKOFF_S = 7200.0  # doubling with each further time, up to this.
+BACKOFF_MEMORY_S = 86_400.0  # Only the hand-overs within this time are counted.
 
 
 def take_leases(store: Store, plants: Sequence[str], most: int | None = None) -> Leases:
@@ -36,21 +38,20 @@ def take_leases(store: Store, plants: Sequence[str], most: int | None = None) ->
 
 
 class FileLocks:
-    """The system frees them when the process ends, however it ends."""
+    """Leases for SQLite. The operating system frees the locks however the process ends."""
 
     def __init__(self, database: Path, plants: Sequence[str]) -> None:
         self._files: list[IO[bytes]] = []
         for plant in plants:
             try:
                 self._files.append(database.with_name(f"{database.name}.{plant}.lock").open("ab"))
-                _lock(self._files[-1])
+                fcntl.flock(self._files[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
                 self.close()
-                held = isinstance(error, BlockingIOError) or sys.platform == "win32"
                 raise InputError(
                     f"another Pumpwise already runs {plant} on {database}: stop it first, or use "
                     "PostgreSQL to run a standby"
-                    if held
+                    if isinstance(error, BlockingIOError)
                     else f"cannot lock {plant} beside {database}: {error.strerror}"
                 ) from None
 
@@ -83,14 +84,18 @@ class FileLocks:
 
 
 class DatabaseLeases:
-    """Expiry is judged on the database's clock and trust on ours, so the two need not agree."""
+    """The database times a lease's expiry, and we time TRUSTED_S, so the clocks need not agree."""
 
     def __init__(
-        self, table: LeaseTable, plants: Sequence[str], most: int, uptime_s: Callable[[], float]
+        self,
+        table: LeaseTable,
+        plants: Sequence[str],
+        max_plants: int,
+        uptime_s: Callable[[], float],
     ) -> None:
         self._table = table
         self._plants = plants
-        self._most = most
+        self._max_plants = max_plants
         self._uptime_s = uptime_s
         self._holder = uuid4().hex
         self._held: tuple[dict[str, int], float] = ({}, 0.0)
@@ -100,7 +105,7 @@ class DatabaseLeases:
         self._wanted: set[str] = set()
         self._given_up_s: dict[str, list[float]] = {plant: [] for plant in plants}
         self._closing = Event()
-        self._renewer = Thread(target=self._renew_on, name="leases", daemon=True)
+        self._renewer = Thread(target=self._renew_until_closed, name="leases", daemon=True)
 
     def keep_renewing(self) -> None:
         self.renew()
@@ -114,7 +119,7 @@ class DatabaseLeases:
         return plant in terms and self._uptime_s() < trusted_until_s and not self._closing.is_set()
 
     def may_write(self, plant: str) -> bool:
-        """A standby may take a plant that is on offer at any moment."""
+        """Not while the lease is on offer, since a standby may take it at any moment."""
         return plant not in self._offering and self.is_renewed(plant)
 
     def confirm(self, plant: str, term: int) -> bool:
@@ -125,9 +130,9 @@ class DatabaseLeases:
 
     def offer(self, plant: str) -> Trouble | None:
         now_s, offer = self._uptime_s(), self._on_offer.get(plant)
-        recent = [at_s for at_s in self._given_up_s[plant] if now_s - at_s < FORGOTTEN_S]
-        rest_s = min(FIRST_REST_S * 2 ** (len(recent) - 1), LONGEST_REST_S)
-        return Trouble(offer) if offer and not (recent and now_s - recent[-1] < rest_s) else None
+        recent = [at_s for at_s in self._given_up_s[plant] if now_s - at_s < BACKOFF_MEMORY_S]
+        backoff_s = min(FIRST_BACKOFF_S * 2 ** (len(recent) - 1), MAX_BACKOFF_S)
+        return Trouble(offer) if offer and not (recent and now_s - recent[-1] < backoff_s) else None
 
     def take_offer(self, plant: str) -> None:
         self._wanted.add(plant)
@@ -137,12 +142,12 @@ class DatabaseLeases:
         self._held = ({name: t for name, t in terms.items() if name != plant}, trusted_until_s)
 
     def close(self) -> None:
-        """Hand the plants over at once. Should that fail, the leases run out."""
+        """Release the leases at once. If that fails, they expire by themselves."""
         self._closing.set()
         self._renewer.join(2 * RENEW_S)
 
     def renew(self) -> None:
-        """One round: renew ours, make or withdraw offers, and take what we may."""
+        """One round: renew our leases, make or withdraw offers, and take the free leases."""
         asked_s = self._uptime_s()
         offers = {p: offer for p in self._held[0] if (offer := self._offer_due(p, asked_s))}
         # Writing stops before an offer is made, and goes on only after it has been withdrawn.
@@ -160,25 +165,25 @@ class DatabaseLeases:
             log.debug("the leases could not be renewed: %s", error)
 
     def _offer_due(self, plant: str, now_s: float) -> tuple[Trouble, float] | None:
-        """An offer stands long enough for a standby to see it."""
+        """The offer to publish, with its start. An offer for failing polls has a minimum length."""
         trouble = self._troubles[plant]() if plant in self._troubles else None
         if (standing := self._offering.get(plant)) and standing[0] is Trouble.FAILING:
-            return standing if trouble or now_s - standing[1] < SHORTEST_OFFER_S else None
+            return standing if trouble or now_s - standing[1] < MIN_OFFER_S else None
         return (trouble, now_s) if trouble else None
 
     def _with_free_plants(self, terms: dict[str, int]) -> dict[str, int]:
         wanted, self._wanted, terms = self._wanted, set(), dict(terms)
-        self._on_offer = running = self._table.running() if len(terms) < self._most else {}
+        self._on_offer = running = self._table.running() if len(terms) < self._max_plants else {}
         for plant in self._plants:
             offered = plant in wanted and bool(running.get(plant))
             free = (plant not in running or offered) and plant not in terms
-            if not (free and len(terms) < self._most):
+            if not (free and len(terms) < self._max_plants):
                 continue
             if term := self._table.take(self._holder, LEASE_S, plant, offered=offered):
                 terms[plant] = term
         return terms
 
-    def _renew_on(self) -> None:
+    def _renew_until_closed(self) -> None:
         while not self._closing.wait(RENEW_S):
             self.renew()
         try:
@@ -192,14 +197,3 @@ def _uptime_s() -> float:
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     return time.monotonic()
-
-
-def _lock(file: IO[bytes]) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

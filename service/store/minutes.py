@@ -13,7 +13,7 @@ from service.store import tables
 from service.store.database import Store
 
 MINUTE = timedelta(minutes=1)
-MINUTES_A_READ = 360
+MINUTES_PER_READ = 360
 
 
 def measured_span(
@@ -48,10 +48,8 @@ def read_minutes(
     )
     series: dict[str, NDArray[np.float32]] = defaultdict(lambda: np.full(count, np.nan, np.float32))
     # Short reads keep memory flat, and hold no transaction open against a running service.
-    for first in range(0, count, MINUTES_A_READ):
-        since, until = (start + n * MINUTE for n in (first, min(first + MINUTES_A_READ, count)))
-        with store.transaction() as connection:
-            rows = connection.execute(query.where(m.time >= since, m.time < until)).all()
-        for signal, time, value in rows:
+    for first in range(0, count, MINUTES_PER_READ):
+        since, until = (start + n * MINUTE for n in (first, min(first + MINUTES_PER_READ, count)))
+        for signal, time, value in store.read(query.where(m.time >= since, m.time < until)):
             series[signal][index(time)] = value
     return dict(series)

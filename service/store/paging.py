@@ -1,4 +1,4 @@
-"""Reads a table a page at a time, by key, so that pages stay true while rows arrive."""
+"""Reads a table a page at a time, by key, so that new rows cause no skips or repeats."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,8 +13,7 @@ from service.errors import InputError
 @dataclass(frozen=True)
 class Selection:
     start: datetime | None = None
-    end: datetime | None = None
-    """From `start`, up to but not including `end`."""
+    end: datetime | None = None  # Not included.
     newest_first: bool = True
     limit: int = 100
     cursor: str | None = None
@@ -38,7 +37,7 @@ def read_page(
     start, end = selection.start, selection.end
     if selection.cursor:
         at, last = _read_cursor(selection.cursor, tie)
-        # One bound a side: given two, SQLite may scan from the wider.
+        # Keep only the tighter of two bounds on a side, or SQLite may scan from the wider.
         if selection.newest_first:
             query = query.where(time <= at, (time < at) | (tie < last))
             end = None if end and end > at else end

@@ -1,4 +1,4 @@
-"""Gathers what a plant's loop must remember, from the store and from records still in the spool."""
+"""Restores a control loop's memory at start-up, from the store and from the spool."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -47,32 +47,25 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
 
 
 def _latest_states(store: Store, plant: str) -> list[Record]:
-    with store.transaction() as connection:
-        modes, gauges = (
-            connection.execute(sa.select(table).where(table.c.plant == plant)).mappings().all()
-            for table in (tables.modes, tables.gauges)
-        )
+    modes = store.read(sa.select(tables.modes).filter_by(plant=plant))
+    gauges = store.read(sa.select(tables.gauges).filter_by(plant=plant))
     return [
-        *(ModeChange(plant, row["time"], ControlMode(row["mode"])) for row in modes),
-        *(GaugeState(**row) for row in gauges),
+        *(ModeChange(plant, row.time, ControlMode(row.mode)) for row in modes),
+        *(GaugeState(**row._asdict()) for row in gauges),
     ]
 
 
 def _switches(store: Store, plant: str, since: datetime) -> list[Switch]:
-    """In the order that they happened, which their times do not give if the clock has stepped."""
+    """Ordered by serial number, since a step of the clock can put their times out of order."""
     c = tables.switches.c
-    query = sa.select(c.plant, c.time, c.device, c.on, c.id).where(
-        c.plant == plant, c.time >= since
-    )
-    with store.transaction() as connection:
-        return [Switch(*row) for row in connection.execute(query.order_by(c.serial))]
+    query = sa.select(c.plant, c.time, c.device, c.on, c.id).order_by(c.serial)
+    return [Switch(*row) for row in store.read(query.where(c.plant == plant, c.time >= since))]
 
 
 def _overrides(store: Store, plant: str, now: datetime) -> list[Override]:
     c = tables.overrides.c
     query = sa.select(tables.overrides).where(c.plant == plant, c.end > now).order_by(c.serial)
-    with store.transaction() as connection:
-        return [override_of(row) for row in connection.execute(query).mappings()]
+    return [override_of(row._asdict()) for row in store.read(query)]
 
 
 def override_of(row: Mapping[Any, Any]) -> Override:
@@ -81,23 +74,18 @@ def override_of(row: Mapping[Any, Any]) -> Override:
 
 
 def _peaks(store: Store, plant: str, now: datetime) -> list[Peak]:
-    c = tables.peaks.c
-    query = sa.select(tables.peaks).where(
-        c.plant == plant, c.billed_from > now - timedelta(days=32)
-    )
-    with store.transaction() as connection:
-        return [Peak(**row) for row in connection.execute(query).mappings()]
+    c, since = tables.peaks.c, now - timedelta(days=32)  # The longest billing period is a month.
+    query = sa.select(tables.peaks).where(c.plant == plant, c.billed_from > since)
+    return [Peak(**row._asdict()) for row in store.read(query)]
 
 
 def _prices(store: Store, plant: str, now: datetime) -> list[Prices]:
-    """In the batches in which they came, so that a correction still overrides."""
+    """One record for each upload, oldest first, so that a correction replaces the old price."""
     c = tables.prices.c
     query = sa.select(c.received_at, c.tariff, c.time, c.end, c.price_per_kwh)
-    query = query.where(c.plant == plant, c.end > now - PRICES_KEPT).order_by(
-        c.received_at, c.tariff
-    )
-    with store.transaction() as connection:
-        return [
-            Prices(plant, key[0], key[1], tuple(Interval(*row[2:]) for row in rows))
-            for key, rows in groupby(connection.execute(query), lambda row: row[:2])
-        ]
+    query = query.where(c.plant == plant, c.end > now - PRICES_KEPT)
+    rows = store.read(query.order_by(c.received_at, c.tariff))
+    return [
+        Prices(plant, received_at, tariff, tuple(Interval(*row[2:]) for row in batch))
+        for (received_at, tariff), batch in groupby(rows, lambda row: row[:2])
+    ]

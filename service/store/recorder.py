@@ -12,39 +12,35 @@ from service.store.spool import Spool, decode, encode
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 500_000_000
+MAX_BYTES = 500_000_000  # The size of the spool.
 RETRY_S = 1.0
-ADOPT_EVERY_S = 5.0
-CLOSING_S = 2.0
+ADOPT_EVERY_S = 5.0  # How often to look for the spools of dead processes.
+CLOSE_WAIT_S = 2.0
 
 
 class BackgroundRecorder:
-    def __init__(self, store: Store, spool_dir: Path, *, most_bytes: int = MOST_BYTES) -> None:
+    def __init__(self, store: Store, spool_dir: Path, *, max_bytes: int = MAX_BYTES) -> None:
         self._store = store
-        self._spool = Spool(spool_dir, most_bytes)
+        self._spool = Spool(spool_dir, max_bytes)
         self._store_trouble = ""
         self._progress = Condition()
         self._added, self._closed = Event(), Event()
-        self._writer = Thread(target=self._write_on, name="recorder", daemon=True)
+        self._writer = Thread(target=self._write_until_closed, name="recorder", daemon=True)
         self._writer.start()
 
     @property
     def trouble(self) -> str:
-        """Why records are not being kept as they should be. Empty while all is well."""
+        """Why records are not being stored, or "" while all is well."""
         disk = self._spool.disk_trouble and f"cannot write the spool: {self._spool.disk_trouble}"
         return "; ".join(filter(None, (self._store_trouble, disk)))
 
     @property
     def dropped(self) -> int:
-        """Records lost since the start, a cycle's plan counting as one."""
+        """Records lost since start-up. A cycle that loses only its plan counts as one."""
         return self._spool.dropped
 
-    @property
-    def waiting_bytes(self) -> int:
-        return self._spool.size
-
     def add(self, *records: Record) -> None:
-        """On return the records outlive this process, unless the disk is full. Never raises."""
+        """Spool the records, so that they survive a crash unless the disk is full. Never raises."""
         try:
             self._spool.append(self._encoded(records))
         except OSError as error:
@@ -52,13 +48,13 @@ class BackgroundRecorder:
         self._added.set()
 
     def keep(self, *records: Record) -> None:
-        """The same, but raises StoreError unless they are on a disk."""
+        """Like `add`, but raises StoreError unless the records would survive a power cut."""
         self.add(*records)
-        if not (self._spool.sync() or self.flush(CLOSING_S)):
+        if not (self._spool.sync() or self.flush(CLOSE_WAIT_S)):
             raise StoreError(self.trouble or "the spool cannot be written")
 
     def pending(self) -> Iterator[Record]:
-        """What is not yet stored, oldest first, with what dead processes left.
+        """The records not yet stored, oldest first, including those of dead processes.
 
         Read this before asking the store: a record that moves meanwhile is then in one or both.
         """
@@ -74,7 +70,9 @@ class BackgroundRecorder:
     def close(self) -> None:
         """What the database does not take at once stays in the spool for the next start."""
         with self._progress:
-            self._progress.wait_for(lambda: not self._spool.size or self._store_trouble, CLOSING_S)
+            self._progress.wait_for(
+                lambda: not self._spool.size or self._store_trouble, CLOSE_WAIT_S
+            )
         self._closed.set()
         self._added.set()
         self._writer.join(0.2)
@@ -85,9 +83,9 @@ class BackgroundRecorder:
             try:
                 yield encode(record)
             except (KeyError, TypeError, ValueError) as error:
-                self._drop(f"a {type(record).__name__} that cannot be written down: {error}")
+                self._drop(f"a {type(record).__name__} that cannot be encoded: {error}")
 
-    def _write_on(self) -> None:
+    def _write_until_closed(self) -> None:
         adopted_s = time.monotonic()
         while not self._closed.is_set():
             self._added.clear()

@@ -7,20 +7,20 @@ costs one day of history.
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from threading import Event
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from service.errors import InputError
 from service.store import tables
 from service.store.database import HOUR, Store
+from service.store.engine import insert_into
 
 DAY = timedelta(days=1)
-ROWS_A_TRANSACTION = 200
+ROWS_PER_TRANSACTION = 200
 
 
 class _StoppedError(Exception):
@@ -46,17 +46,15 @@ class Retention:
 
     def run(self, plant: str) -> None:
         """Raises StoreError if the database fails. The next run takes up where this one ended."""
-        try:
-            self._thin_measurements(plant)
-            self._thin_the_rest(plant)
-        except _StoppedError:
-            return
+        with suppress(_StoppedError):
+            self._prune_measurements(plant)
+            self._prune_other_tables(plant)
 
     def stop(self) -> None:
         """From any thread: end a run after its present transaction."""
         self._stopping.set()
 
-    def _thin_measurements(self, plant: str) -> None:
+    def _prune_measurements(self, plant: str) -> None:
         days = self._days(tables.measurements, plant)
         if not days:
             return
@@ -71,7 +69,7 @@ class Retention:
                     self._roll_up(plant, hour, drop_minutes=expired)
 
     def _is_rolled_up(self, plant: str, start: datetime, end: datetime) -> bool:
-        """Whether counts and sums agree. They do not after rows come late or are corrected."""
+        """Whether the hourly rows match the minutes. Late or corrected minutes break the match."""
         if self._stopping.is_set():
             raise _StoppedError
         m, h = tables.measurements, tables.hourly
@@ -93,22 +91,20 @@ class Retention:
         }
         keys = {"plant": m.plant, "time": sa.literal(hour, tables.UtcTime), "signal": m.signal}
         rows = sa.select(*keys.values(), *figures.values()).where(within)
-        dialect = postgresql if self._store.engine.dialect.name == "postgresql" else sqlite
-        insert = dialect.insert(hourly).from_select(
-            [*keys, *figures], rows.group_by(m.plant, m.signal)
-        )
+        insert = insert_into(self._store.engine, hourly)
+        insert = insert.from_select([*keys, *figures], rows.group_by(m.plant, m.signal))
         upsert = insert.on_conflict_do_update(
             index_elements=list(keys),
             set_={name: insert.excluded[name] for name in figures},
-            # A few late rows, in an hour whose other minutes are gone, must not replace it.
+            # A few late rows, in an hour whose other minutes are gone, must not replace its mean.
             where=insert.excluded.minutes >= hourly.c.minutes,
         )
-        with self._turn() as connection:
+        with self._short_write() as connection:
             connection.execute(upsert)
             if drop_minutes:
                 connection.execute(sa.delete(tables.measurements).where(within))
 
-    def _thin_the_rest(self, plant: str) -> None:
+    def _prune_other_tables(self, plant: str) -> None:
         cycles, plans, alarms = tables.cycles, tables.plans, tables.alarms
         cycle_days, hourly_days = self._days(cycles, plant), self._days(tables.hourly, plant)
         if cutoff := _cutoff(cycle_days, self._plan_days):
@@ -117,16 +113,15 @@ class Retention:
             self._delete_plans(plant, cutoff)
             for log in (cycles, tables.commands, tables.switches, tables.audit, tables.usage):
                 self._delete(log.c.serial, log.c.plant.in_((plant, "")), log.c.time < cutoff)
-            with self._turn() as connection:
+            with self._short_write() as connection:
                 for kept in (tables.prices, tables.peaks):
-                    connection.execute(
-                        sa.delete(kept).where(kept.c.plant == plant, kept.c.time < cutoff)
-                    )
-            made = tables.overrides.c
-            self._delete(made.serial, made.plant == plant, made.end < cutoff)
+                    old = sa.and_(kept.c.plant == plant, kept.c.time < cutoff)
+                    connection.execute(sa.delete(kept).where(old))
+            overrides = tables.overrides.c
+            self._delete(overrides.serial, overrides.plant == plant, overrides.end < cutoff)
             self._delete(alarms.c.serial, alarms.c.plant == plant, alarms.c.cleared_at < cutoff)
         for day in reversed(hourly_days[self._hourly_days + 1 :]):
-            with self._turn() as connection:
+            with self._short_write() as connection:
                 old = _within(tables.hourly, plant, day, day + DAY)
                 connection.execute(sa.delete(tables.hourly).where(old))
         needed = sa.select(cycles.c.plant_digest).join(plans, plans.c.cycle_id == cycles.c.id)
@@ -139,13 +134,9 @@ class Retention:
 
     def _delete(self, key: sa.ColumnElement[Any], *where: sa.ColumnElement[bool]) -> None:
         """The search is a read, so the write lock is held only for the deleting."""
-        while True:
-            with self._store.transaction() as connection:
-                query = sa.select(key).where(*where).limit(ROWS_A_TRANSACTION)
-                found = connection.scalars(query).all()
-            if not found:
-                return
-            with self._turn() as connection:
+        query = sa.select(key).where(*where).limit(ROWS_PER_TRANSACTION)
+        while found := [row[0] for row in self._store.read(query)]:
+            with self._short_write() as connection:
                 connection.execute(sa.delete(key.table).where(key.in_(found), *where))
 
     def _days(self, table: sa.Table, plant: str) -> list[datetime]:
@@ -161,8 +152,8 @@ class Retention:
         return days
 
     @contextmanager
-    def _turn(self) -> Iterator[sa.Connection]:
-        """A write transaction, then as long a pause: SQLite does not queue its writers."""
+    def _short_write(self) -> Iterator[sa.Connection]:
+        """A write transaction, then a pause as long, so that the recorder gets its turn."""
         with self._store.transaction(writes=True) as connection:
             began_s = time.monotonic()
             if connection.dialect.name == "postgresql":

@@ -10,11 +10,11 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from service.errors import InputError
-from service.store.engine import copy_sqlite, place, use_wal
+from service.store.engine import copy_sqlite, safe_url, use_wal
 
 log = logging.getLogger(__name__)
 
-MIGRATION_LOCK = 0x70756D70
+MIGRATION_LOCK = 0x70756D70  # The key of a PostgreSQL advisory lock: "pump" in ASCII.
 
 
 def migrations_folder() -> Path:
@@ -36,15 +36,15 @@ def revisions(connection: sa.Connection) -> tuple[str | None, str]:
     found = MigrationContext.configure(connection).get_current_revision()
     if found is not None and found not in known:
         raise InputError(
-            f"the database {place(connection.engine)} is from a newer version of Pumpwise (schema"
-            f" {found}; this one knows up to {known[0]}) and was left untouched: upgrade"
+            f"the database {safe_url(connection.engine)} is from a newer version of Pumpwise"
+            f" (schema {found}; this one knows up to {known[0]}) and was left untouched: upgrade"
             " Pumpwise, or restore the backup from before the upgrade"
         )
     return found, known[0]
 
 
 def migrate(engine: sa.Engine) -> None:
-    """In one transaction, and one process at a time. A current database is only read."""
+    """Upgrade in one transaction, one process at a time. An up-to-date database is only read."""
     with engine.begin() as connection:
         found, wanted = revisions(connection)
     use_wal(engine)

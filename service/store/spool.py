@@ -1,8 +1,8 @@
 """A bounded queue of records on disk, which outlives its process.
 
-The queue is a row of small files, the segments, with one record a line: its class, a space and
+The queue is a series of small files, the segments, with one record a line: its class, a space and
 its JSON. A segment is stored in one transaction and then deleted. A crash between the two stores
-it again, which does no harm.
+the segment again, which does no harm.
 """
 
 import fcntl
@@ -22,7 +22,7 @@ from pydantic import ConfigDict, TypeAdapter
 from service.control.records import Cycle, Record
 
 SEGMENT_BYTES = 256_000
-MOST_MEMORY_BYTES = 20_000_000
+MAX_MEMORY_BYTES = 20_000_000  # Records held in memory while the disk cannot be written.
 # Pydantic takes a config for a container of dataclasses, but not for a bare one.
 _ADAPTERS: dict[bytes, TypeAdapter[Any]] = {
     kind.__name__.encode(): TypeAdapter(
@@ -34,7 +34,7 @@ _ADAPTERS: dict[bytes, TypeAdapter[Any]] = {
 
 
 class Shed(IntEnum):
-    """What a full spool gives up, in this order."""
+    """What a full spool drops, in this order."""
 
     NOTHING = 0
     PLANS = 1
@@ -44,11 +44,9 @@ class Shed(IntEnum):
 
 @dataclass(eq=False)
 class Segment:
-    name: str
-    """Begins with a serial number, so names sort by age."""
+    name: str  # Begins with a serial number, so names sort by age.
     size: int = 0
-    memory: bytearray | None = None
-    """The content, where the disk would not take it."""
+    memory: bytearray | None = None  # The content, if it could not be written to disk.
     shed: Shed = Shed.NOTHING
 
 
@@ -68,19 +66,19 @@ def decode(line: bytes) -> Record | None:
 
 
 class Spool:
-    """Keeps to a locked folder of its own under `root`. Safe to share between threads."""
+    """Writes in its own locked folder under `root`. Safe to share between threads."""
 
-    def __init__(self, root: Path, most_bytes: int) -> None:
+    def __init__(self, root: Path, max_bytes: int) -> None:
         self.size = 0
         self.dropped = 0
         self.disk_trouble = ""
         self._root, self._folder = root, root / uuid4().hex[:12]
-        self._most_bytes, self._memory_bytes = most_bytes, 0
-        self._segment_bytes = min(SEGMENT_BYTES, most_bytes // 8)
+        self._max_bytes, self._memory_bytes = max_bytes, 0
+        self._segment_bytes = min(SEGMENT_BYTES, max_bytes // 8)
         self._segments: list[Segment] = []
-        self._growing: Segment | None = None
+        self._open_segment: Segment | None = None
         self._serial = 0
-        self._claim: int | None = None
+        self._folder_lock: int | None = None
         self._lock = RLock()
         self.adopt()
 
@@ -104,8 +102,8 @@ class Spool:
                 for segment in self._segments[-1:]:
                     with (self._folder / segment.name).open("ab") as file:
                         os.fsync(file.fileno())
-                if self._claim is not None:
-                    os.fsync(self._claim)
+                if self._folder_lock is not None:
+                    os.fsync(self._folder_lock)
             except OSError:
                 return False
         return True
@@ -116,8 +114,8 @@ class Spool:
             if not self._segments:
                 return None
             segment = self._segments[0]
-            if segment is self._growing:
-                self._growing = None
+            if segment is self._open_segment:
+                self._open_segment = None
             return segment, self._lines(segment)
 
     def remove(self, segment: Segment) -> None:
@@ -141,10 +139,10 @@ class Spool:
             yield from filter(None, map(decode, lines))
 
     def adopt(self) -> None:
-        """Take over what dead processes left. The system frees a lock when its owner dies."""
+        """Take over the segments of dead processes, whose folders are no longer locked."""
         with self._lock:
             try:
-                self._claim_folder()
+                self._ensure_folder()
                 for folder in self._root.glob("[0-9a-f]" * 12):
                     if folder != self._folder:
                         with suppress(OSError), _locked(folder):
@@ -159,26 +157,26 @@ class Spool:
                     self._rewrite(segment, bytes(segment.memory))
             with suppress(OSError):
                 self._folder.rmdir()
-            if self._claim is not None:
-                os.close(self._claim)
-            self._claim, self._growing, self._segments = None, None, []
+            if self._folder_lock is not None:
+                os.close(self._folder_lock)
+            self._folder_lock, self._open_segment, self._segments = None, None, []
             self._folder = self._root / uuid4().hex[:12]
 
-    def _claim_folder(self) -> None:
-        if self._claim is not None and self._folder.is_dir():
+    def _ensure_folder(self) -> None:
+        if self._folder_lock is not None and self._folder.is_dir():
             return
-        # It gets its name only once it is locked, or another process could adopt it.
+        # Lock the folder before giving it its name, or another process could adopt it.
         unnamed = self._folder.with_suffix(".new")
         unnamed.mkdir(parents=True, exist_ok=True)
-        claim = _lock(unnamed)
+        descriptor = _lock(unnamed)
         try:
             unnamed.rename(self._folder)
         except OSError:
-            os.close(claim)
+            os.close(descriptor)
             raise
-        if self._claim is not None:
-            os.close(self._claim)
-        self._claim = claim
+        if self._folder_lock is not None:
+            os.close(self._folder_lock)
+        self._folder_lock = descriptor
 
     def _adopt(self, folder: Path) -> None:
         for path in sorted(folder.glob(f"{'[0-9]' * 20}-*.records")):
@@ -187,20 +185,20 @@ class Spool:
             self._resize(segment, size)
             self._segments.append(segment)
             self._segments.sort(key=lambda each: each.name)
-            self._serial, self._growing = max(self._serial, int(path.name[:20])), None
+            self._serial, self._open_segment = max(self._serial, int(path.name[:20])), None
         for path in folder.glob("*.partial"):
             path.unlink()
         folder.rmdir()
 
     def _append(self, chunk: bytearray) -> None:
-        segment = self._growing
+        segment = self._open_segment
         if segment is None or segment.size >= self._segment_bytes:
             segment = self._begin()
         if segment.memory is None:
             path = self._folder / segment.name
             try:
                 if not segment.size:
-                    self._claim_folder()
+                    self._ensure_folder()
                 with path.open("ab") as file:
                     file.write(chunk)
                 self.disk_trouble = ""
@@ -215,13 +213,13 @@ class Spool:
         if segment.memory is not None:
             segment.memory += chunk
         self._resize(segment, segment.size + len(chunk))
-        self._keep_bounds()
+        self._enforce_limits()
 
     def _begin(self) -> Segment:
         self._serial = max(self._serial + 1, time.time_ns())
-        self._growing = Segment(f"{self._serial:020}-{self._folder.name}.records")
-        self._segments.append(self._growing)
-        return self._growing
+        self._open_segment = Segment(f"{self._serial:020}-{self._folder.name}.records")
+        self._segments.append(self._open_segment)
+        return self._open_segment
 
     def _resize(self, segment: Segment, size: int) -> None:
         self.size += size - segment.size
@@ -237,18 +235,18 @@ class Spool:
         except FileNotFoundError:
             return []
 
-    def _keep_bounds(self) -> None:
-        while self.size > self._most_bytes or self._memory_bytes > MOST_MEMORY_BYTES:
-            anywhere = self.size > self._most_bytes
+    def _enforce_limits(self) -> None:
+        while self.size > self._max_bytes or self._memory_bytes > MAX_MEMORY_BYTES:
+            anywhere = self.size > self._max_bytes
             segments = (each for each in self._segments if anywhere or each.memory is not None)
-            self._thin(min(segments, key=lambda each: each.shed))
+            self._shed(min(segments, key=lambda each: each.shed))
 
-    def _thin(self, segment: Segment) -> None:
+    def _shed(self, segment: Segment) -> None:
         segment.shed = Shed(segment.shed + 1)
-        if segment is self._growing:
-            self._growing = None
+        if segment is self._open_segment:
+            self._open_segment = None
         lines = self._lines(segment)
-        kept = [_thinned(line, segment.shed) for line in lines]
+        kept = [_after_shedding(line, segment.shed) for line in lines]
         self.dropped += sum(before != after for before, after in zip(lines, kept, strict=True))
         if not any(kept):
             self.remove(segment)
@@ -259,7 +257,7 @@ class Spool:
         path = self._folder / segment.name
         self._resize(segment, 0)
         try:
-            self._claim_folder()
+            self._ensure_folder()
             path.with_suffix(".partial").write_bytes(content)
             path.with_suffix(".partial").replace(path)
             segment.memory = None
@@ -268,7 +266,7 @@ class Spool:
         self._resize(segment, len(content))
 
 
-def _thinned(line: bytes, shed: Shed) -> bytes:
+def _after_shedding(line: bytes, shed: Shed) -> bytes:
     if shed is Shed.PLANS:
         cycle = decode(line) if line.startswith(b"Cycle ") else None
         return encode(replace(cycle, inputs=None, plan=None)) if isinstance(cycle, Cycle) else line

@@ -1,6 +1,7 @@
 """The tables. A change here needs a migration."""
 
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy import Column, Index, Table, Text
@@ -23,8 +24,8 @@ class UtcTime(sa.TypeDecorator[datetime]):
         return value and value.replace(tzinfo=UTC)
 
 
-def _log(name: str, *columns: sa.schema.SchemaItem) -> Table:
-    """A table of events. `serial` orders those of one instant; `id` makes a write repeatable."""
+def _event_table(name: str, *columns: sa.schema.SchemaItem) -> Table:
+    """A table of events. `serial` orders events of one instant; `id` makes a retry an upsert."""
     return Table(
         name,
         metadata,
@@ -37,10 +38,13 @@ def _log(name: str, *columns: sa.schema.SchemaItem) -> Table:
     )
 
 
-measurements = Table(
+def _plant_table(name: str, *columns: sa.schema.SchemaItem, **options: Any) -> Table:
+    """A table whose primary key begins with the plant."""
+    return Table(name, metadata, Column("plant", Text, primary_key=True), *columns, **options)
+
+
+measurements = _plant_table(
     "measurements",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("time", UtcTime, primary_key=True),
     Column("signal", Text, primary_key=True),
     Column("value", sa.Double),
@@ -48,7 +52,7 @@ measurements = Table(
     sqlite_with_rowid=False,
 )
 
-cycles = _log(
+cycles = _event_table(
     "cycles",
     Column("trigger", Text, nullable=False),
     Column("mode", Text, nullable=False),
@@ -59,7 +63,7 @@ cycles = _log(
     Column("plant_digest", Text, nullable=False),
 )
 
-# Apart from the cycles, which stay quick to list. Both columns are zlib-compressed JSON.
+# Kept out of `cycles`, so that those stay quick to list. Both blobs are zlib-compressed JSON.
 plans = Table(
     "plans",
     metadata,
@@ -75,7 +79,7 @@ plant_files = Table(
     Column("source", Text, nullable=False),
 )
 
-commands = _log(
+commands = _event_table(
     "commands",
     Column("device", Text, nullable=False),
     Column("on", sa.Boolean, nullable=False),
@@ -86,7 +90,7 @@ commands = _log(
     Column("detail", Text, nullable=False),
 )
 
-alarms = _log(
+alarms = _event_table(
     "alarms",
     Column("code", Text, nullable=False),
     Column("subject", Text, nullable=False),
@@ -98,26 +102,22 @@ alarms = _log(
     Index("alarms_by_state", "plant", "cleared_at"),
 )
 
-modes = Table(
+modes = _plant_table(
     "modes",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("time", UtcTime, nullable=False),
     Column("mode", Text, nullable=False),
 )
 
 # Each start, stop and valve move as its feedback showed it, whoever caused it.
-switches = _log(
+switches = _event_table(
     "switches",
     Column("device", Text, nullable=False),
     Column("on", sa.Boolean, nullable=False),
 )
 
-# What is left of the measurements once their minutes are dropped.
-hourly = Table(
+# Hourly statistics of the measurements, which are kept after the minutes are deleted.
+hourly = _plant_table(
     "hourly",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("time", UtcTime, primary_key=True),
     Column("signal", Text, primary_key=True),
     Column("mean", sa.Double),
@@ -127,8 +127,8 @@ hourly = Table(
     sqlite_with_rowid=False,
 )
 
-# `plant` is empty for a change that concerns none, such as a new token.
-audit = _log(
+# `plant` is empty for an action that concerns no plant, such as a new token.
+audit = _event_table(
     "audit",
     Column("actor", Text, nullable=False),
     Column("action", Text, nullable=False),
@@ -147,21 +147,17 @@ tokens = Table(
 
 # Who may write to each plant. `expires_s` is on the database's own clock.
 # `offer` says why its holder would hand it to a standby.
-leases = Table(
+leases = _plant_table(
     "leases",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("holder", Text, nullable=False),
     Column("term", sa.Integer, nullable=False),
     Column("expires_s", sa.Double, nullable=False),
     Column("offer", Text),
 )
 
-# The latest of what is known of each tank's gauges.
-gauges = Table(
+# The latest state of each level gauge, so that its validation survives a restart.
+gauges = _plant_table(
     "gauges",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("signal", Text, primary_key=True),
     Column("time", UtcTime, nullable=False),
     Column("reading_m3", sa.Double, nullable=False),
@@ -172,7 +168,7 @@ gauges = Table(
 )
 
 # `change` is JSON.
-overrides = _log(
+overrides = _event_table(
     "overrides",
     Column("change", Text, nullable=False),
     Column("actor", Text, nullable=False),
@@ -181,7 +177,7 @@ overrides = _log(
     Column("cancelled_at", UtcTime),
 )
 
-usage = _log(
+usage = _event_table(
     "usage",
     Column("pump", Text, nullable=False),
     Column("energy_kwh", sa.Double, nullable=False),
@@ -189,10 +185,8 @@ usage = _log(
     Column("saving", sa.Double),
 )
 
-prices = Table(
+prices = _plant_table(
     "prices",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("tariff", Text, primary_key=True),
     Column("time", UtcTime, primary_key=True),
     Column("end", UtcTime, nullable=False),
@@ -200,10 +194,8 @@ prices = Table(
     Column("received_at", UtcTime, nullable=False),
 )
 
-peaks = Table(
+peaks = _plant_table(
     "peaks",
-    metadata,
-    Column("plant", Text, primary_key=True),
     Column("meter", Text, primary_key=True),
     Column("charge", Text, primary_key=True),
     Column("billed_from", UtcTime, primary_key=True),

@@ -21,7 +21,7 @@ _column = tables.tokens.c
 
 
 class Role(StrEnum):
-    """Each may do all that those before it may."""
+    """Each role may do all that the roles before it may."""
 
     VIEWER = "viewer"
     OPERATOR = "operator"
@@ -48,7 +48,7 @@ def digest_of(secret: str) -> str:
 def create_token(
     store: Store, name: str, role: Role | str, now: datetime, actor: str = COMMAND_LINE
 ) -> str:
-    """The secret, which cannot be had again."""
+    """Returns the secret. Only its digest is stored, so it cannot be shown again."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f"token name {name[:80]!r}: use 1 to 64 letters, digits and . @ - _, "
@@ -75,12 +75,8 @@ def revoke_token(store: Store, name: str, now: datetime, actor: str = COMMAND_LI
 
 
 def list_tokens(store: Store) -> list[Token]:
-    query = sa.select(tables.tokens).order_by(_column.created_at, _column.name)
-    with store.transaction() as connection:
-        return [
-            Token(row.digest, row.name, Role(row.role), row.created_at, row.revoked_at)
-            for row in connection.execute(query)
-        ]
+    rows = store.read(sa.select(tables.tokens).order_by(_column.created_at, _column.name))
+    return [Token(r.digest, r.name, Role(r.role), r.created_at, r.revoked_at) for r in rows]
 
 
 def _in_use(name: str) -> sa.ColumnElement[bool]:

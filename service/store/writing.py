@@ -9,56 +9,41 @@ from typing import Any
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
-from sqlalchemy.dialects import postgresql, sqlite
 
-from service.control.records import (
-    Alarm,
-    Audit,
-    Command,
-    Cycle,
-    GaugeState,
-    Measurement,
-    ModeChange,
-    Override,
-    Peak,
-    Prices,
-    Record,
-    Switch,
-    Usage,
-)
+from service.control import records
 from service.planning.building.overrides import Change
 from service.planning.plans.plan import Plan
 from service.store import tables
+from service.store.engine import insert_into
 
 Row = dict[str, Any]
 PLAN = TypeAdapter(Plan)
 CHANGE = TypeAdapter(Change)
 PLAIN = {
-    Measurement: tables.measurements,
-    Command: tables.commands,
-    Switch: tables.switches,
-    Audit: tables.audit,
-    Usage: tables.usage,
-    ModeChange: tables.modes,
-    Peak: tables.peaks,
-    GaugeState: tables.gauges,
+    records.Measurement: tables.measurements,
+    records.Command: tables.commands,
+    records.Switch: tables.switches,
+    records.Audit: tables.audit,
+    records.Usage: tables.usage,
+    records.ModeChange: tables.modes,
+    records.Peak: tables.peaks,
+    records.GaugeState: tables.gauges,
 }
 """Records whose fields are their table's columns."""
 
 
-def write_records(connection: sa.Connection, records: Iterable[Record]) -> None:
-    batches: dict[sa.Table, dict[tuple[object, ...], Row]] = defaultdict(dict)
-    for record in records:
+def write_records(connection: sa.Connection, batch: Iterable[records.Record]) -> None:
+    by_table: dict[sa.Table, dict[tuple[object, ...], Row]] = defaultdict(dict)
+    for record in batch:
         for table, row in _rows(record):
             # PostgreSQL refuses to update one row twice in a statement. The later version wins.
-            batches[table][tuple(row[key] for key in _keys(table))] = row
-    for table, rows in batches.items():
-        upsert(connection, table, list(rows.values()))
+            by_table[table][tuple(row[key] for key in _keys(table))] = row
+    for table, rows in by_table.items():
+        _upsert(connection, table, list(rows.values()))
 
 
-def upsert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
-    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
-    insert, keys = dialect.insert(table), _keys(table)
+def _upsert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
+    insert, keys = insert_into(connection.engine, table), _keys(table)
     changes = {name: insert.excluded[name] for name in rows[0] if name not in keys}
     connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
 
@@ -67,33 +52,28 @@ def _keys(table: sa.Table) -> list[str]:
     return ["id"] if "id" in table.c else [column.name for column in table.primary_key]
 
 
-def _rows(record: Record) -> Iterator[tuple[sa.Table, Row]]:
+def _rows(record: records.Record) -> Iterator[tuple[sa.Table, Row]]:
     # PostgreSQL cannot hold a NUL, and one bad string would block every record behind it.
     row: Row = {k: v.replace("\0", "") if type(v) is str else v for k, v in vars(record).items()}
     if type(record) in PLAIN:
         yield PLAIN[type(record)], row
     match record:
-        case Prices():
+        case records.Prices():
             keys = {"plant": record.plant, "tariff": record.tariff, "received_at": record.time}
             for each in record.intervals:
                 span = {"time": each.start, "end": each.end}
                 yield tables.prices, keys | span | {"price_per_kwh": each.price_per_kwh}
-        case Override():
+        case records.Override():
             change = CHANGE.dump_json(record.change).decode()
             yield tables.overrides, row | {"change": change, "end": record.change.end}
-        case Alarm():
+        case records.Alarm():
             row["time"] = row.pop("raised_at")
             yield tables.alarms, row
-        case Cycle():
+        case records.Cycle():
             source, inputs, plan = row.pop("plant_source"), row.pop("inputs"), row.pop("plan")
             digest = hashlib.sha256(source.encode()).hexdigest()
             yield tables.plant_files, {"digest": digest, "source": source}
             yield tables.cycles, row | {"plant_digest": digest, "cost": plan and plan.cost}
-            yield (
-                tables.plans,
-                {
-                    "cycle_id": record.id,
-                    "inputs": inputs and zlib.compress(json.dumps(inputs).encode()),
-                    "plan": plan and zlib.compress(PLAN.dump_json(plan)),
-                },
-            )
+            inputs = inputs and zlib.compress(json.dumps(inputs).encode())
+            plan = plan and zlib.compress(PLAN.dump_json(plan))
+            yield tables.plans, {"cycle_id": record.id, "inputs": inputs, "plan": plan}

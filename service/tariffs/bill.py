@@ -23,8 +23,7 @@ Kind = Literal["energy", "extra", "block", "demand", "production", "running"]
 class Charge:
     """One line of a bill."""
 
-    meter: str
-    """For a mode's running cost, which no meter sees, the station."""
+    meter: str  # For a mode's running cost, which has no meter, the station's name.
     kind: Kind
     name: str
     quantity: float
@@ -57,22 +56,6 @@ class Bill:
         return tuple(lines.values())
 
 
-def meter_bill(
-    meter_name: str,
-    tariff: Tariff,
-    zone: ZoneInfo,
-    edges: Sequence[datetime],
-    power_kw: Series,
-    intervals: Sequence[Interval] | None = None,
-) -> list[Charge]:
-    """The charges for a power that is steady between each two edges.
-
-    `intervals` replace the tariff's own prices, and include its extras as `price_intervals` does.
-    A billing period that the edges only touch still pays its demand charges in full.
-    """
-    return meter_bills(tariff, zone, edges, {meter_name: power_kw}, intervals)
-
-
 def meter_bills(
     tariff: Tariff,
     zone: ZoneInfo,
@@ -80,7 +63,11 @@ def meter_bills(
     power_kw: Mapping[str, Series],
     intervals: Sequence[Interval] | None = None,
 ) -> list[Charge]:
-    """`meter_bill` for all the meters on one tariff, which share the calendar work."""
+    """The charges of the meters on one tariff. Each power is constant between two edges.
+
+    `intervals` replace the tariff's own prices, and include its extras as `price_intervals` does.
+    A billing period that the edges only touch still pays its demand charges in full.
+    """
     if len(edges) < 2:
         return []
     seconds = epoch_seconds(edges)
@@ -114,7 +101,7 @@ def epoch_seconds(instants: Sequence[datetime]) -> Floats:
 
 
 def _cost_per_kw(intervals: Sequence[Interval], seconds: Floats) -> Floats:
-    """What one kW costs over each period: the rise of the price's running integral."""
+    """What one kW costs over each period, from differences of the price's integral over time."""
     starts = epoch_seconds([interval.start for interval in intervals])
     ends = epoch_seconds([interval.end for interval in intervals])
     inside = (ends > seconds[0]) & (starts < seconds[-1])
@@ -135,7 +122,7 @@ def _cost_per_kw(intervals: Sequence[Interval], seconds: Floats) -> Floats:
 def _peak_rows(
     tariff: Tariff, zone: ZoneInfo, edges: Sequence[datetime], seconds: Floats
 ) -> Iterator[tuple[DemandCharge, date, NDArray[np.intp]]]:
-    """For each demand charge and billing period, the meter's intervals that reach its window."""
+    """For each demand charge and billing period, the meter intervals that overlap its window."""
     if not tariff.demand_charges:
         return
     for opens, closes in billing_spans(tariff, zone, edges[0], edges[-1]):

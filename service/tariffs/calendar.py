@@ -32,7 +32,9 @@ def window_spans(window: Window, zone: ZoneInfo, start: datetime, end: datetime)
     """The parts of a range in which the wall clock is inside a window, in order."""
     spans: list[Span] = []
     for day, midnight, day_start, day_end in clock_days(zone, start, end):
-        for from_min, to_min in window.minutes if window.opens_on(day) else ():
+        if not window.opens_on(day):
+            continue
+        for from_min, to_min in window.minutes:
             first = max(day_start, midnight + timedelta(minutes=from_min))
             last = min(day_end, midnight + timedelta(minutes=to_min))
             if first < last:
@@ -62,12 +64,12 @@ def billing_spans(tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime
 
 
 def covered_share(period: Span, start: datetime, end: datetime) -> float:
-    """The part of a billing period that lies in a range."""
+    """The fraction of a billing period that lies between `start` and `end`."""
     return (min(period[1], end) - max(period[0], start)) / (period[1] - period[0])
 
 
 def meter_interval(tariff: Tariff, zone: ZoneInfo, instant: datetime) -> Span:
-    """The meter's averaging interval around an instant. They are counted from the local hour."""
+    """The meter's averaging interval around an instant. Intervals start on the local hour."""
     step, local = timedelta(minutes=tariff.interval_min), instant.astimezone(zone)
     into_hour = timedelta(
         minutes=local.minute, seconds=local.second, microseconds=local.microsecond
@@ -80,8 +82,8 @@ def clock_days(
 ) -> Iterator[tuple[date, datetime, datetime, datetime]]:
     """Cuts a range at each local midnight and clock change: (date, midnight, start, end).
 
-    Inside a piece the wall clock reads the time since `midnight`. After a clock change that is
-    not when the day began, which is what makes 23- and 25-hour days come out right.
+    Within a piece, the wall clock shows the time since `midnight`. So after a clock change,
+    `midnight` is an hour off the day's true start, and 23- and 25-hour days come out right.
     """
     start, end = _in_utc(start), _in_utc(end)
     while start < end:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 HOUR_S, DAY_S = 3600, 86400
-LEARNT_DAYS = 28
-HALF_LIFE_DAYS = 3.0
-OTHER_KIND_OF_DAY = 0.15
-"""What a weekday's price says of a weekend's, or the reverse."""
+LEARNT_DAYS = 28  # Missing prices are estimated from this many days before them.
+HALF_LIFE_DAYS = 3.0  # A past price's weight in an estimate halves with this age.
+OTHER_DAY_WEIGHT = 0.15
+"""The weight of a weekday's price in a weekend's estimate, and the reverse."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class PriceFeed:
         return len(self._rows)
 
     def with_intervals(self, intervals: Iterable[Interval]) -> "PriceFeed":
-        """New prices replace those that they overlap. The same feed, if nothing is new."""
+        """A feed in which new prices replace those they overlap. Returns self if none is new."""
         new = np.array(
             sorted((i.start.timestamp(), i.end.timestamp(), i.price_per_kwh) for i in intervals)
         )
@@ -47,7 +47,7 @@ class PriceFeed:
         return self if np.array_equal(rows, self._rows) else PriceFeed(rows)
 
     def between(self, start: datetime, end: datetime) -> "PriceFeed":
-        """The intervals that reach into a span."""
+        """The intervals that overlap a span."""
         first = np.searchsorted(self._rows[:, 1], start.timestamp(), "right")
         return PriceFeed(self._rows[first : np.searchsorted(self._rows[:, 0], end.timestamp())])
 
@@ -65,7 +65,7 @@ class PriceFeed:
         return reached if reached < end else None
 
     def cover(self, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[Interval]:
-        """A price for all of a span. It is NaN where there is nothing to estimate from."""
+        """Known prices for a span, and estimates in the gaps: NaN if no earlier price is known."""
         reached = start
         for known in self.between(start, end).intervals():
             yield from self._estimates(zone, reached, known.start)
@@ -89,19 +89,19 @@ class PriceFeed:
 
 
 def _usual_prices(past: NDArray[np.float64], zone: ZoneInfo) -> NDArray[np.float64]:
-    """Each hour of a weekday and of a weekend's day. The recent and the similar days weigh most."""
+    """Mean prices by [is weekend, local hour]. Recent days, and days of that kind, weigh most."""
     usual = np.full((2, 24), np.nan)
     if not len(past):
         return usual
     past = past[past[:, 1] > past[:, 1].max() - LEARNT_DAYS * DAY_S]
-    days, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
-    local = [_instant(hour * HOUR_S).astimezone(zone) for hour in days.tolist()]
+    unix_hours, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
+    local = [_instant(hour * HOUR_S).astimezone(zone) for hour in unix_hours.tolist()]
     hours = np.array([time.hour for time in local], dtype=int)[which]
     weekends = np.array([time.weekday() >= 5 for time in local], dtype=bool)[which]
     age_days = (past[:, 0].max() - past[:, 0]) / DAY_S
     weights = (past[:, 1] - past[:, 0]) * 0.5 ** (age_days / HALF_LIFE_DAYS)
     for weekend, hour in np.ndindex(usual.shape):
-        like = weights * np.where(weekends == weekend, 1.0, OTHER_KIND_OF_DAY)
+        like = weights * np.where(weekends == weekend, 1.0, OTHER_DAY_WEIGHT)
         like = like * (hours == hour) if (hours == hour).any() else like
         usual[weekend, hour] = like @ past[:, 2] / like.sum()
     return usual

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 def country_of(zone: tzinfo) -> str | None:
     """The ISO 3166 code of the zone's country. None for a zone such as UTC."""
-    return _zone_countries().get(zone.key) if isinstance(zone, ZoneInfo) else None
+    return zone_countries().get(zone.key) if isinstance(zone, ZoneInfo) else None
 
 
 def is_holiday(day: date, country: str | None) -> bool:
-    """`country` is a code such as ES or ES-VC. One with no known calendar has no holidays."""
+    """`country` is a code such as ES or ES-VC. An unknown code has no holidays."""
     return country is not None and day in _holidays(country, day.year)
 
 
@@ -50,7 +50,8 @@ def _holidays(code: str, year: int) -> frozenset[date]:
 
 
 @cache
-def _zone_countries() -> dict[str, str]:
+def zone_countries() -> dict[str, str]:
+    """The country code of each time zone that is in use somewhere."""
     table = files("tzdata").joinpath("zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
     rows = (line.split("\t") for line in table.splitlines() if line and not line.startswith("#"))
     return {row[2]: row[0] for row in rows}

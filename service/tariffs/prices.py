@@ -30,12 +30,12 @@ def price_intervals(
 
 
 def published_until(tariff: Tariff, zone: ZoneInfo, now: datetime) -> datetime:
-    """The end of the last day whose market prices are out by `now`."""
+    """The end of the last day whose market prices have been published by `now`."""
     market = tariff.market or Market()
     zone = market.timezone or zone
     today = now.astimezone(zone).date()
-    is_out = now >= local_instant(today, market.published_min, zone)
-    return local_instant(today + timedelta(days=1 + is_out), 0, zone)
+    is_published = now >= local_instant(today, market.published_min, zone)
+    return local_instant(today + timedelta(days=2 if is_published else 1), 0, zone)
 
 
 def mean_prices(intervals: Sequence[Interval], edges: Sequence[datetime]) -> tuple[float, ...]:
@@ -72,7 +72,7 @@ def _period_prices(
 def _market_prices(
     tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime
 ) -> Iterator[Interval]:
-    """Until any have arrived, the tariff's periods stand in."""
+    """Where no market price is known or can be estimated, the tariff's own periods are used."""
     market = tariff.market or Market()
     for each in (tariff.feed or PriceFeed()).cover(zone, start, end):
         price = each.price_per_kwh * market.factor + market.markup_per_kwh

@@ -9,10 +9,8 @@ from service.tariffs.feed import PriceFeed
 from service.tariffs.holidays import is_holiday
 
 EVERY_DAY = frozenset(range(7))
-HOLIDAY = 7
-"""The eighth kind of day, in a tariff that names holidays."""
-Season = frozenset[tuple[int, int]]
-"""Dates as (month, day)."""
+HOLIDAY = 7  # Follows the weekdays 0 to 6 as a kind of day, in a tariff that names holidays.
+Season = frozenset[tuple[int, int]]  # Dates as (month, day).
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class Window:
         return self.takes(kind, (day.month, day.day))
 
     def takes(self, kind: int, month_and_day: tuple[int, int]) -> bool:
+        """Whether the window applies on this kind of day (a weekday, or HOLIDAY) and date."""
         in_season = self.season is None or month_and_day in self.season
         return in_season and (
             kind in self.weekdays or (kind == HOLIDAY and self.weekdays >= EVERY_DAY)
@@ -85,14 +84,12 @@ class Market:
     factor: float = 1.0
     markup_per_kwh: float = 0.0
     add_periods: bool = False
-    """Whether the tariff's periods are a network charge on top, rather than a stand-in."""
+    """True adds the periods' prices as a network charge. Otherwise they are only a fallback."""
     published_min: int = 13 * 60
     """The minute of the day at which the next day's prices come out."""
-    timezone: ZoneInfo | None = None
-    """The market's. By default, the plant's."""
-    column: str | None = None
-    unit: str | None = None
-    """Both for its files."""
+    timezone: ZoneInfo | None = None  # The market's time zone. By default, the plant's.
+    column: str | None = None  # The column to read in the market's price files.
+    unit: str | None = None  # The unit of those files' prices.
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def test_allowance_refills_at_its_rate():
 
 
 def test_connection_past_the_limit_is_refused(serve, monkeypatch):
-    monkeypatch.setattr(connection, "MOST_CONNECTIONS", 1)
+    monkeypatch.setattr(connection, "MAX_CONNECTIONS", 1)
     api = serve()
     assert api.get("/healthz").is_success
     answer = httpx.get(api.base_url.join("/healthz"))

@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import pytest
 
+from service.store import tables
 from tests.cli.command import eventually
 from tests.store.pair import pair
 
@@ -25,7 +26,8 @@ def assert_none_was_taken(p, standing=()):
     p.run(6)
     assert p.first.site.recorder.flush(30)
     status = p.first.status()
-    assert (status["mode"], p.store.mode("one-pump"), p.plcs.devices["P"]) == ("auto", "auto", True)
+    assert (status["mode"], p.plcs.devices["P"]) == ("auto", True)
+    assert [row.mode for row in p.store.read(tables.modes.select())] == ["auto"]
     stored, audit = (p.first.api.get(route).json()["items"] for route in ("overrides", "audit"))
     for overrides in (status["overrides"], stored):
         assert [(o["id"], o["cancelled_at"]) for o in overrides] == [(o, None) for o in standing]

@@ -154,7 +154,7 @@ def test_silent_connections_make_room_before_one_that_polls(port):
     with ExitStack() as stack:
         scada = stack.enter_context(connect(port))
         version = ask(scada, b"\x03\x00\x00\x00\x01")
-        silent = [stack.enter_context(connect(port)) for _ in range(server.MOST_CONNECTIONS)]
+        silent = [stack.enter_context(connect(port)) for _ in range(server.MAX_CONNECTIONS)]
         assert silent[0].recv(1) == b""
         assert ask(scada, b"\x03\x00\x00\x00\x01") == version == b"\x03\x02\x00\x01"
 

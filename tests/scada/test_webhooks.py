@@ -10,8 +10,8 @@ import pytest
 
 from service.control.records import Alarm, Audit, Severity
 from service.errors import InputError
-from service.scada.notifications import FLAPPING_S, Sieve
-from service.scada.webhooks import MOST_A_MINUTE, Webhooks
+from service.scada.notifications import FLAPPING_S, AlarmFilter
+from service.scada.webhooks import MAX_MESSAGES_PER_MINUTE, Webhooks
 from tests.cli.command import python
 from tests.plants import utc
 
@@ -89,7 +89,7 @@ def test_a_storm_is_one_message_that_keeps_the_critical_alarm(chat):
 def test_messages_past_the_most_a_minute_wait_for_the_next(chat):
     now_s = [0]
     with closing(Webhooks([chat.url], batch_s=0.01, monotonic=lambda: now_s[0])) as hooks:
-        for number in range(MOST_A_MINUTE):
+        for number in range(MAX_MESSAGES_PER_MINUTE):
             hooks.add(alarm(f"P{number}"))
             chat.posts.get(timeout=20)
         for subject in "AB":
@@ -100,14 +100,14 @@ def test_messages_past_the_most_a_minute_wait_for_the_next(chat):
 
 
 def test_a_flapping_alarm_stays_raised_until_it_settles():
-    sieve, told = Sieve(), []
+    alarms, told = AlarmFilter(), []
     for second in range(50):
         raised = alarm()
-        told += [sieve.take(each, second) for each in (raised, replace(raised, cleared_at=NOW))]
+        told += [alarms.take(each, second) for each in (raised, replace(raised, cleared_at=NOW))]
     told = [notice for notice in told if notice]
     assert [notice.flapping for notice in told] == [False] * 4 + [True]
-    assert sieve.settled(FLAPPING_S) == []
-    (settled,) = sieve.settled(FLAPPING_S + 50)
+    assert alarms.settled(FLAPPING_S) == []
+    (settled,) = alarms.settled(FLAPPING_S + 50)
     assert (settled.event, settled.alarm.id) == ("cleared", told[-1].alarm.id)
 
 

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 from alembic import command
 
-from service.control.records import ControlMode
 from service.errors import InputError
+from service.store import tables
 from service.store.backup import back_up
 from service.store.database import UnreachableError, open_existing, open_store
 from service.store.engine import connect
@@ -46,7 +46,9 @@ def test_backup_keeps_an_old_schema_and_an_upgrade_keeps_the_data(database_url, 
         back_up(old, tmp_path / "copy.db")
     assert revision_and_mode(tmp_path / "copy.db") == ("0001", "auto")
     with closing(open_store(database_url)) as store:
-        assert store.mode("a") is ControlMode.AUTO
+        assert [(row.plant, row.mode) for row in store.read(tables.modes.select())] == [
+            ("a", "auto")
+        ]
     if database_url.startswith("sqlite"):
         assert revision_and_mode(tmp_path / "pumpwise.db.schema-0001.bak") == ("0001", "auto")
 

@@ -66,12 +66,12 @@ def test_records_wait_out_a_locked_database_and_a_restart(store, tmp_path):
         with closing(BackgroundRecorder(store, tmp_path / "spool")) as first:
             first.add(*records[:3])
             assert "lock" in eventually(lambda: first.trouble)
-            assert first.waiting_bytes > 0
+            assert not first.flush(0)
         second = BackgroundRecorder(store, tmp_path / "spool")
         second.add(*records[3:])
         assert list(second.pending()) == records
     assert second.flush(30)
-    assert (second.trouble, second.dropped, second.waiting_bytes) == ("", 0, 0)
+    assert (second.trouble, second.dropped, list(second.pending())) == ("", 0, [])
     second.close()
     assert devices(store) == [record.device for record in records]
     assert list((tmp_path / "spool").iterdir()) == []
@@ -133,7 +133,7 @@ def test_full_spool_gives_up_plans_then_measurements_then_the_oldest(tmp_path):
 
 
 def test_without_a_disk_records_wait_in_bounded_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "MOST_MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(spool, "MAX_MEMORY_BYTES", 20_000)
     (tmp_path / "spool").touch()
     queue, first = Spool(tmp_path / "spool", 40_000), command(0)
     queue.append(map(encode, [first, *map(minute, range(1000))]))

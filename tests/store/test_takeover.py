@@ -27,7 +27,7 @@ def test_accepted_orders_hold_after_a_takeover_though_the_spool_was_stuck(p):
     with p.store.engine.begin() as connection:
         connection.exec_driver_sql("LOCK TABLE measurements IN EXCLUSIVE MODE")
         p.run(13)
-        assert p.first.site.recorder.waiting_bytes
+        assert not p.first.site.recorder.flush(0)
         order = p.first.book_out().raise_for_status().json()
         p.run(3)
         p.first.api.put("mode", json={"mode": "off"}).raise_for_status()

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from service.tariffs.bill import meter_bill
+from service.tariffs.bill import meter_bills
 from service.tariffs.prices import Interval
 from service.tariffs.tariff import Block, DemandCharge, PricePeriod, Tariff, Window
 
@@ -19,7 +19,7 @@ def edges(*hours):
 
 
 def lines(tariff, hours, power_kw):
-    charges = meter_bill("M", tariff, MADRID, edges(*hours), power_kw)
+    charges = meter_bills(tariff, MADRID, edges(*hours), {"M": power_kw})
     return {charge.name: pytest.approx((charge.quantity, charge.amount)) for charge in charges}
 
 
@@ -49,7 +49,7 @@ def test_a_demand_charge_sees_only_power_that_reaches_into_its_window(hours, pea
 
 def test_a_demand_charge_is_billed_once_in_each_billing_period():
     tariff = replace(TARIFF, demand_charges=(DemandCharge("peak", 2),), billing_period="week")
-    charges = meter_bill("M", tariff, MADRID, edges(-5, 0, 30, 168), [7, 4, 5])
+    charges = meter_bills(tariff, MADRID, edges(-5, 0, 30, 168), {"M": [7, 4, 5]})
     assert [(each.billed_from, each.amount) for each in charges if each.kind == "demand"] == [
         (date(2026, 1, 5), 14),
         (date(2026, 1, 12), 10),
@@ -59,14 +59,14 @@ def test_a_demand_charge_is_billed_once_in_each_billing_period():
 def test_a_month_of_minutes_pays_for_its_repeated_hour():
     start = datetime.fromisoformat("2026-09-30T22:00Z")
     minutes = [start + timedelta(minutes=count) for count in range(745 * 60 + 1)]
-    (energy,) = meter_bill("M", TARIFF, MADRID, minutes, [1.0] * (745 * 60))
+    (energy,) = meter_bills(TARIFF, MADRID, minutes, {"M": [1.0] * (745 * 60)})
     assert (energy.quantity, energy.amount) == pytest.approx((745, 31 * (8 + 16 * 3) + 1))
 
 
 def test_a_bill_is_refused_rather_than_wrong():
     with pytest.raises(ValueError, match="finite power"):
-        meter_bill("M", TARIFF, MADRID, edges(0, 1), [math.nan])
+        meter_bills(TARIFF, MADRID, edges(0, 1), {"M": [math.nan]})
     with pytest.raises(ValueError, match="must rise"):
-        meter_bill("M", TARIFF, MADRID, edges(0, 2, 1), [1, 1])
+        meter_bills(TARIFF, MADRID, edges(0, 2, 1), {"M": [1, 1]})
     with pytest.raises(ValueError, match="must cover"):
-        meter_bill("M", TARIFF, MADRID, edges(0, 2), [1], [Interval(*edges(0, 1), 1)])
+        meter_bills(TARIFF, MADRID, edges(0, 2), {"M": [1]}, [Interval(*edges(0, 1), 1)])

@@ -4,7 +4,7 @@ from datetime import UTC, timedelta
 import pytest
 
 from service.plant.file.loader import PlantError, parse_plant
-from service.tariffs.bill import meter_bill
+from service.tariffs.bill import meter_bills
 from service.tariffs.feed import Interval, PriceFeed
 from service.tariffs.prices import price_intervals
 from service.tariffs.tariff import DemandCharge, Market
@@ -72,5 +72,5 @@ def test_correction_replaces_only_what_it_overlaps():
 def test_peak_is_the_mean_over_the_meters_interval(interval_min, peak_kw):
     tariff = replace(FLAT, demand_charges=(DemandCharge("peak", 2.0),), interval_min=interval_min)
     edges = [DAY, DAY + HOUR / 12, DAY + HOUR]
-    (peak,) = (c for c in meter_bill("m", tariff, UTC, edges, [60, 0]) if c.kind == "demand")
+    (peak,) = (c for c in meter_bills(tariff, UTC, edges, {"m": [60, 0]}) if c.kind == "demand")
     assert (peak.quantity, peak.amount) == pytest.approx((peak_kw, 2 * peak_kw))
