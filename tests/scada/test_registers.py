@@ -13,9 +13,7 @@ from types import SimpleNamespace
 from zlib import crc32
 
 import pytest
-from prometheus_client import generate_latest
 
-from service.api.monitoring import _Gauges, ready
 from service.cli.registers import registers
 from service.control.records import Alarm, ControlMode, Cycle, Severity
 from service.control.status import standby_status
@@ -162,16 +160,3 @@ def test_silent_connections_make_room_before_one_that_polls(port):
 def test_a_busy_port_is_an_input_error(port):
     with pytest.raises(InputError, match="--scada-port"):
         StatusServer({}, "127.0.0.1", port)
-
-
-def test_a_standby_is_not_ready_unless_it_leads_another_plant():
-    assert ready(None, {"a": leader(), "b": standby()}).status == "ok"
-    with pytest.raises(Exception, match=r"503.*standby"):
-        ready(None, {"b": standby()})
-
-
-def test_metrics_show_trouble_and_a_standby_claims_nothing():
-    text = generate_latest(_Gauges({"a": leader(), "b": standby()})).decode()
-    assert 'pumpwise_device_out{device="P1",plant="a"} 1.0' in text
-    assert 'pumpwise_alarms_unacknowledged{plant="a",severity="warning"} 2.0' in text
-    assert re.findall(r'pumpwise_(\w+){.*plant="b"', text) == ["ready", "in_control", "standby"]

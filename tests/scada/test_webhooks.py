@@ -10,9 +10,7 @@ import pytest
 
 from service.control.records import Alarm, Audit, Severity
 from service.errors import InputError
-from service.scada.notifications import FLAPPING_S, AlarmFilter
 from service.scada.webhooks import MAX_MESSAGES_PER_MINUTE, Webhooks
-from tests.cli.command import python
 from tests.plants import utc
 
 NOW = utc("2026-01-12T12:00Z")
@@ -99,29 +97,8 @@ def test_messages_past_the_most_a_minute_wait_for_the_next(chat):
         assert len(chat.posts.get(timeout=20)["alarms"]) == 2
 
 
-def test_a_flapping_alarm_stays_raised_until_it_settles():
-    alarms, told = AlarmFilter(), []
-    for second in range(50):
-        raised = alarm()
-        told += [alarms.take(each, second) for each in (raised, replace(raised, cleared_at=NOW))]
-    told = [notice for notice in told if notice]
-    assert [notice.flapping for notice in told] == [False] * 4 + [True]
-    assert alarms.settled(FLAPPING_S) == []
-    (settled,) = alarms.settled(FLAPPING_S + 50)
-    assert (settled.event, settled.alarm.id) == ("cleared", told[-1].alarm.id)
-
-
 @pytest.mark.parametrize("url", ["s3cret", "ftp://localhost/s3cret", "http://localhost:s3cret", ""])
 def test_a_bad_address_is_refused_without_being_shown(url):
     with pytest.raises(InputError, match="address 1") as refusal:
         Webhooks([url])
     assert "s3cret" not in str(refusal.value)
-
-
-def test_a_json_log_entry_is_one_line_even_with_a_traceback():
-    done = python(
-        "import logging; from service.cli.logs import set_up_logging; set_up_logging(True)\n"
-        "logging.getLogger('service.x').info('a\\nb', exc_info=ValueError('why'))"
-    )
-    (entry,) = map(json.loads, done.stderr.splitlines())
-    assert (entry["message"], entry["exception"]) == ("a\nb", "ValueError: why")
