@@ -12,7 +12,7 @@ from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.methods.run_times import pump_runs
 from service.planning.problem.problem import Switching
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.plant import Plant
 from service.simulation.scenario import Scenario
 from service.simulation.sweep import evaluate
@@ -23,7 +23,7 @@ def with_whole_pumps(plant: Plant) -> float:
     """The bill for the weekly LP's own water, when each pump is either on or off."""
     state = initial_state(plant, START)
     problem = problem_for(plant, state, Method.LP, Layout(168, 60, None, 0), Switching())
-    plan = solve_by(Method.LP, problem, highs_solver()).plan
+    plan = solve_by(Method.LP, problem, local_solver()).plan
     assert plan is not None
     runs, total = pump_runs(plant, plan), 0.0
     for meter in plant.meters.values():

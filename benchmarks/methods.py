@@ -8,7 +8,7 @@ from service.planning.building.build import initial_state
 from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.planning.verifier.switches import count_switches
 from service.plant.file.loader import load_plant
 
@@ -21,7 +21,7 @@ def searches() -> None:
     state = initial_state(plant, datetime(2026, 1, 12, 8, tzinfo=UTC))
     problem = problem_for(plant, state, Method.DP, Layout(24, 60, None, 0), Switching())
     for method in (Method.DP, Method.ANNEAL, Method.GENETIC):
-        solver, began = highs_solver(), time.process_time()
+        solver, began = local_solver(), time.process_time()
         plans = [solve_by(method, problem, solver, seed=seed).plan for seed in range(SEEDS)]
         worst = max(plan.cost if plan else float("inf") for plan in plans) / OPTIMUM - 1
         seconds = (time.process_time() - began) / SEEDS
@@ -41,7 +41,7 @@ def switching() -> None:
     ]
     for rule in rules:
         problem = problem_for(plant, state, Method.MILP, Layout(24, 5, 20, 5), rule)
-        decision = solve_by(Method.MILP, problem, highs_solver())
+        decision = solve_by(Method.MILP, problem, local_solver())
         if plan := decision.plan:
             switches = count_switches(problem, plan)
             print(

@@ -12,13 +12,13 @@ from service.planning.building.build import initial_state
 from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 
 DEADLINE_S = 600
 
 
 def measure(pumps: int, weekly: bool) -> str:
-    plant, solver = scaled_city(pumps).with_settings(solve_deadline_s=DEADLINE_S), highs_solver()
+    plant, solver = scaled_city(pumps).with_settings(solve_deadline_s=DEADLINE_S), local_solver()
     controller, results = Controller(plant, solver), []
     for cycle in range(1 if weekly else 2):
         state, began = (

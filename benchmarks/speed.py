@@ -8,7 +8,7 @@ from benchmarks._weeks import measured_weeks
 from service.control.records import Cycle, Record
 from service.planning.building.published import published_problem, yesterday_forecaster
 from service.planning.problem.problem import Problem
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario
 
@@ -34,7 +34,7 @@ def compare(week: Scenario) -> tuple[list[float], list[float]]:
                 solve_directly(problem)
                 theirs.append(time.perf_counter() - began)
 
-    run_backtest(week, highs_solver(), on_record=time_both)
+    run_backtest(week, local_solver(), on_record=time_both)
     return ours, theirs
 
 

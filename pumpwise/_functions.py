@@ -97,7 +97,7 @@ def plan(
     from service.planning.methods.one_off import Method
     from service.planning.methods.schedule_files import write_plan_files
     from service.planning.problem.problem import Switching
-    from service.planning.solving.worker import highs_solver
+    from service.planning.solving.worker import local_solver
     from service.readers.hints import Hints
     from service.runtime.given_prices import with_prices
 
@@ -129,7 +129,7 @@ def plan(
         state = starting_state(plant, arguments.read_start(start, plant.timezone), volumes_m3)
         end = layout.end(state.time)
         plant = with_prices(plant, places, state.time, end, caller.tell, hints, column)
-        solver = caller.worker or highs_solver()
+        solver = caller.worker or local_solver()
         began = time.perf_counter()
         problem, decision = plan_once(
             plant, state, method, layout, switching, solver, seed=seed, aggregated=aggregate

@@ -21,7 +21,7 @@ from service.control.loop import ControlLoop
 from service.control.records import ControlMode, ModeChange, Override, Record, Switch
 from service.errors import InputError, NotStoredError
 from service.planning.building.overrides import Change, Kind
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 from service.plant.plant import Plant
 
 AMBUSH_S = 600.0
@@ -31,7 +31,7 @@ VISIT_S = 480.0
 
 class Script:
     def __init__(self, site: Site, plant: Plant, faults: list[Fault]) -> None:
-        self._site, self._plant, self._solver = site, plant, HighsSolver()
+        self._site, self._plant, self._solver = site, plant, ModelSolver()
         self._host = Host()
         self._spools: dict[str, list[Record]] = {"one": [], "two": []}
         self._processes: dict[str, Process] = {}

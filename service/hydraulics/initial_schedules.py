@@ -20,7 +20,7 @@ from service.planning.fallback.ladder import decide
 from service.planning.methods.one_off import one_off_problem
 from service.planning.problem.grid import even_grid
 from service.planning.problem.problem import Effort, StartCap
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.file.loader import parse_plant
 
 REFRESHES = 3
@@ -50,7 +50,7 @@ def _mixed_integer(engine: Engine, max_starts: int | None, seconds: float) -> It
         if max_starts is not None
     )
     problem = replace(problem, start_caps=tuple(caps), effort=Effort(relative_gap=0.02))
-    maker, solver, plan = TableMaker(plant, engine), highs_solver(), None
+    maker, solver, plan = TableMaker(plant, engine), local_solver(), None
     for _ in range(REFRESHES):
         plan = decide(maker.refresh(problem, plan), solver).plan or plan
     if plan:

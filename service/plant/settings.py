@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+BUILT_IN_SOLVER = "highs"
 Money = Annotated[float, Field(ge=0, le=1e9)]
 
 
@@ -44,6 +45,8 @@ class Settings(BaseModel):
     level_start_percent: float = Field(50, gt=0, lt=100)
     level_stop_percent: float = Field(95, gt=0, le=100)
     """Where level control starts and stops filling a tank, between its minimum and maximum."""
+    solver: str = Field(BUILT_IN_SOLVER, min_length=1, max_length=64)
+    """HiGHS is built in. Any other name is that of a solver which Pyomo knows, such as "cbc"."""
     solve_deadline_s: float = Field(60, gt=0, le=1800)
     """The time that one cycle's solves may take together before the solver is killed."""
     poll_s: float = Field(5, ge=0.1, le=60)

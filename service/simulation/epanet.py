@@ -14,7 +14,7 @@ from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.replay import Replay, Timetable, run_own_controls
 from service.hydraulics.schedule_file import first_instant, write_timetable
 from service.hydraulics.search import best_schedule
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel, Plant
 from service.simulation.backtest import Trace, run_backtest
@@ -43,7 +43,7 @@ def closed_loop(
     start = first_instant(network)
     scenario = Scenario(plant, start, start + timedelta(days=days))
     physics = EpanetPhysics(plant, engine, start)
-    trace = run_backtest(scenario, highs_solver(), physics=physics, on_minute=on_minute)
+    trace = run_backtest(scenario, local_solver(), physics=physics, on_minute=on_minute)
     warnings = [
         f"{text}, first after {(at - start) / timedelta(hours=1):.2f} h"
         for text, at in physics.warnings.items()

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from service.errors import InputError
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.settings import ControllerKind
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.bound import hindsight_bound
@@ -20,7 +20,7 @@ CONNECT_S = 10
 def evaluate(
     scenario: Scenario, on_minute: Callable[[], None] = lambda: None
 ) -> tuple[Trace, Score]:
-    solver = highs_solver()
+    solver = local_solver()
     trace = run_backtest(scenario, solver, on_minute=on_minute)
     return trace, score_trace(scenario, trace, hindsight_bound(scenario, trace, solver))
 

@@ -8,7 +8,7 @@ from service.calibration.figures import Quantity, Verdict
 from service.calibration.fit import fit_plant
 from service.calibration.shares import History
 from service.control.records import Measurement
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.simulation.backtest import mass_balance, run_backtest
 from service.simulation.scenario import Disturbances, Scenario
 from tests.calibration.histories import START, made_up
@@ -44,7 +44,7 @@ def test_the_worn_pump_is_found_in_the_records_of_the_control_loop():
             series = signals.setdefault(record.signal, np.full(2 * 1440, np.nan, np.float32))
             series[(record.time - START) // timedelta(minutes=1)] = record.value
 
-    run_backtest(run, highs_solver(), physics=mass_balance(truth), on_record=keep)
+    run_backtest(run, local_solver(), physics=mass_balance(truth), on_record=keep)
     unmetered = {name: series for name, series in signals.items() if "outflow" not in name}
     for kept in (signals, unmetered):
         figures = fit_plant(plant, History(START, 2 * 1440, kept))

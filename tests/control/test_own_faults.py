@@ -15,7 +15,7 @@ from service.control.records import ControlMode
 from service.control.sensing.availability import Availability
 from service.errors import InputError
 from service.planning.plans.plan import Rung
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 from service.planning.solving.pool import SolverPool
 from service.planning.solving.solver import SolverError
 from service.plant.file.loader import parse_plant
@@ -147,7 +147,7 @@ def test_outlook_that_hangs_uses_the_cycles_own_deadline_and_raises_an_alarm():
     )
     plant, clock, allowed_s = parse_plant(charged), SimulatedClock(utc(NIGHT)), []
 
-    class HangsOnTheWeek(HighsSolver):
+    class HangsOnTheWeek(ModelSolver):
         def solve(self, problem, rung, seconds):
             allowed_s.append(clock.monotonic() + seconds)
             if problem.grid.whole:

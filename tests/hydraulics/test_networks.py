@@ -23,7 +23,7 @@ from service.hydraulics.schedule_file import first_instant, read_schedule
 from service.hydraulics.toolkit import wntr_folder
 from service.hydraulics.worker_pool import WorkerPool
 from service.planning.building.build import initial_state, profile_forecaster
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel
 from service.simulation.epanet import closed_loop
@@ -225,7 +225,7 @@ def test_tables_follow_the_level_and_rule_out_modes_that_break_a_pressure():
     plant = replace(imported(), epanet=EpanetModel(NETWORK, {"Valley": 36.1}, None))
     with Engine(NETWORK) as engine:
         state = initial_state(plant, first_instant(engine.network))
-    controller = Controller(plant, highs_solver(), profile_forecaster(plant))
+    controller = Controller(plant, local_solver(), profile_forecaster(plant))
     full = replace(state, volumes_m3={**state.volumes_m3, "Low": 1500})
     usual, high = (controller.freeze(Situation(each, {})) for each in (state, full))
     station = plant.stations[plant.pumps["River1"].station]

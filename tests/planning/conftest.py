@@ -1,8 +1,8 @@
 import pytest
 
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 
 
 @pytest.fixture(scope="session")
 def solver():
-    return HighsSolver()
+    return ModelSolver()

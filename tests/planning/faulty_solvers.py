@@ -3,17 +3,17 @@
 import os
 import time
 
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 
 
-class Hanging(HighsSolver):
+class Hanging(ModelSolver):
     def solve(self, problem, rung, seconds):
         if rung == "target":
             time.sleep(600)
         return super().solve(problem, rung, seconds)
 
 
-class Crashing(HighsSolver):
+class Crashing(ModelSolver):
     def solve(self, problem, rung, seconds):
         if rung == "target":
             os._exit(9)

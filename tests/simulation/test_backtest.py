@@ -7,7 +7,7 @@ import pytest
 from service.control.records import Measurement
 from service.forecast.curve import Curve
 from service.planning.plans.plan import Rung
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.file.loader import parse_plant
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Burst, Disturbances, Scenario
@@ -50,7 +50,7 @@ def test_same_inputs_give_the_same_trace_and_future_demand_changes_nothing_befor
     later = calm.start + timedelta(hours=4)
     wild = replace(calm, demand_m3h={"D3": Curve((calm.start, later, calm.end), (90.0, 400.0))})
     calm = replace(calm, demand_m3h={"D3": Curve((calm.start, later, calm.end), (90.0, 90.0))})
-    solver = highs_solver()
+    solver = local_solver()
     first, other, again = (run_backtest(each, solver) for each in (calm, wild, calm))
     for tank, volumes in first.volumes_m3.items():
         assert (volumes == again.volumes_m3[tank]).all()
@@ -76,7 +76,7 @@ def test_burst_that_the_pump_cannot_match_is_announced_hours_before_the_limit():
 def test_demand_is_inferred_from_level_and_inflow_where_there_is_no_meter():
     records = []
     run = scenario(one_pump(demand=60), 10, outflow_meters=False, level_noise=0.002)
-    trace = run_backtest(run, highs_solver(), on_record=records.append)
+    trace = run_backtest(run, local_solver(), on_record=records.append)
     flows = [r.value for r in records if isinstance(r, Measurement) and r.signal == "D.demand"]
     assert trace.devices["P"].any()
     assert np.mean(flows) == pytest.approx(60, rel=0.02)
@@ -121,7 +121,7 @@ def test_source_that_is_short_for_good_is_not_pumped_in_bursts():
         flow_m3h = 27
         power_kw = 4
     """)
-    trace = run_backtest(scenario(plant, 3), highs_solver())
+    trace = run_backtest(scenario(plant, 3), local_solver())
     switches = np.flatnonzero(np.diff(trace.devices["P"], prepend=0))
     assert len(switches) >= 2 and np.diff(switches).min() >= 15
     assert trace.volumes_m3["T"].min() > 50

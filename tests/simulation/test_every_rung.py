@@ -8,14 +8,14 @@ from service.control.cycle import planner
 from service.control.records import Cycle
 from service.planning.fallback import ladder
 from service.planning.plans.plan import Rung
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 from service.planning.solving.solver import SolverError
 from service.simulation.backtest import run_backtest
 from service.simulation.scenario import Scenario
 from tests.plants import example, utc
 
 START = utc("2026-05-11T00:00+02:00")
-HIGHS = HighsSolver()
+HIGHS = ModelSolver()
 
 
 class Late:

@@ -22,6 +22,7 @@ class Named(Protocol):
 
 Key = str | int | Named
 """One part of an index. A station, a mode or a pump stands for its name."""
+Index = str | int | tuple[str | int, ...]
 Reader = Callable[..., Any]
 """Takes a problem and a parameter's keys, and gives the parameter's value or values."""
 
@@ -64,7 +65,7 @@ class Model:
         self.rows: list[Term] = []
         self.all_parameters: list[Term] = []
         """These three lists are in order of declaration, which the compiled matrix follows."""
-        self._declared: dict[tuple[str, tuple[str | int, ...]], tuple[Reader, list[Term]]] = {}
+        self._declared: dict[tuple[str, Index], tuple[Reader, list[Term]]] = {}
         self._loaders: list[tuple[str, Reader, Sequence[Key], int]] = []
 
     def variables(
@@ -98,7 +99,7 @@ class Model:
         count = len(rows)
         self.rows.append(rows.add(index, relation))
         if len(rows) == count:
-            raise ValueError(f"the constraint {name}{list(index)} is declared twice")
+            raise ValueError(f"the constraint {name} at {index!r} is declared twice")
 
     def charge(self, prices: Iterable[Term], amounts: Iterable[Term]) -> None:
         """Add each price times its amount to the objective."""
@@ -143,7 +144,7 @@ class Model:
             parts.append(values := np.array(read(problem, *keys), dtype=float, ndmin=1))
             # HiGHS can call a model with a NaN in it optimal.
             if values.shape != (size,) or not np.isfinite(values).all():
-                raise ValueError(f"{name}{list(_index(keys))} must be {size} finite numbers")
+                raise ValueError(f"{name} at {_index(keys)!r} must be {size} finite numbers")
         return np.concatenate(parts)
 
     def load(self, problem: Problem) -> pyo.ConcreteModel:
@@ -153,9 +154,9 @@ class Model:
             parameter.set_value(value)
         return self.pyomo
 
-    def _indices(self, keys: Sequence[Key], size: int | None) -> list[tuple[str | int, ...]]:
-        index = _index(keys) if keys else ()
-        return [(*index, k) for k in (self.periods if size is None else range(size))]
+    def _indices(self, keys: Sequence[Key], size: int | None) -> Sequence[Index]:
+        labels, numbers = _labels(keys), self.periods if size is None else range(size)
+        return [(*labels, k) for k in numbers] if keys else numbers
 
     def _component(self, kind: Any, name: str, **options: object) -> Any:
         component = getattr(self.pyomo, name, None)
@@ -165,7 +166,7 @@ class Model:
         return component
 
     def _variables(
-        self, name: str, indices: Sequence[object], low: float | None, high: float | None
+        self, name: str, indices: Sequence[Index], low: float | None, high: float | None
     ) -> list[Term]:
         component = self._component(pyo.Var, name, dense=False)
         count, variables = len(component), [component[index] for index in indices]
@@ -177,14 +178,14 @@ class Model:
         return variables
 
     def _parameters(
-        self, name: str, read: Reader, keys: Sequence[Key], indices: Sequence[object]
+        self, name: str, read: Reader, keys: Sequence[Key], indices: Sequence[Index]
     ) -> list[Term]:
         """Several constraints may share a parameter, by declaring it with the same `read`."""
         if earlier := self._declared.get((name, _index(keys))):
             if earlier[0] is not read or len(earlier[1]) != len(indices):
-                raise ValueError(f"two parameters are named {name}{list(_index(keys))}")
+                raise ValueError(f"two parameters are named {name} at {_index(keys)!r}")
             return earlier[1]
-        component = self._component(pyo.Param, name, mutable=True, default=0.0, within=pyo.Any)
+        component = self._component(pyo.Param, name, mutable=True, within=pyo.Any)
         parameters = [component[index] for index in indices]
         self._declared[name, _index(keys)] = read, parameters
         self._loaders.append((name, read, keys, len(parameters)))
@@ -192,9 +193,14 @@ class Model:
         return parameters
 
 
-def _index(keys: Sequence[Key]) -> tuple[str | int, ...]:
-    """Something of which the model has only one is indexed by "all"."""
-    return tuple(key if isinstance(key, str | int) else key.name for key in keys) or ("all",)
+def _labels(keys: Sequence[Key]) -> tuple[str | int, ...]:
+    return tuple(key if isinstance(key, str | int) else key.name for key in keys)
+
+
+def _index(keys: Sequence[Key]) -> Index:
+    """Something that the model has only one of is indexed by "all"."""
+    labels = _labels(keys or ["all"])
+    return labels if len(labels) > 1 else labels[0]
 
 
 def _was_on(problem: Problem, device: str) -> float:

@@ -11,29 +11,53 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Self
 
+from service.errors import InputError
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.solving.solver import Solver, SolverError
+from service.plant.plant import Plant
+from service.plant.settings import BUILT_IN_SOLVER
 
 START_UP_S = 60.0
 SOLVER_SHARE = 0.8
-"""The solver is told to stop this far into its time, so that it can hand back its best plan."""
+"""The solver is told to stop after this part of its time, so that it can return its best plan."""
 
 
-def highs_solver() -> Solver:
-    # Imported here, so that only the child pays for Pyomo's memory.
-    from service.planning.solving.model_solver import HighsSolver
+def local_solver() -> Solver:
+    """A solver that runs in the calling process."""
+    # Imported here, so that a process that leaves solving to a worker never loads Pyomo.
+    from service.planning.solving.model_solver import ModelSolver
 
-    return HighsSolver()
+    return ModelSolver()
+
+
+def with_solver(plant: Plant, name: str | None = None) -> Plant:
+    """The plant, set to the solver that `--solver` names, if any, or else left with its own.
+
+    Raises InputError if that solver cannot be used on this machine.
+    """
+    chosen = plant.settings.solver if name is None else name
+    if chosen != BUILT_IN_SOLVER:
+        from service.planning.solving.pyomo_solver import open_solver
+
+        try:
+            open_solver(chosen)
+        except InputError as error:
+            place = f"{plant.name}: controller.solver" if name is None else "--solver"
+            raise InputError(f"{place}: {error}") from None
+    return plant if name is None else plant.with_settings(solver=name)
 
 
 class SolverWorker:
     """A `Solver` that always returns. HiGHS is known to overrun its own time limit."""
 
     def __init__(
-        self, make_solver: Callable[[], Solver] = highs_solver, *, only_thread: bool = False
+        self, make_solver: Callable[[], Solver] = local_solver, *, only_thread: bool = False
     ) -> None:
-        """A forked child starts sooner, but would inherit the locks of any other threads."""
+        """Set `only_thread` if the caller has no other threads: the child can then be forked.
+
+        A forked child starts sooner, but would inherit any lock that another thread holds.
+        """
         self._make_solver = make_solver
         self._forks = only_thread and sys.platform == "linux"
         self._lock = threading.Lock()
@@ -64,7 +88,7 @@ class SolverWorker:
         raise SolverError(str(answer))
 
     def wait_until_ready(self) -> None:
-        """So that its start-up is not counted in a solve's time."""
+        """Wait for the child to start, so that its start-up is not counted in a solve's time."""
         if not self._ready:
             self._receive(START_UP_S)
             self._ready = True
@@ -109,13 +133,13 @@ class SolverWorker:
 
 
 class SpareSolver:
-    """A worker that starts when it is first needed, and yields the processor to control."""
+    """A worker for what-ifs. It starts when first needed, and runs at a low priority."""
 
     def __init__(self) -> None:
         self._worker: SolverWorker | None = None
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
-        self._worker = self._worker or SolverWorker(_modest_solver)
+        self._worker = self._worker or SolverWorker(_low_priority_solver)
         return self._worker.solve(problem, rung, seconds)
 
     def close(self) -> None:
@@ -123,8 +147,8 @@ class SpareSolver:
             self._worker.close()
 
 
-def _modest_solver() -> Solver:
-    solver = highs_solver()
+def _low_priority_solver() -> Solver:
+    solver = local_solver()
     if os.name == "posix":
         os.nice(5)
     return solver

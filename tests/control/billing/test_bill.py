@@ -12,7 +12,7 @@ from service.control.records import ControlMode, Cycle
 from service.errors import ConflictError
 from service.planning.building.build import profile_forecaster
 from service.planning.building.overrides import Change, Kind
-from service.planning.solving.worker import highs_solver
+from service.planning.solving.worker import local_solver
 from service.plant.file.loader import parse_plant
 from service.runtime.site import Site
 from service.simulation.backtest import run_backtest
@@ -40,7 +40,7 @@ CHARGED = four_pumps("demand_charges = [{ name = 'peak', price_per_kw = 9 }]")
 
 
 def highest_kw(plant, **paid):
-    controller = Controller(plant, highs_solver(), profile_forecaster(plant))
+    controller = Controller(plant, local_solver(), profile_forecaster(plant))
     problem = controller.freeze(Situation(state_at(plant, NIGHT), {}, **paid))
     plan = controller.decide(problem).plan
     powers = {"P1": 12, "P2": 30, "P3": 44, "P4": 80}
@@ -63,7 +63,7 @@ def test_force_past_the_contracted_power_is_refused_and_never_lifts_it_for_other
     forces = [Change(Kind.FORCE, p, start, start + timedelta(hours=1), True) for p in ("P3", "P4")]
     with pytest.raises(ConflictError, match="the contract allows 100 kW"):
         check_changes(plant, forces[1:], forces[:1], now)
-    controller = Controller(plant, highs_solver(), profile_forecaster(plant))
+    controller = Controller(plant, local_solver(), profile_forecaster(plant))
     caps = controller.freeze(Situation(state_at(plant, NIGHT), {}, changes=tuple(forces))).caps
     assert [cap.power_kw for cap in caps] == [100, 124, 100]
 
@@ -83,7 +83,7 @@ def test_relaxed_period_does_not_hide_a_whole_pumps_peak():
     source = one_pump((("10:00", "20:00", 0.01), ("20:00", "10:00", 0.1)), demand=2).source
     charge = "demand_charges = [{ from = '10:00', to = '20:00', price_per_kw = 3 }]"
     plant = parse_plant(source.replace("[tariffs.A]", f"[tariffs.A]\n{charge}"))
-    controller = Controller(plant, highs_solver(), profile_forecaster(plant))
+    controller = Controller(plant, local_solver(), profile_forecaster(plant))
     plan = controller.decide(controller.freeze(Situation(state_at(plant, NIGHT, T=150), {}))).plan
     running = [
         edge.hour for edge, on in zip(plan.edges, plan.devices["P"], strict=False) if on > 1e-6
@@ -98,7 +98,7 @@ def test_controller_pays_less_than_one_that_ignores_the_demand_charge():
     )
     uncharged = replace(run, plant=four_pumps("").with_settings(cycle_min=30))
     aware, unaware = (
-        score_trace(run, run_backtest(r, highs_solver()), None) for r in (run, uncharged)
+        score_trace(run, run_backtest(r, local_solver()), None) for r in (run, uncharged)
     )
     # Mean demand and the outlook's reserve come to 57 m³/h. The least power for that is P2 with P4.
     assert [c.quantity for c in aware.charges if c.kind == "demand"] == pytest.approx([110])
@@ -123,7 +123,7 @@ def test_backtest_sees_a_price_only_once_it_is_published():
     feed = PriceFeed().with_intervals(map(Interval, times, times[1:], [0.1] * 24 + [-7.0] * 24))
     start, records = day + timedelta(hours=12, minutes=40), []
     run = Scenario(one_pump().with_feeds({"A": feed}), start, start + timedelta(minutes=30))
-    run_backtest(run, highs_solver(), on_record=records.append)
+    run_backtest(run, local_solver(), on_record=records.append)
     plans = {f"{r.time:%H:%M}": r.plan for r in records if isinstance(r, Cycle)}
     before = plans["12:50"]
     assert (min(before.prices["A"]), before.estimated["A"][-1]) == (

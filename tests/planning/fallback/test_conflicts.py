@@ -16,14 +16,14 @@ from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.harm import harm_m3h
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import SoftRule
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 from tests.planning.conflicts import conflict
 
 SOLVED_SEEDS = (*range(60), 147)
 """The last is the first in which a blending rule must give way."""
 LEVEL_SEEDS = range(300)
 SLIGHT = 1e-4
-SOLVER = HighsSolver()
+SOLVER = ModelSolver()
 
 
 @cache

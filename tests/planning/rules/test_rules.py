@@ -4,7 +4,7 @@ import pytest
 
 from service.planning.fallback.ladder import decide
 from service.planning.problem.problem import Problem
-from service.planning.solving.model_solver import HighsSolver
+from service.planning.solving.model_solver import ModelSolver
 from tests.plants import example, one_pump, problem_at, utc
 
 NOON = "2026-01-12T12:00Z"
@@ -70,4 +70,4 @@ def test_stored_inputs_replay_to_the_same_plan_whatever_was_solved_before(solver
         decide(problem_at(example(), f"2026-01-12T03:{minute:02}+01:00", T1=200 + minute), solver)
     problem = problem_at(example(), "2026-01-12T04:00+01:00", on=["P3"], T1=400, T2=380, T3=3000)
     replayed = Problem.from_json(example(), problem.to_json())
-    assert decide(replayed, HighsSolver()).plan == decide(problem, solver).plan
+    assert decide(replayed, ModelSolver()).plan == decide(problem, solver).plan
