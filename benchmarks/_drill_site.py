@@ -1,6 +1,5 @@
 """One drill's site: an independent PLC, its plant file, and `pumpwise serve` processes."""
 
-import json
 import os
 import signal
 import subprocess
@@ -16,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 import httpx
+import tomlkit
 
 from benchmarks._drill_parts import LOOPBACK, CannotGoOnError, free_port
 
@@ -87,7 +87,7 @@ class DrillSite:
 
     def write_plant(self) -> str:
         path = self.folder / "plant.toml"
-        path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in self.plant.items()))
+        path.write_text(tomlkit.dumps(self.plant), "utf-8")
         return str(path)
 
     def pumpwise(self, *arguments: str) -> subprocess.CompletedProcess[str]:
@@ -181,11 +181,3 @@ class DrillSite:
 
     def _note(self, alarms: Any) -> None:
         self._alarms |= {alarm["id"]: alarm["code"] for alarm in alarms}
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import LinkSurvey, propose_settings, survey_links
+from service.field.live_check import proposal_toml
 from service.field.simulated import SimulatedPlcs
 from service.field.tag_report import tag_rows
 from service.plant.file.checks.tag_map import tag_map_faults
@@ -68,6 +69,10 @@ def test_a_radio_link_gets_longer_times_all_round():
     proposal = propose_settings(PLANT, [measured(3)])
     assert proposal.controller == {"poll_s": 5, "stale_s": 75}
     assert proposal.plcs == {"main": {"timeout_s": 8, "watchdog_s": 160}}
+    assert proposal_toml(PLANT, proposal) == (
+        "[controller]\npoll_s = 5\nstale_s = 75\n\n"
+        "[plcs.main]\ntimeout_s = 8\nwatchdog_s = 160  # Set the timer in the PLC to this too.\n"
+    )
 
 
 def test_plcs_on_one_endpoint_add_up():
