@@ -41,7 +41,7 @@ class Block:
 
 
 def plan_blocks(tags: Iterable[ModbusTag], limits: Limits) -> tuple[Block, ...]:
-    """A tag is never split: its two halves could come from different PLC scans."""
+    """A 32-bit tag is never split: its two registers could then come from different PLC scans."""
     groups: list[list[ModbusTag]] = []
     end = 0
     for tag in sorted(tags, key=lambda tag: (tag.table, tag.address)):

@@ -133,7 +133,7 @@ class ModbusClient:
         if sample.value != self._signature.value:
             found = sample.reason or f"it holds {sample.value:g}"
             with self._connection.turn(self.device):
-                raise self._connection.distrust(
+                raise self._connection.drop(
                     self.device,
                     f"the signature at {self.device.endpoint} should be {self._signature.value}, "
                     f"but {found}: this is another device, or its replies are out of step",

@@ -1,4 +1,4 @@
-"""One checked request at a time to an endpoint."""
+"""The connection to an endpoint: one request at a time, with each reply checked."""
 
 import logging
 import socket
@@ -28,7 +28,7 @@ _DEVICE_UNAVAILABLE = (
 
 
 class Connection:
-    """Get one from `share`, make requests within a `turn`, and `release` it."""
+    """Get a connection from `share`, make requests within a `turn`, and `release` it at the end."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         # Each failure is raised with its cause. pymodbus would log it again, on every poll.
@@ -44,7 +44,7 @@ class Connection:
 
     @contextmanager
     def turn(self, device: Device, *, wait_s: float = -1) -> Iterator[None]:
-        """Hold the line. By default, wait for as long as others hold it."""
+        """Hold the connection. By default, wait for as long as other devices hold it."""
         _sleep_until(self._quiet_until_s.get(device.device_id, 0))
         if not self._lock.acquire(timeout=wait_s):
             raise BusyError(f"{self.endpoint} is busy with another request")
@@ -59,10 +59,10 @@ class Connection:
         return words
 
     def rule_out_echo(self, device: Device, table: Table, address: int) -> None:
-        """Raises LinkError if the last reply was only an echo, which `local_echo` did not foresee.
+        """Raises LinkError if the line echoes each request although `local_echo` is off.
 
-        A reply may equal its request, but never that to a read of one address. Such a read is made
-        only while no other reply on this connection has settled the question.
+        A true reply can equal its request, and so look like an echo. The reply to a read of one
+        address never does, so make such a read, unless an earlier reply has ruled out an echo.
         """
         if self._free_of_echo:
             return
@@ -134,8 +134,8 @@ class Connection:
             ),
         )
 
-    def distrust(self, device: Device, reason: str) -> LinkError:
-        """Drop the link, so that no stray reply can pass for the answer to a later request."""
+    def drop(self, device: Device, reason: str) -> LinkError:
+        """Hang up, so that no late reply can answer a later request. Returns the error to raise."""
         self._hang_up()
         self._dropped_s = time.monotonic()
         if self.endpoint.rtu:
@@ -149,7 +149,7 @@ class Connection:
 
     def _invalid(self, device: Device, reason: str) -> LinkError:
         fault = self._client.exchange.echo_fault()
-        return self.distrust(device, f"{reason}: {fault}" if fault else reason)
+        return self.drop(device, f"{reason}: {fault}" if fault else reason)
 
     def _hang_up(self) -> None:
         self._free_of_echo = False
@@ -188,7 +188,7 @@ class Connection:
             reason = f"no valid reply from {self.endpoint} within {device.timeout_s:g} s"
             raise self._invalid(device, reason) from error
         except (ModbusException, OSError) as error:
-            raise self.distrust(device, f"the connection to {self.endpoint} was lost") from error
+            raise self.drop(device, f"the connection to {self.endpoint} was lost") from error
         finally:
             self._last_request_s = time.monotonic()
 
@@ -207,7 +207,7 @@ class Connection:
         self._discard_stray_bytes()
 
     def _discard_stray_bytes(self) -> None:
-        """Also notices a peer that hung up while we were idle. The serial client does its own."""
+        """Also notices a peer that hung up while we were idle. pymodbus clears a serial port."""
         line = self._client.socket
         if not isinstance(line, socket.socket):
             return
@@ -235,7 +235,7 @@ def share(endpoint: Endpoint) -> Connection:
 
 
 def release(connection: Connection) -> None:
-    """The last user closes it."""
+    """The last user to release a connection closes it."""
     with _shared_lock:
         key, users = next((key, n) for key, (each, n) in _shared.items() if each is connection)
         if users > 1:

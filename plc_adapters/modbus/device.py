@@ -1,4 +1,4 @@
-"""How to reach a Modbus device, and what it puts up with."""
+"""How to reach a Modbus device, and which requests it accepts."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -44,7 +44,7 @@ class Limits:
     max_registers: int = 125
     max_bits: int = 2000
     max_gap: int = 0
-    """Unmapped addresses that a read may span. One is enough to fail it on many devices."""
+    """How many unmapped addresses a read may span. Many devices refuse a read with even one."""
 
 
 @dataclass(frozen=True)

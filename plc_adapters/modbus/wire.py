@@ -1,4 +1,4 @@
-"""The bytes under pymodbus's clients: one deadline for each reply, and an adapter's echo.
+"""Reads the bytes for pymodbus's clients, with a deadline for each reply and without any echo.
 
 pymodbus's own `handle_local_echo` is for serial ports only, and carries on if the echo is missing.
 Its serial client also times a reply by the wall clock, and so hangs when that steps back.
@@ -13,8 +13,8 @@ from pymodbus.framer import FramerRTU
 
 from plc_adapters.modbus.device import Endpoint, SerialEndpoint, TcpEndpoint
 
-_SHORTEST_RTU_REPLY = 5
-_BITS_A_CHARACTER = 11
+_SHORTEST_REPLY_BYTES = 5
+_BITS_PER_CHARACTER = 11
 
 
 class Exchange:
@@ -29,14 +29,16 @@ class Exchange:
 
     @property
     def remaining_s(self) -> float:
-        """How much longer to listen. Not at all, once `local_echo` is plainly wrong."""
-        if self._echo_is_missing or (self.may_be_echo and len(self._reply) >= _SHORTEST_RTU_REPLY):
+        """How much longer to wait for the reply: 0 once the bytes show `local_echo` to be wrong."""
+        if self._echo_is_missing or (
+            self.may_be_echo and len(self._reply) >= _SHORTEST_REPLY_BYTES
+        ):
             return 0.0
         return max(self._deadline_s - time.monotonic(), 0.0)
 
     @property
     def may_be_echo(self) -> bool:
-        """The request came back, on a line that is said not to echo.
+        """The request came back, although `local_echo` is off.
 
         That proves nothing by itself: the reply to function 5, 6 or 22 equals the request.
         """
@@ -68,7 +70,7 @@ class Exchange:
 
     @property
     def _reply(self) -> bytes:
-        """What follows the echo. A driver that switches on may put a stray byte ahead of it."""
+        """The bytes after the echo. An RS-485 transmitter may send a stray byte before the echo."""
         return self._heard.partition(self._request)[2] if self._request else b""
 
     @property
@@ -76,7 +78,7 @@ class Exchange:
         heard = self._heard
         return (
             self._endpoint.local_echo
-            and len(heard) >= _SHORTEST_RTU_REPLY
+            and len(heard) >= _SHORTEST_REPLY_BYTES
             and not (self._came_back or self._request.startswith(heard))
             and FramerRTU.check_CRC(heard[:-2], int.from_bytes(heard[-2:], "big"))
         )
@@ -87,7 +89,7 @@ class _Wire:
 
     endpoint: Endpoint
     exchange: Exchange
-    """The latest."""
+    """The latest request."""
     timeout_s: float
 
     def recv(self, size: int | None) -> bytes:
@@ -135,7 +137,7 @@ class SerialWire(_Wire, ModbusSerialClient):
             retries=0,
         )
         self.endpoint, self.exchange = endpoint, Exchange(endpoint)
-        self._frame_gap_s = max(4 * _BITS_A_CHARACTER / endpoint.baudrate, 0.002)
+        self._frame_gap_s = max(4 * _BITS_PER_CHARACTER / endpoint.baudrate, 0.002)
 
     def send(self, request: bytes, addr: object = None) -> int:
         self.exchange = Exchange(self.endpoint, request, self.timeout_s)

@@ -9,15 +9,15 @@ _ROUNDING_S = 1e-9
 class Drive:
     delay_s: float
     output: bool = False
-    """What the PLC asks of it."""
+    """Whether the PLC asks it to run or open."""
     position: float = 0.0
     """1 for running or open, and 0 for stopped or closed. Only a valve is ever in between."""
     hand: bool | None = None
-    """How its local switch holds it, or None in auto."""
+    """The position of its hand-off-auto switch: True, False, or None in auto."""
     faulted: bool = False
     """A faulted pump stops, and a faulted valve stays where it is."""
     jammed: bool = False
-    """The same, but with no fault signal to say so."""
+    """Behaves as if faulted, but gives no fault signal."""
 
     @property
     def goal(self) -> float:
@@ -29,7 +29,7 @@ class Drive:
 
     @property
     def remaining_s(self) -> float:
-        """Until it reaches its goal; 0 if it is there."""
+        """The time until the drive reaches its goal; 0 if it is there."""
         raise NotImplementedError
 
     def move(self, seconds: float) -> None:

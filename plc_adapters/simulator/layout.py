@@ -11,11 +11,11 @@ class Tank:
     overflow_m3: float
     initial_m3: float
     shuts_m3: float | None = None
-    """Where a valve of its own shuts its inlet."""
+    """The volume at which an altitude valve shuts the inlet, if the tank has such a valve."""
 
     @property
     def high_float_m3(self) -> float:
-        """Where its float makes: a little above the upper limit, and below the overflow."""
+        """Where the high float switch trips: just above the upper limit, and below the overflow."""
         return min(1.02 * self.max_m3, (self.max_m3 + self.overflow_m3) / 2)
 
     def fill(self, volume_m3: float) -> float:
@@ -26,7 +26,7 @@ class Tank:
 @dataclass(frozen=True)
 class Mode:
     flow_m3h: Mapping[str, float] = field(default_factory=dict)
-    """Of each pump that runs."""
+    """The flow of each pump that runs."""
     power_kw: Mapping[str, float] = field(default_factory=dict)
     valves: Mapping[str, bool] = field(default_factory=dict)
     inflow_m3h: Mapping[str, float] = field(default_factory=dict)
@@ -60,13 +60,13 @@ class Station:
         return {pump for pump in self.pumps if states[pump]}
 
     def mode_of(self, states: Mapping[str, bool | None]) -> Mode | None:
-        """A valve between its ends is None, and fits only the modes that leave it free."""
+        """A travelling valve's state is None, and fits only the modes that do not name it."""
         running = self.running(states)
         matches = (mode for mode in self.modes if mode.pumps == running and mode.has_path(states))
         return max(matches, key=lambda mode: len(mode.valves), default=None)
 
     def has_path(self, states: Mapping[str, bool | None]) -> bool:
-        """Whether the table has this state, at whichever end each travelling valve is."""
+        """Whether the mode table has this state, whichever end each travelling valve reaches."""
         if self.mode_of(states):
             return True
         valve = next((valve for valve in self.valves if states[valve] is None), None)

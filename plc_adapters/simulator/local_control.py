@@ -10,7 +10,7 @@ States = Mapping[str, bool | None]
 
 @dataclass
 class LevelSwitch:
-    """Holds a tank from when its fill passes `on` until it is back past `off`."""
+    """A switch with hysteresis: a tank is in `tanks` from passing `on` until it passes `off`."""
 
     on: float
     off: float
@@ -18,7 +18,8 @@ class LevelSwitch:
 
     def update(self, tank: str, fill: float) -> None:
         threshold = self.off if tank in self.tanks else self.on
-        if fill <= threshold if self.on < self.off else fill >= threshold:
+        is_low_switch = self.on < self.off
+        if (fill <= threshold) if is_low_switch else (fill >= threshold):
             self.tanks.add(tank)
         else:
             self.tanks.discard(tank)
@@ -27,13 +28,13 @@ class LevelSwitch:
 class LocalControl:
     def __init__(self, tanks: Mapping[str, Tank]) -> None:
         self._tanks = tanks
-        # As parts of the span between a tank's limits.
+        # As fractions of the span between a tank's limits.
         self._calling = LevelSwitch(on=0.5, off=0.9)
         self._urgent = LevelSwitch(on=0.25, off=0.45)
         self._full = LevelSwitch(on=0.9, off=0.8)
         self._too_low_to_share = LevelSwitch(on=0.35, off=0.45)
         self._too_low_to_draw = LevelSwitch(on=0.15, off=0.25)
-        # As a part of the overflow volume.
+        # As a fraction of the overflow volume.
         self._overflowing = LevelSwitch(on=1.0, off=0.97)
 
     @property
@@ -58,7 +59,7 @@ class LocalControl:
         return _step_toward(station, max(possible, key=self._merit), states)
 
     def interlock(self, station: Station, states: States, outputs: States) -> dict[str, bool]:
-        """Outputs that overrule these, if they would fill a tank that is at its overflow."""
+        """What overrules `outputs`, if they would fill a tank that is at its overflow."""
         asked = station.mode_of(outputs)
         if asked is None or not asked.fills(self.interlocked):
             return {}
@@ -73,7 +74,7 @@ class LocalControl:
         return _step_toward(station, target, states)
 
     def _merit(self, mode: Mode) -> tuple[float, ...]:
-        """First do no harm, then serve the most tanks in need, and fill those fastest."""
+        """Ranks a mode: no overfilling or overdrawing, then most tanks served, then speed."""
         filled = {tank for tank, flow in mode.inflow_m3h.items() if flow > 0}
         urgent, called = filled & self._urgent.tanks, filled & self._calling.tanks
         spared = self._too_low_to_draw if urgent else self._too_low_to_share

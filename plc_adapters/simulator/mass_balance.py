@@ -19,7 +19,7 @@ class MassBalance:
         self._duties: dict[str, tuple[list[float], Mode]] = {}
         self.volumes_m3 = {name: tank.initial_m3 for name, tank in layout.tanks.items()}
         self.flow_factor = 1.0
-        """What the stations deliver, as a part of their tables."""
+        """What the stations deliver, as a fraction of the flows in their mode tables."""
         self.spilled_m3 = dict.fromkeys(layout.tanks, 0.0)
         self.unserved_m3 = dict.fromkeys(layout.tanks, 0.0)
         """Demand that found the tank empty."""
@@ -74,13 +74,13 @@ class MassBalance:
         return draws
 
     def _shares(self, demand: str, tanks: tuple[str, ...], positions: Positions) -> list[float]:
-        """By their set-points. Without those, the fuller tank gives more."""
+        """Each tank's share of a demand, by its set-point. With none, a fuller tank gives more."""
         if len(tanks) == 1:
             return [1.0]
         asked = {t: positions[key] for t in tanks if (key := f"{demand}.{SHARE}{t}") in positions}
         if asked:
             rest = max(100 - sum(asked.values()), 0.0) / max(len(tanks) - len(asked), 1)
-            parts = [asked.get(tank, rest) * (self.volumes_m3[tank] > 0) for tank in tanks]
+            parts = [asked.get(tank, rest) if self.volumes_m3[tank] > 0 else 0.0 for tank in tanks]
             if sum(parts) > 0:
                 return [part / sum(parts) for part in parts]
         fills = [max(0.0, self._layout.tanks[tank].fill(self.volumes_m3[tank])) for tank in tanks]
@@ -97,7 +97,7 @@ class MassBalance:
 
 
 def _duty_at(station: Station, positions: Positions) -> Mode:
-    """The table's mode, or else a blend of those between which the valves stand.
+    """The station's mode, or a blend of the modes between which its valves are travelling.
 
     Pumps in a combination that the table lacks draw their highest power and move no water.
     """

@@ -9,7 +9,7 @@ from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError
 from plc_adapters.modbus.tags import ModbusTag, Table, Words
 
 WriteListener = Callable[[Table, int, Words], None]
-"""Told the table, the first address, and for each address a mask of the bits that were set."""
+"""Called with the table, the first address, and for each address a mask of the bits written."""
 
 _READS = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
 _MOST_WRITTEN = {Table.COIL: 1968, Table.HOLDING: 123}

@@ -26,7 +26,7 @@ class Point:
     to_field_units: Callable[[float], float] = float
     """From m³, m³/h or kW to what the instrument reports."""
     self_clearing: bool = True
-    """Of a pulsed command: whether the PLC clears the tag, or leaves that to the master."""
+    """For a pulsed command: whether the PLC clears the tag, or leaves that to the master."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,11 @@ class SimulatedPlc:
     def __init__(self, setup: PlcSetup, on_write: Callable[[Point, float | None], None]) -> None:
         self.setup = setup
         self.in_control = False
-        """Whether it follows remote commands. It starts in local control."""
+        """Whether the PLC follows remote commands. It starts in local control."""
         self.expiry_s = 0.0
         """When the watchdog runs out."""
         self.forced: dict[str, Words] = {}
-        """Words that replace a signal's true value, by the tag's name."""
+        """Registers that replace a signal's true value, by the tag's name."""
         self.distortions: dict[str, Callable[[float], float]] = {}
         """From a signal's true value, in m³, m³/h or kW, to the one shown, by the tag's name."""
         self.halted = False
@@ -54,7 +54,7 @@ class SimulatedPlc:
         self.commands = {p.item: p for p in setup.points if p.signal == "command"}
         self._pulses = [p for p in setup.points if p.signal in _PULSES]
         self.devices = (*self.commands, *dict.fromkeys(p.item for p in self._pulses))
-        """Those that it takes commands for, held or pulsed."""
+        """The pumps and valves that it takes commands for, held or pulsed."""
         self._standing: set[str] = set()
         self._pulsed: dict[str, bool] = {}
         self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
@@ -76,7 +76,7 @@ class SimulatedPlc:
         self._last_beat = self._beat()
 
     def watch(self, elapsed_s: float) -> None:
-        """Any change of the counter restarts the watchdog, so that it may wrap or start again."""
+        """Any change of the heartbeat restarts the watchdog, so the counter may wrap or restart."""
         if (beat := self._beat()) != self._last_beat:
             self._last_beat, self.expiry_s = beat, elapsed_s + self.setup.watchdog_s
             self.in_control = True
@@ -87,7 +87,7 @@ class SimulatedPlc:
         """Find the rising edges. A pulse that comes and goes between two scans is missed."""
         high = [point for point in self._pulses if self._value(point.tag)]
         stopped = {point.item for point in high if not _PULSES[point.signal]}
-        # As in a starter's circuit, a stop that still stands blocks a start.
+        # As in a motor starter, a start does nothing while the stop is held.
         self._pulsed = {
             p.item: p.item not in stopped for p in high if p.tag.name not in self._standing
         }
@@ -103,13 +103,13 @@ class SimulatedPlc:
         self.in_control, self.expiry_s, self._last_beat = False, 0.0, self._beat()
 
     def command(self, device: str, output: bool) -> bool:
-        """What the master asks of a device. Between pulses, that is the `output` that it has."""
+        """What the master asks of a device. Between pulses, that is its present `output`."""
         if device not in self.commands:
             return self._pulsed.get(device, output)
         return bool(self._value(self.commands[device].tag))
 
     def setpoints(self) -> dict[str, float]:
-        """Those in force: none in local control."""
+        """The set-points in force. There are none in local control."""
         return {p.tag.name: self._value(p.tag) or 0.0 for p in self._setpoints if self.in_control}
 
     def mirror(self, outputs: Iterable[tuple[str, bool]]) -> None:

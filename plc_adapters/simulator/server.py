@@ -1,4 +1,4 @@
-"""Serves Modbus TCP and RTU over TCP from one background thread, faultlessly or not."""
+"""Serves Modbus TCP and RTU over TCP from one background thread, with link faults on demand."""
 
 import asyncio
 import socket

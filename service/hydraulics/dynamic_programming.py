@@ -50,7 +50,6 @@ class DynamicProgram:
         self, engine: Engine, groups: Sequence[Sequence[int]], max_starts: int | None
     ) -> None:
         self._engine, self._tanks, self._groups = engine, engine.network.tanks, groups
-        self._max_starts = max_starts
         self._choices = np.array(list(product(*(range(len(group) + 1) for group in groups))))
         is_pump = np.array([group[0] < len(engine.network.pumps) for group in groups])
         self._counted = is_pump * (max_starts is not None)

@@ -56,6 +56,7 @@ def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, floa
     }
     values = dict.fromkeys(plant.tanks, inf)
     modes = [mode for station in plant.stations.values() for mode in station.modes]
+    fills = [(m, {tank: q for tank, q in m.inflow_m3h.items() if q > 0}) for m in modes]
 
     def per_hour(mode: Mode) -> float:
         drawn = sum(-flow * values[tank] for tank, flow in mode.inflow_m3h.items() if flow < 0)
@@ -63,14 +64,14 @@ def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, floa
         pumping = sum(d.power_kw * price[p.tariff] + d.flow_m3h * p.cost_per_m3 for p, d in pumps)
         return max(mode.cost_per_hour + drawn + pumping, 0.0)
 
-    # A mode that fills several tanks does not say what each costs, so it comes last.
+    # A mode that fills several tanks gives no cost for each, so use such modes only as a fallback.
     for most_filled in (1, inf):
         unpriced = {tank for tank, value in values.items() if value == inf}
+        usable = [(mode, filled) for mode, filled in fills if len(filled) <= most_filled]
         for _ in plant.tanks:
             before = dict(values)
-            for mode in modes:
-                filled = {tank: flow for tank, flow in mode.inflow_m3h.items() if flow > 0}
-                for tank in unpriced & filled.keys() if len(filled) <= most_filled else ():
+            for mode, filled in usable:
+                for tank in unpriced & filled.keys():
                     values[tank] = min(values[tank], per_hour(mode) / sum(filled.values()))
             if values == before:
                 break

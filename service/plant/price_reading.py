@@ -1,4 +1,4 @@
-"""Reads a file of market prices as a tariff's settings say."""
+"""Reads a file of market prices, with a tariff's `market` settings."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,7 @@ def read_tariff_prices(
     column: str | None = None,
     zone: ZoneInfo | None = None,
 ) -> PriceFile:
-    """What the caller gives comes before the tariff's own settings."""
+    """The caller's hints, column and zone override the tariff's own settings."""
     market = plant.tariffs[tariff].market or Market()
     hints = replace(hints, unit=hints.unit or market.unit)
     prices = read_prices(

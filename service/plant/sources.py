@@ -5,6 +5,7 @@ from itertools import combinations
 from service.plant.plant import Mode
 
 MOST_PUMPS_TO_MATCH = 10
+"""With more pumps than this, trying every subset takes too long, and all count as sources."""
 
 
 def inflow_sources(mode: Mode, tank: str) -> dict[str, float]:

@@ -13,13 +13,13 @@ MAX_DEPTH = 12
 MAX_VALUES = 250_000
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# An unclosed string matches too, so that no text is scanned twice.
+# An unclosed string matches too, so that the time to scan a file stays linear.
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})?'
     r"|'''(?:[^']|'(?!''))*+(?:'{3,5})?"
@@ -65,7 +65,7 @@ def read_text(path: Path) -> str:
 
 
 def clean_text(text: str, origin: str) -> str:
-    """Text with no trace of the system that saved it: marks, line ends or a code page."""
+    """The text without byte order marks, Windows line ends or bytes of an unknown code page."""
     if len(text) > MAX_BYTES:
         raise _refusal(origin, _TOO_LARGE)
     if "\0" in text:
@@ -105,7 +105,7 @@ def parse_tables(text: str, origin: str) -> dict[str, Any]:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # TOML begins with an ASCII character, which unmarked UTF-16 pads with a zero byte.

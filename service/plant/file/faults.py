@@ -14,6 +14,9 @@ _LONGEST_SHOWN = 64
 _MOST_COMPARED = 100
 _MOST_LISTED = 12
 
+Location = tuple[str | int, ...]
+"""The keys and list indexes that lead to a value."""
+
 
 class Fault(NamedTuple):
     key: str
@@ -22,7 +25,7 @@ class Fault(NamedTuple):
     """Continues the sentence that the key begins."""
 
     def __str__(self) -> str:
-        # The file's own text must not break the line or steer a terminal.
+        # Escape control characters from the file, which could break the line or steer a terminal.
         line = f"{self.key} {self.message}".strip()
         return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
 
@@ -67,7 +70,7 @@ def show(value: object) -> str:
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that a word is most likely a slip for."""
+    """The choice that a word is most likely a typo of, if any is close."""
     word = word[:_LONGEST_SHOWN].strip().casefold()
     by_folded = {choice[:_LONGEST_SHOWN].casefold(): choice for choice in choices}
     # Among thousands of names, comparing only alphabetical neighbours keeps a refusal quick.

@@ -18,7 +18,7 @@ from service.plant.file.checks.tanks import tank_faults, unfillable_tanks
 from service.plant.file.checks.tariffs import calendar_faults, tariff_faults
 from service.plant.file.document import clean_text, parse_tables, read_text
 from service.plant.file.faults import Fault, PlantError, key_of, show
-from service.plant.file.partial_parse import salvage
+from service.plant.file.partial_parse import partial_parse
 from service.plant.file.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL, PlantFile
 from service.plant.file.schema_faults import schema_faults
 from service.plant.plant import Plant
@@ -44,7 +44,7 @@ def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
         # Strict, or true would pass for 1 and "5" for 5.
         file = PlantFile.model_validate(tables, strict=True)
     except ValidationError as error:
-        file, faults = salvage(PlantFile, tables), schema_faults(error, tables)
+        file, faults = partial_parse(PlantFile, tables), schema_faults(error, tables)
     if found := list(islice(chain(faults, _cross_faults(file)), MAX_FAULTS + 1)):
         _refuse(origin, chain(found, outline_tag_map_faults(file, tables)))
 
@@ -79,9 +79,9 @@ def _too_many(key: str, count: int, most: int) -> Iterator[Fault]:
 
 
 def _cross_faults(file: PlantFile) -> Iterator[Fault]:
-    for name, tank in file.tanks.items() if file.knows("tanks") else ():
+    for name, tank in file.readable("tanks").items():
         yield from tank_faults(name, tank)
-    for name, tariff in file.tariffs.items() if file.knows("tariffs") else ():
+    for name, tariff in file.readable("tariffs").items():
         yield from tariff_faults(name, tariff)
     yield from calendar_faults(file)
     yield from name_faults(file)

@@ -1,4 +1,4 @@
-"""Keeps what can be read of a faulty file, so that one fault hides no other from the checks."""
+"""Keeps what can be read of a faulty file, so that the checks can still find its other faults."""
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
@@ -12,10 +12,10 @@ from service.plant.file.schema import Entry
 
 AnyEntry = TypeVar("AnyEntry", bound=Entry)
 
-_MOST_SLIPS_IN_A_TABLE = 10
+_MOST_TYPOS_IN_A_TABLE = 10
 
 
-def salvage(model: type[AnyEntry], table: object) -> AnyEntry:
+def partial_parse(model: type[AnyEntry], table: object) -> AnyEntry:
     """An entry that lacks each field whose value is faulty, missing or under a misspelt key."""
     values: dict[str, Any] = {}
     lost = set(model.model_fields)
@@ -23,7 +23,7 @@ def salvage(model: type[AnyEntry], table: object) -> AnyEntry:
         meant = set(misspelt_keys(model, table).values())
         for key, name in fields_by_key(model).items():
             if key in table:
-                if (value := _salvage_field(model, name, table[key])) is not None:
+                if (value := _partial_field(model, name, table[key])) is not None:
                     values[name] = value
                     lost.remove(name)
             elif not (key in meant or model.model_fields[name].is_required()):
@@ -38,7 +38,7 @@ def misspelt_keys(model: type[BaseModel], table: Mapping[str, object]) -> dict[s
     """For each unknown key of a table, the absent key that it most likely stands for."""
     keys = fields_by_key(model)
     absent = tuple(key for key in keys if key not in table)
-    unknown = islice((key for key in table if key not in keys), _MOST_SLIPS_IN_A_TABLE)
+    unknown = islice((key for key in table if key not in keys), _MOST_TYPOS_IN_A_TABLE)
     return {key: meant for key in unknown if (meant := _closest_key(key, absent))}
 
 
@@ -59,7 +59,7 @@ def _closest_key(key: str, absent: tuple[str, ...]) -> str | None:
     return closest(key, absent)
 
 
-def _salvage_field(model: type[Entry], name: str, value: object) -> object | None:
+def _partial_field(model: type[Entry], name: str, value: object) -> object | None:
     try:
         return _adapter(model, name).validate_python(value, strict=True)  # type: ignore[no-any-return]
     except ValidationError as error:
@@ -80,7 +80,7 @@ def _entry(model: type[AnyEntry], table: object) -> AnyEntry:
     try:
         return model.model_validate(table, strict=True)
     except ValidationError:
-        return salvage(model, table)
+        return partial_parse(model, table)
 
 
 @cache

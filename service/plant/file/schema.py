@@ -1,7 +1,7 @@
 """The keys of a plant file and the value that each takes. Rules across keys are in the checks."""
 
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -51,6 +51,10 @@ class Entry(BaseModel):
     def knows(self, *fields: str) -> bool:
         """False if one of these was faulty or misspelt. Checks then keep quiet about it."""
         return all(field in self.__dict__ for field in fields)
+
+    def readable(self, field: str) -> Any:
+        """A field that holds a list or a table. It is empty if it was faulty or misspelt."""
+        return self.__dict__.get(field, {})
 
     def gives(self, field: str) -> bool:
         """Whether the file sets this key, well or badly."""

@@ -7,14 +7,12 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from service.plant.file.faults import Fault, closest, key_of, show
+from service.plant.file.faults import Fault, Location, closest, key_of, show
 from service.plant.file.partial_parse import fields_by_key, misspelt_keys, model_inside
 from service.plant.file.schema import PlantFile
 from service.plant.file.values import BadValueError
 from service.plant.protocols import PROTOCOLS, plc_model
 from service.plant.tag_map import Plc
-
-Location = tuple[str | int, ...]
 
 _RULES = {
     "float_type": "must be a number",
@@ -79,8 +77,8 @@ def _unknown_key(location: Location, tables: Mapping[str, Any]) -> str:
 
 def _missing_key(location: Location, table: object, tables: Mapping[str, Any]) -> str | None:
     if isinstance(table, dict):
-        slips = misspelt_keys(_model_at(location[:-1], tables), table)
-        if location[-1] in slips.values():
+        typos = misspelt_keys(_model_at(location[:-1], tables), table)
+        if location[-1] in typos.values():
             return None  # Its misspelling is reported.
     return "is missing: add it"
 

@@ -20,14 +20,15 @@ _DAYS = {**DAY_GROUPS, "holidays": frozenset({HOLIDAY})} | {
 _SHORT_DAYS = {name[:3]: name for name in DAY_NAMES}
 
 YEAR = [((day := date(2024, 1, 1) + timedelta(days=n)).month, day.day) for n in range(366)]
+"""Each (month, day) of a leap year."""
 
-# Larger numbers are slips, and would ruin the solver's tolerances.
+# A larger number is a typo, and would ruin the solver's tolerances.
 _LARGEST = 1_000_000_000
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 class BadValueError(ValueError):
-    """Its message continues a sentence that begins with the key and its value."""
+    """The message continues a sentence that begins with the key and its value."""
 
 
 def clock_text(minute: int) -> str:

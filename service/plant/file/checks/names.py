@@ -1,16 +1,13 @@
 """Checks that names are safe and distinct, and that each reference finds what it names."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from service.plant.file.faults import Fault, cure, key_of, show
+from service.plant.file.faults import Fault, Location, cure, key_of, show
 from service.plant.file.schema import MAX_ITEMS, ModeEntry, PlantFile
 
 MAX_NAME_LENGTH = 64
 _CSV_COLUMNS = ("time", "minutes")
-
-Location = tuple[str | int, ...]
 
 
 def name_faults(file: PlantFile) -> Iterator[Fault]:
@@ -22,53 +19,49 @@ def name_faults(file: PlantFile) -> Iterator[Fault]:
             shown = "" if location[-1] == name else f"({show(name)}) "
             advice = cure(name, names, f"declare it as [{key_of(section, name)}]")
             yield Fault(key_of(*location), f"{shown}is not a known {section[:-1]}: {advice}")
-    for name, demand in _section(file, "demands").items():
-        for tank, count in Counter(demand.tanks if demand.knows("tanks") else ()).items():
+    for name, demand in file.readable("demands").items():
+        for tank, count in Counter(demand.readable("tanks")).items():
             if count > 1:
                 yield Fault(key_of("demands", name, "tanks"), f"repeats {show(tank)}: list it once")
 
 
-def _section(file: PlantFile, section: str) -> Mapping[str, Any]:
-    return getattr(file, section) if file.knows(section) else {}
-
-
 def _modes(file: PlantFile) -> Iterator[tuple[Location, ModeEntry]]:
-    for name, station in _section(file, "stations").items():
-        for mode_name, mode in station.modes.items() if station.knows("modes") else ():
+    for name, station in file.readable("stations").items():
+        for mode_name, mode in station.readable("modes").items():
             yield ("stations", name, "modes", mode_name), mode
 
 
 def _references(file: PlantFile) -> Iterator[tuple[Location, str, str]]:
     """Each use of a name: where it stands, the name, and the section that must declare it."""
-    for name, demand in _section(file, "demands").items():
-        for index, tank in enumerate(demand.tanks if demand.knows("tanks") else ()):
+    for name, demand in file.readable("demands").items():
+        for index, tank in enumerate(demand.readable("tanks")):
             yield ("demands", name, "tanks", index), tank, "tanks"
     keys = (("to", "to", "tanks"), ("source", "from", "tanks"), ("tariff", "tariff", "tariffs"))
     for kind in ("pumps", "valves"):
-        for name, device in _section(file, kind).items():
+        for name, device in file.readable(kind).items():
             for field, key, section in keys:
                 if device.knows(field) and getattr(device, field) is not None:
                     yield (kind, name, key), getattr(device, field), section
     for location, mode in _modes(file):
         for key, section in (("pumps", "pumps"), ("valves", "valves"), ("inflow_m3h", "tanks")):
-            for name in getattr(mode, key) if mode.knows(key) else ():
+            for name in mode.readable(key):
                 yield (*location, key, name), name, section
 
 
 def _unsafe_names(file: PlantFile) -> Iterator[Fault]:
     names: list[tuple[Location, str]] = [
-        ((section, name), name) for section in MAX_ITEMS for name in _section(file, section)
+        ((section, name), name) for section in MAX_ITEMS for name in file.readable(section)
     ]
     names += ((location, str(location[-1])) for location, _ in _modes(file))
-    for name, pump in _section(file, "pumps").items():
+    for name, pump in file.readable("pumps").items():
         if pump.knows("meter") and pump.meter is not None:
             names.append((("pumps", name, "meter"), pump.meter))
     for location, name in names:
-        if flaw := _flaw(name):
+        if flaw := _what_is_wrong(name):
             yield Fault(key_of(*location), f"has a name {flaw}: rename it")
 
 
-def _flaw(name: str) -> str | None:
+def _what_is_wrong(name: str) -> str | None:
     if not 1 <= len(name) <= MAX_NAME_LENGTH:
         return f"that is not 1 to {MAX_NAME_LENGTH} characters long"
     if "." in name:
@@ -79,8 +72,8 @@ def _flaw(name: str) -> str | None:
 
 
 def _clashes(file: PlantFile) -> Iterator[Fault]:
-    pumps, valves = _section(file, "pumps"), _section(file, "valves")
-    columns = {*_CSV_COLUMNS, *(f"{tank}_m3" for tank in _section(file, "tanks"))}
+    pumps, valves = file.readable("pumps"), file.readable("valves")
+    columns = {*_CSV_COLUMNS, *(f"{tank}_m3" for tank in file.readable("tanks"))}
     for kind, names in (("pumps", pumps), ("valves", valves)):
         for name in names:
             if name in columns:
@@ -92,10 +85,10 @@ def _clashes(file: PlantFile) -> Iterator[Fault]:
 
 
 def _meter_faults(file: PlantFile) -> Iterator[Fault]:
-    pumps = {name: pump for name, pump in _section(file, "pumps").items() if pump.knows("meter")}
+    pumps = {name: pump for name, pump in file.readable("pumps").items() if pump.knows("meter")}
     if file.knows("pumps") and len(pumps) == len(file.pumps):
         meters = {pump.meter or name for name, pump in pumps.items()}
-        for name in _section(file, "meters").keys() - meters:
+        for name in file.readable("meters").keys() - meters:
             advice = cure(name, meters, "name it as the meter of a pump")
             yield Fault(key_of("meters", name), f"is no pump's meter: {advice}")
     first: dict[str, str] = {}
@@ -106,7 +99,7 @@ def _meter_faults(file: PlantFile) -> Iterator[Fault]:
                 f"({show(pump.meter)}) is the meter that pump {key_of(pump.meter)} has to itself: "
                 "give both pumps this meter, or choose another name",
             )
-        elif pump.meter and pump.knows("tariff") and pump.tariff in _section(file, "tariffs"):
+        elif pump.meter and pump.knows("tariff") and pump.tariff in file.readable("tariffs"):
             other = first.setdefault(pump.meter, name)
             if pumps[other].tariff != pump.tariff:
                 yield Fault(

@@ -1,4 +1,4 @@
-"""Checks the tag map of a file that has other faults, against an outline of its plant."""
+"""Checks the tag map of a file that has other faults, and so cannot be built into a plant."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -51,7 +51,7 @@ def _readable_part(table: Any) -> Plc | None:
 
 
 def _outline(file: PlantFile, plcs: Mapping[str, Plc]) -> Plant:
-    """The plant's names, which a tag map refers to, with blanks for its figures."""
+    """A stand-in plant, with the names that a tag map refers to and dummy figures."""
     return Plant(
         name="",
         timezone=ZoneInfo("UTC"),
@@ -63,7 +63,7 @@ def _outline(file: PlantFile, plcs: Mapping[str, Plc]) -> Plant:
         valves={name: Valve(name, "") for name in file.valves},
         stations={},
         meters={},
-        # With the poll period in doubt, no watchdog may be called too short for it.
+        # If the poll period is unreadable, assume the shortest, so that no watchdog is blamed.
         settings=file.controller if file.knows("controller") else Settings(poll_s=0.1),
         plcs=plcs,
     )

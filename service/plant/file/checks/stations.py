@@ -8,25 +8,21 @@ from service.plant.file.schema import DeviceEntry, PlantFile, PumpEntry, Station
 
 
 def station_faults(file: PlantFile) -> Iterator[Fault]:
-    stations = file.stations if file.knows("stations") else {}
+    stations = file.readable("stations")
     for name, station in stations.items():
         if station.knows("modes"):
             yield from _lookalike_modes(name, station)
     for kind in ("pumps", "valves"):
-        if not file.knows(kind):
-            continue
         homes, all_read = _stations_by_device(stations, kind)
-        devices: Mapping[str, DeviceEntry] = getattr(file, kind)
-        for name, device in devices.items():
+        for name, device in file.readable(kind).items():
             key = key_of(kind, name)
             if homes[name]:
                 yield from _member_faults(key, device, list(homes[name]))
             elif device.is_independent:
                 yield from _independent_faults(key, device)
                 if name in stations:
-                    yield Fault(
-                        key, "is a station of its own, and another has its name: rename one"
-                    )
+                    message = "is a station of its own, and another has its name: rename one"
+                    yield Fault(key, message)
             elif all_read and file.knows("stations"):
                 yield Fault(
                     key,
@@ -42,9 +38,9 @@ def _stations_by_device(
     homes: dict[str, dict[str, None]] = defaultdict(dict)
     all_read = all(station.knows("modes") for station in stations.values())
     for name, station in stations.items():
-        for mode in station.modes.values() if station.knows("modes") else ():
+        for mode in station.readable("modes").values():
             all_read &= mode.knows(kind)
-            for device in getattr(mode, kind) if mode.knows(kind) else ():
+            for device in mode.readable(kind):
                 homes[device][name] = None
     return homes, all_read
 
@@ -82,6 +78,7 @@ def _independent_faults(key: str, device: DeviceEntry) -> Iterator[Fault]:
 
 def _lookalike_modes(name: str, station: StationEntry) -> Iterator[Fault]:
     """Two modes with the same pumps need a valve that one opens and the other closes."""
+    # Sets of valves are bit masks, since a station may have a thousand modes to compare.
     bits: dict[str, int] = {}
     earlier: dict[frozenset[str], list[tuple[str, int, int]]] = defaultdict(list)
     for mode_name, mode in station.modes.items():
@@ -91,8 +88,8 @@ def _lookalike_modes(name: str, station: StationEntry) -> Iterator[Fault]:
         for valve, position in mode.valves.items():
             masks[position] |= 1 << bits.setdefault(valve, len(bits))
         opens, closes = masks["open"], masks["closed"]
-        rivals = earlier[frozenset(mode.pumps)]
-        for other, other_opens, other_closes in rivals:
+        same_pumps = earlier[frozenset(mode.pumps)]
+        for other, other_opens, other_closes in same_pumps:
             if not (opens & other_closes or closes & other_opens):
                 yield Fault(
                     key_of("stations", name, "modes", mode_name),
@@ -100,4 +97,4 @@ def _lookalike_modes(name: str, station: StationEntry) -> Iterator[Fault]:
                     "set a valve open in one and closed in the other, or remove one",
                 )
                 break
-        rivals.append((mode_name, opens, closes))
+        same_pumps.append((mode_name, opens, closes))

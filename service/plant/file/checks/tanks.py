@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from service.plant.file.checks.tariffs import half_window
+from service.plant.file.checks.tariffs import half_window_faults
 from service.plant.file.faults import Fault, key_of, show
 from service.plant.file.schema import PlantFile, TankEntry
 from service.plant.file.values import clock_text
@@ -17,29 +17,27 @@ def tank_faults(name: str, tank: TankEntry) -> Iterator[Fault]:
     if has_limits and tank.min_m3 >= tank.max_m3:
         has_limits = False
         relation = "is above" if tank.min_m3 > tank.max_m3 else "leaves no room below"
-        yield Fault(
-            f"{key}.min_m3", f"({show(tank.min_m3)}) {relation} max_m3 ({show(tank.max_m3)})"
-        )
+        message = f"({show(tank.min_m3)}) {relation} max_m3 ({show(tank.max_m3)})"
+        yield Fault(f"{key}.min_m3", message)
     if tank.knows("capacity_m3", "max_m3") and (tank.capacity_m3 or tank.max_m3) < tank.max_m3:
         message = f"({show(tank.capacity_m3)}) is below max_m3 ({show(tank.max_m3)})"
         yield Fault(f"{key}.capacity_m3", message)
     if tank.gives("area_m2") and tank.gives("level_table"):
         yield Fault(key, "has both area_m2 and level_table: keep one")
-    if tank.knows("level_table") and tank.level_table:
+    if tank.readable("level_table"):
         yield from _level_table_faults(f"{key}.level_table", tank, has_limits)
-    if tank.knows("targets"):
-        yield from _target_faults(f"{key}.targets", tank, has_limits)
+    yield from _target_faults(f"{key}.targets", tank, has_limits)
     yield from _rule_faults(key, tank)
 
 
 def _rule_faults(key: str, tank: TankEntry) -> Iterator[Fault]:
-    for number, limit in enumerate(tank.limits if tank.knows("limits") else (), 1):
-        yield from half_window(place := f"{key}.limits[{number}]", limit)
+    for number, limit in enumerate(tank.readable("limits"), 1):
+        yield from half_window_faults(place := f"{key}.limits[{number}]", limit)
         if not (limit.gives("min_m3") or limit.gives("max_m3")):
             yield Fault(place, "sets no limit: give min_m3, max_m3 or both")
     forms = (["sources", "min_ratio"], ["substance", "max_concentration"])
-    for number, rule in enumerate(tank.blending if tank.knows("blending") else (), 1):
-        yield from half_window(place := f"{key}.blending[{number}]", rule)
+    for number, rule in enumerate(tank.readable("blending"), 1):
+        yield from half_window_faults(place := f"{key}.blending[{number}]", rule)
         if [name for form in forms for name in form if rule.gives(name)] not in forms:
             yield Fault(
                 place, "needs either sources and min_ratio, or substance and max_concentration"
@@ -86,12 +84,11 @@ def _flows(file: PlantFile) -> list[Mapping[str, float]] | None:
         ends = ((device.to, 1.0), (device.source, -1.0))
         flows.append({tank: sign for tank, sign in ends if tank is not None})
     for station in file.stations.values():
-        if not station.knows("modes"):
+        modes = station.readable("modes").values()
+        if not (station.knows("modes") and all(mode.knows("inflow_m3h") for mode in modes)):
             return None
-        if not all(mode.knows("inflow_m3h") for mode in station.modes.values()):
-            return None
-        flows += (mode.inflow_m3h for mode in station.modes.values())
-    # Water from a misspelt tank counts as a source, so that the slip is reported only once.
+        flows += (mode.inflow_m3h for mode in modes)
+    # Water from a misspelt tank counts as a source, so that the typo is reported only once.
     return [{tank: m3h for tank, m3h in flow.items() if tank in file.tanks} for flow in flows]
 
 
@@ -111,7 +108,7 @@ def _level_table_faults(key: str, tank: TankEntry, has_limits: bool) -> Iterator
 
 def _target_faults(key: str, tank: TankEntry, has_limits: bool) -> Iterator[Fault]:
     minutes = set()
-    for number, target in enumerate(tank.targets, start=1):
+    for number, target in enumerate(tank.readable("targets"), start=1):
         if target.knows("at"):
             if (minute := target.at % MINUTES_A_DAY) in minutes:
                 message = f'("{clock_text(target.at)}") already has a target: remove one'

@@ -21,21 +21,20 @@ def tariff_faults(name: str, tariff: TariffEntry) -> Iterator[Fault]:
     key = key_of("tariffs", name)
     if tariff.knows("periods"):
         for index, period in enumerate(tariff.periods):
-            yield from half_window(f"{key}.periods[{index + 1}]", period)
+            yield from half_window_faults(f"{key}.periods[{index + 1}]", period)
         if all(map(_has_window, tariff.periods)):
             yield from _gaps_and_overlaps(f"{key}.periods", tariff.periods, tariff.names_holidays)
-        if tariff.knows("holidays") and tariff.holidays and not tariff.names_holidays:
+        if tariff.readable("holidays") and not tariff.names_holidays:
             yield Fault(f"{key}.holidays", 'does nothing: add "holidays" to the days of a period')
-    if tariff.knows("demand_charges"):
-        names = set()
-        for index, charge in enumerate(tariff.demand_charges):
-            place = f"{key}.demand_charges[{index + 1}]"
-            yield from half_window(place, charge)
-            yield from _demand_charge_faults(place, charge)
-            if charge.knows("name") and charge.name:
-                if charge.name in names:
-                    yield Fault(f"{place}.name", f"({show(charge.name)}) is taken: rename one")
-                names.add(charge.name)
+    names = set()
+    for number, charge in enumerate(tariff.readable("demand_charges"), 1):
+        place = f"{key}.demand_charges[{number}]"
+        yield from half_window_faults(place, charge)
+        yield from _demand_charge_faults(place, charge)
+        if charge.knows("name") and charge.name:
+            if charge.name in names:
+                yield Fault(f"{place}.name", f"({show(charge.name)}) is taken: rename one")
+            names.add(charge.name)
 
 
 def _has_window(entry: WindowEntry) -> bool:
@@ -43,7 +42,7 @@ def _has_window(entry: WindowEntry) -> bool:
     return both_or_neither and entry.knows("from_min", "to_min", "days", "months", "season")
 
 
-def half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
+def half_window_faults(key: str, entry: WindowEntry) -> Iterator[Fault]:
     if entry.gives("from_min") != entry.gives("to_min"):
         absent = "to" if entry.gives("from_min") else "from"
         yield Fault(f"{key}.{absent}", "is missing: give both from and to, or neither for all day")
@@ -52,10 +51,12 @@ def half_window(key: str, entry: WindowEntry) -> Iterator[Fault]:
 def _gaps_and_overlaps(key: str, periods: Sequence[PeriodEntry], holidays: bool) -> Iterator[Fault]:
     windows = [period.window for period in periods]
     seasons = {window.season for window in windows if window.season is not None}
+    day_kinds = 8 if holidays else 7  # Holidays count as an eighth day of the week.
+    # Dates that fall in the same seasons have the same prices, so check only the first of them.
     first_days = {frozenset(s for s in seasons if day in s): day for day in reversed(YEAR)}
     for month, day in sorted(first_days.values()):
         dated = f" in the season from {month:02}-{day:02}" if seasons else ""
-        yield from _faults_on(key, windows, (month, day), 7 + holidays, dated)
+        yield from _faults_on(key, windows, (month, day), day_kinds, dated)
 
 
 def _faults_on(
@@ -110,14 +111,10 @@ def _demand_charge_faults(key: str, charge: DemandChargeEntry) -> Iterator[Fault
 
 
 def calendar_faults(file: PlantFile) -> Iterator[Fault]:
-    if file.knows("tariffs", "country", "timezone") and not (
-        file.country or country_of(file.timezone)
-    ):
-        for name, tariff in file.tariffs.items():
-            if (
-                tariff.knows("periods", "holidays")
-                and tariff.names_holidays
-                and not tariff.holidays
-            ):
-                message = 'names holidays, but no country: add one at the top, as in country = "ES"'
-                yield Fault(key_of("tariffs", name), message)
+    """A tariff with prices for holidays must know when they are."""
+    if not file.knows("country", "timezone") or file.country or country_of(file.timezone):
+        return
+    for name, tariff in file.readable("tariffs").items():
+        if tariff.knows("periods", "holidays") and tariff.names_holidays and not tariff.holidays:
+            message = 'names holidays, but no country: add one at the top, as in country = "ES"'
+            yield Fault(key_of("tariffs", name), message)
