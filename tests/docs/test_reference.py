@@ -10,10 +10,13 @@ import pytest
 
 from service.api.app import create_app
 from service.api.monitoring import METRICS
-from service.control.records import Alarm, Severity
+from service.control.alarms import catalogue
+from service.control.alarms.condition import AlarmType
+from service.control.records import Alarm
+from service.planning.problem.problem import SoftRule
 from service.plant.settings import Settings
 from service.plant.tag_map import Plc
-from service.scada.notifications import Notice, message
+from service.scada.notifications import Notification, message
 from service.store import tables
 from service.store.database import open_store
 from tests.docs.pages import DOCS, examples, page
@@ -78,8 +81,23 @@ def test_the_webhook_example_is_what_a_trip_sends():
     [shown] = map(json.loads, examples("scada.md", "json"))
     [event] = shown["alarms"]
     raised_at = datetime.fromisoformat(event["raised_at"])
-    trip = ("field.fault", "P1", Severity.CRITICAL, "P1 has tripped.")
-    assert message([Notice(Alarm("town", *trip, raised_at, id=event["id"]))], 0) == shown
+    trip = catalogue.PUMP_TRIPPED
+    text = trip.text.format(subject="P1")
+    alarm = Alarm("town", trip.code, "P1", trip.severity, text, raised_at, id=event["id"])
+    assert message([Notification(alarm)], 0) == shown
+
+
+def test_the_table_of_alarm_codes_gives_each_ones_severities():
+    listed = [each for each in vars(catalogue).values() if isinstance(each, AlarmType)]
+    raised = {
+        (each.code, each.severity) for each in (*listed, *map(catalogue.rule_alarm, SoftRule))
+    }
+    shown = {
+        (code, severity)
+        for [code], cell in table_rows(section("faults.md", "Alarms"))
+        for severity in re.findall("warning|critical", cell.lower())
+    }
+    assert shown == raised
 
 
 def test_the_simulators_example_reads_the_tanks_true_volume(capsys):
