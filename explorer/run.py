@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from explorer.harness.kernel import Host
 from explorer.harness.script import Script
 from explorer.harness.site import Site
-from explorer.monitor.witness import BrokenPromiseError
+from explorer.monitor.ground_truth import BrokenPromiseError
 from explorer.world.plant_file import plant_file
 from explorer.world.scenario import draw_scenario
 from service.plant.file.loader import parse_plant

@@ -7,7 +7,7 @@ from typing import Any
 
 from explorer.harness.kernel import Host, Worker
 from explorer.harness.site import Site
-from explorer.monitor.witness import BrokenPromiseError
+from explorer.monitor.ground_truth import BrokenPromiseError
 from explorer.world.faults import LATE_WRITES_S
 from explorer.world.plc import Write
 from plc_adapters.interface import Client, LinkError, Quality, Sample

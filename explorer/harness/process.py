@@ -9,7 +9,7 @@ from explorer.harness.kernel import Host
 from explorer.harness.network import SimulatedTransport
 from explorer.harness.site import Site
 from explorer.harness.solver import UnreliableSolver
-from explorer.monitor import witness
+from explorer.monitor import ground_truth as witness
 from service.control.alarms import catalogue
 from service.control.alarms.condition import Condition
 from service.control.field import Field, Snapshot

@@ -7,12 +7,12 @@ from random import Random
 
 from explorer.harness.database import Database
 from explorer.harness.kernel import Kernel
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.monitor.monitor import Monitor
-from explorer.monitor.witness import BrokenPromiseError, Witness
 from explorer.world.design import Design
 from explorer.world.faults import Fault
+from explorer.world.physics import Works
 from explorer.world.plc import Plc, Write
-from explorer.world.works import Works
 
 FIRST_MIDNIGHT = datetime(2026, 1, 12, tzinfo=UTC)
 SCAN_S = 0.25

@@ -1,6 +1,6 @@
 """Promise 8: a healthy plant raises no alarm, and one cause raises one."""
 
-from explorer.monitor.witness import Alarm, BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import Alarm, BrokenPromiseError, Witness
 from explorer.world.faults import DEVICE, GAUGE, INSTRUMENT, LINK, PLC, PROCESS, SOLVER, Fault
 
 WATER = (

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from explorer.monitor.alarms import Alarms
+from explorer.monitor.ground_truth import Alarm, Witness
 from explorer.monitor.orders import Orders
 from explorer.monitor.recovery import Recovery
 from explorer.monitor.timers import Timers
 from explorer.monitor.water import Water
-from explorer.monitor.witness import Alarm, Witness
 from explorer.monitor.writers import Writers
 from explorer.world.plc import Write
 

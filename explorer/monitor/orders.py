@@ -1,6 +1,6 @@
 """Promises 3 and 4: an order that was accepted holds, and a stop goes out at once."""
 
-from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.world.design import Device
 from explorer.world.faults import OFF, ORDERS, OVERRIDES, SOLVER, Fault
 from explorer.world.plc import Write

@@ -1,7 +1,7 @@
 """Promise 7: a standby takes over, and when the faults end, control returns and alarms clear."""
 
 from explorer.monitor.alarms import Alarms
-from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.world.faults import LINK, PLC, PROCESS
 
 RETURN_S = 900.0

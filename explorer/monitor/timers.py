@@ -2,7 +2,7 @@
 
 from math import inf
 
-from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.world.design import Device
 from explorer.world.faults import DEVICE, OFF, PROCESS
 

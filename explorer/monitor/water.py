@@ -1,6 +1,6 @@
 """Promises 1 and 2: no pump against a closed valve, no spill and no dry tank."""
 
-from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.world.design import Device, Tank
 from explorer.world.faults import DEVICE, GAUGE, LINK, ORDERS, PLC, SLIDE_PER_H, Fault
 from explorer.world.plant_file import TRAVEL_TIMEOUT_S

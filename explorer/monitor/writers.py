@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from explorer.monitor.witness import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, Witness
 from explorer.world.plc import Write
 
 

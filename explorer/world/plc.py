@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from explorer.world.design import Controller, Device, Station
-from explorer.world.works import Works
+from explorer.world.physics import Works
 
 
 @dataclass(frozen=True)

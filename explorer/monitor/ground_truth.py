@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import inf
 
 from explorer.world.faults import INSTRUMENT, LATE_WRITES_S, LINK, PLC, PROCESS, Fault
+from explorer.world.physics import Works
 from explorer.world.plc import Plc
-from explorer.world.works import Works
 
 REGAIN_S = 45.0
 """After a fault of its own, the service must get its lease and listen for another master."""
