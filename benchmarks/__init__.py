@@ -1,1 +1,4 @@
-"""Measures speed, memory and cost. Each module is a command."""
+"""Measures speed, memory and cost. Run one with `python -m benchmarks.NAME`.
+
+docs/benchmarks.md lists them. Modules whose names begin with `_` hold their shared parts.
+"""

@@ -17,7 +17,7 @@ def city() -> Plant:
 
 
 def scaled_city(pumps: int) -> Plant:
-    """Whole cities side by side, or else the first districts that are fed from outside."""
+    """Several copies of the city, or for fewer pumps its first districts with their own source."""
     plant = city()
     if pumps < len(plant.pumps):
         return _first_districts(plant, pumps)

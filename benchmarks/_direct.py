@@ -1,4 +1,4 @@
-"""The published problem, equations (30) to (34), typed directly into Pyomo: the yardstick."""
+"""The published problem, equations (30) to (34), typed directly into Pyomo, as a baseline."""
 
 from typing import Any
 

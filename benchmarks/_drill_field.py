@@ -1,4 +1,4 @@
-"""Drills in which a gauge, a link or a PLC lets the service down."""
+"""Fault drills in which a gauge, a link or a PLC fails."""
 
 import random
 import time
@@ -10,7 +10,7 @@ from benchmarks._drill_site import DrillSite, Server
 
 ESTIMATE_S = 60
 SPILL_S = 300
-"""More than P1 needs to take the small tank A from 96% over its brim."""
+"""Longer than P1 takes to fill the small tank A from 96% to overflowing."""
 WRITE_FUNCTIONS = (5, 6, 15, 16)
 
 
@@ -24,7 +24,7 @@ def dead_gauge(site: DrillSite) -> None:
 
 
 def dead_gauge_restart(site: DrillSite) -> None:
-    """The same through a kill. The tank is then drained unseen, and its new gauge accepted."""
+    """As `dead_gauge`, with a restart. The tank then drains unseen, and a new gauge is accepted."""
     server = _kill_gauge(site)
     site.until(lambda: not site.is_led(), ESTIMATE_S + 90, "the plant is released")
     server.kill()
@@ -33,7 +33,7 @@ def dead_gauge_restart(site: DrillSite) -> None:
     site.works.volume["A"] = 25.0
     site.works.gauge.clear()
     site.wait(40)
-    site.check(not site.is_led(), "a reading that no flow explains is not believed")
+    site.check(not site.is_led(), "a reading that no flow explains is rejected")
     shown = {"gauge": "main", "volume_m3": site.works.volume["A"]}
     server.http.post("tanks/A/accept-gauge", json=shown).raise_for_status()
     took_s = site.until(site.is_led, 90, "control returns once the gauge is accepted")
@@ -125,7 +125,7 @@ def flapping_link(site: DrillSite) -> None:
 
 
 def two_plcs(site: DrillSite) -> None:
-    """P1 runs, and the PLC of its valves is lost. That one's own control closes them."""
+    """P1 runs, and the PLC of its valves is lost. That PLC's local control closes them."""
     pumps = site.plant["plcs"]["main"]
     tags = {valve: pumps["tags"].pop(valve) for valve in ("VA", "VB")}
     site.plant["plcs"]["valves"] = pumps | {"tags": tags}

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 LOOPBACK = "127.0.0.1"
-# Each is given out once. The kernel picks none so low, so no client takes one before it is bound.
+# Each port is used once. They lie below the ephemeral range, so no client can take one first.
 _PORTS = iter(range(20_000, 32_768))
 # libfaketime 0.9.10 makes Python's sleep fail unless it may fake the monotonic clock too.
 _SHIFTED_CLOCK = """

@@ -1,4 +1,4 @@
-"""Drills in which the service's own machine or database lets it down."""
+"""Fault drills in which the service's own machine, clock or database fails."""
 
 import time
 from contextlib import closing
@@ -27,7 +27,7 @@ def database_down(site: DrillSite) -> None:
     site.until(lambda: site.runs("P1"), 90, "P1 fills the low tank")
 
     postgres.stop()
-    # The first comes while the leader still trusts its lease, and the second after that.
+    # The first order comes while the leader still trusts its lease, and the second after that.
     outage = first.order("outage", "P1")
     site.wait(15)
     off = first.http.put("mode", json={"mode": "off"})
@@ -95,7 +95,7 @@ def _step_clock(site: DrillSite, start_s: float, *steps_s: float) -> None:
     site.environment |= clock.environment
     site.add_plc()
     server = site.take_control()
-    # The first chore comes after a minute, and would happen to wake a scheduler.
+    # The first housekeeping job comes after a minute, and would happen to wake a scheduler.
     site.wait(60)
     for index, unix_s in enumerate(steps_s):
         site.wait(15)

@@ -36,7 +36,7 @@ class Server:
         self.is_paused = False
 
     def get(self, route: str) -> dict[str, Any]:
-        """Empty if there is no answer."""
+        """The route's JSON, or {} if there is no answer."""
         with suppress(httpx.HTTPError):
             if not self.is_paused and self.process.poll() is None:
                 return dict(self.http.get(route, timeout=10).raise_for_status().json())
@@ -58,7 +58,7 @@ class Server:
         self.process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
 
     def kill(self) -> None:
-        """With its solver processes, which share its process group."""
+        """Kill the process and its solver processes, which share its process group."""
         if self.process.returncode is None:
             os.killpg(self.process.pid, signal.SIGKILL)
             self.process.wait()
@@ -146,7 +146,7 @@ class DrillSite:
         return sum(not event[3] for event in self.works.events("in_control", since=since_s))
 
     def alarms(self) -> list[str]:
-        """The code of each one raised so far."""
+        """The code of each alarm raised so far."""
         for server in self._servers:
             self._note(server.get("alarms?order=asc&limit=5000").get("items", ()))
         return list(self._alarms.values())
@@ -156,7 +156,7 @@ class DrillSite:
             self.failures.append(rule)
 
     def until(self, happened: Callable[[], object], seconds: float, what: str) -> float:
-        """Returns how long it took."""
+        """Wait for a condition. Returns how many seconds that took."""
         began_s = time.monotonic()
         while not happened():
             if time.monotonic() > began_s + seconds:

@@ -25,13 +25,13 @@ SECONDS = 90.0
 @dataclass(frozen=True)
 class Hindsight:
     cost: float
-    """Of the best plan found, or infinite."""
+    """The cost of the best plan found, or infinity."""
     least: float
-    """What the search has proved that no plan can go below."""
+    """The proven lower bound on any plan's cost."""
 
 
 def integer_hindsight(scenario: Scenario, trace: Trace) -> Hindsight:
-    """With the true demand and prices, and the run's own end volumes."""
+    """The best integer plan for the true demand and prices, ending at the run's own volumes."""
     plant, edges = scenario.plant, scenario.minutes[::STEP_MIN]
     (tariff,) = plant.tariffs.values()
     prices = mean_prices(price_intervals(tariff, plant.timezone, edges[0], edges[-1]), edges)
@@ -55,7 +55,7 @@ def integer_hindsight(scenario: Scenario, trace: Trace) -> Hindsight:
 
 
 Shares = list[tuple[Mode, list[Any]]]
-"""Each way that all the stations can stand together, and its part of each step."""
+"""Each combination of the stations' modes, with its fraction of each step."""
 
 
 def _together(modes: tuple[Mode, ...]) -> Mode:

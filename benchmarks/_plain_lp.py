@@ -1,6 +1,6 @@
-"""The city's weekly LP as a textbook would write it, which is the yardstick for its speed.
+"""The city's weekly LP as a textbook would write it, which is the baseline for its speed.
 
-It shares no code with the planner's model, so a better model does not move the yardstick.
+It shares no code with the planner's model, so a better model does not move the baseline.
 """
 
 from datetime import timedelta

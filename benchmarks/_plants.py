@@ -24,13 +24,13 @@ HISTORY_H = 8 * 168
 LAYOUTS = ("one pump", "unequal pair", "duty and standby", "chain")
 TARIFFS = ("flat", "two-rate", "peak", "weekend", "market")
 INITIAL = (0.6, 1.15)
-"""The range of a tank's first volume, as a part of its span."""
+"""The range of a tank's initial volume, as a fraction of its span."""
 Hours = dict[datetime, float]
 
 
 @dataclass(frozen=True)
 class Design:
-    """Any 20 numbers in a row have each layout with each tariff."""
+    """One generated plant. Any 20 consecutive numbers give each layout with each tariff."""
 
     number: int
     layout: str

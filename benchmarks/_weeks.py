@@ -15,7 +15,7 @@ DEMAND = "../shared/data/demand/three-tanks.csv"
 
 
 def demand_file() -> Path:
-    """It is the command's first argument."""
+    """The file of measured demand, from the command's first argument."""
     path = Path(sys.argv[1] if len(sys.argv) > 1 else DEMAND)
     if not path.exists():
         sys.exit(f"{path} is missing: give the measured demand of three-tanks as an argument")
@@ -23,7 +23,7 @@ def demand_file() -> Path:
 
 
 def data_folder() -> Path:
-    """The one that holds demand/ and prices/."""
+    """The folder that holds demand/ and prices/."""
     return demand_file().resolve().parents[1]
 
 

@@ -1,4 +1,4 @@
-"""Times the live service's cycles over a simulated day, and weighs it with its worker."""
+"""Times the service's cycles over a simulated day, and measures its memory, worker included."""
 
 import statistics
 import tempfile

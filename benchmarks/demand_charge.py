@@ -1,4 +1,4 @@
-"""Months under a demand charge: the controller against itself, blind to that charge."""
+"""Months under a demand charge: the controller with and without knowing of that charge."""
 
 from calendar import monthrange
 from concurrent.futures import ProcessPoolExecutor

@@ -45,7 +45,7 @@ def import_plc(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location("plc", path)
     assert spec and spec.loader
     module = sys.modules["plc"] = importlib.util.module_from_spec(spec)
-    sys.dont_write_bytecode = True  # The folder is not ours.
+    sys.dont_write_bytecode = True  # The PLC's folder is outside the repository.
     spec.loader.exec_module(module)
     return module
 

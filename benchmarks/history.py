@@ -81,7 +81,7 @@ def client(api: str, signal: str, seed: int) -> Times:
 
 
 def control(site: Site, clients: list[AsyncResult[Times]]) -> Times:
-    """Polls on time, and asks for the same solve again as soon as its commands are out."""
+    """Polls on time, and asks for the same solve again as soon as its commands are sent."""
     (runner,), (loop,) = site.runners.values(), site.loops.values()
     polls: list[float] = []
     commands: list[float] = []

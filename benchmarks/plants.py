@@ -1,6 +1,6 @@
 """A week on each of many generated plants, against level control and against hindsight.
 
-The defaults were tuned on plants 0 to 199. The figures are those of the others.
+The defaults were tuned on plants 0 to 199. The reported figures come from other plants.
 """
 
 import argparse
@@ -35,7 +35,7 @@ class Result:
 
     @property
     def above_percent(self) -> float:
-        """Above what no integer plan can go below, if that is known and is the higher."""
+        """The cost above the lower bound: the integer bound if it is known and is the higher."""
         assert self.ours.bound is not None, (
             f"no plan keeps the limits of plant {self.design.number}"
         )

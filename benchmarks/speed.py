@@ -14,7 +14,7 @@ from service.simulation.scenario import Scenario
 
 DAYS = 2
 EVERY = 11
-"""The yardstick is slow, so it solves a sample. Ours is timed on every cycle."""
+"""The baseline is slow, so it solves a sample. Ours is timed on every cycle."""
 
 
 def compare(week: Scenario) -> tuple[list[float], list[float]]:

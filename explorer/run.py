@@ -17,15 +17,14 @@ from explorer.world.plant_file import plant_file
 from explorer.world.scenario import draw_scenario
 from service.plant.file.loader import parse_plant
 
-SHORTEST_S, HEALTHY_S = 900.0, 3600.0
+SHORTEST_S, HEALTHY_S = 900.0, 3600.0  # The least simulated time, with faults and without.
 SHOWN_EVENTS = 30
 
 
 @dataclass(frozen=True)
 class Result:
     seed: int
-    promise: int | None
-    """The one that was broken."""
+    promise: int | None  # The number of the promise that was broken, if any.
     failure: str
     timeline: list[str]
     visited: Counter[str]
@@ -84,7 +83,7 @@ def _play(site: Site, script: Script, healthy: bool) -> None:
 
 @contextmanager
 def _logged_errors(site: Site) -> Iterator[None]:
-    """An exception that the service catches and logs is a fault all the same."""
+    """Counts an error that the service catches and logs as a broken promise."""
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:

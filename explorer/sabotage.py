@@ -27,8 +27,7 @@ _Patch = tuple[object, str, object]
 @dataclass(frozen=True)
 class Sabotage:
     patches: Sequence[_Patch]
-    promises: tuple[int, ...]
-    """Those that it should break."""
+    promises: tuple[int, ...]  # The promises that the sabotage should break.
     provoked_by: tuple[str, ...]
     """Seeds with none of these faults are not worth trying."""
 
@@ -84,7 +83,7 @@ def _nothing(*_: object) -> None:
 
 
 _NEVER_FROZEN = (Standstill, "should_have_moved", _nothing)
-"""A dead gauge that is believed would soon be caught a second time, as frozen."""
+"""Turns off the check for a frozen gauge, which would otherwise also catch a dead gauge."""
 SABOTAGES = {
     "dead-gauge-believed": Sabotage(
         [_around(Gauge, "check_reading", _accept_in_time), _NEVER_FROZEN],

@@ -19,7 +19,7 @@ class Lease:
 
 class Database:
     def __init__(self, kernel: Kernel, *, shared: bool) -> None:
-        """A `shared` one stands for PostgreSQL with a standby, and the other for SQLite."""
+        """A `shared` database stands for PostgreSQL with a standby. Otherwise it is SQLite."""
         self.kernel = kernel
         self.shared = shared
         self.records: list[Record] = []
@@ -27,7 +27,7 @@ class Database:
 
 
 class Connection:
-    """One process's. Implements `service.store.lease_table.LeaseTable`, for one plant."""
+    """One process's connection. It implements `LeaseTable` for one plant."""
 
     def __init__(
         self, database: Database, plant: str, process: str, is_up: Callable[[], bool]

@@ -14,7 +14,7 @@ from greenlet import getcurrent, greenlet
 
 @dataclass(eq=False)
 class Host:
-    """What a group of threads shares: it is paused or killed as one."""
+    """One process's threads, which are paused or killed together."""
 
     alive: bool = True
     paused_until_s: float = 0.0
@@ -36,7 +36,7 @@ class Kernel:
         return thread
 
     def wake(self, thread: greenlet, after_s: float = 0.0) -> None:
-        """This replaces any earlier call for the thread."""
+        """Schedule a thread's next turn, in place of any turn already scheduled."""
         self._turns[thread] = turn = next(self._serial)
         if after_s < inf:
             heapq.heappush(self._ready, (self.now_s + after_s, turn, thread))

@@ -38,7 +38,7 @@ class SimulatedTransport(Transport):
 
 
 class _Client:
-    """A poll is a request for each table, so the plant moves on and writes land in between."""
+    """A poll reads each table in turn, so the plant can move and writes can land in between."""
 
     def __init__(self, site: Site, process: str, plc: str, tags: Sequence[ModbusTag]) -> None:
         self._site, self._process, self._plc = site, process, site.plcs[plc]
@@ -70,7 +70,7 @@ class _Client:
         lost = site.fault("writes lost", name) or (is_command and site.fault("commands lost", name))
         reply_s = self._connect()
         if not lost:
-            # It is on its way, whatever now becomes of its sender.
+            # The write arrives even if its sender is killed or times out from here on.
             self._plc.write(write, site.kernel.now_s + reply_s / 2 + self._lateness_s())
         site.kernel.sleep(reply_s / 2)
         self._await_reply(reply_s)
@@ -116,7 +116,7 @@ class _Client:
         return LATE_WRITES_S - spec.scan_s - spec.cache_s if late else 0.0
 
     def _await_reply(self, reply_s: float) -> None:
-        """From the moment that the PLC serves the request."""
+        """Wait for the second half of the round trip, after the PLC has served the request."""
         if reply_s > (timeout_s := self._site.design.timeout_s):
             self._time_out(timeout_s - reply_s / 2)
         self._site.kernel.sleep(reply_s / 2)

@@ -9,7 +9,7 @@ from explorer.harness.kernel import Host
 from explorer.harness.network import SimulatedTransport
 from explorer.harness.site import Site
 from explorer.harness.solver import UnreliableSolver
-from explorer.monitor import ground_truth as witness
+from explorer.monitor import ground_truth
 from service.control.alarms import catalogue
 from service.control.alarms.condition import Condition
 from service.control.field import Field, Snapshot
@@ -25,9 +25,8 @@ from service.runtime.standby import PlantRunner, Services
 from service.store.database import StoreError
 from service.store.leases import RENEW_S, DatabaseLeases, FileLocks
 
-MOST_CYCLES_A_MINUTE = 30
-HANG_ODDS = 0.4
-"""The odds that a failing tick hangs. Otherwise it raises."""
+MAX_CYCLES_A_MINUTE = 30
+HANG_ODDS = 0.4  # The chance that a failing tick hangs. Otherwise it raises.
 
 
 class InjectedError(Exception):
@@ -38,7 +37,7 @@ class Process:
     def __init__(
         self, site: Site, plant: Plant, solver: Solver, name: str, spool: list[Record]
     ) -> None:
-        """`spool` is its machine's, and outlives it."""
+        """`spool` stands for the machine's disk, so it outlives the process."""
         self.name = name
         self.host = Host()
         self._site, self._spool = site, spool
@@ -79,7 +78,7 @@ class Process:
         """As a `Recorder`."""
         for record in records if self.host.alive else ():
             if isinstance(record, Cycle):
-                self._tell_of(record)
+                self._report_cycle(record)
             elif isinstance(record, Alarm) and record.id not in self._known:
                 self._known.add(record.id)
                 self._raised.add(record.id)
@@ -98,7 +97,7 @@ class Process:
             return locks
         leases = DatabaseLeases(self._database, [plant.name], 1, site.monotonic)
 
-        def renew_on() -> None:
+        def keep_renewing() -> None:
             while True:
                 term = site.database.lease.term
                 leases.renew()
@@ -108,7 +107,7 @@ class Process:
                     site.monitor.recovery.new_term()
                 site.kernel.sleep(RENEW_S + site.random.uniform(0, 0.1))
 
-        site.kernel.spawn(self.host, renew_on)
+        site.kernel.spawn(self.host, keep_renewing)
         return leases
 
     def _run_ticks(self) -> None:
@@ -133,22 +132,19 @@ class Process:
     def _show_alarms(self) -> None:
         if self.leads and self.runner.loop:
             active = {
-                a.id: witness.Alarm(a.code, a.subject, a.message)
+                a.id: ground_truth.Alarm(a.code, a.subject, a.message)
                 for a in self.runner.loop.alarms.active()
             }
             self._site.monitor.show_alarms(active, self._raised & active.keys())
         self._raised = set()
 
-    def _tell_of(self, cycle: Cycle) -> None:
+    def _report_cycle(self, cycle: Cycle) -> None:
         site, plan = self._site, cycle.plan
         site.visited[f"rung {cycle.formulation}"] += 1
         site.monitor.note(f"{self.name} plans ({cycle.trigger}): {cycle.formulation}")
-        self._cycled_s = [*self._cycled_s[-MOST_CYCLES_A_MINUTE:], site.kernel.now_s]
-        if (
-            len(self._cycled_s) > MOST_CYCLES_A_MINUTE
-            and site.kernel.now_s - self._cycled_s[0] < 60
-        ):
-            raise witness.BrokenPromiseError(7, "it plans again and again without end")
+        self._cycled_s = [*self._cycled_s[-MAX_CYCLES_A_MINUTE:], site.kernel.now_s]
+        if len(self._cycled_s) > MAX_CYCLES_A_MINUTE and site.kernel.now_s - self._cycled_s[0] < 60:
+            raise ground_truth.BrokenPromiseError(7, "it plans again and again without end")
         lasts_s = (plan.edges[plan.whole_periods] - cycle.time).total_seconds() if plan else 0.0
         periods = (
             [series[k] for series in modes.values()]
@@ -171,7 +167,7 @@ class Process:
 
     def _recall(self, plant: Plant) -> Memory:
         memory = remember([*self._database.records(), *self._spool])
-        self._site.monitor.witness.recalled_s.append(self._site.kernel.now_s)
+        self._site.monitor.truth.recalled_s.append(self._site.kernel.now_s)
         self._known |= {alarm.id for alarm in memory.alarms}
         return memory
 

@@ -1,4 +1,4 @@
-"""Plays a scenario's faults out, and the operators' part in them."""
+"""Injects a scenario's faults at their times, and acts as the operators."""
 
 from collections.abc import Callable, Iterator
 from datetime import timedelta
@@ -24,9 +24,9 @@ from service.planning.building.overrides import Change, Kind
 from service.planning.solving.model_solver import ModelSolver
 from service.plant.plant import Plant
 
-AMBUSH_S = 600.0
+START_WAIT_S = 600.0  # How long a fault that is timed to a pump's start waits for that start.
 VISIT_S = 480.0
-"""A technician who has mended a gauge accepts it after this, if it is still distrusted."""
+"""After repairing a gauge, a technician accepts it this much later if still invalid."""
 
 
 class Script:
@@ -66,15 +66,15 @@ class Script:
         lasts_s = fault.end_s - fault.start_s
         kernel.sleep(fault.start_s * (0.01 if fault.on_start_of and fault.size < 0.5 else 1))
         if pump := fault.on_start_of:
-            sent, until_s = site.starts_sent[pump], kernel.now_s + AMBUSH_S
+            sent, until_s = site.starts_sent[pump], kernel.now_s + START_WAIT_S
             while site.starts_sent[pump] == sent and kernel.now_s < until_s:
                 kernel.sleep(0.5)
         fault.start_s = kernel.now_s
         fault.end_s = max(min(kernel.now_s + lasts_s, FAULTS_UNTIL_S), kernel.now_s + 3)
-        if end := self._order(fault) if fault.kind in ORDERS else self._strike(fault):
+        if end := self._order(fault) if fault.kind in ORDERS else self._inject(fault):
             site.visited[fault.kind] += 1
             site.monitor.note(f"FAULT {fault} ({fault.size:.2f})")
-            site.monitor.witness.faults.append(fault)
+            site.monitor.truth.faults.append(fault)
             site.faults.append(fault)
             kernel.sleep(fault.end_s - kernel.now_s)
             site.faults.remove(fault)
@@ -83,14 +83,14 @@ class Script:
             self.calm_since_s = kernel.now_s
         self.unfinished -= 1
 
-    def _strike(self, fault: Fault) -> Callable[[], None] | None:
-        """Returns what ends it, or None if it cannot happen now."""
+    def _inject(self, fault: Fault) -> Callable[[], None] | None:
+        """Start a fault. Returns the function that ends it, or None if it cannot happen now."""
         site = self._site
         if fault.kind in PROCESS:
-            return self._strike_process(fault)
+            return self._inject_in_process(fault)
         if fault.kind in (*INSTRUMENT, *DEVICE, *DEMAND):
-            site.works.befall(fault.target, fault)
-            return partial(self._mend, fault)
+            site.physics.set_fault(fault.target, fault)
+            return partial(self._repair, fault)
         if fault.kind in ("reboot", "program halts"):
             plc = site.plcs[fault.target]
             plc.halted = True
@@ -105,7 +105,7 @@ class Script:
             return lambda: setattr(site, "clock_error_s", 0.0)
         return lambda: None
 
-    def _strike_process(self, fault: Fault) -> Callable[[], None] | None:
+    def _inject_in_process(self, fault: Fault) -> Callable[[], None] | None:
         site = self._site
         process = self._processes.get(site.database.lease.process)
         if process is None or not process.host.alive or site.fault("paused", process.name):
@@ -118,8 +118,8 @@ class Script:
         process.kill()
         return partial(self._start, process.name)
 
-    def _mend(self, fault: Fault) -> None:
-        self._site.works.befall(fault.target, None)
+    def _repair(self, fault: Fault) -> None:
+        self._site.physics.set_fault(fault.target, None)
         if fault.kind in GAUGE:
             self._site.kernel.spawn(self._host, partial(self._accept_gauge, fault.target))
 
@@ -165,7 +165,7 @@ class Script:
             kernel.sleep(10)
 
     def _leader(self) -> ControlLoop | None:
-        """Whichever answers as the leader: an operator cannot tell one that has been deposed."""
+        """Any process that answers as leader: an operator cannot tell if it has lost its lease."""
         awake = (
             p
             for p in self._processes.values()

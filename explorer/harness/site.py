@@ -7,11 +7,11 @@ from random import Random
 
 from explorer.harness.database import Database
 from explorer.harness.kernel import Kernel
-from explorer.monitor.ground_truth import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
 from explorer.monitor.monitor import Monitor
 from explorer.world.design import Design
 from explorer.world.faults import Fault
-from explorer.world.physics import Works
+from explorer.world.physics import Physics
 from explorer.world.plc import Plc, Write
 
 FIRST_MIDNIGHT = datetime(2026, 1, 12, tzinfo=UTC)
@@ -20,7 +20,7 @@ MOVING_STEP_S, LONGEST_STEP_S = 1.0, 5.0
 
 
 class Site:
-    """It is also the service's clock."""
+    """The simulated surroundings. It also serves as the service's clock."""
 
     def __init__(
         self, design: Design, seed: int, folder: Path, *, healthy: bool, standby: bool
@@ -29,14 +29,14 @@ class Site:
         self.folder = folder
         self.random = Random(f"{seed} chance")
         self.kernel = Kernel()
-        self.works = Works(design, Random(f"{seed} noise"))
+        self.physics = Physics(design, Random(f"{seed} noise"))
         self.plcs = {
-            name: Plc(spec, self.works, self._command) for name, spec in design.plcs.items()
+            name: Plc(spec, self.physics, self._command) for name, spec in design.plcs.items()
         }
-        self.monitor = Monitor(Witness(self.works, self.plcs, standby), healthy=healthy)
+        self.monitor = Monitor(GroundTruth(self.physics, self.plcs, standby), healthy=healthy)
         self.database = Database(self.kernel, shared=standby)
         self.faults: list[Fault] = []
-        """Those that are on now."""
+        """The faults that are active now."""
         self.connections: dict[int, set[str]] = {plc.port: set() for plc in design.plcs.values()}
         self.starts_sent = Counter[str]()
         self.visited = Counter[str]()
@@ -55,12 +55,12 @@ class Site:
 
     def catch_up(self, now_s: float) -> None:
         """Move the plant on, in short steps while any machine is moving."""
-        works = self.works
-        while now_s - works.now_s >= SCAN_S:
-            step_s = MOVING_STEP_S if works.is_moving else LONGEST_STEP_S
+        physics = self.physics
+        while now_s - physics.now_s >= SCAN_S:
+            step_s = MOVING_STEP_S if physics.is_moving else LONGEST_STEP_S
             writes = [plc.next_write_s for plc in self.plcs.values()]
-            until_s = min(now_s, works.now_s + step_s, *(at_s for at_s in writes if at_s))
-            works.step(max(until_s - works.now_s, SCAN_S))
+            until_s = min(now_s, physics.now_s + step_s, *(at_s for at_s in writes if at_s))
+            physics.step(max(until_s - physics.now_s, SCAN_S))
             for plc in self.plcs.values():
                 plc.scan()
             self.monitor.step()

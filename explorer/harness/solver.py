@@ -8,9 +8,8 @@ from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.solving.solver import Solver, SolverError
 
-REAL_SECONDS = 600.0
-"""So long that only its limit on work ends a search, which then ends the same on any machine."""
-LIES = ("crashes", "infeasible", "not a number", "idle", "flat out", "at random")
+REAL_SECONDS = 600.0  # So long that only the limit on work ends a solve, the same on any machine.
+WRONG_ANSWERS = ("crashes", "infeasible", "not a number", "idle", "flat out", "at random")
 
 
 class UnreliableSolver:
@@ -26,22 +25,22 @@ class UnreliableSolver:
         if takes_s > seconds:
             raise SolverError(f"the solver was stopped after {seconds:.3g} s")
         if wrong:
-            return self._lie(problem, LIES[int(wrong.size * len(LIES))])
+            return self._wrong_answer(problem, WRONG_ANSWERS[int(wrong.size * len(WRONG_ANSWERS))])
         return self._solver.solve(problem, rung, REAL_SECONDS)
 
-    def _lie(self, problem: Problem, lie: str) -> Schedule | None:
-        if lie == "crashes":
+    def _wrong_answer(self, problem: Problem, answer: str) -> Schedule | None:
+        if answer == "crashes":
             raise SolverError("the solver crashed")
         shares: dict[str, dict[str, list[float]]] = {}
         for name, station in problem.plant.stations.items():
             last = len(station.modes) - 1
             picks = [
-                {"idle": 0, "flat out": last}.get(lie, self._site.random.randint(0, last))
+                {"idle": 0, "flat out": last}.get(answer, self._site.random.randint(0, last))
                 for _ in range(len(problem.grid))
             ]
             shares[name] = {
-                mode.name: [nan if lie == "not a number" else float(pick == n) for pick in picks]
+                mode.name: [nan if answer == "not a number" else float(pick == n) for pick in picks]
                 for n, mode in enumerate(station.modes)
             }
         schedule = replace(Schedule(shares), peaks_kw=[0.0] * len(problem.peaks))
-        return None if lie == "infeasible" else schedule
+        return None if answer == "infeasible" else schedule

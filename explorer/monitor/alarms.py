@@ -1,22 +1,22 @@
 """Promise 8: a healthy plant raises no alarm, and one cause raises one."""
 
-from explorer.monitor.ground_truth import Alarm, BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import Alarm, BrokenPromiseError, GroundTruth
 from explorer.world.faults import DEVICE, GAUGE, INSTRUMENT, LINK, PLC, PROCESS, SOLVER, Fault
 
-WATER = (
+PROCESS_ALARMS = (
     *("field.tank_", "plan.limit", "plan.target", "dispatch.full", "dispatch.empty"),
     *("rule.", "flow."),
 )
-"""These tell of the water, whatever upset it, and last until that is put right."""
+"""Process alarms, by prefix. Any fault may cause them, and they may outlast it."""
 DATABASE = ("database down", "cut off from database", "paused")
-DEAF = ("writes lost", "commands lost", "replies lost", "slow replies", "link flaps", *PLC)
+WRITES_FAIL = ("writes lost", "commands lost", "replies lost", "slow replies", "link flaps", *PLC)
 CAUSES = {
     "field.link": (*LINK, *PLC, "cut off from PLCs", *DATABASE),
     "dispatch.local": (*LINK, *PLC, "paused", "ticks fail"),
-    "dispatch.write": DEAF,
+    "dispatch.write": WRITES_FAIL,
     "field.fault": ("trips",),
     "field.hand": ("in hand",),
-    "field.failed": (*DEVICE, *DEAF),
+    "field.failed": (*DEVICE, *WRITES_FAIL),
     "field.estimate": (*GAUGE, "meter fails"),
     "field.reading": INSTRUMENT,
     "field.meter": (*GAUGE, "meter fails"),
@@ -32,41 +32,45 @@ RAISED_ANEW = (
     *("field.hand", "field.failed", "field.meter", "dispatch.write", "dispatch.local"),
     "clock.step",
 )
-"""An alarm is raised anew when it turns critical, or a retry fails. A clock also steps back."""
+"""One fault may raise these again: on turning critical, a failed retry, or the clock's return."""
 SPORADIC = ("slow replies", "replies lost")
-"""These may not show for minutes. An alarm is held only once it has come back."""
-CHATTER_S, MOST_IN_CHATTER = 600.0, 2
+"""Intermittent faults. An alarm is held on only after it recurs, so these may raise it twice."""
+CHATTER_S, MAX_IN_CHATTER = 600.0, 2
 _Cause = tuple[Fault, str]
 
 
 class Alarms:
-    def __init__(self, witness: Witness, *, healthy: bool) -> None:
-        self._w = witness
+    def __init__(self, truth: GroundTruth, *, healthy: bool) -> None:
+        self._truth = truth
         self._healthy = healthy
         self.raised_s: dict[tuple[str, str], list[float]] = {}
         """By code and subject."""
 
     def raised(self, alarm: Alarm) -> None:
-        w, key = self._w, (alarm.code, alarm.subject)
+        w, key = self._truth, (alarm.code, alarm.subject)
         if self._healthy:
             raise BrokenPromiseError(8, f"a healthy plant raised {alarm.code}")
         times_s = self.raised_s.setdefault(key, [])
         times_s.append(w.now_s)
-        if sum(at_s > w.now_s - CHATTER_S for at_s in times_s) > MOST_IN_CHATTER + len(w.faults):
+        if sum(at_s > w.now_s - CHATTER_S for at_s in times_s) > MAX_IN_CHATTER + len(w.faults):
             raise BrokenPromiseError(8, f"{alarm.code} comes and goes")
-        if alarm.code.startswith(WATER):
+        if alarm.code.startswith(PROCESS_ALARMS):
             return
         if not (causes := self._causes(alarm)):
             raise BrokenPromiseError(8, f"nothing has happened to cause {alarm.code}")
-        # Any other fault may hide it for a while.
+        # Each other fault may clear the alarm for a while, and so allows one more raise.
         others = len(w.faults) - len(causes)
         allowed = sum(3 if alarm.code in RAISED_ANEW else 1 + (f.kind in SPORADIC) for f in causes)
         if len(times_s) > allowed + others:
             raise BrokenPromiseError(8, f"one cause has raised {alarm.code} again and again")
 
     def standing(self) -> list[Alarm]:
-        """The active alarms that tell of a fault."""
-        return [alarm for alarm in self._w.alarms.values() if not alarm.code.startswith(WATER)]
+        """The active alarms, other than process alarms."""
+        return [
+            alarm
+            for alarm in self._truth.alarms.values()
+            if not alarm.code.startswith(PROCESS_ALARMS)
+        ]
 
     def check_one_each(self) -> None:
         """Each active alarm must have a fault of its own."""
@@ -76,10 +80,10 @@ class Alarms:
             raise BrokenPromiseError(8, f"there are more alarms than causes: {listed}")
 
     def _match(self, alarm: Alarm, matched: dict[_Cause, Alarm], tried: set[_Cause]) -> bool:
-        """Find it a cause, if need be by finding another for the alarm that has that one."""
+        """Bipartite matching: find the alarm a cause, moving another alarm off it if need be."""
         for fault in self._causes(alarm):
             # A fault of a process or a line is a fault for each PLC behind it.
-            on_its_line = alarm.subject in self._w.plcs and alarm.subject != fault.target
+            on_its_line = alarm.subject in self._truth.plcs and alarm.subject != fault.target
             wide = fault.kind in PROCESS or on_its_line
             # Pulses that are lost look just like machines that each fail.
             cause = (fault, alarm.subject if wide or alarm.code == "field.failed" else "")
@@ -92,10 +96,10 @@ class Alarms:
 
     def _causes(self, alarm: Alarm) -> list[Fault]:
         kinds = CAUSES.get(alarm.code, ())
-        return [f for f in self._w.faults if f.kind in kinds and self._touches(f, alarm)]
+        return [f for f in self._truth.faults if f.kind in kinds and self._touches(f, alarm)]
 
     def _touches(self, fault: Fault, alarm: Alarm) -> bool:
-        design, item = self._w.design, alarm.subject.partition(".")[0]
+        design, item = self._truth.design, alarm.subject.partition(".")[0]
         if fault.kind in PROCESS or not (fault.target and item):
             return True
         if fault.target in design.plcs:

@@ -1,15 +1,15 @@
-"""What the monitor knows to be true, and when the service can fairly be held to account."""
+"""The true state of the plant, and the times when the service could see it and act on it."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
 from explorer.world.faults import INSTRUMENT, LATE_WRITES_S, LINK, PLC, PROCESS, Fault
-from explorer.world.physics import Works
+from explorer.world.physics import Physics
 from explorer.world.plc import Plc
 
 REGAIN_S = 45.0
-"""After a fault of its own, the service must get its lease and listen for another master."""
+"""Time allowed after a service fault to get the lease and check for a second master."""
 
 
 class BrokenPromiseError(Exception):
@@ -25,16 +25,16 @@ class Alarm:
     message: str
 
 
-class Witness:
-    def __init__(self, works: Works, plcs: Mapping[str, Plc], has_standby: bool) -> None:
-        self.works, self.design, self.plcs = works, works.design, plcs
+class GroundTruth:
+    def __init__(self, physics: Physics, plcs: Mapping[str, Plc], has_standby: bool) -> None:
+        self.physics, self.design, self.plcs = physics, physics.design, plcs
         self.has_standby = has_standby
         self.faults: list[Fault] = []
-        """Those that have begun. An order is among them once it has been accepted."""
+        """The faults that have begun, and the operators' orders that have been accepted."""
         self.alarms: Mapping[str, Alarm] = {}
-        """The leader's active ones, by id."""
+        """The leader's active alarms, by id."""
         self.recalled_s: list[float] = []
-        """When each leader read the records of those before it."""
+        """When each new leader read the stored records."""
         self._since_s: dict[Hashable, float] = {}
         specs = self.design.plcs.values()
         round_s = self.design.poll_s + 7 * max(spec.reply_s for spec in specs)
@@ -42,15 +42,15 @@ class Witness:
 
     @property
     def now_s(self) -> float:
-        return self.works.now_s
+        return self.physics.now_s
 
     @property
     def reaction_s(self) -> float:
-        """To see something and answer it, on a sound link."""
+        """Time allowed to see an event and respond to it, on a healthy link."""
         return self._reaction_s + LATE_WRITES_S * any(self.recent(["writes are late"], None, 60))
 
     def is_misdated(self, at_s: float) -> bool:
-        """Whether a leader has read a record of that time, which it or a wrong clock misdates."""
+        """Whether a leader restored a record of that time while a clock step made its age wrong."""
         return any(
             step.start_s <= read_s <= step.end_s or step.start_s <= at_s <= step.end_s < read_s
             for step in self.recent(["clock steps"], None, inf)
@@ -59,7 +59,7 @@ class Witness:
 
     @property
     def remembers(self) -> bool:
-        """Whether each leader has been able to read all that those before it saw."""
+        """Whether every new leader could restore all that the earlier leaders recorded."""
         outage = any(self.recent(["database down", "cut off from database"], None, inf))
         stepped = any(self.is_misdated(f.end_s) for f in self.recent(["clock steps"], None, inf))
         return not (stepped or (self.has_standby and outage and self.recalled_s[1:]))
@@ -68,7 +68,7 @@ class Witness:
         self, kinds: Collection[str], targets: Collection[str] | None = None, within_s: float = 0.0
     ) -> Iterator[Fault]:
         """The faults that are on now, or ended within that time."""
-        since_s = self.works.now_s - within_s
+        since_s = self.physics.now_s - within_s
         return (
             fault
             for fault in self.faults
@@ -89,8 +89,8 @@ class Witness:
         return self.now_s > max(self.hindered_until_s(plcs), REGAIN_S)
 
     def is_ours(self, device: str) -> bool:
-        """Whether it does what the master says."""
-        drive = self.works.drives[device]
+        """Whether the device follows the service's commands."""
+        drive = self.physics.drives[device]
         plc = self.plcs[drive.device.plc]
         return plc.remote and not plc.halted and drive.fault is None
 

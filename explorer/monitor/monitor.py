@@ -1,9 +1,9 @@
-"""Hands each event to the promises that it bears on, and keeps the timeline."""
+"""Passes each event to the checks that it concerns, and keeps the timeline."""
 
 from collections.abc import Mapping
 
 from explorer.monitor.alarms import Alarms
-from explorer.monitor.ground_truth import Alarm, Witness
+from explorer.monitor.ground_truth import Alarm, GroundTruth
 from explorer.monitor.orders import Orders
 from explorer.monitor.recovery import Recovery
 from explorer.monitor.timers import Timers
@@ -13,19 +13,19 @@ from explorer.world.plc import Write
 
 
 class Monitor:
-    def __init__(self, witness: Witness, *, healthy: bool) -> None:
-        self.witness = witness
+    def __init__(self, truth: GroundTruth, *, healthy: bool) -> None:
+        self.truth = truth
         self.timeline: list[str] = []
-        self._alarms = Alarms(witness, healthy=healthy)
-        self.recovery = Recovery(witness, self._alarms)
-        self.writers = Writers(witness)
-        self._water = Water(witness)
-        self._orders = Orders(witness)
-        self._timers = Timers(witness)
+        self._alarms = Alarms(truth, healthy=healthy)
+        self.recovery = Recovery(truth, self._alarms)
+        self.writers = Writers(truth)
+        self._water = Water(truth)
+        self._orders = Orders(truth)
+        self._timers = Timers(truth)
         self._states: dict[str, object] = {}
 
     def note(self, what: str) -> None:
-        minutes, seconds = divmod(round(self.witness.now_s, 1), 60)
+        minutes, seconds = divmod(round(self.truth.now_s, 1), 60)
         self.timeline.append(f"{minutes:3.0f}:{seconds:04.1f}  {what}")
 
     def sent(self, write: Write, term: int | None) -> None:
@@ -41,8 +41,8 @@ class Monitor:
         self._timers.command(device, on)
 
     def show_alarms(self, active: Mapping[str, Alarm], new: set[str]) -> None:
-        """The leader's list, by id. Those that are not `new` were taken over from its records."""
-        w = self.witness
+        """The leader's alarms, by id. An alarm that is not `new` was restored from the records."""
+        w = self.truth
         before, w.alarms = w.alarms, active
         for key, alarm in before.items():
             if key not in active:
@@ -55,8 +55,8 @@ class Monitor:
             self._alarms.check_one_each()
 
     def step(self) -> None:
-        w = self.witness
-        for name, drive in w.works.drives.items():
+        w = self.truth
+        for name, drive in w.physics.drives.items():
             words = ("stopped", "running") if drive.device.is_pump else ("closed", "open")
             self._note_change(name, words[int(drive.at)] if drive.at in (0, 1) else "on its way")
         for name, plc in w.plcs.items():
@@ -69,5 +69,5 @@ class Monitor:
     def _note_change(self, what: str, state: str) -> None:
         if self._states.setdefault(what, state) != state:
             self._states[what] = state
-            volumes = self.witness.works.volumes_m3.items()
+            volumes = self.truth.physics.volumes_m3.items()
             self.note(f"{what} is {state} ({', '.join(f'{t} {m3:.0f}' for t, m3 in volumes)})")

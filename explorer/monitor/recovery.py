@@ -1,7 +1,7 @@
 """Promise 7: a standby takes over, and when the faults end, control returns and alarms clear."""
 
 from explorer.monitor.alarms import Alarms
-from explorer.monitor.ground_truth import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
 from explorer.world.faults import LINK, PLC, PROCESS
 
 RETURN_S = 900.0
@@ -13,20 +13,20 @@ TAKEOVER_S = 120.0
 
 
 class Recovery:
-    def __init__(self, witness: Witness, alarms: Alarms) -> None:
-        self._w = witness
+    def __init__(self, truth: GroundTruth, alarms: Alarms) -> None:
+        self._truth = truth
         self._alarms = alarms
         self._terms = 0
 
     def new_term(self) -> None:
         self._terms += 1
-        upsets = sum(f.kind in (*PROCESS, *LINK, *PLC, "database down") for f in self._w.faults)
+        upsets = sum(f.kind in (*PROCESS, *LINK, *PLC, "database down") for f in self._truth.faults)
         if self._terms > 1 + 2 * upsets:
             raise BrokenPromiseError(7, "the lease is being passed back and forth")
 
     def step(self) -> None:
         """With a standby, and nothing else wrong, a leader's own trouble costs two minutes."""
-        w = self._w
+        w = self._truth
         if not (w.has_standby and len(w.faults) == 1):
             return
         (fault,) = w.faults
@@ -38,7 +38,7 @@ class Recovery:
     def is_complete(self, calm_since_s: float) -> bool:
         standing, local = self._alarms.standing(), self._local()
         failed = any(code == "field.failed" for code, _ in self._alarms.raised_s)
-        calm_s = self._w.now_s - calm_since_s - RETRY_S * failed
+        calm_s = self._truth.now_s - calm_since_s - RETRY_S * failed
         if local and calm_s > RETURN_S:
             raise BrokenPromiseError(7, f"control of PLC {local[0]} has not returned")
         if standing and calm_s > CLEAR_S:
@@ -46,4 +46,4 @@ class Recovery:
         return not (local or standing)
 
     def _local(self) -> list[str]:
-        return [name for name, plc in self._w.plcs.items() if not plc.remote]
+        return [name for name, plc in self._truth.plcs.items() if not plc.remote]

@@ -1,8 +1,8 @@
-"""Promise 5: timers and start caps hold, unless an alarm says that one has given way."""
+"""Promise 5: timers and start caps hold, unless an alarm reports the breach."""
 
 from math import inf
 
-from explorer.monitor.ground_truth import BrokenPromiseError, Witness
+from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
 from explorer.world.design import Device
 from explorer.world.faults import DEVICE, OFF, PROCESS
 
@@ -10,16 +10,16 @@ MINUTES_A_DAY = 1440
 
 
 class Timers:
-    def __init__(self, witness: Witness) -> None:
-        self._w = witness
-        self._pumps = [device for device in witness.design.devices.values() if device.is_pump]
+    def __init__(self, truth: GroundTruth) -> None:
+        self._truth = truth
+        self._pumps = [device for device in truth.design.devices.values() if device.is_pump]
         self._switched_s: dict[str, list[float]] = {p.name: [-inf, -inf] for p in self._pumps}
         """When each pump started, stopped, started and so on."""
         self._alarms_owed: dict[str, tuple[float, str]] = {}
-        """By pump: when one is due, and for what."""
+        """By pump: when an alarm is due, and for which breach."""
 
     def command(self, name: str, on: bool) -> None:
-        w, pump = self._w, self._w.design.devices[name]
+        w, pump = self._truth, self._truth.design.devices[name]
         if not pump.is_pump or any(w.recent(DEVICE, [name], 2 * w.reaction_s + 60)):
             return
         ordered = not on and any(w.recent(OFF, [name], w.reaction_s))
@@ -27,10 +27,10 @@ class Timers:
             self._alarms_owed[name] = (w.now_s + w.reaction_s, breach)
 
     def step(self) -> None:
-        w = self._w
+        w = self._truth
         for pump in self._pumps:
             switches = self._switched_s[pump.name]
-            if w.works.drives[pump.name].running != len(switches) % 2:
+            if w.physics.drives[pump.name].running != len(switches) % 2:
                 switches.append(w.now_s)
         for name, (due_s, breach) in list(self._alarms_owed.items()):
             if self._is_alarmed(name) or any(w.recent(PROCESS, None, w.reaction_s)):
@@ -39,28 +39,28 @@ class Timers:
                 raise BrokenPromiseError(5, f"{breach}, with no alarm")
 
     def _breach(self, pump: Device, on: bool) -> str:
-        w, switches = self._w, self._switched_s[pump.name]
+        w, switches = self._truth, self._switched_s[pump.name]
         least_s = 60 * (pump.min_rest_min if on else pump.min_run_min)
-        early = w.works.drives[pump.name].running != on and w.now_s - switches[-1] < least_s - 1
+        early = w.physics.drives[pump.name].running != on and w.now_s - switches[-1] < least_s - 1
         if early and self._was_seen(pump, len(switches) - 1):
             return f"the minimum {'rest' if on else 'run'} of {pump.name} was cut"
         same_day = w.design.start_min + w.now_s / 60 < MINUTES_A_DAY
-        if on and same_day and pump.most_starts is not None:
+        if on and same_day and pump.max_starts is not None:
             seen = sum(self._was_seen(pump, start) for start in range(2, len(switches), 2))
-            if pump.starts_made + seen >= pump.most_starts:
+            if pump.starts_made + seen >= pump.max_starts:
                 return f"{pump.name} passed its cap on starts"
         return ""
 
     def _was_seen(self, pump: Device, switch: int) -> bool:
         """Whether the service was watching, and the states on both sides lasted a poll or two."""
-        w = self._w
+        w = self._truth
         before_s, at_s, after_s = [*self._switched_s[pump.name], inf][switch - 1 : switch + 2]
         return min(at_s - before_s, after_s - at_s) > w.reaction_s and w.watched(pump.plc, at_s)
 
     def _is_alarmed(self, pump: str) -> bool:
-        """By an alarm of its own, or in the words of the alarm about the cause."""
+        """Whether a rule alarm names the pump, or the alarm about the cause mentions its stop."""
         return any(
             (alarm.code.startswith("rule.") and pump in alarm.message)
             or f"{pump} was " in alarm.message
-            for alarm in self._w.alarms.values()
+            for alarm in self._truth.alarms.values()
         )

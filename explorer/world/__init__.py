@@ -1,1 +1,1 @@
-"""The true plant: its design, its water and machines, its PLCs, and the faults that befall it."""
+"""The simulated plant: its design, its physics, its PLCs and its faults. Start at `scenario`."""

@@ -11,14 +11,13 @@ class Tank:
     min_m3: float
     initial_m3: float
     demand_m3h: float
-    brim_m3: float = 0.0
+    overflow_m3: float = 0.0
     noise_m3: float = 0.0
     plc: str = ""
     signals: tuple[str, ...] = ("volume",)
     blend: str = ""
     """The pump that must give at least a third of its inflow."""
-    target_min: int | None = None
-    """The minute of the day by which it is to be well filled."""
+    target_min: int | None = None  # The minute of the day of its volume target.
 
     @property
     def float_m3(self) -> float:
@@ -46,9 +45,8 @@ class Device:
     meter: str = ""
     min_run_min: int = 0
     min_rest_min: int = 0
-    most_starts: int | None = None
-    starts_made: int = 0
-    """Earlier on the day of the scenario."""
+    max_starts: int | None = None
+    starts_made: int = 0  # Starts earlier on the day of the scenario.
     station: str = ""
     plc: str = ""
     signals: tuple[str, ...] = ()
@@ -56,7 +54,7 @@ class Device:
 
     @property
     def pulses(self) -> tuple[str, str]:
-        """For off, then for on."""
+        """The names of the pulsed commands: for off, then for on."""
         return ("stop", "start") if self.is_pump else ("close_command", "open_command")
 
     @property
@@ -79,12 +77,10 @@ class Station:
 @dataclass
 class Controller:
     name: str
-    port: int
-    """Those with one port share a line."""
+    port: int  # PLCs with the same port share a line.
     signals: tuple[str, ...]
     reply_s: float
-    scan_s: float
-    """How late it applies a write."""
+    scan_s: float  # The delay before the PLC applies a write.
     cache_s: float
     one_connection: bool
     controls_levels: bool
@@ -106,12 +102,11 @@ class Design:
     estimate_min: float = 5.0
     start_pause_s: float = 10.0
     valve_settle_s: float = 5.0
-    prices: tuple[tuple[int, float], ...] = ()
-    """From each minute of the day on."""
+    prices: tuple[tuple[int, float], ...] = ()  # (Minute of the day, price from then on).
     demand_charge: bool = False
 
     def plcs_of(self, station: str) -> set[str]:
-        """Those that command it, or gauge its tanks."""
+        """The PLCs that command a station or measure its tanks."""
         devices = [self.devices[name] for name in self.stations[station].devices]
         return {d.plc for d in devices} | {self.tanks[t].plc for t in self.tanks_of(station)}
 
@@ -122,7 +117,7 @@ class Design:
 
 
 def flows_m3h(device: Device, positions: Mapping[str, float]) -> dict[str, float]:
-    """What a device gives each tank, with each machine somewhere from 0 to 1."""
+    """A device's flow into each tank. `positions` run from 0 (off or closed) to 1."""
     shares = [
         1.0 if o.valve is None else positions[o.valve] if o.when_open else 1 - positions[o.valve]
         for o in device.outlets

@@ -1,4 +1,4 @@
-"""Draws what befalls a plant: faults that overlap, and what its operators order meanwhile."""
+"""Draws a scenario's overlapping faults, and the operators' orders among them."""
 
 from dataclasses import dataclass
 from random import Random
@@ -34,7 +34,7 @@ KINDS = (
 WEIGHTS = {"booked out": 4, "forced off": 4, "forced on": 4, "gauge dies": 3, "killed": 2.5}
 WEIGHTS |= dict.fromkeys((*DEVICE, "database down"), 2)
 DRIFT_PER_H, SLIDE_PER_H = 0.4, 1.8
-"""In tanks an hour."""
+"""How fast a gauge's error grows, as a fraction of the tank per hour."""
 YEARS_TO_1970_S = 56 * 365.25 * 86400
 
 
@@ -46,9 +46,9 @@ class Fault:
     start_s: float
     end_s: float
     size: float
-    """From 0 to 1. Each kind reads its own meaning into it."""
+    """From 0 to 1. Its meaning depends on the kind: a size, a direction or a choice."""
     on_start_of: str | None = None
-    """Wait for the next command to start this pump, so as to strike while that is under way."""
+    """Wait for the next command to start this pump, and begin during that start."""
 
     def __str__(self) -> str:
         return f"{self.target}: {self.kind}" if self.target else self.kind
@@ -60,7 +60,7 @@ class Fault:
 
 
 def draw_faults(random: Random, design: Design) -> list[Fault]:
-    """Each seed leans to a few kinds, so that rare pairs of them meet."""
+    """Each seed draws from only a few kinds, so that rare pairs of faults coincide."""
     kinds = random.choices(KINDS, [WEIGHTS.get(kind, 1) for kind in KINDS], k=5)
     faults: list[Fault] = []
     for _ in range(random.choice([1, 2, 3, 4, 6, 8])):
@@ -84,7 +84,7 @@ def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault |
     end_s = min(start_s + lasts_s, FAULTS_UNTIL_S)
     fault = Fault(kind, random.choice(targets), start_s, end_s, random.random())
     if kind in ("gauge dies", "gauge sticks", "gauge slides") and random.random() < 0.5:
-        # A lie does its harm where there is least room, and needs time.
+        # A false level does most harm in the fullest tank, and needs time to do it.
         fullest = max(design.tanks.values(), key=lambda tank: tank.initial_m3 / tank.max_m3)
         fault.target, fault.start_s, fault.end_s = (
             f"{fullest.name}.volume",
@@ -98,7 +98,7 @@ def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault |
 
 
 def _sequel(random: Random, design: Design, fault: Fault) -> list[Fault]:
-    """Some faults do their worst only with a second: those are given the chance."""
+    """Some faults are dangerous only together with a second. Half the time, add that second."""
     after_s, size = fault.start_s + random.uniform(1, 60), random.random()
     pumps = [name for name, device in design.devices.items() if device.is_pump]
     if random.random() < 0.5 or not pumps:

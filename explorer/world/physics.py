@@ -30,12 +30,12 @@ class Drive:
         # A pump that sticks has a welded contactor if it is running, and a dead one if not.
         return float(self.fault.kind == "sticks" and self.hand)
 
-    def befall(self, fault: Fault | None) -> None:
+    def set_fault(self, fault: Fault | None) -> None:
         self.fault = fault
         self.hand = fault.size < 0.6 if fault and fault.kind == "in hand" else self.running
 
 
-class Works:
+class Physics:
     def __init__(self, design: Design, random: Random) -> None:
         self.design = design
         self._random = random
@@ -52,9 +52,9 @@ class Works:
     def is_moving(self) -> bool:
         return any(drive.at != drive.goal for drive in self.drives.values())
 
-    def befall(self, target: str, fault: Fault | None) -> None:
+    def set_fault(self, target: str, fault: Fault | None) -> None:
         if target in self.drives:
-            self.drives[target].befall(fault)
+            self.drives[target].set_fault(fault)
         elif fault:
             self.faults[target] = fault
             self._stuck_at_m3[target] = self.volumes_m3[target.partition(".")[0]]
@@ -78,7 +78,7 @@ class Works:
         for name, tank in self.design.tanks.items():
             net_m3h = sum(flows.get(name, 0.0) for flows in self.flows_m3h.values())
             volume_m3 = self.volumes_m3[name] + (net_m3h - self.demand_m3h(name)) * seconds / 3600
-            self.volumes_m3[name] = min(max(volume_m3, 0.0), tank.brim_m3)
+            self.volumes_m3[name] = min(max(volume_m3, 0.0), tank.overflow_m3)
 
     def demand_m3h(self, tank: str) -> float:
         fault = self.faults.get(tank)
@@ -105,7 +105,9 @@ class Works:
             return fault.size < 0.5 if fault else volume_m3 >= tank.float_m3
         noise_m3 = self._random.gauss(0, tank.noise_m3) if tank.noise_m3 else 0.0
         return (
-            self._lie(fault, volume_m3 + noise_m3, tank.max_m3) if fault else volume_m3 + noise_m3
+            self._faulty_level(fault, volume_m3 + noise_m3, tank.max_m3)
+            if fault
+            else volume_m3 + noise_m3
         )
 
     def _contact(self, drive: Drive, signal: str) -> float:
@@ -115,7 +117,7 @@ class Works:
         states = {"running": drive.running, "open": drive.at == 1, "closed": drive.at == 0}
         return (states | {"fault": kind == "trips", "auto": kind != "in hand"})[signal]
 
-    def _lie(self, fault: Fault, true_m3: float, max_m3: float) -> float | None:
+    def _faulty_level(self, fault: Fault, true_m3: float, max_m3: float) -> float | None:
         millimetre_m3, sign = max_m3 / 5000, 1 if fault.size < 0.4 else -1
         match fault.kind:
             case "gauge dies":

@@ -57,8 +57,8 @@ def _device(device: Device) -> Iterator[str]:
         return
     yield f'[pumps.{device.name}]\ntariff = "grid"\nmeter = "M{device.meter}"'
     yield f"min_run_min = {device.min_run_min}\nmin_rest_min = {device.min_rest_min}"
-    if device.most_starts is not None:
-        yield f"max_starts_per_day = {device.most_starts}"
+    if device.max_starts is not None:
+        yield f"max_starts_per_day = {device.max_starts}"
 
 
 def _mode(design: Design, mode: Mapping[str, bool]) -> Iterator[str]:

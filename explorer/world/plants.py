@@ -10,19 +10,19 @@ REQUESTS_A_ROUND = 6
 
 
 def draw_plant(random: Random, *, easy: bool) -> Design:
-    """An `easy` one starts well inside its limits, and has starts to spare."""
+    """An `easy` plant starts well inside its limits, and has pump starts to spare."""
     design = Design()
     for number in range(1, random.choice([1, 1, 2, 2, 2, 3, 3, 4, 5]) + 1):
         design.tanks[f"T{number}"] = _tank(random, f"T{number}", easy)
     _Builder(design, random, easy).feed_tanks()
     _wire(design, random)
     for tank in design.tanks.values():
-        # What docs/commissioning.md asks to be left above a tank's maximum.
+        # The freeboard that docs/commissioning.md asks for above a tank's maximum.
         feeders = [d for d in design.devices.values() if tank.name in (o.tank for o in d.outlets)]
         run_on_h = (design.watchdog_s + 60) / 3600
-        tank.brim_m3 = 1.04 * tank.max_m3 + sum(d.flow_m3h for d in feeders) * run_on_h
+        tank.overflow_m3 = 1.04 * tank.max_m3 + sum(d.flow_m3h for d in feeders) * run_on_h
     # A cap is met near the end of a day, when its starts have been used.
-    capped = any(device.most_starts for device in design.devices.values())
+    capped = any(device.max_starts for device in design.devices.values())
     start_min = random.randrange(1290, 1360, 5) if capped else random.randrange(60, 1200, 5)
     design.start_min = start_min + random.random()
     for tank in (tank for tank in design.tanks.values() if random.random() < 0.2):
@@ -111,7 +111,7 @@ class _Builder:
         pump = Device(name, True, random.choice([1, 4, 12]), flow_m3h, outlets, source, name)
         pump.min_run_min, pump.min_rest_min = random.choice([(0, 0), (5, 0), (5, 5), (10, 10)])
         if random.random() < 0.12:
-            pump.most_starts = 24
+            pump.max_starts = 24
             pump.starts_made = 0 if self._easy else random.choice([22, 23, 24])
         devices[name] = pump
         return pump

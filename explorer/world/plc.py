@@ -1,11 +1,11 @@
-"""A PLC that keeps the handshake and has no interlocks, so that what its master does shows."""
+"""A PLC with the heartbeat handshake and no interlocks, so that a wrong command does harm."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from explorer.world.design import Controller, Device, Station
-from explorer.world.physics import Works
+from explorer.world.physics import Physics
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,13 @@ class Write:
 
 class Plc:
     def __init__(
-        self, spec: Controller, works: Works, on_command: Callable[[str, bool, Write], None]
+        self, spec: Controller, physics: Physics, on_command: Callable[[str, bool, Write], None]
     ) -> None:
         """`on_command` is told just before a master's write changes an output."""
         self.spec = spec
-        self._works = works
+        self._physics = physics
         self._on_command = on_command
-        design = works.design
+        design = physics.design
         self._devices = [device for device in design.devices.values() if device.plc == spec.name]
         self._own_stations = [
             station
@@ -46,12 +46,12 @@ class Plc:
         self._tags.clear()
         self._cache.clear()
         self._arriving.clear()
-        self.remote, self.changed_s = False, self._works.now_s
+        self.remote, self.changed_s = False, self._physics.now_s
         for device in self._devices:
-            self._works.drives[device.name].output = False
+            self._physics.drives[device.name].output = False
 
     def read(self, item: str, signal: str) -> float | None:
-        now_s, cached = self._works.now_s, self._cache.get((item, signal))
+        now_s, cached = self._physics.now_s, self._cache.get((item, signal))
         if cached and (self.halted or now_s < cached[0] + self.spec.cache_s):
             return cached[1]
         value: float | None
@@ -60,7 +60,7 @@ class Plc:
         elif signal.endswith(("command", "start", "stop", "heartbeat")):
             value = self._tags.get((item, signal), 0)
         else:
-            value = self._works.measure(item, signal)
+            value = self._physics.measure(item, signal)
         self._cache[item, signal] = (now_s, value)
         return value
 
@@ -75,10 +75,10 @@ class Plc:
     def scan(self) -> None:
         if self.halted:
             return
-        now_s, was = self._works.now_s, self.remote
+        now_s, was = self._physics.now_s, self.remote
         while self._arriving and self._arriving[0][0] <= now_s:
             self._apply(self._arriving.popleft()[1])
-        if now_s - self._beat_s > self._works.design.watchdog_s:
+        if now_s - self._beat_s > self._physics.design.watchdog_s:
             self.remote = False
         if self.remote != was:
             self.changed_s = now_s
@@ -90,9 +90,9 @@ class Plc:
         self._tags[key] = write.value
         if write.signal == "heartbeat":
             if write.value != before:
-                self.remote, self._beat_s = True, self._works.now_s
+                self.remote, self._beat_s = True, self._physics.now_s
             return
-        drive, on = self._works.drives[write.item], bool(write.value)
+        drive, on = self._physics.drives[write.item], bool(write.value)
         if write.signal != "command":
             self._tags[key] = write.value if drive.device.pulse_s else 0
             if before or not on:
@@ -105,17 +105,17 @@ class Plc:
             self._tags[key] = drive.output
 
     def _control_locally(self) -> None:
-        """Stop whatever moves water, unless a station that is wholly ours is filling a tank."""
-        works, wanted = self._works, dict[str, bool]()
+        """Stop whatever moves water, unless a station wholly on this PLC is filling a tank."""
+        physics, wanted = self._physics, dict[str, bool]()
         for station in self._own_stations if self.spec.controls_levels else ():
             wanted |= self._by_levels(station)
         for device in self._devices:
-            drive = works.drives[device.name]
+            drive = physics.drives[device.name]
             drive.output = wanted.get(device.name, drive.output and not device.outlets)
             self._tags[device.name, "command"] = drive.output
 
     def _by_levels(self, station: Station) -> dict[str, bool]:
-        drives, devices = self._works.drives, self._works.design.devices
+        drives, devices = self._physics.drives, self._physics.design.devices
         mode = self._filling.get(station.name)
         if not mode or not self._has_room(mode, 0.85):
             mode = next((m for m in station.modes[1:] if self._has_room(m, 0.45)), {})
@@ -127,14 +127,14 @@ class Plc:
         return {} if turning else valves
 
     def _has_room(self, mode: Mapping[str, bool], fill: float) -> bool:
-        works = self._works
-        movers: list[Device] = [works.design.devices[name] for name, on in mode.items() if on]
+        physics = self._physics
+        movers: list[Device] = [physics.design.devices[name] for name, on in mode.items() if on]
         filled = [
             outlet.tank
             for device in movers
             for outlet in device.outlets
             if outlet.valve is None or mode[outlet.valve] == outlet.when_open
         ]
-        tanks, volumes = works.design.tanks, works.volumes_m3
+        tanks, volumes = physics.design.tanks, physics.volumes_m3
         drained = any(d.source and volumes[d.source] < tanks[d.source].min_m3 for d in movers)
         return not drained and all(volumes[tank] < fill * tanks[tank].max_m3 for tank in filled)

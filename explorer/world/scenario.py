@@ -17,7 +17,7 @@ class Scenario:
     design: Design
     faults: list[Fault]
     healthy: bool
-    """Whether the plant starts well inside its limits, and nothing befalls it."""
+    """Whether the plant starts well inside its limits, and has no faults."""
     standby: bool
     """Whether a second process stands by, on a shared database."""
 
