@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from service.planning.explaining.foresight import foreseen_troubles
+from service.planning.explaining.feasibility import foreseen_troubles
 from service.plant.auto_mode import assumed_positions, control_faults
 from service.plant.plant import Plant
 

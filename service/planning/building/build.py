@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
+from service.planning.building.duty_rotation import out_of_turn
 from service.planning.building.effort import controller_effort
 from service.planning.building.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.building.peaks import peak_terms
-from service.planning.building.reserve import calling_tanks
+from service.planning.building.refills import calling_tanks
 from service.planning.building.timed_limits import hard_limits, limit_instants
-from service.planning.building.turns import out_of_turn
 from service.planning.building.weights import (
     RESERVE_WORTH,
     controller_weights,

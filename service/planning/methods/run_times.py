@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from service.planning.methods.gathering import Turn, gathered_turns
+from service.planning.methods.consolidation import Turn, gathered_turns
 from service.planning.plans.plan import Plan
 from service.planning.rules.start_caps import count_starts_over_cap
 from service.plant.plant import Plant, Station

@@ -13,7 +13,7 @@ from service.control.sensing.availability import Availability, Outage
 from service.control.sensing.timers import RunTimers
 from service.forecast.learning import forecast_demand
 from service.planning.building.build import controller_problem, needs_outlook, profile_forecaster
-from service.planning.building.reserve import calling_tanks
+from service.planning.building.refills import calling_tanks
 from service.planning.fallback.ladder import decide
 from service.planning.plans.plan import Rung
 from service.planning.verifier.verified import RejectedError, verified

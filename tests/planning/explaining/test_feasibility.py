@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.planning.explaining.foresight import foreseen_troubles
+from service.planning.explaining.feasibility import foreseen_troubles
 from tests.cli.command import pumpwise
 from tests.plants import chain, example, one_pump, tower
 
