@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pumpwise._frames import schedule_frame
 from service.api.plan_view import PeriodView, PlanView, plan_view
 from service.planning.fallback.ladder import Decision
-from service.planning.methods.layout import NoPlanError
+from service.planning.methods.errors import NoPlanError
 from service.planning.methods.schedule_files import plan_columns
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.problem import Problem

@@ -9,7 +9,7 @@ from service.planning.building.build import (
     controller_problem,
     initial_state,
     profile_forecaster,
-    with_starts_in_view,
+    with_start_planning,
 )
 from service.plant.file.loader import load_plant, parse_plant
 
@@ -160,4 +160,4 @@ def state_at(plant, time, on=(), held=None, **volumes):
 
 def problem_at(plant, time, on=(), held=None, **volumes):
     state = state_at(plant, time, on, held, **volumes)
-    return with_starts_in_view(controller_problem(plant, state, profile_forecaster(plant)))
+    return with_start_planning(controller_problem(plant, state, profile_forecaster(plant)))

@@ -15,7 +15,7 @@ from service.cli.market import PricesOption, price_places
 from service.cli.plan_output import print_plan
 from service.cli.terminal import tell
 from service.errors import InputError
-from service.planning.methods.layout import NoPlanError
+from service.planning.methods.errors import NoPlanError
 from service.planning.methods.one_off import Method
 from service.planning.solving.worker import SolverWorker
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from service.planning.explaining.feasibility import foreseen_troubles
+from service.planning.explaining.feasibility import feasibility_warnings
 from service.plant.auto_mode import assumed_positions, control_faults
 from service.plant.plant import Plant
 
@@ -25,7 +25,7 @@ def check_plant(plant: Plant) -> PlantCheck:
         open_table_maker(plant)
     faults = control_faults(plant) if plant.plcs else []
     return PlantCheck(
-        list(foreseen_troubles(plant)),
+        list(feasibility_warnings(plant)),
         [f"{key} {message}" for key, message in faults],
         list(assumed_positions(plant).values()),
     )

@@ -8,7 +8,7 @@ from datetime import timedelta
 import numpy as np
 
 from service.control.records import Alarm
-from service.planning.building.build import targets_between
+from service.planning.building.horizon import targets_between
 from service.planning.building.timed_limits import hard_limits
 from service.planning.fallback.ladder import SOLVED_RUNGS
 from service.planning.plans.plan import Rung

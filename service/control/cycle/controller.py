@@ -19,7 +19,7 @@ from service.planning.building.build import (
     controller_problem,
     needs_outlook,
     weekly_problem,
-    with_starts_in_view,
+    with_start_planning,
 )
 from service.planning.building.overrides import Change, caps_of, with_changes
 from service.planning.building.peaks import PeakKey, with_free_peaks
@@ -94,7 +94,7 @@ class Controller:
         if outlook := self._look_ahead(situation, deadline):
             problem = with_free_peaks(problem, situation.paid_kw, outlook.budget_kw)
             problem = with_end_volumes(problem, outlook)
-        problem = with_starts_in_view(problem)
+        problem = with_start_planning(problem)
         return self._tables.refresh(problem, self._last) if self._tables else problem
 
     def _build(self, situation: Situation, build: ProblemBuilder) -> Problem:

@@ -6,7 +6,7 @@ from service.control.cycle.controller import Controller, Situation
 from service.errors import InputError
 from service.planning.building.build import profile_forecaster
 from service.planning.fallback.ladder import Decision
-from service.planning.methods.choices import UnfitError
+from service.planning.methods.errors import UnfitError
 from service.planning.methods.layout import Layout, check_periods, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.plans.wording import describe_outlook

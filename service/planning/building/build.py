@@ -2,53 +2,43 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, time, timedelta
+from datetime import datetime
 from itertools import pairwise
 from math import inf
-from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
 from service.planning.building.duty_rotation import out_of_turn
 from service.planning.building.effort import controller_effort
+from service.planning.building.horizon import WEEK, controller_grid, targets_between, weekly_grid
 from service.planning.building.margins import cautious_demand, tank_limits, with_tolerance
 from service.planning.building.peaks import peak_terms
-from service.planning.building.refills import calling_tanks
-from service.planning.building.timed_limits import hard_limits, limit_instants
+from service.planning.building.refills import tanks_to_refill
+from service.planning.building.timed_limits import hard_limits
 from service.planning.building.weights import (
     RESERVE_WORTH,
     controller_weights,
     shortfall_prices,
 )
-from service.planning.problem.grid import Grid, Series, anchored_grid, next_mark
+from service.planning.problem.grid import DAY, HOUR, Grid, Series
 from service.planning.problem.power import whole_peaks_fit
 from service.planning.problem.problem import Goal, PlantState, Problem, Weights
 from service.planning.problem.storage import carry_over_hours, storage_hours
 from service.planning.problem.stretches import stretch_ends
 from service.planning.rules.blending import blends_on
-from service.planning.rules.catalogue import RULES
 from service.planning.rules.power_caps import contract_caps
 from service.planning.rules.start_caps import start_caps
 from service.plant.costing import water_values
 from service.plant.plant import Plant
-from service.tariffs.calendar import billing_spans, local_instant, window_spans
 from service.tariffs.feed import PriceFeed
 from service.tariffs.prices import mean_prices, price_intervals
 
 Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
 """Gives each demand's forecast from one instant to another."""
 
-HOUR = timedelta(hours=1)
-DAY = 24 * HOUR
-MANY_STATIONS = 40
-NEAR_H = 12
-FAR_PERIOD_MIN = 180
-"""Unless the plant file sets a length, long periods grow to this after NEAR_H."""
 DAILY_STORAGE_H = 12
 """A tank that can carry more than this from day to day is planned with the week in view."""
-WEEK = 7 * DAY
-MOST_WEEKLY_CHANGES = 70
 WEEKLY_RESERVE = 1.02
 FEW_PUMPS_RESERVE = 1.08
 """On demand. A few pumps cannot make use of every minute, as their fractions can."""
@@ -97,24 +87,14 @@ def controller_problem(
     plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
 ) -> Problem:
     """One cycle of the controller. No period straddles any of `edges`."""
-    settings = plant.settings
-    start = state.time
-    end = _horizon_end(plant, start)
-    instants = [*_price_changes(plant, start, end), *fixed_instants(plant, start, end), *edges]
-    short_min, long_min = _periods(plant)
-    if not settings.long_period_min and long_min < FAR_PERIOD_MIN:
-        first = next_mark(start + timedelta(minutes=sum(short_min)), HOUR)
-        instants += [first + n * HOUR for n in range(NEAR_H)]
-        long_min = FAR_PERIOD_MIN
-    grid = anchored_grid(start, end, short_min, long_min, instants)
-    return _cautious_problem(plant, state, grid, forecaster)
+    return _cautious_problem(plant, state, controller_grid(plant, state.time, edges), forecaster)
 
 
-def with_starts_in_view(problem: Problem) -> Problem:
+def with_start_planning(problem: Problem) -> Problem:
     """The last step, since it reads what outages and overrides have changed."""
     return replace(
         problem,
-        calling=calling_tanks(problem),
+        calling=tanks_to_refill(problem),
         stretches=stretch_ends(problem),
         weights=replace(problem.weights, out_of_turn=out_of_turn(problem)),
     )
@@ -128,13 +108,8 @@ def weekly_problem(
     A week holds each of a tariff's days once. It ends no lower than it began, or than half
     full, and water beyond that is worth its mean price.
     """
-    start = state.time
-    end = max(next_mark(start + WEEK, HOUR), _horizon_end(plant, start))
-    changes = set(_price_changes(plant, start, end))
-    few = len(changes) <= MOST_WEEKLY_CHANGES
-    instants = [*(changes if few else ()), *fixed_instants(plant, start, end), *edges]
-    instants += [target.time - 2 * HOUR for target in targets_between(plant, start, end)]
-    grid = anchored_grid(start, end, (), 720 if few else 120, instants)
+    grid = weekly_grid(plant, state.time, edges)
+    start, end = grid.start, grid.end
     problem = _cautious_problem(plant, state, grid, forecaster)
     worth = water_values(plant, start, end)
     kept = 1 + RESERVE_WORTH * WEEK / HOUR / storage_hours(plant)
@@ -197,71 +172,11 @@ def _cautious_problem(
     )
 
 
-def targets_between(plant: Plant, start: datetime, end: datetime) -> list[Goal]:
-    """The targets that fall after `start`, up to and including `end`."""
-    return [
-        Goal(name, instant, target.volume_m3, "target")
-        for name, tank in plant.tanks.items()
-        for target in tank.targets
-        for instant in _daily(target.at, plant.timezone, start, end)
-        if instant > start
-    ]
-
-
-def _periods(plant: Plant) -> tuple[Sequence[int], int]:
-    """The short periods' lengths and the long ones'. Many pumps need less fine timing than few."""
-    settings, large = plant.settings, len(plant.stations) > MANY_STATIONS
-    cycle_min = settings.cycle_min
-    if large:
-        short_min = [max(cycle_min, 10), 10]
-    elif cycle_min <= 20:
-        short_min = [2] * 5 + [5] * 4
-    else:
-        short_min = [cycle_min // 6] * 6 + [5] * 2
-    return settings.short_periods_min or short_min, settings.long_period_min or (
-        240 if large else 60
-    )
-
-
-def _daily(at: time, zone: ZoneInfo, start: datetime, end: datetime) -> Iterator[datetime]:
-    day = start.astimezone(zone).date()
-    while (instant := local_instant(day, at.hour * 60 + at.minute, zone)) <= end:
-        if instant >= start:
-            yield instant
-        day += DAY
-
-
-def _horizon_end(plant: Plant, start: datetime) -> datetime:
-    """The next target time, or midnight. An end that slid with the start would never arrive."""
-    earliest = start + timedelta(hours=plant.settings.horizon_h)
-    times = {target.at for tank in plant.tanks.values() for target in tank.targets} or {time()}
-    return min(next(_daily(at, plant.timezone, earliest, earliest + 2 * DAY)) for at in times)
-
-
 def _end_volumes(plant: Plant, end: datetime) -> Iterator[Goal]:
     """Water that is left has a worth, or every plan would end with its tanks drained."""
     for name, tank in plant.tanks.items():
         half_m3 = tank.span_m3 / 2
         yield Goal(name, end, tank.min_m3 + half_m3, "end", tolerance_m3=half_m3)
-
-
-def _price_changes(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
-    for tariff in plant.tariffs.values():
-        for interval in price_intervals(tariff, plant.timezone, start, end):
-            yield interval.start
-
-
-def fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
-    """When a rule, a target or a demand charge's window begins or ends."""
-    yield from limit_instants(plant, start, end)
-    for rule in RULES:
-        yield from rule.instants(plant, start, end)
-    yield from (target.time for target in targets_between(plant, start, end))
-    for tariff in plant.tariffs.values():
-        for charge in tariff.demand_charges:
-            for span in window_spans(charge.window, plant.timezone, start, end):
-                yield from span
-            yield from (first for first, _ in billing_spans(tariff, plant.timezone, start, end))
 
 
 def _expected(forecasts: Mapping[str, Forecast], grid: Grid) -> dict[str, Series]:

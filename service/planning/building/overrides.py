@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from service.planning.building.build import targets_between
+from service.planning.building.horizon import targets_between
 from service.planning.building.margins import WIDEST_MARGIN
 from service.planning.problem.grid import Series
 from service.planning.problem.problem import Cap, FixedState, Goal, Limits, Problem

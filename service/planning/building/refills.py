@@ -15,7 +15,7 @@ WORTH_A_RUN = 0.4
 """As a part of a tank's span."""
 
 
-def calling_tanks(problem: Problem) -> tuple[str, ...]:
+def tanks_to_refill(problem: Problem) -> tuple[str, ...]:
     """Those that are below their start level, and need a run before the price next falls."""
     plant, supply = problem.plant, Supply(problem.plant)
     start_level = plant.settings.level_start_percent / 100

@@ -25,7 +25,7 @@ PLAIN_MONDAY = datetime(2026, 1, 12, tzinfo=UTC)
 PROFILE_ROUNDING = 1.001
 
 
-def foreseen_troubles(plant: Plant) -> list[str]:
+def feasibility_warnings(plant: Plant) -> list[str]:
     """Whole sentences, each naming what cannot be kept and what binds."""
     troubles = [trouble for rule in RULES for trouble in rule.troubles(plant)]
     # In a hydraulic model the flows vary with the levels, so the mode tables prove nothing.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service.planning.methods.choices import UnfitError
+from service.planning.methods.errors import UnfitError
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.catalogue import rules_of
 from service.plant.plant import Duty, Mode, Plant, Station

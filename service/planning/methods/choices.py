@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from service.errors import InputError
+from service.planning.methods.errors import UnfitError
 from service.planning.problem.power import mode_kw
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.catalogue import rules_of
@@ -16,10 +16,6 @@ Floats = NDArray[np.float64]
 Picks = NDArray[np.intp]
 MOST_CHOICES = 4096
 MOST_CELLS = 2_000_000
-
-
-class UnfitError(InputError):
-    """The method cannot take this problem."""
 
 
 class Choices:

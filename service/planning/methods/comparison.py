@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from service.planning.methods.choices import UnfitError
+from service.planning.methods.errors import UnfitError
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem

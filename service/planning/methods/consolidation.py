@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from service.planning.building.build import fixed_instants
+from service.planning.building.horizon import fixed_instants
 from service.planning.building.timed_limits import hard_limits
 from service.planning.plans.plan import Plan
 from service.planning.problem.grid import Grid

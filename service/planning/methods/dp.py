@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from service.planning.methods.choices import Choices, Floats, Picks, UnfitError
+from service.planning.methods.choices import Choices, Floats, Picks
+from service.planning.methods.errors import UnfitError
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.rule import Flags
 

@@ -15,10 +15,6 @@ MOST_PERIODS = 10_080
 """A week of minutes."""
 
 
-class NoPlanError(InputError):
-    """The input is well formed, but the method found no plan for it."""
-
-
 @dataclass(frozen=True)
 class Layout:
     """A plan's length and periods, as its flags give them. By default, 24 periods of an hour."""

@@ -9,8 +9,8 @@ from service.planning.building.weights import controller_weights
 from service.planning.fallback.ladder import Decision, decide
 from service.planning.methods.aggregation import Aggregated, aggregate
 from service.planning.methods.anneal import anneal
-from service.planning.methods.choices import UnfitError
 from service.planning.methods.dp import dynamic_programming
+from service.planning.methods.errors import UnfitError
 from service.planning.methods.genetic import genetic
 from service.planning.methods.merging import merge_periods
 from service.planning.plans.plan import Rung

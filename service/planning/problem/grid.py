@@ -17,7 +17,10 @@ Series = tuple[float, ...]
 Array = NDArray[np.float64]
 Numbers = Sequence[float] | NDArray[Any]
 
+SECOND = timedelta(seconds=1)
 MINUTE = timedelta(minutes=1)
+HOUR = timedelta(hours=1)
+DAY = timedelta(days=1)
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PERIOD_BATCH = 8
 """Period counts are rounded up to a multiple of this, so that a few models serve all cycles."""

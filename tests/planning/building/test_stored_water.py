@@ -13,7 +13,7 @@ from service.control.sensing.availability import Availability, Outage
 from service.control.sensing.timers import RunTimers
 from service.forecast.learning import forecast_demand
 from service.planning.building.build import controller_problem, needs_outlook, profile_forecaster
-from service.planning.building.refills import calling_tanks
+from service.planning.building.refills import tanks_to_refill
 from service.planning.fallback.ladder import decide
 from service.planning.plans.plan import Rung
 from service.planning.verifier.verified import RejectedError, verified
@@ -162,7 +162,7 @@ def test_answer_whose_excess_starts_make_no_sense_is_rejected(solver, overdrafts
 def test_water_in_the_margin_is_not_counted_on_to_last_until_the_price_falls(margin_m3, calling):
     problem = problem_at(tower(), "2026-05-11T21:30Z", T=42)
     limits = replace(problem.limits["T"], low_margin_m3=(margin_m3,) * len(problem.grid))
-    assert calling_tanks(replace(problem, limits={"T": limits})) == calling
+    assert tanks_to_refill(replace(problem, limits={"T": limits})) == calling
 
 
 @pytest.mark.parametrize("hour", ["02", "08"])

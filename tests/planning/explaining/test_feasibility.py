@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.planning.explaining.feasibility import foreseen_troubles
+from service.planning.explaining.feasibility import feasibility_warnings
 from tests.cli.command import pumpwise
 from tests.plants import chain, example, one_pump, tower
 
@@ -26,7 +26,7 @@ def throttled(flow_m3h, **more):
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks", "city"])
 def test_plants_that_can_be_run_have_none(name):
-    assert foreseen_troubles(example(name)) == []
+    assert feasibility_warnings(example(name)) == []
 
 
 @pytest.mark.parametrize(
@@ -54,18 +54,20 @@ def test_plants_that_can_be_run_have_none(name):
     ],
 )
 def test_what_is_out_of_reach_is_named(plant, trouble):
-    (found,) = foreseen_troubles(plant)
+    (found,) = feasibility_warnings(plant)
     assert trouble in found
 
 
 def test_cap_that_a_float_switch_could_keep_is_no_trouble():
-    assert foreseen_troubles(tower(pump="max_starts_per_day = 4")) == []
+    assert feasibility_warnings(tower(pump="max_starts_per_day = 4")) == []
 
 
 def test_contract_is_shared_by_the_pumps_of_a_meter():
     leak = "[stations.leak.modes.always]\ninflow_m3h = { T = -36 }"
-    assert foreseen_troubles(tower(900, pump=SECOND, tariff="contracted_kw = 17", more=leak)) == []
-    (found,) = foreseen_troubles(tower(900, pump=SECOND, tariff="contracted_kw = 16", more=leak))
+    assert (
+        feasibility_warnings(tower(900, pump=SECOND, tariff="contracted_kw = 17", more=leak)) == []
+    )
+    (found,) = feasibility_warnings(tower(900, pump=SECOND, tariff="contracted_kw = 16", more=leak))
     assert found.endswith("because the contracted power lets the pumps deliver only 18 m³/h.")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from service.planning.fallback.ladder import decide
-from service.planning.methods.choices import UnfitError
+from service.planning.methods.errors import UnfitError
 from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.methods.run_times import pump_runs
