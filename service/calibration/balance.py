@@ -16,26 +16,27 @@ from service.calibration.shares import Floats, History
 from service.plant.plant import Plant, Tank
 
 WINDOW_MIN = 15
-BRIM = 0.005
-"""Within this part of its capacity from either end, a tank may be spilling or dry."""
+"""Levels are averaged over blocks this long. A window runs from one block to the next."""
+END_ZONE = 0.005
+"""Within this fraction of its capacity from full or empty, a tank may be spilling or dry."""
 LEAST_NOISE = 0.01
-"""As a part of the largest inflow: a switch is only timed to a fraction of a minute."""
-LEAST_ALONE = 0.25
-"""In windows: how much of a mode's running the other terms must leave unexplained."""
+"""The least noise assumed, as a fraction of the largest inflow: switches are timed coarsely."""
+LEAST_DISTINCT = 0.25
+"""In windows: how much a mode must run apart from the other terms, to be fitted separately."""
 
 Shares = Mapping[str, Mapping[str, Floats]]
-"""By station and mode."""
+"""By station and mode: the fraction of each minute that was spent in that mode."""
 
 
 def local_hours(plant: Plant, history: History) -> Floats:
-    """The time of day in the middle of each minute."""
+    """The local time of day, in hours, at the middle of each minute."""
     times = (history.start + timedelta(minutes=n) for n in range(history.minutes))
     local = (time.astimezone(plant.timezone) for time in times)
     return np.array([time.hour + (time.minute + 0.5) / 60 for time in local])
 
 
 def is_empty(tank: Tank, history: History) -> NDArray[np.bool_]:
-    return _smoothed(history.bridged(f"{tank.name}.volume")) <= BRIM * tank.capacity_m3
+    return _smoothed(history.bridged(f"{tank.name}.volume")) <= END_ZONE * tank.capacity_m3
 
 
 def fit_inflows(
@@ -54,7 +55,7 @@ def fit_inflows(
     outflow = _outflow(plant, tank, history, volume)
     running = np.column_stack([shares[figure.station][figure.mode] for figure in figures])
     good = ~np.isnan(volume + running.sum(axis=1) + (0 if outflow is None else outflow))
-    good &= ~is_empty(tank, history) & (_smoothed(volume) < (1 - BRIM) * tank.capacity_m3)
+    good &= ~is_empty(tank, history) & (_smoothed(volume) < (1 - END_ZONE) * tank.capacity_m3)
     whole = _blocks(good.astype(np.float64)) == 1
     usable = whole[1:] & whole[:-1]
     design = _windows(running)
@@ -74,7 +75,7 @@ def fit_inflows(
         gain_m3h += _windows(outflow)
         net_m3h -= outflow
         others = _steady_loss(design[usable][:, used], len(design))
-    # A gauge lags the pumps' feedback. Left out, that would make short runs look weak.
+    # A level lags the pumps' feedback. Without a term for that, short runs would look weak.
     lag = np.diff(_blocks(net_m3h)) / np.abs(in_file).max()
     design = np.column_stack([design[:, used], others, lag])
     fits = _fit([figures[n] for n in used], design, gain_m3h, usable)
@@ -86,7 +87,7 @@ def fit_inflows(
 def _fit(
     figures: list[Figure], design: Floats, gain_m3h: Floats, usable: NDArray[np.bool_]
 ) -> list[Figure]:
-    """The design's first columns are the figures' own."""
+    """Estimate each figure, in the order of the design's first columns, or say why not."""
     least_noise = LEAST_NOISE * max(abs(figure.in_file) for figure in figures)
     estimates = regress(design, gain_m3h, usable, least_noise)
     if estimates is None:
@@ -95,7 +96,7 @@ def _fit(
     for n, figure in enumerate(figures):
         if figure.minutes < LEAST_MINUTES:
             fits.append(figure)
-        elif spread[n, n] * LEAST_ALONE > 1:
+        elif spread[n, n] * LEAST_DISTINCT > 1:
             tied = np.abs(spread[n, : len(figures)]) > 0.2 * spread[n, n]
             names = [f"{f.station} {f.mode}" for k, f in enumerate(figures) if tied[k] and k != n]
             partners = tuple(names or ["the demand"])
@@ -106,7 +107,7 @@ def _fit(
 
 
 def _outflow(plant: Plant, tank: Tank, history: History, volume: Floats) -> Floats | None:
-    """None if unmetered. A stored demand will not do: it may come from the file's own flows."""
+    """None if unmetered. The stored demand is not used: it may derive from the flows under test."""
     outflow = history.bridged(f"{tank.name}.outflow")
     if 2 * np.isfinite(outflow + volume).sum() > np.isfinite(volume).sum():
         return outflow
@@ -115,7 +116,10 @@ def _outflow(plant: Plant, tank: Tank, history: History, volume: Floats) -> Floa
 
 
 def _daily_shapes(hours: Floats) -> Floats:
-    """A level for each hour, lest a tariff's timetable pass for flow, and waves to slope them."""
+    """Columns for an unmetered demand: a constant for each hour, and three daily harmonics.
+
+    Pumps follow the tariff's hours, so without these the demand would be taken for their flow.
+    """
     angles = np.outer(hours, [1, 2, 3]) * 2 * np.pi / 24
     return np.column_stack([np.eye(24)[hours.astype(int)], np.sin(angles), np.cos(angles)])
 
@@ -123,20 +127,21 @@ def _daily_shapes(hours: Floats) -> Floats:
 def _steady_loss(modes: Floats, rows: int) -> Floats:
     """A column for a leak or a meter's offset, unless a pump that never stops would mimic it."""
     spread = covariance(np.column_stack([modes, np.ones(len(modes))]))
-    return np.ones((rows, int(spread[-1, -1] * LEAST_ALONE < 1)))
+    return np.ones((rows, int(spread[-1, -1] * LEAST_DISTINCT < 1)))
 
 
 def _smoothed(volume: Floats) -> Floats:
-    """Choosing minutes by single readings would choose them by their noise."""
+    """A five-minute mean, so that noise does not decide which minutes count as full or empty."""
     return np.convolve(np.pad(volume, 2, mode="edge"), np.full(5, 0.2), "valid").astype(np.float64)
 
 
 def _blocks(series: Floats) -> Floats:
+    """The mean of each whole block."""
     count = len(series) // WINDOW_MIN
     blocks = series[: count * WINDOW_MIN].reshape(count, WINDOW_MIN, *series.shape[1:])
     return np.asarray(blocks.mean(axis=1))
 
 
 def _windows(rates: Floats) -> Floats:
-    """The mean rate from one block to the next, weighted as the blocks' mean volumes feel it."""
+    """The mean rate over each window, weighted by its effect on the two blocks' mean volumes."""
     return np.diff(_blocks(np.cumsum(np.nan_to_num(rates), axis=0)), axis=0) / WINDOW_MIN

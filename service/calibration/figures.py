@@ -1,4 +1,4 @@
-"""A figure of the plant file, beside what the history says of it."""
+"""A calibration's results: each flow or power in the plant file, beside its fitted value."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from enum import StrEnum
 from statistics import NormalDist
 
 LEAST_MINUTES = 60
-"""A mode that ran for less is not fitted."""
+"""A mode that ran for fewer minutes is not fitted."""
 MOST_DAYS = 366
 """The longest history that is fitted at once."""
 
@@ -33,7 +33,7 @@ class Estimate:
     degrees_of_freedom: int
 
     def margin(self, confidence: float = 0.95) -> float:
-        """Half the interval's width. Student's t is approximated, to spare a dependency."""
+        """Half the confidence interval. Student's t is approximated, to spare a dependency."""
         z, freedom = NormalDist().inv_cdf((1 + confidence) / 2), self.degrees_of_freedom
         t_squared = freedom * math.expm1(z**2 * (freedom - 1.5) / (freedom - 1) ** 2)
         return self.standard_error * math.sqrt(t_squared)
@@ -51,3 +51,4 @@ class Figure:
     verdict: Verdict
     estimate: Estimate | None = None
     confused_with: tuple[str, ...] = ()
+    """The other modes, or the demand, that an inseparable figure cannot be told from."""

@@ -11,15 +11,15 @@ from service.calibration.shares import History, mode_shares
 from service.plant.plant import Plant
 
 FALSE_ALARMS = 0.05
-"""The chance that a report on a correct file marks anything, however many figures it has."""
+"""The chance that any figure of a correct plant file is said to differ, however many it has."""
 LEAST_DIFFERENCE = 0.02
-"""Instruments are no better than this, however long the history."""
+"""A figure must be off by this fraction to differ, since instruments are no more accurate."""
 WIDEST_AGREEMENT = 0.10
-"""A figure agrees only if its interval rules out a difference as large as this."""
+"""A figure agrees only if its interval rules out a difference as large as this fraction."""
 
 
 def signals_for(plant: Plant) -> list[str]:
-    """Those that a calibration reads."""
+    """The stored signals that a calibration reads."""
     return [
         *(f"{tank}.{kind}" for tank in plant.tanks for kind in ("volume", "outflow")),
         *(f"{pump}.{kind}" for pump in plant.pumps for kind in ("running", "flow", "power")),
@@ -28,10 +28,11 @@ def signals_for(plant: Plant) -> list[str]:
 
 
 def fit_plant(plant: Plant, history: History) -> list[Figure]:
-    """In the file's order of stations and modes."""
+    """The figures, in the file's order of stations and modes."""
     empty = {name: is_empty(tank, history) for name, tank in plant.tanks.items()}
     shares = {name: mode_shares(station, history) for name, station in plant.stations.items()}
     modes = [(station.name, mode) for station in plant.stations.values() for mode in station.modes]
+    # A mode that draws on an empty tank does not give its usual flow, so drop those minutes.
     for station, mode in modes:
         share = shares[station][mode.name]
         for source in (tank for tank, flow in mode.inflow_m3h.items() if flow < 0):
@@ -40,8 +41,8 @@ def fit_plant(plant: Plant, history: History) -> list[Figure]:
     figures: list[Figure] = []
     for tank in plant.tanks.values():
         figures += fit_inflows(plant, tank, history, shares, hours)
-    for name in plant.stations:
-        figures += fit_duties(plant.stations[name], history, shares[name])
+    for name, each in plant.stations.items():
+        figures += fit_duties(each, history, shares[name])
     order = {(station, mode.name): n for n, (station, mode) in enumerate(modes)}
     figures.sort(key=lambda figure: order[figure.station, figure.mode])
     tests = sum(figure.estimate is not None for figure in figures)

@@ -11,6 +11,7 @@ from service.plant.plant import Station
 
 STRETCH_MIN = 180
 LEAST_STRETCHES = 4
+"""A mean needs readings from this many separate stretches of `STRETCH_MIN` minutes."""
 
 
 def fit_duties(
@@ -39,7 +40,7 @@ def fit_duties(
 
 
 def _mean(readings: Floats) -> Estimate | None:
-    """Minutes that follow each other are alike, so the error is taken between stretches."""
+    """Neighbouring minutes are correlated, so the error is a jackknife over whole stretches."""
     minutes = np.flatnonzero(np.isfinite(readings))
     values = readings[minutes]
     middle = float(np.median(values))

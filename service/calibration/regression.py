@@ -7,10 +7,12 @@ from service.calibration.figures import Estimate
 from service.calibration.shares import Floats
 
 HUBER = 2.0
+"""A residual of more standard deviations than this gets less weight."""
 MAD_TO_SIGMA = 1.4826
+"""Turns a median absolute deviation into the standard deviation of normal noise."""
 MOST_LAGS = 8
-ROWS_A_CLUSTER = 24
-LEAST_SPARE_ROWS = 12
+ROWS_PER_CLUSTER = 24
+LEAST_DEGREES_OF_FREEDOM = 12
 
 
 def covariance(design: Floats) -> Floats:
@@ -31,7 +33,7 @@ def regress(
     rows = int(usable.sum())
     lags = min(MOST_LAGS, max(0, rows - design.shape[1]) // 15)
     freedom = rows - design.shape[1] - lags
-    if freedom < LEAST_SPARE_ROWS:
+    if freedom < LEAST_DEGREES_OF_FREEDOM:
         return None
     raw = np.where(usable[:, None], np.column_stack([design, target]), 0.0)
     white = raw[usable]
@@ -43,8 +45,8 @@ def regress(
     pull = weights * (y - x @ fitted)
     inverse, inflation = covariance(x), rows / freedom / np.mean(weights == 1) ** 2
     if_white = np.diag(inverse) * max(float(np.mean(pull**2)), least_noise**2)
-    # Whatever correlation the whitening left shows in the sums over stretches of time.
-    starts = np.arange(0, rows, ROWS_A_CLUSTER)
+    # Cluster-robust errors allow for any correlation that the whitening left.
+    starts = np.arange(0, rows, ROWS_PER_CLUSTER)
     clustered = (np.add.reduceat(x @ inverse * pull[:, None], starts) ** 2).sum(axis=0)
     errors = np.sqrt(np.maximum(if_white, clustered) * inflation)
     return [Estimate(b, e, freedom) for b, e in zip(fitted.tolist(), errors.tolist(), strict=True)]
@@ -62,7 +64,7 @@ def _huber(x: Floats, y: Floats, least_noise: float) -> tuple[Floats, Floats]:
 
 
 def _whiten(columns: Floats, residuals: Floats, lags: int, least_noise: float) -> Floats:
-    """Take from each row what the rows before it predict, by Yule and Walker's equations."""
+    """Subtract from each row what the rows before it predict, by the Yule–Walker equations."""
     sizes = np.abs(residuals[residuals != 0])
     limit = 4 * max(MAD_TO_SIGMA * float(np.median(sizes)) if len(sizes) else 0, least_noise)
     clipped = np.clip(residuals, -limit, limit)

@@ -11,6 +11,7 @@ from service.plant.plant import Station
 
 Floats = NDArray[np.float64]
 LONGEST_BRIDGED_MIN = 3
+"""A gap in the readings is interpolated if it is no longer than this."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class History:
         return np.where(np.isfinite(values), values, np.nan)
 
     def bridged(self, signal: str) -> Floats:
-        """With short gaps interpolated, so that one lost poll does not cost a whole window."""
+        """The series with short gaps interpolated, so that a lost poll does not void a window."""
         values = self.series(signal)
         known, missing = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
         if len(known):
@@ -39,11 +40,11 @@ class History:
 
 
 def mode_shares(station: Station, history: History) -> dict[str, Floats]:
-    """By mode. NaN where feedback is missing, or the devices stand in no mode of the table."""
+    """Each mode's share of each minute. NaN where feedback is missing or matches no mode."""
     on = {pump: history.bridged(f"{pump}.running") for pump in station.pumps}
     on |= {valve: history.bridged(f"{valve}.open") for valve in station.valves}
     shares, taken = {}, np.zeros(history.minutes)
-    # As in `Station.mode_of`, the mode that names the most valves has the first claim.
+    # As in `Station.mode_of`, the mode that names the most valves is matched first.
     for mode in sorted(station.modes, key=lambda mode: -len(mode.valves)):
         wanted = {pump: pump in mode.pumps for pump in station.pumps} | dict(mode.valves)
         share = np.ones(history.minutes)

@@ -1,6 +1,6 @@
-"""Reads the arguments that several commands share."""
+"""Declares the flags that several commands share, and parses those given as NAME=VALUE."""
 
-import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +14,10 @@ from service.plant.plant import Plant
 PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."
 PlantArgument = Annotated[str, typer.Argument(metavar="PLANT", help=PLANT_HELP)]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+PricesOption = Annotated[
+    list[str] | None,
+    typer.Option("--prices", metavar="TARIFF=FILE", help="Market prices: a file or a folder."),
+]
 PlcOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -24,28 +28,38 @@ PlcOption = Annotated[
 ]
 
 
-def read_pairs(flag: str, pairs: Sequence[str] | None, names: Collection[str]) -> dict[str, str]:
-    """NAME=VALUE options, where each name is one of `names`."""
-    values: dict[str, str] = {}
-    for pair in pairs or ():
-        name, equals, value = pair.partition("=")
-        if not equals or name not in names:
-            known = ", ".join(list(names)[:12])
-            raise InputError(f"{flag} {pair}: expected NAME=VALUE, where NAME is one of {known}")
-        if name in values:
-            raise InputError(f"{flag}: {name} is given twice")
-        values[name] = value
-    return values
-
-
 def read_volumes(plant: Plant, pairs: Sequence[str] | None) -> dict[str, float]:
-    given = read_pairs("--volume", pairs, plant.tanks)
-    return {tank: read_amount(f"--volume {tank}", text) for tank, text in given.items()}
+    volumes_m3 = {}
+    for pair in pairs or ():
+        tank, equals, text = pair.partition("=")
+        if not equals or tank not in plant.tanks:
+            known = ", ".join(list(plant.tanks)[:12])
+            raise InputError(f"--volume {pair}: expected NAME=VALUE, where NAME is one of {known}")
+        if tank in volumes_m3:
+            raise InputError(f"--volume: {tank} is given twice")
+        volumes_m3[tank] = read_amount(f"--volume {tank}", text)
+    return volumes_m3
+
+
+def price_places(pairs: Sequence[str] | None, tariffs: Collection[str]) -> dict[str, list[Path]]:
+    """The files and folders that `--prices` gives for each tariff."""
+    places = defaultdict(list)
+    for pair in pairs or ():
+        name, _, path = pair.partition("=")
+        if not path or name not in tariffs:
+            known = ", ".join(tariffs)
+            raise InputError(
+                f"--prices {pair}: expected TARIFF=FILE, where TARIFF is one of {known}"
+            )
+        if not Path(path).exists():
+            raise InputError(f"--prices {pair}: there is no file or folder {path}")
+        places[name].append(Path(path))
+    return places
 
 
 def read_amount(place: str, text: str) -> float:
     try:
-        if math.isfinite(amount := float(text)) and 0 <= amount < 1e12:
+        if 0 <= (amount := float(text)) < 1e12:
             return amount
     except ValueError:
         pass

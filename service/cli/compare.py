@@ -9,8 +9,7 @@ import typer
 from pumpwise import load_plant
 from service.arguments import read_start
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, read_volumes
-from service.cli.market import PricesOption, price_places
+from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, price_places, read_volumes
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 from service.planning.methods.comparison import PLAIN_METHODS, attempt
@@ -70,5 +69,6 @@ def compare(
         for row in rows
     ]
     print_table(["Method", f"Cost, {plant.currency}", "Seconds", "Switches"], cells)
-    for row in (row for row in rows if row.note):
-        print(f"{row.method}: {row.note}")
+    for row in rows:
+        if row.note:
+            print(f"{row.method}: {row.note}")

@@ -1,4 +1,4 @@
-"""The flags that settle what a user's file leaves ambiguous."""
+"""The flags that say how to read a user's file where the file itself is ambiguous."""
 
 from typing import Annotated, Literal
 

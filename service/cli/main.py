@@ -28,7 +28,7 @@ COMMANDS = {
     "epanet": "epanet.app",
     "token": "tokens.app",
 }
-"""Each one's module in this package, and its function or its group of commands."""
+"""By subcommand: its module in this package, and the function or Typer group in that module."""
 
 
 def _print_version(asked: bool) -> None:

@@ -10,8 +10,7 @@ import pumpwise
 from pumpwise._caller import Caller
 from service.cli import file_options as files
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, read_volumes
-from service.cli.market import PricesOption, price_places
+from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, price_places, read_volumes
 from service.cli.plan_output import print_plan
 from service.cli.terminal import tell
 from service.errors import InputError

@@ -13,6 +13,7 @@ from service.plant.plant import Plant
 
 MOST_DEVICE_COLUMNS = 8
 MOST_TANK_COLUMNS = 6
+"""A plant with more devices or tanks than these gets one column of totals instead."""
 
 
 def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:
@@ -40,14 +41,16 @@ def _schedule_table(plant: Plant, plan: Plan) -> Table:
     for heading in (*(devices or ["Pumps on"]), *(f"{name} m³" for name in tanks), "Price"):
         table.add_column(heading, justify="right")
 
-    def doing(period: int) -> tuple[str, ...]:
+    def cells(period: int) -> tuple[str, ...]:
         states = [_state(plan.devices[name][period], name in plant.valves) for name in devices]
         running = f"{sum(plan.devices[pump][period] for pump in plant.pumps):.1f}"
         price = _price_range([p[period] for p in plan.prices.values()])
-        mark = " est." * any(flags[period] for flags in plan.estimated.values())
-        return (*(states or [running]), price + mark)
+        if any(flags[period] for flags in plan.estimated.values()):
+            price += " est."
+        return (*(states or [running]), price)
 
-    for (*states, price), run in groupby(range(len(plan.edges) - 1), key=doing):
+    # Neighbouring periods with the same states and price share a row.
+    for (*states, price), run in groupby(range(len(plan.edges) - 1), key=cells):
         periods = list(run)
         table.add_row(
             f"{plan.edges[periods[0]].astimezone(plant.timezone):%a %H:%M}",

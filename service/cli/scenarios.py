@@ -1,4 +1,4 @@
-"""Reads the arguments that describe a backtest."""
+"""The flags that describe a backtest, which `simulate` and `sweep` share."""
 
 import tomllib
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ DemandOption = Annotated[
 def read_bursts(
     plant: Plant, texts: Sequence[str] | None
 ) -> list[tuple[str, datetime, float, float]]:
-    """Each is DEMAND,TIME,HOURS or DEMAND,TIME,HOURS,FACTOR."""
+    """Each text is DEMAND,TIME,HOURS or DEMAND,TIME,HOURS,FACTOR."""
     bursts = []
     for text in texts or ():
         parts = text.split(",")
@@ -42,7 +42,7 @@ def read_bursts(
 
 
 def read_settings(pairs: Sequence[str] | None) -> dict[str, list[object]]:
-    """Each is KEY=VALUE, or KEY=VALUE,VALUE for a sweep, with values as in a plant file."""
+    """Each pair is KEY=VALUE, or KEY=VALUE,VALUE for a sweep, with values as in a plant file."""
     settings = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")

@@ -13,9 +13,15 @@ from typing import Annotated, Literal
 import typer
 
 from pumpwise import load_plant
-from service.cli.arguments import PLANT_HELP, PlantArgument, PlcOption, with_plc_addresses
+from service.cli.arguments import (
+    PLANT_HELP,
+    PlantArgument,
+    PlcOption,
+    PricesOption,
+    price_places,
+    with_plc_addresses,
+)
 from service.cli.logs import set_up_logging
-from service.cli.market import PricesOption, price_places
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.cli.terminal import tell
 from service.clock import SystemClock

@@ -11,8 +11,7 @@ import pumpwise
 from pumpwise._caller import Caller
 from service.arguments import FLOW_FACTOR, LEVEL_NOISE_PERCENT, SEED
 from service.cli import file_options as files
-from service.cli.arguments import JsonFlag, PlantArgument, check_outputs
-from service.cli.market import PricesOption, price_places
+from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, check_outputs, price_places
 from service.cli.scenarios import Days, DemandOption, read_bursts, read_settings
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError

@@ -9,8 +9,7 @@ import typer
 from pumpwise import load_plant
 from service.arguments import read_zone
 from service.cli import file_options as files
-from service.cli.arguments import PLANT_HELP, JsonFlag
-from service.cli.market import PricesOption, price_places
+from service.cli.arguments import PLANT_HELP, JsonFlag, PricesOption, price_places
 from service.cli.scenarios import Days, DemandOption, read_settings
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError

@@ -1,4 +1,4 @@
-"""The `token` commands: make, list and revoke the API's tokens."""
+"""`pumpwise token`: make, list and revoke the API's tokens."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager

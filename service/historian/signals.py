@@ -57,7 +57,7 @@ def as_signals(
 
 
 def _by_rank(signal: str, ranks: Mapping[int, list[Trend]]) -> list[Trend]:
-    """A less direct source gives only the times that the better ones lack."""
+    """A source of a worse rank is used only for the times that the better ones lack."""
     parts, *others = (ranks[rank] for rank in sorted(ranks))
     for trends in others:
         known = _joined(signal, parts)

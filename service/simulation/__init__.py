@@ -1,1 +1,6 @@
-"""Runs the controller against a simulated plant."""
+"""Runs the controller against a simulated plant.
+
+Start with `backtest`, which turns a `scenario` into a trace. `score` measures the trace, and
+`sweep` runs and scores one or many. `lockstep`, `demo` and `plcs` run the whole service, or its
+PLCs alone, over real Modbus.
+"""

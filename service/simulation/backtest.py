@@ -36,7 +36,7 @@ Listener = Callable[[Record], None]
 
 @dataclass(frozen=True)
 class Trace:
-    """What truly happened, with one value for each minute."""
+    """What the simulated plant really did, with one value for each minute."""
 
     edges: tuple[datetime, ...]
     devices: Mapping[str, Floats]
@@ -45,7 +45,7 @@ class Trace:
     start_m3: Mapping[str, float]
     power_kw: Mapping[str, Floats]
     cycles: tuple[tuple[Rung, float], ...]
-    """The rung of each, and its time in seconds."""
+    """Each cycle's rung, and its solve time in seconds."""
     alarms: tuple[Alarm, ...]
 
 
@@ -69,7 +69,7 @@ def run_backtest(
     on_minute: Callable[[], None] = lambda: None,
     on_record: Listener = lambda _: None,
 ) -> Trace:
-    """The controller sees the history and its instruments, and never the demand to come."""
+    """The controller sees past demand and the instruments, and never the demand to come."""
     plant, edges = scenario.plant, scenario.minutes
     clock = SimulatedClock(scenario.start)
     physics = physics or _physics(scenario)
@@ -77,7 +77,7 @@ def run_backtest(
     log = _Log(on_record)
     history = {name: list(hours.items()) for name, hours in scenario.history_m3h.items()}
     memory = Memory(ControlMode.AUTO, demand_m3h=history)
-    # The map is never used, but a plant without one may not run in auto.
+    # The tag map is never used, but a plant may not run in auto without one.
     wired = with_standard_map(plant.unwired(), "127.0.0.1", 0)
     wired = _in_whole_minutes(wired.with_feeds(dict.fromkeys(plant.tariffs)))
     published = dict.fromkeys(plant.tariffs, scenario.start - KEPT)
@@ -107,7 +107,7 @@ def run_backtest(
 
 
 def _in_whole_minutes(plant: Plant) -> Plant:
-    """Polls come a minute apart here, so a pause of seconds would cost a whole one."""
+    """Round pauses down: polls are a minute apart, so a pause of seconds would last a minute."""
     settings = plant.settings
     return plant.with_settings(
         stale_s=max(settings.stale_s, 120),
@@ -117,17 +117,18 @@ def _in_whole_minutes(plant: Plant) -> Plant:
 
 
 def _physics(scenario: Scenario) -> Physics:
-    """A plant that names its EPANET model is planned on it, and so is run on it."""
+    """A plant that names an EPANET model is planned on that model, and so is run on it too."""
     plant = scenario.plant
     if plant.epanet is None:
         return mass_balance(scenario)
-    troubles = scenario.disturbances
-    if scenario.demand_m3h or troubles.bursts or troubles.flow_factor != 1:
+    disturbances = scenario.disturbances
+    if scenario.demand_m3h or disturbances.bursts or disturbances.flow_factor != 1:
         raise InputError("EPANET gives this plant's demand and flows: remove [epanet] to set them")
     return EpanetPhysics(plant, Engine(plant.epanet.file), scenario.start)
 
 
 def mass_balance(scenario: Scenario) -> MassBalance:
+    """Physics from the mode tables, with the scenario's true demand and pump flows."""
     flows = {name: curve.values for name, curve in scenario.true_demand().items()}
 
     def demand(name: str, time: datetime) -> float:
@@ -174,6 +175,6 @@ class _Log:
             if isinstance(record, Cycle):
                 self.cycles.append((record.formulation, record.solve_s))
             elif isinstance(record, Alarm):
-                # Its first words say how early the warning came.
+                # Keep the alarm's first message, which shows how early the warning came.
                 first = self.alarms.get(record.id, record)
                 self.alarms[record.id] = replace(record, message=first.message)

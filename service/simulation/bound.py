@@ -14,13 +14,14 @@ from service.simulation.scenario import Scenario
 from service.tariffs.calendar import covered_share
 
 STEP_MIN = 10
-SECONDS = 600.0
+"""The length of the LP's periods."""
+TIME_LIMIT_S = 600.0
 
 
 def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float | None:
     """An LP with the true demand, the same limits and targets, and the run's end volumes.
 
-    None if no plan at all could have kept them, or if the flows are not those of the mode table.
+    None if the LP has no solution, or if EPANET gives the flows and not the mode tables.
     """
     plant = scenario.true_plant()
     if plant.epanet:
@@ -38,12 +39,13 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
     problem = replace(problem, goals=tuple(goals), start_caps=(), peaks=peaks)
     problem = merge_periods(problem).problem
     try:
-        schedule = solver.solve(problem, Rung.TARGET, SECONDS)
+        schedule = solver.solve(problem, Rung.TARGET, TIME_LIMIT_S)
     except SolverError:
         return None
     return assemble_plan(problem, schedule).cost if schedule else None
 
 
 def _prorated(term: PeakTerm, scenario: Scenario) -> PeakTerm:
+    """As in the score, a demand charge counts for the part of its period that the run covers."""
     share = covered_share((term.billed_from, term.billed_until), scenario.start, scenario.end)
     return replace(term, price_per_kw=term.price_per_kw * share)

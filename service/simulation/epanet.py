@@ -1,4 +1,4 @@
-"""The controller in closed loop, with EPANET as the plant."""
+"""Runs the controller in closed loop, with EPANET as the plant."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -37,6 +37,7 @@ def closed_loop(
     reference: Path | None,
     on_minute: Callable[[], None] = lambda: None,
 ) -> ClosedLoop:
+    """Import the network as a plant, and backtest it. `reference` is a schedule to follow."""
     network = engine.network
     plant = parse_plant(import_network(engine, str(network.path)).text)
     plant = replace(plant, epanet=EpanetModel(network.path, engine.min_pressure_m, reference))
@@ -54,13 +55,14 @@ def closed_loop(
 
 
 def own_controls(engine: Engine, days: int) -> Replay:
+    """The baseline: the same days under the EPANET file's own controls."""
     with Engine(engine.network.path, engine.min_pressure_m, own_controls=True) as own:
         return run_own_controls(own, days * DAY_S)
 
 
 @contextmanager
 def reference_file(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Path | None]:
-    """The best schedule found in that time, if one keeps every rule."""
+    """A temporary file of the best schedule found in `seconds`. None if it breaks a rule."""
     found = best_schedule(engine, max_starts, seconds) if seconds else None
     if found is None or found.faults:
         yield None

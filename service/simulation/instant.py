@@ -1,4 +1,4 @@
-"""A plant in memory whose devices obey at once: the field of a backtest."""
+"""Stands in for the PLCs in a backtest: a plant in memory whose devices obey at once."""
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import Future
@@ -13,7 +13,7 @@ from service.plant.plant import Plant
 from service.simulation.scenario import Disturbances
 
 PLC = "main"
-"""As in the standard map."""
+"""The name of the standard tag map's one PLC."""
 
 
 class InstantField:
@@ -35,8 +35,8 @@ class InstantField:
         }
         self.writes = 0
         self._serials = count(1)
-        self._led = False
-        self._gauges = self._read_gauges()
+        self._in_control = False
+        self._levels = self._read_levels()
         self.signals: Mapping[str, str] = dict.fromkeys(self._values(), PLC)
 
     def read(self) -> Snapshot:
@@ -45,7 +45,7 @@ class InstantField:
             signal: Reading(value, Quality.GOOD, now, now_s, "", serial)
             for signal, value in self._values().items()
         }
-        poll = Poll(serial, now_s, now_s if self._led else None)
+        poll = Poll(serial, now_s, now_s if self._in_control else None)
         return Snapshot(readings, (Link(PLC, True),), polls={PLC: poll})
 
     def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
@@ -60,7 +60,7 @@ class InstantField:
 
     def beat(self, withheld: Collection[str] = ()) -> None:
         """There is no watchdog here: without commands, the devices stay as they are."""
-        self._led = PLC not in withheld
+        self._in_control = PLC not in withheld
 
     def hang_up(self) -> None:
         """There is no connection to drop."""
@@ -72,11 +72,11 @@ class InstantField:
         return self._physics.flows(self._clock.now(), self.positions | self._setpoints)
 
     def advance(self, seconds: float) -> None:
-        """Move the water from the clock's present time on."""
+        """Move the water for that long from now. The caller advances the clock."""
         self._physics.step(self._clock.now(), seconds, self.positions | self._setpoints)
-        self._gauges = self._read_gauges()
+        self._levels = self._read_levels()
 
-    def _read_gauges(self) -> dict[str, float]:
+    def _read_levels(self) -> dict[str, float]:
         noise = self._random.normal(0, self._disturbances.level_noise, len(self._plant.tanks))
         return {
             f"{name}.volume": self._physics.volumes_m3[name] + error * tank.capacity_m3
@@ -84,7 +84,7 @@ class InstantField:
         }
 
     def _values(self) -> dict[str, float]:
-        values = self._gauges | self._setpoints | {f"{PLC}.in_control": float(self._led)}
+        values = self._levels | self._setpoints | {f"{PLC}.in_control": float(self._in_control)}
         if self._disturbances.outflow_meters:
             flows = self.flows()
             values |= {f"{tank}.outflow": flow for tank, flow in flows.outflow_m3h.items()}

@@ -36,5 +36,5 @@ class Lockstep:
         due = time.monotonic()
         while not stop.wait(max(due - time.monotonic(), 0)):
             self.step()
-            # Make up for a solve, but do not race after a long pause.
+            # Catch up on the time that a solve took, but on no more than 2 s of it.
             due = max(due + self._step_s / speed, time.monotonic() - 2)

@@ -13,6 +13,7 @@ from service.readers.demand import DemandFile
 from service.simulation.scenario import Scenario
 
 MOST_MISSING = 0.2
+"""The largest fraction of a run's rows that may be empty, and be interpolated."""
 
 
 def measured_scenario(
@@ -50,7 +51,7 @@ def measured_scenario(
 
 
 def demand_columns(plant: Plant, file: DemandFile) -> dict[str, str]:
-    """Each demand's column: the one with its name, whatever the case."""
+    """By demand: the column with the same name, in upper or lower case."""
     by_name = {file.name(column).casefold(): column for column in file.columns}
     columns = {n: by_name[n.casefold()] for n in plant.demands if n.casefold() in by_name}
     if not columns:

@@ -8,12 +8,12 @@ import numpy as np
 
 from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
-from service.plant.plant import Duty, Plant
+from service.plant.plant import Duty, Mode, Plant
 
 
 @dataclass(frozen=True)
 class Burst:
-    """A main that bursts, and multiplies one demand."""
+    """A burst main, which multiplies one demand by `factor` for a while."""
 
     demand: str
     start: datetime
@@ -23,11 +23,12 @@ class Burst:
 
 @dataclass(frozen=True)
 class Disturbances:
-    """Ways in which the plant differs from its file. The controller is told of none."""
+    """Ways in which the plant differs from its file. The controller is not told of them."""
 
     flow_factor: float = 1.0
+    """What the pumps really deliver, as a fraction of the mode tables' flows."""
     level_noise: float = 0.0
-    """The standard deviation of each level reading, as a part of the tank's capacity."""
+    """The standard deviation of each level reading, as a fraction of the tank's capacity."""
     bursts: tuple[Burst, ...] = ()
     outflow_meters: bool = True
     seed: int = 0
@@ -39,9 +40,9 @@ class Scenario:
     start: datetime
     end: datetime
     demand_m3h: Mapping[str, Curve] = field(default_factory=dict)
-    """The true demand. One that is left out follows its profile."""
+    """The true demand. A demand that is left out follows its profile."""
     history_m3h: Mapping[str, Mapping[datetime, float]] = field(default_factory=dict)
-    """By demand and hour, before the start."""
+    """The measured flows before the start, by demand and hour. The forecast learns from them."""
     disturbances: Disturbances = Disturbances()
 
     @property
@@ -51,7 +52,7 @@ class Scenario:
         return tuple(self.start + timedelta(minutes=n) for n in range(count + 1))
 
     def true_demand(self) -> dict[str, Curve]:
-        """By the minute, bursts included."""
+        """Each demand's flow in each minute, bursts included."""
         plant, edges = self.plant, self.minutes
         curves = {}
         for name, demand in plant.demands.items():
@@ -67,17 +68,14 @@ class Scenario:
     def true_plant(self) -> Plant:
         """The plant with the flows that its pumps really deliver."""
         factor = self.disturbances.flow_factor
-        stations = {}
-        for name, station in self.plant.stations.items():
-            modes = (
-                replace(
-                    mode,
-                    pumps={p: Duty(d.flow_m3h * factor, d.power_kw) for p, d in mode.pumps.items()},
-                    inflow_m3h={tank: flow * factor for tank, flow in mode.inflow_m3h.items()},
-                )
-                if mode.pumps
-                else mode
-                for mode in station.modes
-            )
-            stations[name] = replace(station, modes=tuple(modes))
+
+        def delivered(mode: Mode) -> Mode:
+            pumps = {p: Duty(d.flow_m3h * factor, d.power_kw) for p, d in mode.pumps.items()}
+            inflow_m3h = {tank: flow * factor for tank, flow in mode.inflow_m3h.items()}
+            return replace(mode, pumps=pumps, inflow_m3h=inflow_m3h) if pumps else mode
+
+        stations = {
+            name: replace(station, modes=tuple(map(delivered, station.modes)))
+            for name, station in self.plant.stations.items()
+        }
         return replace(self.plant, stations=stations)

@@ -1,4 +1,4 @@
-"""Measures a trace: what it cost, how calmly it ran, and which limits and targets it kept."""
+"""Measures a trace: its cost, its starts and switches, and the limits and targets that it kept."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -22,12 +22,15 @@ from service.tariffs.bill import Bill, Charge
 from service.tariffs.calendar import billing_spans, covered_share
 
 TARGET_TOLERANCE = 0.02
-"""A target counts as met within this part of the tank's capacity."""
+"""A target counts as met within this fraction of the tank's capacity."""
 ROUNDING_M3 = 1e-6
+"""A volume this close to a limit counts as within it."""
 
 
 @dataclass(frozen=True)
 class Score:
+    """The figures of one run. The field names are the keys of `simulate --json`."""
+
     plant: str
     controller: ControllerKind
     days: float
@@ -37,6 +40,7 @@ class Score:
     corrected_cost: float
     """The cost, less the worth of the water that the run added to the tanks."""
     bound: float | None
+    """The least that the run could have cost with hindsight."""
     above_bound_percent: float | None
     energy_kwh: float
     charges: tuple[Charge, ...]
@@ -52,7 +56,7 @@ class Score:
     targets_met: int
     cycles: int
     cycles_without_plan: int
-    """Those in which the controller's own problems gave none."""
+    """Cycles that fell back to the previous plan or to level control, or released control."""
     rungs: Mapping[Rung, int]
     solve_mean_s: float
     solve_max_s: float
@@ -93,8 +97,9 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
             for start, end in each
         ),
         valve_moves=sum(_changes(trace.devices[valve], 0.0) for valve in plant.valves),
+        # A change ends one mode and starts another, so the sum counts it twice.
         mode_changes=sum(_changes(s, s[0]) for m in shares.values() for s in m.values()) // 2,
-        minutes_outside_limits=int(_outside(plant, trace).sum()),
+        minutes_outside_limits=_minutes_outside(plant, trace),
         targets=len(met),
         targets_met=sum(met),
         cycles=len(trace.cycles),
@@ -113,7 +118,7 @@ def saving_percent(score: Score, levels: Score) -> float | None:
 
 
 def mode_shares(plant: Plant, trace: Trace) -> dict[str, dict[str, Floats]]:
-    """By station and mode: 1 in each minute that was spent in it."""
+    """By station and mode: 1 in each minute that the station spent in that mode."""
     shares: dict[str, dict[str, Floats]] = {}
     minutes = len(trace.edges) - 1
     for name, station in plant.stations.items():
@@ -137,7 +142,7 @@ def _prorated(charge: Charge, scenario: Scenario) -> Charge:
 
 
 def runs_of(running: Floats) -> list[tuple[int, int]]:
-    """The first minute of each run, and the first after it."""
+    """For each run of a pump: its first minute, and the first minute after it."""
     steps = np.diff(running, prepend=0, append=0)
     starts, ends = np.flatnonzero(steps > 0).tolist(), np.flatnonzero(steps < 0).tolist()
     return list(zip(starts, ends, strict=True))
@@ -147,15 +152,12 @@ def _changes(series: Floats, before: float) -> int:
     return int(np.count_nonzero(np.diff(series, prepend=before)))
 
 
-def _outside(plant: Plant, trace: Trace) -> Floats:
-    outside = np.zeros(len(trace.edges) - 1)
+def _minutes_outside(plant: Plant, trace: Trace) -> int:
+    outside = np.zeros(len(trace.edges) - 1, dtype=bool)
     for name, tank in plant.tanks.items():
-        volumes = trace.volumes_m3[name]
-        limits = hard_limits(plant, tank, Grid(trace.edges, 0))
-        outside[
-            (volumes + ROUNDING_M3 < limits.min_m3) | (volumes - ROUNDING_M3 > limits.max_m3)
-        ] = 1
-    return outside
+        m3, limits = trace.volumes_m3[name], hard_limits(plant, tank, Grid(trace.edges, 0))
+        outside |= (m3 + ROUNDING_M3 < limits.min_m3) | (m3 - ROUNDING_M3 > limits.max_m3)
+    return int(outside.sum())
 
 
 def _targets_met(scenario: Scenario, trace: Trace) -> list[bool]:

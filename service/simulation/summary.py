@@ -1,4 +1,4 @@
-"""Scores side by side, in an operator's words: the table that the terminal and the report share."""
+"""Sets scores side by side, in the table that the terminal and the report share."""
 
 from collections.abc import Callable, Sequence
 
@@ -45,13 +45,14 @@ def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
     for column, score in enumerate(scores):
         for charge in Bill(score.charges).by_kind():
             label = charge.kind if charge.name == charge.kind else f"{charge.kind}: {charge.name}"
-            label += ", prorated" * (charge.kind == "demand")
+            if charge.kind == "demand":
+                label += ", prorated"
             amounts.setdefault(label, [0.0] * len(scores))[column] += charge.amount
     return [(label, [f"{amount:,.2f}" for amount in row]) for label, row in amounts.items()]
 
 
 def caveat(score: Score, levels: Score | None = None) -> str | None:
-    """What must stand beside a saving or a distance from the bound: water not pumped is cheap."""
+    """Limits broken and targets missed, to show beside a saving: pumping too little is cheap."""
     faults = []
     if score.minutes_outside_limits:
         faults.append(f"broke limits for {score.minutes_outside_limits:,} min")

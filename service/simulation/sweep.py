@@ -1,4 +1,4 @@
-"""Runs and scores backtests: one here, or many on a process pool or a Dask cluster."""
+"""Runs and scores backtests: in this process, or many on a process pool or a Dask cluster."""
 
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +15,7 @@ from service.simulation.scenario import Scenario
 from service.simulation.score import Score, score_trace
 
 CONNECT_S = 10
+"""How long to wait for a Dask scheduler."""
 
 
 def evaluate(
@@ -51,7 +52,10 @@ def run_sweep(
     on_done: Callable[[], None] = lambda: None,
 ) -> list[Score]:
     """The scenarios' scores, in their order."""
-    with _cluster(dask_address) if dask_address else _pool(workers) as executor:
+    spawn = multiprocessing.get_context("spawn")
+    with (
+        _cluster(dask_address) if dask_address else ProcessPoolExecutor(workers, spawn) as executor
+    ):
         futures = [executor.submit(_score, scenario) for scenario in scenarios]
         try:
             for future in as_completed(futures):
@@ -65,10 +69,6 @@ def run_sweep(
 
 def _score(scenario: Scenario) -> Score:
     return evaluate(scenario)[1]
-
-
-def _pool(workers: int | None) -> Executor:
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
 
 
 @contextmanager
