@@ -1,5 +1,7 @@
 """Plan and backtest a water utility's pumps from Python.
 
+For example:
+
     plant = pumpwise.load_plant("four-pumps")
     result = pumpwise.plan(plant, start="2026-01-12T08:00+00:00", method="milp")
     result.cost, result.to_frame()

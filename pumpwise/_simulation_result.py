@@ -42,7 +42,7 @@ class SimulationResult(Score):
 
     def __repr__(self) -> str:
         figures = [f"{self.cost:,.2f} {self.currency} in {self.days:.3g} days"]
-        figures.append(f"{self.starts} starts")
+        figures.append(f"{self.starts_per_day:.1f} starts a day")
         if self.saving_percent is not None:
             figures.append(f"saving {percent(self.saving_percent)}")
         if self.caveat:
