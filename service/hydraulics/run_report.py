@@ -57,6 +57,6 @@ def replay_report(engine: Engine, schedule: Path, tell: Callable[[str], None]) -
 
 
 def pressures_to_report(engine: Engine, pressures_m: Mapping[str, float]) -> dict[str, float]:
-    """Those of the nodes that have a minimum, and of the lowest node of all."""
+    """The lowest pressure at each node that has a minimum, and at the lowest node of all."""
     nodes = [*engine.min_pressure_m, *sorted(pressures_m, key=pressures_m.__getitem__)[:1]]
     return {node: pressures_m[node] for node in nodes}
