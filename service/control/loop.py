@@ -13,16 +13,16 @@ from service.control.cycle.controller import Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
 from service.control.cycle.planner import Planner
-from service.control.cycle.runner import CycleRunner, Inputs
+from service.control.cycle.runner import CycleRunner
 from service.control.cycle.triggers import CycleTriggers
 from service.control.dispatch.dispatcher import Dispatcher
 from service.control.dispatch.drift import drift
-from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.orders import Handback, Lockouts, VerifiedPlan
 from service.control.field import AcceptsPushes, Field
 from service.control.memory import Memory
 from service.control.records import ControlMode, ModeChange, Override, Recorder
-from service.control.sensing.conditions import field_conditions
+from service.control.sensing.availability import Inputs
+from service.control.sensing.conditions import field_conditions, full_release
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
@@ -67,7 +67,7 @@ class ControlLoop:
         self.sensing = Sensing(plant, field, clock, recorder, memory)
         self._ledger = Ledger(plant, recorder, memory)
         self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
-        self._forced_runs = ForcedRuns(plant, self.replan)
+        self._forced_runs = self._dispatcher.forced_runs
         self.alarms = AlarmList(plant.name, clock, recorder, memory.alarms)
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
@@ -93,11 +93,9 @@ class ControlLoop:
         if (inputs := self._sense()) is None:
             return
         plan, period = self._protect(inputs)
-        seen, dispatcher = inputs.seen, self._dispatcher
-        current = None if period is None else plan
-        withheld = dispatcher.choose_heartbeats(current, inputs.available, seen.monotonic_s)
-        self._forced_runs.update(self._in_force(), seen, dispatcher.interlocks, plan)
-        if plan and period is not None and dispatcher.in_control:
+        withheld = self._dispatcher.choose_heartbeats(inputs, None if period is None else plan)
+        self._forced_runs.update(self._in_force(), inputs.seen, self._dispatcher.interlocks, plan)
+        if plan and period is not None and self._dispatcher.in_control:
             self._follow(plan, period, inputs)
         self._field.beat(withheld)
         self._report_alarms(inputs)
@@ -110,6 +108,62 @@ class ControlLoop:
                     self._cycle(trigger)
             finally:
                 self._cycling.release()
+
+    def _sense(self) -> Inputs | None:
+        surges = set(self.sensing.surges)
+        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
+            return None
+        self._ledger.add(seen, self.sensing.demands_m3h)
+        inputs = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
+        before, self._inputs = self._inputs, inputs
+        if before:
+            self._check_clock(before.seen, seen)
+            self._replan_on_changes(before, inputs)
+        if surged := self.sensing.surges.keys() - surges:
+            self.replan(f"{min(surged)} surges")
+        return inputs
+
+    def _protect(self, inputs: Inputs) -> tuple[VerifiedPlan | None, int | None]:
+        """Make the stops that cannot wait. Returns the plan to follow, and its current period."""
+        auto, uninhibited = self.mode is ControlMode.AUTO, not inputs.seen.snapshot.write_inhibit
+        may_write = auto and uninhibited
+        plan = self._cycles.plan
+        if not (plan and may_write and plan.control_period == self._control_period):
+            plan = None
+        period = plan.period_at(self._clock.monotonic()) if plan else None
+        self._lockouts = Lockouts.of(self.plant, self._in_force())
+        handback = None if auto else self._handback
+        if handback and uninhibited and self._clock.monotonic() < handback.until_s:
+            self._dispatcher.hand_back(inputs, handback.lockouts)
+            return None, None
+        self._dispatcher.protect(
+            inputs, self._lockouts, plan, may_write=may_write, has_command=period is not None
+        )
+        return plan, period
+
+    def _follow(self, plan: VerifiedPlan, period: int, inputs: Inputs) -> None:
+        seen = inputs.seen
+        if not self._is_planning() and (why := drift(self.plant, plan, seen, inputs.planning_m3)):
+            self.replan(why)
+        if not self._awaits_plan(plan, seen.monotonic_s):
+            self._dispatcher.follow(plan, period)
+
+    def _report_alarms(self, inputs: Inputs) -> None:
+        conditions = [
+            *field_conditions(self.plant, self._field.signals, inputs, self.mode),
+            *self._dispatcher.conditions(),
+            *self.sensing.conditions,
+        ]
+        self.alarms.report("field", conditions, LINGER_S)
+
+    def _cycle(self, trigger: str) -> None:
+        control_period, mode, inputs = self._control_period, self.mode, self._inputs
+        assert inputs is not None
+        suspended, polling = self._forced_runs.suspended, self._is_polling()
+        self._cycles.run(trigger, mode, control_period, inputs, suspended, polling=polling)
+        before, latest = inputs.seen.devices, (self.seen or inputs.seen).devices
+        if self._cycles.plan and any(latest[pump] != before[pump] for pump in self.plant.pumps):
+            self.replan("a pump switched during the solve")
 
     @property
     def in_control(self) -> bool:
@@ -178,7 +232,9 @@ class ControlLoop:
     def situation(self) -> Situation | None:
         """What a cycle would plan from now. None while every station is left to its PLC."""
         inputs = self._inputs
-        return self._cycles.situation(inputs, self._forced_runs.suspended) if inputs else None
+        if inputs is None or full_release(self.plant, inputs.available):
+            return None
+        return self._cycles.situation(inputs, self._forced_runs.suspended)
 
     def status(self) -> Status:
         now, cycle, inputs = self._clock.now(), self._cycles.last, self._inputs
@@ -212,61 +268,6 @@ class ControlLoop:
             self.sensing.close()
         finally:
             self._field.close()
-
-    def _sense(self) -> Inputs | None:
-        surges = set(self.sensing.surges)
-        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
-            return None
-        self._ledger.add(seen, self.sensing.demands_m3h)
-        available = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
-        inputs = Inputs(seen, available, self._dispatcher.cut_offs.planning_m3(seen))
-        before, self._inputs = self._inputs, inputs
-        if before:
-            self._check_clock(before.seen, seen)
-            self._replan_on_changes(before, inputs)
-        if surged := self.sensing.surges.keys() - surges:
-            self.replan(f"{min(surged)} surges")
-        return inputs
-
-    def _protect(self, inputs: Inputs) -> tuple[VerifiedPlan | None, int | None]:
-        """Make the stops that cannot wait. Returns the plan to follow, and its current period."""
-        auto, uninhibited = self.mode is ControlMode.AUTO, not inputs.seen.snapshot.write_inhibit
-        may_write = auto and uninhibited
-        plan = self._cycles.plan
-        if not (plan and may_write and plan.control_period == self._control_period):
-            plan = None
-        period = plan.period_at(self._clock.monotonic()) if plan else None
-        self._lockouts = Lockouts.of(self.plant, self._in_force())
-        handback = None if auto else self._handback
-        if handback and uninhibited and self._clock.monotonic() < handback.until_s:
-            self._dispatcher.hand_back(inputs.seen, inputs.available, handback.lockouts)
-            return None, None
-        self._dispatcher.protect(
-            inputs.seen,
-            inputs.available,
-            self._lockouts,
-            plan,
-            may_write=may_write,
-            releasing=self._dispatcher.in_control and period is None,
-        )
-        return plan, period
-
-    def _follow(self, plan: VerifiedPlan, period: int, inputs: Inputs) -> None:
-        seen = inputs.seen
-        if not self._is_planning() and (why := drift(self.plant, plan, seen, inputs.planning_m3)):
-            self.replan(why)
-        if not self._awaits_plan(plan, seen.monotonic_s):
-            self._dispatcher.follow(plan, period)
-
-    def _report_alarms(self, inputs: Inputs) -> None:
-        seen, available = inputs.seen, inputs.available
-        conditions = [
-            *field_conditions(self.plant, self._field.signals, seen, available, self.mode),
-            *self._forced_runs.conditions(),
-            *self._dispatcher.conditions(self._forced_runs.alarms_by_station()),
-            *self.sensing.conditions,
-        ]
-        self.alarms.report("field", conditions, LINGER_S)
 
     def _in_force(self) -> list[Change]:
         now = self._clock.now()
@@ -315,15 +316,6 @@ class ControlLoop:
         for switch in seen.switches:
             if switch.device in self._lockouts.booked_out:
                 self.replan(f"{switch.device} has moved")
-
-    def _cycle(self, trigger: str) -> None:
-        control_period, mode, inputs = self._control_period, self.mode, self._inputs
-        assert inputs is not None
-        suspended, polling = self._forced_runs.suspended, self._is_polling()
-        self._cycles.run(trigger, mode, control_period, inputs, suspended, polling=polling)
-        before, latest = inputs.seen.devices, (self.seen or inputs.seen).devices
-        if self._cycles.plan and any(latest[pump] != before[pump] for pump in self.plant.pumps):
-            self.replan("a pump switched during the solve")
 
 
 def check_mode(plant: Plant, mode: ControlMode) -> None:

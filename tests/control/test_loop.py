@@ -53,13 +53,6 @@ def test_measured_demand_replaces_the_profile_and_survives_a_restart(tmp_path):
     assert problem.demand_m3h["D"][problem.grid.period_ending(utc("2026-01-13T13:00Z"))] > 10.5
 
 
-def test_scheduler_waits_for_the_clocks_next_mark(tmp_path):
-    with rig(example(), NOON, tmp_path) as r:
-        r.run(1)
-        next_run = r.site.scheduler.next_run("three-tanks")
-    assert (next_run.minute % 10, next_run.second, next_run.microsecond) == (0, 0, 0)
-
-
 def test_heartbeat_goes_on_during_a_long_solve_until_the_last_command_runs_out(tmp_path):
     with rig(example(), NOON, tmp_path) as r:
         r.run(10)

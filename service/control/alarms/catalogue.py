@@ -65,15 +65,16 @@ TANK_HIGH = AlarmType(
     "field.tank_high", CRITICAL, "{subject} is at {volume}, above its maximum of {limit}."
 )
 HIGH_FLOAT = TANK_HIGH.variant("The high-level float of {subject} is made.")
-_FULL, _FILLING = "{subject} is at its maximum ahead of the plan. ", "The filling of {subject} "
-_EMPTY, _DRAWING = "{subject} is nearly empty. ", "The drawing from {subject} "
-_STOPPED, _GOES_ON = "is stopped.", "goes on, and must be stopped on site."
-HIGH_CUT_OFF = AlarmType("dispatch.full", WARNING, _FULL + _FILLING + _STOPPED, _FILLING + _STOPPED)
-STILL_FILLING = HIGH_CUT_OFF.variant(_FULL + _FILLING + _GOES_ON, _FILLING + _GOES_ON, CRITICAL)
-LOW_CUT_OFF = AlarmType(
-    "dispatch.empty", WARNING, _EMPTY + _DRAWING + _STOPPED, _DRAWING + _STOPPED
+_FULL = "{subject} is at its maximum ahead of the plan. {brief}"
+HIGH_CUT_OFF = AlarmType("dispatch.full", WARNING, _FULL, "The filling of {subject} is stopped.")
+STILL_FILLING = HIGH_CUT_OFF.variant(
+    _FULL, "The filling of {subject} goes on, and must be stopped on site.", CRITICAL
 )
-STILL_DRAWING = LOW_CUT_OFF.variant(_EMPTY + _DRAWING + _GOES_ON, _DRAWING + _GOES_ON, CRITICAL)
+_EMPTY = "{subject} is nearly empty. {brief}"
+LOW_CUT_OFF = AlarmType("dispatch.empty", WARNING, _EMPTY, "The drawing from {subject} is stopped.")
+STILL_DRAWING = LOW_CUT_OFF.variant(
+    _EMPTY, "The drawing from {subject} goes on, and must be stopped on site.", CRITICAL
+)
 BURST = AlarmType(
     "flow.burst",
     WARNING,
@@ -84,20 +85,17 @@ _FLOWS = "{m3h:,.0f} m³/h over {minutes} minutes, where {rated_m3h:,.0f} m³/h 
 PUMP_FLOW = AlarmType("flow.table", WARNING, "{subject} has delivered " + _FLOWS)
 TANK_INFLOW = PUMP_FLOW.variant("{subject} has received " + _FLOWS)
 
-# Pumps and valves. The reason of each of the three outages is one of the texts below it.
-IN_HAND = AlarmType("field.hand", WARNING)
-SWITCHED_TO_HAND = IN_HAND.variant("{subject} is switched to hand.")
-DEVICE_FAULT = AlarmType("field.fault", CRITICAL)
+# Pumps and valves
+IN_HAND = AlarmType("field.hand", WARNING, "{subject} is switched to hand.")
+DEVICE_FAULT = AlarmType("field.fault", CRITICAL, "{subject} reports a fault.")
 PUMP_TRIPPED = DEVICE_FAULT.variant("{subject} has tripped.")
-VALVE_FAULT = DEVICE_FAULT.variant("{subject} reports a fault.")
-DEVICE_FAILED = AlarmType("field.failed", CRITICAL)
-_LATE = "failed to {action} within {timeout_s:g} s. "
+_LATE = "failed to {action} within {timeout_s:g} s."
 _RETRY = "It will be tried again after {minutes:g} minutes."
-FAILED_TO_START = DEVICE_FAILED.variant("{subject} " + _LATE + _RETRY)
-FAILED_TO_STOP = DEVICE_FAILED.variant("{subject} " + _LATE + "It must be stopped on site.")
-VALVE_STUCK = DEVICE_FAILED.variant("{subject} is stuck, and " + _LATE + _RETRY)
+DEVICE_FAILED = AlarmType("field.failed", CRITICAL, f"{{subject}} {_LATE} {_RETRY}")
+FAILED_TO_STOP = DEVICE_FAILED.variant(f"{{subject}} {_LATE} It must be stopped on site.")
+VALVE_STUCK = DEVICE_FAILED.variant(f"{{subject}} is stuck, and {_LATE} {_RETRY}")
 VALVE_HALF_WAY = DEVICE_FAILED.variant(
-    "{subject} is stuck, and " + _LATE + "It stands half way, and needs a visit."
+    f"{{subject}} is stuck, and {_LATE} It stands half way, and needs a visit."
 )
 VALVE_MOVED = DEVICE_FAILED.variant(
     "{subject} has left its position with no command. No pump will use it for {minutes:g} minutes."
@@ -118,7 +116,7 @@ ORDER_SUSPENDED = rule_alarm(SoftRule.ORDER).variant(
 # Plans and prices
 RELEASED = AlarmType("plan.released", CRITICAL)
 ALL_RELEASED = RELEASED.variant("The PLCs are in control: {reason}.", "The PLCs are in control.")
-LIMIT_MISSED = AlarmType("plan.limit", CRITICAL, brief="{brief}")
+LIMIT_MISSED = AlarmType("plan.limit", CRITICAL, brief="{outcome}")
 TARGET_MISSED = AlarmType("plan.target", WARNING)
 SOLVER_FAILED = AlarmType("plan.solver", WARNING)
 OUTLOOK_FAILED = AlarmType(

@@ -42,7 +42,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class AlarmType:
-    """An entry of the catalogue. `text` and `brief` are templates for `str.format`."""
+    """An entry of the catalogue. Its texts are format strings, and `text` may quote `{brief}`."""
 
     code: str
     severity: Severity
@@ -61,8 +61,8 @@ class AlarmType:
         return self.text.format(subject=subject, **details)
 
     def condition(self, subject: str = "", causes: Causes = (), **details: object) -> Condition:
-        message = self.message(subject, **details)
         brief = self.brief.format(subject=subject, **details)
+        message = self.message(subject, brief=brief, **details)
         return Condition(
             self.code, subject, self.severity, message, causes, brief, linger_s=self.linger_s
         )

@@ -52,7 +52,7 @@ def plan_conditions(
             if miss.time == plan.edges[0]:
                 brief = f"{tank} {describe_return(miss, plan, plant.timezone)}."
                 brief += describe_cause(miss)
-            yield catalogue.LIMIT_MISSED.condition(tank, causes, reason=message, brief=brief)
+            yield catalogue.LIMIT_MISSED.condition(tank, causes, reason=message, outcome=brief)
         elif miss.amount_m3 > NOTABLE_SHORTFALL * plant.tanks[tank].capacity_m3:
             causes = (catalogue.LIMIT_MISSED.key(tank), catalogue.NO_READING.key(tank))
             yield catalogue.TARGET_MISSED.condition(tank, causes, reason=message)

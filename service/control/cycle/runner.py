@@ -1,7 +1,7 @@
 """The planning half of the loop: freeze what a tick saw, solve, record, and hand a plan over."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from service.clock import Clock
@@ -12,9 +12,8 @@ from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.planner import Planner, Solved, actions_of, released
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import ControlMode, Cycle, Recorder
-from service.control.sensing.availability import Availability
+from service.control.sensing.availability import Inputs
 from service.control.sensing.conditions import full_release
-from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Breach
@@ -22,16 +21,6 @@ from service.planning.problem.problem import PlantState, Problem, SoftRule
 from service.plant.plant import Plant
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """What a tick hands to the cycles."""
-
-    seen: Observation
-    available: Availability
-    planning_m3: Mapping[str, float]
-    """The volume of each tank to plan from."""
 
 
 @dataclass
@@ -61,6 +50,7 @@ class CycleRunner:
         *,
         polling: bool,
     ) -> None:
+        """One cycle: solve, record, hand the plan to the dispatcher, and report its alarms."""
         if mode is ControlMode.OFF:
             self.last = None
             self.alarms.report("plan", ())
@@ -103,31 +93,25 @@ class CycleRunner:
         self.alarms.report("prices", self.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
-    def situation(self, inputs: Inputs, suspended: Collection[str]) -> Situation | None:
-        """None while every station is left to its PLC. Orders to run `suspended` devices wait."""
-        available, ledger = inputs.available, self.ledger
-        if full_release(self.plant, available):
-            return None
-        now = self.clock.now()
-        changes = self.overrides.changes()
+    def situation(self, inputs: Inputs, suspended: Collection[str]) -> Situation:
+        """What to plan from now. The orders to run `suspended` devices are left out."""
+        now, changes = self.clock.now(), self.overrides.changes()
         return Situation(
             replace(inputs.seen.state(now), volumes_m3=inputs.planning_m3),
             self.sensing.history(),
-            available,
+            inputs.available,
             self.sensing.surges,
             [c for c in changes if not (c.on and c.subject in suspended and c.start <= now)],
-            {name: tariff.feed for name, tariff in ledger.prices.plant.tariffs.items()},
-            ledger.peaks.paid_kw,
+            {name: tariff.feed for name, tariff in self.ledger.prices.plant.tariffs.items()},
+            self.ledger.peaks.paid_kw,
         )
 
     def _solve(self, inputs: Inputs, suspended: Collection[str], polling: bool) -> Solved:
         if not polling:
             return released("Polling has stopped: see the log.")
-        if (situation := self.situation(inputs, suspended)) is None:
-            release = full_release(self.plant, inputs.available)
-            assert release is not None
+        if release := full_release(self.plant, inputs.available):
             return released(release.message)
-        return self.planner.solve(situation)
+        return self.planner.solve(self.situation(inputs, suspended))
 
 
 def _waived(state: PlantState, problem: Problem, breaches: Collection[Breach]) -> frozenset[str]:

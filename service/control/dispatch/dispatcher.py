@@ -7,6 +7,7 @@ from service.control.alarms import catalogue
 from service.control.alarms.condition import Causes, Condition, Reason
 from service.control.dispatch.commands import device_commands
 from service.control.dispatch.cutoff import CutOffs
+from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import TankInterlocks
 from service.control.dispatch.orders import Lockouts, Tick, VerifiedPlan
@@ -18,7 +19,7 @@ from service.control.dispatch.station import StationControl
 from service.control.dispatch.writes import Writes
 from service.control.field import Field
 from service.control.records import Recorder
-from service.control.sensing.availability import Availability, DeviceWatch
+from service.control.sensing.availability import DeviceWatch, Inputs
 from service.control.sensing.observer import Observation, why_unknown
 from service.plant.auto_mode import assumed_positions
 from service.plant.plant import Plant
@@ -62,7 +63,8 @@ class Dispatcher:
         self._assumed = assumed_positions(plant)
         self._timed_releases: dict[str, _TimedRelease] = {}
         self._tick: Tick | None = None
-        self.cut_offs = CutOffs(plant, replan)
+        self._cut_offs = CutOffs(plant, replan)
+        self.forced_runs = ForcedRuns(plant, replan)
         self.interlocks = TankInterlocks({}, {})
         self.in_control = False
 
@@ -70,7 +72,7 @@ class Dispatcher:
     def is_taking_over(self) -> bool:
         return self._handover.is_under_way
 
-    def assess(self, seen: Observation, auto: bool) -> Availability:
+    def assess(self, seen: Observation, auto: bool) -> Inputs:
         """Which devices and stations can be relied on now."""
         self._writes.update(seen)
         self._handover.update(seen)
@@ -89,22 +91,23 @@ class Dispatcher:
             if auto and (reason := self._why_uncommandable(name, seen)):
                 uncommandable[name] = reason
         available = self._devices.assess(seen, commanded, uncommandable)
-        self.interlocks = self.cut_offs.update(seen)
+        self.interlocks = self._cut_offs.update(seen)
         for control in self._controls.values():
             control.update(seen, available.outages)
-        return available
+        return Inputs(seen, available, self._cut_offs.planning_m3(seen))
 
     def protect(
         self,
-        seen: Observation,
-        available: Availability,
+        inputs: Inputs,
         lockouts: Lockouts,
         plan: VerifiedPlan | None,
         *,
         may_write: bool,
-        releasing: bool,
+        has_command: bool,
     ) -> None:
-        """Write the stops that cannot wait for a plan. `releasing` is true when there is none."""
+        """Write the stops that cannot wait. With no command for now, every station is released."""
+        seen, available = inputs.seen, inputs.available
+        releasing = self.in_control and not has_command
         obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen) and may_write]
         self._tick = tick = Tick(seen, available.outages, lockouts, self.interlocks, obeying, plan)
         if not may_write:
@@ -116,10 +119,11 @@ class Dispatcher:
             self._safeguards[name].protect(tick, stop_all)
         self._clear_local_failures(obeying)
 
-    def hand_back(self, seen: Observation, available: Availability, lockouts: Lockouts) -> None:
+    def hand_back(self, inputs: Inputs, lockouts: Lockouts) -> None:
         """Replaces `protect` just after `auto` is left: finish ordered stops, and end pulses."""
+        seen, outages = inputs.seen, inputs.available.outages
         obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen)]
-        tick = Tick(seen, available.outages, lockouts, self.interlocks, obeying, None)
+        tick = Tick(seen, outages, lockouts, self.interlocks, obeying, None)
         self._writes.withdraw_all(but_stops=True)
         for name, control in self._controls.items():
             control.maintain(tick, may_move_valves=False)
@@ -133,11 +137,9 @@ class Dispatcher:
         remote = [plc for plc in self._tick.obeying if self._handover.stage(plc) is Stage.REMOTE]
         self._setpoints.apply(plan, period, self._tick.seen, remote)
 
-    def choose_heartbeats(
-        self, plan: VerifiedPlan | None, available: Availability, now_s: float
-    ) -> list[str]:
+    def choose_heartbeats(self, inputs: Inputs, plan: VerifiedPlan | None) -> list[str]:
         """Returns the PLCs that get no heartbeat, as the plan does not command their stations."""
-        plant = self._plant
+        plant, available, now_s = self._plant, inputs.available, inputs.seen.monotonic_s
         released = {*available.released, *plan.released} if plan else plant.stations.keys()
         self.in_control = len(released) < len(plant.stations)
         local = {plc for n in released & self._controls.keys() for plc in self._controls[n].plcs}
@@ -145,8 +147,8 @@ class Dispatcher:
         self._handover.beat([plc for plc in plant.plcs if plc not in withheld], now_s)
         return withheld
 
-    def conditions(self, forced: dict[str, Causes]) -> Iterator[Condition]:
-        """`forced` has, by station, the alarms of orders to run, which may explain a cut-off."""
+    def conditions(self) -> Iterator[Condition]:
+        yield from self.forced_runs.conditions()
         for each in self._timed_releases.values():
             yield from each.conditions
         yield from self._handover.conditions()
@@ -154,9 +156,9 @@ class Dispatcher:
         cut_off: dict[str, Causes] = {}
         for name, safeguards in self._safeguards.items():
             for tank in safeguards.cut_off_early:
-                cut_off[tank] = cut_off.get(tank, ()) + forced.get(name, ())
+                cut_off[tank] = cut_off.get(tank, ()) + self.forced_runs.alarm_keys(name)
         unstoppable = {tank for each in self._safeguards.values() for tank in each.unstoppable}
-        yield from self.cut_offs.conditions(dict.fromkeys(unstoppable, ()) | cut_off, unstoppable)
+        yield from self._cut_offs.conditions(dict.fromkeys(unstoppable, ()) | cut_off, unstoppable)
         for control in self._controls.values():
             yield from control.overruled
             control.overruled = []

@@ -44,12 +44,10 @@ class ForcedRuns:
             self.suspended = frozenset(suspended)
             self._replan(f"the order to {min(changed)} {'waits' if suspended else 'resumes'}")
 
-    def alarms_by_station(self) -> dict[str, Causes]:
-        keys: dict[str, Causes] = {}
-        for change in self._forced:
-            name = self._station(change.subject).name
-            keys[name] = (*keys.get(name, ()), catalogue.ORDER_SUSPENDED.key(change.subject))
-        return keys
+    def alarm_keys(self, station: str) -> Causes:
+        """The alarms of a station's orders to run, which may explain a cut-off there."""
+        devices = [c.subject for c in self._forced if self._station(c.subject).name == station]
+        return tuple(map(catalogue.ORDER_SUSPENDED.key, devices))
 
     def conditions(self) -> Iterator[Condition]:
         percent = self._plant.settings.level_start_percent

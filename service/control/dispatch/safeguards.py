@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from service.control.alarms.condition import Reason
-from service.control.dispatch.interlocks import StationState, TankInterlocks
+from service.control.dispatch.interlocks import StationState
 from service.control.dispatch.orders import Lockouts, Tick
 from service.control.dispatch.station import StationControl
 from service.control.sensing.availability import Outage
@@ -69,8 +69,7 @@ class Safeguards:
             running.discard(pump)
             yield pump, reason
         if cut_off:
-            unstoppable = {p for p in state.running if p in tick.outages and seen.devices[p]}
-            kept = self._least_harmful(state, running, unstoppable, tick.interlocks)
+            kept = self._least_harmful(state, running, tick)
             reason = tick.interlocks.reason(next(iter(cut_off)))
             yield from ((p, reason) for p in self._station.pumps if p in running and p not in kept)
 
@@ -79,19 +78,14 @@ class Safeguards:
         soon = tick.plan and tick.plan.mode_at(self._station, tick.seen.monotonic_s + ABOUT_NOW_S)
         return tick.interlocks.violated_by([soon]) if soon else self._station.tanks
 
-    def _least_harmful(
-        self,
-        state: StationState,
-        running: set[str],
-        unstoppable: set[str],
-        interlocks: TankInterlocks,
-    ) -> Collection[str]:
+    def _least_harmful(self, state: StationState, running: set[str], tick: Tick) -> Collection[str]:
         """The most pumps that can run on with the least flow into or out of an interlocked tank."""
+        unstoppable = {p for p in state.running if p in tick.outages and tick.seen.devices[p]}
 
         def harm(pumps: Collection[str]) -> tuple[float, int]:
             turning = {*pumps, *unstoppable}
             flows = (
-                sum(interlocks.violated_by([mode]).values()) * _part_running(mode, turning)
+                sum(tick.interlocks.violated_by([mode]).values()) * _part_running(mode, turning)
                 for mode in state.with_pumps(turning).possible_modes()
             )
             return max(flows, default=0.0), -len(pumps)

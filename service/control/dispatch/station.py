@@ -26,7 +26,7 @@ class Phase(Enum):
     WRITING = auto()
     """There is no reading yet from after the last write."""
     MOVING = auto()
-    """A device has yet to do what it was told."""
+    """A device has yet to do what it was commanded."""
     SETTLING = auto()
     """A valve has only just arrived."""
     AT_REST = auto()
@@ -56,6 +56,7 @@ class StationControl:
             for device in station.devices
         }
         self._read_from = self.plcs | {signals[s] for each in switches.values() for s in each}
+        """The PLCs that hold the station's commands and feedback."""
         self._coasting_until_s: dict[str, float] = {}
         self._one_switch = [valve for valve in station.valves if len(switches[valve]) == 1]
         # With one limit switch, a valve that is first seen off it may still be travelling.
@@ -96,9 +97,8 @@ class StationControl:
         seen, lockouts = tick.seen, tick.lockouts
         for device, command in self.commands.items():
             commanded, on = command.commanded(seen), seen.devices[device]
-            if (device in lockouts.booked_out and commanded != on) or (
-                device in lockouts.off and commanded
-            ):
+            moves_booked_out = device in lockouts.booked_out and commanded != on
+            if moves_booked_out or (device in lockouts.off and commanded):
                 command.withdraw()
             may_repeat = seen.values.get(f"{device}.auto") != 0
             may_repeat &= may_move_valves or device in self.station.pumps

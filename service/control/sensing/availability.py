@@ -32,6 +32,16 @@ class Availability:
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """What one poll gives the dispatcher and the cycles."""
+
+    seen: Observation
+    available: Availability
+    planning_m3: Mapping[str, float]
+    """The volume of each tank to plan from."""
+
+
+@dataclass(frozen=True)
 class _Failure:
     until_s: float
     message: str
@@ -83,10 +93,12 @@ class DeviceWatch:
         on = None if device in seen.travelling else seen.devices[device]
         outage = None
         if seen.values.get(f"{device}.fault"):
-            alarm = catalogue.PUMP_TRIPPED if device in self._plant.pumps else catalogue.VALVE_FAULT
+            alarm = (
+                catalogue.PUMP_TRIPPED if device in self._plant.pumps else catalogue.DEVICE_FAULT
+            )
             outage = Outage("fault", on, alarm.message(device))
         elif seen.values.get(f"{device}.auto") == 0:
-            outage = Outage("hand", on, catalogue.SWITCHED_TO_HAND.message(device))
+            outage = Outage("hand", on, catalogue.IN_HAND.message(device))
         watched = not (outage or device in seen.unknown or device in self._failed)
         self._time_feedback(device, seen, on, commanded if watched else None)
         if failed := self._failed.get(device):
@@ -122,7 +134,7 @@ class DeviceWatch:
             pause_s = self._retry_s.get(device, FIRST_RETRY_S)
             self._retry_s[device] = min(2 * pause_s, LONGEST_RETRY_S)
             if pump:
-                alarm = catalogue.FAILED_TO_STOP if on else catalogue.FAILED_TO_START
+                alarm = catalogue.FAILED_TO_STOP if on else catalogue.DEVICE_FAILED
                 action = "run" if command else "stop"
             else:
                 alarm = catalogue.VALVE_HALF_WAY if on is None else catalogue.VALVE_STUCK

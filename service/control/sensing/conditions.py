@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from service.control.alarms import catalogue
 from service.control.alarms.condition import Causes, Condition
 from service.control.records import ControlMode
-from service.control.sensing.availability import Availability
+from service.control.sensing.availability import Availability, Inputs
 from service.control.sensing.observer import Observation, why_unknown
 from service.control.sensing.tank_level import GAUGE_SIGNALS, shut_band_m3
 from service.planning.plans.wording import cubic_metres
@@ -17,12 +17,9 @@ AUXILIARY = ("outflow", "demand", "flow", "power", "fault", "auto", "alive", "hi
 
 
 def field_conditions(
-    plant: Plant,
-    signals: Mapping[str, str],
-    seen: Observation,
-    available: Availability,
-    mode: ControlMode,
+    plant: Plant, signals: Mapping[str, str], inputs: Inputs, mode: ControlMode
 ) -> Iterator[Condition]:
+    seen, available = inputs.seen, inputs.available
     for link in seen.snapshot.links:
         if not link.up:
             yield catalogue.LINK_DOWN.condition(link.plc, reason=link.reason)
@@ -30,9 +27,14 @@ def field_conditions(
     if mode is ControlMode.AUTO and inhibit and inhibit.second_master_at:
         yield catalogue.SECOND_MASTER.condition(plc=inhibit.second_master_at)
     for device, outage in available.outages.items():
-        yield catalogue.OUTAGES[outage.cause].condition(device, reason=outage.message)
+        alarm = catalogue.OUTAGES[outage.cause]
+        yield Condition(alarm.code, device, alarm.severity, outage.message)
     if mode is not ControlMode.OFF:
-        yield from _release_conditions(plant, available)
+        if release := full_release(plant, available):
+            yield release
+        else:
+            for plc, reason in available.released_plcs.items():
+                yield catalogue.PLC_RELEASED.condition(plc, reason.causes, reason=reason.text)
     yield from _reading_conditions(plant, signals, seen)
     yield from _tank_conditions(plant, seen)
 
@@ -45,14 +47,6 @@ def full_release(plant: Plant, available: Availability) -> Condition | None:
     causes = tuple(key for reason in reasons for key in reason.causes)
     texts = list(dict.fromkeys(reason.text for reason in reasons))
     return catalogue.ALL_RELEASED.condition("", causes, reason="; ".join(texts[:3]))
-
-
-def _release_conditions(plant: Plant, available: Availability) -> Iterator[Condition]:
-    if release := full_release(plant, available):
-        yield release
-        return
-    for plc, reason in available.released_plcs.items():
-        yield catalogue.PLC_RELEASED.condition(plc, reason.causes, reason=reason.text)
 
 
 def _reading_conditions(
