@@ -104,7 +104,7 @@ def test_a_mark_starts_a_cycle_with_no_poll_to_prompt_it(clock):
 
 
 @each_step
-def test_chores_keep_their_period_over_a_step_of_the_clock(clock, before, after):
+def test_periodic_jobs_keep_their_period_over_a_step_of_the_clock(clock, before, after):
     often, hourly = Queue(), Queue()
     with scheduling(clock, before) as (scheduler, _):
         scheduler.every(0.02, lambda: often.put(clock.now()))
@@ -117,15 +117,15 @@ def test_chores_keep_their_period_over_a_step_of_the_clock(clock, before, after)
     assert hourly.empty()
 
 
-def test_a_chore_that_fails_runs_again_until_the_scheduler_stops(clock):
+def test_a_periodic_job_that_fails_runs_again_until_the_scheduler_stops(clock):
     runs = Queue()
 
-    def chore():
+    def job():
         runs.put(None)
         raise OSError("the disk is full")
 
     with scheduling(clock, NOON) as (scheduler, _):
-        scheduler.every(0.02, chore)
+        scheduler.every(0.02, job)
         runs.get(timeout=PATIENCE_S)
         runs.get(timeout=PATIENCE_S)
     with pytest.raises(Empty):
