@@ -19,6 +19,7 @@ _NUMBERED_KEY = re.compile(r"\b(sequence|p?node|id|area|zone|region|ptid)\b")
 _NOT_A_PRICE = re.compile(r"\b(volumes?|demand|load|[kmg]wh?|sequence|id|ptid|version|flag)\b")
 _CLOCK_MARKS = {"", "y", "n", "yes", "no", "true", "false", "cet", "cest", "gmt", "bst", "a", "b"}
 _CLOCK_FLAG = re.compile(r"dst|repeat|flag|summer|time ?zone")
+_TERM = re.compile(r"[^\W_]+")
 _MAX_LISTED = 12
 
 
@@ -113,13 +114,13 @@ def _likely(series: list[Series], market: Market | None) -> list[Series]:
 
 
 def _terms(text: str) -> set[str]:
-    return {*re.findall(r"[^\W_]+", f"{words(text)} {text.lower()}")}
+    return {*_TERM.findall(f"{words(text)} {text.lower()}")}
 
 
 def _matching(series: list[Series], asked: str) -> list[Series]:
     """Match the whole name; failing that, one of its parts; failing that, every word asked for."""
     plain = " ".join(asked.lower().split())
-    terms = {*re.findall(r"[^\W_]+", plain)}
+    terms = {*_TERM.findall(plain)}
 
     def parts(each: Series) -> list[str]:
         return [part.lower() for part in (*each.keys, each.header, split_unit(each.header)[0])]
@@ -135,5 +136,5 @@ def _in_only_area(layout: Layout, series: list[Series], asked: str) -> list[Seri
     """A --column that names an area still serves for a download of that area alone."""
     shared = set.intersection(*({*row.cells} for row in layout.body))
     labels = " ".join(cell for cell in shared if not is_number(cell))
-    terms = {*re.findall(r"[^\W_]+", asked.lower())}
+    terms = {*_TERM.findall(asked.lower())}
     return [each for each in series if terms and terms <= _terms(f"{each.name} {labels}")]

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import tzinfo
 from itertools import groupby, pairwise
 from math import isnan
 from pathlib import Path
@@ -16,7 +16,7 @@ from service.readers.price_units import PER_MWH, PriceUnit, find_currency, read_
 from service.readers.source import Source, quoted
 from service.readers.table import Table, name_columns, read_rows, tabulate
 from service.readers.timeline import HOUR_S
-from service.tariffs.prices import Interval
+from service.tariffs.feed import Interval, from_unix
 
 _UNIT_CURE = "give --unit, such as EUR/MWh, EUR/kWh or p/kWh"
 _MARKET_TIME = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "EPT": "America/New_York"}
@@ -55,16 +55,12 @@ def read_prices(
         raise source.fault("the day is cut short; download it again", int(table.lines[-1]))
     prices = table.columns[0].values.tolist()
     intervals = tuple(
-        Interval(_utc(start), _utc(end), float(f"{price / unit.divisor:.12g}") + 0.0)
+        Interval(from_unix(start), from_unix(end), float(f"{price / unit.divisor:.12g}") + 0.0)
         for (start, end), price in zip(_spans(table, layout, source), prices, strict=True)
         if not isnan(price)
     )
     _note_oddities(table, intervals, source)
     return PriceFile(intervals, unit.currency, tuple(source.notes))
-
-
-def _utc(time_s: int) -> datetime:
-    return datetime.fromtimestamp(time_s, UTC)
 
 
 def _market_zone(layout: Layout, market: Market | None, source: Source) -> tzinfo | None:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from service.control.field import Quality
 from service.store import tables
 from service.store.database import Store
 from service.store.engine import insert_into
+from service.tariffs.feed import from_unix
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
 MINUTE_DAYS = 30  # Older readings are stored by the hour, as retention would drop their minutes.
@@ -94,27 +95,23 @@ def add_history(store: Store, plant: str, readings: Readings, now: datetime) -> 
     hour_rows, minute_rows = [], []
     for _, month in groupby(hours, lambda slot: slot.start_s // (30 * DAY_S)):
         for slot in _unmeasured(store, keys, list(month), HOUR_S):
-            row = {"time": _utc(slot.start_s), "mean": slot.mean, "minutes": slot.minutes}
+            row = {"time": from_unix(slot.start_s), "mean": slot.mean, "minutes": slot.minutes}
             hour_rows.append(keys | row | {"lowest": slot.lowest, "highest": slot.highest})
     for slot in _unmeasured(store, keys, minutes, MINUTE_S):
         value = slot.first if readings.is_volume else slot.mean
-        row = {"time": _utc(slot.start_s), "value": value, "quality": Quality.GOOD.value}
+        row = {"time": from_unix(slot.start_s), "value": value, "quality": Quality.GOOD.value}
         minute_rows.append(keys | row)
     _fill(store, tables.hourly.c.mean, hour_rows)
     _fill(store, tables.measurements.c.value, minute_rows)
     return len(hour_rows), len(minute_rows)
 
 
-def _utc(time_s: int) -> datetime:
-    return datetime.fromtimestamp(time_s, UTC)
-
-
 def _unmeasured(store: Store, keys: dict[str, str], slots: list[Slot], width_s: int) -> list[Slot]:
     """The slots not yet stored. An hour is stored as minutes or as a mean, never both."""
     if not slots:
         return []
-    start = _utc(slots[0].start_s // HOUR_S * HOUR_S)
-    end = _utc((slots[-1].start_s // HOUR_S + 1) * HOUR_S)
+    start = from_unix(slots[0].start_s // HOUR_S * HOUR_S)
+    end = from_unix((slots[-1].start_s // HOUR_S + 1) * HOUR_S)
 
     def stored(value: sa.Column[Any]) -> set[int]:
         c = value.table.c

@@ -12,16 +12,16 @@ from service.store.spool import Spool, decode, encode
 
 log = logging.getLogger(__name__)
 
-MAX_BYTES = 500_000_000  # The size of the spool.
+MAX_SPOOL_BYTES = 500_000_000
 RETRY_S = 1.0
 ADOPT_EVERY_S = 5.0  # How often to look for the spools of dead processes.
 CLOSE_WAIT_S = 2.0
 
 
 class BackgroundRecorder:
-    def __init__(self, store: Store, spool_dir: Path, *, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(self, store: Store, spool_dir: Path) -> None:
         self._store = store
-        self._spool = Spool(spool_dir, max_bytes)
+        self._spool = Spool(spool_dir, MAX_SPOOL_BYTES)
         self._store_trouble = ""
         self._progress = Condition()
         self._added, self._closed = Event(), Event()

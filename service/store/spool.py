@@ -126,9 +126,9 @@ class Spool:
                 with suppress(OSError):
                     (self._folder / segment.name).unlink()
 
-    def count_dropped(self, count: int = 1) -> None:
+    def count_dropped(self) -> None:
         with self._lock:
-            self.dropped += count
+            self.dropped += 1
 
     def records(self) -> Iterator[Record]:
         with self._lock:

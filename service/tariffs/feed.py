@@ -52,9 +52,8 @@ class PriceFeed:
         return PriceFeed(self._rows[first : np.searchsorted(self._rows[:, 0], end.timestamp())])
 
     def intervals(self) -> list[Interval]:
-        return [
-            Interval(_instant(start), _instant(end), p) for start, end, p in self._rows.tolist()
-        ]
+        rows = self._rows.tolist()
+        return [Interval(from_unix(start), from_unix(end), price) for start, end, price in rows]
 
     def first_gap(self, start: datetime, end: datetime) -> datetime | None:
         reached = start
@@ -95,7 +94,7 @@ def _usual_prices(past: NDArray[np.float64], zone: ZoneInfo) -> NDArray[np.float
         return usual
     past = past[past[:, 1] > past[:, 1].max() - LEARNT_DAYS * DAY_S]
     unix_hours, which = np.unique(past[:, 0] // HOUR_S, return_inverse=True)
-    local = [_instant(hour * HOUR_S).astimezone(zone) for hour in unix_hours.tolist()]
+    local = [from_unix(hour * HOUR_S).astimezone(zone) for hour in unix_hours.tolist()]
     hours = np.array([time.hour for time in local], dtype=int)[which]
     weekends = np.array([time.weekday() >= 5 for time in local], dtype=bool)[which]
     age_days = (past[:, 0].max() - past[:, 0]) / DAY_S
@@ -114,5 +113,5 @@ def _prices_at(rows: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray
     return np.where((found[:, 0] <= times) & (times < found[:, 1]), found[:, 2], np.nan)
 
 
-def _instant(seconds: float) -> datetime:
+def from_unix(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)

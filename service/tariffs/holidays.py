@@ -1,5 +1,6 @@
 """Public holidays, by country or by one of its subdivisions."""
 
+from contextlib import suppress
 from datetime import date, tzinfo
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -21,20 +22,16 @@ def check_country(text: str) -> str:
     import holidays
 
     country, dash, subdivision = text.upper().partition("-")
-    try:
-        known = holidays.country_holidays(country).subdivisions if _is_code(country) else None
-    except NotImplementedError:
-        known = None
+    known = None
+    if len(country) == 2 and country.isalpha():
+        with suppress(NotImplementedError):
+            known = holidays.country_holidays(country).subdivisions
     if known is None:
         raise ValueError(f"no holidays are known for {text!r}: give a code such as ES or ES-VC")
     if dash and subdivision not in map(str.upper, known):
         cure = f"use one of {', '.join(known)}" if known else f"give {country} alone"
         raise ValueError(f"{country} has no subdivision {subdivision!r}: {cure}")
     return text
-
-
-def _is_code(country: str) -> bool:
-    return len(country) == 2 and country.isalpha()
 
 
 @lru_cache(maxsize=256)

@@ -18,7 +18,7 @@ from service.web import STATIC
 
 Series = Mapping[str, NDArray[np.float64]]  # By name: one value for each minute.
 MAX_POINTS = 2000  # In one line, so that a long run still makes a small file.
-MAX_ROWS = 30  # In one chart of devices, so that the chart fits a printed page.
+MAX_ROWS = 24  # In one chart of devices, so that two such charts fit a printed page.
 _IMPORT = re.compile(r'^import .* from "\./(.+)";\n', re.MULTILINE)
 
 
