@@ -1,7 +1,8 @@
-"""The week ahead, coarsely: it sets the daily plan's peak budgets and end volumes.
+"""The *outlook*: a coarse plan of the week, which sets the daily plan's budgets and end volumes.
 
-A day's plan alone would weigh a whole month's demand charge against one day's saving, and would
-not know that a large reservoir can wait for the weekend's prices.
+A *budget* is the peak power up to which the daily plan pays no demand charge. A day's plan alone
+would weigh a whole month's charge against one day's saving, and would not know that a large
+reservoir can wait for the weekend's prices.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,10 +24,10 @@ from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verifier.verify import form_faults
 
-SETTLED_PRICE = 3.0
-"""Passing a budget that has been in use costs this many times the charge."""
+OVER_BUDGET_FACTOR = 3.0
+"""Passing a budget that is already in use costs this many times the demand charge."""
 END_TOLERANCE = 0.25
-"""As a part of a tank's span."""
+"""How far an end volume may fall behind the outlook at a mild price, as a part of the span."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Outlook:
 
     @property
     def budgets_in_use_kw(self) -> dict[PeakKey, float]:
-        """Those of the billing periods that had begun when it was made."""
+        """The budgets of the billing periods that had begun when the outlook was made."""
         made = self.plan.edges[0]
         return {
             (meter, charge, billed_from): kw
@@ -53,16 +54,20 @@ class Outlook:
 def look_ahead(
     problem: Problem, solver: Solver, deadline: Deadline, earlier: Outlook | None
 ) -> Outlook:
-    """Raises SolverError if there is none. The daily plan then pays each new peak in full."""
+    """Plan the week, keeping to the `earlier` outlook's budgets where the demand allows.
+
+    Raises SolverError if there is no plan. The daily plan then pays each new peak in full.
+    """
     problem = replace(problem, peaks=tuple(_for_this_week(t, problem) for t in problem.peaks))
     in_use = earlier.budgets_in_use_kw if earlier else {}
     if earlier and problem.peaks:
-        problem = _keeping_to(in_use, problem)
+        problem = _with_budgets_in_use(in_use, problem)
     plan, peaks_kw = _solve_week(problem, solver, deadline)
     budgets = _budgets(problem, peaks_kw)
     raised = [t.key for t in problem.peaks if t.key in in_use and budgets[t.key] > t.free_kw]
     if (raised or limit_misses(plan)) and problem.demand_m3h != problem.forecast_m3h:
-        # A reserve on demand sizes a budget, but is no ground to give one up, or for a warning.
+        # The allowance for forecast error may size a budget. But only the expected demand may
+        # raise a budget in use or cause a warning, so solve again without the allowance.
         expected = replace(problem, demand_m3h=problem.forecast_m3h)
         # If this fails, a doubtful warning does less harm than a week with no budgets.
         with suppress(SolverError):
@@ -73,7 +78,7 @@ def look_ahead(
 
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
-    # The first is the smaller model, and nearly always has a plan.
+    # The penalty rung has the smaller model, and nearly always has a plan.
     schedule = ask(solver, problem, Rung.PENALTY, deadline) or ask(
         solver, problem, Rung.RECOVERY, deadline
     )
@@ -93,21 +98,21 @@ def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[P
 
 
 def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
-    """Falling behind the week's volumes has a mild price. It is no reason to set a new peak."""
+    """Take the end volumes from the outlook, with a tolerance so that they force no new peak."""
 
-    def following(goal: Goal) -> Goal:
+    def from_outlook(goal: Goal) -> Goal:
         limits, tank = problem.limits[goal.tank], problem.plant.tanks[goal.tank]
         highest_m3 = limits.max_m3[-1] - limits.high_margin_m3[-1]
         volume_m3 = min(outlook.volume_m3(goal.tank, goal.time), highest_m3)
         return replace(goal, volume_m3=volume_m3, tolerance_m3=END_TOLERANCE * tank.span_m3)
 
     return replace(
-        problem, goals=tuple(following(g) if g.kind == "end" else g for g in problem.goals)
+        problem, goals=tuple(from_outlook(g) if g.kind == "end" else g for g in problem.goals)
     )
 
 
 def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float]:
-    """Each peak, raised to a power at which whole pumps do as well as the week's fractions."""
+    """Round each peak up to a power at which on/off pumps deliver what the fractions did."""
     plant = problem.plant
     levels_of = power_levels if problem.whole_peaks else merit_steps
     levels = {name: levels_of(plant, meter.pumps) for name, meter in plant.meters.items()}
@@ -120,16 +125,17 @@ def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float
     }
 
 
-def _keeping_to(in_use_kw: Mapping[PeakKey, float], problem: Problem) -> Problem:
-    """Many weeks are about equally good, and each new one would set its peaks on top of the last.
+def _with_budgets_in_use(in_use_kw: Mapping[PeakKey, float], problem: Problem) -> Problem:
+    """Keep the budgets in use, even if the week must then end a little low.
 
-    So a budget that has been in use stays, even if the week must then end a little low.
+    Many plans of a week cost about the same. If each outlook chose afresh, every meter would
+    sooner or later be billed for the highest peak that any of them gave it.
     """
     peaks = (
         replace(
             term,
             free_kw=max(term.free_kw, in_use_kw[term.key]),
-            price_per_kw=term.price_per_kw * SETTLED_PRICE,
+            price_per_kw=term.price_per_kw * OVER_BUDGET_FACTOR,
         )
         if term.key in in_use_kw
         else term
@@ -137,11 +143,9 @@ def _keeping_to(in_use_kw: Mapping[PeakKey, float], problem: Problem) -> Problem
     )
     tanks = problem.plant.tanks
     goals = (
-        replace(
-            goal,
-            tolerance_m3=goal.tolerance_m3
-            + END_TOLERANCE * tanks[goal.tank].span_m3 * (goal.kind == "end"),
-        )
+        replace(goal, tolerance_m3=goal.tolerance_m3 + END_TOLERANCE * tanks[goal.tank].span_m3)
+        if goal.kind == "end"
+        else goal
         for goal in problem.goals
     )
     return replace(problem, peaks=tuple(peaks), goals=tuple(goals))

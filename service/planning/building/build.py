@@ -1,4 +1,4 @@
-"""Turns a plant and its state into the problem that a cycle, or a one-off plan, solves."""
+"""Builds the three kinds of problem: a one-off plan's, a control cycle's and the outlook's."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ from math import inf
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast
 from service.forecast.profile import profile_curve
-from service.planning.building.duty_rotation import out_of_turn
+from service.planning.building.duty_rotation import rotation_prices
 from service.planning.building.effort import controller_effort
 from service.planning.building.horizon import WEEK, controller_grid, targets_between, weekly_grid
 from service.planning.building.margins import cautious_demand, tank_limits, with_tolerance
@@ -17,7 +17,7 @@ from service.planning.building.peaks import peak_terms
 from service.planning.building.refills import tanks_to_refill
 from service.planning.building.timed_limits import hard_limits
 from service.planning.building.weights import (
-    RESERVE_WORTH,
+    DELAY_PRICE,
     controller_weights,
     shortfall_prices,
 )
@@ -38,12 +38,13 @@ Forecaster = Callable[[datetime, datetime], Mapping[str, Forecast]]
 """Gives each demand's forecast from one instant to another."""
 
 DAILY_STORAGE_H = 12
-"""A tank that can carry more than this from day to day is planned with the week in view."""
-WEEKLY_RESERVE = 1.02
-FEW_PUMPS_RESERVE = 1.08
-"""On demand. A few pumps cannot make use of every minute, as their fractions can."""
+"""A plant needs an outlook if a tank can carry more hours of water than this to the next day."""
+DEMAND_FACTOR = 1.02
+"""Under a demand charge, the outlook sizes its budgets for this many times the demand."""
+FEW_PUMPS_DEMAND_FACTOR = 1.08
+"""The same for a few pumps, which cannot use every minute as their fractions can."""
 END_HEADROOM = 0.05
-"""As a part of a tank's span."""
+"""The outlook values end volume up to this far below the maximum, as a part of the span."""
 
 
 def initial_state(plant: Plant, start: datetime) -> PlantState:
@@ -53,11 +54,13 @@ def initial_state(plant: Plant, start: datetime) -> PlantState:
 
 
 def certain(curve: Curve) -> Forecast:
+    """A forecast with no error."""
     no_error = (0.0,) * len(curve.values)
     return Forecast(curve, no_error, no_error)
 
 
 def profile_forecaster(plant: Plant) -> Forecaster:
+    """Forecasts each demand as its profile in the plant file."""
     return lambda start, end: {
         name: certain(profile_curve(demand, plant.timezone, start, end))
         for name, demand in plant.demands.items()
@@ -66,12 +69,13 @@ def profile_forecaster(plant: Plant) -> Forecaster:
 
 def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forecaster) -> Problem:
     """Hard limits and targets, no margins or switching cost, and no tank ends below its start."""
+    forecasts = forecaster(grid.start, grid.end)
     ends = (Goal(tank, grid.end, volume, "end") for tank, volume in state.volumes_m3.items())
     return Problem(
         plant=plant,
         grid=grid,
         state=state,
-        demand_m3h=_expected(forecaster(grid.start, grid.end), grid),
+        demand_m3h={name: each.expected.means(grid.edges) for name, each in forecasts.items()},
         prices=_prices(plant, grid),
         limits={name: hard_limits(plant, tank, grid) for name, tank in plant.tanks.items()},
         goals=(*targets_between(plant, grid.start, grid.end), *ends),
@@ -87,47 +91,53 @@ def controller_problem(
     plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
 ) -> Problem:
     """One cycle of the controller. No period straddles any of `edges`."""
-    return _cautious_problem(plant, state, controller_grid(plant, state.time, edges), forecaster)
+    return _problem_with_margins(
+        plant, state, controller_grid(plant, state.time, edges), forecaster
+    )
 
 
 def with_start_planning(problem: Problem) -> Problem:
-    """The last step, since it reads what outages and overrides have changed."""
+    """Add the refills, stretches and duty rotation, which decide when pumps start.
+
+    Call it last, since it depends on the outages and overrides.
+    """
     return replace(
         problem,
         calling=tanks_to_refill(problem),
         stretches=stretch_ends(problem),
-        weights=replace(problem.weights, out_of_turn=out_of_turn(problem)),
+        weights=replace(problem.weights, out_of_turn=rotation_prices(problem)),
     )
 
 
 def weekly_problem(
     plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
 ) -> Problem:
-    """The outlook: all relaxed, on few periods, with no regard for switching.
+    """The outlook's problem: a week of relaxed periods, with no price on switching.
 
-    A week holds each of a tariff's days once. It ends no lower than it began, or than half
-    full, and water beyond that is worth its mean price.
+    Each tank ends at least half full, or at its present volume if that is less. Water beyond that
+    is worth its mean price.
     """
     grid = weekly_grid(plant, state.time, edges)
     start, end = grid.start, grid.end
-    problem = _cautious_problem(plant, state, grid, forecaster)
+    problem = _problem_with_margins(plant, state, grid, forecaster)
     worth = water_values(plant, start, end)
-    kept = 1 + RESERVE_WORTH * WEEK / HOUR / storage_hours(plant)
+    early_factor = 1 + DELAY_PRICE * WEEK / HOUR / storage_hours(plant)
     weights = Weights(
         shortfall_per_m3=shortfall_prices(plant, problem.prices),
-        left_per_m3={tank: kept * value for tank, value in worth.items()},
+        left_per_m3={tank: early_factor * value for tank, value in worth.items()},
         margin_per_m3h=problem.weights.margin_per_m3h,
         outside_per_m3h=problem.weights.outside_per_m3h,
         delay_per_kwh_h=problem.weights.delay_per_kwh_h,
     )
-    reserve = FEW_PUMPS_RESERVE if problem.whole_peaks else WEEKLY_RESERVE
-    reserve = reserve if plant.has_demand_charges else 1.0
-    demand = {n: tuple(q * reserve for q in each) for n, each in problem.demand_m3h.items()}
-    # Catching up for the next target is a passing need, which is left to the daily plan.
+    factor = 1.0
+    if plant.has_demand_charges:
+        factor = FEW_PUMPS_DEMAND_FACTOR if problem.whole_peaks else DEMAND_FACTOR
+    demand = {n: tuple(q * factor for q in each) for n, each in problem.demand_m3h.items()}
+    # The nearest targets are left to the daily plan, so a brief catch-up sets no budget.
     goals = [g for g in problem.goals if g.kind == "target" and g.time > start + 1.5 * DAY]
     for name, tank in plant.tanks.items():
         full_m3 = problem.limits[name].max_m3[-1] - END_HEADROOM * tank.span_m3
-        # A peak budget must be one that the plant can keep up, week after week.
+        # Under a demand charge no tank may end lower, or the budget could not last week after week.
         half_m3 = inf if plant.has_demand_charges else tank.min_m3 + tank.span_m3 / 2
         least_m3 = min(state.volumes_m3[name], half_m3, full_m3)
         goals.append(Goal(name, end, full_m3, "end", full_m3 - least_m3))
@@ -138,49 +148,37 @@ def needs_outlook(plant: Plant) -> bool:
     return plant.has_demand_charges or carry_over_hours(plant) > DAILY_STORAGE_H
 
 
-def _cautious_problem(
+def _problem_with_margins(
     plant: Plant, state: PlantState, grid: Grid, forecaster: Forecaster
 ) -> Problem:
-    start, end = grid.start, grid.end
-    targets = targets_between(plant, start, end)
-    prices = _prices(plant, grid)
-    weights = controller_weights(plant, grid, prices)
-    forecasts = forecaster(start, end)
-    return Problem(
-        plant=plant,
-        grid=grid,
-        state=state,
+    """The plain problem, with safety margins, penalty prices and a limit on the search."""
+    forecasts = forecaster(grid.start, grid.end)
+    plain = plain_problem(plant, state, grid, lambda *_: forecasts)
+    targets = [goal for goal in plain.goals if goal.kind == "target"]
+    weights = controller_weights(plant, grid, plain.prices)
+    return replace(
+        plain,
         demand_m3h={
             name: cautious_demand(plant, name, forecast, grid, targets)
             for name, forecast in forecasts.items()
         },
-        forecast_m3h=_expected(forecasts, grid),
-        prices=prices,
+        forecast_m3h=plain.demand_m3h,
         limits=tank_limits(plant, state, grid, forecasts),
         goals=(
-            *(with_tolerance(plant, goal, start) for goal in targets),
-            *_end_volumes(plant, end),
+            *(with_tolerance(plant, goal, grid.start) for goal in targets),
+            *_end_volumes(plant, grid.end),
         ),
-        caps=contract_caps(plant, start, end),
-        blends=blends_on(plant, grid),
-        start_caps=tuple(start_caps(plant, state, grid)),
-        peaks=peak_terms(plant, grid),
         whole_peaks=whole_peaks_fit(plant),
-        estimated=_estimated(plant, grid),
         weights=weights,
         effort=controller_effort(plant, weights),
     )
 
 
 def _end_volumes(plant: Plant, end: datetime) -> Iterator[Goal]:
-    """Water that is left has a worth, or every plan would end with its tanks drained."""
+    """Put a mild price on ending below half full, or every plan would drain its tanks."""
     for name, tank in plant.tanks.items():
         half_m3 = tank.span_m3 / 2
         yield Goal(name, end, tank.min_m3 + half_m3, "end", tolerance_m3=half_m3)
-
-
-def _expected(forecasts: Mapping[str, Forecast], grid: Grid) -> dict[str, Series]:
-    return {name: forecast.expected.means(grid.edges) for name, forecast in forecasts.items()}
 
 
 def _prices(plant: Plant, grid: Grid) -> dict[str, Series]:
@@ -191,6 +189,7 @@ def _prices(plant: Plant, grid: Grid) -> dict[str, Series]:
 
 
 def _estimated(plant: Plant, grid: Grid) -> dict[str, tuple[bool, ...]]:
+    """By market tariff: the periods whose price is not yet known."""
     estimated = {}
     for name, tariff in plant.tariffs.items():
         if tariff.market or tariff.feed:

@@ -1,4 +1,4 @@
-"""Sizes the planner's caution from the forecast's error bands and the gauges' noise."""
+"""Sizes the safety margins from the forecast's error and the gauges' noise."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,30 +16,31 @@ from service.plant.plant import Plant
 LOW_MARGIN = 0.005
 HIGH_MARGIN = 0.003
 WIDEST_MARGIN = 0.25
-"""Parts of a tank's span."""
+"""The least low margin, the least high margin and the widest of either, as parts of the span."""
 LIMIT_ERRORS = 3.0
-"""Standard errors between a plan and a limit."""
+"""How many standard errors a plan keeps away from a limit."""
 LAST_RUN_ERRORS = 2.0
-"""The same for the rest of a day in which a pump has one start left, or none."""
+"""Standard errors added to the low margin until midnight, once a pump has 0 or 1 starts left."""
 START_UP_H = 3 / 60
 SHUT_DOWN_H = 0.5 / 60
-"""From the decision to start a pump until its water arrives, and to stop it until that ends."""
+"""Hours from a start command until the water flows, and from a stop command until it ends."""
 REFILL_H = 1.0
-"""Under a demand charge, catching up at once would set a new peak."""
+"""Hours allowed to make up for extra demand under a demand charge. Faster would set a new peak."""
 TARGET_ERRORS = 0.5
-"""More would fill the tanks early, and leave the pumps to dither until the target."""
+"""Standard errors of demand added before a target. More would fill tanks early and add starts."""
 CHARGED_TARGET_ERRORS = 1.5
-"""Under a demand charge, one late catch-up would be paid for all month."""
-APPROACH = timedelta(hours=8)
-"""An error before this last stretch to a target can still be made good in time."""
+"""The same under a demand charge, where one late catch-up would be paid for all month."""
+TARGET_APPROACH = timedelta(hours=8)
+"""Demand is raised for this long before a target. An earlier error can be made good in time."""
 TARGET_TOLERANCE = 0.016
-"""As a part of the tank's capacity."""
-FINISH = timedelta(minutes=90)
+"""The shortfall that is tolerated at a target, as a part of the tank's capacity."""
+TOLERANCE_WINDOW = timedelta(minutes=90)
+"""The tolerance applies only this near to the target's time."""
 
 
 def with_tolerance(plant: Plant, target: Goal, now: datetime) -> Goal:
-    """Chasing a target's last cubic metres would cost a switch every few minutes."""
-    if target.time - now > FINISH:
+    """Tolerate a small shortfall at a near target. Chasing it would switch every few minutes."""
+    if target.time - now > TOLERANCE_WINDOW:
         return target
     return replace(target, tolerance_m3=TARGET_TOLERANCE * plant.tanks[target.tank].capacity_m3)
 
@@ -47,19 +48,20 @@ def with_tolerance(plant: Plant, target: Goal, now: datetime) -> Goal:
 def tank_limits(
     plant: Plant, state: PlantState, grid: Grid, forecasts: Mapping[str, Forecast]
 ) -> dict[str, Limits]:
-    """Pumps stop at once and refill slowly, so the high margin is the narrower."""
+    """Each tank's limits and margins. Pumps stop fast and refill slowly, so the low is wider."""
     cycle_h = plant.settings.cycle_min / 60
     error_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
     drawn_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
     for name, forecast in forecasts.items():
         expected = np.array(forecast.expected.means(grid.edges))
         tanks = plant.demands[name].tanks
-        errors = np.interp(_seconds(grid.edges[:-1]), _starts(forecast), forecast.error)
+        starts_s = _seconds(forecast.expected.edges[:-1])
+        errors = np.interp(_seconds(grid.edges[:-1]), starts_s, forecast.error)
         for source in tanks:
             error_m3h[source] += errors / len(tanks)
             drawn_m3h[source] += expected / len(tanks)
     today = (cap for cap in start_caps(plant, state, grid) if cap.start <= grid.start)
-    spent = [cap for cap in today if cap.starts <= 1]
+    nearly_used = [cap for cap in today if cap.starts <= 1]
     limits = {}
     for name, tank in plant.tanks.items():
         hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)
@@ -70,16 +72,12 @@ def tank_limits(
         low = LOW_MARGIN * tank.span_m3 + LIMIT_ERRORS * noise_m3 + drawn_m3h[name] * START_UP_H
         low += LIMIT_ERRORS * error_m3h[name] * _reaction_h(plant, name)
         low += _unmet_m3(drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name], supply_m3h, grid)
-        low += LAST_RUN_ERRORS * _error_with_no_start(plant, name, spent, forecasts, grid)
+        low += LAST_RUN_ERRORS * _error_with_no_start(plant, name, nearly_used, forecasts, grid)
         low, high = np.minimum(low, widest), np.minimum(high, widest)
-        limits[name] = Limits(
-            hard.min_m3,
-            hard.max_m3,
-            tuple(low.tolist()),
-            tuple(
-                (high * (np.less(hard.max_m3, tank.max_m3) | (not tank.closes_when_full))).tolist()
-            ),
-        )
+        if tank.closes_when_full:
+            # It cannot overflow, so only a timed limit needs a high margin.
+            high = np.where(np.less(hard.max_m3, tank.max_m3), high, 0.0)
+        limits[name] = Limits(hard.min_m3, hard.max_m3, tuple(low.tolist()), tuple(high.tolist()))
     return limits
 
 
@@ -97,7 +95,7 @@ def _supply_m3h(plant: Plant, tank: str) -> float:
 
 
 def _unmet_m3(high_m3h: Array, supply_m3h: float, grid: Grid) -> Array:
-    """By period: the most that a high demand from then on takes beyond all that can be pumped."""
+    """By period: the water that must be in store, because later demand outruns the pumps."""
     ahead = np.append(0, np.cumsum(((high_m3h - supply_m3h) * grid.hours)[::-1]))
     return np.asarray(ahead - np.minimum.accumulate(ahead))[-2::-1]
 
@@ -105,13 +103,13 @@ def _unmet_m3(high_m3h: Array, supply_m3h: float, grid: Grid) -> Array:
 def _error_with_no_start(
     plant: Plant,
     tank: str,
-    spent: Sequence[StartCap],
+    nearly_used: Sequence[StartCap],
     forecasts: Mapping[str, Forecast],
     grid: Grid,
 ) -> Array:
-    """The error of the volume drawn until midnight, which a pump's last run must provide for."""
+    """By period: the standard error of the volume drawn from now, while starts are used up."""
     error_m3 = np.zeros(len(grid))
-    own = (cap for cap in spent if tank in plant.stations[plant.pumps[cap.pump].station].tanks)
+    own = (cap for cap in nearly_used if tank in plant.station_of(cap.pump).tanks)
     if cap := next(own, None):
         periods = cap.periods(grid)
         for name, forecast in forecasts.items():
@@ -128,23 +126,19 @@ def _total_error_m3(forecast: Forecast, hours: Array | float) -> Array:
 def cautious_demand(
     plant: Plant, name: str, forecast: Forecast, grid: Grid, targets: Sequence[Goal]
 ) -> Series:
-    """The expected demand, raised on the last stretch to the next target of its tanks."""
+    """The expected demand, raised in the hours before the next target of its tanks."""
     expected = forecast.expected.means(grid.edges)
     due = min(
         (goal.time for goal in targets if goal.tank in plant.demands[name].tanks), default=None
     )
     if due is None:
         return expected
-    stretch_s = min(due - grid.start, APPROACH).total_seconds()
-    error_m3 = _total_error_m3(forecast, stretch_s / 3600)
-    before_s = (due.timestamp() - _seconds(grid.edges)).clip(0, stretch_s)
+    approach_s = min(due - grid.start, TARGET_APPROACH).total_seconds()
+    error_m3 = _total_error_m3(forecast, approach_s / 3600)
+    before_s = (due.timestamp() - _seconds(grid.edges)).clip(0, approach_s)
     errors = CHARGED_TARGET_ERRORS if plant.has_demand_charges else TARGET_ERRORS
-    extra_m3 = errors * error_m3 * -np.diff(before_s) / stretch_s
+    extra_m3 = errors * error_m3 * -np.diff(before_s) / approach_s
     return tuple((expected + extra_m3 / grid.hours).tolist())
-
-
-def _starts(forecast: Forecast) -> Array:
-    return _seconds(forecast.expected.edges[:-1])
 
 
 def _seconds(instants: Sequence[datetime]) -> Array:

@@ -1,15 +1,15 @@
-"""Operators' changes to the plan, each for a span of time, and what they do to a problem."""
+"""Operators' overrides, each for a span of time, and what they do to a problem."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from enum import StrEnum
 
 import numpy as np
 
 from service.planning.building.horizon import targets_between
 from service.planning.building.margins import WIDEST_MARGIN
-from service.planning.problem.grid import Series
+from service.planning.problem.grid import SECOND, Series
 from service.planning.problem.problem import Cap, FixedState, Goal, Limits, Problem
 from service.plant.plant import Plant
 
@@ -25,6 +25,8 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True)
 class Change:
+    """One override. Its kind says which of the optional fields it uses."""
+
     kind: Kind
     subject: str
     """A device, tank, demand or meter. A power cap on no meter is for the whole plant."""
@@ -38,13 +40,13 @@ class Change:
     power_kw: float | None = None
 
     def describe(self, plant: Plant) -> str:
-        state = (("closed", "open"), ("off", "on"))[self.subject in plant.pumps][bool(self.on)]
+        on, off = ("on", "off") if self.subject in plant.pumps else ("open", "closed")
         limits = {"at least": self.min_m3, "at most": self.max_m3}
         between = " and ".join(
             f"{word} {m3:,g} m³" for word, m3 in limits.items() if m3 is not None
         )
         return {
-            Kind.FORCE: f"{self.subject} is forced {state}",
+            Kind.FORCE: f"{self.subject} is forced {on if self.on else off}",
             Kind.OUTAGE: f"{self.subject} is booked out",
             Kind.LIMIT: f"{self.subject} must hold {between}",
             Kind.TARGET: f"{self.subject} has a target of {self.volume_m3 or 0:,g} m³",
@@ -112,7 +114,7 @@ def _with_limit(problem: Problem, change: Change) -> Problem:
 
 
 def _with_target(problem: Problem, change: Change, volume_m3: float) -> Problem:
-    """It replaces the daily targets in its span. If there are none, it is due at its end."""
+    """Replace the daily targets in the override's span. With none there, add one at its end."""
     goals = [
         replace(goal, volume_m3=volume_m3)
         if (goal.tank, goal.kind) == (change.subject, "target")
@@ -120,7 +122,7 @@ def _with_target(problem: Problem, change: Change, volume_m3: float) -> Problem:
         else goal
         for goal in problem.goals
     ]
-    daily = targets_between(problem.plant, change.start - timedelta(seconds=1), change.end)
+    daily = targets_between(problem.plant, change.start - SECOND, change.end)
     alone = all(goal.tank != change.subject for goal in daily)
     if alone and problem.grid.start < change.end <= problem.grid.end:
         goals.append(Goal(change.subject, change.end, volume_m3, "target"))
@@ -139,6 +141,7 @@ def _with_demand(problem: Problem, change: Change, flow_m3h: float) -> Problem:
 
 
 def _within_limits(problem: Problem, goal: Goal) -> Goal:
+    """Lower a goal that an override's maximum has put out of reach."""
     limits, period = problem.limits[goal.tank], problem.grid.period_ending(goal.time)
     if goal.volume_m3 <= limits.max_m3[period]:
         return goal

@@ -13,7 +13,7 @@ from service.tariffs.calendar import billing_spans, window_spans
 PeakKey = tuple[str, str, datetime]
 """A meter, a demand charge, and the start of a billing period."""
 METER_ERROR = 1.02
-"""A measured peak this near the table's power is the same pumps running."""
+"""A peak already set counts as the nearest power that the pumps draw, up to this factor higher."""
 
 
 def peak_terms(plant: Plant, grid: Grid) -> tuple[PeakTerm, ...]:
@@ -35,14 +35,16 @@ def _terms(plant: Plant, name: str, grid: Grid) -> Iterator[PeakTerm]:
 def with_free_peaks(
     problem: Problem, paid_kw: Mapping[PeakKey, float], budget_kw: Mapping[PeakKey, float]
 ) -> Problem:
-    """A peak already set is free to use again, and so is one that the week ahead will need."""
+    """Make power free of demand charge up to the peak already set, or the outlook's budget."""
     plant, terms = problem.plant, []
     levels = {
         m: power_levels(plant, plant.meters[m].pumps) for m in {t.meter for t in problem.peaks}
     }
     for term in problem.peaks:
         paid = paid_kw.get(term.key, 0.0)
-        nearest = min(((abs(kw - paid), kw) for kw in levels[term.meter]), default=(0, paid))[1]
-        free = max(paid, nearest * (nearest <= paid * METER_ERROR), budget_kw.get(term.key, 0.0))
+        free = max(paid, budget_kw.get(term.key, 0.0))
+        _, nearest = min(((abs(kw - paid), kw) for kw in levels[term.meter]), default=(0, paid))
+        if nearest <= paid * METER_ERROR:
+            free = max(free, nearest)
         terms.append(replace(term, paid_kw=paid, free_kw=free))
     return replace(problem, peaks=tuple(terms))

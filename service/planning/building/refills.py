@@ -1,7 +1,7 @@
-"""Finds the tanks whose reserve is running down for no saving.
+"""Finds the tanks that should be refilled now, because waiting would save nothing.
 
 A plan that pays for each start puts the next one off until the tank is empty, though the start
-must come anyway. So a tank that calls for water gets its start for nothing, if it is made at once.
+must come anyway. So the model makes a start for one of these tanks free, if it is made at once.
 """
 
 from collections.abc import Sequence
@@ -12,17 +12,17 @@ from service.planning.problem.problem import Problem
 from service.planning.problem.supply import Supply, feeders
 
 WORTH_A_RUN = 0.4
-"""As a part of a tank's span."""
+"""The least volume that is worth a run, as a part of a tank's span."""
 
 
 def tanks_to_refill(problem: Problem) -> tuple[str, ...]:
-    """Those that are below their start level, and need a run before the price next falls."""
+    """The tanks that are below their start level, and need a run before the price next falls."""
     plant, supply = problem.plant, Supply(problem.plant)
     start_level = plant.settings.level_start_percent / 100
     return tuple(
         tank
         for tank, devices in feeders(plant).items()
-        if _fill(problem, tank) <= start_level
+        if _fullness(problem, tank) <= start_level
         and _sources_allow_a_run(problem, tank, devices)
         and _needs_a_run(problem, supply, tank, devices)
     )
@@ -37,15 +37,13 @@ def _spare_m3(problem: Problem, tank: str) -> float:
     return _stored_m3(problem, tank) - (margins_m3[0] if margins_m3 else 0.0)
 
 
-def _fill(problem: Problem, tank: str) -> float:
+def _fullness(problem: Problem, tank: str) -> float:
     return _stored_m3(problem, tank) / problem.plant.tanks[tank].span_m3
 
 
 def _sources_allow_a_run(problem: Problem, tank: str, devices: Sequence[str]) -> bool:
-    plant = problem.plant
-    stations = ((plant.pumps.get(device) or plant.valves[device]).station for device in devices)
-    sources = {source for station in stations for source in plant.stations[station].sources}
-    return all(_fill(problem, source) >= WORTH_A_RUN for source in sources - {tank})
+    sources = {source for device in devices for source in problem.plant.station_of(device).sources}
+    return all(_fullness(problem, source) >= WORTH_A_RUN for source in sources - {tank})
 
 
 def _needs_a_run(problem: Problem, supply: Supply, tank: str, devices: Sequence[str]) -> bool:

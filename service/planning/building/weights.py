@@ -1,4 +1,4 @@
-"""Prices what the bill leaves out, in proportion to the plant, so that one default suits all."""
+"""Sets the penalty prices, in proportion to the plant, so that one set of defaults suits all."""
 
 from collections.abc import Mapping
 from statistics import fmean
@@ -12,26 +12,34 @@ from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
 START_HOURS = 0.1
-"""A start is worth this long of the pump's electricity."""
+"""A start costs as much as this many hours of the pump's electricity."""
 VALVE_MOVE_STARTS = 0.3
+"""A valve move costs this part of a start."""
 SHORTFALL_WATER = 4.0
 MARGIN_WATER_PER_H = 2.0
 OUTSIDE_WATER_PER_H = 500.0
-"""Multiples of the cost of the dearest cubic metre."""
+"""The price of a m³ short of a target, in a margin and outside a limit, in dearest m³."""
 TOLERATED_WATER = 0.3
 REFILL_WATER = 1.8
-"""Times the usual cost of a tank's own water. A refill is worth a dear hour, and not a new peak."""
+"""A m³ short within the tolerance of a target, and of an end volume, in the tank's usual m³.
+
+An end volume is thus worth pumping in a dear hour, but not worth a new peak.
+"""
 PEAK_H = 4.0
-PASSING_PEAK_H = 48.0
-"""A limit, or a target missed day after day, is worth a new peak. One small shortfall is not."""
-RESERVE_WORTH = 0.01
-"""The part of its price that water gains by being pumped early, by the plant's hours of storage."""
+SHORTFALL_PEAK_H = 48.0
+"""The hours of pumping over which a demand charge is spread, to price a cubic metre.
+
+PEAK_H makes a limit, or a target that is missed day after day, worth a new peak. The daily plan's
+targets use SHORTFALL_PEAK_H, so that one small shortfall is not.
+"""
+DELAY_PRICE = 0.01
+"""Pumping later by the plant's hours of storage adds this part to the price of electricity."""
 SHORT_RUN_STARTS = 1.3
-"""For each minute by which a run is too short."""
+"""Each minute by which a run is too short costs this many starts."""
 OVERDRAFT_HOURS = 20.0
-"""A start over the day's cap is worth this long of the pump's electricity."""
+"""A start beyond the day's cap costs as much as this many hours of the pump's electricity."""
 LEAST_PRICE_PER_KWH = 0.001
-"""Free electricity must not make switching and missed targets free as well."""
+"""A floor on the prices used here, or free electricity would make every penalty free too."""
 
 
 def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -> Weights:
@@ -41,7 +49,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         for tariff, series in prices.items()
     }
     water = dearest_water(plant, prices)
-    # What draws no power still wears, so its hour is priced as the water of the largest mode.
+    # A device that draws no power still wears. Price its hour as the largest mode's water.
     unpowered = water * most_flow_m3h(plant)
     hourly = {n: typical[p.tariff] * most_kw(plant, n) or unpowered for n, p in plant.pumps.items()}
     start = {pump: START_HOURS * cost for pump, cost in hourly.items()}
@@ -55,12 +63,12 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
         overdraft={pump: OVERDRAFT_HOURS * cost for pump, cost in hourly.items()},
         valve_move=valve_move,
         mode_change=settings.mode_change_cost,
-        shortfall_per_m3=shortfall_prices(plant, prices, PASSING_PEAK_H),
+        shortfall_per_m3=shortfall_prices(plant, prices, SHORTFALL_PEAK_H),
         missing_per_m3={tank: TOLERATED_WATER * value for tank, value in worth.items()},
         left_per_m3={tank: REFILL_WATER * value for tank, value in worth.items()},
         margin_per_m3h=dict.fromkeys(plant.tanks, MARGIN_WATER_PER_H * water),
         outside_per_m3h=OUTSIDE_WATER_PER_H * water,
-        delay_per_kwh_h=RESERVE_WORTH * min(typical.values(), default=0.0) / storage_hours(plant),
+        delay_per_kwh_h=DELAY_PRICE * min(typical.values(), default=0.0) / storage_hours(plant),
     )
 
 
@@ -110,7 +118,7 @@ def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) 
 def _short_run_costs(
     plant: Plant, start: Mapping[str, float], valve_move: Mapping[str, float]
 ) -> dict[str, float]:
-    """To a valve that fills a tank by gravity, an opening and a closing are what a start is."""
+    """By device: the price of a minute too short. For a gravity valve, two moves are a start."""
     costs = {n: cost for n, cost in start.items() if plant.pumps[n].min_run_min < SHORT_RUN_MIN}
     for devices in feeders(plant).values():
         costs |= {device: 2 * valve_move[device] for device in devices if device in valve_move}

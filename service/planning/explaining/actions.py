@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import groupby, islice
 
 from service.planning.plans.plan import Plan
 from service.planning.plans.wording import cubic_metres, local_time
-from service.planning.problem.grid import Series
+from service.planning.problem.grid import MINUTE, Series
 from service.planning.problem.problem import Problem
 
-SLIGHT = 0.03
-"""A smaller part of a relaxed period is no run, and no rest."""
-NEAR = 0.08
-"""As a part of a tank's span."""
-MINUTE = timedelta(minutes=1)
+LEAST_SHARE = 0.03
+"""A run or a rest that takes a smaller part of a relaxed period is ignored."""
+NEAR_LIMIT = 0.08
+"""A tank counts as full or low this near to its limit, as a part of its span."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Action:
     on: bool
     time: datetime
     firm: bool
-    """Whether it is a command already. Later ones are planned again, and may move."""
+    """Whether it is already a command. Later actions are planned again, and may move."""
     reason: str
     """A whole sentence, such as "P3 starts at 00:00: the price falls to 0.066"."""
 
@@ -34,11 +33,12 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
     firm_until = plan.edges[plan.whole_periods]
     for device in plant.devices:
         is_pump = device in plant.pumps
+        verb_on, verb_off = ("starts", "stops") if is_pump else ("opens", "closes")
         prices = plan.prices[plant.pumps[device].tariff] if is_pump else ()
-        switches = _switches(_stretches(plan, device, prices), problem.state.devices[device])
+        switches = _switches(_spans(plan, device, prices), problem.state.devices[device])
         for time, on in islice(switches, 3):
             if is_pump or time < firm_until:
-                verb = (("closes", "opens"), ("stops", "starts"))[is_pump][on]
+                verb = verb_on if on else verb_off
                 at = local_time(time, plant.timezone, plan.edges[0])
                 when = f"{'at' if time <= firm_until or time in plan.edges else 'at about'} {at}"
                 reason = f"{device} {verb} {when}: {_why(problem, plan, device, on, time)}"
@@ -47,13 +47,16 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
 
 
 def _switches(
-    stretches: Sequence[tuple[datetime, datetime, float]], on: bool
+    spans: Sequence[tuple[datetime, datetime, float]], on: bool
 ) -> Iterator[tuple[datetime, bool]]:
-    """A part of a stretch is joined to the run before it or after it, as the controller will."""
-    afters = [*(share for _, _, share in stretches[1:]), 0.0]
-    for (start, end, share), after in zip(stretches, afters, strict=True):
+    """Each switch's time and new state.
+
+    A run for part of a span is joined to the run before or after it, as later cycles will do.
+    """
+    afters = [*(share for _, _, share in spans[1:]), 0.0]
+    for (start, end, share), after in zip(spans, afters, strict=True):
         length = round((end - start) * share / MINUTE) * MINUTE
-        if not SLIGHT < share < 1 - SLIGHT:
+        if not LEAST_SHARE < share < 1 - LEAST_SHARE:
             if on != (share > 0.5):
                 yield start, (on := not on)
         elif not on and after > share:
@@ -64,27 +67,27 @@ def _switches(
             yield start + length, (on := False)
 
 
-def _stretches(plan: Plan, device: str, prices: Series) -> list[tuple[datetime, datetime, float]]:
-    """Periods at one price over which the plan spreads a pump thinly are one stretch."""
-    shares, stretches = plan.devices[device], []
+def _spans(plan: Plan, device: str, prices: Series) -> list[tuple[datetime, datetime, float]]:
+    """Each period's start, end and running share. Partial periods at one price are joined."""
+    shares, spans = plan.devices[device], []
 
     def kind(period: int) -> object:
-        thin = SLIGHT < shares[period] < 1 - SLIGHT
-        return (round(prices[period], 9),) if thin and prices else period
+        partial = LEAST_SHARE < shares[period] < 1 - LEAST_SHARE
+        return (round(prices[period], 9),) if partial and prices else period
 
     for _, group in groupby(range(len(shares)), kind):
         periods = list(group)
         start, end = plan.edges[periods[0]], plan.edges[periods[-1] + 1]
         parts = ((plan.edges[k + 1] - plan.edges[k]) / (end - start) * shares[k] for k in periods)
-        stretches.append((start, end, sum(parts)))
-    return stretches
+        spans.append((start, end, sum(parts)))
+    return spans
 
 
 def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) -> str:
-    for hold in problem.holds:
-        if hold.device == device and hold.on == on and hold.start <= time < hold.end:
-            return hold.why
-        if hold.device == device and hold.on != on and time == hold.end:
+    for fixed in problem.holds:
+        if fixed.device == device and fixed.on == on and fixed.start <= time < fixed.end:
+            return fixed.why
+        if fixed.device == device and fixed.on != on and time == fixed.end:
             return "it is free again"
     period = min(problem.grid.period_ending(time + MINUTE / 2), len(problem.grid) - 1)
     plant = problem.plant
@@ -104,8 +107,8 @@ def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) ->
 
 
 def _filled_by(problem: Problem, plan: Plan, pump: str, period: int) -> list[str]:
-    """A mode with the pump alone tells best which tanks are its own."""
-    station = problem.plant.stations[problem.plant.pumps[pump].station]
+    """The tanks that a pump fills. Where it shares a mode, prefer those that it fills alone."""
+    station = problem.plant.station_of(pump)
     modes = [mode for mode in station.modes if pump in mode.pumps]
     mode = max(modes, key=lambda mode: plan.shares[station.name][mode.name][period])
     filled = [tank for tank, flow in mode.inflow_m3h.items() if flow > 0]
@@ -114,12 +117,13 @@ def _filled_by(problem: Problem, plan: Plan, pump: str, period: int) -> list[str
     return [tank for tank in filled if tank in own] or filled
 
 
-def _why_start(
-    problem: Problem, plan: Plan, tanks: list[str], period: int, prices: tuple[float, ...]
-) -> str:
+def _why_start(problem: Problem, plan: Plan, tanks: list[str], period: int, prices: Series) -> str:
     for tank in tanks:
         volume = plan.volumes_m3[tank][period - 1] if period else plan.start_m3[tank]
-        if volume - problem.limits[tank].min_m3[period] < NEAR * problem.plant.tanks[tank].span_m3:
+        if (
+            volume - problem.limits[tank].min_m3[period]
+            < NEAR_LIMIT * problem.plant.tanks[tank].span_m3
+        ):
             return f"{tank} is down to {cubic_metres(volume)}"
     if prices[period] <= min(prices) + 1e-9 < max(prices):
         return f"the price is at its lowest, {prices[period]:.3g}"
@@ -134,7 +138,7 @@ def _why_start(
 def _why_stop(problem: Problem, plan: Plan, tanks: list[str], period: int) -> str:
     for tank in tanks:
         room = problem.limits[tank].max_m3[period] - plan.volumes_m3[tank][period]
-        if room < NEAR * problem.plant.tanks[tank].span_m3:
+        if room < NEAR_LIMIT * problem.plant.tanks[tank].span_m3:
             return f"{tank} is full"
     if any(cap.start <= plan.edges[period + 1] < cap.end and cap.why for cap in problem.caps):
         return "power is capped"

@@ -1,8 +1,10 @@
-"""Names what binds where a plan misses a limit or a goal, by arithmetic on the plan.
+"""Finds why a plan misses a limit or a goal, by arithmetic on the plan.
 
-Each station is compared with its most helpful mode. The water that it falls short by is put down
-to whatever bars that mode. What no bar explains is put down to the pumps' capacity, unless they
-rest for long enough to have made it good.
+Each station's planned flow is compared with that of its most helpful mode. The difference is put
+down to the obstacles that rule that mode out. What they leave unexplained is put down to the pumps'
+capacity, unless the pumps rest for long enough to have made it good.
+
+Here a `sign` of 1 is for a tank that needs more water, and -1 for one that needs less.
 """
 
 from collections import defaultdict
@@ -10,10 +12,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Miss, Plan
+from service.planning.problem.grid import Array, Flags
 from service.planning.problem.problem import Problem
 from service.planning.rules.catalogue import rules_of
 from service.planning.rules.power_caps import power_limit
@@ -21,17 +23,17 @@ from service.planning.rules.rule import Obstacle
 from service.plant.plant import Mode, Station
 
 MOST_CAUSES = 2
-NOTABLE = 0.1
-"""A bar is named if it explains this part of a miss."""
-AT_A_LIMIT = 0.02
-"""As a part of a tank's span. What happened before a tank was last full cannot leave it short."""
+NOTABLE_PART = 0.1
+"""A cause is named only if it explains more than this part of a miss."""
+NEAR_LIMIT = 0.02
+"""A tank counts as full or at its minimum this near to the margin, as a part of its span."""
 TOO_LITTLE = "the pumps' capacity is too small"
 TOO_HIGH = "the target is inside the margin that is kept below the tank's maximum"
 TOO_MUCH = "more flows in than the pumps and the demand can take away"
 
 
 def with_causes(problem: Problem, plan: Plan, *, best_possible: bool) -> Plan:
-    """Only a plan that is the `best_possible` shows that the pumps could do no more."""
+    """Give each miss its cause. The pumps' capacity is blamed only in a `best_possible` plan."""
     if not plan.misses:
         return plan
     causes = _Causes(problem, plan)
@@ -51,44 +53,48 @@ class _Causes:
 
     def of(self, miss: Miss, best_possible: bool) -> str:
         sign = -1 if miss.limit == "max" else 1
-        hours = self._hours_that_count(miss, sign)
+        hours = self._relevant_hours(miss, sign)
         too_high_m3 = self._too_high_m3(miss)
-        barred_m3 = {TOO_HIGH: too_high_m3}
-        for tanks in self._widening(miss.tank, sign):
-            barred_m3 |= self._barred_m3(tanks, sign, hours)
-            if sum(barred_m3.values()) >= miss.amount_m3:
+        blocked_m3 = {TOO_HIGH: too_high_m3}
+        for tanks in self._widening_groups(miss.tank, sign):
+            blocked_m3 |= self._blocked_m3(tanks, sign, hours)
+            if sum(blocked_m3.values()) >= miss.amount_m3:
                 break
-        ranked = sorted(barred_m3, key=barred_m3.__getitem__, reverse=True)[:MOST_CAUSES]
-        causes = [cause for cause in ranked if barred_m3[cause] > NOTABLE * miss.amount_m3]
+        ranked = sorted(blocked_m3, key=blocked_m3.__getitem__, reverse=True)[:MOST_CAUSES]
+        causes = [cause for cause in ranked if blocked_m3[cause] > NOTABLE_PART * miss.amount_m3]
         # A tank that is outside already, and on its way back, did not get there by this plan.
         planned_m3 = miss.amount_m3 - max(
             sign * (miss.limit_m3 - self._plan.start_m3[miss.tank]), 0
         )
-        wanting_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
-        if best_possible and sum(barred_m3.values()) < (1 - NOTABLE) * wanting_m3:
-            causes += self._bottlenecks(miss, wanting_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
+        lacking_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
+        if best_possible and sum(blocked_m3.values()) < (1 - NOTABLE_PART) * lacking_m3:
+            causes += self._bottlenecks(miss, lacking_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
         return ", and ".join(dict.fromkeys(causes))
 
     def _too_high_m3(self, miss: Miss) -> float:
         """How far a target lies above the most that its tank is planned to hold."""
-        edge_m3 = self._edge_m3(miss.tank, 1)[self._problem.grid.period_ending(miss.time)]
+        edge_m3 = self._margin_edge_m3(miss.tank, 1)[self._problem.grid.period_ending(miss.time)]
         return max(miss.limit_m3 - float(edge_m3), 0.0) if miss.limit == "target" else 0.0
 
-    def _bottlenecks(self, miss: Miss, wanting_m3: float) -> Iterator[str]:
-        """Pumps that have drawn their source down are not what binds: its own supply is."""
+    def _bottlenecks(self, miss: Miss, lacking_m3: float) -> Iterator[str]:
+        """Why the supply falls short. Where a source is drawn down, look at its own supply."""
         first, last = map(self._problem.grid.period_ending, (miss.time, miss.until))
         worst = first + int(np.argmin(self._plan.volumes_m3[miss.tank][first : last + 1]))
-        tanks, heads = [miss.tank], []
+        tanks, upstream_ends = [miss.tank], []
         for tank in tanks:
-            sources = dict.fromkeys(s for each in self._helpers([tank], 1) for s in each.sources)
+            sources = dict.fromkeys(
+                s for each in self._stations_helping([tank], 1) for s in each.sources
+            )
             drawn = [s for s in sources if s != tank and self._at_limit(s, -1)[worst]]
             tanks += [source for source in drawn if source not in tanks]
             if not drawn:
-                heads.append(tank)
-        # Tanks that supply each other have no head.
-        for tank in heads or [miss.tank]:
-            pumps = [pump for station in self._helpers([tank], 1) for pump in station.pumps]
-            if self._unused_m3(replace(miss, tank=tank)) < wanting_m3:
+                upstream_ends.append(tank)
+        # Tanks that supply each other have no upstream end.
+        for tank in upstream_ends or [miss.tank]:
+            pumps = [
+                pump for station in self._stations_helping([tank], 1) for pump in station.pumps
+            ]
+            if self._unused_m3(replace(miss, tank=tank)) < lacking_m3:
                 yield TOO_LITTLE if pumps else f"too little water reaches {tank}"
             else:
                 reasons = dict.fromkeys(
@@ -101,9 +107,9 @@ class _Causes:
                 yield from list(reasons)[:MOST_CAUSES]
 
     def _unused_m3(self, miss: Miss) -> float:
-        """What the tank's stations could have sent it while they rested, with water to draw on."""
-        hours, unused_m3 = self._hours_that_count(miss, 1), 0.0
-        for station in self._helpers([miss.tank], 1):
+        """The water that the tank's stations could have sent while idle, if not out of water."""
+        hours, unused_m3 = self._relevant_hours(miss, 1), 0.0
+        for station in self._stations_helping([miss.tank], 1):
             shares = self._plan.shares[station.name]
             rests = [shares[m.name] for m in station.modes if not any(m.inflow_m3h.values())]
             dry = np.any([self._at_limit(s, -1) for s in station.sources - {miss.tank}], axis=0)
@@ -111,19 +117,23 @@ class _Causes:
             unused_m3 += most_m3h * float(np.sum(np.sum(rests, axis=0) * hours * ~dry))
         return unused_m3
 
-    def _at_limit(self, tank: str, sign: int) -> NDArray[np.bool_]:
-        """By period: whether it is full, or with a sign of -1, at its minimum."""
-        room_m3 = sign * (self._edge_m3(tank, sign) - self._plan.volumes_m3[tank])
-        return np.less_equal(room_m3, AT_A_LIMIT * self._plant.tanks[tank].span_m3)
+    def _at_limit(self, tank: str, sign: int) -> Flags:
+        """By period: whether the tank is full. With a sign of -1, whether it is at its minimum."""
+        room_m3 = sign * (self._margin_edge_m3(tank, sign) - self._plan.volumes_m3[tank])
+        return np.less_equal(room_m3, NEAR_LIMIT * self._plant.tanks[tank].span_m3)
 
-    def _edge_m3(self, tank: str, sign: int) -> NDArray[np.float64]:
-        """By period: where the margin below the maximum begins, or that above the minimum."""
+    def _margin_edge_m3(self, tank: str, sign: int) -> Array:
+        """By period: where the high margin begins. With a sign of -1, the low margin."""
         limits = self._problem.limits[tank]
         if sign > 0:
             return np.subtract(limits.max_m3, limits.high_margin_m3 or 0)
         return np.add(limits.min_m3, limits.low_margin_m3 or 0)
 
-    def _hours_that_count(self, miss: Miss, sign: int) -> NDArray[np.float64]:
+    def _relevant_hours(self, miss: Miss, sign: int) -> Array:
+        """By period: its hours, from when the tank was last full until the miss ends, or else 0.
+
+        What happened before a tank was last full cannot leave it short, and the reverse holds too.
+        """
         grid, at_limit = self._problem.grid, self._at_limit(miss.tank, sign)
         last = np.flatnonzero(at_limit[: grid.period_ending(miss.time)]).max(initial=-1)
         periods = np.arange(len(grid))
@@ -131,25 +141,24 @@ class _Causes:
             (last < periods) & (periods <= grid.period_ending(miss.until)), grid.hours, 0
         )
 
-    def _widening(self, tank: str, sign: int) -> Iterator[set[str]]:
-        """The tank, and then with it those that supply it or share its pumps."""
+    def _widening_groups(self, tank: str, sign: int) -> Iterator[set[str]]:
+        """The tank alone, then ever wider groups with the tanks that supply it or share pumps."""
         tanks: set[str] = set()
         wider = {tank}
         while wider != tanks:
             yield (tanks := wider)
-            wider = tanks.union(*(station.tanks for station in self._helpers(tanks, sign)))
+            wider = tanks.union(*(station.tanks for station in self._stations_helping(tanks, sign)))
 
-    def _helpers(self, tanks: Collection[str], sign: int) -> list[Station]:
+    def _stations_helping(self, tanks: Collection[str], sign: int) -> list[Station]:
         return [
             station
             for station in self._plant.stations.values()
             if any(sign * m.inflow_m3h.get(t, 0) > 0 for m in station.modes for t in tanks)
         ]
 
-    def _barred_m3(
-        self, tanks: Collection[str], sign: int, hours: NDArray[np.float64]
-    ) -> dict[str, float]:
-        barred_m3: dict[str, float] = defaultdict(float)
+    def _blocked_m3(self, tanks: Collection[str], sign: int, hours: Array) -> dict[str, float]:
+        """By reason: the water that obstacles kept the stations from moving for these tanks."""
+        blocked_m3: dict[str, float] = defaultdict(float)
         for station in self._plant.stations.values():
             if not any(tank in tanks for tank in station.tanks):
                 continue
@@ -158,26 +167,24 @@ class _Causes:
             reached = sum(helps[mode] * shares[mode] for mode in helps)
             for mode in station.modes:
                 obstacles = self._obstacles[station.name, mode.name]
-                barred = np.any([each.periods for each in obstacles], axis=0)
-                reached = np.where(barred, reached, np.maximum(reached, helps[mode.name]))
-            # The least helpful first, so that a bar on a mode counts only for what that mode adds.
+                blocked = np.any([each.periods for each in obstacles], axis=0)
+                reached = np.where(blocked, reached, np.maximum(reached, helps[mode.name]))
+            # The least helpful mode first, so that an obstacle counts only for what its mode adds.
             for mode in sorted(station.modes, key=lambda mode: helps[mode.name] @ hours):
                 for obstacle in self._obstacles[station.name, mode.name]:
                     gain_m3h = (helps[mode.name] - reached).clip(0) * obstacle.periods
-                    barred_m3[obstacle.reason] += float(gain_m3h @ hours)
+                    blocked_m3[obstacle.reason] += float(gain_m3h @ hours)
                     reached = reached + gain_m3h
-        return barred_m3
+        return blocked_m3
 
-    def _inflow_m3h(
-        self, station: Station, mode: Mode, tanks: Collection[str]
-    ) -> NDArray[np.float64]:
+    def _inflow_m3h(self, station: Station, mode: Mode, tanks: Collection[str]) -> Array:
         flows = self._problem.inflows_m3h(station.name, mode).items()
         none = np.zeros(len(self._problem.grid))
         return sum((np.array(flow) for tank, flow in flows if tank in tanks), none)
 
 
 def _new_peaks(problem: Problem, plan: Plan) -> Iterator[Obstacle]:
-    """A demand charge holds pumping back at the expense of a target, and never of a limit."""
+    """Demand charges as obstacles. They can cost a plan a target, but never a limit."""
     if limit_misses(plan):
         return
     for term in problem.peaks:

@@ -1,6 +1,6 @@
-"""What a plant file alone shows to be out of reach, on its own demand profiles.
+"""Finds what no plan could achieve, from the plant file and its demand profiles alone.
 
-Each finding gives the plant every benefit of the doubt, so a plant with none may still fall short.
+Each check assumes the best case, so a plant with no warnings may still fall short.
 """
 
 from collections.abc import Collection, Iterator
@@ -20,20 +20,22 @@ from service.tariffs.calendar import window_spans
 
 DAY_MIN = 1440
 DAYS = 7
-"""Long enough for a day's pattern to settle, from full tanks."""
+"""The days checked: a week, since timed limits may differ by weekday."""
 PLAIN_MONDAY = datetime(2026, 1, 12, tzinfo=UTC)
+"""The start of a week in which no clock changes."""
 PROFILE_ROUNDING = 1.001
+"""Flows within this factor of each other count as equal, since profiles are rounded."""
 
 
 def feasibility_warnings(plant: Plant) -> list[str]:
-    """Whole sentences, each naming what cannot be kept and what binds."""
-    troubles = [trouble for rule in RULES for trouble in rule.troubles(plant)]
+    """Sentences for `pumpwise check`. Each says what cannot be kept, and why."""
+    warnings = [warning for rule in RULES for warning in rule.troubles(plant)]
     # In a hydraulic model the flows vary with the levels, so the mode tables prove nothing.
-    return troubles if plant.epanet else [*troubles, *_shortages(plant, Supply(plant))]
+    return warnings if plant.epanet else [*warnings, *_shortages(plant, Supply(plant))]
 
 
 def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
-    """Of each tank alone, then with those that it feeds or shares with, then of all together."""
+    """Check each tank, then ever larger groups of linked tanks. No tank is named twice."""
     named = set[str]()
     groups = [
         *(frozenset([tank]) for tank in plant.tanks),
@@ -50,16 +52,16 @@ def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
         allowed_m3h = min(
             (_most_m3h(plant, tanks, m) for m in _contracted(plant)), default=most_m3h
         )
-        if trouble := _shortage(plant, tanks, demand_m3h, allowed_m3h):
+        if warning := _shortage(plant, tanks, demand_m3h, allowed_m3h):
             named |= tanks
             cause = f"the contracted power lets the pumps deliver only {allowed_m3h:,g} m³/h"
             if allowed_m3h == most_m3h:
                 supply_of = "the pumps' capacity" if _is_pumped(plant, tanks) else "the supply"
                 cause = f"{supply_of} is only {most_m3h:,g} m³/h"
-            yield f"{trouble}, because {cause}."
-        elif trouble := _surplus(plant, tanks, daily_demand_m3h(plant, supply.demands_on(tanks))):
+            yield f"{warning}, because {cause}."
+        elif warning := _surplus(plant, tanks, daily_demand_m3h(plant, supply.demands_on(tanks))):
             named |= tanks
-            yield trouble
+            yield warning
 
 
 def _is_pumped(plant: Plant, tanks: Collection[str]) -> bool:
@@ -68,6 +70,7 @@ def _is_pumped(plant: Plant, tanks: Collection[str]) -> bool:
 
 
 def _surplus(plant: Plant, names: Collection[str], demand_m3h: Array) -> str:
+    """A warning if the tanks overflow even at the least inflow. Otherwise empty."""
     tanks = [tank for name, tank in plant.tanks.items() if name in names]
     stations = (each for each in plant.stations.values() if any(t in names for t in each.tanks))
     least = [min(net_inflow_m3h(mode, names) for mode in each.modes) for each in stations]
@@ -110,11 +113,9 @@ def _shortage(plant: Plant, names: Collection[str], demand_m3h: Array, supply_m3
 
 
 def _minimums_m3(plant: Plant, tank: Tank) -> Array:
-    """For each minute of a week in which no clock changes."""
-    monday, minimums = (
-        PLAIN_MONDAY.replace(tzinfo=plant.timezone),
-        np.full(DAYS * DAY_MIN, tank.min_m3),
-    )
+    """The tank's minimum, with its timed limits, for each minute of a week."""
+    monday = PLAIN_MONDAY.replace(tzinfo=plant.timezone)
+    minimums = np.full(DAYS * DAY_MIN, tank.min_m3)
     for limit in tank.limits:
         for span in window_spans(limit.window, plant.timezone, monday, monday + timedelta(DAYS)):
             inside = slice(*((time - monday) // MINUTE for time in span))
@@ -129,6 +130,7 @@ def _contracted(plant: Plant) -> list[Meter]:
 def _most_m3h(plant: Plant, tanks: Collection[str], meter: Meter | None) -> float:
     """The greatest net inflow to these tanks, within one meter's contract."""
     pumps, most_kw = (meter.pumps, meter.contracted_kw or 0.0) if meter else ((), 0.0)
+    # Totals of kW and m³/h so far. One is kept only if no total with less power gives as much.
     best = [(0.0, 0.0)]
     for station in plant.stations.values():
         if any(tank in tanks for tank in station.tanks):

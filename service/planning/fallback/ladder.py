@@ -10,8 +10,8 @@ from service.planning.fallback.levels import level_schedule
 from service.planning.fallback.previous import carry_over
 from service.planning.fallback.recovery import (
     SOLVE_SHARE,
-    is_plainly_wrong,
-    puts_off_water,
+    is_worse_than_level_control,
+    postpones_water,
     recover,
 )
 from service.planning.plans.plan import Breach, Plan, Rung
@@ -29,6 +29,8 @@ SOLVED_RUNGS = (Rung.TARGET, Rung.PENALTY, Rung.RECOVERY)
 
 @dataclass(frozen=True)
 class Decision:
+    """A cycle's outcome: the plan, the rung that gave it, and the reason for an operator."""
+
     rung: Rung
     reason: str
     plan: Plan | None
@@ -40,7 +42,7 @@ class Decision:
     """What the plan was verified against. On the `previous` rung it has that plan's periods."""
     breaches: tuple[Breach, ...] = ()
     foreseen: tuple[Breach, ...] = ()
-    """Those that a later plan is expected to need. They warn, and permit nothing."""
+    """Breaches that a later plan is expected to need. They only raise warnings."""
 
     @property
     def rules_at_stake(self) -> tuple[Breach, ...]:
@@ -56,16 +58,20 @@ def decide(
     spare_peaks: bool = False,
     deadline: Deadline | None = None,
 ) -> Decision:
-    """With `spare_peaks`, a target is weighed against any new peak or overdraft of starts."""
+    """Try each of `rungs`, then the `last` plan, then level control.
+
+    With `spare_peaks`, a target may be missed if that costs less than meeting it with a new peak,
+    or with starts beyond a cap.
+    """
     deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
-    # A stored problem may say which rules were soft. That is for the ladder to find anew.
+    # A stored problem may list soft rules, but the ladder decides those afresh.
     problem = replace(problem, soft=()) if problem.soft else problem
     faults: list[str] = []
     found = _solve(problem, solver, rungs, deadline, faults, spare_peaks)
-    if found and found.rung is Rung.RECOVERY and is_plainly_wrong(found):
+    if found and found.rung is Rung.RECOVERY and is_worse_than_level_control(found):
         faults.append(f"{found.rung}: the plan is plainly worse than level control")
         return decide_by_levels(problem, faults)
-    if found and found.rung is Rung.RECOVERY and puts_off_water(found):
+    if found and found.rung is Rung.RECOVERY and postpones_water(found):
         return decide_by_levels(problem, faults)
     if not found:
         faults = faults or ["the solver found every form of the problem infeasible"]
@@ -74,6 +80,7 @@ def decide(
 
 
 def decide_by_levels(problem: Problem, faults: list[str]) -> Decision:
+    """Plan by level control, or release control if even that plan fails its check."""
     problem = replace(problem, soft=tuple(SoftRule))
     try:
         return _decision(verified(problem, level_schedule(problem), Rung.LEVELS), faults)
@@ -90,7 +97,7 @@ def _solve(
     faults: list[str],
     spare_peaks: bool,
 ) -> Verified | None:
-    """The best plan that the solver gives. What goes wrong with it is added to `faults`."""
+    """The best plan that the solver gives. The solver's failures are appended to `faults`."""
     weigh = spare_peaks and any(goal.kind == "target" for goal in problem.goals)
     best, to_beat = None, inf
     for rung in rungs:
@@ -105,19 +112,19 @@ def _solve(
                 found = verified(problem, schedule, rung)
                 if not weigh:
                     return found
-                price = _sacrifices(found, schedule)
+                price = _concession_cost(found, schedule)
                 if rung is Rung.TARGET and price:
                     best, to_beat = found, price
                 else:
-                    # A search that was cut short may have missed a target and spared nothing.
+                    # A penalty search that was cut short may miss a target and save nothing.
                     return found if price < to_beat else best
         except (SolverError, RejectedError) as error:
             faults.append(f"{rung}: {error}")
     return best
 
 
-def _sacrifices(found: Verified, schedule: Schedule) -> float:
-    """What its new peaks, its starts beyond a cap and its missed targets cost."""
+def _concession_cost(found: Verified, schedule: Schedule) -> float:
+    """The cost of a plan's new peaks, its starts beyond a cap and its missed targets."""
     problem, prices = found.problem, found.problem.weights.shortfall_per_m3
     peaks = zip(problem.peaks, peaks_of(problem, schedule), strict=True)
     charges = (term.price_per_kw * max(round(kw - term.free_kw, 2), 0) for term, kw in peaks)

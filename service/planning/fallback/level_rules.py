@@ -13,11 +13,11 @@ from service.planning.rules.timers import is_early_in_run
 from service.plant.plant import Mode, Station
 
 _State = tuple[str, bool | None]
-"""A device, and how a rule needs it to stand."""
+"""A device, and whether a rule needs it on (or open) or off (or closed)."""
 
 
 class LevelRules:
-    """Each step calls `begin_step`, then asks its questions, then calls `end_step`."""
+    """Level control calls `begin_step`, then asks about modes, then calls `end_step`."""
 
     def __init__(self, problem: Problem) -> None:
         plant, rules = problem.plant, rules_of(problem)
@@ -35,7 +35,7 @@ class LevelRules:
         self._lapsed_orders: set[FixedState] = set()
         self._period = 0
         self._needed: dict[SoftRule | None, list[_State]] = {}
-        """How devices must stand now, by the rule that says so, the firmest first."""
+        """The states that each rule needs now, the firmest rule first. None never gives way."""
         self._orders: list[FixedState] = []
 
     def begin_step(self, period: int) -> object:
@@ -55,8 +55,8 @@ class LevelRules:
         for rule, tracker in self._trackers.items():
             for on in (True, False):
                 wanted = np.full(len(self._on), on)
-                barred = tracker.breaks(self._counters[rule], self._on, wanted, period)
-                states = [(pump, not on) for pump in compress(problem.plant.pumps, barred)]
+                blocked = tracker.breaks(self._counters[rule], self._on, wanted, period)
+                states = [(pump, not on) for pump in compress(problem.plant.pumps, blocked)]
                 self._needed.setdefault(rule.gives_way_as, []).extend(states)
         devices = [{device for device, _ in states} for states in self._needed.values()]
         paths = [self._modes[name] for name, changes in self._restarts.items() if changes]
@@ -73,7 +73,7 @@ class LevelRules:
         for order in self._orders:
             station = plant.station_of(order.device)
             if not station.allows(modes[station.name], order.device, order.on):
-                # An order that came back whenever there was room would chatter at the maximum.
+                # An order that resumed whenever the tank had room would cycle the pump.
                 self._lapsed_orders.add(order)
 
     def permitted(self, station: Station) -> list[Mode]:
@@ -96,7 +96,7 @@ class LevelRules:
         return max(pauses, key=lambda each: len(each.pumps), default=mode)
 
     def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[SoftRule]]]:
-        """Each mode that breaks only soft rules, or none. Empty if no rule could give way."""
+        """The modes that break at most soft rules, with their breaches. Empty if none apply."""
         needed = self._needed_at(station)
         soft = [(rule, state) for rule, states in needed.items() if rule for state in states]
         options = (
@@ -119,7 +119,7 @@ class LevelRules:
         )
 
     def excess(self, modes: Mapping[str, Mode], station: Station, mode: Mode) -> list[float]:
-        """For each rule with limits: how far `modes` would pass them, with one station changed."""
+        """For each rule with limits: how far `modes` pass them, if `station` takes `mode`."""
         return [
             sum(limit.excess({**modes, station.name: mode})[self._period] for limit in limits)
             for limits in self._limits

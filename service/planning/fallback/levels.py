@@ -11,17 +11,17 @@ from service.planning.problem.supply import Supply
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
-"""Relaxed periods are played through in steps of at most this."""
+"""Relaxed periods are simulated in steps of at most this many minutes."""
 LOW = 0.15
 EMPTY = 0.03
-"""Parts of a tank's span. Below LOW it goes first, and below EMPTY first of all, giving nothing."""
-RESERVE = 1.2
-"""A calling tank wants this many times its highest demand."""
+"""Parts of a tank's span. A LOW tank is served early. An EMPTY one goes first and gives none."""
+DEMAND_FACTOR = 1.2
+"""A tank that is being filled wants an inflow of this many times its highest demand."""
 
 
 @dataclass(frozen=True)
 class _Need:
-    calling: bool
+    wants_water: bool
     low: bool
     empty: bool
     full: bool
@@ -29,7 +29,7 @@ class _Need:
 
 @dataclass(frozen=True)
 class _Harm:
-    """How many tanks a mode fills past their maximum, or draws on or leaves at their minimum."""
+    """How many tanks a mode overfills, draws on at their minimum, and leaves unfed there."""
 
     overfilled: int
     drained: int
@@ -37,7 +37,7 @@ class _Harm:
 
 
 def level_schedule(problem: Problem) -> Schedule:
-    """Play level control through the horizon, on the forecast demand."""
+    """Simulate level control over the horizon, on the forecast demand."""
     plant, grid = problem.plant, problem.grid
     control = _LevelControl(problem)
     shares = {
@@ -61,7 +61,7 @@ def level_schedule(problem: Problem) -> Schedule:
 
 
 class _LevelControl:
-    """A tank calls for water below its start level, and goes on calling up to its stop level."""
+    """A tank wants water once it is below its start level, and until it reaches its stop level."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -76,14 +76,14 @@ class _LevelControl:
         for name, demand in plant.demands.items():
             for tank in demand.tanks:
                 share = max(*problem.demand_m3h[name], *demand.profile_m3h) / len(demand.tanks)
-                self._wanted_m3h[tank] += RESERVE * share
+                self._wanted_m3h[tank] += DEMAND_FACTOR * share
         self._net_m3h = dict.fromkeys(plant.tanks, 0.0)
         self._fed_m3h = dict.fromkeys(plant.tanks, 0.0)
         for mode in self.modes.values():
-            self._count(mode, 1)
+            self._add_flows(mode, 1)
         self._decided_on: object = None
         self._supply = Supply(plant)
-        self._awaited: set[str] = set()
+        self._needed_sources: set[str] = set()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
@@ -94,7 +94,7 @@ class _LevelControl:
         needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
         situation = (needs, self._rules.begin_step(period))
         stations = self._problem.plant.stations.values()
-        self._awaited = self._awaited_sources(needs)
+        self._needed_sources = self._low_sources(needs)
         if self._decided_on != situation:
             self._decided_on = situation
             self._choose_modes(stations, needs)
@@ -104,10 +104,11 @@ class _LevelControl:
             self._choose_modes(others, needs)
             for station in stations:
                 self._give_way(station, period, outflow, hours)
-        for station in (station for station in stations if station.valves):
-            self._count(self.modes[station.name], -1)
-            self.modes[station.name] = self._rules.on_the_way_to(station, self.modes[station.name])
-            self._count(self.modes[station.name], 1)
+        for station in stations:
+            if station.valves:
+                mode = self.modes[station.name]
+                self._add_flows(mode, -1)
+                self._take(station, self._rules.on_the_way_to(station, mode))
         self._rules.end_step(self.modes, hours)
         for tank in self._volumes:
             self._volumes[tank] += (self._net_m3h[tank] - outflow[tank]) * hours
@@ -126,7 +127,7 @@ class _LevelControl:
         return draws
 
     def _need(self, tank: str, period: int, outflow_m3h: float, hours: float) -> _Need:
-        """Judged by where the level is heading, as a switch would trip during the step."""
+        """Judge a tank by its level at the step's end, as a level switch would trip on the way."""
         settings, limits = self._problem.plant.settings, self._problem.limits[tank]
         heading = self._volumes[tank] + (self._net_m3h[tank] - outflow_m3h) * hours
         low, high = limits.min_m3[period], limits.max_m3[period]
@@ -137,39 +138,38 @@ class _LevelControl:
             filling or fill < settings.level_start_percent / 100, fill < LOW, fill < EMPTY, full
         )
 
-    def _awaited_sources(self, needs: Mapping[str, _Need]) -> set[str]:
-        """Those that are low while an empty tank depends on them, however far upstream."""
-        awaited, waiting = set[str](), {tank for tank, need in needs.items() if need.empty}
-        while waiting := {s for s in self._supply.sources_of(waiting) if needs[s].low} - awaited:
-            awaited |= waiting
-        return awaited
+    def _low_sources(self, needs: Mapping[str, _Need]) -> set[str]:
+        """The low tanks on which an empty tank depends, however far upstream."""
+        found, waiting = set[str](), {tank for tank, need in needs.items() if need.empty}
+        while waiting := {s for s in self._supply.sources_of(waiting) if needs[s].low} - found:
+            found |= waiting
+        return found
 
     def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
         stations = sorted(stations, key=lambda s: (_least_kwh_per_m3(s), self._week_h(s.pumps)))
         was = dict(self.modes)
-        # A tank that is being filled keeps its turn, unless another runs low, or lower still.
+        # A tank that is being filled keeps priority, unless another is low or empty.
         urgency = {
             tank: 1 + 2 * (self._fed_m3h[tank] > 1e-6) + 20 * need.low + 200 * need.empty
             for tank, need in needs.items()
         }
         # Twice over, since starting a transfer changes what its source needs.
         for station in (*stations, *stations):
-            self._count(self.modes[station.name], -1)
+            self._add_flows(self.modes[station.name], -1)
             best = min(
                 self._rules.permitted(station),
                 key=lambda mode: (
                     self._rules.excess(self.modes, station, mode),
-                    round(self._discomfort(mode, needs, urgency), 9),
+                    round(self._mode_penalty(mode, needs, urgency), 9),
                     mode is not was[station.name],
                     sum(duty.power_kw for duty in mode.pumps.values()),
                     self._week_h(mode.pumps),
                 ),
             )
-            self.modes[station.name] = best
-            self._count(best, 1)
+            self._take(station, best)
 
     def _week_h(self, pumps: Iterable[str]) -> float:
-        """Of equal pumps, the one that has run least starts next."""
+        """The pumps' running hours in the last week. Of equal pumps, the least used starts."""
         return sum(self._problem.state.week_h.get(pump, 0.0) for pump in pumps)
 
     def _give_way(
@@ -183,7 +183,7 @@ class _LevelControl:
         if not options:
             return False
         chosen = self.modes[station.name]
-        self._count(chosen, -1)
+        self._add_flows(chosen, -1)
 
         def rank(option: tuple[Mode, Counter[SoftRule]]) -> tuple[float, ...]:
             mode, broken = option
@@ -202,8 +202,7 @@ class _LevelControl:
             )
 
         best, _ = min(options, key=rank)
-        self.modes[station.name] = best
-        self._count(best, 1)
+        self._take(station, best)
         return best is not chosen
 
     def _harm(
@@ -224,23 +223,23 @@ class _LevelControl:
             elif heading <= limits.min_m3[period] and rise_m3h <= 0:
                 drained += flow < 0
                 starved += flow <= 0
-            elif tank in self._awaited:
+            elif tank in self._needed_sources:
                 starved += flow <= 0
         return _Harm(overfilled, drained, starved)
 
-    def _discomfort(
+    def _mode_penalty(
         self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
     ) -> float:
-        """How much worse off the tanks are with this mode than with its station idle."""
+        """How much worse the tanks are served by this mode than by none. Lower is better."""
         total = 0.0
         for tank, flow in mode.inflow_m3h.items():
             need, wanted = needs[tank], self._wanted_m3h[tank]
-            if need.calling:
+            if need.wants_water:
                 unmet = wanted - self._net_m3h[tank]
                 relief = (max(unmet, 0) - max(unmet - flow, 0)) / wanted
-                # Taking from a calling tank is mild: its own supply will answer.
+                # Drawing on such a tank matters little, since its own supply will start.
                 total -= urgency[tank] * relief * (1 if flow > 0 else 1e-3)
-            if flow > 0 and not need.calling:
+            if flow > 0 and not need.wants_water:
                 total += 1000 if need.full else 0.01
             if flow < 0 and need.empty:
                 total += 100
@@ -250,7 +249,12 @@ class _LevelControl:
         running = {pump for pump in station.pumps if self._problem.state.devices[pump]}
         return min(station.modes, key=lambda mode: len(running ^ mode.pumps.keys()))
 
-    def _count(self, mode: Mode, sign: int) -> None:
+    def _take(self, station: Station, mode: Mode) -> None:
+        self.modes[station.name] = mode
+        self._add_flows(mode, 1)
+
+    def _add_flows(self, mode: Mode, sign: int) -> None:
+        """Add a mode's flows to the tanks' totals. With a sign of -1, take them away."""
         for tank, flow in mode.inflow_m3h.items():
             self._net_m3h[tank] += sign * flow
             self._fed_m3h[tank] += sign * max(flow, 0)

@@ -12,7 +12,10 @@ from service.planning.rules.blending import blends_on
 
 
 def carry_over(problem: Problem, last: Plan) -> tuple[Problem, Schedule] | None:
-    """What is left of `last`, and the problem on its periods. None once its commands run out."""
+    """The problem on the periods left of `last`, and its schedule for them.
+
+    Returns None if the whole periods of `last` end before the next cycle.
+    """
     now = problem.grid.start
     first = last.period_at(now)
     next_cycle = now + timedelta(minutes=problem.plant.settings.cycle_min)
@@ -68,7 +71,7 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
 
 
 def _rescale(split: Mapping[str, Series], totals: Series) -> dict[str, Sequence[float]]:
-    """The same proportions of a new total."""
+    """Share new totals between the tanks in the old proportions."""
     sums = [sum(parts) for parts in zip(*split.values(), strict=True)]
     return {
         tank: [

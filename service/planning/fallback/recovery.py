@@ -1,4 +1,8 @@
-"""The recovery rung: tank limits are soft, and operating rules give way only when they must."""
+"""The recovery rung: tank limits are soft, and operating rules give way only when they must.
+
+Plans are compared by their harm. A threshold in hours (_H) is the harm of a tank's whole span
+being outside its limits for that long.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,35 +19,38 @@ from service.planning.verifier.rules import pressure
 from service.planning.verifier.verified import RejectedError, Verified, verified
 
 SOLVE_SHARE = 2 / 3
-"""A solve that others may follow takes this much of the time left, so one hang sinks no other."""
-MATERIAL_H = 1e-4
-"""Less harm than a tank's span for this many hours is not worth breaking a rule."""
-WORTHWHILE = 0.25
-"""Nor is less than this part of what the helped tanks suffer, or else of a span for an hour."""
-WRONG_H = 0.01
-WRONG_RATIO = 0.5
-"""Level control must spare a tank's span for WRONG_H, and leave under this part of the harm."""
-NEGLECT_RATIO = 0.1
-"""It must leave under this part, if it needs timers or caps on starts to give way."""
+"""The part of the time left that one solve may take, so that a hang leaves time for the next."""
+LEAST_GAIN_H = 1e-4
+"""A rule is never broken to avoid less harm than this."""
+WORTHWHILE_GAIN = 0.25
+"""Breaking rules must also avoid this part of the helped tanks' harm, or this many hours."""
+LEVELS_GAIN_H = 0.01
+LEVELS_RATIO = 0.5
+"""Level control wins if it avoids LEVELS_GAIN_H of harm, and leaves under this part of it."""
+EXCUSED_RATIO = 0.1
+"""The part of the harm that level control may leave if it breaks timers or caps on starts."""
 NEARLY_FULL = 0.01
-"""As a part of a tank's span, below its high margin."""
+"""A tank counts as full this near to its high margin, as a part of its span."""
 
 
 def recover(
     problem: Problem, solver: Solver, deadline: Deadline, faults: list[str]
 ) -> Verified | None:
-    """None only if the solver fails. What goes wrong with it is added to `faults`."""
+    """Solve with no rule soft, then with more rules soft if the tanks need it.
+
+    Returns None only if the solver fails. Its failures are appended to `faults`.
+    """
     present = soft_rules_of(problem)
 
     def solve(soft: tuple[SoftRule, ...]) -> Verified | None:
-        elastic = replace(problem, soft=soft)
+        softened = replace(problem, soft=soft)
         share = 1.0 if soft == present else SOLVE_SHARE
         try:
-            schedule = ask(solver, elastic, Rung.RECOVERY, deadline.part(share))
+            schedule = ask(solver, softened, Rung.RECOVERY, deadline.part(share))
         except SolverError as error:
             faults.append(f"{Rung.RECOVERY}: {error}")
             return None
-        return verified(elastic, schedule, Rung.RECOVERY) if schedule else None
+        return verified(softened, schedule, Rung.RECOVERY) if schedule else None
 
     best = None
     try:
@@ -54,58 +61,54 @@ def recover(
         if best and not _orders_do_harm(problem, best.plan):
             kept.add(SoftRule.ORDER)
         soft = tuple(rule for rule in present if rule not in kept)
-        if soft and (elastic := solve(soft)) and (not best or _spares_tanks(elastic, best)):
-            return elastic
+        if soft and (softened := solve(soft)) and (not best or _spares_tanks(softened, best)):
+            return softened
         if not best and soft != present:
             return solve(present)
     except RejectedError as error:
-        # A solver that has just been wrong gets no leave to break more rules.
+        # After a rejected plan, the solver is not trusted to break more rules.
         faults.append(f"{Rung.RECOVERY}: {error}")
     return best
 
 
-def is_plainly_wrong(found: Verified) -> bool:
-    """The verifier passes any schedule that owns up to its misses and its breaches."""
-    return _is_beaten_by_the_same_rules(found) or _neglects_tanks(found)
+def is_worse_than_level_control(found: Verified) -> bool:
+    """A check on the solver, since the verifier passes any recovery plan that lists its misses."""
+    # Level control's coarse steps may overshoot a maximum hours ahead. The cycles in between
+    # would prevent that, so a later spill gets no extra weight.
+    return _levels_win_on_the_same_rules(found) or _levels_win_when_excused(
+        found, partial(harm_m3h, later_spill=1), WORTHWHILE_GAIN
+    )
 
 
-def _is_beaten_by_the_same_rules(found: Verified) -> bool:
-    """Whether level control does far less harm, or no more and breaks no rule."""
+def _levels_win_on_the_same_rules(found: Verified) -> bool:
+    """Whether level control does far less harm, or as little without the plan's breaches."""
     problem, harm = found.problem, harm_m3h(found.problem, found.plan)
-    margin = WRONG_H * sum(_missed_spans_m3(found))
+    margin = LEVELS_GAIN_H * sum(_missed_spans_m3(found))
     if (harm <= margin and not found.breaches) or not (levels := _by_levels(found, ())):
         return False
     left = harm_m3h(problem, levels.plan)
     needless = bool(found.breaches) and not levels.breaches and left <= harm
-    return needless or left < min(WRONG_RATIO * harm, harm - margin)
+    return needless or left < min(LEVELS_RATIO * harm, harm - margin)
 
 
-def _neglects_tanks(found: Verified) -> bool:
-    """Whether level control spares so much that a timer or a coarse step of its own is no excuse.
+def postpones_water(found: Verified) -> bool:
+    """Whether the plan leaves a tank short now, where level control would not.
 
-    Its steps may overshoot a maximum hours ahead, which the cycles in between would prevent.
+    Relaxed periods ignore minimum runs. So if a tank is too small for one, every plan would
+    promise its water for later, and none would send it.
     """
-    return _levels_spare_most(found, partial(harm_m3h, later_spill=1), WORTHWHILE)
+    return _levels_win_when_excused(found, commanded_harm_m3h, LEVELS_GAIN_H)
 
 
-def puts_off_water(found: Verified) -> bool:
-    """Whether it leaves a tank short now, where level control would not.
-
-    Relaxed periods know no minimum run. So where a run must be cut short, each plan would promise
-    that water for later, and none would send it.
-    """
-    return _levels_spare_most(found, commanded_harm_m3h, WRONG_H)
-
-
-def _levels_spare_most(
+def _levels_win_when_excused(
     found: Verified, harm_of: Callable[[Problem, Plan], float], least_h: float
 ) -> bool:
-    """With timers and caps on starts excused, and by at least the tanks' span for `least_h`."""
+    """Whether level control does far less harm, if it may break timers and caps on starts."""
     problem, harm = found.problem, harm_of(found.problem, found.plan)
     margin = least_h * sum(_missed_spans_m3(found))
     if harm <= margin or not (levels := _by_levels(found, (SoftRule.TIMER, SoftRule.STARTS))):
         return False
-    return harm_of(problem, levels.plan) < min(NEGLECT_RATIO * harm, harm - margin)
+    return harm_of(problem, levels.plan) < min(EXCUSED_RATIO * harm, harm - margin)
 
 
 def _by_levels(found: Verified, excused: tuple[SoftRule, ...]) -> Verified | None:
@@ -124,13 +127,15 @@ def _by_levels(found: Verified, excused: tuple[SoftRule, ...]) -> Verified | Non
     return levels if broken(levels) <= broken(found) else None
 
 
-def _spares_tanks(elastic: Verified, strict: Verified) -> bool:
-    """Where water is short for good, breaking rules only moves the shortage from tank to tank."""
-    before, after = (harm_by_tank(each.problem, each.plan) for each in (strict, elastic))
+def _spares_tanks(softened: Verified, strict: Verified) -> bool:
+    """Whether breaking rules avoids enough harm. It may only move a shortage between tanks."""
+    before, after = (harm_by_tank(each.problem, each.plan) for each in (strict, softened))
     spared = sum(before.values()) - sum(after.values())
     helped = sum(m3h for tank, m3h in before.items() if after.get(tank, 0.0) < 0.99 * m3h)
     span_m3 = min(_missed_spans_m3(strict))
-    return spared > max(MATERIAL_H * span_m3, min(WORTHWHILE * helped, WORTHWHILE * span_m3))
+    return spared > max(
+        LEAST_GAIN_H * span_m3, min(WORTHWHILE_GAIN * helped, WORTHWHILE_GAIN * span_m3)
+    )
 
 
 def _missed_spans_m3(found: Verified) -> list[float]:
@@ -149,7 +154,7 @@ def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
 
 
 def _drains(problem: Problem, plan: Plan, order: FixedState, tank: str) -> bool:
-    """The order draws on the tank, or fills it so far that the plan had to make room first."""
+    """Whether the order draws on the tank, or fills it so far that it had to be emptied first."""
     station = problem.plant.station_of(order.device)
     flows = [m.inflow_m3h.get(tank, 0.0) for m in station.modes_with([(order.device, order.on)])]
     limits, near_m3 = problem.limits[tank], NEARLY_FULL * problem.plant.tanks[tank].span_m3

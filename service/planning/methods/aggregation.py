@@ -14,14 +14,16 @@ from service.plant.plant import Duty, Mode, Plant, Station
 
 @dataclass(frozen=True)
 class Aggregated:
+    """A problem in which each group of like pumps is one pump."""
+
     problem: Problem
     groups: Mapping[str, Sequence[tuple[str, float]]]
-    """By the pump that stands for each: its pumps and their flows, the least kWh per m³ first."""
+    """By the pump that stands for a group: its pumps and their flows, in merit order."""
 
     def disaggregate(self, schedule: Schedule) -> Schedule:
         shares = dict(schedule.shares)
-        for leader, pumps in self.groups.items():
-            left_m3h = np.array(schedule.shares[leader]["on"]) * sum(flow for _, flow in pumps)
+        for first, pumps in self.groups.items():
+            left_m3h = np.array(schedule.shares[first]["on"]) * sum(flow for _, flow in pumps)
             for pump, flow_m3h in pumps:
                 on = (left_m3h / flow_m3h).clip(0, 1)
                 shares[pump] = {"on": on.tolist(), "off": (1 - on).tolist()}
@@ -41,14 +43,14 @@ def aggregate(problem: Problem) -> Aggregated:
         names = [
             name for _, name in sorted((d.power_kw / d.flow_m3h, n) for n, d in duties.items())
         ]
-        leader = names[0]
+        first = names[0]
         total = Duty(
-            *(sum(vars(d)[key] for d in duties.values()) for key in ("flow_m3h", "power_kw"))
+            sum(d.flow_m3h for d in duties.values()), sum(d.power_kw for d in duties.values())
         )
-        inflow = {t: sum(m.inflow_m3h[t] for m in modes.values()) for t in modes[leader].inflow_m3h}
-        on = Mode("on", {leader: total}, {}, inflow, sum(m.cost_per_hour for m in modes.values()))
-        stations[leader] = Station(leader, (Mode("off"), on), (leader,), ())
-        groups[leader] = [(name, duties[name].flow_m3h) for name in names]
+        inflow = {t: sum(m.inflow_m3h[t] for m in modes.values()) for t in modes[first].inflow_m3h}
+        on = Mode("on", {first: total}, {}, inflow, sum(m.cost_per_hour for m in modes.values()))
+        stations[first] = Station(first, (Mode("off"), on), (first,), ())
+        groups[first] = [(name, duties[name].flow_m3h) for name in names]
         for name in names[1:]:
             del pumps[name], stations[name]
     meters = {

@@ -1,4 +1,4 @@
-"""Simulated annealing, on many chains at once. Now and then the worst restart from the best."""
+"""Simulated annealing, on many chains at once."""
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from service.planning.problem.problem import Problem, Schedule
 CHAINS = 64
 STEPS = 6000
 CULL_EVERY = 200
+"""After this many steps, the worse half of the chains restart from the better half."""
 HOTTEST, COLDEST = 0.2, 0.004
-"""As parts of what one period's choice is worth."""
+"""The first and last temperatures, as parts of `Fitness.step_cost`."""
 
 
 def anneal(problem: Problem, seed: int) -> Schedule | None:

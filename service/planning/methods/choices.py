@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.planning.methods.errors import UnfitError
+from service.planning.problem.grid import Array, Flags
 from service.planning.problem.power import mode_kw
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.catalogue import rules_of
 from service.planning.rules.rule import ROUNDING
 
-Floats = NDArray[np.float64]
 Picks = NDArray[np.intp]
+"""Indices of choices. A schedule is a row of them, one for each period."""
 MOST_CHOICES = 4096
 MOST_CELLS = 2_000_000
+"""The most choices times periods."""
 
 
 class Choices:
@@ -36,18 +38,16 @@ class Choices:
         self.inflow_m3h = np.array(
             [[sum(m.inflow_m3h.get(t, 0.0) for m in c) for t in plant.tanks] for c in self.modes]
         )
+        metered = [meter.pumps for meter in plant.meters.values()]
         self.meter_kw = np.array(
-            [
-                [self._kw(c, meter.pumps) for meter in plant.meters.values()]
-                for c in range(len(self))
-            ]
+            [[sum(mode_kw(m, pumps) for m in c) for pumps in metered] for c in self.modes]
         )
         self.start_m3 = np.array([problem.state.volumes_m3[tank] for tank in plant.tanks])
         self.drawn_m3 = np.zeros((len(grid), len(plant.tanks)))
         tanks = list(plant.tanks)
         for name, demand in plant.demands.items():
             self.drawn_m3[:, tanks.index(demand.tanks[0])] += self.hours * problem.demand_m3h[name]
-        self.brim_m3 = np.array(
+        self.closes_at_m3 = np.array(
             [t.max_m3 if t.closes_when_full else np.inf for t in plant.tanks.values()]
         )
         self.low_m3 = np.array([problem.limits[tank].min_m3 for tank in tanks]).T
@@ -64,26 +64,22 @@ class Choices:
     def __len__(self) -> int:
         return len(self.modes)
 
-    def switches(self, before: Picks, after: Picks) -> Floats:
-        """Of pumps or of modes, whichever the problem counts."""
+    def switches(self, before: Picks, after: Picks) -> Array:
+        """How many pumps, or stations' modes, differ. The problem says which it counts."""
         table = self.running if self.problem.switching.of == "pumps" else self.indices
         return np.asarray((table[before] != table[after]).sum(axis=-1), dtype=float)
 
-    def schedule(self, picks: Picks) -> Schedule:
-        return Schedule(
-            {
-                name: {
-                    mode.name: (self.indices[picks, place] == index).astype(float).tolist()
-                    for index, mode in enumerate(station.modes)
-                }
-                for place, (name, station) in enumerate(self.problem.plant.stations.items())
+    def schedule(self, picks: Picks, *, proven: bool) -> Schedule:
+        shares = {
+            name: {
+                mode.name: (self.indices[picks, place] == index).astype(float).tolist()
+                for index, mode in enumerate(station.modes)
             }
-        )
+            for place, (name, station) in enumerate(self.problem.plant.stations.items())
+        }
+        return Schedule(shares, proven=proven)
 
-    def _kw(self, choice: int, pumps: tuple[str, ...]) -> float:
-        return sum(mode_kw(mode, pumps) for mode in self.modes[choice])
-
-    def _costs(self) -> Floats:
+    def _costs(self) -> Array:
         plant = self.problem.plant
         per_hour = np.zeros((len(self.hours), len(self)))
         for choice, modes in enumerate(self.modes):
@@ -99,7 +95,7 @@ class Choices:
                 per_hour += block.extra_per_kwh * (power_kw - block.above_kw).clip(0)
         return np.asarray(per_hour * self.hours[:, None])
 
-    def _allowed(self) -> NDArray[np.bool_]:
+    def _allowed(self) -> Flags:
         problem, allowed = self.problem, np.ones((len(self.hours), len(self)), dtype=bool)
         for limit in (each for rule in rules_of(problem) for each in rule.mode_limits(problem)):
             for choice, modes in enumerate(self.modes):

@@ -1,7 +1,7 @@
-"""Gathers a station's parts of periods into as few runs as its tanks allow.
+"""Consolidates a station's fractions of periods into as few runs as its tanks allow.
 
 While prices and rules stay the same, it does not matter to the bill when a pump runs. So each mode
-keeps its time over such a span, and is held until that is used up or a tank reaches a limit.
+keeps its total time in such a span, and runs until that is used up or a tank reaches a limit.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,12 +16,13 @@ from service.planning.plans.plan import Plan
 from service.planning.problem.grid import Grid
 from service.plant.plant import Mode, Plant, Station
 
-Turn = tuple[Mode, datetime, datetime]
+ModeRun = tuple[Mode, datetime, datetime]
+"""A mode, with the times at which it starts and stops."""
 STEP_S = 60
 
 
-def gathered_turns(plant: Plant, station: Station, plan: Plan) -> Iterator[Turn]:
-    """At the end of each span, the tanks hold what the plan says."""
+def consolidated_runs(plant: Plant, station: Station, plan: Plan) -> Iterator[ModeRun]:
+    """The station's modes, a minute at a time. Each span ends at the planned volumes."""
     fixed = set(fixed_instants(plant, plan.edges[0], plan.edges[-1]))
     cuts = [
         k
@@ -32,12 +33,14 @@ def gathered_turns(plant: Plant, station: Station, plan: Plan) -> Iterator[Turn]
     ]
     mode = station.modes[0]
     for first, last in pairwise([0, *cuts, len(plan.edges) - 1]):
-        for turn in _Span(plant, station, plan, range(first, last)).turns(mode):
-            yield turn
-            mode = turn[0]
+        for run in _Span(plant, station, plan, range(first, last)).runs(mode):
+            yield run
+            mode = run[0]
 
 
 class _Span:
+    """Consecutive periods with the same prices and rules, within which modes may be reordered."""
+
     def __init__(self, plant: Plant, station: Station, plan: Plan, periods: range) -> None:
         self._station, self._start = station, plan.edges[periods.start]
         edges = plan.edges[periods.start : periods.stop + 1]
@@ -53,13 +56,14 @@ class _Span:
             limits = hard_limits(plant, plant.tanks[tank], Grid(edges, 0))
             volumes = np.array((plan.start_m3[tank], *plan.volumes_m3[tank]))
             volumes = volumes[periods.start : periods.stop + 1]
-            sharing = max(_stations_in_part(plant, plan, tank, periods), 1)
+            sharing = max(_switching_stations(plant, plan, tank, periods), 1)
             self._room_m3[tank] = (
                 (volumes - min(limits.min_m3)).clip(0) / sharing,
                 (max(limits.max_m3) - volumes).clip(0) / sharing,
             )
 
-    def turns(self, mode: Mode) -> Iterator[Turn]:
+    def runs(self, mode: Mode) -> Iterator[ModeRun]:
+        """Stay in a mode, from `mode` on, for as long as no other keeps the tanks better."""
         used_s, now_s = dict.fromkeys(self._planned_s, 0), 0
         ends_s = np.round(np.cumsum([0, *(s[-1] for s in self._planned_s.values())]))
         due_s = dict(zip(self._planned_s, np.diff(ends_s).astype(int).tolist(), strict=True))
@@ -77,11 +81,8 @@ class _Span:
             now_s += step_s
 
     def _outside_m3(self, used_s: Mapping[str, int], now_s: int) -> float:
-        ahead_h = [
-            (mode, (used_s[mode.name] - np.interp(now_s, self._edges_s, planned_s)) / 3600)
-            for mode in self._station.modes
-            for planned_s in [self._planned_s[mode.name]]
-        ]
+        planned_s = {m: np.interp(now_s, self._edges_s, s) for m, s in self._planned_s.items()}
+        ahead_h = [(m, (used_s[m.name] - planned_s[m.name]) / 3600) for m in self._station.modes]
         outside_m3 = 0.0
         for tank, rooms in self._room_m3.items():
             gained_m3 = sum(mode.inflow_m3h.get(tank, 0.0) * hours for mode, hours in ahead_h)
@@ -90,7 +91,7 @@ class _Span:
         return float(outside_m3)
 
 
-def _stations_in_part(plant: Plant, plan: Plan, tank: str, periods: range) -> int:
+def _switching_stations(plant: Plant, plan: Plan, tank: str, periods: range) -> int:
     """How many of a tank's stations change mode within these periods, and so share its room."""
     return sum(
         any(1e-6 < np.take(row, periods).mean() < 1 - 1e-6 for row in plan.shares[name].values())

@@ -1,29 +1,30 @@
-"""Forward dynamic programming: of the ways to one state, only the cheapest goes on."""
+"""Forward dynamic programming, which keeps only the cheapest path to each state."""
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from service.planning.methods.choices import Choices, Floats, Picks
+from service.planning.methods.choices import Choices, Picks
 from service.planning.methods.errors import UnfitError
+from service.planning.problem.grid import Array, Flags
 from service.planning.problem.problem import Problem, Schedule
-from service.planning.rules.rule import Flags
 
 MOST_TANKS = 4
 MOST_BRANCHES = 1_500_000
-"""States times choices, in one period."""
+"""The most states times choices in one period."""
 MOST_WORK = 40_000_000
+"""The most states times choices in all periods together."""
 TOLERANCE_M3 = 1e-6
 
 
 @dataclass(frozen=True)
 class _States:
-    cost: Floats
-    volumes_m3: Floats
+    cost: Array
+    volumes_m3: Array
     choice: Picks
-    counters: Floats
-    """Those of every rule's tracker, side by side."""
-    switches: Floats
+    counters: Array
+    """The counters of every rule's tracker, side by side."""
+    switches: Array
     parent: Picks
 
     def __getitem__(self, rows: Picks) -> "_States":
@@ -31,7 +32,7 @@ class _States:
 
 
 def dynamic_programming(problem: Problem, seed: int) -> Schedule | None:
-    """Exact while the volumes take few distinct values. Past that, near ones are merged."""
+    """Exact while the volumes take few distinct values. Beyond that, near volumes are merged."""
     plant, choices = problem.plant, Choices(problem)
     most_states = min(MOST_BRANCHES, MOST_WORK // len(problem.grid)) // len(choices)
     if len(plant.tanks) > MOST_TANKS or most_states < 10 ** len(plant.tanks):
@@ -56,14 +57,14 @@ def dynamic_programming(problem: Problem, seed: int) -> Schedule | None:
     for choice, parent in reversed(stages):
         picks.append(choice[row])
         row = parent[row]
-    return Schedule(choices.schedule(np.array(picks[::-1])).shares, proven=exact)
+    return choices.schedule(np.array(picks[::-1]), proven=exact)
 
 
 def _branch(choices: Choices, states: _States, period: int) -> _States:
     """Every allowed choice from every state, less those that break a rule."""
     problem, hours = choices.problem, choices.hours[period]
     gain_m3 = choices.inflow_m3h * hours - choices.drawn_m3[period]
-    volumes = np.minimum(states.volumes_m3[:, None] + gain_m3, choices.brim_m3)
+    volumes = np.minimum(states.volumes_m3[:, None] + gain_m3, choices.closes_at_m3)
     inside = (volumes >= choices.low_m3[period] - TOLERANCE_M3) & (
         volumes <= choices.high_m3[period] + TOLERANCE_M3
     )
@@ -84,23 +85,20 @@ def _branch(choices: Choices, states: _States, period: int) -> _States:
 
 def _follow_rules(
     choices: Choices, before: _States, choice: Picks, period: int
-) -> tuple[Floats, Flags]:
+) -> tuple[Array, Flags]:
     """The counters after each choice, and whether it keeps the rules that have a tracker."""
     counters, keeps, place = before.counters.copy(), np.ones(len(choice), dtype=bool), 0
-    was_on, on, hours = (
-        choices.running[before.choice],
-        choices.running[choice],
-        choices.hours[period],
-    )
+    was_on, on = choices.running[before.choice], choices.running[choice]
     for tracker in choices.trackers:
         own = counters[:, place : place + len(tracker.first)]
         place += len(tracker.first)
         keeps &= ~tracker.breaks(own, was_on, on, period).any(axis=1)
-        own[:] = tracker.after(own, was_on, on, period, hours)
+        own[:] = tracker.after(own, was_on, on, period, choices.hours[period])
     return counters, keeps
 
 
 def _cheapest(choices: Choices, states: _States, most_states: int) -> tuple[_States, float]:
+    """The cheapest state in each cell of volume, and the cell size at which few enough remain."""
     problem = choices.problem
     last_choice_matters = bool(problem.switching.is_set or choices.trackers)
     extras = [states.choice * last_choice_matters, *states.counters.T, states.switches]

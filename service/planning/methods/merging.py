@@ -19,7 +19,7 @@ from service.planning.rules.catalogue import rules_of
 class Merged:
     problem: Problem
     lengths: tuple[int, ...]
-    """How many of the original periods each of its periods stands for."""
+    """For each merged period: how many of the original periods it stands for."""
 
     def spread(self, schedule: Schedule) -> Schedule:
         """The same schedule on the original periods."""
@@ -64,7 +64,7 @@ def merge_periods(problem: Problem) -> Merged:
 
 
 def _fixed_cuts(problem: Problem) -> set[int]:
-    """Edges that must stay: at goals, at charges' windows, and where a tank may start outside."""
+    """Edges that must stay: at goals, demand windows and fixed states, and where limits narrow."""
     grid = problem.grid
     spans = [span for term in problem.peaks for span in term.spans]
     spans += [(each.start, each.end) for each in problem.holds]

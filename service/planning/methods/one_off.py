@@ -47,7 +47,7 @@ def one_off_problem(
     switching: Switching = NO_SWITCHING_RULE,
 ) -> Problem:
     problem = plain_problem(plant, state, grid, forecaster)
-    # These weigh only on the ladder's lower rungs, where the plain problem has no solution.
+    # These prices matter only on the lower rungs, when the plain problem has no solution.
     usual = controller_weights(plant, grid, problem.prices)
     weights = replace(
         problem.weights,
@@ -73,7 +73,7 @@ def solve_by(
             raise UnfitError(f"it cannot honour {what}, having only fractions")
         return decide(problem, _Relaxed(solver, aggregate(problem) if aggregated else None))
     if search := SEARCHES.get(method):
-        # Outside the ladder, which would take an UnfitError for a solver's fault.
+        # Search before calling the ladder, which would treat an UnfitError as a solver fault.
         decision = decide(problem, _Found(search(problem, seed)), rungs=(Rung.TARGET,))
         if decision.rung is not Rung.TARGET:
             return Decision(Rung.RELEASED, f"{method} found no plan that keeps every rule.", None)
@@ -83,7 +83,7 @@ def solve_by(
 
 @dataclass(frozen=True)
 class _Relaxed:
-    """Solves a smaller problem with the same optimum, or with whole stations for pumps."""
+    """The solver for `lp`. It merges like periods first, and like pumps if `stations` is set."""
 
     solver: Solver
     stations: Aggregated | None
@@ -99,6 +99,8 @@ class _Relaxed:
 
 @dataclass(frozen=True)
 class _Found:
+    """Hands the ladder a schedule that a search has already found, to have it verified."""
+
     schedule: Schedule | None
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:

@@ -1,17 +1,16 @@
-"""Turns a plan's parts of periods into start and stop times."""
+"""Turns a plan's fractions of periods into start and stop times."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 
-from service.planning.methods.consolidation import Turn, gathered_turns
+from service.planning.methods.consolidation import ModeRun, consolidated_runs
 from service.planning.plans.plan import Plan
+from service.planning.problem.grid import SECOND
 from service.planning.rules.start_caps import count_starts_over_cap
 from service.plant.plant import Plant, Station
-
-SECOND = timedelta(seconds=1)
 
 
 @dataclass(frozen=True)
@@ -28,20 +27,20 @@ def pump_runs(plant: Plant, plan: Plan) -> list[Run]:
 
 
 def _station_runs(plant: Plant, station: Station, plan: Plan) -> list[Run]:
-    """They keep to their periods, unless that passes a cap on starts and gathering does better."""
+    """Runs stay in their periods, unless that passes a cap on starts and consolidating helps."""
 
     def excess(runs: list[Run]) -> int:
         return count_starts_over_cap(plant, ((run.pump, run.start) for run in runs))
 
     runs = _joined(_timeline(station, plan))
     if excess(runs):
-        return min(runs, _joined(gathered_turns(plant, station, plan)), key=excess)
+        return min(runs, _joined(consolidated_runs(plant, station, plan)), key=excess)
     return runs
 
 
-def _joined(turns: Iterable[Turn]) -> list[Run]:
+def _joined(mode_runs: Iterable[ModeRun]) -> list[Run]:
     runs: dict[str, list[Run]] = defaultdict(list)
-    for mode, start, stop in turns:
+    for mode, start, stop in mode_runs:
         for pump in mode.pumps:
             if runs[pump] and runs[pump][-1].stop == start:
                 runs[pump][-1] = replace(runs[pump][-1], stop=stop)
@@ -50,8 +49,8 @@ def _joined(turns: Iterable[Turn]) -> list[Run]:
     return [run for each in runs.values() for run in each]
 
 
-def _timeline(station: Station, plan: Plan) -> Iterator[Turn]:
-    """Each period keeps its mean flow. Within it, a mode joins its like in the next or the last."""
+def _timeline(station: Station, plan: Plan) -> Iterator[ModeRun]:
+    """Order the modes within each period so that runs join across its edges."""
     shares, last = plan.shares[station.name], None
     for period, (start, end) in enumerate(pairwise(plan.edges)):
         after = min(period + 1, len(plan.edges) - 2)

@@ -14,8 +14,8 @@ from service.plant.plant import Station
 from service.tariffs.bill import Bill
 from service.tariffs.feed import Interval
 
-NOTICED = 1e-5
-"""A miss smaller than this part of a tank is the solver's rounding."""
+ROUNDING = 1e-5
+"""A smaller part of a tank, or of a period, is only the solver's rounding."""
 
 
 def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
@@ -57,7 +57,7 @@ def _floats(values: Iterable[float]) -> Series:
 
 
 def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
-    """At the problem's own prices, and less the peaks that were set before the plan."""
+    """The bill at the problem's prices. A demand charge counts only above the peak already set."""
     plant, edges = problem.plant, problem.grid.edges
     intervals = {
         name: [Interval(*span, price) for span, price in zip(pairwise(edges), prices, strict=True)]
@@ -95,31 +95,34 @@ def _device_states(
         needs = [mode.valves.get(valve) for mode in station.modes]
         opened = [need is True for need in needs] @ table
         closed = [need is False for need in needs] @ table
-        _apply_holds(problem, valve, opened, closed)
+        _apply_fixed_states(problem, valve, opened, closed)
         position, positions = float(problem.state.devices[valve]), []
         for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
             # For the rest of the period the valve is free, and stays where it is.
             stays = max(most - least, 0.0) * position
             positions.append(min(least + stays, 1.0))
-            if least + 1 - most > NOTICED:
+            if least + 1 - most > ROUNDING:
                 position = float(least > 1 - most)
         states[valve] = tuple(positions)
     return states
 
 
-def _apply_holds(problem: Problem, valve: str, opened: Array, closed: Array) -> None:
-    """An order lasts until a mode, or a firm hold, needs the valve the other way."""
-    holds = [hold for hold in problem.holds if hold.device == valve]
+def _apply_fixed_states(problem: Problem, valve: str, opened: Array, closed: Array) -> None:
+    """Write a valve's fixed states into `opened` and `closed`.
+
+    An operator's order ends once a mode, or a firm state, needs the valve the other way.
+    """
+    states = [each for each in problem.holds if each.device == valve]
     stuck: set[int] = set()
-    for hold in sorted(holds, key=lambda hold: not hold.firm):
-        for period in problem.grid.periods_in(hold.start, hold.end):
-            against = (closed if hold.on else opened)[period] > NOTICED
-            if not hold.firm and (against or period in stuck):
+    for fixed in sorted(states, key=lambda fixed: not fixed.firm):
+        for period in problem.grid.periods_in(fixed.start, fixed.end):
+            against = (closed if fixed.on else opened)[period] > ROUNDING
+            if not fixed.firm and (against or period in stuck):
                 break
-            if hold.on is None:
+            if fixed.on is None:
                 stuck.add(period)
             else:
-                opened[period], closed[period] = hold.on, not hold.on
+                opened[period], closed[period] = fixed.on, not fixed.on
 
 
 def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
@@ -136,13 +139,14 @@ def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
     volumes = {}
     for name, each in plant.tanks.items():
         volume = problem.state.volumes_m3[name] + np.cumsum(net[name] * problem.grid.hours)
-        turned_away = np.maximum.accumulate((volume - each.max_m3).clip(0))
-        volumes[name] = volume - turned_away * each.closes_when_full
+        if each.closes_when_full:
+            volume -= np.maximum.accumulate((volume - each.max_m3).clip(0))
+        volumes[name] = volume
     return volumes
 
 
 def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
-    """One miss for each unbroken stretch outside a limit, counted from the present."""
+    """One miss for each unbroken time outside a limit. The present volume counts too."""
     edges = problem.grid.edges
     for tank, planned in volumes.items():
         limits = problem.limits[tank]
@@ -150,22 +154,22 @@ def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Mi
         for sign, series in ((-1, limits.min_m3), (1, limits.max_m3)):
             limit = np.array((series[0], *series))
             excess = sign * (volume - limit)
-            outside = np.flatnonzero(excess > NOTICED * problem.plant.tanks[tank].max_m3)
-            for stretch in np.split(outside, np.flatnonzero(np.diff(outside) > 1) + 1):
-                if stretch.any():
-                    worst = stretch[excess[stretch].argmax()]
+            outside = np.flatnonzero(excess > ROUNDING * problem.plant.tanks[tank].max_m3)
+            for run in np.split(outside, np.flatnonzero(np.diff(outside) > 1) + 1):
+                if run.any():
+                    worst = run[excess[run].argmax()]
                     yield Miss(
                         tank,
                         "max" if sign > 0 else "min",
                         float(limit[worst]),
                         float(excess[worst]),
-                        edges[stretch[0]],
-                        edges[stretch[-1]],
+                        edges[run[0]],
+                        edges[run[-1]],
                     )
 
 
 def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
     for goal in problem.goals:
         short = goal.volume_m3 - float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
-        if short - goal.tolerance_m3 > NOTICED * problem.plant.tanks[goal.tank].max_m3:
+        if short - goal.tolerance_m3 > ROUNDING * problem.plant.tanks[goal.tank].max_m3:
             yield Miss(goal.tank, goal.kind, goal.volume_m3, short, goal.time, goal.time)

@@ -1,30 +1,30 @@
-"""Measures how far a plan takes the tanks outside their limits, so that plans can be compared."""
+"""Measures a plan's *harm*: the cubic metres by which tanks are outside limits, times hours."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from service.planning.plans.plan import Miss, Plan
+from service.planning.problem.grid import Array, Numbers
 from service.planning.problem.problem import Problem
 from service.plant.plant import Plant, Tank
 
 SPILL = 1000
-"""A spill must outweigh all the hours of shortage that the spilt water would seem to cure."""
+"""The weight of a spill. It must outweigh all the hours of shortage that overfilling avoids."""
 OVERDRAWN = 30
-"""Below its cut-off a source gives nothing, so no command may count on that water.
+"""The extra weight of water below a source's cut-off, where its pumps get no water.
 
-Later periods are left out, or a source that will run low tomorrow would give nothing today.
+It applies to whole periods only, or a source that will run low tomorrow would give nothing today.
 """
 LOWEST_DRAW = 0.005
-"""As a part of a tank's capacity, for one whose minimum is about nothing."""
+"""The lowest cut-off, as a part of a tank's capacity. It serves where the minimum is about 0."""
 
 
 def cut_off_m3(tank: Tank) -> float:
-    """The level at which drawing on a tank is stopped."""
+    """The volume at which the pumps that draw on a tank are stopped."""
     return max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
 
 
 def cut_offs_m3(plant: Plant) -> dict[str, float]:
-    """By tank that a station draws on."""
+    """The cut-off of each tank that a station draws on."""
     drawn = {tank for station in plant.stations.values() for tank in station.sources}
     return {name: cut_off_m3(tank) for name, tank in plant.tanks.items() if name in drawn}
 
@@ -38,27 +38,25 @@ def harm_m3h(problem: Problem, plan: Plan, later_spill: float = SPILL) -> float:
 
 
 def commanded_harm_m3h(problem: Problem, plan: Plan) -> float:
-    """That of the whole periods alone, but for a spill that the next cycle would prevent."""
+    """The harm in the whole periods. Spills after the next cycle, which can stop them, are free."""
     is_soon = np.less(problem.grid.offsets_min[:-1], problem.plant.settings.cycle_min)
     harms = _harm_by_period(problem, plan, SPILL * is_soon).values()
     return float(sum(each[: plan.whole_periods].sum() for each in harms))
 
 
 def harm_by_tank(problem: Problem, plan: Plan, later_spill: float = SPILL) -> dict[str, float]:
-    """`later_spill` weighs a spill in the periods that give no commands."""
+    """`later_spill` is the weight of a spill in the relaxed periods."""
     spill = np.where(np.arange(len(problem.grid)) < plan.whole_periods, SPILL, later_spill)
     return {tank: float(each.sum()) for tank, each in _harm_by_period(problem, plan, spill).items()}
 
 
-def _harm_by_period(
-    problem: Problem, plan: Plan, spill: ArrayLike
-) -> dict[str, NDArray[np.float64]]:
-    """Cubic metres outside the limits times hours, weighed as the recovery rung weighs them."""
+def _harm_by_period(problem: Problem, plan: Plan, spill: Numbers) -> dict[str, Array]:
+    """By tank: the harm in each period, weighted as in the model of the recovery rung."""
     harms, cut_offs = {}, cut_offs_m3(problem.plant)
-    for name in {miss.tank: None for miss in limit_misses(plan)}:
+    for name in dict.fromkeys(miss.tank for miss in limit_misses(plan)):
         limits, volumes = problem.limits[name], np.array(plan.volumes_m3[name])
-        at_brim = np.greater_equal(limits.max_m3, problem.plant.tanks[name].max_m3)
-        over = (volumes - limits.max_m3).clip(0) * np.where(at_brim, spill, 1)
+        can_spill = np.greater_equal(limits.max_m3, problem.plant.tanks[name].max_m3)
+        over = (volumes - limits.max_m3).clip(0) * np.where(can_spill, spill, 1)
         under = (limits.min_m3 - volumes).clip(0)
         if name in cut_offs:
             overdrawn = (np.minimum(limits.min_m3, cut_offs[name]) - volumes).clip(0)

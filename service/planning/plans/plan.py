@@ -13,7 +13,7 @@ from service.tariffs.bill import Charge
 
 
 class Rung(StrEnum):
-    """The fallback ladder, best first."""
+    """A step of the fallback ladder, best first. Each asks less of a plan than the one above."""
 
     TARGET = "target"
     PENALTY = "penalty"
@@ -50,7 +50,7 @@ class Miss:
     until: datetime
     """When it is last missed."""
     cause: str = ""
-    """What binds, as a clause: "P1 has tripped". Empty if nothing is known to."""
+    """Why it is missed, as a clause: "P1 has tripped". Empty if the cause is not known."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Plan:
     splits_m3h: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
     """By shared demand and tank: the flow that the tank supplies."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
-    """The expected demand, where `demand_m3h` holds a reserve on top of it."""
+    """The expected demand. `demand_m3h` may be higher, to allow for forecast error."""
     estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
     """By market tariff: the periods whose price is not yet known."""
     charges: tuple[Charge, ...] = ()
@@ -87,7 +87,7 @@ class Plan:
         return period if 0 <= period < len(self.edges) - 1 else None
 
     def shown_m3(self, tank: str) -> Series:
-        """The volumes as a tank could hold them. Below zero, `volumes_m3` counts unmet demand."""
+        """The volumes for display, never below 0. `volumes_m3` counts unmet demand as negative."""
         return tuple(max(m3, 0.0) for m3 in self.volumes_m3[tank])
 
     def mode_in(self, station: str, period: int) -> str:

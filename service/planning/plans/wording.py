@@ -8,7 +8,8 @@ from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Breach, Miss, Plan, Rung
 
 MOST_NAMED = 6
-LEADS = {
+"""A plan's reason names this many misses and this many breaches, and counts the rest."""
+OPENINGS = {
     Rung.TARGET: "Every tank stays within its limits and meets its targets.",
     Rung.PENALTY: "Not every target can be met.",
     Rung.RECOVERY: "Not every tank limit can be kept.",
@@ -28,7 +29,7 @@ def cubic_metres(volume_m3: float) -> str:
 
 
 def describe_plan(rung: Rung, plan: Plan, breaches: Sequence[Breach], zone: ZoneInfo) -> str:
-    sentences = [_lead(rung, plan, breaches)]
+    sentences = [_opening(rung, plan, breaches)]
     sentences += [breach.message for breach in breaches[:MOST_NAMED]]
     if len(breaches) > MOST_NAMED:
         sentences.append(f"Rules give way in {len(breaches) - MOST_NAMED} more places.")
@@ -37,19 +38,19 @@ def describe_plan(rung: Rung, plan: Plan, breaches: Sequence[Breach], zone: Zone
     return " ".join(sentences)
 
 
-def _lead(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
+def _opening(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
     if rung is Rung.RECOVERY and all(miss.limit in ("target", "end") for miss in plan.misses):
         if breaches:
             return "Not every operating rule can be kept."
         if plan.misses:
             return "The tanks cannot all be refilled by the end of the plan."
     if rung in (Rung.PENALTY, Rung.RECOVERY) and not plan.misses:
-        return LEADS[Rung.TARGET]
-    return LEADS[rung]
+        return OPENINGS[Rung.TARGET]
+    return OPENINGS[rung]
 
 
 def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
-    """Of a tank that ends below its minimum, it goes without saying that it is not refilled."""
+    """A sentence for each miss. A tank that ends below its minimum gets none for its end volume."""
     low = {
         miss.tank for miss in plan.misses if miss.limit == "min" and miss.until == plan.edges[-1]
     }
@@ -61,7 +62,7 @@ def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
 
 
 def describe_outlook(week: Plan, plan: Plan, zone: ZoneInfo) -> dict[str, str]:
-    """By tank: its first miss of a limit after the plan ends, unless the plan shows one already.
+    """By tank: the week's first miss of a limit after the plan ends, unless the plan has one.
 
     A large tank may take days to run down, and the time to act is before the plan shows it.
     """
@@ -74,7 +75,7 @@ def describe_outlook(week: Plan, plan: Plan, zone: ZoneInfo) -> dict[str, str]:
 
 
 def describe_return(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
-    """The end of a sentence about a tank and a limit."""
+    """When the tank will be back within the limit. The tank's name goes in front."""
     if miss.until == plan.edges[-1]:
         return "is not back within it when the plan ends"
     inside = plan.edges[plan.edges.index(miss.until) + 1]
@@ -82,13 +83,13 @@ def describe_return(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
 
 
 def describe_cause(miss: Miss) -> str:
-    """A sentence to follow one about the miss, with the space between them."""
+    """A sentence that gives the cause, with a leading space. Empty if the cause is not known."""
     return f" That is because {miss.cause}." if miss.cause else ""
 
 
 def describe_miss(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
-    runs_empty = miss.limit == "min" and miss.amount_m3 > miss.limit_m3
-    return _what_is_missed(miss, plan, zone) + " It runs empty." * runs_empty + describe_cause(miss)
+    empty = " It runs empty." if miss.limit == "min" and miss.amount_m3 > miss.limit_m3 else ""
+    return _what_is_missed(miss, plan, zone) + empty + describe_cause(miss)
 
 
 def _what_is_missed(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:

@@ -1,4 +1,8 @@
-"""The time grid: short periods that hold whole modes, then long ones that modes share."""
+"""The time grid: a plan's periods, and the arrays that hold one value for each.
+
+In a *whole* period, each station stays in one mode. These are short and come first, and only they
+become commands. In a *relaxed* period, which is longer, modes may share the time in any fractions.
+"""
 
 import heapq
 from bisect import bisect_left, bisect_right
@@ -15,6 +19,7 @@ from numpy.typing import NDArray
 Series = tuple[float, ...]
 """One value for each period of a grid."""
 Array = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Numbers = Sequence[float] | NDArray[Any]
 
 SECOND = timedelta(seconds=1)
@@ -29,9 +34,9 @@ PERIOD_BATCH = 8
 @dataclass(frozen=True)
 class Grid:
     edges: tuple[datetime, ...]
-    """In UTC, so that differences are real time on the days when clocks change."""
+    """The periods' bounds. In UTC, so that differences are real time when the clocks change."""
     whole: int
-    """How many periods from the start hold one whole mode per station."""
+    """How many periods, from the first, are whole. The rest are relaxed."""
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -62,7 +67,7 @@ class Grid:
         first = max(bisect_right(self.edges, start) - 1, 0)
         return range(first, min(bisect_left(self.edges, end), len(self)))
 
-    def during(self, start: datetime, end: datetime) -> NDArray[np.bool_]:
+    def during(self, start: datetime, end: datetime) -> Flags:
         """For each period: whether it overlaps a span."""
         during = np.zeros(len(self), dtype=bool)
         during[self.periods_in(start, end)] = True
@@ -93,7 +98,7 @@ def anchored_grid(
     long_min: int,
     instants: Iterable[datetime],
 ) -> Grid:
-    """Short periods from `start`, then long ones on the clock's marks.
+    """Short periods from `start`, then long ones at multiples of `long_min` on the clock.
 
     Each of `instants` is an edge, so no period straddles a price change or a target time.
     """

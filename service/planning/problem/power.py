@@ -1,4 +1,4 @@
-"""The powers that whole pumps can draw together."""
+"""The power that pumps draw together, given that each is either on or off."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
@@ -7,7 +7,9 @@ from math import prod
 from service.plant.plant import Mode, Plant, Station
 
 MOST_LEVELS = 4000
+"""With more distinct totals than this, the pumps can draw practically any power."""
 MOST_COMBINATIONS = 64
+"""The most combinations of pumps that the model lists for demand charges."""
 
 
 def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
@@ -15,7 +17,7 @@ def mode_kw(mode: Mode, pumps: Collection[str]) -> float:
 
 
 def most_kw(plant: Plant, pump: str) -> float:
-    return max(mode_kw(mode, [pump]) for mode in plant.stations[plant.pumps[pump].station].modes)
+    return max(mode_kw(mode, [pump]) for mode in plant.station_of(pump).modes)
 
 
 def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
@@ -23,7 +25,7 @@ def stations_of(plant: Plant, pumps: Iterable[str]) -> list[Station]:
 
 
 def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
-    """Every total, rising. Empty if there are so many that any power is as good as possible."""
+    """Every total power that the pumps can draw, rising. Empty if there are too many."""
     levels, members = {0.0}, set(pumps)
     for station in stations_of(plant, pumps):
         own = {mode_kw(mode, members) for mode in station.modes}
@@ -34,9 +36,9 @@ def power_levels(plant: Plant, pumps: Sequence[str]) -> list[float]:
 
 
 def merit_steps(plant: Plant, pumps: Sequence[str]) -> list[float]:
-    """The totals at which whole pumps deliver as much as any fractions of them, rising.
+    """The total power after each pump comes in by merit order: the least kWh per m³ first.
 
-    They are met by bringing in pumps in order of their water for each kWh.
+    At these totals alone, pumps that are on or off deliver as much as any fractions of them could.
     """
     members = set(pumps)
     steps = sorted(step for s in stations_of(plant, pumps) for step in _steps_up(s, members))
@@ -44,7 +46,7 @@ def merit_steps(plant: Plant, pumps: Sequence[str]) -> list[float]:
 
 
 def _steps_up(station: Station, pumps: Collection[str]) -> Iterator[tuple[float, float]]:
-    """From rest to a station's highest flow, the cheapest way: each step's kWh per m³, and kW."""
+    """The cheapest steps from rest to a station's highest flow: each one's kWh per m³ and kW."""
     duties = [
         (sum(d.flow_m3h for p, d in mode.pumps.items() if p in pumps), mode_kw(mode, pumps))
         for mode in station.modes

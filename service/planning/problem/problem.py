@@ -13,18 +13,18 @@ from service.planning.problem.grid import Grid, Series
 from service.plant.plant import Mode, Plant
 
 SHORT_RUN_MIN = 10
-"""A run of fewer minutes wears a pump for little water."""
+"""A run shorter than this many minutes wears a pump for little water."""
 
 
 class SoftRule(StrEnum):
-    """The operating rules that can give way when not all can be kept."""
+    """The operating rules that may give way, that is, be broken, when not all can be kept."""
 
     TIMER = "timer"
     """A pump's minimum run or rest."""
     STARTS = "starts"
     """A pump's cap on starts a day."""
     ORDER = "order"
-    """An operator's order to run a pump or to open a valve: a hold that is not firm."""
+    """An operator's order to run a pump or to open a valve: a fixed state that is not firm."""
     BLEND = "blend"
     POWER = "power"
     """A contracted limit or a power cap."""
@@ -39,24 +39,24 @@ class PlantState:
     devices: Mapping[str, bool]
     """Whether each pump runs and each valve is open: the papers' previous δ."""
     held_min: Mapping[str, float] = field(default_factory=dict)
-    """By pump: what remains of its minimum run or rest, during which it stays as it is."""
+    """By pump: the minutes left of its minimum run or rest, during which it must not switch."""
     noise_m3: Mapping[str, float] = field(default_factory=dict)
     """By tank: one standard error of its volume."""
     starts_today: Mapping[str, int] = field(default_factory=dict)
     """By pump, since local midnight."""
     running_min: Mapping[str, float] = field(default_factory=dict)
-    """By running pump or open valve: for how long. One that is left out has been for long."""
+    """By running pump or open valve: the minutes since it came on. If absent, that is long ago."""
     week_h: Mapping[str, float] = field(default_factory=dict)
     """By pump: its running hours in the last seven days."""
 
 
 @dataclass(frozen=True)
 class FixedState:
-    """A pump or valve that must stand one way for a while."""
+    """A pump that must be on or off, or a valve that must be open or closed, for a while."""
 
     device: str
     on: bool | None
-    """None is a valve stuck between its ends: no mode that needs it either way will do."""
+    """None is a valve stuck between its ends, which rules out any mode that sets it."""
     start: datetime
     end: datetime
     why: str = ""
@@ -88,11 +88,11 @@ class PeakTerm:
     billed_until: datetime
     price_per_kw: float
     spans: tuple[tuple[datetime, datetime], ...]
-    """When its window is open."""
+    """The times within the plan at which power counts toward the peak."""
     paid_kw: float = 0.0
-    """The peak that is already set."""
+    """The peak that is already set in this billing period."""
     free_kw: float = 0.0
-    """What the plan may draw at no price."""
+    """The power up to which the plan pays no demand charge."""
 
     @property
     def key(self) -> tuple[str, str, datetime]:
@@ -109,7 +109,7 @@ class Blend:
     tank: str
     rule: str
     excess: Mapping[str, Series]
-    """By device: how far its water is above the limit. 0 where the rule does not apply."""
+    """By device: its water's concentration less the limit. 0 while the rule does not apply."""
 
 
 @dataclass(frozen=True)
@@ -140,25 +140,25 @@ class Switching:
 
 @dataclass(frozen=True)
 class ModeTable:
-    """A mode as it was measured for each period. It replaces the plant file's figures."""
+    """A mode's flows and power in each period, from EPANET. They replace the plant file's."""
 
     inflow_m3h: Mapping[str, Series]
     """For every tank."""
     power_kw: Mapping[str, Series]
     allowed: tuple[bool, ...]
-    """False where it would break a minimum pressure."""
+    """False in the periods in which the mode would break a minimum pressure."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A least volume at one instant: a daily target, or what the plan must leave at its end."""
+    """A volume that a tank must have at one instant: a daily target, or the plan's end volume."""
 
     tank: str
     time: datetime
     volume_m3: float
     kind: Literal["target", "end"]
     tolerance_m3: float = 0.0
-    """A shortfall up to this has a mild price, and is no miss."""
+    """A shortfall up to this has only a mild price, and is not reported as a miss."""
 
 
 @dataclass(frozen=True)
@@ -168,33 +168,33 @@ class Limits:
     min_m3: Series
     max_m3: Series
     low_margin_m3: Series = ()
-    """A band inside the limit that the plan may enter at a price. Empty for none."""
+    """A safety margin inside the limit, which the plan may enter at a price. Empty for none."""
     high_margin_m3: Series = ()
 
 
 @dataclass(frozen=True)
 class Weights:
-    """What the planner minds besides the bill, in money."""
+    """The penalty prices that the planner adds to the bill, in money."""
 
     start: Mapping[str, float] = field(default_factory=dict)
     """By pump."""
     short_run: Mapping[str, float] = field(default_factory=dict)
     """By pump or gravity valve: each minute by which a run is shorter than `SHORT_RUN_MIN`."""
     out_of_turn: Mapping[str, float] = field(default_factory=dict)
-    """By pump: what a start costs on top, while an equal pump has run fewer hours."""
+    """By pump: the extra price of a start while an equal pump has run fewer hours."""
     overdraft: Mapping[str, float] = field(default_factory=dict)
-    """By pump: each start by which the rest of a day looks like passing its cap."""
+    """By pump: each start beyond the day's cap that the plan's later runs would need."""
     valve_move: Mapping[str, float] = field(default_factory=dict)
     """By valve."""
     mode_change: float = 0.0
     shortfall_per_m3: Mapping[str, float] = field(default_factory=dict)
-    """By tank: a target that is missed."""
+    """By tank: each cubic metre by which a target is missed."""
     tolerated_per_m3: float = 0.0
     """The least price of a shortfall within a goal's tolerance. Only stored cycles have one."""
     missing_per_m3: Mapping[str, float] = field(default_factory=dict)
-    """By tank: a shortfall within a target's tolerance."""
+    """By tank: each cubic metre of shortfall within a target's tolerance."""
     left_per_m3: Mapping[str, float] = field(default_factory=dict)
-    """By tank: the same for an end volume."""
+    """By tank: each cubic metre of shortfall within an end volume's tolerance."""
     reward_overshoot: bool = False
     """Whether passing a target earns what missing it costs, as in the published penalty."""
     margin_per_m3h: Mapping[str, float] = field(default_factory=dict)
@@ -202,21 +202,22 @@ class Weights:
     outside_per_m3h: float = 1.0
     """A cubic metre outside a limit for an hour."""
     off_reference_per_h: float = 0.0
+    """An hour in which a station is not in its `reference` mode."""
     delay_per_kwh_h: float = 0.0
     """A kWh used an hour later. It breaks ties toward pumping early."""
 
 
 @dataclass(frozen=True)
 class Effort:
-    """When a search may stop. Work, unlike time, gives the same plan on every run."""
+    """When a search may stop. It counts work, not time, so every run gives the same plan."""
 
     absolute_gap: float = 0.0
     relative_gap: float = 0.0
     max_nodes: int | None = None
     probing: bool = False
-    """Whether a rounding that costs far more than the gap is compared with the other way."""
+    """Whether, after a rounding that costs far more than the gap, to try the other direction."""
     backwards: bool = False
-    """Whether modes are settled from the last whole period back, or else the surest first."""
+    """Whether to round modes from the last whole period back. Otherwise the largest goes first."""
     widening: bool = False
     """Whether the gap widens as the search goes on, so that only a large gain prolongs it."""
 
@@ -236,31 +237,33 @@ class Inputs:
     timers: bool = True
     """Whether minimum run and rest times apply."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
-    """The expected demand, where `demand_m3h` holds a reserve on top of it."""
+    """The expected demand. `demand_m3h` may be higher, to allow for forecast error."""
     holds: tuple[FixedState, ...] = ()
     caps: tuple[Cap, ...] = ()
     blends: tuple[Blend, ...] = ()
     start_caps: tuple[StartCap, ...] = ()
     tables: Mapping[str, Mapping[str, ModeTable]] = field(default_factory=dict)
-    """By station and mode: for all of them, or for none."""
+    """By station and mode. Either every mode has a table, or none has."""
     reference: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """By station: the mode to keep to in each period."""
     switching: Switching = Switching()
     peaks: tuple[PeakTerm, ...] = ()
     whole_peaks: bool = False
-    """Whether a relaxed period sets the peak of the pumps in it, rather than of its mean power."""
+    """Whether a relaxed period's peak is its pumps' full power, rather than their mean power."""
     estimated: Mapping[str, tuple[bool, ...]] = field(default_factory=dict)
     """By market tariff: the periods whose price is not yet known."""
     stretches: tuple[datetime, ...] = ()
-    """The ends of the stretches of relaxed periods in which whole starts are counted."""
+    """When each stretch ends. A stretch is a run of relaxed periods in which starts are counted."""
     calling: tuple[str, ...] = ()
-    """The tanks that are low enough to be refilled, and gain nothing by waiting."""
+    """The tanks to refill now: they are low, and waiting would save nothing."""
     soft: tuple[SoftRule, ...] = ()
     """The rules that may give way where they must. The ladder sets it."""
 
 
 @dataclass(frozen=True)
 class Problem(Inputs):
+    """A cycle's inputs, with the plant that they are for."""
+
     plant: Plant = field(kw_only=True, repr=False)
 
     def inflows_m3h(self, station: str, mode: Mode) -> Mapping[str, Series]:
@@ -288,11 +291,11 @@ class Schedule:
     splits_m3h: Mapping[str, Mapping[str, Sequence[float]]] = field(default_factory=dict)
     """By shared demand and tank."""
     peaks_kw: Sequence[float] = ()
-    """For each of the problem's peak terms, if the method knows."""
+    """The planned peak for each of the problem's `peaks`. Empty if the method does not give it."""
     proven: bool = True
     """False if the search ended before it had ruled out all better schedules."""
     overdrafts: Mapping[int, int] = field(default_factory=dict)
-    """By a cap's place in `start_caps`: how many starts beyond it the later runs will need."""
+    """By index into `start_caps`: how many starts beyond that cap the later runs will need."""
 
 
 @cache

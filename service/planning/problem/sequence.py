@@ -14,40 +14,42 @@ def next_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> li
     Call it again once the feedback shows these writes done. A pump runs on through a valve
     change only if every position on the way is a mode of the table, so its path is always open.
     """
-    now = {device: devices[device] for device in (*station.pumps, *station.valves)}
+    now = {device: devices[device] for device in station.devices}
     goal = station.devices_in(mode, now)
     moves = [valve for valve in station.valves if now[valve] != goal[valve]]
     # Open the new path before closing the old one.
     moves.sort(key=lambda valve: not goal[valve])
-    kept, route = _pumps_that_run_on(station, now, goal, moves)
-    if stops := [pump for pump in station.pumps if now[pump] and pump not in kept]:
+    running_on, route = _pumps_that_run_on(station, now, goal, moves)
+    if stops := [pump for pump in station.pumps if now[pump] and pump not in running_on]:
         return [(pump, False) for pump in _route(station, now, stops) or stops]
     if moves:
-        together = not route or (not kept and _free_when_idle(station, now, moves))
+        together = not route or (not running_on and _free_when_idle(station, now, moves))
         return [(valve, goal[valve]) for valve in (moves if together else route[:1])]
     starts = [pump for pump in station.pumps if goal[pump] and not now[pump]]
     return [(pump, True) for pump in _route(station, now, starts) or starts]
 
 
 def all_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> Iterator[Write]:
-    """The whole way to a mode, if each device follows its command."""
+    """Every write on the way to a mode, if each device follows its command."""
     while writes := next_writes(station, devices, mode):
         yield from writes
         devices = {**devices, **dict(writes)}
 
 
 def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str], set[str]]:
-    """By change of mode: the pumps with timers that run in both, but must stop for the valves.
+    """By change of mode: the pumps with timers that run in both modes, but stop while valves move.
 
-    A plan must show that stop, or it would count on water that the timers hold back.
+    A plan must show that stop, or it would count on water during the pump's minimum rest.
     """
     timed = {name for name in station.pumps if pumps[name].has_timers}
+    if not (timed and station.valves):
+        return {}
     found = {}
-    for before, after in permutations(station.modes, 2) if timed and station.valves else ():
-        if kept := timed & before.pumps.keys() & after.pumps.keys():
+    for before, after in permutations(station.modes, 2):
+        if running_on := timed & before.pumps.keys() & after.pumps.keys():
             free = {valve: after.valves.get(valve, False) for valve in station.valves}
             writes = all_writes(station, station.devices_in(before, free), after)
-            if stopped := kept.intersection(device for device, _ in writes):
+            if stopped := running_on.intersection(device for device, _ in writes):
                 found[before.name, after.name] = stopped
     return found
 
@@ -58,12 +60,12 @@ def _pumps_that_run_on(
     """The most pumps that need not stop, and the order of valve moves that lets them run on."""
     staying = [pump for pump in station.pumps if now[pump] and goal[pump]]
     if not moves:
-        # Pumps that start in turn may pass through a combination that the table lacks.
+        # With no valve to move, these run on, even if the table lacks a mode for them alone.
         return tuple(staying), []
-    for kept in _subsets(staying):
-        state = {**now, **{pump: pump in kept for pump in station.pumps}}
+    for running_on in _subsets(staying):
+        state = {**now, **{pump: pump in running_on for pump in station.pumps}}
         if station.mode_of(state) and (route := _route(station, state, moves)) is not None:
-            return kept, route
+            return running_on, route
     return (), []
 
 
@@ -102,5 +104,6 @@ def _flipped(state: Mapping[str, bool], devices: Sequence[str]) -> dict[str, boo
 
 
 def _free_when_idle(station: Station, now: Mapping[str, bool], valves: Sequence[str]) -> bool:
+    """Whether the station's present mode lets these valves stand either way."""
     idle = station.mode_of(now)
     return idle is not None and idle.valves.keys().isdisjoint(valves)

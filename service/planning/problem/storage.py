@@ -11,20 +11,21 @@ from service.planning.problem.supply import Supply, net_inflow_m3h, tanks_of
 from service.plant.plant import Plant, Pump, Tank
 
 LONGEST_H = 168.0
+"""Hours of storage are counted up to a week."""
 
 
 @dataclass(frozen=True)
 class RunLimit:
-    """Tanks that end a pump's run by becoming full, or else by becoming empty."""
+    """A group of tanks that ends a pump's run, by filling up or by running empty."""
 
     pump: str
     tanks: tuple[str, ...]
     sign: int
-    """1 for tanks that it fills, and -1 for tanks that it draws on."""
+    """1 if the pump fills the tanks, and -1 if it draws on them."""
     rate_m3h: Mapping[str, float]
-    """By mode: how fast it uses up their room, demand apart, with the other stations' best help."""
+    """By mode: how fast they fill or empty, before demand, if other stations slow that most."""
     demands: tuple[str, ...]
-    """Any that may draw on the tanks that it fills, or those that must draw on its sources."""
+    """The demands that may draw on filled tanks, or that must draw on emptied ones."""
 
     @property
     def name(self) -> str:
@@ -33,7 +34,7 @@ class RunLimit:
 
 @dataclass(frozen=True)
 class SimpleFill:
-    """A tank that pumps fill at one rate, above the mean of demands that it alone serves."""
+    """A tank that is filled at one rate, above its mean demand, and shares no demand."""
 
     tank: Tank
     pumps: list[Pump]
@@ -52,7 +53,7 @@ def storage_hours(plant: Plant) -> float:
 
 
 def carry_over_hours(plant: Plant) -> float:
-    """The longest that water lasts which a tank is free to keep from one day to the next."""
+    """The most hours of demand that any tank can store above its targets or its minimum."""
     supply = Supply(plant)
     return max(
         _hours(
@@ -65,17 +66,22 @@ def carry_over_hours(plant: Plant) -> float:
 
 
 def run_limits(plant: Plant, pumps: Iterable[str]) -> dict[str, tuple[RunLimit, ...]]:
-    """A well may run on while a booster passes its water along, until all the tanks are full."""
+    """By pump: the groups of tanks that limit the length of its runs.
+
+    A well may run on while a booster passes its water along, so the tanks further on count too.
+    """
     supply = Supply(plant)
     return {pump: tuple(_run_limits(plant, supply, pump)) for pump in pumps}
 
 
 def _run_limits(plant: Plant, supply: Supply, pump: str) -> Iterator[RunLimit]:
-    station = plant.stations[plant.pumps[pump].station]
+    station = plant.station_of(pump)
     modes = [mode for mode in station.modes if pump in mode.pumps]
     for sign in (1, -1):
         own = tanks_of(modes, sign)
-        for tanks in dict.fromkeys([own, supply.downstream(own, sign)]) if own else ():
+        if not own:
+            continue
+        for tanks in dict.fromkeys([own, supply.downstream(own, sign)]):
             if sign > 0 and any(plant.tanks[tank].closes_when_full for tank in tanks):
                 continue
             others_m3h = sum(
@@ -106,9 +112,9 @@ def simple_fills(plant: Plant) -> Iterator[SimpleFill]:
 
 
 def slowest_falls_m3h(plant: Plant) -> Iterator[tuple[Tank, Pump, float]]:
-    """Each tank, each pump that draws on it, and how fast the tank must fall while that runs.
+    """Each tank, each pump that draws on it, and the least rate at which that pump empties it.
 
-    Every other station is taken to fill the tank, and its own demand to be at its least.
+    This is the best case: every other station fills the tank, and its demand is at its lowest.
     """
     if plant.epanet:
         return

@@ -1,21 +1,25 @@
-"""Divides a plan's relaxed periods into the stretches in which whole starts are counted."""
+"""Divides a plan's relaxed periods into *stretches*, each with a whole number of pump starts.
+
+Fractions alone could run a pump all day on one start, or top up a full tank on none.
+"""
 
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from service.planning.problem.grid import DAY
 from service.planning.problem.problem import Problem
 
 CAPPED_STRETCHES = 5
 OTHER_STRETCHES = 2
+"""The most stretches for a pump with a cap on starts, and for any other pump."""
 MOST_PUMPING_MODES = 4
-"""With more, counting the starts of pumps that have no cap takes too long for what it gains."""
-SHORTEST = timedelta(hours=2)
-DAY = timedelta(days=1)
+"""In a plant with more modes that run a pump, counting uncapped pumps' starts is too slow."""
+SHORTEST_STRETCH = timedelta(hours=2)
 
 
 def stretch_counts(problem: Problem) -> dict[str, int]:
-    """By pump: in how many stretches its starts are counted. Those past the last end are empty."""
+    """By pump: its number of stretches. Any beyond the problem's last stretch are empty."""
     if not problem.stretches:
         return {}
     plant, capped = problem.plant, {cap.pump for cap in problem.start_caps}
@@ -28,7 +32,7 @@ def stretch_counts(problem: Problem) -> dict[str, int]:
 
 
 def stretch_ends(problem: Problem) -> tuple[datetime, ...]:
-    """Runs begin and end at target times, at a cap's midnight and at large changes of price."""
+    """Stretches end where runs tend to: at targets, at a cap's midnight and at price jumps."""
     grid = problem.grid
     first, last = grid.edges[grid.whole], grid.start + DAY
     fixed = {goal.time for goal in problem.goals} | {cap.end for cap in problem.start_caps}
@@ -40,7 +44,7 @@ def stretch_ends(problem: Problem) -> tuple[datetime, ...]:
         if len(ends) >= CAPPED_STRETCHES or jumps[period] < 1e-9:
             break
         time = grid.edges[period + 1]
-        if first < time < last and all(abs(time - end) >= SHORTEST for end in ends):
+        if first < time < last and all(abs(time - end) >= SHORTEST_STRETCH for end in ends):
             ends.append(time)
     today = sum(end <= problem.start_caps[0].end for end in ends) if problem.start_caps else 0
     *inner, final = sorted(ends)[: max(today, OTHER_STRETCHES)] or [grid.end]

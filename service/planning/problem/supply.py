@@ -7,6 +7,8 @@ from service.plant.plant import Mode, Plant
 
 
 class Supply:
+    """Which tanks feed which, through the stations between them."""
+
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._links = {
@@ -25,21 +27,21 @@ class Supply:
         return reached
 
     def sources_of(self, tanks: Collection[str]) -> set[str]:
-        """Those that feed these tanks directly."""
+        """The tanks that feed these tanks directly."""
         return {source for source, tank in self._links if tank in tanks}
 
     def demands_on(
         self, tanks: Collection[str], served_by: Callable[[Iterable[bool]], bool] = any
     ) -> tuple[str, ...]:
-        """Those that may draw on these tanks. With `all`, those that can draw on no other."""
+        """The demands that may draw on these tanks. With `all`, those that have no other tank."""
         demands = self._plant.demands.items()
         return tuple(name for name, each in demands if served_by(t in tanks for t in each.tanks))
 
 
 def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
-    """By tank: the pumps that fill it, less those that only ever run beside another.
+    """By tank: the pumps that fill it, leaving out any that only ever runs beside another.
 
-    A mode with no pump fills it by gravity, through the valves that it opens.
+    For a mode that fills the tank by gravity, the valves that it opens are listed instead.
     """
     fed: dict[str, tuple[str, ...]] = {}
     for station in plant.stations.values():
@@ -53,7 +55,7 @@ def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
 
 
 def tanks_of(modes: Iterable[Mode], sign: int) -> frozenset[str]:
-    """Those that these modes fill. With a sign of -1, those that they draw on."""
+    """The tanks that these modes fill. With a sign of -1, the tanks that they draw on."""
     return frozenset(t for mode in modes for t, flow in mode.inflow_m3h.items() if sign * flow > 0)
 
 
@@ -62,6 +64,6 @@ def net_inflow_m3h(mode: Mode, tanks: Collection[str]) -> float:
 
 
 def most_flow_m3h(plant: Plant) -> float:
-    """The most that one mode changes the tanks' volumes by, all told. It is a scale for prices."""
+    """The largest sum of one mode's flows into and out of tanks. Penalty prices scale with it."""
     modes = (mode for station in plant.stations.values() for mode in station.modes)
     return max((sum(map(abs, mode.inflow_m3h.values())) for mode in modes), default=0.0) or 1.0

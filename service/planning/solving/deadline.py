@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 
 class Deadline:
-    """It runs from when it is made, on `timer`, which a simulation can replace."""
+    """A countdown that starts when it is made. A simulation can replace its `timer`."""
 
     def __init__(self, seconds: float, timer: Callable[[], float] = time.monotonic) -> None:
         self._timer = timer
@@ -13,7 +13,7 @@ class Deadline:
 
     @property
     def left_s(self) -> float:
-        """0 once it has passed."""
+        """The seconds left, or 0 once the deadline has passed."""
         return max(self._end - self._timer(), 0.0)
 
     def part(self, fraction: float) -> "Deadline":

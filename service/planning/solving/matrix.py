@@ -1,8 +1,8 @@
 """Compiles a Pyomo model into the arrays that HiGHS takes, as a function of its parameters.
 
-Pyomo's own interface walks every changed coefficient's expression on each solve, which took half
-of a cycle. It also redirects the whole process's output, and keeps a basis from call to call,
-which would make a plan depend on those before it.
+Pyomo's own interface evaluates every changed coefficient on each solve, which takes half of a
+cycle. It also redirects the whole process's output, and keeps a basis from call to call, which
+would make a plan depend on the plans before it.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ from pyomo.core.expr import (
 )
 
 from service.planning.model.parametric import Model, Term
-from service.planning.problem.grid import Array
+from service.planning.problem.grid import Array, Flags
 
 Indices = NDArray[np.int32]
 _CONSTANT = -1
@@ -41,19 +41,19 @@ class Matrix:
     row_low: Array
     row_high: Array
     starts: Indices
-    """A by columns: where each column's entries start in `rows` and `values`."""
+    """The matrix A, by columns: where each column's entries start in `rows` and `values`."""
     rows: Indices
     values: Array
     integers: Indices
-    """The columns that must be whole."""
-    rounded_first: NDArray[np.bool_]
-    """For each of those: whether the search rounds it before any mode."""
+    """The integer columns."""
+    rounded_first: Flags
+    """For each integer column: whether the search rounds it before any mode."""
     periods: NDArray[np.intp]
-    """For each of those: its period if it chooses a mode, and otherwise -1."""
+    """For each integer column: its period if it chooses a mode, and otherwise -1."""
     tanks_served: NDArray[np.intp]
-    """For each of those that chooses a mode: how many tanks its station's water can reach."""
+    """For each integer column that chooses a mode: how many tanks its station's water reaches."""
     slack: NDArray[np.intp]
-    """The columns by which soft rules give way."""
+    """The columns that measure how far soft rules are broken."""
 
 
 class CompiledModel:
@@ -96,6 +96,7 @@ class CompiledModel:
         constant = self._entry_columns == _CONSTANT
         moved = np.bincount(self._entry_rows[constant], entries[constant], self._body.count)
         kept = ~constant & (np.abs(entries) > 1e-9)
+        starts = np.searchsorted(self._entry_columns[kept], np.arange(self.size))
         return Matrix(
             cost=cost[1:].astype(float),
             offset=float(cost[0]),
@@ -103,9 +104,7 @@ class CompiledModel:
             high=self._high.sums(known),
             row_low=self._row_low.sums(known) - moved,
             row_high=self._row_high.sums(known) - moved,
-            starts=np.searchsorted(self._entry_columns[kept], np.arange(self.size)).astype(
-                np.int32
-            ),
+            starts=starts.astype(np.int32),
             rows=self._entry_rows[kept].astype(np.int32),
             values=entries[kept].astype(float),
             integers=self._integers,

@@ -9,10 +9,11 @@ from service.planning.problem.problem import Problem, Schedule
 from service.planning.solving.worker import SolverWorker
 
 STUCK_S = 3.0
+"""If no solve finishes for this many seconds while another waits, a worker is added."""
 
 
 class SolverPool:
-    """It starts with one worker, and adds one whenever no solve has finished for a while."""
+    """A `Solver` that starts with one worker process, and grows to at most `most`."""
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -43,11 +44,9 @@ class SolverPool:
             with suppress(Empty):
                 return self._idle.get(timeout=STUCK_S)
             with self._lock:
-                if (
-                    finished == self._finished
-                    and len(self.workers) < self._most
-                    and not self._closed
-                ):
+                is_stuck = finished == self._finished
+                if is_stuck and len(self.workers) < self._most and not self._closed:
+                    # Count this as progress, so that other waiting solves add no more workers.
                     self._finished += 1
                     self.workers.append(SolverWorker())
                     return self.workers[-1]

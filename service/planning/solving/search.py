@@ -1,6 +1,7 @@
 """Finds the best values for one matrix, with HiGHS."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,12 +21,15 @@ OUT_OF_NODES = highspy.HighsModelStatus.kSolutionLimit
 INTERIOR_POINT_COLUMNS = 20_000
 """From about this size, the interior-point method beats simplex on these LPs."""
 DEVEX = 1
+"""HiGHS's code for Devex pricing in the dual simplex."""
 PERTURBATION = 0.01
-"""Times HiGHS's own, which swamps the prices that break ties and so takes pivots to undo."""
+"""A factor on HiGHS's cost perturbation, which at full size swamps the prices that break ties."""
 BACKSTOP_NODES = 500
+"""The node limit of HiGHS's own search, when diving has found no plan."""
 SECOND_LOOK_NODES = 100
+"""The node limit of HiGHS's search for a plan that breaks fewer rules."""
 LARGEST_COST = 1e7
-"""The prices of soft rules are scaled down to this, as the simplex method fails on far higher."""
+"""Costs are scaled down to at most this, since the simplex method fails on far higher ones."""
 
 
 def search(
@@ -33,7 +37,7 @@ def search(
 ) -> Outcome:
     """The best values found by `deadline` on the monotonic clock, within the work allowed.
 
-    Without `insist`, a search that meets only dead ends gives up, as a looser problem will follow.
+    Without `insist`, it gives up if diving finds no plan. That suits a rung with another below it.
     """
     is_integer = len(lp.integers) > 0
     options: dict[str, object] = {"presolve": "on" if presolve else "off"}
@@ -50,10 +54,10 @@ def search(
 
 
 def search_elastic(lp: Matrix, effort: Effort, deadline: float, breach_price: float) -> Outcome:
-    """The same for a model with soft rules, the cheapest of which costs `breach_price` to break.
+    """Search a model with soft rules, the cheapest of which costs `breach_price` to break.
 
-    There, a bad rounding meets no dead end: it pays for slack and goes on. So each dear rounding
-    is compared with the other way, and HiGHS then looks for a plan that saves a breach.
+    In such a model a bad rounding is never infeasible: it only breaks a rule. So each dear rounding
+    is tried both ways, and HiGHS then looks for a plan with one breach fewer.
     """
     scale = min(LARGEST_COST / np.abs(lp.cost).max(), 1.0)
     lp = replace(lp, cost=lp.cost * scale, offset=lp.offset * scale)
@@ -66,7 +70,7 @@ def search_elastic(lp: Matrix, effort: Effort, deadline: float, breach_price: fl
         return outcome
     gap = breach_price * scale / 2
     options = {"mip_abs_gap": gap, "mip_rel_gap": 0.0, "mip_max_nodes": SECOND_LOOK_NODES}
-    highs = loaded_highs(lp, deadline, dict(options))
+    highs = loaded_highs(lp, deadline, options)
     highs.setSolution(len(lp.cost), np.arange(len(lp.cost), dtype=np.int32), outcome.best)
     with suppress(SolverError):
         better = _run(highs).best
@@ -76,7 +80,7 @@ def search_elastic(lp: Matrix, effort: Effort, deadline: float, breach_price: fl
 
 
 def _dive(lp: Matrix, effort: Effort, deadline: float) -> Outcome:
-    options: dict[str, object] = {
+    options = {
         "presolve": "off",
         "simplex_dual_edge_weight_strategy": DEVEX,
         "dual_simplex_cost_perturbation_multiplier": PERTURBATION,
@@ -96,15 +100,11 @@ def _run(highs: highspy.Highs) -> Outcome:
     raise SolverError(f"HiGHS found no plan: {highs.modelStatusToString(status)}")
 
 
-def loaded_highs(lp: Matrix, deadline: float, options: dict[str, object]) -> highspy.Highs:
+def loaded_highs(lp: Matrix, deadline: float, options: Mapping[str, object]) -> highspy.Highs:
     highs = highspy.Highs()
     seconds = max(deadline - time.monotonic(), 0.01)
-    for name, value in {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": seconds,
-        **options,
-    }.items():
+    defaults = {"output_flag": False, "threads": 1, "time_limit": seconds}
+    for name, value in {**defaults, **options}.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise SolverError(f"HiGHS refuses the option {name} = {value}")
     kinds = np.zeros(len(lp.cost), np.int32)

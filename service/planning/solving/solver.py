@@ -1,4 +1,4 @@
-"""What the ladder asks of a solver."""
+"""The interface between the fallback ladder and any solver."""
 
 from math import isfinite
 from typing import Protocol
