@@ -79,9 +79,8 @@ def look_ahead(
 
 def _solve_week(problem: Problem, solver: Solver, deadline: Deadline) -> tuple[Plan, list[float]]:
     # The penalty rung has the smaller model, and nearly always has a plan.
-    schedule = ask(solver, problem, Rung.PENALTY, deadline) or ask(
-        solver, problem, Rung.RECOVERY, deadline
-    )
+    schedule = ask(solver, problem, Rung.PENALTY, deadline)
+    schedule = schedule or ask(solver, problem, Rung.RECOVERY, deadline)
     if schedule is None and (soft := soft_rules_of(problem)):
         # Rules that conflict on one day must not cost the whole week its budgets.
         schedule = ask(solver, replace(problem, soft=soft), Rung.RECOVERY, deadline)
@@ -106,9 +105,8 @@ def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
         volume_m3 = min(outlook.volume_m3(goal.tank, goal.time), highest_m3)
         return replace(goal, volume_m3=volume_m3, tolerance_m3=END_TOLERANCE * tank.span_m3)
 
-    return replace(
-        problem, goals=tuple(from_outlook(g) if g.kind == "end" else g for g in problem.goals)
-    )
+    goals = (from_outlook(goal) if goal.kind == "end" else goal for goal in problem.goals)
+    return replace(problem, goals=tuple(goals))
 
 
 def _budgets(problem: Problem, peaks_kw: Sequence[float]) -> dict[PeakKey, float]:

@@ -78,7 +78,7 @@ def test_budgets_rise_in_the_order_in_which_the_pumps_are_efficient():
 
 
 @pytest.mark.parametrize(("demand_m3h", "budget_kw"), [(99, 10), (115, 20)])
-def test_budget_in_use_is_raised_for_the_expected_demand_and_not_for_a_reserve(
+def test_budget_in_use_is_raised_for_the_expected_demand_and_not_for_forecast_error(
     solver, demand_m3h, budget_kw
 ):
     def outlook(demand, earlier):
@@ -127,7 +127,7 @@ def test_rules_that_conflict_on_one_day_do_not_cost_the_week_its_budget(solver):
 
 
 @pytest.mark.parametrize(("demand_m3h", "misses"), [(97, False), (110, True)])
-def test_reserve_on_demand_is_no_ground_for_a_warning(solver, demand_m3h, misses):
+def test_allowance_for_forecast_error_causes_no_warning(solver, demand_m3h, misses):
     plant = parse_plant(one_pump(demand=demand_m3h).source.replace("[tariffs.A]", CHARGE))
     problem = weekly_problem(plant, state_at(plant, "2026-01-12T12:00Z"), profile_forecaster(plant))
     outlook = look_ahead(problem, solver, Deadline(60), None)

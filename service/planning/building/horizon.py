@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from zoneinfo import ZoneInfo
 
-from service.planning.building.timed_limits import limit_instants
 from service.planning.problem.grid import DAY, HOUR, MINUTE, Grid, anchored_grid, next_mark
 from service.planning.problem.problem import Goal
 from service.planning.rules.catalogue import RULES
@@ -59,15 +58,17 @@ def targets_between(plant: Plant, start: datetime, end: datetime) -> list[Goal]:
 
 def fixed_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
     """The target times, and the times at which a limit, a rule or a demand charge changes."""
-    yield from limit_instants(plant, start, end)
+    windows = [limit.window for tank in plant.tanks.values() for limit in tank.limits]
     for rule in RULES:
         yield from rule.instants(plant, start, end)
     yield from (target.time for target in targets_between(plant, start, end))
     for tariff in plant.tariffs.values():
-        for charge in tariff.demand_charges:
-            for span in window_spans(charge.window, plant.timezone, start, end):
-                yield from span
+        if tariff.demand_charges:
+            windows += [charge.window for charge in tariff.demand_charges]
             yield from (first for first, _ in billing_spans(tariff, plant.timezone, start, end))
+    for window in windows:
+        for span in window_spans(window, plant.timezone, start, end):
+            yield from span
 
 
 def _default_short_min(plant: Plant) -> list[int]:

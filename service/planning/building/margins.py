@@ -10,6 +10,7 @@ from service.forecast.learning import Forecast
 from service.planning.building.timed_limits import hard_limits
 from service.planning.problem.grid import Array, Grid, Series
 from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
+from service.planning.problem.supply import stations_at
 from service.planning.rules.start_caps import start_caps
 from service.plant.plant import Plant
 
@@ -90,7 +91,7 @@ def _reaction_h(plant: Plant, tank: str) -> float:
 
 
 def _supply_m3h(plant: Plant, tank: str) -> float:
-    stations = (station for station in plant.stations.values() if tank in station.tanks)
+    stations = stations_at(plant, [tank])
     return sum(max(mode.inflow_m3h.get(tank, 0.0) for mode in each.modes) for each in stations)
 
 

@@ -58,11 +58,9 @@ class Change:
 def holds_of(plant: Plant, changes: Iterable[Change]) -> list[FixedState]:
     """A pump that is booked out stays off, and a valve closed."""
     return [
-        FixedState(
-            change.subject, bool(change.on), change.start, change.end, change.describe(plant)
-        )
-        for change in changes
-        if change.kind in (Kind.FORCE, Kind.OUTAGE)
+        FixedState(each.subject, bool(each.on), each.start, each.end, each.describe(plant))
+        for each in changes
+        if each.kind in (Kind.FORCE, Kind.OUTAGE)
     ]
 
 
@@ -104,12 +102,8 @@ def _with_limit(problem: Problem, change: Change) -> Problem:
     def narrowed(margin: Series) -> Series:
         return margin and tuple(np.minimum(margin, WIDEST_MARGIN * (high - low)).tolist())
 
-    new = Limits(
-        tuple(low.tolist()),
-        tuple(high.tolist()),
-        narrowed(old.low_margin_m3),
-        narrowed(old.high_margin_m3),
-    )
+    margins = narrowed(old.low_margin_m3), narrowed(old.high_margin_m3)
+    new = Limits(tuple(low.tolist()), tuple(high.tolist()), *margins)
     return replace(problem, limits={**problem.limits, change.subject: new})
 
 

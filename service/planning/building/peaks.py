@@ -22,14 +22,12 @@ def peak_terms(plant: Plant, grid: Grid) -> tuple[PeakTerm, ...]:
 
 def _terms(plant: Plant, name: str, grid: Grid) -> Iterator[PeakTerm]:
     tariff, zone = plant.tariffs[name], plant.timezone
+    meters = [meter.name for meter in plant.meters.values() if meter.tariff == name]
     for charge in tariff.demand_charges:
         for first, last in billing_spans(tariff, zone, grid.start, grid.end):
             spans = window_spans(charge.window, zone, max(first, grid.start), min(last, grid.end))
-            for meter in plant.meters.values():
-                if meter.tariff == name:
-                    yield PeakTerm(
-                        meter.name, charge.name, first, last, charge.price_per_kw, tuple(spans)
-                    )
+            for meter in meters:
+                yield PeakTerm(meter, charge.name, first, last, charge.price_per_kw, tuple(spans))
 
 
 def with_free_peaks(

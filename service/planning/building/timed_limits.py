@@ -1,8 +1,5 @@
 """Lays each tank's limits, which may narrow at set times, over a grid."""
 
-from collections.abc import Iterator
-from datetime import datetime
-
 import numpy as np
 
 from service.planning.problem.grid import SECOND, Grid
@@ -21,10 +18,3 @@ def hard_limits(plant: Plant, tank: Tank, grid: Grid) -> Limits:
             ends = slice(max(periods.start - 1, 0), periods.stop)
             low[ends], high[ends] = low[ends].clip(limit.min_m3), high[ends].clip(max=limit.max_m3)
     return Limits(tuple(np.minimum(low, high).tolist()), tuple(high.tolist()))
-
-
-def limit_instants(plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
-    """The times at which a timed limit begins or ends."""
-    for limit in (limit for tank in plant.tanks.values() for limit in tank.limits):
-        for span in window_spans(limit.window, plant.timezone, start, end):
-            yield from span

@@ -7,7 +7,7 @@ from service.planning.problem.grid import Grid, Series
 from service.planning.problem.power import most_kw
 from service.planning.problem.problem import SHORT_RUN_MIN, Weights
 from service.planning.problem.storage import storage_hours
-from service.planning.problem.supply import feeders, most_flow_m3h
+from service.planning.problem.supply import all_modes, feeders, most_flow_m3h
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -97,8 +97,7 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
 
     costs = [
         per_hour(mode) / delivered
-        for station in plant.stations.values()
-        for mode in station.modes
+        for mode in all_modes(plant)
         if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
     ]
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH

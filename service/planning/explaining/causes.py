@@ -17,6 +17,7 @@ from service.planning.plans.harm import limit_misses
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.grid import Array, Flags
 from service.planning.problem.problem import Problem
+from service.planning.problem.supply import stations_at, tanks_of
 from service.planning.rules.catalogue import rules_of
 from service.planning.rules.power_caps import power_limit
 from service.planning.rules.rule import Obstacle
@@ -63,10 +64,9 @@ class _Causes:
         ranked = sorted(blocked_m3, key=blocked_m3.__getitem__, reverse=True)[:MOST_CAUSES]
         causes = [cause for cause in ranked if blocked_m3[cause] > NOTABLE_PART * miss.amount_m3]
         # A tank that is outside already, and on its way back, did not get there by this plan.
-        planned_m3 = miss.amount_m3 - max(
-            sign * (miss.limit_m3 - self._plan.start_m3[miss.tank]), 0
-        )
-        lacking_m3 = planned_m3 if miss.time == self._plan.edges[0] else miss.amount_m3
+        lacking_m3 = miss.amount_m3
+        if miss.time == self._plan.edges[0]:
+            lacking_m3 -= max(sign * (miss.limit_m3 - self._plan.start_m3[miss.tank]), 0)
         if best_possible and sum(blocked_m3.values()) < (1 - NOTABLE_PART) * lacking_m3:
             causes += self._bottlenecks(miss, lacking_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
         return ", and ".join(dict.fromkeys(causes))
@@ -136,10 +136,8 @@ class _Causes:
         """
         grid, at_limit = self._problem.grid, self._at_limit(miss.tank, sign)
         last = np.flatnonzero(at_limit[: grid.period_ending(miss.time)]).max(initial=-1)
-        periods = np.arange(len(grid))
-        return np.where(
-            (last < periods) & (periods <= grid.period_ending(miss.until)), grid.hours, 0
-        )
+        periods, end = np.arange(len(grid)), grid.period_ending(miss.until)
+        return np.where((last < periods) & (periods <= end), grid.hours, 0)
 
     def _widening_groups(self, tank: str, sign: int) -> Iterator[set[str]]:
         """The tank alone, then ever wider groups with the tanks that supply it or share pumps."""
@@ -150,18 +148,13 @@ class _Causes:
             wider = tanks.union(*(station.tanks for station in self._stations_helping(tanks, sign)))
 
     def _stations_helping(self, tanks: Collection[str], sign: int) -> list[Station]:
-        return [
-            station
-            for station in self._plant.stations.values()
-            if any(sign * m.inflow_m3h.get(t, 0) > 0 for m in station.modes for t in tanks)
-        ]
+        stations = self._plant.stations.values()
+        return [each for each in stations if not tanks_of(each.modes, sign).isdisjoint(tanks)]
 
     def _blocked_m3(self, tanks: Collection[str], sign: int, hours: Array) -> dict[str, float]:
         """By reason: the water that obstacles kept the stations from moving for these tanks."""
         blocked_m3: dict[str, float] = defaultdict(float)
-        for station in self._plant.stations.values():
-            if not any(tank in tanks for tank in station.tanks):
-                continue
+        for station in stations_at(self._plant, tanks):
             helps = {m.name: sign * self._inflow_m3h(station, m, tanks) for m in station.modes}
             shares = self._plan.shares[station.name]
             reached = sum(helps[mode] * shares[mode] for mode in helps)

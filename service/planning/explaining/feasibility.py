@@ -13,7 +13,7 @@ from service.planning.plans.wording import cubic_metres
 from service.planning.problem.grid import MINUTE, Array
 from service.planning.problem.power import mode_kw
 from service.planning.problem.storage import daily_demand_m3h
-from service.planning.problem.supply import Supply, net_inflow_m3h
+from service.planning.problem.supply import Supply, all_modes, net_inflow_m3h, stations_at
 from service.planning.rules.catalogue import RULES
 from service.plant.plant import Meter, Plant, Tank
 from service.tariffs.calendar import window_spans
@@ -37,6 +37,7 @@ def feasibility_warnings(plant: Plant) -> list[str]:
 def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
     """Check each tank, then ever larger groups of linked tanks. No tank is named twice."""
     named = set[str]()
+    contracted = [meter for meter in plant.meters.values() if meter.contracted_kw is not None]
     groups = [
         *(frozenset([tank]) for tank in plant.tanks),
         *(frozenset(demand.tanks) for demand in plant.demands.values()),
@@ -49,9 +50,7 @@ def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
             continue
         demand_m3h = daily_demand_m3h(plant, supply.demands_on(tanks, all))
         most_m3h = _most_m3h(plant, tanks, None)
-        allowed_m3h = min(
-            (_most_m3h(plant, tanks, m) for m in _contracted(plant)), default=most_m3h
-        )
+        allowed_m3h = min((_most_m3h(plant, tanks, m) for m in contracted), default=most_m3h)
         if warning := _shortage(plant, tanks, demand_m3h, allowed_m3h):
             named |= tanks
             cause = f"the contracted power lets the pumps deliver only {allowed_m3h:,g} m³/h"
@@ -65,15 +64,13 @@ def _shortages(plant: Plant, supply: Supply) -> Iterator[str]:
 
 
 def _is_pumped(plant: Plant, tanks: Collection[str]) -> bool:
-    modes = (mode for station in plant.stations.values() for mode in station.modes)
-    return any(mode.pumps and net_inflow_m3h(mode, tanks) > 0 for mode in modes)
+    return any(mode.pumps and net_inflow_m3h(mode, tanks) > 0 for mode in all_modes(plant))
 
 
 def _surplus(plant: Plant, names: Collection[str], demand_m3h: Array) -> str:
     """A warning if the tanks overflow even at the least inflow. Otherwise empty."""
     tanks = [tank for name, tank in plant.tanks.items() if name in names]
-    stations = (each for each in plant.stations.values() if any(t in names for t in each.tanks))
-    least = [min(net_inflow_m3h(mode, names) for mode in each.modes) for each in stations]
+    least = [min(net_inflow_m3h(m, names) for m in s.modes) for s in stations_at(plant, names)]
     mean_m3h = float(demand_m3h.mean())
     if sum(least) <= mean_m3h * PROFILE_ROUNDING or any(tank.closes_when_full for tank in tanks):
         return ""
@@ -123,21 +120,16 @@ def _minimums_m3(plant: Plant, tank: Tank) -> Array:
     return minimums
 
 
-def _contracted(plant: Plant) -> list[Meter]:
-    return [meter for meter in plant.meters.values() if meter.contracted_kw is not None]
-
-
 def _most_m3h(plant: Plant, tanks: Collection[str], meter: Meter | None) -> float:
     """The greatest net inflow to these tanks, within one meter's contract."""
     pumps, most_kw = (meter.pumps, meter.contracted_kw or 0.0) if meter else ((), 0.0)
     # Totals of kW and m³/h so far. One is kept only if no total with less power gives as much.
     best = [(0.0, 0.0)]
-    for station in plant.stations.values():
-        if any(tank in tanks for tank in station.tanks):
-            choices = {(mode_kw(m, pumps), net_inflow_m3h(m, tanks)) for m in station.modes}
-            totals = ((kw + more_kw, m3h + more) for kw, m3h in best for more_kw, more in choices)
-            allowed = (total for total in totals if total[0] <= most_kw + 1e-6)
-            within = sorted(allowed, key=lambda total: (total[0], -total[1]))
-            highest = accumulate((m3h for _, m3h in within), max, initial=-np.inf)
-            best = [each for each, before in zip(within, highest, strict=False) if each[1] > before]
+    for station in stations_at(plant, tanks):
+        choices = {(mode_kw(m, pumps), net_inflow_m3h(m, tanks)) for m in station.modes}
+        totals = ((kw + more_kw, m3h + more) for kw, m3h in best for more_kw, more in choices)
+        allowed = (total for total in totals if total[0] <= most_kw + 1e-6)
+        within = sorted(allowed, key=lambda total: (total[0], -total[1]))
+        highest = accumulate((m3h for _, m3h in within), max, initial=-np.inf)
+        best = [each for each, before in zip(within, highest, strict=False) if each[1] > before]
     return max((m3h for _, m3h in best), default=0.0)

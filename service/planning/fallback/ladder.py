@@ -65,7 +65,7 @@ def decide(
     """
     deadline = deadline or Deadline(problem.plant.settings.solve_deadline_s)
     # A stored problem may list soft rules, but the ladder decides those afresh.
-    problem = replace(problem, soft=()) if problem.soft else problem
+    problem = replace(problem, soft=())
     faults: list[str] = []
     found = _solve(problem, solver, rungs, deadline, faults, spare_peaks)
     if found and found.rung is Rung.RECOVERY and is_worse_than_level_control(found):

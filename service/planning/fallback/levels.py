@@ -134,9 +134,8 @@ class _LevelControl:
         fill = (heading - low) / max(high - low, 1e-9)
         full = fill >= settings.level_stop_percent / 100
         filling = self._fed_m3h[tank] > 1e-6 and not full
-        return _Need(
-            filling or fill < settings.level_start_percent / 100, fill < LOW, fill < EMPTY, full
-        )
+        wants_water = filling or fill < settings.level_start_percent / 100
+        return _Need(wants_water, low=fill < LOW, empty=fill < EMPTY, full=full)
 
     def _low_sources(self, needs: Mapping[str, _Need]) -> set[str]:
         """The low tanks on which an empty tank depends, however far upstream."""

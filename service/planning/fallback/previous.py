@@ -39,11 +39,15 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
     def moved(series: Series) -> Series:
         return Curve(problem.grid.edges, series).means(grid.edges)
 
+    def all_moved(table: Mapping[str, Series]) -> dict[str, Series]:
+        return {name: moved(series) for name, series in table.items()}
+
+    allowed = (True,) * len(grid)
     return replace(
         problem,
         grid=grid,
-        demand_m3h={name: moved(series) for name, series in problem.demand_m3h.items()},
-        forecast_m3h={name: moved(series) for name, series in problem.forecast_m3h.items()},
+        demand_m3h=all_moved(problem.demand_m3h),
+        forecast_m3h=all_moved(problem.forecast_m3h),
         estimated={
             name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
         },
@@ -51,17 +55,13 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
         stretches=(),
         tables={
             station: {
-                mode: ModeTable(
-                    {tank: moved(flows) for tank, flows in table.inflow_m3h.items()},
-                    {pump: moved(powers) for pump, powers in table.power_kw.items()},
-                    (True,) * len(grid),
-                )
+                mode: ModeTable(all_moved(table.inflow_m3h), all_moved(table.power_kw), allowed)
                 for mode, table in tables.items()
             }
             for station, tables in problem.tables.items()
         },
         blends=blends_on(problem.plant, grid),
-        prices={name: moved(series) for name, series in problem.prices.items()},
+        prices=all_moved(problem.prices),
         limits={
             tank: Limits(moved(limits.min_m3), moved(limits.max_m3))
             for tank, limits in problem.limits.items()

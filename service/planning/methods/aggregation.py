@@ -40,9 +40,7 @@ def aggregate(problem: Problem) -> Aggregated:
     for names in _alike(plant):
         modes = {name: plant.stations[name].mode("on") for name in names}
         duties = {name: mode.pumps[name] for name, mode in modes.items()}
-        names = [
-            name for _, name in sorted((d.power_kw / d.flow_m3h, n) for n, d in duties.items())
-        ]
+        names = sorted(names, key=lambda n: (duties[n].power_kw / duties[n].flow_m3h, n))
         first = names[0]
         total = Duty(
             sum(d.flow_m3h for d in duties.values()), sum(d.power_kw for d in duties.values())

@@ -83,12 +83,9 @@ class Choices:
         plant = self.problem.plant
         per_hour = np.zeros((len(self.hours), len(self)))
         for choice, modes in enumerate(self.modes):
-            duties = (
-                duty.flow_m3h * plant.pumps[p].cost_per_m3
-                for m in modes
-                for p, duty in m.pumps.items()
-            )
-            per_hour[:, choice] = sum(duties) + sum(mode.cost_per_hour for mode in modes)
+            duties = (each for mode in modes for each in mode.pumps.items())
+            water = sum(duty.flow_m3h * plant.pumps[pump].cost_per_m3 for pump, duty in duties)
+            per_hour[:, choice] = water + sum(mode.cost_per_hour for mode in modes)
         for meter, power_kw in zip(plant.meters.values(), self.meter_kw.T, strict=True):
             per_hour += np.outer(self.problem.prices[meter.tariff], power_kw)
             for block in plant.tariffs[meter.tariff].blocks:

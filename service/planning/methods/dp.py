@@ -65,9 +65,8 @@ def _branch(choices: Choices, states: _States, period: int) -> _States:
     problem, hours = choices.problem, choices.hours[period]
     gain_m3 = choices.inflow_m3h * hours - choices.drawn_m3[period]
     volumes = np.minimum(states.volumes_m3[:, None] + gain_m3, choices.closes_at_m3)
-    inside = (volumes >= choices.low_m3[period] - TOLERANCE_M3) & (
-        volumes <= choices.high_m3[period] + TOLERANCE_M3
-    )
+    inside = volumes >= choices.low_m3[period] - TOLERANCE_M3
+    inside &= volumes <= choices.high_m3[period] + TOLERANCE_M3
     parent, choice = np.nonzero(inside.all(axis=2) & choices.allowed[period])
     before = states[parent]
     counters, keeps = _follow_rules(choices, before, choice, period)

@@ -68,9 +68,8 @@ def mutate(choices: Choices, picks: Picks, random: np.random.Generator) -> Picks
     first: Picks = random.integers(0, periods, size=count, dtype=np.intp)
     second: Picks = random.integers(0, periods, size=count, dtype=np.intp)
     kind = random.random(count)
-    length = np.where(
-        random.random(count) < 0.7, 1, random.integers(1, periods // 4 + 2, size=count)
-    )
+    is_single = random.random(count) < 0.7
+    length = np.where(is_single, 1, random.integers(1, periods // 4 + 2, size=count))
     neighbour = (first + random.choice((-1, 1), count)).clip(0, periods - 1)
     new = np.where(kind < 0.3, random.integers(size), modes[rows, neighbour])
     span = (grid >= first[:, None]) & (grid < (first + length)[:, None]) & (kind < 0.5)[:, None]

@@ -20,9 +20,8 @@ def genetic(problem: Problem, seed: int) -> Schedule | None:
         one, other = random.integers(POPULATION, size=(2, POPULATION))
         mates = parents[np.where(scores[one] < scores[other], one, other)]
         first, last = np.sort(random.integers(len(periods) + 1, size=(2, POPULATION, 1)), axis=0)
-        crossed = (
-            (first <= periods) & (periods < last) & (random.random((POPULATION, 1)) < CROSSOVER)
-        )
+        mating = random.random((POPULATION, 1)) < CROSSOVER
+        crossed = mating & (first <= periods) & (periods < last)
         children = mutate(choices, np.where(crossed, mates, parents), random)
         children = mutate(choices, children, random) if generation % 2 else children
         # A child replaces only its own parent, which keeps the population varied.

@@ -27,12 +27,9 @@ class Merged:
         def spread(table: Mapping[str, Sequence[float]]) -> dict[str, list[float]]:
             return {key: np.repeat(row, self.lengths).tolist() for key, row in table.items()}
 
-        return Schedule(
-            {station: spread(modes) for station, modes in schedule.shares.items()},
-            {demand: spread(tanks) for demand, tanks in schedule.splits_m3h.items()},
-            schedule.peaks_kw,
-            schedule.proven,
-        )
+        shares = {station: spread(modes) for station, modes in schedule.shares.items()}
+        splits = {demand: spread(tanks) for demand, tanks in schedule.splits_m3h.items()}
+        return Schedule(shares, splits, schedule.peaks_kw, schedule.proven)
 
 
 def merge_periods(problem: Problem) -> Merged:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -74,9 +75,8 @@ def _bill(problem: Problem, shares: Mapping[str, Mapping[str, Series]]) -> Bill:
                 pump_kw[pump] += np.multiply(power_kw, shares[station][mode])
     charges = []
     for charge in plant_bill(plant, edges, shares, intervals, pump_kw=pump_kw or None).charges:
-        if charge.billed_from and (
-            term := paid.get((charge.meter, charge.name, charge.billed_from))
-        ):
+        term = charge.billed_from and paid.get((charge.meter, charge.name, charge.billed_from))
+        if term:
             new_kw = max(charge.quantity - term.paid_kw, 0.0)
             charge = replace(charge, quantity=new_kw, amount=new_kw * term.price_per_kw)
         charges.append(charge)
@@ -152,20 +152,15 @@ def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Mi
         limits = problem.limits[tank]
         volume = np.concatenate(([problem.state.volumes_m3[tank]], planned))
         for sign, series in ((-1, limits.min_m3), (1, limits.max_m3)):
+            side: Literal["min", "max"] = "max" if sign > 0 else "min"
             limit = np.array((series[0], *series))
             excess = sign * (volume - limit)
             outside = np.flatnonzero(excess > ROUNDING * problem.plant.tanks[tank].max_m3)
             for run in np.split(outside, np.flatnonzero(np.diff(outside) > 1) + 1):
                 if run.any():
                     worst = run[excess[run].argmax()]
-                    yield Miss(
-                        tank,
-                        "max" if sign > 0 else "min",
-                        float(limit[worst]),
-                        float(excess[worst]),
-                        edges[run[0]],
-                        edges[run[-1]],
-                    )
+                    first, last = edges[run[0]], edges[run[-1]]
+                    yield Miss(tank, side, float(limit[worst]), float(excess[worst]), first, last)
 
 
 def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from service.planning.problem.grid import Array
-from service.planning.problem.supply import Supply, net_inflow_m3h, tanks_of
+from service.planning.problem.supply import Supply, all_modes, net_inflow_m3h, stations_at, tanks_of
 from service.plant.plant import Plant, Pump, Tank
 
 LONGEST_H = 168.0
@@ -86,8 +86,8 @@ def _run_limits(plant: Plant, supply: Supply, pump: str) -> Iterator[RunLimit]:
                 continue
             others_m3h = sum(
                 min(sign * net_inflow_m3h(mode, tanks) for mode in other.modes)
-                for other in plant.stations.values()
-                if other is not station and not tanks.isdisjoint(other.tanks)
+                for other in stations_at(plant, tanks)
+                if other is not station
             )
             rates = {mode.name: sign * net_inflow_m3h(mode, tanks) + others_m3h for mode in modes}
             demands = supply.demands_on(tanks, any if sign > 0 else all)
@@ -101,7 +101,7 @@ def simple_fills(plant: Plant) -> Iterator[SimpleFill]:
         return
     supply = Supply(plant)
     for name, tank in plant.tanks.items():
-        modes = [m for s in plant.stations.values() for m in s.modes if m.inflow_m3h.get(name)]
+        modes = [mode for mode in all_modes(plant) if mode.inflow_m3h.get(name)]
         rates, own = {mode.inflow_m3h[name] for mode in modes}, supply.demands_on([name], all)
         if len(rates) != 1 or tank.closes_when_full or own != supply.demands_on([name]):
             continue
@@ -120,7 +120,7 @@ def slowest_falls_m3h(plant: Plant) -> Iterator[tuple[Tank, Pump, float]]:
         return
     supply = Supply(plant)
     for name, tank in plant.tanks.items():
-        stations = [station for station in plant.stations.values() if name in station.tanks]
+        stations = stations_at(plant, [name])
         best_m3h = {s.name: max(m.inflow_m3h.get(name, 0.0) for m in s.modes) for s in stations}
         spare_m3h = sum(best_m3h.values())
         spare_m3h -= daily_demand_m3h(plant, supply.demands_on([name], all)).min()

@@ -9,6 +9,7 @@ import numpy as np
 
 from service.planning.problem.grid import DAY
 from service.planning.problem.problem import Problem
+from service.planning.problem.supply import all_modes
 
 CAPPED_STRETCHES = 5
 OTHER_STRETCHES = 2
@@ -23,7 +24,7 @@ def stretch_counts(problem: Problem) -> dict[str, int]:
     if not problem.stretches:
         return {}
     plant, capped = problem.plant, {cap.pump for cap in problem.start_caps}
-    modes = sum(bool(mode.pumps) for station in plant.stations.values() for mode in station.modes)
+    modes = sum(bool(mode.pumps) for mode in all_modes(plant))
     return {
         pump: CAPPED_STRETCHES if pump in capped else OTHER_STRETCHES
         for pump in plant.pumps

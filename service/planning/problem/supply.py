@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable
 from itertools import chain
 
-from service.plant.plant import Mode, Plant
+from service.plant.plant import Mode, Plant, Station
 
 
 class Supply:
@@ -13,8 +13,7 @@ class Supply:
         self._plant = plant
         self._links = {
             (source, tank)
-            for station in plant.stations.values()
-            for mode in station.modes
+            for mode in all_modes(plant)
             for source in tanks_of([mode], -1)
             for tank in tanks_of([mode], 1)
         }
@@ -54,6 +53,15 @@ def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
     return fed
 
 
+def all_modes(plant: Plant) -> list[Mode]:
+    return [mode for station in plant.stations.values() for mode in station.modes]
+
+
+def stations_at(plant: Plant, tanks: Collection[str]) -> list[Station]:
+    """The stations that fill or draw on any of these tanks."""
+    return [each for each in plant.stations.values() if any(t in tanks for t in each.tanks)]
+
+
 def tanks_of(modes: Iterable[Mode], sign: int) -> frozenset[str]:
     """The tanks that these modes fill. With a sign of -1, the tanks that they draw on."""
     return frozenset(t for mode in modes for t, flow in mode.inflow_m3h.items() if sign * flow > 0)
@@ -65,5 +73,4 @@ def net_inflow_m3h(mode: Mode, tanks: Collection[str]) -> float:
 
 def most_flow_m3h(plant: Plant) -> float:
     """The largest sum of one mode's flows into and out of tanks. Penalty prices scale with it."""
-    modes = (mode for station in plant.stations.values() for mode in station.modes)
-    return max((sum(map(abs, mode.inflow_m3h.values())) for mode in modes), default=0.0) or 1.0
+    return max((sum(map(abs, m.inflow_m3h.values())) for m in all_modes(plant)), default=0.0) or 1.0

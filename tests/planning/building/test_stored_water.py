@@ -82,7 +82,7 @@ def test_of_two_equal_pumps_the_one_that_has_run_less_starts(solver, worn, reste
     assert (plan.devices[worn][0], plan.devices[rested][0]) == (0, 1)
 
 
-def test_pump_whose_equal_has_tripped_keeps_the_reserve_alone(solver):
+def test_pump_whose_equal_has_tripped_refills_the_tank_alone(solver):
     plant = tower(periods=FLAT, more=TWIN)
     state = replace(state_at(plant, "2026-05-11T12:00Z", T=58), week_h={"P": 30, "Q": 20})
     tripped = Availability({"Q": Outage("fault", False, "Q has tripped.")}, {}, {})

@@ -1,4 +1,4 @@
-"""A plan that misses a limit or a target names what binds."""
+"""A plan that misses a limit or a target names the cause."""
 
 from dataclasses import replace
 from datetime import timedelta

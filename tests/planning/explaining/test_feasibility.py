@@ -25,7 +25,7 @@ def throttled(flow_m3h, **more):
 
 
 @pytest.mark.parametrize("name", ["three-tanks", "four-pumps", "linked-tanks", "city"])
-def test_plants_that_can_be_run_have_none(name):
+def test_plants_that_can_be_run_get_no_warning(name):
     assert feasibility_warnings(example(name)) == []
 
 
@@ -58,7 +58,7 @@ def test_what_is_out_of_reach_is_named(plant, trouble):
     assert trouble in found
 
 
-def test_cap_that_a_float_switch_could_keep_is_no_trouble():
+def test_cap_that_a_float_switch_could_keep_gets_no_warning():
     assert feasibility_warnings(tower(pump="max_starts_per_day = 4")) == []
 
 

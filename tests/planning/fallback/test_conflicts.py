@@ -20,7 +20,7 @@ from service.planning.solving.model_solver import ModelSolver
 from tests.planning.conflicts import conflict
 
 SOLVED_SEEDS = (*range(60), 147)
-"""The last is the first in which a blending rule must give way."""
+"""Seed 147 is the first in which a blending rule must give way."""
 LEVEL_SEEDS = range(300)
 SLIGHT = 1e-4
 SOLVER = ModelSolver()

@@ -111,7 +111,7 @@ def test_timer_gives_way_before_a_blending_rule(plan_for):
 
 
 def test_blending_rule_and_power_cap_hold_though_the_tank_runs_low(plan_for):
-    """Q alone would break the one, and P the other."""
+    """Q alone would break the blending rule, and P the power cap."""
     problem = at_noon(two_towers(tank=BLEND), caps=[Cap(("P", "Q"), 5, *hours(0, 3))], T=105)
     decision = plan_for(problem)
     assert (named(decision), outside(decision)) == (set(), ["min"])
