@@ -59,8 +59,10 @@ def plan(
     aggregate: bool = False,
     seed: int = 0,
     time_limit: float | None = None,
+    solver: str | None = None,
     csv: FilePath | None = None,
     runs: FilePath | None = None,
+    write_model: FilePath | None = None,
     _caller: Caller | None = None,
 ) -> "PlanResult":
     """Make one plan, as `pumpwise plan` does.
@@ -84,8 +86,10 @@ def plan(
         aggregate: For "lp": plan each meter's pumps as one.
         seed: For "anneal" and "genetic".
         time_limit: Seconds for the solver. By default, the plant's `solve_deadline_s`.
+        solver: Any that Pyomo knows, such as "cbc". By default, the plant file's: usually HiGHS.
         csv: Also write the schedule to this file.
         runs: Also write each pump's start and stop times to this file.
+        write_model: Also write the model to this .lp or .mps file.
 
     Raises:
         InputError: An argument or a file is wrong, or the method found no plan.
@@ -94,10 +98,11 @@ def plan(
     from pumpwise._plan_result import plan_result
     from service.control.cycle.one_off import plan_once
     from service.planning.methods.layout import Layout, starting_state
+    from service.planning.methods.model_file import check_model_file, write_model_file
     from service.planning.methods.one_off import Method
     from service.planning.methods.schedule_files import write_plan_files
     from service.planning.problem.problem import Switching
-    from service.planning.solving.worker import local_solver
+    from service.planning.solving.worker import local_solver, with_solver
     from service.readers.hints import Hints
     from service.runtime.given_prices import with_prices
 
@@ -124,17 +129,23 @@ def plan(
     hints = Hints(unit=check.optional_text("unit", unit))
     column = check.optional_text("column", column)
     csv, runs = check.optional_path("csv", csv), check.optional_path("runs", runs)
+    write_model = check.optional_path("write_model", write_model)
 
     with caller.wording_errors():
+        check_model_file(write_model)
+        plant = with_solver(plant, check.optional_text("solver", solver))
         state = starting_state(plant, arguments.read_start(start, plant.timezone), volumes_m3)
         end = layout.end(state.time)
         plant = with_prices(plant, places, state.time, end, caller.tell, hints, column)
-        solver = caller.worker or local_solver()
+        worker = caller.worker or local_solver()
         began = time.perf_counter()
         problem, decision = plan_once(
-            plant, state, method, layout, switching, solver, seed=seed, aggregated=aggregate
+            plant, state, method, layout, switching, worker, seed=seed, aggregated=aggregate
         )
-        result = plan_result(problem, decision, method, time.perf_counter() - began, caller.notes)
+        solve_s = time.perf_counter() - began
+        if write_model:
+            write_model_file(problem, decision, write_model)
+        result = plan_result(problem, decision, method, solve_s, caller.notes)
         write_plan_files(plant, result._plan, csv, runs)
     return result
 
@@ -154,6 +165,7 @@ def simulate(
     burst: Sequence[tuple[str, Time, float] | tuple[str, Time, float, float]] | None = None,
     outflow_meters: bool = True,
     seed: int = 0,
+    solver: str | None = None,
     trace: FilePath | None = None,
     report: FilePath | None = None,
     timezone: str | ZoneInfo | None = None,
@@ -186,6 +198,7 @@ def simulate(
             hours, or as (demand, time, hours, factor).
         outflow_meters: Whether the tanks have them.
         seed: Seeds the noise.
+        solver: Any that Pyomo knows, such as "cbc". By default, the plant file's: usually HiGHS.
         trace: Also write a CSV row for each minute to this file.
         report: Also write an HTML report to this file.
         timezone: That of the demand file's times with no offset. By default, the plant's.
@@ -203,6 +216,7 @@ def simulate(
     """
     from pumpwise import _inputs
     from pumpwise._simulation_result import simulation_result
+    from service.planning.solving.worker import with_solver
     from service.plant.settings import ControllerKind
     from service.readers.demand import read_demand
     from service.readers.hints import NO_HINTS
@@ -233,7 +247,7 @@ def simulate(
     trace, report = check.optional_path("trace", trace), check.optional_path("report", report)
 
     with caller.wording_errors():
-        plant = with_settings(plant, settings)
+        plant = with_settings(with_solver(plant, check.optional_text("solver", solver)), settings)
         zone = arguments.read_zone(None if timezone is None else str(timezone)) or plant.timezone
         file = read_demand(demand, zone, hints) if demand else None
         scenario = build_scenario(plant, start, days, file, caller.tell)

@@ -13,6 +13,12 @@ from service.plant.plant import Plant
 
 PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."
 PlantArgument = Annotated[str, typer.Argument(metavar="PLANT", help=PLANT_HELP)]
+SolverOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A solver that Pyomo knows, such as cbc.")
+]
+ModelOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the model to this .lp or .mps file.")
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 PricesOption = Annotated[
     list[str] | None,

@@ -10,6 +10,7 @@ from rich.table import Table
 from pumpwise import load_plant
 from service.cli.arguments import PlantArgument, PlcOption, with_plc_addresses
 from service.cli.terminal import plain_console, print_table, tell
+from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
 from service.runtime.plant_check import check_plant
 
@@ -27,7 +28,7 @@ def check(
     plc: PlcOption = None,
 ) -> None:
     """Check a plant file, and report every fault in it."""
-    plant = with_plc_addresses(load_plant(plant_file), plc)
+    plant = with_solver(with_plc_addresses(load_plant(plant_file), plc))
     found = check_plant(plant)
     parts = {"tank": plant.tanks, "pump": plant.pumps, "valve": plant.valves, "PLC": plant.plcs}
     counts = (f"{len(each)} {kind}{'' if len(each) == 1 else 's'}" for kind, each in parts.items())

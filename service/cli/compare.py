@@ -9,14 +9,21 @@ import typer
 from pumpwise import load_plant
 from service.arguments import read_start
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, price_places, read_volumes
+from service.cli.arguments import (
+    JsonFlag,
+    PlantArgument,
+    PricesOption,
+    SolverOption,
+    price_places,
+    read_volumes,
+)
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 from service.planning.methods.comparison import PLAIN_METHODS, attempt
 from service.planning.methods.layout import Layout, problem_for, starting_state
 from service.planning.methods.one_off import Method
 from service.planning.problem.problem import Switching
-from service.planning.solving.worker import SolverWorker
+from service.planning.solving.worker import SolverWorker, with_solver
 
 
 def compare(
@@ -34,6 +41,7 @@ def compare(
     count: one_off.Count = "modes",
     seed: one_off.Seed = 0,
     time_limit: one_off.TimeLimit = None,
+    solver: SolverOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Solve the plain problem by each method, and compare cost and time."""
@@ -43,18 +51,18 @@ def compare(
         raise InputError("--method mpc solves another problem: compare it with pumpwise simulate")
     layout = Layout(hours, step_min, long_step_min, short_hours)
     switching, rows = Switching(switch_cost, max_switches, count), []
-    with SolverWorker() as solver, progress_bars() as add_bar:
-        plant = load_plant(plant_file)
+    with SolverWorker() as worker, progress_bars() as add_bar:
+        plant = with_solver(load_plant(plant_file), solver)
         plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
         time = read_start(start, plant.timezone)
         state = starting_state(plant, time, read_volumes(plant, volume))
         places = price_places(prices, plant.tariffs)
         plant = with_prices(plant, places, time, layout.end(time), tell)
-        solver.wait_until_ready()
+        worker.wait_until_ready()
         advance = add_bar("methods", len(method or PLAIN_METHODS))
         for each in method or PLAIN_METHODS:
             problem = problem_for(plant, state, each, layout, switching)
-            rows.append(attempt(each, problem, solver, seed))
+            rows.append(attempt(each, problem, worker, seed))
             advance()
     if as_json:
         print(json.dumps({"methods": [asdict(row) for row in rows]}))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.cli.arguments import ModelOption, SolverOption
 from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
@@ -37,10 +38,13 @@ def replay(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     csv: Annotated[Path | None, typer.Option(help="Write the replayed schedule here.")] = None,
+    write_model: ModelOption = None,
+    solver: SolverOption = None,
     data_dir: DataDir = DATA_DIR,
     database: Database = None,
 ) -> None:
     """Solve a stored cycle again, and compare the result with what was stored."""
+    from service.planning.methods.model_file import check_model_file, write_model_file
     from service.planning.methods.schedule_files import write_plan_files
     from service.runtime.replay import cycle_name, differences, find_cycle, outcome_of, replay_cycle
 
@@ -48,10 +52,13 @@ def replay(
         raise InputError("give either a cycle's id or --at, not both")
     if as_json and str(csv) == "-":
         raise InputError("--json and --csv - both print to standard output: give --csv a file")
+    check_model_file(write_model)
     with reading_store(data_dir, database) as store:
         cycle = find_cycle(store, cycle_id, plant, at)
         before = store.cycle_before(cycle)
-    problem, decision = replay_cycle(cycle, before)
+    problem, decision = replay_cycle(cycle, before, solver)
+    if write_model:
+        write_model_file(problem, decision, write_model)
     if csv:
         if decision.plan is None:
             raise InputError(f"--csv: the replay gave no plan: {decision.reason}")

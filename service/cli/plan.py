@@ -10,7 +10,15 @@ import pumpwise
 from pumpwise._caller import Caller
 from service.cli import file_options as files
 from service.cli import one_off
-from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, price_places, read_volumes
+from service.cli.arguments import (
+    JsonFlag,
+    ModelOption,
+    PlantArgument,
+    PricesOption,
+    SolverOption,
+    price_places,
+    read_volumes,
+)
 from service.cli.plan_output import print_plan
 from service.cli.terminal import tell
 from service.errors import InputError
@@ -42,9 +50,11 @@ def plan(
     ] = False,
     seed: one_off.Seed = 0,
     time_limit: one_off.TimeLimit = None,
+    solver: SolverOption = None,
     as_json: JsonFlag = False,
     csv: Annotated[Path | None, typer.Option(help="Write the schedule to this file.")] = None,
     runs: Annotated[Path | None, typer.Option(help="Write start and stop times here.")] = None,
+    write_model: ModelOption = None,
 ) -> None:
     """Make one plan and print its schedule."""
     if as_json + [str(csv), str(runs)].count("-") > 1:
@@ -72,6 +82,8 @@ def plan(
                 time_limit=time_limit,
                 csv=csv,
                 runs=runs,
+                solver=solver,
+                write_model=write_model,
                 _caller=Caller(names_flags=True, on_note=tell, worker=worker),
             )
         except NoPlanError as error:

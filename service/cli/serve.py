@@ -27,6 +27,7 @@ from service.cli.terminal import tell
 from service.clock import SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
+from service.planning.solving.worker import with_solver
 from service.plant.settings import ControllerKind
 
 LOOPBACK = "127.0.0.1"
@@ -74,7 +75,7 @@ def serve(
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
-    plants = [with_plc_addresses(load_plant(file), plc) for file in plant_files]
+    plants = [with_solver(with_plc_addresses(load_plant(file), plc)) for file in plant_files]
     if controller:
         plants = [plant.with_settings(kind=controller) for plant in plants]
     if tls_key and not tls_cert:
@@ -124,7 +125,7 @@ def demo(
     """Control a simulated three-tank plant over real Modbus TCP."""
     from service.simulation.demo import running_demo
 
-    plant = load_plant(plant_file) if plant_file else None
+    plant = with_solver(load_plant(plant_file)) if plant_file else None
     with _until_stopped() as stop, ExitStack() as stack:
         url = database_url(data_dir or Path(stack.enter_context(TemporaryDirectory())))
         tell("Setting up the simulated plant...")

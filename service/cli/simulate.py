@@ -11,7 +11,14 @@ import pumpwise
 from pumpwise._caller import Caller
 from service.arguments import FLOW_FACTOR, LEVEL_NOISE_PERCENT, SEED
 from service.cli import file_options as files
-from service.cli.arguments import JsonFlag, PlantArgument, PricesOption, check_outputs, price_places
+from service.cli.arguments import (
+    JsonFlag,
+    PlantArgument,
+    PricesOption,
+    SolverOption,
+    check_outputs,
+    price_places,
+)
 from service.cli.scenarios import Days, DemandOption, read_bursts, read_settings
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
@@ -49,6 +56,7 @@ def simulate(
     ] = None,
     outflow_meters: Annotated[bool, typer.Option(help="Whether tanks have them.")] = True,
     seed: Annotated[int, typer.Option(**SEED, help="Seeds the noise.")] = 0,
+    solver: SolverOption = None,
     as_json: JsonFlag = False,
     trace: Annotated[Path | None, typer.Option(help="Write a CSV row for each minute.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
@@ -81,6 +89,7 @@ def simulate(
         burst=read_bursts(plant, burst),
         outflow_meters=outflow_meters,
         seed=seed,
+        solver=solver,
         trace=trace,
         report=report,
         timezone=timezone,

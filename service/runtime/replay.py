@@ -1,7 +1,7 @@
 """Finds a stored cycle, solves its frozen problem again, and compares the two results."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from service.arguments import read_time
@@ -11,7 +11,7 @@ from service.errors import InputError
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Plan, Rung
 from service.planning.problem.problem import Problem
-from service.planning.solving.worker import SolverWorker
+from service.planning.solving.worker import SolverWorker, with_solver
 from service.plant.file.loader import parse_plant
 from service.store.database import Store
 
@@ -60,7 +60,9 @@ def cycle_name(cycle: Cycle) -> str:
     return f"cycle {cycle.id} of {cycle.plant} at {cycle.time.isoformat(timespec='seconds')}"
 
 
-def replay_cycle(cycle: Cycle, before: Cycle | None) -> tuple[Problem, Decision]:
+def replay_cycle(
+    cycle: Cycle, before: Cycle | None, solver: str | None = None
+) -> tuple[Problem, Decision]:
     """`before` is the cycle that preceded it, whose plan the `previous` rung needs."""
     name = cycle_name(cycle)
     if cycle.inputs is None and cycle.formulation is Rung.RELEASED:
@@ -71,8 +73,9 @@ def replay_cycle(cycle: Cycle, before: Cycle | None) -> tuple[Problem, Decision]
             " backup, and keep plans longer with `serve --keep-plans-days`"
         )
     problem = Problem.from_json(parse_plant(cycle.plant_source, name), cycle.inputs)
-    with SolverWorker() as solver:
-        return problem, decide_as_set(problem, solver, before.plan if before else None)
+    problem = replace(problem, plant=with_solver(problem.plant, solver))
+    with SolverWorker() as worker:
+        return problem, decide_as_set(problem, worker, before.plan if before else None)
 
 
 def outcome_of(rung: Rung, reason: str, plan: Plan | None) -> Outcome:

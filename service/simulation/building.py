@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from service.arguments import read_time
 from service.errors import InputError
+from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
 from service.readers.demand import DemandFile
 from service.runtime.given_prices import with_prices
@@ -53,7 +54,7 @@ def sweep_cases(
 def with_settings(plant: Plant, settings: Mapping[str, object]) -> Plant:
     """The plant with the [controller] keys that `--set` gives."""
     try:
-        return plant.with_settings(**settings)
+        return with_solver(plant.with_settings(**settings))
     except ValidationError as error:
         fault = error.errors()[0]
         unknown = fault["type"] == "extra_forbidden"

@@ -1,4 +1,4 @@
-"""Writes a problem's model to an LP or MPS file, with names that a person can read."""
+"""Gives a problem's model in the LP or MPS format, with names that a person can read."""
 
 import re
 import unicodedata
@@ -8,7 +8,6 @@ from tempfile import TemporaryDirectory
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.mps import ProblemWriter_mps
 
-from service.errors import InputError
 from service.planning.model.build import build_model
 from service.planning.model.parametric import Term
 from service.planning.model.shape import shape_of
@@ -22,28 +21,18 @@ _PYOMO_ROW = re.compile(r"\b([cr])_([elu])_(\S+)_(?=[:\s])")
 _SIDES = {"l": "_low", "u": "_high"}
 
 
-def check_model_path(path: Path) -> None:
-    if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError(f"--write-model: {path} must end in .lp or .mps, which sets the format")
-
-
-def write_model(problem: Problem, rung: Rung, path: Path) -> None:
+def model_text(problem: Problem, rung: Rung, *, mps: bool = False) -> str:
     """`balance[T1,4]` is written as `balance(T1_4)`."""
-    check_model_path(path)
     model, names = build_model(shape_of(problem, rung)).load(problem), _Names()
     with TemporaryDirectory() as folder:
         draft = str(Path(folder, "model"))
-        if path.suffix.lower() == ".lp":
+        if not mps:
             LPWriter()(model, draft, lambda _: True, {"labeler": names})
         else:
             # Minimising is the default, and some solvers cannot read the line that says so.
             options = {"labeler": names, "skip_objective_sense": True}
             ProblemWriter_mps(int_marker=True)(model, draft, lambda _: True, options)
-        text = Path(draft).read_text("utf-8")
-    try:
-        path.write_text(_PYOMO_ROW.sub(_plain_row, text), "utf-8")
-    except OSError as error:
-        raise InputError(f"--write-model: cannot write {path}: {error.strerror}") from None
+        return _PYOMO_ROW.sub(_plain_row, Path(draft).read_text("utf-8"))
 
 
 def _plain_row(row: re.Match[str]) -> str:
