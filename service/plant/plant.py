@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from service.plant.rule_keys import RuleKeys
 from service.plant.settings import Settings
 from service.plant.tag_map import SHARE, Plc
 from service.tariffs.calendar import window_spans
@@ -247,6 +248,7 @@ class Plant:
     stations: Mapping[str, Station]
     meters: Mapping[str, Meter]
     settings: Settings = field(default_factory=Settings)
+    rules: RuleKeys = field(default_factory=RuleKeys)
     plcs: Mapping[str, Plc] = field(default_factory=dict)
     concentrations: Mapping[str, Mapping[str, tuple[float, ...]]] = field(default_factory=dict)
     """By device and substance: one value for each local hour."""

@@ -13,6 +13,7 @@ from service.planning.building.timed_limits import hard_limits
 from service.planning.fallback.ladder import SOLVED_RUNGS
 from service.planning.plans.plan import Rung
 from service.planning.problem.grid import Grid
+from service.planning.rules.timers import minimum_min
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
@@ -92,7 +93,7 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
         starts_per_day=starts / days,
         starts_by_pump={pump: len(each) for pump, each in runs.items()},
         short_runs=sum(
-            end < len(trace.edges) - 1 and end - start < plant.pumps[pump].min_run_min
+            end < len(trace.edges) - 1 and end - start < minimum_min(plant.pumps[pump], on=True)
             for pump, each in runs.items()
             for start, end in each
         ),

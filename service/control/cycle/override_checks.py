@@ -10,6 +10,7 @@ from service.errors import ConflictError, InputError
 from service.planning.building.overrides import Change, Kind, caps_of, holds_of
 from service.planning.problem.problem import Cap, FixedState
 from service.planning.rules.power_caps import contract_caps, least_kw
+from service.planning.rules.timers import TIMER_NAMES, minimum_min
 from service.plant.plant import Plant
 
 LONGEST = timedelta(days=366)
@@ -101,7 +102,7 @@ def _check_timers(
             and least_kw(plant, cap, [replace(hold, start=cap.start, end=cap.end)]) > cap.power_kw
         ]
         first = max([now, *(each.end for each in against if each.end <= hold.start)])
-        minutes, what = (pump.min_run_min, "run") if hold.on else (pump.min_rest_min, "rest")
+        minutes, what = minimum_min(pump, bool(hold.on)), TIMER_NAMES[bool(hold.on)]
         if any(hold.end <= each.start < first + timedelta(minutes=minutes) for each in against):
             raise ConflictError(
                 f"{hold.why}, with no room for its minimum {what} of {minutes:g} minutes"

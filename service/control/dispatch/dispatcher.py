@@ -58,7 +58,9 @@ class Dispatcher:
             if all(device in commands for device in station.devices)
         }
         self._safeguards = {name: Safeguards(control) for name, control in controls.items()}
-        self._sequencers = [Sequencer(plant, control, replan) for control in controls.values()]
+        self._sequencers = [
+            Sequencer(plant, each, replan, self._turning) for each in controls.values()
+        ]
         self._devices = DeviceWatch(plant, {name: each.plcs for name, each in controls.items()})
         self._assumed = assumed_positions(plant)
         self._timed_releases: dict[str, _TimedRelease] = {}
@@ -169,6 +171,12 @@ class Dispatcher:
             for command in control.commands.values():
                 if command.plc not in obeying or not self._handover.has_beaten(command.plc):
                     self._writes.clear_failures(command.signals)
+
+    def _turning(self, seen: Observation) -> set[str]:
+        """A pump whose feedback is lost counts as it last stood, as it does in the plan."""
+        states = (control.state(seen) for control in self._controls.values())
+        commanded = {pump for state in states for pump in state.running if pump not in seen.unknown}
+        return commanded | {pump for pump in self._plant.pumps if seen.devices[pump]}
 
     def _why_uncommandable(self, name: str, seen: Observation) -> Reason | None:
         """Such a station is released: a heartbeat would only lock the PLC's own control out."""

@@ -10,6 +10,7 @@ from service.control.dispatch.station import Phase, StationControl
 from service.control.sensing.observer import Observation
 from service.planning.problem.problem import SoftRule
 from service.planning.problem.sequence import Write, next_writes
+from service.planning.rules.catalogue import may_start
 from service.plant.plant import Mode, Plant
 
 TIMER_ROUNDING_S = 90.0
@@ -18,8 +19,14 @@ TIMER_ROUNDING_S = 90.0
 
 class Sequencer:
     def __init__(
-        self, plant: Plant, control: StationControl, replan: Callable[[str], None]
+        self,
+        plant: Plant,
+        control: StationControl,
+        replan: Callable[[str], None],
+        turning: Callable[[Observation], set[str]],
     ) -> None:
+        """`turning` gives the pumps of the whole plant that run, or have been told to."""
+        self._turning = turning
         self._plant = plant
         self._control = control
         self._station = control.station
@@ -124,4 +131,5 @@ class Sequencer:
         state = self._control.state(seen)
         booked = [valve for valve in tick.lockouts.booked_out if state.valves.get(valve)]
         in_turn = self._control.pauses.allows(device, seen.monotonic_s)
-        return in_turn and state.moving(booked).has_path(device)
+        is_allowed = may_start(self._plant, device, self._turning(seen))
+        return in_turn and is_allowed and state.moving(booked).has_path(device)

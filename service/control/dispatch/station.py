@@ -15,6 +15,7 @@ from service.control.dispatch.starts import StartPauses
 from service.control.dispatch.writes import Writes
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import Observation
+from service.planning.rules.start_caps import has_start_left
 from service.plant.plant import Plant, Station
 
 
@@ -165,8 +166,8 @@ class StationControl:
                 self.overruled += self._overruled(device, on, reason, seen)
 
     def has_no_start_left(self, device: str, seen: Observation) -> bool:
-        most = pump.max_starts_per_day if (pump := self._plant.pumps.get(device)) else None
-        return most is not None and seen.starts_today.get(device, 0) >= most
+        pump = self._plant.pumps.get(device)
+        return pump is not None and not has_start_left(pump, seen.starts_today.get(device, 0))
 
     def alarm_keys(self) -> Causes:
         """The alarms that would say what is wrong with this station."""

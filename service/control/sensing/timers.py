@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from service.control.records import Switch
+from service.planning.rules.timers import minimum_min
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
@@ -88,4 +89,4 @@ class RunTimers:
 
     def _hold(self, device: str, on: bool, at_s: float) -> None:
         if pump := self._timed.get(device):
-            self._free_at_s[device] = at_s + 60 * (pump.min_run_min if on else pump.min_rest_min)
+            self._free_at_s[device] = at_s + 60 * minimum_min(pump, on)

@@ -74,6 +74,7 @@ def assemble(file: PlantFile, source: str, folder: Path) -> Plant:
         stations=stations,
         meters=_meters(file, pumps.values()),
         settings=file.controller,
+        rules=file.rules,
         plcs=file.plcs,
         concentrations={
             n: d.concentration for n, d in (file.pumps | file.valves).items() if d.concentration

@@ -1,6 +1,7 @@
 """Loads a plant file, or reports every fault in it at once."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
@@ -17,10 +18,11 @@ from service.plant.file.checks.tag_map import tag_map_faults
 from service.plant.file.checks.tanks import tank_faults, unfillable_tanks
 from service.plant.file.checks.tariffs import calendar_faults, tariff_faults
 from service.plant.file.document import clean_text, parse_tables, read_text
-from service.plant.file.faults import Fault, PlantError, key_of, show
+from service.plant.file.faults import Fault, PlantError, cure, key_of, show
 from service.plant.file.partial_parse import partial_parse
 from service.plant.file.schema import FORMAT, MAX_ITEMS, MAX_MODES, MAX_MODES_IN_ALL, PlantFile
 from service.plant.file.schema_faults import schema_faults
+from service.plant.file.values import BadValueError
 from service.plant.plant import Plant
 
 __all__ = ["PlantError", "load_plant", "parse_plant"]
@@ -42,7 +44,7 @@ def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
     faults: Iterable[Fault] = ()
     try:
         # Strict, or true would pass for 1 and "5" for 5.
-        file = PlantFile.model_validate(tables, strict=True)
+        file = PlantFile.model_validate(tables, strict=True, context=partial(_check_name, tables))
     except ValidationError as error:
         file, faults = partial_parse(PlantFile, tables), schema_faults(error, tables)
     if found := list(islice(chain(faults, _cross_faults(file)), MAX_FAULTS + 1)):
@@ -66,6 +68,12 @@ def _beyond_this_version(tables: Mapping[str, Any]) -> Iterator[Fault]:
     for name, count in modes.items():
         yield from _too_many(key_of("stations", name, "modes"), count, MAX_MODES)
     yield from _too_many("stations.*.modes", sum(modes.values()), MAX_MODES_IN_ALL)
+
+
+def _check_name(tables: Mapping[str, Any], section: str, name: str) -> None:
+    if name not in (known := _table(tables, section)):
+        advice = cure(name, known, f"add it under [{section}]")
+        raise BadValueError(f"is not one of the file's {section}: {advice}")
 
 
 def _table(parent: object, key: str) -> Mapping[str, object]:

@@ -24,6 +24,7 @@ from service.plant.file.values import (
 )
 from service.plant.plant import Pump, Valve
 from service.plant.protocols import AnyPlc
+from service.plant.rule_keys import RuleKeys
 from service.plant.settings import Settings
 from service.tariffs.calendar import MINUTES_A_DAY
 from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Market, Window
@@ -233,5 +234,6 @@ class PlantFile(Entry):
     stations: dict[str, StationEntry] = Field(default_factory=dict)
     meters: dict[str, MeterEntry] = Field(default_factory=dict)
     epanet: EpanetEntry | None = None
+    rules: RuleKeys = Field(default_factory=RuleKeys)
     controller: Settings = Field(default_factory=Settings)
     plcs: dict[str, AnyPlc] = Field(default_factory=dict)
