@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -19,6 +20,7 @@ from service.planning.problem.problem import (
     StartCap,
     Switching,
 )
+from service.planning.rules.catalogue import RULES
 from service.planning.verifier import switches, verify
 from service.plant.file.loader import parse_plant
 from tests.planning.conflicts import BLEND, two_towers
@@ -170,7 +172,25 @@ def reasons_in(module):
             )
 
 
-@pytest.mark.parametrize("module", [verify, switches, *verify.RULE_CHECKS])
+def module_name(module):
+    return module.rpartition(".")[2]
+
+
+RULE_TESTS = Path(__file__).parents[1] / "rules"
+CHECKS = [
+    check
+    for check in verify.RULE_CHECKS
+    if not (RULE_TESTS / f"test_{module_name(check.__name__)}.py").exists()
+]
+"""A rule with a test file of its own has its rejections there."""
+
+
+def test_each_rule_has_a_check_of_the_same_name():
+    checks = {module_name(check.__name__) for check in verify.RULE_CHECKS}
+    assert {module_name(type(rule).__module__) for rule in RULES} == checks
+
+
+@pytest.mark.parametrize("module", [verify, switches, *CHECKS])
 def test_every_reason_in_the_verifiers_source_has_a_case(module):
     patterns = list(reasons_in(module))
     assert patterns
