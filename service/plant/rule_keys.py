@@ -1,6 +1,8 @@
 """The schema of a plant file's [rules] table. The rules read it as `plant.rules`."""
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
 
 
 def name_in(section: str) -> AfterValidator:
@@ -14,7 +16,22 @@ def name_in(section: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _each_once(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(names)) < len(names):
+        raise ValueError("it names a pump twice")
+    return names
+
+
+PumpName = Annotated[str, name_in("pumps")]
+PumpGroup = Annotated[
+    tuple[PumpName, ...], Field(min_length=2, max_length=100), AfterValidator(_each_once)
+]
+
+
 class RuleKeys(BaseModel):
     """Every key needs a default that turns its rule off, so that older files still load."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    never_together: tuple[PumpGroup, ...] = Field((), max_length=200)
+    """Groups of pumps. Of each group, one pump at most runs at a time."""
