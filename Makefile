@@ -14,7 +14,7 @@ demo: $(VENV)/.installed ## Control a simulated plant; ARGS="--port 8080" passes
 	$(BIN)/pumpwise demo $(ARGS)
 
 test: $(VENV)/.installed-dev ## Run the tests; ARGS="tests/plant" picks some
-	@$(BIN)/python -m compileall -q service plc_adapters # Many tests start a process.
+	@$(BIN)/python -m compileall -q pumpwise service plc_adapters # Many tests start a process.
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev ## Check style, types and layers

@@ -258,6 +258,11 @@ class Plant:
     source: str = field(default="", repr=False, compare=False)
     """The file's text. It is stored beside each cycle, so that the cycle can be replayed."""
 
+    def __repr__(self) -> str:
+        """Short, since a notebook prints it."""
+        counts = f"tanks={len(self.tanks)} pumps={len(self.pumps)} valves={len(self.valves)}"
+        return f"<Plant {self.name!r} {counts}>"
+
     @property
     def devices(self) -> tuple[str, ...]:
         return (*self.pumps, *self.valves)
