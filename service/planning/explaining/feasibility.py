@@ -29,7 +29,7 @@ PROFILE_ROUNDING = 1.001
 
 def feasibility_warnings(plant: Plant) -> list[str]:
     """Sentences for `pumpwise check`. Each says what cannot be kept, and why."""
-    warnings = [warning for rule in RULES for warning in rule.troubles(plant)]
+    warnings = [warning for rule in RULES for warning in rule.warnings(plant)]
     # In a hydraulic model the flows vary with the levels, so the mode tables prove nothing.
     return warnings if plant.epanet else [*warnings, *_shortages(plant, Supply(plant))]
 

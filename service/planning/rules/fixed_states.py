@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from service.planning.plans.plan import Plan
-from service.planning.problem.grid import Numbers
+from service.planning.problem.grid import Flags, Numbers
 from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.giving_way import priced_slack
-from service.planning.rules.rule import Flags, Obstacle, OperatingRule, Stage
+from service.planning.rules.rule import Obstacle, OperatingRule, Stage
 from service.plant.plant import Mode, Station
 
 if TYPE_CHECKING:

@@ -58,7 +58,7 @@ class NeverTogether(OperatingRule[Groups]):
         groups = (pumps for pumps in plant.rules.never_together if pump in pumps)
         return not any(other != pump and other in running for pumps in groups for other in pumps)
 
-    def troubles(self, plant: Plant) -> Iterator[str]:
+    def warnings(self, plant: Plant) -> Iterator[str]:
         for pumps in plant.rules.never_together:
             modes = [mode for station in stations_of(plant, pumps) for mode in station.modes]
             for pump in pumps:

@@ -43,7 +43,7 @@ class PowerCaps(OperatingRule[Groups]):
             limits.append(power_limit(plant, reason, cap.pumps, most_kw))
         return limits
 
-    def troubles(self, plant: Plant) -> Iterator[str]:
+    def warnings(self, plant: Plant) -> Iterator[str]:
         for name, pump in plant.pumps.items():
             meter, modes = plant.meters[pump.meter], plant.stations[pump.station].modes
             needed_kw = min(mode_kw(mode, meter.pumps) for mode in modes if name in mode.pumps)

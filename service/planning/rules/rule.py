@@ -10,10 +10,10 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from service.planning.plans.plan import Plan
-from service.planning.problem.grid import Array
+from service.planning.problem.grid import Array, Flags
 from service.planning.problem.problem import Problem, SoftRule
 from service.plant.plant import Mode, Plant
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     # Only the solver's process needs Pyomo, so no rule imports the model at run time.
     from service.planning.model.parametric import Model
 
-Flags = NDArray[np.bool_]
 RuleShape = TypeVar("RuleShape")
 ROUNDING = 1e-6
 
@@ -88,7 +87,7 @@ class OperatingRule(ABC, Generic[RuleShape]):
         """Clauses that say why the plan may leave a pump at rest, though no obstacle is met."""
         return ()
 
-    def troubles(self, plant: Plant) -> Iterable[str]:
+    def warnings(self, plant: Plant) -> Iterable[str]:
         """Sentences for `pumpwise check`, where the plant file shows that the rule cannot hold."""
         return ()
 

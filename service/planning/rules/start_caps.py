@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from service.planning.plans.plan import Breach, Plan
-from service.planning.problem.grid import Array, Grid, Numbers
+from service.planning.problem.grid import Array, Flags, Grid, Numbers
 from service.planning.problem.problem import PlantState, Problem, SoftRule, StartCap
 from service.planning.problem.storage import SimpleFill, simple_fills
 from service.planning.rules.giving_way import priced_slack
-from service.planning.rules.rule import Flags, Obstacle, OperatingRule, Tracker
+from service.planning.rules.rule import Obstacle, OperatingRule, Tracker
 from service.plant.plant import Plant, Pump
 from service.tariffs.calendar import local_instant
 
@@ -75,7 +75,7 @@ class StartCaps(OperatingRule[tuple[str, ...]]):
             if cap.pump == pump and may_start[cap.periods(problem.grid)].sum() >= cap.starts:
                 yield _reason(problem, cap)
 
-    def troubles(self, plant: Plant) -> Iterator[str]:
+    def warnings(self, plant: Plant) -> Iterator[str]:
         for fill in simple_fills(plant):
             caps = [pump.max_starts_per_day for pump in fill.pumps]
             allowed = sum(filter(None, caps))

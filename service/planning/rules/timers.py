@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from service.planning.plans.plan import Plan
-from service.planning.problem.grid import Array, Numbers
+from service.planning.problem.grid import Array, Flags, Numbers
 from service.planning.problem.problem import SHORT_RUN_MIN, Problem, SoftRule
 from service.planning.problem.sequence import restarts
 from service.planning.problem.storage import simple_fills, slowest_falls_m3h
 from service.planning.rules.giving_way import RULE_UNITS, SPAN_HOUR_UNITS, priced_slack
-from service.planning.rules.rule import Flags, Obstacle, OperatingRule, Tracker
+from service.planning.rules.rule import Obstacle, OperatingRule, Tracker
 from service.plant.plant import Plant, Pump
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Timers(OperatingRule[bool]):
         if kept := [f"a minimum {what} of {n:g} minutes" for what, n in times.items() if n]:
             yield f"{pump} has {' and '.join(kept)}"
 
-    def troubles(self, plant: Plant) -> Iterator[str]:
+    def warnings(self, plant: Plant) -> Iterator[str]:
         cut = "which will be cut short."
         for fill in simple_fills(plant):
             tank, pumps = fill.tank, fill.pump_names

@@ -1,15 +1,15 @@
 """What a rule's check reports, and the arithmetic on times that the checks share."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 
 from service.planning.plans.plan import Plan, Rung
+from service.planning.problem.grid import MINUTE
 from service.planning.problem.problem import SoftRule
 
 TOLERANCE = 1e-5
 """A smaller part of a period is the solver's rounding."""
-MINUTE = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)

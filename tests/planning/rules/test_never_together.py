@@ -8,7 +8,7 @@ import pytest
 
 import pumpwise
 from service.field.standard_map import with_standard_map
-from service.planning.explaining.foresight import foreseen_troubles
+from service.planning.explaining.feasibility import feasibility_warnings
 from service.planning.fallback.ladder import decide, decide_by_levels
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import FixedState
@@ -121,7 +121,7 @@ def test_start_waits_until_a_pump_that_is_slow_to_stop_has_stopped(tmp_path):
 def test_check_names_a_pump_that_the_rule_leaves_no_mode():
     source = waterworks().source
     alone = source[source.index("[stations.S.modes.Q_to_B") : source.index("[stations.S.modes.b")]
-    troubles = foreseen_troubles(parse_plant(source.replace(alone, "") + RULE))
+    troubles = feasibility_warnings(parse_plant(source.replace(alone, "") + RULE))
     assert troubles == ["Q cannot run: never_together forbids every mode that runs it."]
 
 
