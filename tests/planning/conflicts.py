@@ -94,17 +94,19 @@ def conflict(seed):
 
     # One firm hold for each station, which always leaves it a mode.
     firm = (draw.choice([("P", True), ("P", False), ("V", False), ("V", None)]), ("Q", seed % 2))
-    holds = [
+    fixed_states = [
         FixedState(device, on if on is None else bool(on), *span(), "it is out of our hands")
         for device, on in firm
         if draw.random() < 0.3
     ]
     ordered = draw.sample(plant.devices, draw.randrange(3))
-    holds += [FixedState(device, True, *span(), "it is forced", firm=False) for device in ordered]
+    fixed_states += [
+        FixedState(device, True, *span(), "it is forced", firm=False) for device in ordered
+    ]
     caps = [Cap(("P", "Q"), draw.choice([0, 5, 10]), *span()) for _ in range(draw.randrange(2))]
-    edges = [time for each in (*holds, *caps) for time in (each.start, each.end)]
+    edges = [time for each in (*fixed_states, *caps) for time in (each.start, each.end)]
     problem = controller_problem(plant, state, profile_forecaster(plant), edges)
-    return replace(problem, holds=tuple(holds), caps=tuple(caps))
+    return replace(problem, fixed_states=tuple(fixed_states), caps=tuple(caps))
 
 
 def _pump_rules(draw):

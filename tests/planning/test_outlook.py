@@ -42,7 +42,7 @@ def test_the_solves_for_one_week_share_one_deadline(solver):
     slow, problem = Slow(solver), week()
     outage = FixedState("P", False, problem.grid.start, problem.grid.end)
     outlook = look_ahead(
-        replace(problem, holds=(outage,)), slow, Deadline(90, lambda: slow.now_s), None
+        replace(problem, fixed_states=(outage,)), slow, Deadline(90, lambda: slow.now_s), None
     )
     assert slow.allowed_s == [90, 70, 50, 30]
     assert "min" in {miss.limit for miss in outlook.plan.misses}
@@ -52,7 +52,7 @@ def test_budgets_outlast_a_deadline_that_passes_while_a_shortfall_is_checked(sol
     slow, problem = Slow(solver), week()
     outage = FixedState("P", False, problem.grid.start, problem.grid.start + timedelta(days=2))
     outlook = look_ahead(
-        replace(problem, holds=(outage,)), slow, Deadline(40, lambda: slow.now_s), None
+        replace(problem, fixed_states=(outage,)), slow, Deadline(40, lambda: slow.now_s), None
     )
     assert slow.allowed_s == [40, 20]
     assert list(outlook.budget_kw.values()) == [10]
@@ -122,7 +122,9 @@ def test_rules_that_conflict_on_one_day_do_not_cost_the_week_its_budget(solver):
     problem = week()
     span = problem.grid.start + timedelta(days=3), problem.grid.start + timedelta(days=3, hours=1)
     order, cap = FixedState("P", True, *span, firm=False), Cap(("P",), 0, *span)
-    outlook = look_ahead(replace(problem, holds=(order,), caps=(cap,)), solver, Deadline(60), None)
+    outlook = look_ahead(
+        replace(problem, fixed_states=(order,), caps=(cap,)), solver, Deadline(60), None
+    )
     assert list(outlook.budget_kw.values()) == [10]
 
 

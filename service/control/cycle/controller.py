@@ -101,15 +101,19 @@ class Controller:
         plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
         now = situation.state.time
         caps = [*contract_caps(plant, now, now + INDEFINITELY), *caps_of(plant, changes)]
-        state, holds, caps = restrict(plant, situation.state, situation.available, changes, caps)
+        state, fixed_states, caps = restrict(
+            plant, situation.state, situation.available, changes, caps
+        )
         forecasts = dict(self._forecast(situation.history, now))
         for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, now)
-        spans = [(each.start, each.end) for kind in (holds, caps, changes) for each in kind]
+        spans = [(each.start, each.end) for kind in (fixed_states, caps, changes) for each in kind]
         problem = build(
             plant, state, lambda *_: forecasts, [time for span in spans for time in span]
         )
-        problem = with_changes(replace(problem, holds=tuple(holds), caps=tuple(caps)), changes)
+        problem = with_changes(
+            replace(problem, fixed_states=tuple(fixed_states), caps=tuple(caps)), changes
+        )
         return with_free_peaks(problem, situation.paid_kw, {})
 
     @cached_property

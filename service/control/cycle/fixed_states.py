@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise
 
 from service.control.sensing.availability import Availability
-from service.planning.building.overrides import Change, Kind, holds_of
+from service.planning.building.overrides import Change, Kind, fixed_states_of
 from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
 from service.planning.rules.power_caps import least_kw
@@ -31,48 +31,48 @@ def restrict(
 ) -> tuple[PlantState, list[FixedState], list[Cap]]:
     """The state with its timers cut where they must be, and the fixed states and caps to keep."""
     available = available or Availability({}, {}, {})
-    stops, others = _order_holds(plant, state, changes)
-    holds: list[FixedState] = []
+    stops, others = _ordered_states(plant, state, changes)
+    fixed_states: list[FixedState] = []
     timers: list[FixedState] = []
     for name, station in plant.stations.items():
         if name in available.released:
-            holds += _as_it_is(station, state)
+            fixed_states += _as_it_is(station, state)
             continue
         fixed = _possible(station, list(_outages(station, state, available)), stops)
         in_service = [p for p in station.pumps if p not in available.outages]
         own = _fit_timers(_timers(state, in_service), partial(_has_mode, station, fixed))
-        holds += fixed + _after_timers(station, fixed, own, others)
+        fixed_states += fixed + _after_timers(station, fixed, own, others)
         timers += own
-    caps = [part for cap in caps for part in _beside_holds(plant, cap, holds)]
-    timers = _fit_timers(timers, partial(_is_within_caps, plant, caps, holds))
+    caps = [part for cap in caps for part in _beside_fixed_states(plant, cap, fixed_states)]
+    timers = _fit_timers(timers, partial(_is_within_caps, plant, caps, fixed_states))
     held_min = {timer.device: (timer.end - timer.start) / MINUTE for timer in timers}
-    return replace(state, held_min=held_min), holds, caps
+    return replace(state, held_min=held_min), fixed_states, caps
 
 
-def _order_holds(
+def _ordered_states(
     plant: Plant, state: PlantState, changes: Sequence[Change]
 ) -> tuple[list[FixedState], list[FixedState]]:
     """The orders that act at once, booked-out valves first, and those that wait for timers."""
     stops: list[FixedState] = []
     others: list[FixedState] = []
     for change in (change for change in changes if change.end > state.time):
-        for hold in holds_of(plant, [change]):
-            hold = replace(hold, start=max(hold.start, state.time), firm=not hold.on)
-            if change.kind is Kind.OUTAGE and hold.device in plant.valves:
-                stops.insert(0, _booked_out(plant, state, hold))
+        for fixed in fixed_states_of(plant, [change]):
+            fixed = replace(fixed, start=max(fixed.start, state.time), firm=not fixed.on)
+            if change.kind is Kind.OUTAGE and fixed.device in plant.valves:
+                stops.insert(0, _booked_out(plant, state, fixed))
             else:
-                (stops if hold.device in plant.pumps and not hold.on else others).append(hold)
+                (stops if fixed.device in plant.pumps and not fixed.on else others).append(fixed)
     return stops, others
 
 
-def _booked_out(plant: Plant, state: PlantState, hold: FixedState) -> FixedState:
+def _booked_out(plant: Plant, state: PlantState, fixed: FixedState) -> FixedState:
     """A valve that is booked out while open stays so, and no pump sends water through it."""
-    valve = hold.device
-    if hold.start > state.time or not state.devices[valve]:
-        return replace(hold, start=max(hold.start - CLOSED_AHEAD, state.time))
+    valve = fixed.device
+    if fixed.start > state.time or not state.devices[valve]:
+        return replace(fixed, start=max(fixed.start - CLOSED_AHEAD, state.time))
     station = plant.stations[plant.valves[valve].station]
     can_idle = any(not mode.pumps for mode in station.modes_with([(valve, None)]))
-    return replace(hold, on=None if can_idle else True)
+    return replace(fixed, on=None if can_idle else True)
 
 
 def _fit_timers(
@@ -91,24 +91,31 @@ def _fit_timers(
 
 
 def _has_mode(station: Station, fixed: Sequence[FixedState], timers: Sequence[FixedState]) -> bool:
-    return can_hold(station, [*fixed, *timers])
+    return has_mode_for(station, [*fixed, *timers])
 
 
 def _is_within_caps(
-    plant: Plant, caps: Sequence[Cap], holds: Sequence[FixedState], timers: Sequence[FixedState]
+    plant: Plant,
+    caps: Sequence[Cap],
+    fixed_states: Sequence[FixedState],
+    timers: Sequence[FixedState],
 ) -> bool:
-    return all(least_kw(plant, cap, [*holds, *timers]) <= cap.power_kw + 1e-6 for cap in caps)
+    return all(
+        least_kw(plant, cap, [*fixed_states, *timers]) <= cap.power_kw + 1e-6 for cap in caps
+    )
 
 
-def _beside_holds(plant: Plant, cap: Cap, holds: Sequence[FixedState]) -> Iterator[Cap]:
+def _beside_fixed_states(
+    plant: Plant, cap: Cap, fixed_states: Sequence[FixedState]
+) -> Iterator[Cap]:
     """A cap gives way to pumps that must run, for as long as they must."""
-    if least_kw(plant, cap, holds) <= cap.power_kw:
+    if least_kw(plant, cap, fixed_states) <= cap.power_kw:
         yield cap
         return
-    edges = {time for h in holds for time in (h.start, h.end) if cap.start < time < cap.end}
+    edges = {time for f in fixed_states for time in (f.start, f.end) if cap.start < time < cap.end}
     for start, end in pairwise(sorted({cap.start, *edges, cap.end})):
         part = replace(cap, start=start, end=end)
-        yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, holds)))
+        yield replace(part, power_kw=max(cap.power_kw, least_kw(plant, part, fixed_states)))
 
 
 def _timers(state: PlantState, pumps: Sequence[str]) -> list[FixedState]:
@@ -149,16 +156,16 @@ def _possible(
     """The fixed states, and each order that some mode allows along with them."""
     kept = list(fixed)
     for order in orders:
-        if order.device in station.devices and can_hold(station, [*kept, order]):
+        if order.device in station.devices and has_mode_for(station, [*kept, order]):
             kept.append(order)
     return kept
 
 
-def can_hold(station: Station, holds: Sequence[FixedState]) -> bool:
-    """Whether some mode satisfies the holds at every instant."""
+def has_mode_for(station: Station, fixed_states: Sequence[FixedState]) -> bool:
+    """Whether some mode satisfies the fixed states at every instant."""
     return all(
-        station.modes_with((h.device, h.on) for h in holds if h.start <= hold.start < h.end)
-        for hold in holds
+        station.modes_with((f.device, f.on) for f in fixed_states if f.start <= fixed.start < f.end)
+        for fixed in fixed_states
     )
 
 
@@ -174,6 +181,6 @@ def _after_timers(
         starts: list[datetime] = sorted({order.start, *(timer.end for timer in timers)})
         later = (replace(order, start=at) for at in starts if order.start <= at < order.end)
         others = [*fixed, *kept, *timers]
-        if first := next((each for each in later if can_hold(station, [*others, each])), None):
+        if first := next((each for each in later if has_mode_for(station, [*others, each])), None):
             kept.append(first)
     return kept

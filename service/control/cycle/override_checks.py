@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from service.control.cycle.fixed_states import can_hold
+from service.control.cycle.fixed_states import has_mode_for
 from service.control.sensing.observer import Observation
 from service.errors import ConflictError, InputError
-from service.planning.building.overrides import Change, Kind, caps_of, holds_of
+from service.planning.building.overrides import Change, Kind, caps_of, fixed_states_of
 from service.planning.problem.problem import Cap, FixedState
 from service.planning.rules.power_caps import contract_caps, least_kw
 from service.planning.rules.timers import TIMER_NAMES, minimum_min
@@ -37,24 +37,27 @@ def check_changes(
                 raise ConflictError(
                     f"{other.describe(plant)} in that time. Cancel that, or choose other times"
                 )
-    holds, caps = holds_of(plant, [*standing, *changes]), caps_of(plant, [*standing, *changes])
+    fixed_states, caps = (
+        fixed_states_of(plant, [*standing, *changes]),
+        caps_of(plant, [*standing, *changes]),
+    )
     for station in plant.stations.values():
-        own = [hold for hold in holds if hold.device in station.devices]
-        if not can_hold(station, own):
+        own = [fixed for fixed in fixed_states if fixed.device in station.devices]
+        if not has_mode_for(station, own):
             raise ConflictError(
                 f"no mode of {station.name} allows all of this at once: "
-                f"{'; '.join(hold.why for hold in own[-6:])}. Cancel one, or choose other times"
+                f"{'; '.join(fixed.why for fixed in own[-6:])}. Cancel one, or choose other times"
             )
-    _check_timers(plant, holds, caps, now)
+    _check_timers(plant, fixed_states, caps, now)
     for cap in contract_caps(plant, now, now + LONGEST):
-        without_kw = least_kw(plant, cap, holds_of(plant, standing))
-        if (needed_kw := least_kw(plant, cap, holds)) > max(cap.power_kw, without_kw) + 1e-6:
+        without_kw = least_kw(plant, cap, fixed_states_of(plant, standing))
+        if (needed_kw := least_kw(plant, cap, fixed_states)) > max(cap.power_kw, without_kw) + 1e-6:
             raise ConflictError(
                 f"the contract allows {cap.power_kw:,g} kW, but the pumps that must run draw"
                 f" {needed_kw:,g} kW"
             )
     for cap in caps:
-        if (needed_kw := least_kw(plant, cap, holds)) > cap.power_kw + 1e-6:
+        if (needed_kw := least_kw(plant, cap, fixed_states)) > cap.power_kw + 1e-6:
             raise ConflictError(f"{cap.why}, but the pumps that must run draw {needed_kw:,g} kW")
 
 
@@ -85,27 +88,27 @@ def left_open(plant: Plant, change: Change, seen: Observation | None) -> list[st
 
 
 def _check_timers(
-    plant: Plant, holds: Sequence[FixedState], caps: Sequence[Cap], now: datetime
+    plant: Plant, fixed_states: Sequence[FixedState], caps: Sequence[Cap], now: datetime
 ) -> None:
     """A pump that is forced one way needs room for its minimum run or rest."""
-    for hold in holds:
-        if hold.device not in plant.pumps or hold.start < now - timedelta(minutes=1):
+    for fixed in fixed_states:
+        if fixed.device not in plant.pumps or fixed.start < now - timedelta(minutes=1):
             continue
-        pump = plant.pumps[hold.device]
+        pump = plant.pumps[fixed.device]
         against: list[FixedState | Cap] = [
-            h for h in holds if h.device == pump.name and h.on != hold.on
+            f for f in fixed_states if f.device == pump.name and f.on != fixed.on
         ]
         against += [
             cap
             for cap in caps
-            if hold.on
-            and least_kw(plant, cap, [replace(hold, start=cap.start, end=cap.end)]) > cap.power_kw
+            if fixed.on
+            and least_kw(plant, cap, [replace(fixed, start=cap.start, end=cap.end)]) > cap.power_kw
         ]
-        first = max([now, *(each.end for each in against if each.end <= hold.start)])
-        minutes, what = minimum_min(pump, bool(hold.on)), TIMER_NAMES[bool(hold.on)]
-        if any(hold.end <= each.start < first + timedelta(minutes=minutes) for each in against):
+        first = max([now, *(each.end for each in against if each.end <= fixed.start)])
+        minutes, what = minimum_min(pump, bool(fixed.on)), TIMER_NAMES[bool(fixed.on)]
+        if any(fixed.end <= each.start < first + timedelta(minutes=minutes) for each in against):
             raise ConflictError(
-                f"{hold.why}, with no room for its minimum {what} of {minutes:g} minutes"
+                f"{fixed.why}, with no room for its minimum {what} of {minutes:g} minutes"
             )
 
 

@@ -77,7 +77,7 @@ class CycleRunner:
             verified = VerifiedPlan(
                 cycle_id=cycle.id,
                 plan=decision.plan,
-                holds=problem.holds,
+                fixed_states=problem.fixed_states,
                 breaches=decision.breaches,
                 waived=_waived(inputs.seen.state(now), problem, decision.breaches),
                 released=inputs.available.released,

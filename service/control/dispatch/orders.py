@@ -20,7 +20,7 @@ class VerifiedPlan:
 
     cycle_id: str
     plan: Plan
-    holds: tuple[FixedState, ...]
+    fixed_states: tuple[FixedState, ...]
     breaches: tuple[Breach, ...]
     waived: frozenset[str]
     """The pumps whose minimum run or rest gives way in the plan."""

@@ -88,10 +88,10 @@ class Sequencer:
         out = {d for d in station.devices if d in tick.outages or d in tick.lockouts.booked_out}
         now = plan.time_at(seen.monotonic_s)
         forced = {
-            hold.device: hold.on
-            for hold in plan.holds
-            if hold.device in station.valves and hold.on is not None
-            if hold.device not in out and hold.start <= now < hold.end
+            fixed.device: fixed.on
+            for fixed in plan.fixed_states
+            if fixed.device in station.valves and fixed.on is not None
+            if fixed.device not in out and fixed.start <= now < fixed.end
         }
         mode = replace(mode, valves={**forced, **mode.valves}) if forced else mode
         writes = next_writes(station, seen.devices, mode)

@@ -15,7 +15,9 @@ EQUAL_WITHIN = 0.1
 def rotation_prices(problem: Problem) -> dict[str, float]:
     """By pump: an extra price on starting. A price on running would break off runs."""
     start, week_h, prices = problem.weights.start, problem.state.week_h, {}
-    unavailable = {h.device for h in problem.holds if not h.on and h.start <= problem.grid.start}
+    unavailable = {
+        f.device for f in problem.fixed_states if not f.on and f.start <= problem.grid.start
+    }
     unavailable |= {cap.pump for cap in problem.start_caps if not cap.starts}
     power_kw = {pump: most_kw(problem.plant, pump) for pump in problem.plant.pumps}
     for devices in feeders(problem.plant).values():

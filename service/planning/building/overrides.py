@@ -55,7 +55,7 @@ class Change:
         }[self.kind]
 
 
-def holds_of(plant: Plant, changes: Iterable[Change]) -> list[FixedState]:
+def fixed_states_of(plant: Plant, changes: Iterable[Change]) -> list[FixedState]:
     """A pump that is booked out stays off, and a valve closed."""
     return [
         FixedState(each.subject, bool(each.on), each.start, each.end, each.describe(plant))

@@ -84,7 +84,7 @@ def _spans(plan: Plan, device: str, prices: Series) -> list[tuple[datetime, date
 
 
 def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) -> str:
-    for fixed in problem.holds:
+    for fixed in problem.fixed_states:
         if fixed.device == device and fixed.on == on and fixed.start <= time < fixed.end:
             return fixed.why
         if fixed.device == device and fixed.on != on and time == fixed.end:

@@ -43,7 +43,7 @@ class LevelRules:
         problem, self._period = self._problem, period
         fixed = [
             each
-            for each in problem.holds
+            for each in problem.fixed_states
             if period in problem.grid.periods_in(each.start, each.end)
             and each not in self._lapsed_orders
         ]

@@ -145,7 +145,7 @@ def _missed_spans_m3(found: Verified) -> list[float]:
 
 def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
     """Whether a tank overfills, or an order takes one below its minimum."""
-    orders = [hold for hold in problem.holds if not hold.firm]
+    orders = [fixed for fixed in problem.fixed_states if not fixed.firm]
     return any(
         miss.limit == "max" or _drains(problem, plan, order, miss.tank)
         for miss in limit_misses(plan)

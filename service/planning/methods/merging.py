@@ -64,7 +64,7 @@ def _fixed_cuts(problem: Problem) -> set[int]:
     """Edges that must stay: at goals, demand windows and fixed states, and where limits narrow."""
     grid = problem.grid
     spans = [span for term in problem.peaks for span in term.spans]
-    spans += [(each.start, each.end) for each in problem.holds]
+    spans += [(each.start, each.end) for each in problem.fixed_states]
     instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}
     cuts: set[int] = set()
     for instant in instants:

@@ -112,7 +112,7 @@ def _apply_fixed_states(problem: Problem, valve: str, opened: Array, closed: Arr
 
     An operator's order ends once a mode, or a firm state, needs the valve the other way.
     """
-    states = [each for each in problem.holds if each.device == valve]
+    states = [each for each in problem.fixed_states if each.device == valve]
     stuck: set[int] = set()
     for fixed in sorted(states, key=lambda fixed: not fixed.firm):
         for period in problem.grid.periods_in(fixed.start, fixed.end):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from functools import cache
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from service.planning.problem.grid import Grid, Series
 from service.plant.plant import Mode, Plant
@@ -238,7 +238,8 @@ class Inputs:
     """Whether minimum run and rest times apply."""
     forecast_m3h: Mapping[str, Series] = field(default_factory=dict)
     """The expected demand. `demand_m3h` may be higher, to allow for forecast error."""
-    holds: tuple[FixedState, ...] = ()
+    fixed_states: Annotated[tuple[FixedState, ...], Field(alias="holds")] = ()
+    """In JSON the key is "holds", which is what the cycles already stored call it."""
     caps: tuple[Cap, ...] = ()
     blends: tuple[Blend, ...] = ()
     start_caps: tuple[StartCap, ...] = ()
@@ -273,7 +274,7 @@ class Problem(Inputs):
 
     def to_json(self) -> dict[str, Any]:
         """The inputs. With the plant file, they give the problem back."""
-        inputs: dict[str, Any] = _inputs().dump_python(self, mode="json")
+        inputs: dict[str, Any] = _inputs().dump_python(self, mode="json", by_alias=True)
         return inputs | {"settings": self.plant.settings.model_dump(mode="json")}
 
     @classmethod

@@ -32,20 +32,20 @@ class FixedStates(OperatingRule[_Shape]):
     stage = Stage.AFTER_MODES
 
     def shape(self, problem: Problem) -> _Shape | None:
-        devices = {fixed.device for fixed in problem.holds}
+        devices = {fixed.device for fixed in problem.fixed_states}
         if not devices:
             return None
         return _Shape(
             tuple(n for n, s in problem.plant.stations.items() if devices.intersection(s.devices)),
             tuple(
                 (number, fixed.device, fixed.on)
-                for number, fixed in enumerate(problem.holds)
+                for number, fixed in enumerate(problem.fixed_states)
                 if SoftRule.ORDER in problem.soft and not fixed.firm
             ),
         )
 
     def can_give_way(self, problem: Problem) -> bool:
-        return any(not fixed.firm for fixed in problem.holds)
+        return any(not fixed.firm for fixed in problem.fixed_states)
 
     def add_rows(self, model: Model, shape: _Shape) -> None:
         """δ[m,k] ≤ allowed[m,k], which is 0 where mode m has a device the wrong way."""
@@ -59,7 +59,7 @@ class FixedStates(OperatingRule[_Shape]):
             _follow_order(model, *order)
 
     def obstacles(self, problem: Problem, plan: Plan) -> Iterator[Obstacle]:
-        for fixed in problem.holds:
+        for fixed in problem.fixed_states:
             station, why = (
                 problem.plant.station_of(fixed.device),
                 fixed.why or "it is out of service",
@@ -74,7 +74,7 @@ class FixedStates(OperatingRule[_Shape]):
 
 def _allowed(problem: Problem, station: Station, mode: Mode) -> Numbers:
     allowed = np.ones(len(problem.grid))
-    for number, fixed in enumerate(problem.holds):
+    for number, fixed in enumerate(problem.fixed_states):
         if fixed.device in station.devices and (fixed.firm or SoftRule.ORDER not in problem.soft):
             if not station.allows(mode, fixed.device, fixed.on):
                 allowed[_due(problem, number)] = 0
@@ -106,7 +106,7 @@ def _follow_order(model: Model, number: int, device: str, on: bool | None) -> No
 
 
 def _due(problem: Problem, number: int) -> Flags:
-    return problem.grid.during(problem.holds[number].start, problem.holds[number].end)
+    return problem.grid.during(problem.fixed_states[number].start, problem.fixed_states[number].end)
 
 
 def _overruled(problem: Problem, number: int) -> Flags:
@@ -114,8 +114,8 @@ def _overruled(problem: Problem, number: int) -> Flags:
 
     The modes alone would not show this for a valve that they leave free.
     """
-    order, against = problem.holds[number], np.zeros(len(problem.grid), dtype=bool)
-    for other, fixed in enumerate(problem.holds):
+    order, against = problem.fixed_states[number], np.zeros(len(problem.grid), dtype=bool)
+    for other, fixed in enumerate(problem.fixed_states):
         if fixed.firm and fixed.device == order.device and fixed.on != order.on:
             against |= _due(problem, other)
     return against & _due(problem, number)

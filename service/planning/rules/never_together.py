@@ -74,7 +74,7 @@ def _most_running(problem: Problem, group: int) -> Array:
     """One pump, or as many as run beyond our control. Two in hand must not leave us no plan."""
     pumps, beyond_control = problem.plant.rules.never_together[group], np.zeros(len(problem.grid))
     for pump in pumps:
-        fixed_on = (f for f in problem.holds if f.device == pump and f.on and f.firm)
+        fixed_on = (f for f in problem.fixed_states if f.device == pump and f.on and f.firm)
         beyond_control += np.any([problem.grid.during(f.start, f.end) for f in fixed_on], axis=0)
     return beyond_control.clip(1)
 

@@ -97,18 +97,18 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
     """The pumps and valves must be as the modes say, and a free valve must not move."""
     for name, station in problem.plant.stations.items():
         expected = {device: problem.state.devices[device] for device in station.valves}
-        holds = [hold for hold in problem.holds if hold.device in station.valves]
+        fixed_states = [fixed for fixed in problem.fixed_states if fixed.device in station.valves]
         for period in range(plan.whole_periods):
             mode = next(m for m in station.modes if plan.shares[name][m.name][period] == 1)
             start, end = plan.edges[period : period + 2]
-            held = [hold for hold in holds if hold.start < end and start < hold.end]
-            needed = {hold.device: hold.on for hold in held if hold.firm} | dict(mode.valves)
-            for hold in held:
-                if not hold.firm and needed.get(hold.device, hold.on) != hold.on:
+            held = [fixed for fixed in fixed_states if fixed.start < end and start < fixed.end]
+            needed = {fixed.device: fixed.on for fixed in held if fixed.firm} | dict(mode.valves)
+            for fixed in held:
+                if not fixed.firm and needed.get(fixed.device, fixed.on) != fixed.on:
                     # The order has given way, and no longer moves the valve.
-                    holds.remove(hold)
-                elif hold.on is not None:
-                    expected[hold.device] = hold.on
+                    fixed_states.remove(fixed)
+                elif fixed.on is not None:
+                    expected[fixed.device] = fixed.on
             expected |= {pump: pump in mode.pumps for pump in station.pumps} | dict(mode.valves)
             for device, on in expected.items():
                 if plan.devices[device][period] != on:

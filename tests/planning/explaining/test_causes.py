@@ -82,25 +82,27 @@ def test_minimum_rest_is_named(solver):
 
 def test_outage_upstream_is_named_for_the_tank_that_suffers(solver):
     problem = problem_at(tower(pump=f"{WELL} 60"), NOON)
-    found = causes(solver, problem, holds=stopped(problem, "W", "W has tripped"))
+    found = causes(solver, problem, fixed_states=stopped(problem, "W", "W has tripped"))
     assert found["T", "min"] == "W has tripped"
 
 
 def test_outage_that_would_not_have_been_enough_is_named_beside_the_capacity(solver):
     problem = problem_at(tower(pump=f"{WELL} 10"), NOON)
-    found = causes(solver, problem, holds=stopped(problem, "W", "W has tripped"))
+    found = causes(solver, problem, fixed_states=stopped(problem, "W", "W has tripped"))
     assert found["T", "min"] == "W has tripped, and the pumps' capacity is too small"
 
 
 def test_outage_is_named_where_the_other_pumps_are_busy_with_other_tanks(solver):
     problem = problem_at(example(), "2026-01-12T20:00+01:00", T1=250, T2=250, T3=2400)
-    found = causes(solver, problem, holds=stopped(problem, "P1", "P1 is booked out"))
+    found = causes(solver, problem, fixed_states=stopped(problem, "P1", "P1 is booked out"))
     assert set(found.values()) == {"P1 is booked out"}
 
 
 def test_pump_in_hand_is_named_for_an_overflow(solver):
     problem = problem_at(tower(), NOON, on=["P"])
-    found = causes(solver, problem, holds=stopped(problem, "P", "P is switched to hand", on=True))
+    found = causes(
+        solver, problem, fixed_states=stopped(problem, "P", "P is switched to hand", on=True)
+    )
     assert found == {("T", "max"): "P is switched to hand"}
 
 

@@ -46,20 +46,22 @@ def volumes(problem, plan):
         yield t, u
 
 
-def is_broken(hold, plan):
+def is_broken(fixed, plan):
     for start, end, to_t, to_u, q in periods(plan):
         against = {
             "P": {True: 1 - to_t - to_u, False: to_t + to_u},
             "Q": {True: 1 - q, False: q},
             "V": {True: to_t, False: to_u, None: to_t + to_u},
         }
-        if start < hold.end and hold.start < end and against[hold.device][hold.on] > SLIGHT:
+        if start < fixed.end and fixed.start < end and against[fixed.device][fixed.on] > SLIGHT:
             return True
     return False
 
 
 def broken_rules(problem, plan):
-    broken = {("order", h.device) for h in problem.holds if not h.firm and is_broken(h, plan)}
+    broken = {
+        ("order", f.device) for f in problem.fixed_states if not f.firm and is_broken(f, plan)
+    }
     for start, end, to_t, to_u, q in periods(plan):
         if problem.blends and 100 * to_t * (10 - 50) + 60 * q * (70 - 50) > 0.1:
             broken.add(("blend", "T"))
@@ -89,7 +91,7 @@ def check(problem, decision):
     plan, named = decision.plan, {(each.rule, each.subject) for each in decision.breaches}
     t, u = zip(*volumes(problem, plan), strict=True)
     assert plan.volumes_m3 == {"T": pytest.approx(t, abs=0.01), "U": pytest.approx(u, abs=0.01)}
-    assert [hold for hold in problem.holds if hold.firm and is_broken(hold, plan)] == []
+    assert [fixed for fixed in problem.fixed_states if fixed.firm and is_broken(fixed, plan)] == []
     broken = broken_rules(problem, plan)
     assert broken <= named
     assert {each for each in named if each[0] in ("blend", "power")} <= broken
@@ -126,7 +128,7 @@ def test_level_control_gives_a_plan_and_spills_only_if_a_pump_cannot_be_stopped(
         decision = decide_by_levels(problem, [])
         assert decision.rung is Rung.LEVELS, seed
         check(problem, decision)
-        if not any(hold.firm and hold.on for hold in problem.holds):
+        if not any(fixed.firm and fixed.on for fixed in problem.fixed_states):
             assert all(t < 1000.01 and u < 400.01 for t, u in volumes(problem, decision.plan)), seed
             assert not {each.rule for each in decision.breaches} & {
                 SoftRule.BLEND,

@@ -26,11 +26,11 @@ def stopped(device, first, last):
     return FixedState(device, False, *hours(first, last))
 
 
-def at_noon(plant, holds=(), caps=(), starts=None, **state):
+def at_noon(plant, fixed_states=(), caps=(), starts=None, **state):
     state = replace(state_at(plant, NOON.isoformat(), **state), starts_today=starts or {})
-    edges = [time for each in (*holds, *caps) for time in (each.start, each.end)]
+    edges = [time for each in (*fixed_states, *caps) for time in (each.start, each.end)]
     problem = controller_problem(plant, state, profile_forecaster(plant), edges)
-    return replace(problem, holds=tuple(holds), caps=tuple(caps))
+    return replace(problem, fixed_states=tuple(fixed_states), caps=tuple(caps))
 
 
 def named(decision):
@@ -117,21 +117,21 @@ def test_blending_rule_and_power_cap_hold_though_the_tank_runs_low(plan_for):
     assert (named(decision), outside(decision)) == (set(), ["min"])
 
 
-def test_blending_rule_gives_way_to_firm_holds(plan_for):
-    holds = [stopped("P", 0, 1), FixedState("Q", True, *hours(0, 1))]
-    assert named(plan_for(at_noon(two_towers(tank=BLEND), holds))) == {("blend", "T")}
+def test_blending_rule_gives_way_to_firm_states(plan_for):
+    fixed_states = [stopped("P", 0, 1), FixedState("Q", True, *hours(0, 1))]
+    assert named(plan_for(at_noon(two_towers(tank=BLEND), fixed_states))) == {("blend", "T")}
 
 
 def test_power_cap_that_must_give_way_is_no_reason_to_overfill_a_tank(plan_for):
-    holds, caps = [FixedState("P", True, *hours(1, 2))], [Cap(("P", "Q"), 0, *hours(0, 2))]
-    decision = plan_for(at_noon(two_towers(demand=(20, 0)), holds, caps, U=399))
+    fixed_states, caps = [FixedState("P", True, *hours(1, 2))], [Cap(("P", "Q"), 0, *hours(0, 2))]
+    decision = plan_for(at_noon(two_towers(demand=(20, 0)), fixed_states, caps, U=399))
     assert (named(decision), outside(decision)) == ({("power", "P")}, [])
 
 
 def test_order_far_ahead_that_cannot_be_met_is_named_and_the_plant_stays_in_control(plan_for):
     """Q's water may enter only with P's, and P is booked out."""
-    holds = [order("Q", 15, 17), stopped("P", 15, 17)]
-    decision = plan_for(at_noon(two_towers(tank=BLEND), holds))
+    fixed_states = [order("Q", 15, 17), stopped("P", 15, 17)]
+    decision = plan_for(at_noon(two_towers(tank=BLEND), fixed_states))
     assert (named(decision), outside(decision)) == ({("order", "Q")}, [])
     assert "Q is forced on, but the order cannot be followed at Tue 03:00." in decision.reason
 
@@ -141,11 +141,19 @@ def test_timer_that_has_given_way_to_an_order_does_not_stop_the_pump_again(plan_
     assert named(plan_for(problem)) == {("timer", "P")}
 
 
-def test_problem_stored_without_the_newer_keys_has_firm_holds_and_no_soft_rule():
+def test_problem_stored_without_the_newer_keys_has_firm_states_and_no_soft_rule():
     problem = at_noon(one_pump(), [FixedState("P", True, *hours(0, 1))])
     stored = problem.to_json()
     del stored["soft"], stored["holds"][0]["firm"]
     assert Problem.from_json(problem.plant, stored) == problem
+
+
+def test_outage_in_a_stored_cycle_loads_from_the_key_holds():
+    problem = at_noon(one_pump(), [stopped("P", 0, 1)])
+    times = {"start": "2026-01-12T12:00:00Z", "end": "2026-01-12T13:00:00Z"}
+    stored = problem.to_json() | {"holds": [{"device": "P", "on": False, **times}]}
+    assert "fixed_states" not in stored
+    assert Problem.from_json(problem.plant, stored).fixed_states == (stopped("P", 0, 1),)
 
 
 def test_plan_in_which_a_rule_gives_way_is_not_called_proven(plan_for):

@@ -113,7 +113,7 @@ def test_recovery_plan_that_breaks_a_rule_for_nothing_yields_to_level_control():
 
     problem = problem_at(one_pump(), NOON)
     order = FixedState("P", True, *problem.grid.edges[:2], firm=False)
-    decision = decide(replace(problem, holds=(order,)), SimpleNamespace(solve=solve))
+    decision = decide(replace(problem, fixed_states=(order,)), SimpleNamespace(solve=solve))
     assert (decision.rung, decision.breaches) == ("levels", ())
 
 

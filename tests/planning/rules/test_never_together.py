@@ -93,7 +93,7 @@ def test_both_in_hand_leave_a_plan_that_parts_them_as_soon_as_it_can(solver):
     problem = problem_at(towers(), MIDNIGHT, on=("P", "Q"))
     span = problem.grid.start, problem.grid.start + timedelta(hours=1)
     in_hand = tuple(FixedState(pump, True, *span) for pump in "PQ")
-    decision = decide(replace(problem, holds=in_hand), solver)
+    decision = decide(replace(problem, fixed_states=in_hand), solver)
     running = np.add(decision.plan.devices["P"], decision.plan.devices["Q"])
     assert (decision.rung, decision.solver_faults) == (Rung.TARGET, ())
     assert running[~problem.grid.during(*span)].max() == pytest.approx(1)

@@ -69,11 +69,11 @@ def low_pressure(station, mode):
 SOFT = {
     "mode off breaks the fixed state of Q in period 0": (
         SoftRule.ORDER,
-        {"holds": (FixedState("Q", True, *SPAN, firm=False),)},
+        {"fixed_states": (FixedState("Q", True, *SPAN, firm=False),)},
     ),
     "an outage or a stop breaks the fixed state of V in period 0": (
         SoftRule.ORDER,
-        {"holds": (FixedState("V", True, *SPAN, firm=False), FixedState("V", False, *SPAN))},
+        {"fixed_states": (FixedState("V", True, *SPAN, firm=False), FixedState("V", False, *SPAN))},
     ),
     "period 0 draws 15 kW, over a cap of 12 kW": (
         SoftRule.POWER,
@@ -124,11 +124,11 @@ HARD = {
     },
     "mode on breaks the fixed state of Q in period 0": {
         "q": [1],
-        "holds": (FixedState("Q", False, *SPAN),),
+        "fixed_states": (FixedState("Q", False, *SPAN),),
     },
     "mode to_T breaks the fixed state of V in period 0": {
         "to_t": [1],
-        "holds": (FixedState("V", None, *SPAN),),
+        "fixed_states": (FixedState("V", None, *SPAN),),
     },
     "mode on of Q gives too low a pressure in period 0": {
         "q": [1],

@@ -8,7 +8,7 @@ from service.planning.verifier.violation import TOLERANCE, Violation, into, over
 
 
 def violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
-    for fixed in problem.holds:
+    for fixed in problem.fixed_states:
         yield from _violations(problem, plan, fixed)
 
 
@@ -22,8 +22,10 @@ def _violations(problem: Problem, plan: Plan, fixed: FixedState) -> Iterator[Vio
         if (device in mode.pumps if is_pump else mode.valves.get(device, fixed.on)) != fixed.on
     ]
     # An outage or a stop overrules an order. No mode shows that for a valve that it leaves free.
-    opposed = [h for h in problem.holds if h.firm and h.device == device and h.on != fixed.on]
-    overruled = {k for h in opposed if not fixed.firm for k in overlapping(plan, h.start, h.end)}
+    opposed = [
+        f for f in problem.fixed_states if f.firm and f.device == device and f.on != fixed.on
+    ]
+    overruled = {k for f in opposed if not fixed.firm for k in overlapping(plan, f.start, f.end)}
     state, change = ("on", "stop") if is_pump else ("open", "close")
     begun = problem.state.devices[device] == fixed.on and fixed.start <= plan.edges[0]
     for period in overlapping(plan, fixed.start, fixed.end):

@@ -11,7 +11,7 @@ def violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
     for pumps in problem.plant.rules.never_together:
         beyond_control = {
             (fixed.device, period)
-            for fixed in problem.holds
+            for fixed in problem.fixed_states
             if fixed.firm and fixed.on
             for period in overlapping(plan, fixed.start, fixed.end)
         }
