@@ -10,8 +10,10 @@ DOCS = Path(__file__).parents[3] / "docs"
 
 
 def test_docs_name_every_alarm_code():
+    # tests/docs/test_reference.py holds the table in faults.md to the rules' codes.
+    codes = {code for code in catalogue.all_codes() if not code.startswith("rule.")}
     pages = " ".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
-    assert catalogue.all_codes() - set(re.findall(r"`(\w+\.\w+)`", pages)) == set()
+    assert codes - set(re.findall(r"`(\w+\.\w+)`", pages)) == set()
 
 
 def test_every_alarm_code_but_a_rules_has_a_scada_bit():
