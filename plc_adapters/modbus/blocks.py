@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from plc_adapters.modbus.device import Limits
+from plc_adapters.modbus.device import Device
 from plc_adapters.modbus.tags import ModbusTag, Table, Words
 
 
@@ -40,17 +40,16 @@ class Block:
         return Block(self.tags[:cut]), Block(self.tags[cut:])
 
 
-def plan_blocks(tags: Iterable[ModbusTag], limits: Limits) -> tuple[Block, ...]:
+def plan_blocks(tags: Iterable[ModbusTag], device: Device) -> tuple[Block, ...]:
     """A 32-bit tag is never split: its two registers could then come from different PLC scans."""
     groups: list[list[ModbusTag]] = []
     end = 0
     for tag in sorted(tags, key=lambda tag: (tag.table, tag.address)):
-        longest = limits.max_bits if tag.table.holds_bits else limits.max_registers
         if (
             groups
-            and tag.table is groups[-1][0].table
-            and tag.address - end <= limits.max_gap
-            and tag.end - groups[-1][0].address <= longest
+            and tag.table == groups[-1][0].table
+            and tag.address - end <= device.max_gap
+            and tag.end - groups[-1][0].address <= device.longest_read(tag.table)
         ):
             groups[-1].append(tag)
             end = max(end, tag.end)

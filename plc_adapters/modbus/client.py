@@ -1,6 +1,6 @@
 """Reads and writes one Modbus device by tag."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
@@ -9,9 +9,8 @@ from plc_adapters.interface import Quality, Sample
 from plc_adapters.modbus import codec
 from plc_adapters.modbus.blocks import Block, plan_blocks
 from plc_adapters.modbus.connection import release, share
-from plc_adapters.modbus.device import Device
-from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError
-from plc_adapters.modbus.tags import ModbusTag, Table, Words
+from plc_adapters.modbus.device import Device, ExceptionCode, ModbusRefusedError
+from plc_adapters.modbus.tags import ModbusTag, Words
 
 _BAD_ADDRESS_CODES = (ExceptionCode.ILLEGAL_ADDRESS, ExceptionCode.ILLEGAL_VALUE)
 
@@ -38,7 +37,7 @@ class ModbusClient:
     ) -> None:
         """`on_reply` is told how many seconds each reply of a poll took."""
         self.device = device
-        self._blocks = plan_blocks(polled, device.limits)
+        self._blocks = plan_blocks(polled, device)
         self._signature = signature
         self._now = now
         self._on_reply = on_reply
@@ -60,10 +59,10 @@ class ModbusClient:
         return samples
 
     def read(self, tag: ModbusTag) -> Sample:
-        return next(self._read_block(Block((tag,))))[1]
+        return self._read_block(Block((tag,)))[tag.name]
 
     def send(self, tag: ModbusTag, value: float, check: Callable[[], None] = lambda: None) -> None:
-        if tag.table not in (Table.COIL, Table.HOLDING):
+        if tag.table not in ("coil", "holding"):
             raise ValueError(f"{tag.name} is in the {tag.table} table, which is read-only")
         # A command that waited long for the line would act on a plant that has since changed.
         with self._connection.turn(self.device, wait_s=2 * self.device.timeout_s):
@@ -81,28 +80,30 @@ class ModbusClient:
 
     def _send(self, tag: ModbusTag, value: float) -> None:
         words = codec.encode(tag, value)
-        if tag.table is Table.COIL:
-            self._connection.write_coil(self.device, tag.address, bool(words[0]))
-        elif tag.bit is None:
-            self._connection.write_registers(self.device, tag.address, words)
+        if tag.bit is None:
+            self._connection.write(self.device, tag.table, tag.address, words)
         elif self.device.bit_write == "mask":
             keep = 0xFFFF ^ codec.bit_mask(tag)
             self._connection.mask_write(self.device, tag.address, keep, words[0])
         else:
             (register,) = self._connection.read(self.device, tag.table, tag.address, 1)
             words = codec.encode(tag, value, register=register)
-            self._connection.write_registers(self.device, tag.address, words)
+            self._connection.write(self.device, tag.table, tag.address, words)
 
-    def _read_block(self, block: Block) -> Iterator[tuple[str, Sample]]:
+    def _read_block(self, block: Block) -> dict[str, Sample]:
         try:
             reply = self._timed_read(block)
         except ModbusRefusedError as refusal:
-            yield from self._read_in_halves(block, refusal)
-            return
-        time = self._now()
+            # One missing address fails a whole block. Halve the block, to lose only the bad tags.
+            if refusal.code in _BAD_ADDRESS_CODES and (halves := block.halves()):
+                return self._read_block(halves[0]) | self._read_block(halves[1])
+            bad = Sample(None, Quality.BAD, str(refusal), (), self._now())
+            return {tag.name: bad for tag in block.tags}
+        time, samples = self._now(), {}
         for tag in block.tags:
             words = block.words_of(tag, reply)
-            yield tag.name, Sample(*codec.decode(tag, words), words, time)
+            samples[tag.name] = Sample(*codec.decode(tag, words), words, time)
+        return samples
 
     def _timed_read(self, block: Block) -> Words:
         with self._connection.turn(self.device):
@@ -113,17 +114,6 @@ class ModbusClient:
                 raise
             self._on_reply(self._connection.reply_s)
         return reply
-
-    def _read_in_halves(
-        self, block: Block, refusal: ModbusRefusedError
-    ) -> Iterator[tuple[str, Sample]]:
-        """One missing address fails a whole block. Halve the block, to lose only the bad tags."""
-        if refusal.code in _BAD_ADDRESS_CODES and (halves := block.halves()):
-            for half in halves:
-                yield from self._read_block(half)
-        else:
-            bad = Sample(None, Quality.BAD, str(refusal), (), self._now())
-            yield from ((tag.name, bad) for tag in block.tags)
 
     def _check_signature(self) -> None:
         """It is read last, so it also shows if each reply has answered the request before."""

@@ -11,14 +11,35 @@ from pathlib import Path
 
 from pymodbus import ModbusException
 from pymodbus.exceptions import ModbusIOException
-from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu import ModbusPDU, bit_message, register_message
 
 from plc_adapters.interface import BusyError, LinkError
-from plc_adapters.modbus.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
-from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError, describe_exception
-from plc_adapters.modbus.tags import Table, Words
+from plc_adapters.modbus.device import (
+    Device,
+    Endpoint,
+    ExceptionCode,
+    ModbusRefusedError,
+    SerialEndpoint,
+    TcpEndpoint,
+    describe_exception,
+)
+from plc_adapters.modbus.tags import BIT_TABLES, Table, Words
 from plc_adapters.modbus.wire import TcpWire, wire_for
 
+_READS: dict[Table, Callable[..., ModbusPDU]] = {
+    "coil": bit_message.ReadCoilsRequest,
+    "discrete": bit_message.ReadDiscreteInputsRequest,
+    "holding": register_message.ReadHoldingRegistersRequest,
+    "input": register_message.ReadInputRegistersRequest,
+}
+_SINGLE_WRITES: dict[Table, Callable[..., ModbusPDU]] = {
+    "coil": bit_message.WriteSingleCoilRequest,
+    "holding": register_message.WriteSingleRegisterRequest,
+}
+_MULTIPLE_WRITES: dict[Table, Callable[..., ModbusPDU]] = {
+    "coil": bit_message.WriteMultipleCoilsRequest,
+    "holding": register_message.WriteMultipleRegistersRequest,
+}
 _DEVICE_UNAVAILABLE = (
     ExceptionCode.STILL_WORKING,
     ExceptionCode.DEVICE_BUSY,
@@ -72,67 +93,22 @@ class Connection:
             raise self._invalid(device, f"the reply from {self.endpoint} cannot be trusted")
 
     def _read(self, device: Device, table: Table, address: int, count: int) -> Words:
-        function, call = {
-            Table.COIL: (1, self._client.read_coils),
-            Table.DISCRETE: (2, self._client.read_discrete_inputs),
-            Table.HOLDING: (3, self._client.read_holding_registers),
-            Table.INPUT: (4, self._client.read_input_registers),
-        }[table]
-        # Bits come padded to whole bytes.
-        length = (count + 7) // 8 * 8 if table.holds_bits else count
-        reply = self._request(
-            device,
-            function,
-            lambda: call(address, count=count, device_id=device.device_id),
-            lambda reply: len(reply.bits if table.holds_bits else reply.registers) == length,
-        )
-        return tuple(map(int, reply.bits[:count])) if table.holds_bits else tuple(reply.registers)
+        reply = self._request(device, _READS[table](address=address, count=count))
+        return tuple(map(int, reply.bits[:count] if table in BIT_TABLES else reply.registers))
 
-    def write_coil(self, device: Device, address: int, on: bool) -> None:
-        if device.write_function == "multiple":
-            self._request(
-                device,
-                15,
-                lambda: self._client.write_coils(address, [on], device_id=device.device_id),
-                lambda echo: (echo.address, echo.count) == (address, 1),
-            )
-        else:
-            self._request(
-                device,
-                5,
-                lambda: self._client.write_coil(address, on, device_id=device.device_id),
-                lambda echo: (echo.address, echo.bits[0]) == (address, on),
-            )
-
-    def write_registers(self, device: Device, address: int, words: Words) -> None:
+    def write(self, device: Device, table: Table, address: int, words: Words) -> None:
+        """Write one coil, or the registers of one tag, with a function that the device accepts."""
         if len(words) > 1 and device.write_function == "single":
             raise ValueError("single writes cannot set two registers at once")
-        if len(words) > 1 or device.write_function == "multiple":
-            self._request(
-                device,
-                16,
-                lambda: self._client.write_registers(address, [*words], device_id=device.device_id),
-                lambda echo: (echo.address, echo.count) == (address, len(words)),
-            )
+        multiple = len(words) > 1 or device.write_function == "multiple"
+        write = _MULTIPLE_WRITES[table] if multiple else _SINGLE_WRITES[table]
+        if table == "coil":
+            self._request(device, write(address=address, bits=[bool(words[0])]))
         else:
-            self._request(
-                device,
-                6,
-                lambda: self._client.write_register(address, words[0], device_id=device.device_id),
-                lambda echo: (echo.address, *echo.registers) == (address, *words),
-            )
+            self._request(device, write(address=address, registers=words))
 
     def mask_write(self, device: Device, address: int, keep: int, add: int) -> None:
-        self._request(
-            device,
-            22,
-            lambda: self._client.mask_write_register(
-                address=address, and_mask=keep, or_mask=add, device_id=device.device_id
-            ),
-            lambda echo: (
-                self._client.framer.decoder.encode(echo) == struct.pack(">HHH", address, keep, add)
-            ),
-        )
+        self._request(device, register_message.MaskWriteRegisterRequest(address, keep, add))
 
     def drop(self, device: Device, reason: str) -> LinkError:
         """Hang up, so that no late reply can answer a later request. Returns the error to raise."""
@@ -155,26 +131,20 @@ class Connection:
         self._free_of_echo = False
         self._client.close()  # type: ignore[no-untyped-call]
 
-    def _request(
-        self,
-        device: Device,
-        function: int,
-        send: Callable[[], ModbusPDU],
-        fits: Callable[[ModbusPDU], bool],
-    ) -> ModbusPDU:
-        reply = self._exchange(device, send)
+    def _request(self, device: Device, request: ModbusPDU) -> ModbusPDU:
+        request.dev_id = device.device_id
+        reply = self._exchange(device, request)
         self.reply_s = self._last_request_s - self._client.exchange.sent_s
         self._free_of_echo |= not self._client.exchange.may_be_echo
-        # pymodbus takes a short reply, a wrong echo and even another function's reply for success.
-        if reply.function_code == function | 0x80:
+        if reply.function_code == request.function_code | 0x80:
             if reply.exception_code in _DEVICE_UNAVAILABLE:
                 raise LinkError(f"{self.endpoint} gives {describe_exception(reply.exception_code)}")
             raise ModbusRefusedError(reply.exception_code)
-        if reply.function_code != function or not fits(reply):
+        if not _fits(request, reply):
             raise self._invalid(device, f"the reply from {self.endpoint} does not fit the request")
         return reply
 
-    def _exchange(self, device: Device, send: Callable[[], ModbusPDU]) -> ModbusPDU:
+    def _exchange(self, device: Device, request: ModbusPDU) -> ModbusPDU:
         # Devices that share the line each have their own timeout.
         self._client.timeout_s = self._client.comm_params.timeout_connect = device.timeout_s
         self._client.transaction.comm_params.timeout_connect = device.timeout_s
@@ -183,7 +153,7 @@ class Connection:
             self._discard_stray_bytes()
             if not self._client.connected:
                 self._connect(device)
-            return send()
+            return self._client.execute(no_response_expected=False, request=request)
         except (ModbusIOException, struct.error, IndexError, ValueError) as error:
             reason = f"no valid reply from {self.endpoint} within {device.timeout_s:g} s"
             raise self._invalid(device, reason) from error
@@ -243,6 +213,19 @@ def release(connection: Connection) -> None:
             return
         del _shared[key]
     connection.close()
+
+
+def _fits(request: ModbusPDU, reply: ModbusPDU) -> bool:
+    """pymodbus takes a short reply, a wrong echo and even another function's reply for success."""
+    if reply.function_code != request.function_code:
+        return False
+    if request.function_code in (1, 2):
+        # Bits come padded to whole bytes.
+        return len(reply.bits) == (request.count + 7) // 8 * 8
+    if request.function_code in (3, 4):
+        return len(reply.registers) == request.count
+    # The reply to a write repeats the address, and then the value or the count.
+    return request.x_encode().startswith(reply.x_encode())
 
 
 def _key(endpoint: Endpoint) -> str:

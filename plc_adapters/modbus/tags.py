@@ -1,41 +1,17 @@
 """Where a value lies in a Modbus device, and how it is coded."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from typing import Literal
 
 from plc_adapters.interface import Tag
 
 Words = tuple[int, ...]
 """Registers as they came off the wire, or bits as 0 and 1."""
-
-
-class Table(StrEnum):
-    COIL = "coil"
-    DISCRETE = "discrete"
-    HOLDING = "holding"
-    INPUT = "input"
-
-    @property
-    def holds_bits(self) -> bool:
-        return self in (Table.COIL, Table.DISCRETE)
-
-
-class DataType(StrEnum):
-    INT16 = "int16"
-    UINT16 = "uint16"
-    INT32 = "int32"
-    UINT32 = "uint32"
-    FLOAT32 = "float32"
-    """IEEE 754 single precision."""
-
-
-class ByteOrder(StrEnum):
-    """The order on the wire, where A is the most significant byte."""
-
-    ABCD = "ABCD"
-    CDAB = "CDAB"
-    BADC = "BADC"
-    DCBA = "DCBA"
+Table = Literal["coil", "discrete", "holding", "input"]
+BIT_TABLES = ("coil", "discrete")
+DataType = Literal["int16", "uint16", "int32", "uint32", "float32"]
+ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+"""The order on the wire, where A is the most significant byte."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +19,14 @@ class ModbusTag(Tag):
     table: Table
     address: int
     """Zero-based, as on the wire."""
-    type: DataType = DataType.UINT16
-    order: ByteOrder = ByteOrder.ABCD
+    type: DataType = "uint16"
+    order: ByteOrder = "ABCD"
     bit: int | None = None
 
     @property
     def width(self) -> int:
         """How many addresses the tag takes."""
-        return 1 if self.type in (DataType.INT16, DataType.UINT16) else 2
+        return 1 if self.type in ("int16", "uint16") else 2
 
     @property
     def end(self) -> int:

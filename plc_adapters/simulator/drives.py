@@ -6,7 +6,7 @@ _ROUNDING_S = 1e-9
 
 
 @dataclass
-class Drive:
+class _Drive:
     delay_s: float
     output: bool = False
     """Whether the PLC asks it to run or open."""
@@ -23,21 +23,9 @@ class Drive:
     def goal(self) -> float:
         return float(self.output if self.hand is None else self.hand)
 
-    @property
-    def state(self) -> bool | None:
-        raise NotImplementedError
-
-    @property
-    def remaining_s(self) -> float:
-        """The time until the drive reaches its goal; 0 if it is there."""
-        raise NotImplementedError
-
-    def move(self, seconds: float) -> None:
-        raise NotImplementedError
-
 
 @dataclass
-class PumpDrive(Drive):
+class PumpDrive(_Drive):
     _waited_s: float = 0.0
 
     @property
@@ -50,6 +38,7 @@ class PumpDrive(Drive):
 
     @property
     def remaining_s(self) -> float:
+        """The time until the drive reaches its goal; 0 if it is there."""
         return 0.0 if self.position == self.goal else self.delay_s - self._waited_s
 
     def move(self, seconds: float) -> None:
@@ -60,7 +49,7 @@ class PumpDrive(Drive):
 
 
 @dataclass
-class ValveDrive(Drive):
+class ValveDrive(_Drive):
     @property
     def goal(self) -> float:
         return self.position if self.faulted or self.jammed else super().goal
@@ -80,3 +69,6 @@ class ValveDrive(Drive):
             self.position = self.goal
         else:
             self.position += seconds / self.delay_s * (1 if self.goal > self.position else -1)
+
+
+Drive = PumpDrive | ValveDrive

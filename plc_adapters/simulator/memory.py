@@ -3,16 +3,16 @@
 import struct
 from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import get_args
 
-from plc_adapters.modbus.device import Device
-from plc_adapters.modbus.errors import ExceptionCode, ModbusRefusedError
-from plc_adapters.modbus.tags import ModbusTag, Table, Words
+from plc_adapters.modbus.device import Device, ExceptionCode, ModbusRefusedError
+from plc_adapters.modbus.tags import BIT_TABLES, ModbusTag, Table, Words
 
 WriteListener = Callable[[Table, int, Words], None]
 """Called with the table, the first address, and for each address a mask of the bits written."""
 
-_READS = {1: Table.COIL, 2: Table.DISCRETE, 3: Table.HOLDING, 4: Table.INPUT}
-_MOST_WRITTEN = {Table.COIL: 1968, Table.HOLDING: 123}
+_READS: dict[int, Table] = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+_MOST_WRITTEN = {"coil": 1968, "holding": 123}
 
 
 class Memory:
@@ -21,12 +21,12 @@ class Memory:
     def __init__(self, device: Device, tags: Iterable[ModbusTag], on_write: WriteListener) -> None:
         self._device = device
         self._on_write = on_write
-        self._tables: dict[Table, dict[int, int]] = {table: {} for table in Table}
+        self._tables: dict[Table, dict[int, int]] = {table: {} for table in get_args(Table)}
         for tag in tags:
             self.store(tag, (0,) * tag.width)
         for cells in self._tables.values():
             for before, after in pairwise(sorted(cells)):
-                if after - before - 1 <= device.limits.max_gap:
+                if after - before - 1 <= device.max_gap:
                     cells.update(dict.fromkeys(range(before, after), 0))
 
     def load(self, tag: ModbusTag) -> Words:
@@ -48,19 +48,18 @@ class Memory:
         if function in _READS:
             return self._read(_READS[function], *struct.unpack(">HH", data))
         if function in (5, 6) and self._device.write_function != "multiple":
-            return self._write_one(Table.COIL if function == 5 else Table.HOLDING, data)
+            return self._write_one("coil" if function == 5 else "holding", data)
         if function in (15, 16) and self._device.write_function != "single":
-            return self._write_many(Table.COIL if function == 15 else Table.HOLDING, data)
+            return self._write_many("coil" if function == 15 else "holding", data)
         if function == 22 and self._device.bit_write == "mask":
             return self._write_masked(data)
         raise ModbusRefusedError(ExceptionCode.ILLEGAL_FUNCTION)
 
     def _read(self, table: Table, address: int, count: int) -> bytes:
-        limits = self._device.limits
-        if not 1 <= count <= (limits.max_bits if table.holds_bits else limits.max_registers):
+        if not 1 <= count <= self._device.longest_read(table):
             raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
         cells = self._cells(table, address, count)
-        if table.holds_bits:
+        if table in BIT_TABLES:
             data = sum(bit << i for i, bit in enumerate(cells)).to_bytes((count + 7) // 8, "little")
         else:
             data = struct.pack(f">{count}H", *cells)
@@ -68,17 +67,17 @@ class Memory:
 
     def _write_one(self, table: Table, data: bytes) -> bytes:
         address, value = struct.unpack(">HH", data)
-        if table.holds_bits and value not in (0, 0xFF00):
+        if table in BIT_TABLES and value not in (0, 0xFF00):
             raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
-        self._write(table, address, (int(bool(value)) if table.holds_bits else value,))
+        self._write(table, address, (int(bool(value)) if table in BIT_TABLES else value,))
         return data
 
     def _write_many(self, table: Table, data: bytes) -> bytes:
         address, count, size = struct.unpack(">HHB", data[:5])
-        needed = (count + 7) // 8 if table.holds_bits else 2 * count
+        needed = (count + 7) // 8 if table in BIT_TABLES else 2 * count
         if not (1 <= count <= _MOST_WRITTEN[table] and size == needed == len(data) - 5):
             raise ModbusRefusedError(ExceptionCode.ILLEGAL_VALUE)
-        if table.holds_bits:
+        if table in BIT_TABLES:
             bits = int.from_bytes(data[5:], "little")
             self._write(table, address, tuple(bits >> i & 1 for i in range(count)))
         else:
@@ -87,9 +86,9 @@ class Memory:
 
     def _write_masked(self, data: bytes) -> bytes:
         address, keep, add = struct.unpack(">HHH", data)
-        (old,) = self._cells(Table.HOLDING, address, 1)
-        self._tables[Table.HOLDING][address] = old & keep | add & ~keep
-        self._on_write(Table.HOLDING, address, (0xFFFF ^ keep,))
+        (old,) = self._cells("holding", address, 1)
+        self._tables["holding"][address] = old & keep | add & ~keep
+        self._on_write("holding", address, (0xFFFF ^ keep,))
         return data
 
     def _write(self, table: Table, address: int, words: Words) -> None:

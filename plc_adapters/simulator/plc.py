@@ -134,7 +134,7 @@ class SimulatedPlc:
             if distort := self.distortions.get(tag.name):
                 value = distort(value)
             # A client may have written over a holding register or a coil.
-            if self._shown.get(tag.name) != value or tag.table in (Table.HOLDING, Table.COIL):
+            if self._shown.get(tag.name) != value or tag.table in ("holding", "coil"):
                 self._shown[tag.name] = value
                 if tag.kind is Kind.MEASUREMENT:
                     value = codec.saturate(tag, point.to_field_units(value))
@@ -153,7 +153,7 @@ class SimulatedPlc:
     def _note_write(self, table: Table, address: int, masks: Words) -> None:
         for point in self._written:
             tag = point.tag
-            if tag.table is not table or tag.end <= address or tag.address >= address + len(masks):
+            if tag.table != table or tag.end <= address or tag.address >= address + len(masks):
                 continue
             if tag.bit is None or masks[tag.address - address] & codec.bit_mask(tag):
                 self._on_write(point, self._value(tag))

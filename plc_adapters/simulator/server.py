@@ -11,8 +11,7 @@ from typing import TypeVar, cast
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from plc_adapters.modbus.device import TcpEndpoint
-from plc_adapters.modbus.errors import ExceptionCode
+from plc_adapters.modbus.device import ExceptionCode, TcpEndpoint
 from plc_adapters.simulator.memory import exception_reply
 
 T = TypeVar("T")

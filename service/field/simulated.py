@@ -6,8 +6,7 @@ from typing import Self
 
 from plc_adapters.modbus.device import TcpEndpoint
 from plc_adapters.simulator import layout
-from plc_adapters.simulator.mass_balance import DemandSource, MassBalance
-from plc_adapters.simulator.noise import with_noise
+from plc_adapters.simulator.mass_balance import DemandSource, MassBalance, with_noise
 from plc_adapters.simulator.physics import Physics
 from plc_adapters.simulator.plc import PlcSetup, Point
 from plc_adapters.simulator.server import Servers

@@ -5,8 +5,8 @@ from datetime import datetime
 
 from plc_adapters.interface import Kind, Sample, Tag
 from plc_adapters.modbus.client import ModbusClient, Signature
-from plc_adapters.modbus.device import Device, Endpoint, Limits, SerialEndpoint, TcpEndpoint
-from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
+from plc_adapters.modbus.device import Device, Endpoint, SerialEndpoint, TcpEndpoint
+from plc_adapters.modbus.tags import ModbusTag
 from service.errors import InputError
 from service.field.driver import Driver
 from service.field.drivers.modbus_byte_order import byte_order_hints
@@ -30,7 +30,9 @@ class ModbusDriver(Driver[ModbusTag]):
             endpoint,
             plc.device_id,
             plc.timeout_s,
-            Limits(plc.max_registers, plc.max_bits, plc.max_gap),
+            plc.max_registers,
+            plc.max_bits,
+            plc.max_gap,
             plc.write_function,
             plc.bit_write,
             plc.request_pause_s,
@@ -50,10 +52,10 @@ class ModbusDriver(Driver[ModbusTag]):
         order = entry.byte_order or (self.plc.byte_order if entry.width == 2 else "ABCD")
         return ModbusTag(
             **vars(tag),
-            table=Table(entry.table),
+            table=entry.table,
             address=entry.wire_address(self.plc.addressing),
-            type=DataType(entry.type or "uint16"),
-            order=ByteOrder(order),
+            type=entry.type or "uint16",
+            order=order,
             bit=entry.bit,
         )
 

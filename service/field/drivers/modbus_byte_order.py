@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import get_args
 
 from plc_adapters.interface import Kind, Sample
 from plc_adapters.modbus.codec import decode, unpack
-from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Words
+from plc_adapters.modbus.tags import ByteOrder, ModbusTag, Words
 from service.field.driver import MappedSignal
 from service.plant.plant import Plant
 from service.plant.tag_map import BACKUP_GAUGES, GAUGES
@@ -42,7 +43,7 @@ def byte_order_hints(
 
 def _says_no_value(tag: ModbusTag, words: Words) -> bool:
     """The PLC sends a sentinel or the usual NaN on purpose, so the byte order is right."""
-    if tag.type is DataType.FLOAT32 and unpack(words, DataType.UINT32, tag.order) == _USUAL_NAN:
+    if tag.type == "float32" and unpack(words, "uint32", tag.order) == _USUAL_NAN:
         return True
     return decode(tag, words) != decode(replace(tag, sentinels=()), words)
 
@@ -53,10 +54,10 @@ def _plausible_orders(
     """The byte orders that give a plausible value, each with that value and its unit."""
     tag, conversion = signal.tag, signal.conversion
     most = _most_plausible(plant, signal)
-    orders = tuple(ByteOrder) if tag.width == 2 else (ByteOrder.ABCD, ByteOrder.BADC)
+    orders = get_args(ByteOrder) if tag.width == 2 else ("ABCD", "BADC")
     if tag.width == 1 and tag.order not in orders:
         # One register has only two orders, each under two names.
-        orders = (ByteOrder.CDAB, ByteOrder.DCBA)
+        orders = ("CDAB", "DCBA")
     plausible = {}
     for order in orders:
         value = decode(replace(tag, order=order), words).value

@@ -5,17 +5,17 @@ import pytest
 
 from plc_adapters.interface import Kind, LinkError, Quality, RefusedError
 from plc_adapters.modbus.client import ModbusClient, Signature
-from plc_adapters.modbus.device import Limits, SerialEndpoint
-from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
+from plc_adapters.modbus.device import SerialEndpoint
+from plc_adapters.modbus.tags import ModbusTag
 from plc_adapters.simulator.server import LinkFault
 from tests.plc_adapters.modbus.bench import bench, serial_line, write
 
-COIL = ModbusTag("coil", Table.COIL, 0, kind=Kind.STATE)
-DISCRETE = ModbusTag("discrete", Table.DISCRETE, 0, kind=Kind.STATE)
-WORD = ModbusTag("word", Table.HOLDING, 0)
-FLOAT = ModbusTag("float", Table.HOLDING, 1, DataType.FLOAT32, order=ByteOrder.CDAB)
-INPUT = ModbusTag("input", Table.INPUT, 0, DataType.INT32)
-BIT = ModbusTag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=4)
+COIL = ModbusTag("coil", "coil", 0, kind=Kind.STATE)
+DISCRETE = ModbusTag("discrete", "discrete", 0, kind=Kind.STATE)
+WORD = ModbusTag("word", "holding", 0)
+FLOAT = ModbusTag("float", "holding", 1, "float32", order="CDAB")
+INPUT = ModbusTag("input", "input", 0, "int32")
+BIT = ModbusTag("bit", "holding", 0, kind=Kind.STATE, bit=4)
 TAGS = [COIL, DISCRETE, WORD, FLOAT, INPUT]
 either_framing = pytest.mark.parametrize("rtu", [False, True], ids=["tcp", "rtu"])
 
@@ -65,7 +65,7 @@ def test_writing_a_bit_keeps_the_rest_of_its_register(how, used, rtu):
 
 
 def test_one_missing_address_costs_only_its_own_tag():
-    tags = [ModbusTag(f"r{i}", Table.INPUT, i) for i in range(8)]
+    tags = [ModbusTag(f"r{i}", "input", i) for i in range(8)]
     with bench(tags[:5] + tags[6:]) as plc, ModbusClient(plc.device, tags) as client:
         samples = client.poll()
     assert [name for name, each in samples.items() if each.quality is Quality.BAD] == ["r5"]
@@ -73,9 +73,9 @@ def test_one_missing_address_costs_only_its_own_tag():
 
 
 def test_reads_keep_to_the_devices_block_size():
-    tags = [ModbusTag(f"r{i}", Table.INPUT, i) for i in range(8)]
+    tags = [ModbusTag(f"r{i}", "input", i) for i in range(8)]
     with (
-        bench(tags, limits=Limits(max_registers=3)) as plc,
+        bench(tags, max_registers=3) as plc,
         ModbusClient(plc.device, tags) as client,
     ):
         assert all(each.quality is Quality.GOOD for each in client.poll().values())
@@ -131,7 +131,7 @@ def test_an_unanswered_write_is_sent_only_once():
 
 @pytest.mark.parametrize("protocol", ["rtu-over-tcp", "serial"])
 def test_a_late_rtu_reply_never_answers_the_next_request(protocol):
-    tags = [ModbusTag(f"r{i}", Table.HOLDING, i) for i in (100, 200, 300)]
+    tags = [ModbusTag(f"r{i}", "holding", i) for i in (100, 200, 300)]
     with bench(tags, rtu=True, timeout_s=0.4) as plc, ExitStack() as stack:
         device = plc.device
         if protocol == "serial":

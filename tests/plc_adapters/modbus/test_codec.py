@@ -1,4 +1,5 @@
 import math
+from typing import get_args
 
 import pytest
 from hypothesis import given, settings
@@ -6,13 +7,13 @@ from hypothesis import strategies as st
 
 from plc_adapters.interface import Kind, Quality, Scaling
 from plc_adapters.modbus.codec import decode, encode, pack, saturate, unpack
-from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
+from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag
 
 LOOP = Scaling.between((0, 27648), (0, 6), current_loop=True)
 
 
 def tag(data_type="uint16", **settings):
-    return ModbusTag("x", Table.HOLDING, 0, DataType(data_type), **settings)
+    return ModbusTag("x", "holding", 0, data_type, **settings)
 
 
 @pytest.mark.parametrize(
@@ -25,14 +26,17 @@ def tag(data_type="uint16", **settings):
     ],
 )
 def test_each_byte_order_matches_its_known_vector(order, words):
-    order = ByteOrder(order)
-    assert pack(123.456, DataType.FLOAT32, order) == words
-    assert unpack(words, DataType.FLOAT32, order) == pytest.approx(123.456)
-    assert unpack(words, DataType.UINT32, order) == 0x42F6E979
+    assert pack(123.456, "float32", order) == words
+    assert unpack(words, "float32", order) == pytest.approx(123.456)
+    assert unpack(words, "uint32", order) == 0x42F6E979
 
 
 @settings(derandomize=True)
-@given(st.sampled_from(DataType), st.sampled_from(ByteOrder), st.binary(min_size=4, max_size=4))
+@given(
+    st.sampled_from(get_args(DataType)),
+    st.sampled_from(get_args(ByteOrder)),
+    st.binary(min_size=4, max_size=4),
+)
 def test_any_words_are_bad_with_no_value_or_encode_back_the_same(data_type, order, data):
     each = tag(data_type, order=order)
     words = (int.from_bytes(data[:2]), int.from_bytes(data[2:]))[: each.width]
@@ -61,13 +65,13 @@ def test_no_value_is_bad_and_never_a_number(data_type, words):
 
 
 def test_a_float_with_swapped_words_does_not_pass_for_an_empty_tank():
-    decoded = decode(tag("float32"), pack(3.5, DataType.FLOAT32, ByteOrder.CDAB))
+    decoded = decode(tag("float32"), pack(3.5, "float32", "CDAB"))
     assert decoded.value is None and "byte order" in decoded.reason
     assert decode(tag("float32"), (0, 0)) == (0, Quality.GOOD, "")
 
 
 def test_own_sentinels_replace_the_usual_ones_and_may_be_numbers_or_bits():
-    words = pack(-999.9, DataType.FLOAT32, ByteOrder.ABCD)
+    words = pack(-999.9, "float32", "ABCD")
     assert decode(tag("float32", sentinels=(-999.9,)), words).value is None
     assert decode(tag("int16", sentinels=(0xFFFF,)), (0xFFFF,)).value is None
     assert decode(tag(sentinels=()), (0xFFFF,)).value == 65535
@@ -88,7 +92,7 @@ def test_own_sentinels_replace_the_usual_ones_and_may_be_numbers_or_bits():
     ],
 )
 def test_a_current_loop_is_judged_by_namur_before_it_is_scaled(current_ma, quality):
-    raw = pack((current_ma - 4) / 16 * 27648, DataType.INT16, ByteOrder.ABCD)
+    raw = pack((current_ma - 4) / 16 * 27648, "int16", "ABCD")
     decoded = decode(tag("int16", scaling=LOOP), raw)
     assert decoded.quality == quality
     level_m = pytest.approx((current_ma - 4) / 16 * 6, abs=1e-3)

@@ -12,17 +12,17 @@ import pytest
 from plc_adapters.interface import Kind, LinkError, RefusedError
 from plc_adapters.modbus.client import ModbusClient
 from plc_adapters.modbus.device import SerialEndpoint
-from plc_adapters.modbus.tags import DataType, ModbusTag, Table
+from plc_adapters.modbus.tags import ModbusTag
 from plc_adapters.simulator.server import LinkFault
 from tests.plc_adapters.modbus.bench import bench, serial_line
 
-COIL = ModbusTag("coil", Table.COIL, 0, kind=Kind.STATE)
-WORD = ModbusTag("word", Table.HOLDING, 0)
-BIT = ModbusTag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=4)
-FLOAT = ModbusTag("float", Table.HOLDING, 1, DataType.FLOAT32)
+COIL = ModbusTag("coil", "coil", 0, kind=Kind.STATE)
+WORD = ModbusTag("word", "holding", 0)
+BIT = ModbusTag("bit", "holding", 0, kind=Kind.STATE, bit=4)
+FLOAT = ModbusTag("float", "holding", 1, "float32")
 TAGS = [COIL, WORD, FLOAT]
 # The request for these is also a well-formed reply, in which the coils 787 and 788 are on.
-LOOKALIKES = [ModbusTag(f"c{n}", Table.COIL, n, kind=Kind.STATE) for n in range(768, 792)]
+LOOKALIKES = [ModbusTag(f"c{n}", "coil", n, kind=Kind.STATE) for n in range(768, 792)]
 DELIVERIES = {
     "apart": lambda echo, reply: [echo, reply],
     "joined": lambda echo, reply: [echo + reply],

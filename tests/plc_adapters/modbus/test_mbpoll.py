@@ -3,24 +3,23 @@
 import re
 import shutil
 import subprocess
+from typing import get_args
 
 import pytest
 
 from plc_adapters.interface import Kind
 from plc_adapters.modbus.client import ModbusClient
-from plc_adapters.modbus.tags import ByteOrder, DataType, ModbusTag, Table
+from plc_adapters.modbus.tags import ModbusTag, Table
 from tests.needs import need
 from tests.plc_adapters.modbus.bench import bench, serial_line, write
 
-MBPOLL_TABLES = {Table.COIL: "0", Table.DISCRETE: "1", Table.INPUT: "3", Table.HOLDING: "4"}
+MBPOLL_TABLES = {"coil": "0", "discrete": "1", "input": "3", "holding": "4"}
 NUMBERS = pytest.mark.parametrize(
     ("data_type", "kind", "value"),
-    [(DataType.FLOAT32, "float", 123.456), (DataType.INT32, "int", -123456789)],
+    [("float32", "float", 123.456), ("int32", "int", -123456789)],
 )
 # mbpoll sends the low word first unless it is given -B.
-WORD_ORDERS = pytest.mark.parametrize(
-    ("order", "flags"), [(ByteOrder.ABCD, ["-B"]), (ByteOrder.CDAB, [])]
-)
+WORD_ORDERS = pytest.mark.parametrize(("order", "flags"), [("ABCD", ["-B"]), ("CDAB", [])])
 
 
 def run(*arguments):
@@ -37,7 +36,7 @@ def mbpoll(plc, *flags, write=()):
 @NUMBERS
 @WORD_ORDERS
 def test_32_bit_values_cross_in_both_directions(data_type, kind, value, order, flags):
-    tag = ModbusTag("x", Table.HOLDING, 10, data_type, order=order)
+    tag = ModbusTag("x", "holding", 10, data_type, order=order)
     where = [*flags, "-t", f"4:{kind}", "-r", 10]
     with bench([tag]) as plc, ModbusClient(plc.device) as client:
         write(client, tag, value)
@@ -50,7 +49,7 @@ def test_32_bit_values_cross_in_both_directions(data_type, kind, value, order, f
     ("order", "words"), [("BADC", ["0xF642", "0x79E9"]), ("DCBA", ["0x79E9", "0xF642"])]
 )
 def test_byte_swapped_floats_cross_in_both_directions(order, words):
-    tag = ModbusTag("x", Table.HOLDING, 0, DataType.FLOAT32, order=ByteOrder(order))
+    tag = ModbusTag("x", "holding", 0, "float32", order=order)
     with bench([tag]) as plc, ModbusClient(plc.device) as client:
         mbpoll(plc, "-t", "4:hex", "-r", 0, write=words)
         assert client.read(tag).value == pytest.approx(123.456)
@@ -61,12 +60,16 @@ def test_byte_swapped_floats_cross_in_both_directions(order, words):
 
 def test_the_four_tables_are_separate_and_bits_keep_their_order():
     values = {
-        Table.COIL: [1, 0, 0, 1, 1, 0, 1, 0, 0, 1],
-        Table.DISCRETE: [0, 1, 1, 1, 0, 0, 0, 0, 1, 0],
-        Table.INPUT: list(range(100, 110)),
-        Table.HOLDING: list(range(200, 210)),
+        "coil": [1, 0, 0, 1, 1, 0, 1, 0, 0, 1],
+        "discrete": [0, 1, 1, 1, 0, 0, 0, 0, 1, 0],
+        "input": list(range(100, 110)),
+        "holding": list(range(200, 210)),
     }
-    tags = {ModbusTag("x", t, 5 + i): value for t in Table for i, value in enumerate(values[t])}
+    tags = {
+        ModbusTag("x", t, 5 + i): value
+        for t in get_args(Table)
+        for i, value in enumerate(values[t])
+    }
     with bench(tags) as plc:
         for tag, value in tags.items():
             plc.set(tag, value)
@@ -75,8 +78,8 @@ def test_the_four_tables_are_separate_and_bits_keep_their_order():
 
 
 def test_coils_and_register_bits_cross_in_both_directions():
-    coils = [ModbusTag(f"c{i}", Table.COIL, i, kind=Kind.STATE) for i in range(10)]
-    bit = ModbusTag("bit", Table.HOLDING, 0, kind=Kind.STATE, bit=9)
+    coils = [ModbusTag(f"c{i}", "coil", i, kind=Kind.STATE) for i in range(10)]
+    bit = ModbusTag("bit", "holding", 0, kind=Kind.STATE, bit=9)
     pattern = [1, 1, 0, 1, 0, 0, 0, 0, 1, 0]
     with bench([*coils, bit]) as plc, ModbusClient(plc.device, coils) as client:
         mbpoll(plc, "-t", 0, "-r", 0, write=pattern)
@@ -89,7 +92,7 @@ def test_coils_and_register_bits_cross_in_both_directions():
 
 
 def test_rtu_frames_cross_a_serial_line_in_both_directions():
-    tag = ModbusTag("x", Table.HOLDING, 0)
+    tag = ModbusTag("x", "holding", 0)
     with bench([tag], rtu=True) as plc, serial_line(plc.device.endpoint) as path:
         rtu = ["-m", "rtu", "-P", "none", "-0", "-t", 4, "-r", 0, path]
         with ModbusClient(plc.device) as client:

@@ -3,8 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from plc_adapters.simulator.layout import Layout, Mode, Station, Tank
-from plc_adapters.simulator.mass_balance import MassBalance
-from plc_adapters.simulator.noise import with_noise
+from plc_adapters.simulator.mass_balance import MassBalance, with_noise
 
 NOON = datetime(2026, 1, 12, 12, tzinfo=UTC)
 LIFT = Mode({"P": 60}, {"P": 9}, {"V": True}, {"a": -60, "b": 60})
