@@ -25,8 +25,8 @@ class Point:
     tag: ModbusTag
     to_field_units: Callable[[float], float] = float
     """From m³, m³/h or kW to what the instrument reports."""
-    self_clearing: bool = True
-    """For a pulsed command: whether the PLC clears the tag, or leaves that to the master."""
+    pulse_s: float | None = None
+    """How long the master holds a pulsed command. Without this, the PLC clears the tag."""
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ class SimulatedPlc:
         self._pulsed = {
             p.item: p.item not in stopped for p in high if p.tag.name not in self._standing
         }
-        self._standing = {point.tag.name for point in high if not point.self_clearing}
+        self._standing = {point.tag.name for point in high if point.pulse_s}
         for point in high:
-            if point.self_clearing:
+            if not point.pulse_s:
                 self._store(point.tag, 0)
 
     def reboot(self) -> None:

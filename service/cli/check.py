@@ -16,7 +16,7 @@ from service.runtime.plant_check import check_plant
 
 if TYPE_CHECKING:
     from service.field.link_survey import LinkSurvey
-    from service.field.tag_report import TagRow
+    from service.field.live_check import TagRow
 
 
 def check(

@@ -7,11 +7,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import Protocol, runtime_checkable
 
-
-class Quality(StrEnum):
-    GOOD = "good"
-    UNCERTAIN = "uncertain"
-    BAD = "bad"
+from plc_adapters.interface import Quality as Quality
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ AdapterTag = TypeVar("AdapterTag", bound=Tag)
 class MappedSignal(Generic[AdapterTag]):
     item: str
     signal: str
-    location: str
-    """Where the tag lies in its PLC, as the plant file says it."""
+    entry: tag_map.Tag
+    """The tag's keys in the plant file."""
     tag: AdapterTag
     conversion: Conversion
 
@@ -45,7 +45,7 @@ class Driver(ABC, Generic[AdapterTag]):
             MappedSignal(
                 item,
                 signal,
-                entry.location,
+                entry,
                 self.locate(_shared_part(item, signal, entry), entry),
                 conversion_for(self.plant, item, signal, entry),
             )

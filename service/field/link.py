@@ -155,4 +155,4 @@ class PlcLink:
 
 def _reading(signal: MappedSignal[Any], sample: Sample, taken_s: float, serial: int) -> Reading:
     value = None if sample.value is None else signal.conversion.to_plant_units(sample.value)
-    return Reading(value, Quality(sample.quality), sample.time, taken_s, sample.reason, serial)
+    return Reading(value, sample.quality, sample.time, taken_s, sample.reason, serial)

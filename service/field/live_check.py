@@ -1,13 +1,35 @@
 """Reads every tag of a plant and times each link, for commissioning. Nothing is written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from plc_adapters.interface import Quality, Sample
+from service.clock import SystemClock
 from service.errors import InputError
+from service.field.drivers import driver_for
 from service.field.link_survey import LinkSurvey, Proposal, propose_settings, survey_links
-from service.field.tag_report import TagRow, tag_rows
 from service.plant.file.writer import Commented, Table, to_toml
 from service.plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class TagRow:
+    """A tag's raw value beside its scaled value."""
+
+    plc: str
+    signal: str
+    """As it is mapped: "T1.level", and not "T1.volume"."""
+    location: str
+    """As the plant file says it, such as "input 3"."""
+    raw: str
+    """What the PLC sent. Empty if the tag could not be read."""
+    value: float | None
+    """Scaled, in `unit`: what the instrument's own display should show."""
+    unit: str
+    quality: Quality
+    reason: str
+    hint: str = ""
+    """What to try if the value is implausible, such as another byte order."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +53,29 @@ def check_live(plant: Plant) -> LiveCheck:
     if not plant.plcs:
         raise InputError(f"--live: {plant.name} has no [plcs] table: add one, or give --plc")
     links = survey_links(plant)
-    return LiveCheck(links, tag_rows(plant, links), propose_settings(plant, links))
+    return LiveCheck(links, list(tag_rows(plant, links)), propose_settings(plant, links))
+
+
+def tag_rows(plant: Plant, surveys: Iterable[LinkSurvey]) -> Iterator[TagRow]:
+    """One row for each tag, in the file's order. A PLC that is down gives bad rows."""
+    for survey in surveys:
+        driver = driver_for(plant, survey.plc)
+        unread = Sample(None, Quality.BAD, survey.failure, (), SystemClock().now())
+        samples = survey.samples or {each.tag.name: unread for each in driver.signals}
+        hints = driver.hints(samples)
+        for each in driver.signals:
+            sample = samples[each.tag.name]
+            yield TagRow(
+                survey.plc,
+                each.tag.name,
+                each.entry.location,
+                driver.raw_text(sample),
+                sample.value,
+                each.conversion.unit,
+                sample.quality,
+                sample.reason,
+                hints.get(each.tag.name, ""),
+            )
 
 
 def proposal_toml(plant: Plant, proposal: Proposal) -> str:

@@ -1,8 +1,9 @@
 """The field of a plant with PLCs, of any protocol, polled so that no PLC holds up another."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +12,6 @@ from typing import Any, Self
 
 from service.clock import Clock
 from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
-from service.field.command_queue import CommandQueue
 from service.field.link import PlcLink
 from service.field.transport import Transport
 from service.plant.plant import Plant
@@ -20,6 +20,32 @@ _BRIEF_WAIT_S = 0.05
 """The wait for a PLC that was down or slow. It is enough to see a PLC on the LAN come back."""
 _TIMEOUTS_BETWEEN_RETRIES = 5
 """Asking a dead PLC holds up a shared endpoint for a timeout, so it is asked only this often."""
+_Queued = tuple[Future[Receipt], Callable[[], Receipt]]
+
+
+class _CommandQueue:
+    """The commands that wait for one endpoint. They go out between the requests of a poll."""
+
+    def __init__(self, worker: Executor) -> None:
+        self.worker = worker
+        self._urgent: deque[_Queued] = deque()
+        self._others: deque[_Queued] = deque()
+
+    def put(self, write: Callable[[], Receipt], urgent: bool) -> Future[Receipt]:
+        receipt: Future[Receipt] = Future()
+        (self._urgent if urgent else self._others).append((receipt, write))
+        self.worker.submit(self.flush)
+        return receipt
+
+    def flush(self) -> None:
+        """Send what is queued. Only the endpoint's worker thread calls this."""
+        while queue := self._urgent or self._others:
+            receipt, write = queue.popleft()
+            if receipt.set_running_or_notify_cancel():
+                try:
+                    receipt.set_result(write())
+                except Exception as bug:
+                    receipt.set_exception(bug)
 
 
 @dataclass
@@ -27,7 +53,7 @@ class _Channel:
     """A PLC's link, and its poll and heartbeat that are under way."""
 
     link: PlcLink
-    commands: CommandQueue
+    commands: _CommandQueue
     retry_pause_s: float
     polling: Future[None] | None = None
     beating: Future[None] | None = None
@@ -58,7 +84,7 @@ class PlcField:
         self._awaited: list[Future[Any]] = []
         endpoints, serials = [plc.endpoint for plc in plant.plcs.values()], count(1)
         self._queues = {
-            each: CommandQueue(transport.worker(each)) for each in dict.fromkeys(endpoints)
+            each: _CommandQueue(transport.worker(each)) for each in dict.fromkeys(endpoints)
         }
         with ExitStack() as links:
             for name, plc in plant.plcs.items():

@@ -165,19 +165,11 @@ def _profiles(plant: Plant) -> DemandSource:
 
 
 def _setup(driver: ModbusDriver) -> PlcSetup:
-    plc = driver.plc
-    held = {(item, signal) for item, signal, tag in plc.item_tags if tag.pulse_s}
     points = tuple(
-        Point(
-            each.item,
-            each.signal,
-            each.tag,
-            each.conversion.to_field_units,
-            self_clearing=(each.item, each.signal) not in held,
-        )
+        Point(each.item, each.signal, each.tag, each.conversion.to_field_units, each.entry.pulse_s)
         for each in driver.signals
     )
-    return PlcSetup(driver.name, driver.device, points, plc.watchdog_s, driver.signature)
+    return PlcSetup(driver.name, driver.device, points, driver.plc.watchdog_s, driver.signature)
 
 
 def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:

@@ -8,10 +8,10 @@ from service.clock import SimulatedClock
 from service.errors import InputError
 from service.field.drivers import DRIVERS
 from service.field.link_survey import propose_settings, survey_links
+from service.field.live_check import tag_rows
 from service.field.plc_field import PlcField
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import tag_map_toml
-from service.field.tag_report import tag_rows
 from service.plant.file.loader import parse_plant
 from service.plant.protocols import PROTOCOLS
 from tests.field.memory_protocol import MEMORIES, Memory, MemoryDriver, MemoryPlc

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 
 from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import LinkSurvey, propose_settings, survey_links
-from service.field.live_check import proposal_toml
+from service.field.live_check import proposal_toml, tag_rows
 from service.field.simulated import SimulatedPlcs
-from service.field.tag_report import tag_rows
 from service.plant.file.checks.tag_map import tag_map_faults
 from service.plant.protocols.modbus import ModbusPlc
 from tests.field.rig import START, example, with_settings

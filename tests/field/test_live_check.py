@@ -2,13 +2,13 @@ import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import survey_links
-from service.field.tag_report import TagRow, tag_rows
+from service.field.live_check import TagRow, tag_rows
 from service.plant.file.loader import parse_plant
 from tests.field.rig import example, example_text, rig, with_settings
 
 
 def read_all_tags(plant):
-    return tag_rows(plant, survey_links(plant, polls=1))
+    return list(tag_rows(plant, survey_links(plant, polls=1)))
 
 
 def test_the_report_shows_raw_beside_scaled_and_writes_nothing():
