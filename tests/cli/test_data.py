@@ -40,6 +40,14 @@ def test_replay_gives_the_stored_plan_again(folder, tmp_path, capsys):
     assert len((tmp_path / "plan.csv").read_text().splitlines()) > 10
 
 
+def test_replay_writes_the_cycles_model_and_can_use_another_solver(folder, tmp_path, capsys):
+    file, at = tmp_path / "cycle.lp", "2026-01-12T12:05Z"
+    replay(at=at, as_json=True, write_model=file, solver="appsi_highs", data_dir=folder)
+    result = json.loads(capsys.readouterr().out)
+    assert result["replayed"]["rung"] == result["stored"]["rung"]
+    assert "\nbalance(" in file.read_text()
+
+
 def test_replay_says_what_differs(folder, capsys):
     replay(data_dir=folder)
     assert "They differ in cost." in capsys.readouterr().out
@@ -51,6 +59,7 @@ def test_replay_says_what_differs(folder, capsys):
         ({"cycle_id": "released"}, "released control"),
         ({"cycle_id": "dropped"}, "was dropped"),
         ({"cycle_id": "nonesuch"}, "no cycle 'nonesuch'"),
+        ({"solver": "nonesuch"}, "--solver: Pyomo knows no solver"),
         ({"plant": "b"}, "choose from a"),
         ({"at": "2020-01-01T00:00Z"}, "give a later time"),
     ],

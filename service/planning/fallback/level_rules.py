@@ -27,6 +27,7 @@ class LevelRules:
         self._trackers = {rule: tracker for rule in rules if (tracker := rule.tracker(problem))}
         self._counters = {rule: tracker.first for rule, tracker in self._trackers.items()}
         self._on = np.array([problem.state.devices[pump] for pump in plant.pumps], dtype=bool)
+        self._off_and_on = np.array([np.zeros_like(self._on), np.ones_like(self._on)])
         self._modes = {name: s.mode_of(problem.state.devices) for name, s in plant.stations.items()}
         self._restarts = {
             name: restarts(station, plant.pumps) if problem.timers else {}
@@ -53,11 +54,10 @@ class LevelRules:
             SoftRule.ORDER: [(each.device, each.on) for each in self._orders],
         }
         for rule, tracker in self._trackers.items():
-            for on in (True, False):
-                wanted = np.full(len(self._on), on)
-                blocked = tracker.breaks(self._counters[rule], self._on, wanted, period)
-                states = [(pump, not on) for pump in compress(problem.plant.pumps, blocked)]
-                self._needed.setdefault(rule.gives_way_as, []).extend(states)
+            blocked = tracker.breaks(self._counters[rule], self._on, self._off_and_on, period)
+            needed = self._needed.setdefault(rule.gives_way_as, [])
+            for on, pumps in zip((True, False), blocked.tolist(), strict=True):
+                needed += ((pump, on) for pump in compress(problem.plant.pumps, pumps))
         devices = [{device for device, _ in states} for states in self._needed.values()]
         paths = [self._modes[name] for name, changes in self._restarts.items() if changes]
         return fixed, devices, [columns[period] for columns in self._limit_columns], paths
@@ -97,13 +97,15 @@ class LevelRules:
 
     def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[SoftRule]]]:
         """The modes that break at most soft rules, with their breaches. Empty if none apply."""
-        needed = self._needed_at(station)
-        soft = [(rule, state) for rule, states in needed.items() if rule for state in states]
+        needed = self._needed.items()
+        soft = [(r, s) for r, states in needed if r for s in states if s[0] in station.devices]
+        if not soft:
+            return []
         options = (
             (mode, Counter(rule for rule, state in soft if not self._keeps(station, mode, state)))
-            for mode in station.modes_with(needed[None])
+            for mode in station.modes_with(self._needed_at(station)[None])
         )
-        return [each for each in options if soft and each[1].keys() <= set(self._problem.soft)]
+        return [each for each in options if each[1].keys() <= set(self._problem.soft)]
 
     def cuts_a_run_early(self, station: Station, mode: Mode) -> bool:
         """Whether a mode stops a pump that has only just begun its minimum run."""
@@ -120,8 +122,9 @@ class LevelRules:
 
     def excess(self, modes: Mapping[str, Mode], station: Station, mode: Mode) -> list[float]:
         """For each rule with limits: how far `modes` pass them, if `station` takes `mode`."""
+        changed = {**modes, station.name: mode} if self._limits else modes
         return [
-            sum(limit.excess({**modes, station.name: mode})[self._period] for limit in limits)
+            sum(max(round(float(each.excess(changed, self._period)), 6), 0.0) for each in limits)
             for limits in self._limits
         ]
 

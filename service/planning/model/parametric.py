@@ -95,11 +95,11 @@ class Model:
 
     def require(self, name: str, keys: Sequence[Key], relation: Term) -> None:
         """Add the constraint `name[*keys]`."""
-        rows, index = self._component(pyo.Constraint, name), _index(keys)
+        rows = self._component(pyo.Constraint, name)
         count = len(rows)
-        self.rows.append(rows.add(index, relation))
+        self.rows.append(rows.add(_index(keys), relation))
         if len(rows) == count:
-            raise ValueError(f"the constraint {name} at {index!r} is declared twice")
+            raise ValueError(f"{self.rows[-1].name} is declared twice")
 
     def charge(self, prices: Iterable[Term], amounts: Iterable[Term]) -> None:
         """Add each price times its amount to the objective."""
@@ -159,6 +159,7 @@ class Model:
         return [(*labels, k) for k in numbers] if keys else numbers
 
     def _component(self, kind: Any, name: str, **options: object) -> Any:
+        """The indexed Pyomo component of this name, which is made on first use."""
         component = getattr(self.pyomo, name, None)
         if not isinstance(component, kind):
             # Pyomo refuses the name if anything else has it.
@@ -168,10 +169,7 @@ class Model:
     def _variables(
         self, name: str, indices: Sequence[Index], low: float | None, high: float | None
     ) -> list[Term]:
-        component = self._component(pyo.Var, name, dense=False)
-        count, variables = len(component), [component[index] for index in indices]
-        if len(component) < count + len(variables):
-            raise ValueError(f"the variable {variables[0].name} is declared twice")
+        variables = _add_members(self._component(pyo.Var, name, dense=False), indices)
         for variable in variables:
             variable.lower, variable.upper = low, high
         self.columns += variables
@@ -186,11 +184,20 @@ class Model:
                 raise ValueError(f"two parameters are named {name} at {_index(keys)!r}")
             return earlier[1]
         component = self._component(pyo.Param, name, mutable=True, within=pyo.Any)
-        parameters = [component[index] for index in indices]
+        parameters = _add_members(component, indices)
         self._declared[name, _index(keys)] = read, parameters
         self._loaders.append((name, read, keys, len(parameters)))
         self.all_parameters += parameters
         return parameters
+
+
+def _add_members(component: Any, indices: Sequence[Index]) -> list[Term]:
+    count = len(component)
+    # Indexing would call this too, after checks that slow the build of a city's week by a third.
+    members = [component._getitem_when_not_present(index) for index in indices]
+    if len(component) < count + len(members):
+        raise ValueError(f"{members[0].name} is declared twice")
+    return members
 
 
 def _labels(keys: Sequence[Key]) -> tuple[str | int, ...]:

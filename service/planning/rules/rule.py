@@ -132,10 +132,11 @@ class ModeLimit:
         """All of the limit's numbers, with one column for each period."""
         return np.array([self.most, *self.amounts.values()])
 
-    def excess(self, modes: Mapping[str, Mode]) -> Array:
-        """For each period: how far these modes, one for each station, pass the limit."""
-        used = (self.amounts.get((station, mode.name), 0.0) for station, mode in modes.items())
-        return np.maximum((sum(used) - self.most).round(6), 0.0)
+    def excess(self, modes: Mapping[str, Mode], periods: int | slice = slice(None)) -> Array:
+        """How far these modes, one for each station, pass the limit. It is negative within it."""
+        keys = ((station, mode.name) for station, mode in modes.items())
+        used = (self.amounts[key][periods] for key in keys if key in self.amounts)
+        return sum(used) - self.most[periods]
 
     def used(self, plan: Plan) -> dict[str, Array]:
         """By station: what it adds in each period of a plan."""
