@@ -90,4 +90,4 @@ def generated_problem(seed):
     span = problem.grid.start, problem.grid.start + timedelta(hours=4)
     outages = [FixedState("W2", False, *span)] if draw.random() < 0.3 else []
     caps = [Cap(tuple(plant.pumps), 22, *span)] if draw.random() < 0.3 else []
-    return replace(problem, holds=tuple(outages), caps=(*problem.caps, *caps))
+    return replace(problem, fixed_states=tuple(outages), caps=(*problem.caps, *caps))
