@@ -6,8 +6,7 @@ import time
 from pathlib import Path
 
 from service.hydraulics.engine import Engine
-from service.hydraulics.replay import Timetable
-from service.hydraulics.schedule_file import write_timetable
+from service.hydraulics.schedule_file import write_hours
 from service.hydraulics.search import Found, best_schedule
 from service.simulation.epanet import closed_loop
 
@@ -39,7 +38,7 @@ def main() -> None:
                 for starts, published in ANYTOWN_CENTS.items():
                     search(anytown, starts, published)
         with (reference := Path(scratch, "day.csv")).open("w") as file:
-            write_timetable(file, engine.network, Timetable.hourly(found.hours), found.replay)
+            write_hours(file, engine.network, found.hours, found.replay)
         run = closed_loop(engine, 7, reference)
     above = run.score.cost / 7 / found.replay.cost - 1
     print(

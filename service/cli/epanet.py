@@ -37,7 +37,7 @@ def import_(
     currency: Annotated[str, typer.Option(help="Of the file's prices.")] = "EUR",
 ) -> None:
     """Write a plant file from a network, and list what it leaves out."""
-    from service.hydraulics.import_file import write_plant_file
+    from service.hydraulics.importer import write_plant_file
 
     with _engine(net, min_pressure, notes=False) as engine:
         zone, origin = str(read_zone(timezone)), f"the plant made from {net}"
@@ -74,9 +74,8 @@ def plan(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the best whole-hour schedule for a day, on the full hydraulics."""
-    from service.hydraulics.replay import Timetable
     from service.hydraulics.run_report import run_report
-    from service.hydraulics.schedule_file import write_timetable
+    from service.hydraulics.schedule_file import write_hours
     from service.hydraulics.search import best_schedule
 
     check_outputs(as_json, {"--csv": csv})
@@ -88,7 +87,7 @@ def plan(
             raise typer.Exit(1)
         if csv:
             with output_file("--csv", csv) as file:
-                write_timetable(file, engine.network, Timetable.hourly(found.hours), found.replay)
+                write_hours(file, engine.network, found.hours, found.replay)
         report = run_report(engine, found.replay)
         report["schedule"] = {
             device.name: [int(hour[place]) for hour in found.hours]
@@ -111,8 +110,9 @@ def simulate(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the controller with EPANET as the plant, beside the file's own controls."""
+    from service.hydraulics.replay import run_own_controls
     from service.hydraulics.run_report import pressures_to_report, run_report
-    from service.simulation.epanet import closed_loop, own_controls, reference_file
+    from service.simulation.epanet import closed_loop, reference_file
     from service.simulation.outputs import score_json, write_trace
 
     check_outputs(as_json, {"--trace": trace})
@@ -123,7 +123,7 @@ def simulate(
         progress_bars() as add_bar,
     ):
         run = closed_loop(engine, days, reference or searched, add_bar("mpc", days * 1440))
-        own = run_report(engine, own_controls(engine, days))
+        own = run_report(engine, run_own_controls(engine, days))
     if trace:
         write_trace(trace, run.plant, run.trace)
     if as_json:

@@ -8,9 +8,8 @@ from math import inf, log
 
 from service.hydraulics.engine import Engine
 from service.hydraulics.network import HOUR_S, HOURS
+from service.hydraulics.replay import Hours
 
-Hours = list[list[bool]]
-"""Whether each device is on: by hour, then by the device's place."""
 HOTTEST, COLDEST = 0.006, 0.0004
 """The first and last temperature, as fractions of the day's cost."""
 KEPT = 12

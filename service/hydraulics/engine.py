@@ -1,7 +1,7 @@
 """Runs a network from any time, levels and pump states, with the file's own controls taken out."""
 
 import ctypes
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
@@ -184,12 +184,13 @@ class Engine:
         drawn = (self.project.node(index, Node.DEMAND) for index in self.network.junctions.values())
         return sum(flow for flow in drawn if flow > 0) * self.network.flow_m3h
 
-    def pressures_m(self) -> Iterator[tuple[str, float]]:
-        """At each junction that draws water or has a minimum, in the last solution."""
+    def update_lowest_pressures(self, lowest_m: dict[str, float]) -> None:
+        """Take in the last solution, at each junction that draws water or has a minimum."""
         node, length_m = self.project.node, self.network.length_m
         for name, index in self.network.junctions.items():
             if name in self.min_pressure_m or node(index, Node.DEMAND) > 0:
-                yield name, (node(index, Node.HEAD) - node(index, Node.ELEVATION)) * length_m
+                pressure_m = (node(index, Node.HEAD) - node(index, Node.ELEVATION)) * length_m
+                lowest_m[name] = min(lowest_m.get(name, pressure_m), pressure_m)
 
     def _shortfall_m(self) -> float:
         node = self.project.node

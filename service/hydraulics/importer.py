@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from service.arguments import output_file
 from service.errors import InputError
 from service.hydraulics.engine import Engine
 from service.hydraulics.network import DAY_S, Network
 from service.hydraulics.survey import Floats, States, Survey
+from service.plant.file.loader import parse_plant
 from service.plant.file.values import clock_text
 from service.plant.file.writer import Commented, Key, Table, to_toml
+from service.plant.plant import Plant
 
 MOST_DEVICES = 80
 NEGLIGIBLE_M3H = 0.005
@@ -21,13 +24,6 @@ MIN_RUN_MIN = 10
 
 _Station = tuple[list[int], list[States]]
 """The places of a station's devices, and the states of all devices in each of its modes."""
-
-
-@dataclass(frozen=True)
-class Imported:
-    text: str
-    notes: tuple[str, ...]
-    """What the plant file could not represent."""
 
 
 class _Mode(NamedTuple):
@@ -38,10 +34,32 @@ class _Mode(NamedTuple):
     inflow_m3h: dict[str, float]
 
 
+def write_plant_file(
+    engine: Engine, output: Path, timezone: str, currency: str, origin: str
+) -> tuple[Plant, tuple[str, ...]]:
+    """Returns the plant, and notes on what it leaves out. `origin` names it in messages."""
+    network, folder = engine.network.path.resolve(), output.resolve().parent
+    if output.resolve() == network:
+        raise InputError(f"-o: {output} is the network itself: name another file")
+    # A relative path lets the two files be moved together.
+    if str(output) != "-" and network.is_relative_to(folder):
+        network = network.relative_to(folder)
+    text, notes = import_network(engine, network.as_posix(), timezone, currency)
+    plant = parse_plant(text, origin)
+    with output_file("-o", output) as file:
+        file.write(text)
+    return plant, notes
+
+
+def imported_plant(engine: Engine) -> Plant:
+    text, _ = import_network(engine, str(engine.network.path))
+    return parse_plant(text)
+
+
 def import_network(
     engine: Engine, inp_path: str, timezone: str = "UTC", currency: str = "EUR"
-) -> Imported:
-    """`inp_path` is how the plant file is to name the network."""
+) -> tuple[str, tuple[str, ...]]:
+    """The plant file, and notes on what it leaves out. It names the network as `inp_path`."""
     network = engine.network
     if len(network.devices) > MOST_DEVICES:
         raise InputError(
@@ -93,7 +111,7 @@ def import_network(
         *_devices(network, used),
         *_mode_tables(survey, modes, filled),
     )
-    return Imported(text, tuple(notes))
+    return text, tuple(notes)
 
 
 def _modes(survey: Survey, stations: Sequence[_Station], demand_m3h: Floats) -> Iterator[_Mode]:

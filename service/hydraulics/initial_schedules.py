@@ -8,11 +8,10 @@ from datetime import timedelta
 import numpy as np
 
 from service.errors import InputError
-from service.hydraulics.annealing import Hours
 from service.hydraulics.engine import Engine
-from service.hydraulics.importer import import_network
+from service.hydraulics.importer import imported_plant
 from service.hydraulics.network import HOUR_S, HOURS
-from service.hydraulics.replay import run_own_controls
+from service.hydraulics.replay import Hours, run_own_controls
 from service.hydraulics.schedule_file import first_instant
 from service.hydraulics.tables import TableMaker
 from service.planning.building.build import initial_state, profile_forecaster
@@ -21,7 +20,6 @@ from service.planning.methods.one_off import one_off_problem
 from service.planning.problem.grid import even_grid
 from service.planning.problem.problem import Effort, StartCap
 from service.planning.solving.worker import local_solver
-from service.plant.file.loader import parse_plant
 
 REFRESHES = 3
 """How often to plan, each time with the modes measured along the plan before."""
@@ -31,15 +29,15 @@ def initial_schedules(engine: Engine, max_starts: int | None, seconds: float) ->
     """The mixed-integer plan and the file's own controls, if they work, then every device on."""
     with suppress(InputError):
         yield from _mixed_integer(engine, max_starts, seconds)
-    with suppress(InputError), Engine(engine.network.path, own_controls=True) as own:
-        run = run_own_controls(own, HOURS * HOUR_S)
+    with suppress(InputError):
+        run = run_own_controls(engine, days=1)
         middles = np.searchsorted(run.times_s, np.arange(HOURS) * HOUR_S + HOUR_S / 2) - 1
         yield [list(run.states[step]) for step in middles]
     yield [[True] * len(engine.network.devices) for _ in range(HOURS)]
 
 
 def _mixed_integer(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
-    plant = parse_plant(import_network(engine, str(engine.network.path)).text)
+    plant = imported_plant(engine)
     plant = plant.with_settings(solve_deadline_s=max(seconds / REFRESHES, 1))
     start = first_instant(engine.network)
     grid = even_grid(start, start + timedelta(hours=HOURS), 60, whole=True)

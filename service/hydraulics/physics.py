@@ -83,8 +83,6 @@ class EpanetPhysics:
         """Note a solution's pressures and warning only once time passes with it in force."""
         if self._solved and not self._is_recorded:
             self._is_recorded = True
-            for name, pressure_m in self._engine.pressures_m():
-                lowest_m = self.lowest_pressure_m.get(name, pressure_m)
-                self.lowest_pressure_m[name] = min(lowest_m, pressure_m)
+            self._engine.update_lowest_pressures(self.lowest_pressure_m)
             if warning := self._solved[1].warning:
                 self.warnings.setdefault(message(warning), time)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from service.hydraulics.engine import EMPTY_M, Engine
-from service.hydraulics.network import HOUR_S
+from service.hydraulics.network import DAY_S, HOUR_S
 from service.hydraulics.toolkit import FIRST_ERROR, HydraulicError, Link, message
+
+Hours = list[list[bool]]
+"""Whether each device is on: by hour, then by the device's place."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class _Switch(NamedTuple):
     on: bool
 
 
-def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | None = None) -> Replay:
+def replay(engine: Engine, timetable: Timetable) -> Replay:
     states = first = [share > 0 for share in timetable.shares[0]]
     begins = accumulate(timetable.seconds, initial=0)
     periods = zip(begins, timetable.seconds, timetable.shares, strict=False)
@@ -74,17 +77,18 @@ def replay(engine: Engine, timetable: Timetable, levels_m: Sequence[float] | Non
                     switch_at(begin_s + run_s, place, False)
             states = [run_s == seconds for run_s in runs_s]
         engine.set_span(sum(timetable.seconds), HOUR_S)
-        engine.begin(timetable.start_s, levels_m or engine.network.initial_levels_m, first)
+        engine.begin(timetable.start_s, engine.network.initial_levels_m, first)
         return _record(engine, timetable.start_s, sum(timetable.seconds), valve_switches)
     finally:
         engine.clear_controls()
 
 
-def run_own_controls(engine: Engine, seconds: int) -> Replay:
-    """`engine` must have been made with `own_controls`."""
-    engine.set_span(seconds, HOUR_S)
-    engine.begin(0, engine.network.initial_levels_m, None)
-    return _record(engine, 0, seconds)
+def run_own_controls(engine: Engine, days: int) -> Replay:
+    """The baseline: a fresh copy of the network, under the EPANET file's own controls."""
+    with Engine(engine.network.path, engine.min_pressure_m, own_controls=True) as own:
+        own.set_span(days * DAY_S, HOUR_S)
+        own.begin(0, own.network.initial_levels_m, None)
+        return _record(own, 0, days * DAY_S)
 
 
 def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Switch] = ()) -> Replay:
@@ -102,8 +106,7 @@ def _record(engine: Engine, start_s: int, seconds: int, switches: Sequence[_Swit
                 f"{network.path}: after {times[-1] / HOUR_S:.2f} h: {message(code)}"
             )
         levels.append(engine.levels_m())
-        for name, pressure_m in engine.pressures_m():
-            lowest[name] = min(lowest.get(name, pressure_m), pressure_m)
+        engine.update_lowest_pressures(lowest)
         for warning in _warnings(engine, code, levels[-1] if times[-1] else (), lowest):
             warnings.setdefault(warning, times[-1])
         if times[-1] >= seconds:

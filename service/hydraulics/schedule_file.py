@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import TextIO
 from zoneinfo import ZoneInfo
 
 from service.errors import InputError
 from service.hydraulics.network import HOUR_S, Network, plant_name
-from service.hydraulics.replay import Replay, Timetable
+from service.hydraulics.replay import Hours, Replay, Timetable
 from service.planning.plans.table import write_schedule
 from service.readers.hints import NO_HINTS
 from service.readers.source import Row, Source, quoted
@@ -37,11 +37,12 @@ def first_instant(network: Network) -> datetime:
     return SOME_MONDAY + timedelta(seconds=network.clock_s)
 
 
-def write_timetable(file: TextIO, network: Network, timetable: Timetable, run: Replay) -> None:
-    ends_s = list(accumulate(timetable.seconds))
+def write_hours(file: TextIO, network: Network, hours: Hours, run: Replay) -> None:
+    """A whole-hour schedule, with the volumes that its run gave."""
+    ends_s = [HOUR_S * (hour + 1) for hour in range(len(hours))]
     edges = [first_instant(network) + timedelta(seconds=s) for s in (0, *ends_s)]
     columns: dict[str, Sequence[float]] = {
-        device.name: [float(row[place]) for row in timetable.shares]
+        device.name: [float(row[place]) for row in hours]
         for place, device in enumerate(network.devices)
     }
     for tank in network.tanks:

@@ -10,12 +10,12 @@ from functools import cache
 from itertools import combinations, cycle, islice
 from math import ceil
 
-from service.hydraulics.annealing import Hours, Job, anneal
+from service.hydraulics.annealing import Job, anneal
 from service.hydraulics.dynamic_programming import Counts, DynamicProgram
 from service.hydraulics.engine import Engine
 from service.hydraulics.initial_schedules import initial_schedules
 from service.hydraulics.network import HOURS
-from service.hydraulics.replay import Replay, Timetable, replay
+from service.hydraulics.replay import Hours, Replay, Timetable, replay
 from service.hydraulics.survey import Survey
 from service.hydraulics.worker_pool import WorkerPool
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -23,10 +24,11 @@ Choice = Mapping[str, Mode]
 
 
 class TableMaker:
-    def __init__(self, plant: Plant, engine: Engine, reference: Reference | None = None) -> None:
+    def __init__(self, plant: Plant, engine: Engine, reference: Path | None = None) -> None:
         network = engine.network
         check_names(plant, engine)
-        self._plant, self._engine, self._reference = plant, engine, reference
+        self._plant, self._engine = plant, engine
+        self._reference = Reference(plant, engine, reference) if reference else None
         self._base = dict(zip((d.name for d in network.devices), Survey(engine).base, strict=True))
         self._tanks = [tank.name for tank in network.tanks]
         self._pumps = [pump.name for pump in network.pumps]
@@ -174,9 +176,7 @@ def open_table_maker(plant: Plant) -> TableMaker | None:
     if plant.epanet is None:
         return None
     engine = Engine(plant.epanet.file, plant.epanet.min_pressure_m)
-    check_names(plant, engine)
-    reference = plant.epanet.reference
-    return TableMaker(plant, engine, Reference(plant, engine, reference) if reference else None)
+    return TableMaker(plant, engine, plant.epanet.reference)
 
 
 def check_names(plant: Plant, engine: Engine) -> None:

@@ -100,12 +100,11 @@ class Project:
         self.call("setstatusreport", 0)
         self.call("setreport", b"MESSAGES NO")
 
-    def call(self, name: str, *arguments: object) -> int:
-        """Call the function EN_<name>. Returns its warning's code, or 0."""
+    def call(self, name: str, *arguments: object) -> None:
+        """Call the function EN_<name>. A warning is ignored."""
         code: int = getattr(self._library, f"EN_{name}")(self._handle, *arguments)
         if code >= FIRST_ERROR:
             raise HydraulicError(f"{self._path}: {message(code)}")
-        return code
 
     def ask(self, name: str, *arguments: int, gives: tuple[Any, ...] = (INT,)) -> list[Any]:
         """Call a function that returns its results, of the types `gives`, through pointers."""

@@ -8,14 +8,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from service.hydraulics.engine import Engine
-from service.hydraulics.importer import import_network
-from service.hydraulics.network import DAY_S
+from service.hydraulics.importer import imported_plant
 from service.hydraulics.physics import EpanetPhysics
-from service.hydraulics.replay import Replay, Timetable, run_own_controls
-from service.hydraulics.schedule_file import first_instant, write_timetable
+from service.hydraulics.schedule_file import first_instant, write_hours
 from service.hydraulics.search import best_schedule
 from service.planning.solving.worker import local_solver
-from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel, Plant
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.scenario import Scenario
@@ -39,7 +36,7 @@ def closed_loop(
 ) -> ClosedLoop:
     """Import the network as a plant, and backtest it. `reference` is a schedule to follow."""
     network = engine.network
-    plant = parse_plant(import_network(engine, str(network.path)).text)
+    plant = imported_plant(engine)
     plant = replace(plant, epanet=EpanetModel(network.path, engine.min_pressure_m, reference))
     start = first_instant(network)
     scenario = Scenario(plant, start, start + timedelta(days=days))
@@ -54,12 +51,6 @@ def closed_loop(
     )
 
 
-def own_controls(engine: Engine, days: int) -> Replay:
-    """The baseline: the same days under the EPANET file's own controls."""
-    with Engine(engine.network.path, engine.min_pressure_m, own_controls=True) as own:
-        return run_own_controls(own, days * DAY_S)
-
-
 @contextmanager
 def reference_file(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Path | None]:
     """A temporary file of the best schedule found in `seconds`. None if it breaks a rule."""
@@ -69,5 +60,5 @@ def reference_file(engine: Engine, max_starts: int | None, seconds: float) -> It
         return
     with TemporaryDirectory() as folder:
         with (path := Path(folder, "reference.csv")).open("w", encoding="utf-8") as file:
-            write_timetable(file, engine.network, Timetable.hourly(found.hours), found.replay)
+            write_hours(file, engine.network, found.hours, found.replay)
         yield path

@@ -14,7 +14,7 @@ from service.field.simulated import SimulatedPlcs
 from service.hydraulics.annealing import Job, anneal
 from service.hydraulics.dynamic_programming import DynamicProgram
 from service.hydraulics.engine import Engine
-from service.hydraulics.importer import import_network
+from service.hydraulics.importer import imported_plant
 from service.hydraulics.initial_schedules import initial_schedules
 from service.hydraulics.physics import EpanetPhysics
 from service.hydraulics.replay import Timetable, replay
@@ -24,7 +24,6 @@ from service.hydraulics.toolkit import wntr_folder
 from service.hydraulics.worker_pool import WorkerPool
 from service.planning.building.build import initial_state, profile_forecaster
 from service.planning.solving.worker import local_solver
-from service.plant.file.loader import parse_plant
 from service.plant.plant import EpanetModel
 from service.simulation.epanet import closed_loop
 from tests.cli.command import pumpwise
@@ -34,7 +33,7 @@ NIGHTS = [[hour < 14, hour < 6, hour < 9] for hour in range(24)]
 
 def imported(path=NETWORK, **pressures):
     with Engine(path, pressures) as engine:
-        return parse_plant(import_network(engine, str(path)).text)
+        return imported_plant(engine)
 
 
 def edited(tmp_path, old, new):
