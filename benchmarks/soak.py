@@ -122,7 +122,7 @@ def _set(target: object, name: str, value: object) -> Iterator[None]:
 def soak(days: float, seed: int, folder: Path, calm_h: float = 4.0) -> Outcome:
     """Faults of up to 90 minutes, with `calm_h` between them on average."""
     plant = load_plant(example_path("three-tanks")).with_settings(poll_s=15, stale_s=45)
-    plant = with_standard_map(plant.unwired(), "127.0.0.1", 0)
+    plant = with_standard_map(plant.without_plcs(), "127.0.0.1", 0)
     plant = replace(plant, plcs={"main": plant.plcs["main"].model_copy(update={"timeout_s": 0.2})})
     clock, chance = SimulatedClock(datetime(2026, 1, 12, 20, tzinfo=UTC)), random.Random(seed)
     with (

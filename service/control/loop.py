@@ -320,8 +320,7 @@ class ControlLoop:
 
 def check_mode(plant: Plant, mode: ControlMode) -> None:
     if mode is ControlMode.AUTO and (faults := control_faults(plant)):
-        key, message = faults[0]
-        raise ConflictError(f"{plant.name} cannot run in auto: {key} {message}")
+        raise ConflictError(f"{plant.name} cannot run in auto: {faults[0]}")
 
 
 def _is_ahead(action: Action, seen: Observation | None, now: datetime) -> bool:

@@ -1,16 +1,16 @@
 """What a sound plant's tag map still lacks for auto mode."""
 
 from service.plant.plant import Plant
-from service.plant.tag_map import PULSES, KeyedFault, signal_homes
+from service.plant.tag_map import PULSES, signal_homes
 
 
-def control_faults(plant: Plant) -> list[KeyedFault]:
-    """The devices that cannot be commanded. Advisory mode needs no commands."""
+def control_faults(plant: Plant) -> list[str]:
+    """A message for each device that cannot be commanded. Advisory mode needs no commands."""
     if not plant.plcs:
-        return [("plcs", "no PLC is declared: add a [plcs.NAME] table with its tags")]
+        return ["no PLC is declared: add a [plcs.NAME] table with its tags"]
     mapped = signal_homes(plant.plcs)
     return [
-        (f"{kind}s.{name}", f"has no command tag: map {name}.command in a PLC's tags")
+        f"{kind}s.{name} has no command tag: map {name}.command in a PLC's tags"
         for kind, names in (("pump", plant.pumps), ("valve", plant.valves))
         for name in names
         if not any((name, signal) in mapped for signal in ("command", *PULSES[kind]))

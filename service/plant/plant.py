@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from service.plant.rule_keys import RuleKeys
 from service.plant.settings import Settings
-from service.plant.tag_map import SHARE, Plc
+from service.plant.tag_map import Plc, share_signals
 from service.tariffs.calendar import window_spans
 from service.tariffs.feed import PriceFeed
 from service.tariffs.tariff import Tariff, Window
@@ -93,7 +93,7 @@ class Demand:
 
     @property
     def setpoints(self) -> tuple[str, ...]:
-        return tuple(SHARE + tank for tank in self.tanks) if len(self.tanks) > 1 else ()
+        return share_signals(self.tanks)
 
 
 @dataclass(frozen=True)
@@ -274,7 +274,7 @@ class Plant:
     def station_of(self, device: str) -> Station:
         return self.stations[(self.pumps.get(device) or self.valves[device]).station]
 
-    def unwired(self) -> "Plant":
+    def without_plcs(self) -> "Plant":
         return replace(self, plcs={})
 
     def with_settings(self, **changes: object) -> "Plant":

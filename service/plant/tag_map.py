@@ -4,7 +4,7 @@ Each module of `service.plant.protocols` adds the keys that say how to reach a P
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -37,6 +37,11 @@ KeyedFault = tuple[str, str]
 def is_number(signal: str) -> bool:
     """Whether a signal is a measurement or a set-point, and not a state or a counter."""
     return signal in MEASUREMENTS or signal.startswith(SHARE)
+
+
+def share_signals(tanks: Collection[str]) -> tuple[str, ...]:
+    """The set-points of a demand that these tanks serve."""
+    return tuple(SHARE + tank for tank in tanks) if len(tanks) > 1 else ()
 
 
 def is_pulse(signal: str) -> bool:

@@ -23,9 +23,8 @@ def check_plant(plant: Plant) -> PlantCheck:
         from service.hydraulics.tables import open_table_maker
 
         open_table_maker(plant)
-    faults = control_faults(plant) if plant.plcs else []
     return PlantCheck(
         list(feasibility_warnings(plant)),
-        [f"{key} {message}" for key, message in faults],
+        control_faults(plant) if plant.plcs else [],
         list(assumed_positions(plant).values()),
     )

@@ -78,7 +78,7 @@ def run_backtest(
     history = {name: list(hours.items()) for name, hours in scenario.history_m3h.items()}
     memory = Memory(ControlMode.AUTO, demand_m3h=history)
     # The tag map is never used, but a plant may not run in auto without one.
-    wired = with_standard_map(plant.unwired(), "127.0.0.1", 0)
+    wired = with_standard_map(plant.without_plcs(), "127.0.0.1", 0)
     wired = _in_whole_minutes(wired.with_feeds(dict.fromkeys(plant.tariffs)))
     published = dict.fromkeys(plant.tariffs, scenario.start - KEPT)
     loop = ControlLoop(wired, field, solver, log, clock, memory)

@@ -46,7 +46,7 @@ class Demo:
 def running_demo(other_plant: Plant | None, url: str, port: int) -> Iterator[Demo]:
     """By default three-tanks, with a day of history. Another plant gets a PLC for each meter."""
     if other_plant:
-        plant = with_standard_map(other_plant.unwired(), LOOPBACK, 0, per_meter=True)
+        plant = with_standard_map(other_plant.without_plcs(), LOOPBACK, 0, per_meter=True)
     else:
         plant = load_plant(example_path("three-tanks"))
     logging.getLogger("service.control").setLevel(logging.WARNING)

@@ -140,7 +140,7 @@ def test_override_acts_at_once_survives_a_restart_and_ends_on_time(tmp_path):
 def test_plant_with_no_plc_link_is_advised_from_pushed_measurements(tmp_path):
     clock = SimulatedClock(utc(NIGHT))
     with (
-        Site([example().unwired()], clock, f"sqlite:///{tmp_path}/p.db") as site,
+        Site([example().without_plcs()], clock, f"sqlite:///{tmp_path}/p.db") as site,
         client(site) as api,
     ):
         runner = site.runners["three-tanks"]

@@ -17,7 +17,7 @@ LOW = {"T1": 250, "T2": 250, "T3": 2400}
 
 
 def wired(plant, per_meter=False, **plc):
-    plant = with_settings(plant.unwired(), poll_s=10, estimate_min=5)
+    plant = with_settings(plant.without_plcs(), poll_s=10, estimate_min=5)
     plant = with_standard_map(plant, "127.0.0.1", 0, per_meter=per_meter)
     changes = {"timeout_s": 0.3, **plc}
     return replace(plant, plcs={n: p.model_copy(update=changes) for n, p in plant.plcs.items()})

@@ -8,7 +8,6 @@ from plc_adapters.simulator.server import LinkFault
 from service.field.link_survey import LinkSurvey, propose_settings, survey_links
 from service.field.live_check import proposal_toml, tag_rows
 from service.field.simulated import SimulatedPlcs
-from service.plant.file.checks.tag_map import tag_map_faults
 from service.plant.protocols.modbus import ModbusPlc
 from tests.field.rig import START, example, with_settings
 
@@ -106,9 +105,9 @@ def test_a_proposal_is_valid_and_fits_once_pasted(reply_s, requests, poll_s, sta
     surveys = [measured(reply_s, requests)]
     if proposal := propose_settings(plant, surveys):
         plant = pasted(plant, proposal)
-    assert tag_map_faults(plant) == []
     assert propose_settings(plant, surveys) is None
     round_s, plc, stale_s = (requests + 2) * reply_s, plant.plcs["main"], plant.settings.stale_s
     assert plc.timeout_s > reply_s
+    assert plc.watchdog_s >= 3 * poll_s
     assert stale_s >= 2 * round_s + 2 * poll_s
     assert plc.watchdog_s >= max(5 * round_s, 2 * stale_s)

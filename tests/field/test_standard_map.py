@@ -2,7 +2,6 @@ import pytest
 
 from service.field.standard_map import tag_map_toml, with_standard_map
 from service.plant.auto_mode import control_faults
-from service.plant.file.checks.tag_map import tag_map_faults
 from service.plant.file.loader import parse_plant
 from tests.field.rig import example, example_text, rig
 
@@ -11,7 +10,7 @@ from tests.field.rig import example, example_text, rig
 @pytest.mark.parametrize("name", ["four-pumps", "linked-tanks", "city"])
 def test_a_generated_map_is_complete_and_survives_the_plant_file(name, per_meter):
     plant = with_standard_map(example(name), "127.0.0.1", 5020, per_meter=per_meter)
-    assert tag_map_faults(plant) == control_faults(plant) == []
+    assert control_faults(plant) == []
     count = len(plant.meters) if per_meter else 1
     assert [plc.port for plc in plant.plcs.values()] == list(range(5020, 5020 + count))
     assert parse_plant(example_text(name) + "\n" + tag_map_toml(plant), name).plcs == plant.plcs

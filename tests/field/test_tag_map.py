@@ -74,8 +74,10 @@ def test_a_quoted_key_means_the_same_as_a_dotted_one():
 
 
 def test_a_map_with_a_command_missing_loads_but_cannot_control():
-    assert [key for key, _ in control_faults(edited((P1_COMMAND, "")))] == ["pumps.P1"]
-    assert [key for key, _ in control_faults(example("four-pumps"))] == ["plcs"]
+    assert control_faults(edited((P1_COMMAND, ""))) == [
+        "pumps.P1 has no command tag: map P1.command in a PLC's tags"
+    ]
+    assert control_faults(example("four-pumps"))[0].startswith("no PLC is declared")
     assert control_faults(example()) == []
 
 

@@ -19,7 +19,7 @@ FORMULA = "=HYPERLINK(A1)"
 
 @pytest.fixture(scope="module")
 def plant(tmp_path_factory):
-    source = example().unwired().source.partition("[plcs")[0]
+    source = example().without_plcs().source.partition("[plcs")[0]
     source = source.replace('currency = "EUR"', f'currency = "{MARKUP}"')
     with rig(
         parse_plant(source), "2026-01-12T21:00+01:00", tmp_path_factory.mktemp("web"), T1=300
@@ -107,7 +107,7 @@ def test_page_says_when_its_data_is_stale(page):
 
 
 def test_several_plants_get_an_overview_that_fits_a_tablet(browser, plant, tmp_path):
-    plants = [replace(example().unwired(), name=name) for name in ("north", "south")]
+    plants = [replace(example().without_plcs(), name=name) for name in ("north", "south")]
     with (
         Site(plants, plant.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site,
         visit(browser, site.web.url, viewport={"width": 768, "height": 1024}) as page,

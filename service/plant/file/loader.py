@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from service.plant.file.assembly import assemble
 from service.plant.file.checks.names import name_faults
-from service.plant.file.checks.outline import outline_tag_map_faults
 from service.plant.file.checks.rules import rule_faults
 from service.plant.file.checks.stations import station_faults
 from service.plant.file.checks.tag_map import tag_map_faults
@@ -48,10 +47,10 @@ def parse_plant(text: str, origin: str = "plant.toml") -> Plant:
     except ValidationError as error:
         file, faults = partial_parse(PlantFile, tables), schema_faults(error, tables)
     if found := list(islice(chain(faults, _cross_faults(file)), MAX_FAULTS + 1)):
-        _refuse(origin, chain(found, outline_tag_map_faults(file, tables)))
+        _refuse(origin, chain(found, tag_map_faults(file, tables)))
 
     plant = assemble(file, text, Path(origin).parent)
-    _refuse(origin, chain(rule_faults(plant), map(Fault._make, tag_map_faults(plant))))
+    _refuse(origin, chain(rule_faults(plant), tag_map_faults(file, tables)))
     return plant
 
 

@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
 from service.plant.file.faults import closest
 from service.plant.file.schema import Entry
+from service.plant.protocols import read_plc
+from service.plant.tag_map import Plc
 
 AnyEntry = TypeVar("AnyEntry", bound=Entry)
 
@@ -32,6 +34,27 @@ def partial_parse(model: type[AnyEntry], table: object) -> AnyEntry:
     for name in lost:
         entry.__dict__.pop(name, None)
     return entry
+
+
+def partial_plc(table: Any) -> Plc | None:
+    """The PLC without its faulty tags, unless its own keys are faulty too."""
+    try:
+        return read_plc(table)
+    except ValidationError as error:
+        places = {finding["loc"][:3] for finding in error.errors()}
+    if not all(len(place) == 3 and place[0] == "tags" for place in places):
+        return None
+    tags = {
+        item: {
+            signal: tag for signal, tag in signals.items() if ("tags", item, signal) not in places
+        }
+        for item, signals in table["tags"].items()
+        if ("tags", *item.rsplit(".", 1)) not in places
+    }
+    try:
+        return read_plc(table | {"tags": tags})
+    except ValidationError:
+        return None
 
 
 def misspelt_keys(model: type[BaseModel], table: Mapping[str, object]) -> dict[str, str]:

@@ -108,6 +108,10 @@ class TankEntry(Entry):
     blending: tuple[BlendEntry, ...] = Field((), max_length=24)
     closes_when_full: bool = False
 
+    @property
+    def has_shape(self) -> bool:
+        return self.gives("area_m2") or self.gives("level_table")
+
 
 class DemandEntry(Entry):
     tanks: tuple[str, ...] = Field(min_length=1, max_length=100)

@@ -102,7 +102,7 @@ def test_alarm_from_before_a_restart_waits_to_be_found_unless_its_item_has_anoth
 
 
 def test_stations_that_are_released_for_different_causes_each_name_their_own(tmp_path):
-    plant = with_standard_map(example("four-pumps").unwired(), "127.0.0.1", 0, per_meter=True)
+    plant = with_standard_map(example("four-pumps").without_plcs(), "127.0.0.1", 0, per_meter=True)
     with rig(plant, NOON, tmp_path) as r:
         r.run(1)
         first, *_, last = (n for n, plc in plant.plcs.items() if not plant.tanks.keys() & plc.tags)

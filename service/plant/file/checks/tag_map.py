@@ -1,10 +1,13 @@
-"""Checks a tag map against its plant. Each fault is a (dotted key, message)."""
+"""Checks the tag map against the rest of the file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from itertools import product
+from typing import Any
 
-from service.plant.plant import Plant
+from service.plant.file.faults import Fault
+from service.plant.file.partial_parse import partial_plc
+from service.plant.file.schema import PlantFile
 from service.plant.tag_map import (
     COUNTERS,
     FLOWS,
@@ -18,6 +21,7 @@ from service.plant.tag_map import (
     is_pulse,
     is_written,
     read_as,
+    share_signals,
     signal_homes,
 )
 
@@ -26,28 +30,37 @@ _BEATS_PER_WATCHDOG = 3
 """The fewest polls that must fit within the PLC's watchdog time."""
 
 
-def tag_map_faults(plant: Plant) -> list[KeyedFault]:
-    """Everything wrong with the tag map. A plant with no PLC needs none."""
-    if not plant.plcs:
-        return []
-    faults: list[KeyedFault] = []
-    for name, plc in plant.plcs.items():
-        faults += _unknown_names(plant, name, plc)
-        faults += _handshake_faults(plant, name, plc)
+def tag_map_faults(file: PlantFile, tables: Mapping[str, Any]) -> Iterator[Fault]:
+    """Everything wrong with what can be read of the tag map. A plant with no PLC needs none."""
+    declared = tables.get("plcs")
+    if not (isinstance(declared, dict) and file.knows("tanks", "demands", "pumps", "valves")):
+        return
+    is_whole = file.knows("plcs")
+    plcs = file.plcs if is_whole else {n: p for n, t in declared.items() if (p := partial_plc(t))}
+    for key, message in _faults(file, plcs):
+        may_be_about_a_dropped_tag = not key.startswith("plcs.") or key.endswith(".tags")
+        if is_whole or not may_be_about_a_dropped_tag:
+            yield Fault(key, message)
+
+
+def _faults(file: PlantFile, plcs: Mapping[str, Plc]) -> Iterator[KeyedFault]:
+    if not plcs:
+        return
+    for name, plc in plcs.items():
+        yield from _unknown_names(file, name, plc)
+        yield from _handshake_faults(file, name, plc)
         for key, signal, tag in plc.keyed_tags(name):
-            faults += plc.tag_faults(key, signal, tag)
-            faults += ((key, message) for message in _unfit_for_signal(signal, tag))
-    faults += _mapped_twice(plant)
-    for protocol in dict.fromkeys(type(plc) for plc in plant.plcs.values()):
-        faults += protocol.clashes({n: p for n, p in plant.plcs.items() if type(p) is protocol})
-    faults += _missing_feedback(plant)
-    faults += _pulse_faults(plant)
-    return faults
+            yield from plc.tag_faults(key, signal, tag)
+            yield from ((key, message) for message in _unfit_for_signal(signal, tag))
+    yield from _mapped_twice(plcs)
+    for protocol in dict.fromkeys(type(plc) for plc in plcs.values()):
+        yield from protocol.clashes({n: p for n, p in plcs.items() if type(p) is protocol})
+    yield from _missing_feedback(file, signal_homes(plcs))
+    yield from _pulse_faults(file, signal_homes(plcs))
 
 
-def _pulse_faults(plant: Plant) -> Iterator[KeyedFault]:
-    homes = signal_homes(plant.plcs)
-    for kind, name in [*product(["pump"], plant.pumps), *product(["valve"], plant.valves)]:
+def _pulse_faults(file: PlantFile, homes: Mapping[tuple[str, str], str]) -> Iterator[KeyedFault]:
+    for kind, name in [*product(["pump"], file.pumps), *product(["valve"], file.valves)]:
         plcs = [homes.get((name, signal)) for signal in PULSES[kind]]
         key, pair = f"{kind}s.{name}", " and ".join(f"{name}.{s}" for s in PULSES[kind])
         if any(plcs) and (name, "command") in homes:
@@ -62,12 +75,12 @@ def _suggestion(word: str, choices: Iterable[str], otherwise: str) -> str:
     return f'did you mean "{by_lower[close[0]]}"?' if close else otherwise
 
 
-def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[KeyedFault]:
+def _unknown_names(file: PlantFile, name: str, plc: Plc) -> Iterator[KeyedFault]:
     items: dict[str, Iterable[str]] = {
-        "tank": plant.tanks,
-        "demand": plant.demands,
-        "pump": plant.pumps,
-        "valve": plant.valves,
+        "tank": file.tanks,
+        "demand": file.demands,
+        "pump": file.pumps,
+        "valve": file.valves,
     }
     for item, tags in plc.tags.items():
         key = f"plcs.{name}.tags.{item}"
@@ -78,16 +91,17 @@ def _unknown_names(plant: Plant, name: str, plc: Plc) -> Iterator[KeyedFault]:
             yield key, f"is no tank, demand, pump or valve of this plant: {cure}"
             continue
         known = [signal for kind in kinds for signal in (*SIGNALS[kind], *PULSES.get(kind, ()))]
-        known += plant.demands[item].setpoints if item in plant.demands else ()
+        if item in file.demands:
+            known += share_signals(file.demands[item].readable("tanks"))
         for signal in tags:
             if signal not in known:
                 cure = _suggestion(signal, known, f"use one of {', '.join(known)}")
                 yield f"{key}.{signal}", f"is no signal of a {kinds[0]}: {cure}"
-            elif signal.endswith("level") and not plant.tanks[item].level_table:
+            elif signal in ("level", "backup_level") and not file.tanks[item].has_shape:
                 yield f"{key}.{signal}", f"gives no volume: add area_m2 or level_table to {item}"
 
 
-def _handshake_faults(plant: Plant, name: str, plc: Plc) -> Iterator[KeyedFault]:
+def _handshake_faults(file: PlantFile, name: str, plc: Plc) -> Iterator[KeyedFault]:
     if not plc.heartbeat and any(is_written(signal) for _, signal, _ in plc.item_tags):
         yield (
             f"plcs.{name}.heartbeat",
@@ -95,7 +109,8 @@ def _handshake_faults(plant: Plant, name: str, plc: Plc) -> Iterator[KeyedFault]
         )
     if not (plc.item_tags or plc.handshake):
         yield f"plcs.{name}.tags", "is empty: map a signal, or remove the PLC"
-    least_s = _BEATS_PER_WATCHDOG * plant.settings.poll_s
+    # If the poll period is unreadable, assume the shortest, so that no watchdog is blamed.
+    least_s = _BEATS_PER_WATCHDOG * (file.controller.poll_s if file.knows("controller") else 0.1)
     if plc.heartbeat and plc.watchdog_s < least_s:
         yield (
             f"plcs.{name}.watchdog_s",
@@ -116,9 +131,9 @@ def _unfit_for_signal(signal: str, tag: Tag) -> Iterator[str]:
         yield f"is not a measurement: remove {', '.join(scaling)}"
 
 
-def _mapped_twice(plant: Plant) -> Iterator[KeyedFault]:
+def _mapped_twice(plcs: Mapping[str, Plc]) -> Iterator[KeyedFault]:
     first: dict[tuple[str, str], str] = {}
-    for name, plc in plant.plcs.items():
+    for name, plc in plcs.items():
         for item, signal, _ in plc.item_tags:
             key = f"plcs.{name}.tags.{item}.{signal}"
             other = first.setdefault((item, read_as(signal)), key)
@@ -126,12 +141,11 @@ def _mapped_twice(plant: Plant) -> Iterator[KeyedFault]:
                 yield key, f"is already given by {other}: remove one"
 
 
-def _missing_feedback(plant: Plant) -> Iterator[KeyedFault]:
-    mapped = signal_homes(plant.plcs)
+def _missing_feedback(file: PlantFile, mapped: Container[tuple[str, str]]) -> Iterator[KeyedFault]:
     needs: tuple[tuple[str, Iterable[str], tuple[str, ...], str], ...] = (
-        ("tanks", plant.tanks, GAUGES, "gauge"),
-        ("pumps", plant.pumps, ("running",), "run feedback"),
-        ("valves", plant.valves, ("open", "closed"), "position feedback"),
+        ("tanks", file.tanks, GAUGES, "gauge"),
+        ("pumps", file.pumps, ("running",), "run feedback"),
+        ("valves", file.valves, ("open", "closed"), "position feedback"),
     )
     for kind, names, signals, what in needs:
         for name in names:
