@@ -42,6 +42,7 @@ _SYNTAX_HINTS = (
     (r"^\s*\[.*[^\x00-\x7f]", "put a name with accents in quotes"),
 )
 _TOO_LARGE = f"is larger than the limit of {MAX_BYTES // 1_000_000} MB: is it a plant file?"
+_TOO_MANY = f"holds more than the limit of {MAX_VALUES:,} values: split the plant"
 _TOO_DEEP = f"nests deeper than the limit of {MAX_DEPTH} levels: is it a plant file?"
 
 
@@ -89,7 +90,7 @@ def parse_tables(text: str, origin: str) -> dict[str, Any]:
     if _LONG_DOTTED_KEY.search(_STRING_OR_COMMENT.sub("_", text)):
         raise _refusal(origin, _TOO_DEEP)
     if sum(map(text.count, ",=[")) > 2 * MAX_VALUES:
-        raise _too_many_values(origin)
+        raise _refusal(origin, _TOO_MANY)
     try:
         tables = tomllib.loads(text)
     except RecursionError:
@@ -140,7 +141,7 @@ def _check_shape(tables: dict[str, Any], origin: str) -> None:
         ]
         count += len(level)
     if count > MAX_VALUES:
-        raise _too_many_values(origin)
+        raise _refusal(origin, _TOO_MANY)
     if any(isinstance(each, dict | list) for each in level):
         raise _refusal(origin, _TOO_DEEP)
 
@@ -149,10 +150,6 @@ def _with_tuples(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _with_tuples(each) for key, each in value.items()}
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
-
-
-def _too_many_values(origin: str) -> PlantError:
-    return _refusal(origin, f"holds more than the limit of {MAX_VALUES:,} values: split the plant")
 
 
 def _refusal(origin: str, message: str) -> PlantError:

@@ -3,7 +3,7 @@
 import pytest
 
 from service.plant.file.loader import parse_plant
-from tests.plant.files import SOUND, edited, faults_of
+from tests.plant.files import PLC, SOUND, edited, faults_of
 
 DAY = '{ from = "06:00", to = "22:00", price_per_kwh = 0.3 }'
 WELL = '[pumps.well]\ntariff = "grid"'
@@ -176,3 +176,20 @@ def test_a_name_that_would_be_confused_is_refused(name, expected):
 def test_a_name_may_be_in_any_language():
     plant = parse_plant(SOUND + '[valves."Válvula 2"]\nto = "low"\nflow_m3h = 1')
     assert "Válvula 2" in plant.stations
+
+
+def shared_demand():
+    """The town draws on both tanks, and the PLC takes a set-point for the hill's share."""
+    plc = PLC.replace("host =", 'heartbeat = { table = "holding", address = 0 }\nhost =')
+    share = 'town.from_hill = { table = "holding", address = 1, type = "uint16" }\n'
+    return edited(('["hill"]', '["low", "hill"]'), add=plc + share)
+
+
+def test_a_fault_elsewhere_does_not_make_a_set_point_unknown():
+    fault = the_fault(shared_demand().replace("min_m3 = 100", "min_m3 = 600"))
+    assert fault.startswith("tanks.low.min_m3")
+
+
+def test_a_set_point_is_no_level_gauge_whatever_its_tank_is_named():
+    plant = parse_plant(shared_demand().replace("hill", "high_level"))
+    assert plant.demands["town"].setpoints == ("from_low", "from_high_level")
