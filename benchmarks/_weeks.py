@@ -1,13 +1,12 @@
 """The four measured weeks that the closed-loop figures are taken on."""
 
 import sys
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from service.examples import example_path
 from service.plant.file.loader import load_plant
 from service.readers.demand import read_demand
-from service.simulation.measured import measured_scenario
+from service.simulation.building import build_scenario
 from service.simulation.scenario import Scenario
 
 FIRST_DAYS = ("2021-07-05", "2021-08-16", "2021-10-04", "2021-10-28")
@@ -30,11 +29,8 @@ def data_folder() -> Path:
 def measured_run(first_day: str, days: float) -> Scenario:
     """From 08:00, when the tanks have just been filled."""
     plant = load_plant(example_path("three-tanks"))
-    start = (
-        datetime.fromisoformat(f"{first_day}T08:00").replace(tzinfo=plant.timezone).astimezone(UTC)
-    )
     file = read_demand(demand_file(), plant.timezone)
-    return measured_scenario(plant, start, start + timedelta(days=days), file)[0]
+    return build_scenario(plant, f"{first_day}T08:00", days, file, {}, lambda note: None)
 
 
 def measured_weeks(days: float = 7) -> list[Scenario]:

@@ -10,28 +10,31 @@ For example:
 return a `PlanResult` and a `SimulationResult`. Bad input raises `InputError`.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from pumpwise._functions import load_plant, plan, simulate
 from service.errors import InputError
 
 __all__ = ["InputError", "PlanResult", "SimulationResult", "load_plant", "plan", "simulate"]
 
 if TYPE_CHECKING:
-    from pumpwise._plan_result import PlanResult
-    from pumpwise._simulation_result import SimulationResult
+    from pumpwise._inputs import load_plant
+    from pumpwise._plan import PlanResult, plan
+    from pumpwise._simulate import SimulationResult, simulate
 else:
-    # The result classes need NumPy and pydantic, so they are imported when first asked for.
-    def __getattr__(name: str) -> type:
-        if name == "PlanResult":
-            from pumpwise._plan_result import PlanResult
+    # Each name is imported when it is first used, which keeps `import pumpwise` quick.
+    _MODULES = {
+        "load_plant": "_inputs",
+        "plan": "_plan",
+        "PlanResult": "_plan",
+        "simulate": "_simulate",
+        "SimulationResult": "_simulate",
+    }
 
-            return PlanResult
-        if name == "SimulationResult":
-            from pumpwise._simulation_result import SimulationResult
-
-            return SimulationResult
-        raise AttributeError(f"module 'pumpwise' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'pumpwise' has no attribute {name!r}")
+        return getattr(import_module(f"pumpwise.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -3,64 +3,64 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from service.errors import InputError
-
-if TYPE_CHECKING:
-    from service.planning.solving.solver import Solver
+from service.planning.solving.solver import Solver
 
 AddBar = Callable[[str, int], Callable[[], None]]
 """Takes a progress bar's label and number of steps, and returns the function that makes a step."""
+_NO_BARS: AbstractContextManager[AddBar] = nullcontext(lambda label, steps: lambda: None)
 
-_FLAG = r"(?<![^\s(])--"
-_REWORDINGS = {
-    r"(set|prices) ([^:]+):": r'\1["\2"]:',
-    r"(method|date-order|decimal) (mpc|milp|lp|dp|anneal|genetic|dmy|mdy|point|comma)\b": (
-        r'--\1="\2"'
-    ),
-    r"hour-ending\b": "hour_ending=True",
-    r"hour-beginning\b": "hour_ending=False",
-    r"aggregate\b": "aggregate=True",
+_FLAG = re.compile(r"(?<![^\s(])--([a-z][a-z-]*)")
+_FLAG_WITH_KEY = re.compile(r"--(set|prices) ([^:]+):")
+_FLAG_WITH_CHOICE = re.compile(r"(--[a-z-]+) (mpc|milp|lp|dp|anneal|genetic|dmy|mdy|point|comma)\b")
+_SWITCHES = {
+    "hour-ending": "hour_ending=True",
+    "hour-beginning": "hour_ending=False",
+    "aggregate": "aggregate=True",
 }
-
-
-def _no_bars() -> AbstractContextManager[AddBar]:
-    return nullcontext(lambda label, steps: lambda: None)
 
 
 @dataclass
 class Caller:
-    """Who called. The defaults are a script's: nothing is printed, and no process is started."""
+    """The defaults are a script's: nothing is printed, and no process is started."""
 
-    names_flags: bool = False
-    """Whether messages say `--step-min`, as `service` words them, or `step_min`."""
     on_note: Callable[[str], None] | None = None
-    progress_bars: Callable[[], AbstractContextManager[AddBar]] = _no_bars
-    worker: "Solver | None" = None
+    progress_bars: AbstractContextManager[AddBar] = _NO_BARS
+    worker: Solver | None = None
     """The command solves in a child process, which it can kill at the deadline. A script does
     not, since multiprocessing would run a script with no `__main__` guard a second time."""
     notes: list[str] = field(default_factory=list)
 
     def tell(self, note: str) -> None:
         """Pass on something that had to be assumed about the input."""
-        self.notes.append(self._worded(note))
+        self.notes.append(reworded(note))
         if self.on_note:
-            self.on_note(self.notes[-1])
+            self.on_note(note)
 
-    @contextmanager
-    def wording_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if (message := self._worded(str(error))) != str(error):
-                raise InputError(message) from None
-            raise
 
-    def _worded(self, message: str) -> str:
-        if self.names_flags:
-            return message
-        for flag, argument in _REWORDINGS.items():
-            message = re.sub(_FLAG + flag, argument, message)
-        return re.sub(_FLAG + r"([a-z][a-z-]*)", lambda flag: flag[1].replace("-", "_"), message)
+_COMMAND: ContextVar[Caller | None] = ContextVar("command", default=None)
+
+
+@contextmanager
+def as_command(caller: Caller) -> Iterator[None]:
+    """The command calls the API inside this block, so the public signatures need no `caller`."""
+    token = _COMMAND.set(caller)
+    try:
+        yield
+    finally:
+        _COMMAND.reset(token)
+
+
+def current_caller() -> Caller:
+    return _COMMAND.get() or Caller()
+
+
+def reworded(message: str) -> str:
+    """The messages of `service` name flags. For a script, name the arguments instead."""
+    if _COMMAND.get():
+        return message
+    message = _FLAG_WITH_KEY.sub(r'\1["\2"]:', message)  # --set cycle: becomes set["cycle"]:
+    message = _FLAG_WITH_CHOICE.sub(r'\1="\2"', message)  # --method lp becomes --method="lp"
+    return _FLAG.sub(lambda flag: _SWITCHES.get(flag[1], flag[1].replace("-", "_")), message)

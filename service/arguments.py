@@ -21,16 +21,19 @@ class Range(TypedDict):
     max: float | None
 
 
-HOURS = Range(min=1, max=744)
-SHORT_HOURS = Range(min=0, max=744)
-STEP_MIN = Range(min=1, max=1440)
-SWITCH_COST = Range(min=0, max=1e9)
-SWITCHES = Range(min=0, max=10**6)
-SEED = Range(min=0, max=None)
-TIME_LIMIT_S = Range(min=1, max=1800)
-DAYS = Range(min=0.01, max=366)
-FLOW_FACTOR = Range(min=0.1, max=2)
-LEVEL_NOISE_PERCENT = Range(min=0, max=10)
+RANGES = {
+    "hours": Range(min=1, max=744),
+    "short_hours": Range(min=0, max=744),
+    "step_min": Range(min=1, max=1440),
+    "long_step_min": Range(min=1, max=1440),
+    "switch_cost": Range(min=0, max=1e9),
+    "max_switches": Range(min=0, max=10**6),
+    "seed": Range(min=0, max=None),
+    "time_limit": Range(min=1, max=1800),
+    "days": Range(min=0.01, max=366),
+    "flow_factor": Range(min=0.1, max=2),
+    "level_noise": Range(min=0, max=10),
+}
 AMOUNT = Range(min=0, max=1e12)
 
 
@@ -54,7 +57,7 @@ def read_time(flag: str, text: str, zone: ZoneInfo) -> datetime:
 
 def read_start(text: str | None, zone: ZoneInfo) -> datetime:
     """When a plan starts. By default, at the current minute."""
-    if text:
+    if text is not None:
         return read_time("--start", text, zone)
     return datetime.now(UTC).replace(second=0, microsecond=0)
 

@@ -1,37 +1,25 @@
-"""Declares the flags that several commands share, and parses those given as NAME=VALUE."""
+"""Parses the flags whose values have several parts, such as NAME=VALUE."""
 
+import tomllib
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
 import typer
 
-from service.arguments import check_folders
+from service.arguments import check_folders, read_time
 from service.errors import InputError
 from service.plant.plant import Plant
 
-PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."
-PlantArgument = Annotated[str, typer.Argument(metavar="PLANT", help=PLANT_HELP)]
-SolverOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A solver that Pyomo knows, such as cbc.")
-]
-ModelOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write the model to this .lp or .mps file.")
-]
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-PricesOption = Annotated[
-    list[str] | None,
-    typer.Option("--prices", metavar="TARIFF=FILE", help="Market prices: a file or a folder."),
-]
-PlcOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--plc",
-        metavar="[NAME=]HOST:PORT",
-        help="Reach a PLC here. A plant file with no tag map gets the standard one.",
-    ),
-]
+
+def api_arguments(context: typer.Context, **parsed: object) -> dict[str, Any]:
+    """A command's flags, as arguments for the Python function of the same name.
+
+    Each flag is passed on under its own name, unless `parsed` gives another value for it.
+    """
+    command_only = ("plant_file", "as_json", "setting")
+    return {name: v for name, v in context.params.items() if name not in command_only} | parsed
 
 
 def read_volumes(plant: Plant, pairs: Sequence[str] | None) -> dict[str, float]:
@@ -61,6 +49,36 @@ def price_places(pairs: Sequence[str] | None, tariffs: Collection[str]) -> dict[
             raise InputError(f"--prices {pair}: there is no file or folder {path}")
         places[name].append(Path(path))
     return places
+
+
+def read_bursts(plant: Plant, texts: Sequence[str] | None) -> list[tuple[object, ...]]:
+    """Each text is DEMAND,TIME,HOURS or DEMAND,TIME,HOURS,FACTOR."""
+    bursts: list[tuple[object, ...]] = []
+    for text in texts or ():
+        parts = text.split(",")
+        if len(parts) not in (3, 4) or parts[0] not in plant.demands:
+            raise InputError(
+                f"--burst {text}: expected DEMAND,TIME,HOURS[,FACTOR], where DEMAND is one of "
+                f"{', '.join([*plant.demands][:12])}"
+            )
+        start = read_time("--burst", parts[1], plant.timezone)
+        amounts = (read_amount(f"--burst {text}", part) for part in parts[2:])
+        bursts.append((parts[0], start, *amounts))
+    return bursts
+
+
+def read_settings(pairs: Sequence[str] | None) -> dict[str, list[object]]:
+    """Each pair is KEY=VALUE, or KEY=VALUE,VALUE for a sweep, with values as in a plant file."""
+    settings = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not (equals and text):
+            raise InputError(f"--set {pair}: expected KEY=VALUE, as in start_cost=0.2")
+        try:
+            settings[key] = tomllib.loads(f"values = [{text}]")["values"]
+        except tomllib.TOMLDecodeError:
+            settings[key] = list(text.split(","))
+    return settings
 
 
 def read_amount(place: str, text: str) -> float:

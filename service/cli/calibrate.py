@@ -10,7 +10,7 @@ import typer
 from pumpwise import load_plant
 from service.arguments import read_time
 from service.calibration.figures import MOST_DAYS, Figure, Quantity, Verdict
-from service.cli.arguments import JsonFlag, PlantArgument
+from service.cli import flags
 from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
@@ -20,7 +20,7 @@ LABELS = {Quantity.INFLOW: "into {}, m³/h", Quantity.FLOW: "{}, m³/h", Quantit
 
 
 def calibrate(
-    plant_file: PlantArgument,
+    plant_file: flags.PlantFile,
     since: Annotated[str | None, typer.Option("--from", metavar="TIME", help="The start.")] = None,
     until: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="By default, the latest data.")
@@ -30,7 +30,7 @@ def calibrate(
     ] = None,
     data_dir: DataDir = DATA_DIR,
     database: Database = None,
-    as_json: JsonFlag = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Fit each mode's flows and power to the stored history. Nothing is changed."""
     from service.calibration.fit import fit_plant

@@ -8,7 +8,8 @@ from rich import box
 from rich.table import Table
 
 from pumpwise import load_plant
-from service.cli.arguments import PlantArgument, PlcOption, with_plc_addresses
+from service.cli import flags
+from service.cli.arguments import with_plc_addresses
 from service.cli.terminal import plain_console, print_table, tell
 from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
@@ -20,12 +21,12 @@ if TYPE_CHECKING:
 
 
 def check(
-    plant_file: PlantArgument,
+    plant_file: flags.PlantFile,
     live: Annotated[
         bool,
         typer.Option("--live", help="Also read every tag, and time each link. Nothing is written."),
     ] = False,
-    plc: PlcOption = None,
+    plc: flags.Plc = None,
 ) -> None:
     """Check a plant file, and report every fault in it."""
     plant = with_solver(with_plc_addresses(load_plant(plant_file), plc))

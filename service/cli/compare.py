@@ -8,15 +8,8 @@ import typer
 
 from pumpwise import load_plant
 from service.arguments import read_start
-from service.cli import one_off
-from service.cli.arguments import (
-    JsonFlag,
-    PlantArgument,
-    PricesOption,
-    SolverOption,
-    price_places,
-    read_volumes,
-)
+from service.cli import flags
+from service.cli.arguments import price_places, read_volumes
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 from service.planning.methods.comparison import PLAIN_METHODS, attempt
@@ -27,22 +20,22 @@ from service.planning.solving.worker import SolverWorker, with_solver
 
 
 def compare(
-    plant_file: PlantArgument,
-    start: one_off.Start = None,
+    plant_file: flags.PlantFile,
+    start: flags.Start = None,
     method: Annotated[list[Method] | None, typer.Option(help="By default, all but mpc.")] = None,
-    hours: one_off.Hours = None,
-    step_min: one_off.Step = None,
-    long_step_min: one_off.LongStep = None,
-    short_hours: one_off.ShortHours = 5,
-    volume: one_off.Volumes = None,
-    prices: PricesOption = None,
-    switch_cost: one_off.SwitchCost = 0,
-    max_switches: one_off.MaxSwitches = None,
-    count: one_off.Count = "modes",
-    seed: one_off.Seed = 0,
-    time_limit: one_off.TimeLimit = None,
-    solver: SolverOption = None,
-    as_json: JsonFlag = False,
+    hours: flags.Hours = None,
+    step_min: flags.Step = None,
+    long_step_min: flags.LongStep = None,
+    short_hours: flags.ShortHours = 5,
+    volume: flags.Volumes = None,
+    prices: flags.Prices = None,
+    switch_cost: flags.SwitchCost = 0,
+    max_switches: flags.MaxSwitches = None,
+    count: flags.Count = "modes",
+    seed: flags.Seed = 0,
+    time_limit: flags.TimeLimit = None,
+    solver: flags.Solver = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Solve the plain problem by each method, and compare cost and time."""
     from service.runtime.given_prices import with_prices
@@ -54,7 +47,7 @@ def compare(
     with SolverWorker() as worker, progress_bars() as add_bar:
         plant = with_solver(load_plant(plant_file), solver)
         plant = plant.with_settings(solve_deadline_s=time_limit) if time_limit else plant
-        time = read_start(start, plant.timezone)
+        time = read_start(start or None, plant.timezone)
         state = starting_state(plant, time, read_volumes(plant, volume))
         places = price_places(prices, plant.tariffs)
         plant = with_prices(plant, places, time, layout.end(time), tell)

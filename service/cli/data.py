@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.arguments import ModelOption, SolverOption
+from service.cli import flags
 from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
@@ -38,8 +38,8 @@ def replay(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     csv: Annotated[Path | None, typer.Option(help="Write the replayed schedule here.")] = None,
-    write_model: ModelOption = None,
-    solver: SolverOption = None,
+    write_model: flags.WriteModel = None,
+    solver: flags.Solver = None,
     data_dir: DataDir = DATA_DIR,
     database: Database = None,
 ) -> None:

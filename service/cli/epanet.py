@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.arguments import output_file, read_zone
-from service.cli import file_options as files
-from service.cli.arguments import JsonFlag, check_outputs, read_amount
+from service.cli import flags
+from service.cli.arguments import check_outputs, read_amount
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 
@@ -33,7 +33,7 @@ def import_(
     net: Net,
     output: Output = Path("-"),
     min_pressure: MinPressure = None,
-    timezone: files.Timezone = "UTC",
+    timezone: flags.Timezone = "UTC",
     currency: Annotated[str, typer.Option(help="Of the file's prices.")] = "EUR",
 ) -> None:
     """Write a plant file from a network, and list what it leaves out."""
@@ -52,7 +52,7 @@ def replay(
     net: Net,
     schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE.csv", help="A column a pump.")],
     min_pressure: MinPressure = None,
-    as_json: JsonFlag = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Run a schedule in EPANET: its cost, levels, pressures, warnings and drift from the plan."""
     from service.hydraulics.run_report import replay_report
@@ -71,7 +71,7 @@ def plan(
     full_tanks: Annotated[bool, typer.Option(help="Whether a tank may fill and shut.")] = True,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     csv: Annotated[Path | None, typer.Option(help="Write the schedule here.")] = None,
-    as_json: JsonFlag = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Find the best whole-hour schedule for a day, on the full hydraulics."""
     from service.hydraulics.run_report import run_report
@@ -106,8 +106,8 @@ def simulate(
     search: Annotated[bool, typer.Option(help="Without --reference, search for one.")] = True,
     max_starts: MaxStarts = 3,
     seconds: Seconds = 30,
-    trace: Annotated[Path | None, typer.Option(help="Write a CSV row for each minute.")] = None,
-    as_json: JsonFlag = False,
+    trace: flags.Trace = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Run the controller with EPANET as the plant, beside the file's own controls."""
     from service.hydraulics.replay import run_own_controls

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from service.arguments import HOURS, read_zone
-from service.cli import file_options as files
+from service.arguments import RANGES, read_zone
+from service.cli import flags
 from service.cli.terminal import tell
 from service.errors import InputError
 from service.planning.plans.table import as_text
@@ -19,18 +19,18 @@ from service.tariffs.holidays import check_country
 def forecast(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Times, then a column a demand.")],
     at: Annotated[str, typer.Option(metavar="TIME", help="ISO 8601. Only earlier rows are used.")],
-    hours: Annotated[int, typer.Option(**HOURS, help="How far to forecast.")] = 24,
-    timezone: files.Timezone = None,
+    hours: Annotated[int, typer.Option(**RANGES["hours"], help="How far to forecast.")] = 24,
+    timezone: flags.Timezone = None,
     country: Annotated[
         str | None,
         typer.Option(metavar="CC", help="Whose holidays: ES or ES-VC. By default, the zone's."),
     ] = None,
     bands: Annotated[bool, typer.Option("--bands", help="Add each column's 90% band.")] = False,
-    date_order: files.DateOrder = None,
-    decimal: files.Decimal = None,
-    hour_ending: files.HourEnding = None,
-    sheet: files.Sheet = None,
-    encoding: files.Encoding = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    hour_ending: flags.HourEnding = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Forecast each demand in a file, and print CSV in the file's units."""
     from service.forecast.from_file import forecast_file

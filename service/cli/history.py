@@ -8,15 +8,14 @@ import typer
 
 from pumpwise import load_plant
 from service.arguments import read_zone
-from service.cli import file_options as files
-from service.cli.arguments import PlantArgument
+from service.cli import flags
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.cli.terminal import tell
 from service.readers.hints import Hints
 
 
 def import_history(
-    plant_file: PlantArgument,
+    plant_file: flags.PlantFile,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or xlsx.")],
     maps: Annotated[
         list[str] | None,
@@ -25,13 +24,13 @@ def import_history(
     data_dir: DataDir = DATA_DIR,
     database: Database = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check, and store nothing.")] = False,
-    timezone: files.Timezone = None,
-    unit: files.Unit = None,
-    date_order: files.DateOrder = None,
-    decimal: files.Decimal = None,
-    hour_ending: files.HourEnding = None,
-    sheet: files.Sheet = None,
-    encoding: files.Encoding = None,
+    timezone: flags.Timezone = None,
+    unit: flags.Unit = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    hour_ending: flags.HourEnding = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Add a historian's readings to the store. Safe to repeat, and while the service runs."""
     from service.historian.importing import read_signals, store_signals

@@ -7,7 +7,6 @@ from rich import box
 from rich.table import Table
 
 from service.cli.terminal import plain_console
-from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Plan
 from service.plant.plant import Plant
 
@@ -16,7 +15,7 @@ MOST_TANK_COLUMNS = 6
 """A plant with more devices or tanks than these gets one column of totals instead."""
 
 
-def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:
+def print_plan(plant: Plant, plan: Plan, explanation: str) -> None:
     console = plain_console()
     hours = (plan.edges[-1] - plan.edges[0]).total_seconds() / 3600
     console.print(
@@ -24,7 +23,7 @@ def print_plan(plant: Plant, decision: Decision, plan: Plan) -> None:
         f"{hours:.3g} hours from {plan.edges[0].astimezone(plant.timezone):%a %Y-%m-%d %H:%M %Z}",
         style="bold",
     )
-    console.print(f"{decision.rung}: {decision.reason}")
+    console.print(explanation)
     if len(plan.charges) > 1:
         console.print("; ".join(f"{charge.name} {charge.amount:,.2f}" for charge in plan.charges))
     console.print(_schedule_table(plant, plan))

@@ -7,21 +7,21 @@ from typing import Annotated
 import typer
 
 from service.arguments import read_zone
-from service.cli import file_options as files
+from service.cli import flags
 from service.cli.terminal import tell
 from service.readers.hints import Hints
 
 
 def prices(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A market's download, or a table.")],
-    timezone: files.Timezone = None,
-    column: files.Column = None,
-    unit: files.Unit = None,
-    date_order: files.DateOrder = None,
-    decimal: files.Decimal = None,
-    hour_ending: files.HourEnding = None,
-    sheet: files.Sheet = None,
-    encoding: files.Encoding = None,
+    timezone: flags.Timezone = None,
+    column: flags.Column = None,
+    unit: flags.Unit = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    hour_ending: flags.HourEnding = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Read a price file, and print CSV of UTC intervals and prices per kWh."""
     from service.readers.prices import read_prices

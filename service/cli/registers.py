@@ -4,10 +4,10 @@ import csv
 import sys
 
 from pumpwise import load_plant
-from service.cli.arguments import PlantArgument
+from service.cli import flags
 
 
-def registers(plant_file: PlantArgument) -> None:
+def registers(plant_file: flags.PlantFile) -> None:
     """Print, as CSV, the registers that `serve --scada-port` publishes. Addresses start at 0."""
     from service.planning.plans.table import as_text
     from service.scada.layout import register_map

@@ -13,14 +13,8 @@ from typing import Annotated, Literal
 import typer
 
 from pumpwise import load_plant
-from service.cli.arguments import (
-    PLANT_HELP,
-    PlantArgument,
-    PlcOption,
-    PricesOption,
-    price_places,
-    with_plc_addresses,
-)
+from service.cli import flags
+from service.cli.arguments import price_places, with_plc_addresses
 from service.cli.logs import set_up_logging
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.cli.terminal import tell
@@ -36,7 +30,7 @@ PortOption = Annotated[int, typer.Option(min=0, max=65535, help="The API's port;
 
 
 def serve(
-    plant_files: Annotated[list[str], typer.Argument(metavar="PLANT...", help=PLANT_HELP)],
+    plant_files: flags.PlantFiles,
     host: Annotated[str, typer.Option(help="The address that the API listens on.")] = LOOPBACK,
     port: PortOption = 8000,
     data_dir: DataDir = DATA_DIR,
@@ -45,11 +39,11 @@ def serve(
         ControlMode | None,
         typer.Option(help="By default each plant keeps its last mode, and a new one is advisory."),
     ] = None,
-    plc: PlcOption = None,
+    plc: flags.Plc = None,
     controller: Annotated[
         ControllerKind | None, typer.Option(help="By default, the plant file's: usually mpc.")
     ] = None,
-    prices: PricesOption = None,
+    prices: flags.Prices = None,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its key, if in another file.")] = None,
     max_plants: Annotated[
@@ -143,7 +137,7 @@ def demo(
 
 
 def plc_sim(
-    plant_file: PlantArgument,
+    plant_file: flags.PlantFile,
     host: Annotated[str | None, typer.Option(help="Listen here. By default, loopback.")] = None,
     port: Annotated[
         int | None, typer.Option(min=1, max=65535, help="For a plant with one PLC: its port.")

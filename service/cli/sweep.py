@@ -8,9 +8,8 @@ import typer
 
 from pumpwise import load_plant
 from service.arguments import read_zone
-from service.cli import file_options as files
-from service.cli.arguments import PLANT_HELP, JsonFlag, PricesOption, price_places
-from service.cli.scenarios import Days, DemandOption, read_settings
+from service.cli import flags
+from service.cli.arguments import price_places, read_settings
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
 from service.plant.settings import ControllerKind
@@ -20,11 +19,11 @@ MOST_RUNS = 1000
 
 
 def sweep(
-    plant_files: Annotated[list[str], typer.Argument(metavar="PLANT...", help=PLANT_HELP)],
+    plant_files: flags.PlantFiles,
     start: Annotated[list[str], typer.Option(metavar="TIME", help="Repeat it for more weeks.")],
-    days: Days,
-    demand: DemandOption = None,
-    prices: PricesOption = None,
+    days: flags.Days,
+    demand: flags.Demand = None,
+    prices: flags.Prices = None,
     controller: Annotated[
         list[ControllerKind] | None, typer.Option(help="Repeat it to compare.")
     ] = None,
@@ -38,14 +37,14 @@ def sweep(
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")
     ] = None,
-    as_json: JsonFlag = False,
-    timezone: files.Timezone = None,
-    date_order: files.DateOrder = None,
-    decimal: files.Decimal = None,
-    hour_ending: files.HourEnding = None,
-    unit: files.Unit = None,
-    sheet: files.Sheet = None,
-    encoding: files.Encoding = None,
+    as_json: flags.Json = False,
+    timezone: flags.Timezone = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    hour_ending: flags.HourEnding = None,
+    unit: flags.Unit = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Run many backtests in parallel, and print a row for each."""
     from service.readers.demand import read_demand

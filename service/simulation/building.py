@@ -13,25 +13,29 @@ from service.errors import InputError
 from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
 from service.readers.demand import DemandFile
+from service.readers.hints import NO_HINTS, Hints
 from service.runtime.given_prices import with_prices
 from service.simulation.measured import measured_scenario
 from service.simulation.scenario import Scenario
 
 
 def build_scenario(
-    plant: Plant, start_text: str, days: float, file: DemandFile | None, tell: Callable[[str], None]
+    plant: Plant,
+    start_text: str,
+    days: float,
+    file: DemandFile | None,
+    prices: Mapping[str, Sequence[Path]],
+    tell: Callable[[str], None],
+    price_hints: Hints = NO_HINTS,
+    column: str | None = None,
 ) -> Scenario:
     """Without a `file`, each demand follows its profile. `tell` hears what had to be assumed."""
     start = read_time("--start", start_text, plant.timezone)
     if start.second or start.microsecond:
         raise InputError(f"--start: {start_text} is not on a whole minute")
     end = start + timedelta(minutes=round(days * 1440))
-    if not file:
-        return Scenario(plant, start, end)
-    scenario, notes = measured_scenario(plant, start, end, file)
-    for note in (*file.notes, *notes):
-        tell(note)
-    return scenario
+    run = measured_scenario(plant, start, end, file, tell) if file else Scenario(plant, start, end)
+    return replace(run, plant=with_prices(plant, prices, start, end, tell, price_hints, column))
 
 
 def sweep_cases(
@@ -46,9 +50,8 @@ def sweep_cases(
     """Each combination of a start and one of each setting's `choices`, with its scenario."""
     for start, values in product(starts, product(*choices.values())):
         settings = dict(zip(choices, values, strict=True))
-        run = build_scenario(with_settings(plant, settings), start, days, file, tell)
-        priced = with_prices(run.plant, prices, run.start, run.end, tell)
-        yield {"start": start, **settings}, replace(run, plant=priced)
+        run = build_scenario(with_settings(plant, settings), start, days, file, prices, tell)
+        yield {"start": start, **settings}, run
 
 
 def with_settings(plant: Plant, settings: Mapping[str, object]) -> Plant:

@@ -1,6 +1,7 @@
 """Builds a scenario from a file of measured demand."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
@@ -17,9 +18,9 @@ MOST_MISSING = 0.2
 
 
 def measured_scenario(
-    plant: Plant, start: datetime, end: datetime, file: DemandFile
-) -> tuple[Scenario, list[str]]:
-    """Rows before `start` are history. Also returns notes on what had to be assumed."""
+    plant: Plant, start: datetime, end: datetime, file: DemandFile, tell: Callable[[str], None]
+) -> Scenario:
+    """Rows before `start` are history. `tell` hears what had to be assumed."""
     columns = demand_columns(plant, file)
     notes = [
         f"{n} has no column, and follows its profile." for n in plant.demands if n not in columns
@@ -47,7 +48,9 @@ def measured_scenario(
             flows = np.interp(np.arange(len(flows)), np.flatnonzero(known), flows[known])
         curves[name] = Curve(edges[rows.start : rows.stop + 1], tuple(flows.clip(0).tolist()))
         history[name] = {h: q * factor for h, q in hourly[column].items() if h >= start - KEPT}
-    return Scenario(plant, start, end, curves, history), notes
+    for note in (*file.notes, *notes):
+        tell(note)
+    return Scenario(plant, start, end, curves, history)
 
 
 def demand_columns(plant: Plant, file: DemandFile) -> dict[str, str]:

@@ -68,9 +68,10 @@ print(multiprocessing.active_children(), logging.root.handlers, [n for n in ours
 def test_every_flag_has_an_argument_with_the_same_default(function, command):
     renamed = {"plant_file": "plant", "setting": "set"}
     flags = inspect.signature(command).parameters
-    flags = {renamed.get(name, name): p.default for name, p in flags.items() if name != "as_json"}
+    flags = {renamed.get(name, name): p.default for name, p in flags.items()}
+    del flags["context"], flags["as_json"]
     arguments = inspect.signature(function).parameters
-    assert {name: p.default for name, p in arguments.items() if name != "_caller"} == flags
+    assert {name: p.default for name, p in arguments.items()} == flags
     assert [name for name in flags if f"\n        {name}: " not in function.__doc__] == []
 
 
@@ -133,6 +134,9 @@ def test_method_that_finds_no_plan_raises():
         (plan, {"method": "best"}, "method: 'best' is not one of mpc, milp"),
         (plan, {"hours": "24"}, "hours: '24' is not a whole number from 1 to 744"),
         (plan, {"step_min": 7.5}, "step_min: 7.5 is not a whole number"),
+        (plan, {"short_hours": None}, "short_hours: None is not a number"),
+        (plan, {"seed": True}, "seed: True is not a whole number of 0 or more"),
+        (plan, {"count": "valves"}, "count: 'valves' is not 'modes' or 'pumps'"),
         (plan, {"start": "noon"}, "start: 'noon' is not a time"),
         (plan, {"start": 8}, "start: 8 is not a datetime"),
         (plan, {"start": datetime.fromisoformat("2026-10-25T02:30")}, "start: the clocks"),
@@ -149,6 +153,7 @@ def test_method_that_finds_no_plan_raises():
         (simulate, {"baseline": "no"}, "baseline: 'no' is not True or False"),
         (simulate, {"set": {"cycle": 5}}, 'set["cycle"]: no such key'),
         (simulate, {"burst": ("D1", START, 2)}, "burst: expected a list of"),
+        (simulate, {"burst": [("D1", 8, 2)]}, "burst: 8 is not a datetime"),
         (simulate, {"demand": 5}, "demand: 5 is not a path"),
         (simulate, {"timezone": "Mars"}, "timezone: 'Mars' is not a time zone"),
         (simulate, {"trace": "no--folder/t.csv"}, "trace: cannot write no--folder/t.csv"),
