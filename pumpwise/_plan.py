@@ -14,16 +14,20 @@ from service.arguments import AMOUNT, read_start
 from service.control.cycle.one_off import plan_once
 from service.planning.methods.errors import NoPlanError
 from service.planning.methods.layout import Layout, starting_state
-from service.planning.methods.model_file import check_model_file, write_model_file
 from service.planning.methods.one_off import Method
-from service.planning.methods.schedule_files import plan_columns, write_plan_files
+from service.planning.methods.plan_files import (
+    check_model_file,
+    plan_columns,
+    write_model_file,
+    write_plan_files,
+)
 from service.planning.plans.plan import Plan
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import local_solver, with_solver
 from service.planning.verifier.switches import count_switches
 from service.plant.plant import Plant
 from service.readers.hints import Hints
-from service.runtime.given_prices import with_prices
+from service.runtime.price_files import with_prices
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -12,9 +12,8 @@ from service.cli import flags
 from service.cli.arguments import price_places, read_volumes
 from service.cli.terminal import print_table, progress_bars, tell
 from service.errors import InputError
-from service.planning.methods.comparison import PLAIN_METHODS, attempt
 from service.planning.methods.layout import Layout, problem_for, starting_state
-from service.planning.methods.one_off import Method
+from service.planning.methods.one_off import PLAIN_METHODS, Method, attempt
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import SolverWorker, with_solver
 
@@ -38,7 +37,7 @@ def compare(
     as_json: flags.Json = False,
 ) -> None:
     """Solve the plain problem by each method, and compare cost and time."""
-    from service.runtime.given_prices import with_prices
+    from service.runtime.price_files import with_prices
 
     if Method.MPC in (method or ()):
         raise InputError("--method mpc solves another problem: compare it with pumpwise simulate")

@@ -44,25 +44,24 @@ def replay(
     database: Database = None,
 ) -> None:
     """Solve a stored cycle again, and compare the result with what was stored."""
-    from service.planning.methods.model_file import check_model_file, write_model_file
-    from service.planning.methods.schedule_files import write_plan_files
+    from service.planning.methods import plan_files
     from service.runtime.replay import cycle_name, differences, find_cycle, outcome_of, replay_cycle
 
     if cycle_id and at:
         raise InputError("give either a cycle's id or --at, not both")
     if as_json and str(csv) == "-":
         raise InputError("--json and --csv - both print to standard output: give --csv a file")
-    check_model_file(write_model)
+    plan_files.check_model_file(write_model)
     with reading_store(data_dir, database) as store:
         cycle = find_cycle(store, cycle_id, plant, at)
         before = store.cycle_before(cycle)
     problem, decision = replay_cycle(cycle, before, solver)
     if write_model:
-        write_model_file(problem, decision, write_model)
+        plan_files.write_model_file(problem, decision, write_model)
     if csv:
         if decision.plan is None:
             raise InputError(f"--csv: the replay gave no plan: {decision.reason}")
-        write_plan_files(problem.plant, decision.plan, csv)
+        plan_files.write_plan_files(problem.plant, decision.plan, csv)
     stored = outcome_of(cycle.formulation, cycle.reason, cycle.plan)
     replayed = outcome_of(decision.rung, decision.reason, decision.plan)
     differing = differences(stored, replayed)

@@ -64,8 +64,7 @@ def serve(
     ] = "text",
 ) -> None:
     """Run the service, for one plant or several."""
-    from service.runtime.site import Site
-    from service.runtime.startup import once_reachable
+    from service.runtime.site import Site, once_reachable
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
@@ -149,7 +148,7 @@ def plc_sim(
 ) -> None:
     """Run the plant's simulated PLCs alone, in real time."""
     from service.field.simulated import SimulatedPlcs
-    from service.simulation.plcs import epanet_physics, run_in_real_time
+    from service.hydraulics.physics import epanet_physics
 
     plant = load_plant(plant_file)
     if port and len(plant.plcs) > 1:
@@ -166,7 +165,7 @@ def plc_sim(
     ):
         for name, address in plcs.addresses.items():
             _say(f"PLC {name} of {plant.name} is on {address}")
-        run_in_real_time(plcs, stop)
+        plcs.run_in_real_time(stop)
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from threading import Event
+from time import monotonic
 from typing import Self
 
 from plc_adapters.modbus.device import TcpEndpoint
@@ -23,6 +25,8 @@ DEFAULT_PORT = 5020
 _PROFILE_NOISE = 0.05
 _PUMP_DELAY_S = 2.0
 _VALVE_TRAVEL_S = 20.0
+_REAL_TIME_STEP_S = 0.2
+"""How often the simulated water moves."""
 
 
 class SimulatedPlcs:
@@ -74,6 +78,13 @@ class SimulatedPlcs:
 
     def advance(self, seconds: float) -> None:
         self.simulator.advance(seconds)
+
+    def run_in_real_time(self, stop: Event) -> None:
+        last = monotonic()
+        while not stop.wait(_REAL_TIME_STEP_S):
+            now = monotonic()
+            self.advance(now - last)
+            last = now
 
     def reboot(self, plc: str) -> None:
         self.simulator.reboot(plc)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from service.hydraulics.network import HOUR_S, HOURS
 from service.hydraulics.replay import Hours, run_own_controls
 from service.hydraulics.schedule_file import first_instant
 from service.hydraulics.tables import TableMaker
-from service.planning.building.build import initial_state, profile_forecaster
+from service.planning.building.build import initial_state
 from service.planning.fallback.ladder import decide
-from service.planning.methods.one_off import one_off_problem
-from service.planning.problem.grid import even_grid
-from service.planning.problem.problem import Effort, StartCap
+from service.planning.methods.layout import Layout, problem_for
+from service.planning.methods.one_off import Method
+from service.planning.problem.problem import Effort, StartCap, Switching
 from service.planning.solving.worker import local_solver
 
 REFRESHES = 3
@@ -39,11 +38,10 @@ def initial_schedules(engine: Engine, max_starts: int | None, seconds: float) ->
 def _mixed_integer(engine: Engine, max_starts: int | None, seconds: float) -> Iterator[Hours]:
     plant = imported_plant(engine)
     plant = plant.with_settings(solve_deadline_s=max(seconds / REFRESHES, 1))
-    start = first_instant(engine.network)
-    grid = even_grid(start, start + timedelta(hours=HOURS), 60, whole=True)
-    problem = one_off_problem(plant, initial_state(plant, start), profile_forecaster(plant), grid)
+    state = initial_state(plant, first_instant(engine.network))
+    problem = problem_for(plant, state, Method.MILP, Layout(HOURS, 60, None, 0), Switching())
     caps = (
-        StartCap(pump, grid.start, grid.end, max_starts)
+        StartCap(pump, problem.grid.start, problem.grid.end, max_starts)
         for pump in plant.pumps
         if max_starts is not None
     )

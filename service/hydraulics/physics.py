@@ -86,3 +86,8 @@ class EpanetPhysics:
             self._engine.update_lowest_pressures(self.lowest_pressure_m)
             if warning := self._solved[1].warning:
                 self.warnings.setdefault(message(warning), time)
+
+
+def epanet_physics(plant: Plant, start: datetime) -> EpanetPhysics | None:
+    """The plant's EPANET model as a simulator's physics, if the plant names one."""
+    return EpanetPhysics(plant, Engine(plant.epanet.file), start) if plant.epanet else None

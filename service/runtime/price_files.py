@@ -1,14 +1,17 @@
-"""Watches files and folders of market prices, and hands new ones to the plants."""
+"""Reads files and folders of market prices: as they change, or once for a plan or a backtest."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 
 from service.control.alarms import catalogue
 from service.control.loop import ControlLoop
 from service.errors import InputError
+from service.plant.plant import Plant
 from service.plant.price_reading import read_tariff_prices
-from service.tariffs.feed import Interval
+from service.readers.hints import NO_HINTS, Hints
+from service.tariffs.feed import Interval, PriceFeed
 
 log = logging.getLogger(__name__)
 UNFINISHED = (".tmp", ".part", ".crdownload", ".partial")
@@ -74,3 +77,36 @@ def price_files(place: Path) -> list[tuple[Stamp, Path]]:
         paths = [p for p in place.iterdir() if not p.name.startswith((".", "~")) and p.is_file()]
     stats = ((path.stat(), path) for path in paths if path.suffix not in UNFINISHED)
     return sorted(((stat.st_mtime_ns, stat.st_size), path) for stat, path in stats)[-NEWEST_FILES:]
+
+
+def with_prices(
+    plant: Plant,
+    places: Mapping[str, Sequence[Path]],
+    start: datetime,
+    end: datetime,
+    tell: Callable[[str], None],
+    hints: Hints = NO_HINTS,
+    column: str | None = None,
+) -> Plant:
+    """`places` are each tariff's files and folders. `tell` hears what is assumed or estimated."""
+    feeds = {}
+    for tariff, paths in places.items():
+        feed = PriceFeed()
+        for _, path in (file for place in paths for file in price_files(place)):
+            file = read_tariff_prices(plant, tariff, path, hints, column)
+            feed = feed.with_intervals(file.intervals)
+            for note in file.notes:
+                tell(note)
+        if not feed:
+            raise InputError(f"--prices {tariff}: {paths[0]} holds no prices")
+        if not feed.between(start, end):
+            known = feed.intervals()
+            first, last = (t.astimezone(plant.timezone) for t in (known[0].start, known[-1].end))
+            raise InputError(
+                f"--prices {tariff}: the prices run from {first:%F %H:%M} to {last:%F %H:%M}, "
+                "and none falls in the time asked for: check --start"
+            )
+        if gap := feed.first_gap(start, end):
+            tell(f"{tariff}: prices from {gap.astimezone(plant.timezone):%F %H:%M} are estimates.")
+        feeds[tariff] = feed
+    return plant.with_feeds(feeds)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Event
 from typing import Self
 
 from service.api.access import AccessPolicy
@@ -29,7 +30,7 @@ from service.runtime.scheduler import Scheduler
 from service.runtime.standby import PlantRunner, Services
 from service.scada.server import StatusServer
 from service.scada.webhooks import Webhooks
-from service.store.database import StoreError, open_store
+from service.store.database import StoreError, UnreachableError, open_store
 from service.store.leases import take_leases
 from service.store.recall import recall
 from service.store.recorder import BackgroundRecorder
@@ -40,6 +41,8 @@ log = logging.getLogger(__name__)
 MOST_SOLVERS = 8
 HOUR_S = 3600
 SCAN_S = 5
+REOPEN_S = 5
+"""The wait between tries to reach the database at start-up."""
 
 
 class Site:
@@ -182,3 +185,14 @@ class Site:
             yield catalogue.STORE_DOWN.condition("", (catalogue.LEASE_LOST.key(),), reason=trouble)
             if self.recorder.dropped:
                 yield catalogue.SPOOL_FULL.condition()
+
+
+def once_reachable(open_site: Callable[[], Site], stop: Event) -> Site:
+    """Open a site once its database answers. After a power cut, the service may start first."""
+    while True:
+        try:
+            return open_site()
+        except UnreachableError as error:
+            logging.warning("%s. Trying again in %d s.", error, REOPEN_S)
+            if stop.wait(REOPEN_S):
+                raise

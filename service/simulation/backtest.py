@@ -19,8 +19,7 @@ from service.control.records import Alarm, ControlMode, Cycle, Record
 from service.errors import InputError
 from service.field.simulated import layout_of
 from service.field.standard_map import with_standard_map
-from service.hydraulics.engine import Engine
-from service.hydraulics.physics import EpanetPhysics
+from service.hydraulics.physics import epanet_physics
 from service.planning.plans.plan import Rung
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
@@ -118,13 +117,11 @@ def _in_whole_minutes(plant: Plant) -> Plant:
 
 def _physics(scenario: Scenario) -> Physics:
     """A plant that names an EPANET model is planned on that model, and so is run on it too."""
-    plant = scenario.plant
-    if plant.epanet is None:
-        return mass_balance(scenario)
     disturbances = scenario.disturbances
-    if scenario.demand_m3h or disturbances.bursts or disturbances.flow_factor != 1:
+    sets_flows = scenario.demand_m3h or disturbances.bursts or disturbances.flow_factor != 1
+    if scenario.plant.epanet and sets_flows:
         raise InputError("EPANET gives this plant's demand and flows: remove [epanet] to set them")
-    return EpanetPhysics(plant, Engine(plant.epanet.file), scenario.start)
+    return epanet_physics(scenario.plant, scenario.start) or mass_balance(scenario)
 
 
 def mass_balance(scenario: Scenario) -> MassBalance:

@@ -16,13 +16,13 @@ from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import with_standard_map
 from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
+from service.hydraulics.physics import epanet_physics
 from service.planning.solving.worker import SolverWorker
 from service.plant.file.loader import load_plant
 from service.plant.plant import Plant
 from service.runtime.site import Site
 from service.simulation.backtest import ALARM_LOG, run_backtest
 from service.simulation.lockstep import Lockstep
-from service.simulation.plcs import epanet_physics
 from service.simulation.scenario import Scenario
 from service.store.database import Store, open_store
 from service.store.tokens import Role, create_token

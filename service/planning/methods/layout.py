@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from service.errors import InputError
-from service.planning.building.build import initial_state, profile_forecaster
-from service.planning.methods.one_off import Method, one_off_problem
+from service.planning.building.build import initial_state, plain_problem, profile_forecaster
+from service.planning.building.weights import controller_weights
+from service.planning.methods.one_off import Method
 from service.planning.problem.grid import Grid, even_grid
 from service.planning.problem.problem import PlantState, Problem, Switching
 from service.plant.plant import Plant
@@ -56,4 +57,12 @@ def problem_for(
 ) -> Problem:
     """The plain problem, with demand from the profiles. Only `lp` may split a period."""
     grid = layout.grid(state.time, whole=method is not Method.LP)
-    return one_off_problem(plant, state, profile_forecaster(plant), grid, switching)
+    problem = plain_problem(plant, state, grid, profile_forecaster(plant))
+    # These prices matter only on the lower rungs, when the plain problem has no solution.
+    usual = controller_weights(plant, grid, problem.prices)
+    weights = replace(
+        problem.weights,
+        shortfall_per_m3=usual.shortfall_per_m3,
+        outside_per_m3h=usual.outside_per_m3h,
+    )
+    return replace(problem, weights=weights, switching=switching)

@@ -1,11 +1,10 @@
 """One-off plans of the plain problem, by a method of the user's choice."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from service.planning.building.build import Forecaster, plain_problem
-from service.planning.building.weights import controller_weights
 from service.planning.fallback.ladder import Decision, decide
 from service.planning.methods.aggregation import Aggregated, aggregate
 from service.planning.methods.anneal import anneal
@@ -14,11 +13,10 @@ from service.planning.methods.errors import UnfitError
 from service.planning.methods.genetic import genetic
 from service.planning.methods.merging import merge_periods
 from service.planning.plans.plan import Rung
-from service.planning.problem.grid import Grid
-from service.planning.problem.problem import PlantState, Problem, Schedule, Switching
+from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.catalogue import rules_of
 from service.planning.solving.solver import Solver
-from service.plant.plant import Plant
+from service.planning.verifier.switches import count_switches
 
 
 class Method(StrEnum):
@@ -30,31 +28,13 @@ class Method(StrEnum):
     GENETIC = "genetic"
 
 
+PLAIN_METHODS = (Method.LP, Method.MILP, Method.DP, Method.ANNEAL, Method.GENETIC)
 Search = Callable[[Problem, int], Schedule | None]
 SEARCHES: dict[Method, Search] = {
     Method.DP: dynamic_programming,
     Method.ANNEAL: anneal,
     Method.GENETIC: genetic,
 }
-NO_SWITCHING_RULE = Switching()
-
-
-def one_off_problem(
-    plant: Plant,
-    state: PlantState,
-    forecaster: Forecaster,
-    grid: Grid,
-    switching: Switching = NO_SWITCHING_RULE,
-) -> Problem:
-    problem = plain_problem(plant, state, grid, forecaster)
-    # These prices matter only on the lower rungs, when the plain problem has no solution.
-    usual = controller_weights(plant, grid, problem.prices)
-    weights = replace(
-        problem.weights,
-        shortfall_per_m3=usual.shortfall_per_m3,
-        outside_per_m3h=usual.outside_per_m3h,
-    )
-    return replace(problem, weights=weights, switching=switching)
 
 
 def solve_by(
@@ -105,3 +85,29 @@ class _Found:
 
     def solve(self, problem: Problem, rung: Rung, seconds: float) -> Schedule | None:
         return self.schedule
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The figures on which methods are compared."""
+
+    method: Method
+    cost: float | None
+    """None unless the plan keeps every limit and target. `note` then says why."""
+    seconds: float
+    switches: dict[str, int] | None
+    note: str
+
+
+def attempt(method: Method, problem: Problem, solver: Solver, seed: int) -> Attempt:
+    began = time.perf_counter()
+    try:
+        decision = solve_by(method, problem, solver, seed=seed)
+    except UnfitError as error:
+        return Attempt(method, None, time.perf_counter() - began, None, str(error))
+    seconds, plan = time.perf_counter() - began, decision.plan
+    if plan is None or decision.rung is not Rung.TARGET:
+        return Attempt(method, None, seconds, None, decision.reason)
+    switches = count_switches(problem, plan) if plan.whole_periods else None
+    note = "" if decision.proven else "not proven best"
+    return Attempt(method, plan.cost, seconds, switches, note)

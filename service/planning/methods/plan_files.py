@@ -1,13 +1,16 @@
-"""Writes a plan as CSV: period by period, or as each pump's start and stop times."""
+"""Writes a plan's files: its schedule, each pump's start and stop times, and its model."""
 
 import csv
 from collections.abc import Sequence
 from pathlib import Path
 
 from service.arguments import output_file
+from service.errors import InputError
+from service.planning.fallback.ladder import SOLVED_RUNGS, Decision
 from service.planning.methods.run_times import pump_runs
-from service.planning.plans.plan import Plan
+from service.planning.plans.plan import Plan, Rung
 from service.planning.plans.table import as_text, write_schedule
+from service.planning.problem.problem import Problem
 from service.plant.plant import Plant
 
 
@@ -35,3 +38,21 @@ def write_plan_files(
             for run in pump_runs(plant, plan):
                 times = (t.astimezone(plant.timezone).isoformat() for t in (run.start, run.stop))
                 writer.writerow([as_text(run.pump), *times])
+
+
+def check_model_file(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"--write-model: {path} must end in .lp or .mps, which sets the format")
+
+
+def write_model_file(problem: Problem, decision: Decision, path: Path) -> None:
+    """The model of the rung that gave the plan, or of the first rung if no model gave one."""
+    # Imported here, since it loads Pyomo.
+    from service.planning.model.export import model_text
+
+    rung = Rung.TARGET
+    if decision.problem and decision.rung in SOLVED_RUNGS:
+        problem, rung = decision.problem, decision.rung
+    text = model_text(problem, rung, mps=path.suffix.lower() == ".mps")
+    with output_file("--write-model", path) as file:
+        file.write(text)
