@@ -22,7 +22,7 @@ from service.simulation.building import build_scenario, with_settings
 from service.simulation.outputs import score_json, trace_columns, write_run_files
 from service.simulation.scenario import Burst, Disturbances
 from service.simulation.score import Score, saving_percent
-from service.simulation.summary import caveat, level_control, percent
+from service.simulation.summary import caveat, level_control, percent, span
 from service.simulation.sweep import compare_controllers
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class SimulationResult(Score):
         return schedule_frame(self._zone, self._trace.edges, trace_columns(self._trace))
 
     def __repr__(self) -> str:
-        figures = [f"{self.cost:,.2f} {self.currency} in {self.days:.3g} days"]
+        figures = [f"{self.cost:,.2f} {self.currency} in {span(self.days)}"]
         figures.append(f"{self.starts_per_day:.1f} starts a day")
         if self.saving_percent is not None:
             figures.append(f"saving {percent(self.saving_percent)}")

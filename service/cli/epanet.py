@@ -140,6 +140,8 @@ def simulate(
 
 
 def _print_comparison(run: "ClosedLoop", own: "RunReport", days: int) -> None:
+    from service.simulation.summary import span
+
     pressures = (run.lowest_pressure_m, own["lowest_pressure_m"])
     rows = [
         ["Cost a day", f"{run.score.cost / days:,.2f}", f"{own['cost'] / days:,.2f}"],
@@ -151,7 +153,7 @@ def _print_comparison(run: "ClosedLoop", own: "RunReport", days: int) -> None:
     for tank, volumes in run.trace.volumes_m3.items():
         ends = (volumes[-1], own["tanks"][tank]["end_m3"])
         rows.append([f"{tank} ends at, m³", *(f"{m3:,.0f}" for m3 in ends)])
-    print_table([f"{days} days", "Pumpwise", "The file's controls"], rows)
+    print_table([span(days), "Pumpwise", "The file's controls"], rows)
     for warning in run.warnings:
         print(f"Pumpwise: {warning}")
     for warning in own["warnings"]:

@@ -8,7 +8,7 @@ import numpy as np
 from service.simulation.backtest import Trace
 from service.simulation.scenario import Scenario
 from service.simulation.score import Score
-from service.simulation.summary import bill_rows, summary_rows
+from service.simulation.summary import bill_rows, span, summary_rows
 from service.tariffs.prices import mean_prices, price_intervals
 from service.web.report_page import Charts, report_page
 
@@ -18,7 +18,7 @@ MAX_ALARMS = 20
 def html_report(scenario: Scenario, runs: Sequence[tuple[Trace, Score]]) -> str:
     plant, scores = scenario.plant, [score for _, score in runs]
     start = scenario.start.astimezone(plant.timezone)
-    title = f"{plant.name}: {scores[0].days:.3g} days from {start:%Y-%m-%d %H:%M %Z}"
+    title = f"{plant.name}: {span(scores[0].days)} from {start:%Y-%m-%d %H:%M %Z}"
     parts = [
         _table(scores, summary_rows(scores)),
         f"<h2>The bill, {escape(plant.currency)}</h2>",

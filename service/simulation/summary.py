@@ -67,3 +67,9 @@ def percent(value: float | None, but: str | None = None) -> str:
     if value is None:
         return "–"
     return f"{value:z.2f}%, but {but}" if but else f"{value:z.2f}%"
+
+
+def span(days: float) -> str:
+    """A run's length, as in "1 day" or "0.5 days"."""
+    number = f"{days:.3g}"
+    return "1 day" if number == "1" else f"{number} days"
