@@ -27,7 +27,7 @@ from service.planning.building.overrides import Change, Kind
 from service.planning.explaining.actions import Action
 from service.planning.plans.wording import cubic_metres
 from service.store import tables
-from service.store.recall import override_of
+from service.store.writing import record_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["actions"])
 Amount = Annotated[float | None, Field(ge=0, le=1e9)]
@@ -143,7 +143,8 @@ def accept_gauge(
 @router.get("/overrides")
 def overrides(pager: ThePager, running: ThePlant) -> Page[OverrideView]:
     """Includes past overrides. `status` lists only those in force or still to come."""
-    page = pager.read(tables.overrides, item=lambda r: override_view(running.plant, override_of(r)))
+    plant = running.plant
+    page = pager.read(tables.overrides, item=lambda r: override_view(plant, record_of(Override, r)))
     return Page[OverrideView](**page)
 
 

@@ -12,6 +12,7 @@ from service.api.parameters import ThePlant, TheSelection, TheStore
 from service.errors import InputError
 from service.planning.plans.table import as_text
 from service.store import tables
+from service.store.paging import read_page
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])
 MAX_ROWS = 100_000
@@ -27,7 +28,7 @@ def export(
 ) -> Response:
     """Every row from `from` to `to`, up to 100,000, in the plant's local time."""
     plant, source = running.plant, tables.metadata.tables[table]
-    rows = store.page(source, plant.name, replace(selection, limit=MAX_ROWS))
+    rows = read_page(store, source, plant.name, replace(selection, limit=MAX_ROWS))
     if rows.cursor:
         raise InputError(f"there are more than {MAX_ROWS:,} rows: narrow `from` and `to`")
 

@@ -11,7 +11,7 @@ from service.api.plan_view import plan_view
 from service.api.views import CommandView, CycleDetail, CycleView, MeasurementView, Page
 from service.control.records import Alarm, Audit
 from service.store import tables
-from service.store.database import alarm_of
+from service.store.writing import record_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])
 Signals = Annotated[
@@ -68,4 +68,4 @@ def commands(pager: ThePager) -> Page[CommandView]:
 def alarms(pager: ThePager, active: bool | None = None) -> Page[Alarm]:
     is_active = tables.alarms.c.cleared_at.is_(None)
     where = [] if active is None else [is_active if active else ~is_active]
-    return Page[Alarm](**pager.read(tables.alarms, *where, item=alarm_of))
+    return Page[Alarm](**pager.read(tables.alarms, *where, item=lambda row: record_of(Alarm, row)))

@@ -15,7 +15,7 @@ from service.control.loop import ControlLoop
 from service.control.status import RunningPlant
 from service.errors import InputError
 from service.store.database import Store
-from service.store.paging import Selection
+from service.store.paging import Selection, read_page
 from service.store.writing import Row
 
 MAX_ITEMS = 5000
@@ -114,7 +114,7 @@ class Pager:
         self, table: Table, *where: ColumnElement[bool], item: Callable[[Row], object] = dict
     ) -> dict[str, Any]:
         """The fields of a `Page`. `item` converts each row."""
-        rows = self.store.page(table, self.plant, self.selection, *where)
+        rows = read_page(self.store, table, self.plant, self.selection, *where)
         return {"items": map(item, rows.items), "next": next_url(self.request, rows.cursor)}
 
 

@@ -16,13 +16,9 @@ def read_series(
 ) -> dict[str, list[float | None]]:
     """By signal: the mean of each of `count` steps, or None where nothing was measured."""
     m = tables.measurements.c
-    query = sa.select(m.signal, m.time, m.value).where(
-        m.plant == plant,
-        m.time >= start,
-        m.time < start + count * step,
-        m.signal.in_(signals),
-        m.value.is_not(None),
-    )
+    span = tables.within(tables.measurements, plant, start, start + count * step)
+    query = sa.select(m.signal, m.time, m.value)
+    query = query.where(span, m.signal.in_(signals), m.value.is_not(None))
     sums = {signal: np.zeros((2, count)) for signal in signals}
     with store.transaction() as connection:
         for signal, time, value in connection.execute(query):
@@ -41,7 +37,7 @@ def read_usage(
     """Each pump's kWh and cost. The row with no pump holds the saving."""
     u = tables.usage.c
     sums = map(sa.func.sum, (u.energy_kwh, u.cost, u.saving))
-    query = sa.select(u.pump, *sums).where(u.plant == plant, u.time >= start, u.time < end)
+    query = sa.select(u.pump, *sums).where(tables.within(tables.usage, plant, start, end))
     return [tuple(row) for row in store.read(query.group_by(u.pump).order_by(u.pump))]
 
 

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,14 +11,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from service.control.records import Alarm, ControlMode, Cycle, Record, Severity
+from service.control.records import Cycle, Record
 from service.errors import InputError
-from service.planning.plans.plan import Rung
 from service.store import tables
 from service.store.engine import connect, driver_message, safe_url
-from service.store.paging import Rows, Selection, read_page
 from service.store.schema import migrate, revisions
-from service.store.writing import PLAN, write_records
+from service.store.writing import PLAN, TABLES, R, record_of, write_records
 
 MIN_MINUTES_PER_HOUR = 30  # An hour with fewer readings than this is a gap.
 HOUR = timedelta(hours=1)
@@ -110,20 +108,15 @@ class Store:
             except (ArithmeticError, TypeError, ValueError) as error:
                 raise RejectedError(str(error)) from error
 
-    def page(
-        self, table: sa.Table, plant: str, selection: Selection, *where: sa.ColumnElement[bool]
-    ) -> Rows:
-        with self.transaction() as connection:
-            return read_page(connection, table, selection, table.c.plant == plant, *where)
-
-    def read(self, query: sa.Select[*tuple[Any, ...]]) -> Sequence[sa.Row[*tuple[Any, ...]]]:
+    def read(self, query: sa.Executable) -> Sequence[sa.Row[*tuple[Any, ...]]]:
         with self.transaction() as connection:
             return connection.execute(query).all()
 
-    def active_alarms(self, plant: str) -> list[Alarm]:
-        alarms = tables.alarms.c
-        query = sa.select(tables.alarms).where(alarms.plant == plant, alarms.cleared_at.is_(None))
-        return [alarm_of(row._asdict()) for row in self.read(query)]
+    def records(self, kind: type[R], plant: str, *where: sa.ColumnElement[bool]) -> list[R]:
+        """Events come in the order stored, since a step of the clock can disorder their times."""
+        table = TABLES[kind]
+        query = sa.select(table).filter_by(plant=plant).where(*where).order_by(*table.primary_key)
+        return [record_of(kind, row._asdict()) for row in self.read(query)]
 
     def hourly_means(
         self, plant: str, signals: Sequence[str], start: datetime, end: datetime
@@ -181,19 +174,12 @@ class Store:
         if not (rows := self.read(query)):
             return None
         row = rows[0]
-        return Cycle(
-            plant=row.plant,
-            time=row.time,
-            trigger=row.trigger,
-            mode=ControlMode(row.mode),
-            formulation=Rung(row.formulation),
-            reason=row.reason,
-            solve_s=row.solve_s,
-            inputs=row.inputs and json.loads(zlib.decompress(row.inputs)),
-            plan=row.plan and PLAN.validate_json(zlib.decompress(row.plan)),
-            plant_source=row.source or "",
-            id=row.id,
-        )
+        unpacked = {
+            "inputs": row.inputs and json.loads(zlib.decompress(row.inputs)),
+            "plan": row.plan and PLAN.validate_json(zlib.decompress(row.plan)),
+            "plant_source": row.source or "",
+        }
+        return record_of(Cycle, row._asdict() | unpacked)
 
 
 def _by_hour(
@@ -203,12 +189,6 @@ def _by_hour(
     hour = sa.func.substr(sa.cast(m.time, sa.Text), 1, 13).label("hour")
     return connection.execute(
         sa.select(m.signal, hour, sa.func.avg(m.value), sa.func.count(m.value))
-        .where(m.plant == plant, m.time >= start, m.time < end, m.signal.in_(signals))
+        .where(tables.within(tables.measurements, plant, start, end), m.signal.in_(signals))
         .group_by(m.signal, "hour")
     )
-
-
-def alarm_of(row: Mapping[Any, Any]) -> Alarm:
-    fields = {name: value for name, value in row.items() if name not in ("serial", "time")}
-    fields["severity"] = Severity(row["severity"])
-    return Alarm(**fields, raised_at=row["time"])

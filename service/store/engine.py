@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from service.errors import InputError
+from service.store.tables import key_names
 
 BUSY_TIMEOUT_S = 5
 MAX_IDLE_LOG_BYTES = 16_000_000
@@ -55,9 +56,15 @@ def connect(url: str | sa.URL) -> sa.Engine:
     return engine
 
 
-def insert_into(engine: sa.Engine, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
-    """The dialect's own INSERT, which has ON CONFLICT."""
-    return postgresql.insert(table) if engine.dialect.name == "postgresql" else sqlite.insert(table)
+def upsert(
+    engine: sa.Engine, table: sa.Table, where: sa.ColumnElement[bool] | None = None
+) -> sa.Insert:
+    """An INSERT that replaces the stored row with the same key, if that row meets `where`."""
+    dialect = postgresql if engine.dialect.name == "postgresql" else sqlite
+    insert: postgresql.Insert | sqlite.Insert = dialect.insert(table)
+    keys = key_names(table)
+    changes = {c.name: c for c in insert.excluded if c.name not in (*keys, "serial")}
+    return insert.on_conflict_do_update(index_elements=keys, set_=changes, where=where)
 
 
 def safe_url(engine: sa.Engine) -> str:

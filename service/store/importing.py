@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from service.control.field import Quality
 from service.store import tables
 from service.store.database import Store
-from service.store.engine import insert_into
+from service.store.engine import upsert
 from service.tariffs.feed import from_unix
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86_400
@@ -131,12 +131,7 @@ def _unmeasured(store: Store, keys: dict[str, str], slots: list[Slot], width_s: 
 
 def _fill(store: Store, value: sa.Column[Any], rows: Sequence[dict[str, Any]]) -> None:
     """Replaces only rows that have no value, in case the service has written meanwhile."""
-    insert = insert_into(store.engine, value.table)
-    fill = insert.on_conflict_do_update(
-        index_elements=list(value.table.primary_key),
-        set_={c.name: insert.excluded[c.name] for c in value.table.c if not c.primary_key},
-        where=value.is_(None),
-    )
+    fill = upsert(store.engine, value.table, where=value.is_(None))
     for first in range(0, len(rows), ROWS_PER_TRANSACTION):
         with store.transaction(writes=True) as connection:
             began_s = time.monotonic()

@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from service.errors import InputError
+from service.store.database import Store
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,10 @@ class Rows:
 
 
 def read_page(
-    connection: sa.Connection,
-    table: sa.Table,
-    selection: Selection,
-    *conditions: sa.ColumnElement[bool],
+    store: Store, table: sa.Table, plant: str, selection: Selection, *where: sa.ColumnElement[bool]
 ) -> Rows:
     time, tie = table.c.time, table.c.serial if "serial" in table.c else table.c.signal
-    query = sa.select(table).where(*conditions)
+    query = sa.select(table).where(table.c.plant == plant, *where)
     start, end = selection.start, selection.end
     if selection.cursor:
         at, last = _read_cursor(selection.cursor, tie)
@@ -49,10 +47,10 @@ def read_page(
     if end:
         query = query.where(time < end)
     order = (time.desc(), tie.desc()) if selection.newest_first else (time, tie)
-    result = connection.execute(query.order_by(*order).limit(selection.limit + 1))
+    result = store.read(query.order_by(*order).limit(selection.limit + 1))
     # Plain dicts validate three times as fast as row mappings, and spare the garbage collector.
     names = [str(column.name) for column in table.c]
-    rows = [dict(zip(names, row, strict=True)) for row in result.all()]
+    rows = [dict(zip(names, row, strict=True)) for row in result]
     if len(rows) <= selection.limit:
         return Rows(rows, None)
     final = rows[selection.limit - 1]

@@ -17,9 +17,11 @@ import sqlalchemy as sa
 from service.errors import InputError
 from service.store import tables
 from service.store.database import HOUR, Store
-from service.store.engine import insert_into
+from service.store.engine import upsert
+from service.store.tables import within
 
 DAY = timedelta(days=1)
+EVENT_DAYS, HOURLY_DAYS = 730, 1825  # How long events and hourly statistics are kept.
 ROWS_PER_TRANSACTION = 200
 
 
@@ -28,20 +30,13 @@ class _StoppedError(Exception):
 
 
 class Retention:
-    def __init__(
-        self,
-        store: Store,
-        minute_days: int = 30,
-        plan_days: int = 14,
-        event_days: int = 730,
-        hourly_days: int = 1825,
-    ) -> None:
-        if min(minute_days, plan_days, event_days, hourly_days) < 1:
+    def __init__(self, store: Store, minute_days: int = 30, plan_days: int = 14) -> None:
+        if min(minute_days, plan_days) < 1:
             raise InputError("the number of days to keep must be 1 or more")
         self._store = store
         self._minute_days, self._plan_days = minute_days, plan_days
-        self._event_days = max(event_days, plan_days)
-        self._hourly_days = max(hourly_days, minute_days)
+        self._event_days = max(EVENT_DAYS, plan_days)
+        self._hourly_days = max(HOURLY_DAYS, minute_days)
         self._stopping = Event()
 
     def run(self, plant: str) -> None:
@@ -76,13 +71,13 @@ class Retention:
         minutes = sa.select(sa.func.count(m.c.value), sa.func.sum(m.c.value))
         hours = sa.select(sa.func.sum(h.c.minutes), sa.func.sum(h.c.mean * h.c.minutes))
         with self._store.transaction() as connection:
-            count, total = connection.execute(minutes.where(_within(m, plant, start, end))).one()
-            counted, summed = connection.execute(hours.where(_within(h, plant, start, end))).one()
+            count, total = connection.execute(minutes.where(within(m, plant, start, end))).one()
+            counted, summed = connection.execute(hours.where(within(h, plant, start, end))).one()
         return count == counted and math.isclose(total or 0, summed or 0, rel_tol=1e-11)
 
     def _roll_up(self, plant: str, hour: datetime, *, drop_minutes: bool) -> None:
         m, hourly = tables.measurements.c, tables.hourly
-        within = _within(tables.measurements, plant, hour, hour + HOUR)
+        in_hour = within(tables.measurements, plant, hour, hour + HOUR)
         figures = {
             "mean": sa.func.avg(m.value),
             "lowest": sa.func.min(m.value),
@@ -90,19 +85,15 @@ class Retention:
             "minutes": sa.func.count(m.value),
         }
         keys = {"plant": m.plant, "time": sa.literal(hour, tables.UtcTime), "signal": m.signal}
-        rows = sa.select(*keys.values(), *figures.values()).where(within)
-        insert = insert_into(self._store.engine, hourly)
+        rows = sa.select(*keys.values(), *figures.values()).where(in_hour)
+        # A few late rows, in an hour whose other minutes are gone, must not replace its mean.
+        is_fuller = sa.literal_column("excluded.minutes") >= hourly.c.minutes
+        insert = upsert(self._store.engine, hourly, where=is_fuller)
         insert = insert.from_select([*keys, *figures], rows.group_by(m.plant, m.signal))
-        upsert = insert.on_conflict_do_update(
-            index_elements=list(keys),
-            set_={name: insert.excluded[name] for name in figures},
-            # A few late rows, in an hour whose other minutes are gone, must not replace its mean.
-            where=insert.excluded.minutes >= hourly.c.minutes,
-        )
         with self._short_write() as connection:
-            connection.execute(upsert)
+            connection.execute(insert)
             if drop_minutes:
-                connection.execute(sa.delete(tables.measurements).where(within))
+                connection.execute(sa.delete(tables.measurements).where(in_hour))
 
     def _prune_other_tables(self, plant: str) -> None:
         cycles, plans, alarms = tables.cycles, tables.plans, tables.alarms
@@ -122,7 +113,7 @@ class Retention:
             self._delete(alarms.c.serial, alarms.c.plant == plant, alarms.c.cleared_at < cutoff)
         for day in reversed(hourly_days[self._hourly_days + 1 :]):
             with self._short_write() as connection:
-                old = _within(tables.hourly, plant, day, day + DAY)
+                old = within(tables.hourly, plant, day, day + DAY)
                 connection.execute(sa.delete(tables.hourly).where(old))
         needed = sa.select(cycles.c.plant_digest).join(plans, plans.c.cycle_id == cycles.c.id)
         self._delete(tables.plant_files.c.digest, tables.plant_files.c.digest.not_in(needed))
@@ -172,7 +163,3 @@ def _cutoff(days: list[datetime], keep: int) -> datetime | None:
 def _newest(table: sa.Table, plant: str) -> sa.Select[Any]:
     query = sa.select(table.c.time).where(table.c.plant == plant)
     return query.order_by(table.c.time.desc()).limit(1)
-
-
-def _within(table: sa.Table, plant: str, start: datetime, end: datetime) -> sa.ColumnElement[bool]:
-    return sa.and_(table.c.plant == plant, table.c.time >= start, table.c.time < end)

@@ -9,7 +9,7 @@ import fcntl
 import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
@@ -145,7 +145,8 @@ class Spool:
                 self._ensure_folder()
                 for folder in self._root.glob("[0-9a-f]" * 12):
                     if folder != self._folder:
-                        with suppress(OSError), _locked(folder):
+                        with suppress(OSError), ExitStack() as held:
+                            held.callback(os.close, _lock(folder))
                             self._adopt(folder)
             except OSError as error:
                 self.disk_trouble = error.strerror or str(error)
@@ -282,12 +283,3 @@ def _lock(folder: Path) -> int:
         os.close(descriptor)
         raise
     return descriptor
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = _lock(folder)
-    try:
-        yield
-    finally:
-        os.close(descriptor)

@@ -24,6 +24,15 @@ class UtcTime(sa.TypeDecorator[datetime]):
         return value and value.replace(tzinfo=UTC)
 
 
+def key_names(table: Table) -> list[str]:
+    """The columns by which a row that is written again is recognised."""
+    return ["id"] if "id" in table.c else [column.name for column in table.primary_key]
+
+
+def within(table: Table, plant: str, start: datetime, end: datetime) -> sa.ColumnElement[bool]:
+    return sa.and_(table.c.plant == plant, table.c.time >= start, table.c.time < end)
+
+
 def _event_table(name: str, *columns: sa.schema.SchemaItem) -> Table:
     """A table of events. `serial` orders events of one instant; `id` makes a retry an upsert."""
     return Table(

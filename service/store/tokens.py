@@ -45,9 +45,7 @@ def digest_of(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def create_token(
-    store: Store, name: str, role: Role | str, now: datetime, actor: str = COMMAND_LINE
-) -> str:
+def create_token(store: Store, name: str, role: Role | str, now: datetime) -> str:
     """Returns the secret. Only its digest is stored, so it cannot be shown again."""
     if not _NAME.fullmatch(name):
         raise InputError(
@@ -62,7 +60,8 @@ def create_token(
         if connection.scalar(sa.select(_column.digest).where(_in_use(name))):
             raise InputError(f"a token is already named {name!r}: revoke it or choose another name")
         connection.execute(tables.tokens.insert().values(row))
-        write_records(connection, [Audit("", now, actor, "token.create", f"{name} ({role})")])
+        audit = Audit("", now, COMMAND_LINE, "token.create", f"{name} ({role})")
+        write_records(connection, [audit])
     return secret
 
 

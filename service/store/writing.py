@@ -1,11 +1,12 @@
-"""Turns records into rows. Each write is an upsert, so a retry does no harm."""
+"""Turns records into rows, and back. Each write is an upsert, so a retry does no harm."""
 
 import hashlib
 import json
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
@@ -14,12 +15,13 @@ from service.control import records
 from service.planning.building.overrides import Change
 from service.planning.plans.plan import Plan
 from service.store import tables
-from service.store.engine import insert_into
+from service.store.engine import upsert
 
 Row = dict[str, Any]
+R = TypeVar("R", bound=records.Record)
 PLAN = TypeAdapter(Plan)
 CHANGE = TypeAdapter(Change)
-PLAIN = {
+TABLES: dict[type, sa.Table] = {
     records.Measurement: tables.measurements,
     records.Command: tables.commands,
     records.Switch: tables.switches,
@@ -28,8 +30,11 @@ PLAIN = {
     records.ModeChange: tables.modes,
     records.Peak: tables.peaks,
     records.GaugeState: tables.gauges,
+    records.Alarm: tables.alarms,
+    records.Override: tables.overrides,
 }
-"""Records whose fields are their table's columns."""
+"""The kinds of record that are stored as one row each."""
+_adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def write_records(connection: sa.Connection, batch: Iterable[records.Record]) -> None:
@@ -37,26 +42,24 @@ def write_records(connection: sa.Connection, batch: Iterable[records.Record]) ->
     for record in batch:
         for table, row in _rows(record):
             # PostgreSQL refuses to update one row twice in a statement. The later version wins.
-            by_table[table][tuple(row[key] for key in _keys(table))] = row
+            by_table[table][tuple(row[key] for key in tables.key_names(table))] = row
     for table, rows in by_table.items():
-        _upsert(connection, table, list(rows.values()))
+        connection.execute(upsert(connection.engine, table), list(rows.values()))
 
 
-def _upsert(connection: sa.Connection, table: sa.Table, rows: list[Row]) -> None:
-    insert, keys = insert_into(connection.engine, table), _keys(table)
-    changes = {name: insert.excluded[name] for name in rows[0] if name not in keys}
-    connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
-
-
-def _keys(table: sa.Table) -> list[str]:
-    return ["id"] if "id" in table.c else [column.name for column in table.primary_key]
+def record_of(kind: type[R], row: Row) -> R:
+    """Pydantic restores the enumerations, and passes over columns that are not fields."""
+    if kind is records.Alarm:
+        row = row | {"raised_at": row["time"]}
+    elif kind is records.Override:
+        row = row | {"change": CHANGE.validate_json(row["change"])}
+    record: R = _adapter(kind).validate_python(row)
+    return record
 
 
 def _rows(record: records.Record) -> Iterator[tuple[sa.Table, Row]]:
     # PostgreSQL cannot hold a NUL, and one bad string would block every record behind it.
     row: Row = {k: v.replace("\0", "") if type(v) is str else v for k, v in vars(record).items()}
-    if type(record) in PLAIN:
-        yield PLAIN[type(record)], row
     match record:
         case records.Prices():
             keys = {"plant": record.plant, "tariff": record.tariff, "received_at": record.time}
@@ -77,3 +80,5 @@ def _rows(record: records.Record) -> Iterator[tuple[sa.Table, Row]]:
             inputs = inputs and zlib.compress(json.dumps(inputs).encode())
             plan = plan and zlib.compress(PLAN.dump_json(plan))
             yield tables.plans, {"cycle_id": record.id, "inputs": inputs, "plan": plan}
+        case _:
+            yield TABLES[type(record)], row

@@ -87,9 +87,9 @@ def test_leader_cut_off_from_the_database_stops_before_its_lease_ends(postgres_u
     assert (leader.may_write("a"), leader.term("b"), standby.may_write("b")) == (True, None, True)
     standby.close()
     standby = leases.take_leases(stores[1], ["a"])
-    stores[0].engine = stores[0]._writer = sa.create_engine(
-        stores[0].engine.url.set(database="gone")
-    )
+    # Every new connection fails, and the open ones are dropped.
+    sa.event.listen(stores[0].engine, "do_connect", lambda *args: args[-1].update(dbname="gone"))
+    stores[0].engine.dispose()
     while not standby.may_write("a"):
         assert not (standby.term("a") and leader.may_write("a"))
         time.sleep(0.05)

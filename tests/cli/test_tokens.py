@@ -7,7 +7,7 @@ from service.cli.tokens import app
 from service.errors import InputError
 from service.store import tables
 from service.store.database import open_store
-from service.store.paging import Selection
+from service.store.paging import Selection, read_page
 from service.store.tokens import digest_of, list_tokens
 
 
@@ -23,7 +23,7 @@ def test_token_is_printed_alone_and_its_changes_are_audited(tmp_path):
     assert "revoked" in token(tmp_path, "list")
     with closing(open_store(f"sqlite:///{tmp_path}/pumpwise.db")) as store:
         assert [made.digest for made in list_tokens(store)] == [digest_of(secret)]
-        log = store.page(tables.audit, "", Selection()).items
+        log = read_page(store, tables.audit, "", Selection()).items
     assert [row["action"] for row in log] == ["token.revoke", "token.create"]
 
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import pytest
 import sqlalchemy as sa
 
 from service.control.field import Quality
@@ -11,6 +12,12 @@ from service.store.retention import Retention
 from tests.plants import utc
 
 START, DAY = utc("2026-01-12T00:00Z"), timedelta(days=1)
+
+
+@pytest.fixture
+def two_days_kept(monkeypatch):
+    monkeypatch.setattr("service.store.retention.EVENT_DAYS", 2)
+    monkeypatch.setattr("service.store.retention.HOURLY_DAYS", 2)
 
 
 def minutes(day, count=60, value=5.0, first=0, plant="a"):
@@ -56,13 +63,15 @@ def test_late_rows_complete_a_roll_up_but_never_spoil_one(store):
         assert connection.execute(query).one() == (5, 7, 60)
 
 
+@pytest.mark.usefixtures("two_days_kept")
 def test_clock_that_jumps_years_ahead_wipes_nothing(store):
     store.write([*minutes(0), *minutes(1), *minutes(4000), Audit("a", START, "me", "x")])
-    Retention(store, 2, 2, 2, 2).run("a")
+    Retention(store, 2, 2).run("a")
     assert days(store, tables.measurements) == [0, 1, 4000]
     assert days(store, tables.audit) == [0]
 
 
+@pytest.mark.usefixtures("two_days_kept")
 def test_old_plans_and_events_go_but_active_alarms_stay(store):
     cycles = []
     for day in range(5):
@@ -72,7 +81,7 @@ def test_old_plans_and_events_go_but_active_alarms_stay(store):
         alarm = Alarm("a", "x", "", Severity.WARNING, "", time)
         store.write([cycles[-1], Command("a", time, "P", True, "", None), *minutes(day, 1)])
         store.write([replace(alarm, cleared_at=time if day else None), Audit("", time, "me", "x")])
-    Retention(store, minute_days=1, plan_days=1, event_days=2, hourly_days=2).run("a")
+    Retention(store, minute_days=1, plan_days=1).run("a")
     assert days(store, tables.cycles) == days(store, tables.commands) == [2, 3, 4]
     assert days(store, tables.audit, "") == [2, 3, 4]
     assert days(store, tables.alarms) == [0, 2, 3, 4]

@@ -11,7 +11,7 @@ from service.control.records import Audit, Command, ControlMode, Cycle, Measurem
 from service.planning.fallback.ladder import decide_by_levels
 from service.store import engine, spool, tables
 from service.store.database import open_store
-from service.store.paging import Selection
+from service.store.paging import Selection, read_page
 from service.store.recorder import BackgroundRecorder
 from service.store.spool import Spool, decode, encode
 from tests.cli.command import eventually, python
@@ -42,7 +42,7 @@ def cycle():
 
 
 def devices(store):
-    rows = store.page(tables.commands, "a", Selection(newest_first=False)).items
+    rows = read_page(store, tables.commands, "a", Selection(newest_first=False)).items
     return [row["device"] for row in rows]
 
 

@@ -13,7 +13,7 @@ from service.errors import InputError
 from service.planning.fallback.ladder import decide_by_levels
 from service.store import tables
 from service.store.database import open_store
-from service.store.paging import Selection
+from service.store.paging import Selection, read_page
 from tests.cli.command import python
 from tests.plants import example, problem_at, utc
 
@@ -53,15 +53,16 @@ def test_later_version_of_a_record_replaces_the_earlier(store):
     alarms = [Alarm("a", "field.link", plc, Severity.CRITICAL, "\0", NOON) for plc in "xy"]
     store.write([command, replace(command, outcome=Outcome.CONFIRMED), *alarms])
     store.write([replace(alarms[0], cleared_at=NOON)])
-    (row,) = store.page(tables.commands, "a", Selection()).items
+    (row,) = read_page(store, tables.commands, "a", Selection()).items
     assert row["outcome"] == "confirmed"
-    assert [alarm.id for alarm in store.active_alarms("a")] == [alarms[1].id]
+    active = store.records(Alarm, "a", tables.alarms.c.cleared_at.is_(None))
+    assert active == [replace(alarms[1], message="")]
 
 
 def test_time_with_an_offset_is_stored_as_the_same_instant(store):
     time = datetime.fromisoformat("2026-01-12T14:00+02:00")
     store.write([Measurement("a", time, "T1.volume", 1.0, Quality.GOOD)])
-    assert store.page(tables.measurements, "a", Selection()).items[0]["time"] == NOON
+    assert read_page(store, tables.measurements, "a", Selection()).items[0]["time"] == NOON
 
 
 @pytest.mark.parametrize("newest_first", [True, False])
@@ -70,7 +71,7 @@ def test_pages_neither_skip_nor_repeat_while_rows_arrive(store, newest_first):
     selection = Selection(NOON, NOON + timedelta(minutes=7), newest_first, limit=3)
     seen = []
     while True:
-        page = store.page(tables.measurements, "a", selection)
+        page = read_page(store, tables.measurements, "a", selection)
         seen += [(row["time"], row["signal"]) for row in page.items]
         store.write(minutes(7 + len(seen), "a"))
         if not page.cursor:
