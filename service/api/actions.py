@@ -27,7 +27,7 @@ from service.planning.building.overrides import Change, Kind
 from service.planning.explaining.actions import Action
 from service.planning.plans.wording import cubic_metres
 from service.store import tables
-from service.store.writing import record_of
+from service.store.rows import record_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["actions"])
 Amount = Annotated[float | None, Field(ge=0, le=1e9)]

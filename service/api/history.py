@@ -11,7 +11,7 @@ from service.api.plan_view import plan_view
 from service.api.views import CommandView, CycleDetail, CycleView, MeasurementView, Page
 from service.control.records import Alarm, Audit
 from service.store import tables
-from service.store.writing import record_of
+from service.store.rows import record_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])
 Signals = Annotated[

@@ -16,7 +16,7 @@ from service.control.status import RunningPlant
 from service.errors import InputError
 from service.store.database import Store
 from service.store.paging import Selection, read_page
-from service.store.writing import Row
+from service.store.rows import Row
 
 MAX_ITEMS = 5000
 MAX_DAYS = 366

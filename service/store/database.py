@@ -15,8 +15,8 @@ from service.control.records import Cycle, Record
 from service.errors import InputError
 from service.store import tables
 from service.store.engine import connect, driver_message, safe_url
+from service.store.rows import PLAN, TABLES, R, record_of, write_records
 from service.store.schema import migrate, revisions
-from service.store.writing import PLAN, TABLES, R, record_of, write_records
 
 MIN_MINUTES_PER_HOUR = 30  # An hour with fewer readings than this is a gap.
 HOUR = timedelta(hours=1)

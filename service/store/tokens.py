@@ -13,7 +13,7 @@ from service.control.records import Audit
 from service.errors import InputError
 from service.store import tables
 from service.store.database import Store
-from service.store.writing import write_records
+from service.store.rows import write_records
 
 COMMAND_LINE = "(command line)"  # No token can have this name.
 _NAME = re.compile(r"\w[\w.@-]{0,63}")
