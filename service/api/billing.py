@@ -11,7 +11,6 @@ from pydantic import BaseModel, Field
 from service.api.caller import Operator
 from service.api.limits import accepts_body
 from service.api.parameters import ThePlant
-from service.api.views import Page
 from service.control.billing.prices import is_kept
 from service.errors import InputError
 from service.plant.file.values import zone_named
@@ -43,6 +42,11 @@ class PeakView:
     billed_from: datetime
     power_kw: float
     amount: float
+
+
+class Peaks(BaseModel):
+    items: list[PeakView]
+    next: None = None
 
 
 @router.post("/prices/{tariff:path}", openapi_extra={"requestBody": FILE_BODY})
@@ -89,7 +93,7 @@ async def upload_prices(
 
 
 @router.get("/peaks")
-def peaks(running: ThePlant) -> Page[PeakView]:
+def peaks(running: ThePlant) -> Peaks:
     """What each demand charge has come to in this billing period."""
     plant, now, paid_kw = running.plant, running.status().time, running.leader().paid_kw
     views = []
@@ -100,4 +104,4 @@ def peaks(running: ThePlant) -> Page[PeakView]:
             kw = paid_kw.get((meter.name, charge.name, opened), 0.0)
             amount = kw * charge.price_per_kw
             views.append(PeakView(meter.name, charge.name, opened, kw, amount))
-    return Page[PeakView](items=views, next=None)
+    return Peaks(items=views)
