@@ -1,18 +1,30 @@
-"""The access policy: which role a request needs, and the limits on its rate and size."""
+"""Checks every request's token, role and rate, before it is routed or its body is read."""
 
+import math
 import re
+import time
 from dataclasses import dataclass
 
+from fastapi import HTTPException
+from fastapi.responses import JSONResponse
 from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.api.caller import require
+from service.api.limits import RateLimit, with_body_limits
+from service.api.token_cache import TokenCache
 from service.network import is_loopback
-from service.store.tokens import Role
+from service.store.tokens import Role, Token
 
 HEALTH_PATHS = ("/healthz", "/readyz")
 READ_METHODS = ("GET", "HEAD")
-_PAGE_PATHS = ("/", "/docs", "/openapi.json")
+PAGE_PATHS = ("/", "/docs", "/openapi.json")
 _PROXY_HEADERS = ("forwarded", "x-forwarded", "x-real-ip", "via")
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
+SECURITY_HEADERS = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"content-security-policy", b"frame-ancestors 'none'"),
+]
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,62 @@ class AccessPolicy:
     body_bytes: int = 65_536
     json_depth: int = 32
     url_bytes: int = 8192
+
+
+class AccessMiddleware:
+    def __init__(self, app: ASGIApp, policy: AccessPolicy, tokens: TokenCache) -> None:
+        self._app, self._policy, self._tokens = app, policy, tokens
+        self._rate = RateLimit(policy.requests_per_s, policy.burst_requests)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *SECURITY_HEADERS]
+            await send(message)
+
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        try:
+            await self._admit(scope)
+        except HTTPException as error:
+            refusal = JSONResponse({"detail": error.detail}, error.status_code, error.headers)
+            return await refusal(scope, receive, send_with_headers)
+        receive = with_body_limits(scope, receive, self._policy.body_bytes, self._policy.json_depth)
+        return await self._app(scope, receive, send_with_headers)
+
+    async def _admit(self, scope: Scope) -> None:
+        if len(scope["raw_path"]) + len(scope["query_string"]) > self._policy.url_bytes:
+            raise HTTPException(414, f"the URL may have at most {self._policy.url_bytes:,} bytes")
+        headers, method, path = Headers(scope=scope), scope["method"], scope["path"]
+        scheme, _, secret = headers.get("authorization", "").partition(" ")
+        secret = secret.strip() if scheme.lower() == "bearer" else ""
+        token = self._tokens.find(secret)
+        if path not in HEALTH_PATHS or method not in READ_METHODS:
+            self._limit_rate(scope, token)
+            if scheme and not token:
+                token = await self._find_new(secret)
+        local = may_read_without_token(self._policy, headers)
+        if role := minimum_role(method, path, local=local):
+            require(token, role)
+        scope.setdefault("state", {}).update(token=token, may_read=local or token is not None)
+
+    def _limit_rate(self, scope: Scope, token: Token | None) -> None:
+        """Counts by token, else by address, so that an anonymous flood cannot block operators."""
+        client = token.digest if token else (scope.get("client") or ("",))[0]
+        if wait_s := math.ceil(self._rate.wait_s(client, time.monotonic())):
+            detail = f"too many requests: keep to {self._policy.requests_per_s:g} a second"
+            raise HTTPException(429, detail, {"Retry-After": str(wait_s)})
+
+    async def _find_new(self, secret: str) -> Token:
+        """A token that is not in the cache may have been created a moment ago."""
+        await self._tokens.await_refresh()
+        if token := self._tokens.find(secret):
+            return token
+        raise HTTPException(
+            401,
+            "Authorization: the bearer token is unknown or revoked: ask an admin for another",
+            {"WWW-Authenticate": 'Bearer error="invalid_token"'},
+        )
 
 
 def may_read_without_token(policy: AccessPolicy, headers: Headers) -> bool:
@@ -36,5 +104,5 @@ def minimum_role(method: str, path: str, *, local: bool) -> Role | None:
     """The minimum role for any route, so that a new route is protected by default."""
     if method not in READ_METHODS:
         return Role.OPERATOR
-    is_open = local or path in HEALTH_PATHS + _PAGE_PATHS or path.startswith("/static/")
+    is_open = local or path in HEALTH_PATHS + PAGE_PATHS or path.startswith("/static/")
     return None if is_open else Role.VIEWER

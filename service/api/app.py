@@ -12,9 +12,8 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from service.api import actions, billing, export, history, monitoring, plants, tokens, trends
-from service.api.access import AccessPolicy
-from service.api.middleware import AccessMiddleware
+from service.api import actions, billing, history, monitoring, plants, tokens, trends
+from service.api.access import AccessMiddleware, AccessPolicy
 from service.api.parameters import ServedPlant
 from service.api.token_cache import TokenCache
 from service.api.views import Refusal
@@ -58,7 +57,7 @@ def create_app(
     app.state.recorder, app.state.clock = recorder, clock
     app.state.token_cache = TokenCache(store)
     app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
-    for routes in (plants, actions, billing, history, trends, export, tokens, monitoring):
+    for routes in (plants, actions, billing, history, trends, tokens, monitoring):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)

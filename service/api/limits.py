@@ -11,8 +11,6 @@ from fastapi import HTTPException
 from starlette.datastructures import Headers
 from starlette.types import Message, Receive, Scope
 
-from service.api.access import AccessPolicy
-
 MAX_CLIENTS = 10_000
 BODY_WAIT_S = 60
 _STRING_OR_FILLER = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
@@ -46,7 +44,7 @@ def accepts_body(most_bytes: int) -> Callable[[Route], Route]:
     return mark
 
 
-def with_body_limits(scope: Scope, receive: Receive, policy: AccessPolicy) -> Receive:
+def with_body_limits(scope: Scope, receive: Receive, body_bytes: int, json_depth: int) -> Receive:
     """Wraps `receive` to check the body on first use, when the route and its limit are known."""
     checked = False
 
@@ -55,7 +53,7 @@ def with_body_limits(scope: Scope, receive: Receive, policy: AccessPolicy) -> Re
         if checked:
             return await receive()
         checked = True
-        most_bytes = getattr(scope.get("endpoint"), "body_bytes", policy.body_bytes)
+        most_bytes = getattr(scope.get("endpoint"), "body_bytes", body_bytes)
         headers = Headers(scope=scope)
         _check_size(int(headers.get("content-length", 0)), most_bytes)
         try:
@@ -63,7 +61,7 @@ def with_body_limits(scope: Scope, receive: Receive, policy: AccessPolicy) -> Re
         except TimeoutError:
             raise HTTPException(408, f"body: it did not arrive in {BODY_WAIT_S} s") from None
         if "json" in headers.get("content-type", "json").lower():
-            _check_depth(message.get("body", b""), policy.json_depth)
+            _check_depth(message.get("body", b""), json_depth)
         return message
 
     return receive_checked

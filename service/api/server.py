@@ -1,15 +1,21 @@
 """Runs the API under uvicorn, on a thread beside the control loops."""
 
+import asyncio
+import json
 import ssl
+from http import HTTPStatus
 from pathlib import Path
 from threading import Thread
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from service.api.connection import Connection
 from service.errors import InputError
 from service.network import listen
+
+MAX_CONNECTIONS = 256
+HEADER_WAIT_S = 10
 
 
 class WebServer:
@@ -46,6 +52,47 @@ class WebServer:
         self._server.should_exit = True
         self._thread.join()
         self._socket.close()
+
+
+class Connection(H11Protocol):
+    """Uvicorn's protocol, but with refusals in JSON and limits on connections and idle time."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._surplus = len(self.connections) > MAX_CONNECTIONS
+        self._deadline = self.loop.call_later(1 if self._surplus else HEADER_WAIT_S, self._expire)
+        if len(self.connections) > 2 * MAX_CONNECTIONS:  # The PLCs need file descriptors too.
+            transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        if self._surplus:
+            self._refuse(503, f"{MAX_CONNECTIONS} connections are open: try again later")
+        else:
+            super().data_received(data)
+
+    def on_response_complete(self) -> None:
+        self._deadline.cancel()
+        self._deadline = self.loop.call_later(HEADER_WAIT_S, self._expire)
+        super().on_response_complete()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._deadline.cancel()
+        super().connection_lost(exc)
+
+    def send_400_response(self, msg: str) -> None:
+        self._refuse(400, "the request is not valid HTTP, or its URL or headers are too long")
+
+    def _expire(self) -> None:
+        if self.cycle is None or self.cycle.response_complete:
+            self.transport.close()
+
+    def _refuse(self, status: int, detail: str) -> None:
+        body = json.dumps({"detail": detail})
+        self.transport.write(
+            f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\nconnection: close\r\n"
+            f"content-type: application/json\r\ncontent-length: {len(body)}\r\n\r\n{body}".encode()
+        )
+        self.transport.close()
 
 
 def _tls_context(certificate: Path, key: Path) -> ssl.SSLContext:

@@ -4,7 +4,6 @@ import httpx
 import pytest
 from fastapi import APIRouter, Request
 
-from service.api import connection
 from service.api.limits import RateLimit, accepts_body
 
 PLANT = "/api/v1/plants/three-tanks"
@@ -71,7 +70,7 @@ def test_allowance_refills_at_its_rate():
 
 
 def test_connection_past_the_limit_is_refused(serve, monkeypatch):
-    monkeypatch.setattr(connection, "MAX_CONNECTIONS", 1)
+    monkeypatch.setattr("service.api.server.MAX_CONNECTIONS", 1)
     api = serve()
     assert api.get("/healthz").is_success
     answer = httpx.get(api.base_url.join("/healthz"))
@@ -80,6 +79,6 @@ def test_connection_past_the_limit_is_refused(serve, monkeypatch):
 
 
 def test_silent_connection_is_closed(serve, monkeypatch):
-    monkeypatch.setattr(connection, "HEADER_WAIT_S", 0.05)
+    monkeypatch.setattr("service.api.server.HEADER_WAIT_S", 0.05)
     with socket.create_connection(("127.0.0.1", serve().base_url.port), 30) as client:
         assert client.recv(1) == b""
