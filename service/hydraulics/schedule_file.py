@@ -53,7 +53,7 @@ def write_hours(file: TextIO, network: Network, hours: Hours, run: Replay) -> No
 def read_schedule(path: Path, network: Network) -> ScheduleFile:
     """A column for each pump. Rows are hours from the file's start, unless times say otherwise."""
     source = Source(str(path), NO_HINTS)
-    rows, _ = read_rows(path, source)
+    rows = read_rows(path, source)
     if len(rows) < 2:
         raise source.fault("it needs a header that names the pumps, and a row for each period")
     header, body = [plant_name(cell.removeprefix("'")) for cell in rows[0].cells], rows[1:]

@@ -23,8 +23,8 @@ _FULL_WIDTH = re.compile("[\uff0b\uff0d-\uff1a]")  # digits and their signs, as 
 _SAMPLE_LINES = 200
 
 
-def split_text(data: bytes, source: Source) -> tuple[list[Row], str]:
-    """The rows that are not blank, and the separator between their cells."""
+def split_text(data: bytes, source: Source) -> list[Row]:
+    """The rows that are not blank. Records the separator in `source`."""
     text = _INVISIBLE.sub("", _decode(data, source)).rstrip("\0")
     text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     if "\0" in text:
@@ -33,6 +33,7 @@ def split_text(data: bytes, source: Source) -> tuple[list[Row], str]:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text)
+    source.separator = separator
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     line, width = 1, 0
@@ -48,7 +49,7 @@ def split_text(data: bytes, source: Source) -> tuple[list[Row], str]:
             line = reader.line_num + 1
     except csv.Error:
         raise source.fault("a cell is too long; is a quotation mark not closed?", line) from None
-    return rows, separator
+    return rows
 
 
 def _find_separator(text: str) -> str:

@@ -55,7 +55,7 @@ def read_history(
 ) -> History:
     """Only the tags that are `wanted` are read, so the others may hold anything."""
     source = Source(str(file), hints)
-    rows, separator = read_rows(file, source)
+    rows = read_rows(file, source)
     layout = find_layout([_with_states_as_numbers(row) for row in rows], source)
     headers = name_columns(layout, source)
     tag = _find_column(_TAG, layout, headers, text=True)
@@ -63,13 +63,13 @@ def read_history(
     if tag is not None and value is not None:
         names = list(dict.fromkeys(layout.cells(tag)))
         tags = [name for name in names if wanted(name)]
-        trends = _read_tag_rows(layout, (tag, value), tags, separator, zone, source)
+        trends = _read_tag_rows(layout, (tag, value), tags, zone, source)
     else:
         qualities = {c for c, header in headers.items() if _is_quality(header, layout.cells(c))}
         names = [header for column, header in headers.items() if column not in qualities]
         only = {c: header for c, header in headers.items() if c not in qualities and wanted(header)}
         only = dict(sorted((only | {c: headers[c] for c in qualities if c - 1 in only}).items()))
-        trends = _trends(tabulate(layout, separator, zone, source, only), source) if only else []
+        trends = _trends(tabulate(layout, zone, source, only), source) if only else []
     read = {trend.header for trend in trends}
     left_out = [name for name in names if name not in read]
     return History(trends, left_out, list(dict.fromkeys(source.notes)))
@@ -93,12 +93,7 @@ def _find_column(
 
 
 def _read_tag_rows(
-    layout: Layout,
-    columns: tuple[int, int],
-    tags: list[str],
-    separator: str,
-    zone: tzinfo | None,
-    source: Source,
+    layout: Layout, columns: tuple[int, int], tags: list[str], zone: tzinfo | None, source: Source
 ) -> list[Trend]:
     tag, value = columns
     headers = name_columns(layout, source)
@@ -112,7 +107,7 @@ def _read_tag_rows(
     # Find the date order and decimal mark from the whole file: one tag may have too few rows.
     layout = _with_resolved_dates(layout, source)
     lines = [row.line for row in layout.body]
-    mark = find_decimal_mark([layout.cells(value)], lines, separator, source)
+    mark = find_decimal_mark([layout.cells(value)], lines, source)
     hints = replace(source.hints, decimal="point" if mark == "." else "comma")
     source = replace(source, hints=hints)
     trends = []
@@ -122,7 +117,7 @@ def _read_tag_rows(
         if len(units) > 1:
             raise source.fault(f"{quoted(name)} is in {units[0]} and {units[1]}; keep to one unit")
         if any(map(is_number, part.cells(value))):
-            table = tabulate(part, separator, zone, source, {value: name})
+            table = tabulate(part, zone, source, {value: name})
             trends += [
                 replace(trend, unit=trend.unit or next(iter(units), split_unit(headers[value])[1]))
                 for trend in _trends(table, source)

@@ -34,7 +34,7 @@ def is_number(cell: str) -> bool:
 
 
 def find_decimal_mark(
-    columns: Sequence[Sequence[str]], lines: Sequence[int], separator: str, source: Source
+    columns: Sequence[Sequence[str]], lines: Sequence[int], source: Source
 ) -> str:
     """The mark of the first number that can be read in only one way. The rest must agree."""
     if source.hints.decimal:
@@ -46,7 +46,7 @@ def find_decimal_mark(
                 continue
             if _AMBIGUOUS.fullmatch(cell.replace("−", "-")):
                 # In a comma-separated file, a point is always the decimal mark.
-                if separator != "," or "," in cell:
+                if source.separator != "," or "," in cell:
                     ambiguous = ambiguous or (line, cell)
             elif is_number(cell):
                 for mark, spelling in _SPELLING.items():

@@ -39,7 +39,7 @@ def read_prices(
 ) -> PriceFile:
     """`zone` is that of local times; `column` picks among columns and areas."""
     source = Source(name if isinstance(file, bytes) else str(file), hints)
-    rows, separator = read_rows(file, source)
+    rows = read_rows(file, source)
     layout = with_quarter_hours(find_layout(as_plain_table(rows, source), source))
     market = find_market(layout)
     if market:
@@ -50,7 +50,7 @@ def read_prices(
     layout = layout.with_rows(series.rows)
     unit = _find_unit(layout, series, market, source)
     zone = _market_zone(layout, market, source) or zone
-    table = tabulate(layout, separator, zone, source, {series.column: series.header})
+    table = tabulate(layout, zone, source, {series.column: series.header})
     if market is OMIE and table.ends[-1].astimezone(zone).strftime("%H%M") != "0000":
         raise source.fault("the day is cut short; download it again", int(table.lines[-1]))
     prices = table.columns[0].values.tolist()

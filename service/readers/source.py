@@ -27,11 +27,12 @@ class StoredNumber(str):
     """A workbook's number, whose point is a decimal point whatever the locale."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
     name: str
     hints: Hints
     notes: list[str] = field(default_factory=list)
+    separator: str = ""  # between cells, set once the file has been read as text
 
     def fault(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self._with_place(cause, line))

@@ -63,17 +63,16 @@ def read_table(
 ) -> Table:
     """Read CSV or xlsx. `zone` is that of local times; `name` is what messages call bytes."""
     source = Source(name if isinstance(file, bytes) else str(file), hints)
-    rows, separator = read_rows(file, source)
-    return tabulate(find_layout(rows, source), separator, zone, source)
+    return tabulate(find_layout(read_rows(file, source), source), zone, source)
 
 
-def read_rows(file: Path | bytes, source: Source) -> tuple[list[Row], str]:
-    """The rows that are not blank, and the separator between their cells."""
+def read_rows(file: Path | bytes, source: Source) -> list[Row]:
+    """The rows that are not blank."""
     data = file if isinstance(file, bytes) else _load(file, source)
     if len(data) > MAX_FILE_BYTES:
         raise source.fault(f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB; split it")
     if data.startswith(b"PK\x03\x04"):
-        return split_workbook(data, source), ""
+        return split_workbook(data, source)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise source.fault("this is an old or password-protected workbook; save it as xlsx or CSV")
     if data.startswith(b"\x1f\x8b"):
@@ -82,14 +81,10 @@ def read_rows(file: Path | bytes, source: Source) -> tuple[list[Row], str]:
 
 
 def tabulate(
-    layout: Layout,
-    separator: str,
-    zone: tzinfo | None,
-    source: Source,
-    only: dict[int, str] | None = None,
+    layout: Layout, zone: tzinfo | None, source: Source, only: dict[int, str] | None = None
 ) -> Table:
     """`only` gives the headers of the columns to read, by position. By default all are read."""
-    columns, labels = _read_columns(layout, only or name_columns(layout, source), separator, source)
+    columns, labels = _read_columns(layout, only or name_columns(layout, source), source)
     values = np.column_stack([column.values for column in columns])
     empty = [bool(flag) for flag in np.all(np.isnan(values), axis=1)]
     timeline = place_rows(layout, empty, zone, source)
@@ -125,13 +120,13 @@ def _load(path: Path, source: Source) -> bytes:
 
 
 def _read_columns(
-    layout: Layout, headers: dict[int, str], separator: str, source: Source
+    layout: Layout, headers: dict[int, str], source: Source
 ) -> tuple[list[Column], dict[str, list[str]]]:
     lines = [row.line for row in layout.body]
     numeric: dict[int, list[str]] = {}
     labels: dict[str, list[str]] = {}
     for index, header in headers.items():
-        cells = [row.cell(index) for row in layout.body]
+        cells = layout.cells(index)
         if _QUALITY.search(header) and not any(map(is_number, cells)):
             labels[header] = cells
             if index - 1 in numeric:  # a historian's quality flag for the value to its left
@@ -144,7 +139,7 @@ def _read_columns(
             source.note(f"{quoted(header)} holds no numbers, so it is not read as values")
     if not numeric:
         raise source.fault("no column holds numbers; put the values beside the times", lines[0])
-    mark = find_decimal_mark(list(numeric.values()), lines, separator, source)
+    mark = find_decimal_mark(list(numeric.values()), lines, source)
     columns = []
     for index, cells in numeric.items():
         name, unit = split_unit(headers[index])
