@@ -1,10 +1,10 @@
 """Posts alarms to web addresses, without ever holding up the control loop."""
 
 import logging
-import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from threading import Event, Lock, Thread
+from time import monotonic
 from typing import Any
 
 import httpx
@@ -29,20 +29,12 @@ _RETRY_STATUSES = (408, 425, 429)
 class Webhooks:
     """A `Recorder`. Each address has its own thread and queue, so a dead one delays no other."""
 
-    def __init__(
-        self,
-        urls: Sequence[str],
-        *,
-        batch_s: float = BATCH_S,
-        monotonic: Callable[[], float] = time.monotonic,
-    ) -> None:
+    def __init__(self, urls: Sequence[str]) -> None:
         if len(urls) > MAX_ADDRESSES:
             raise InputError(f"--webhook: give {MAX_ADDRESSES} addresses at most")
         parsed = dict.fromkeys(_parse(number, url) for number, url in enumerate(urls, start=1))
         # httpx would log each request's URL, and a webhook's URL is often its secret.
         logging.getLogger("httpx").setLevel(logging.WARNING)
-        self._monotonic = monotonic
-        self._batch_s = batch_s
         self._filter = AlarmFilter()
         self._lock = Lock()
         self._stop = Event()
@@ -58,15 +50,15 @@ class Webhooks:
         alarms = [record for record in records if isinstance(record, Alarm)]
         if alarms and self._outboxes:
             with self._lock:
-                taken = (self._filter.take(alarm, self._monotonic()) for alarm in alarms)
+                taken = (self._filter.take(alarm, monotonic()) for alarm in alarms)
                 self._queue([each for each in taken if each])
 
     def close(self) -> None:
         """Queued notifications get one last try."""
         self._stop.set()
-        deadline_s = time.monotonic() + CLOSE_WAIT_S
+        deadline_s = monotonic() + CLOSE_WAIT_S
         for thread in self._threads:
-            thread.join(max(deadline_s - time.monotonic(), 0))
+            thread.join(max(deadline_s - monotonic(), 0))
 
     def _queue(self, notifications: Sequence[Notification]) -> None:
         for outbox in self._outboxes:
@@ -74,12 +66,12 @@ class Webhooks:
 
     def _run(self, outbox: "_Outbox") -> None:
         with outbox.client:
-            while not self._stop.wait(self._batch_s):
+            while not self._stop.wait(BATCH_S):
                 with self._lock:
-                    self._queue(self._filter.settled(self._monotonic()))
-                if outbox.may_send(self._monotonic()):
-                    outbox.send(self._monotonic)
-            outbox.send(self._monotonic)
+                    self._queue(self._filter.settled(monotonic()))
+                if outbox.may_send():
+                    outbox.send()
+            outbox.send()
 
 
 class _Outbox:
@@ -98,20 +90,18 @@ class _Outbox:
         self._dropped = 0
         self._sent_at_s: deque[float] = deque(maxlen=MAX_MESSAGES_PER_MINUTE)
         self._pause_s = 0.0
-        self._retry_at_s: float | None = None
+        self._retry_at_s = 0.0
 
     def put(self, notifications: Sequence[Notification]) -> None:
         with self._lock:
             self._waiting += notifications
             self._trim()
 
-    def may_send(self, now_s: float) -> bool:
-        at_limit = (
-            len(self._sent_at_s) == MAX_MESSAGES_PER_MINUTE and now_s - self._sent_at_s[0] < 60
-        )
-        return not at_limit and (self._retry_at_s is None or now_s >= self._retry_at_s)
+    def may_send(self) -> bool:
+        recent = sum(monotonic() - at_s < 60 for at_s in self._sent_at_s)
+        return recent < MAX_MESSAGES_PER_MINUTE and monotonic() >= self._retry_at_s
 
-    def send(self, monotonic: Callable[[], float]) -> None:
+    def send(self) -> None:
         with self._lock:
             notifications, self._waiting = self._waiting, []
             dropped, self._dropped = self._dropped, 0
@@ -126,7 +116,7 @@ class _Outbox:
                 self._dropped += dropped
                 self._trim()
         else:
-            self._pause_s, self._retry_at_s = 0.0, None
+            self._pause_s, self._retry_at_s = 0.0, 0.0
             self._sent_at_s.append(monotonic())
 
     def _post(self, body: dict[str, Any]) -> str:

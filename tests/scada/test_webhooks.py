@@ -48,6 +48,11 @@ def chat():
         web.shutdown()
 
 
+@pytest.fixture
+def short_batches(monkeypatch):
+    monkeypatch.setattr("service.scada.webhooks.BATCH_S", 0.01)
+
+
 def test_a_raise_and_a_clear_are_posted_but_an_acknowledgement_is_not(chat):
     raised = alarm()
     seen = replace(raised, acknowledged_at=NOW)
@@ -57,10 +62,11 @@ def test_a_raise_and_a_clear_are_posted_but_an_acknowledgement_is_not(chat):
     assert text == "WARNING town: P1 has tripped.\nCLEARED town: P1 has tripped."
 
 
+@pytest.mark.usefixtures("short_batches")
 def test_a_failure_is_retried_a_redirect_is_not_followed_and_no_secret_is_logged(chat, caplog):
     caplog.set_level(logging.DEBUG)
     chat.statuses += [503, 307]
-    with closing(Webhooks([f"{chat.url}/s3cret?key=s3cret"], batch_s=0.01)) as hooks:
+    with closing(Webhooks([f"{chat.url}/s3cret?key=s3cret"])) as hooks:
         hooks.add(alarm())
         assert chat.posts.get(timeout=20) == chat.posts.get(timeout=20)
     assert chat.posts.empty()
@@ -68,8 +74,9 @@ def test_a_failure_is_retried_a_redirect_is_not_followed_and_no_secret_is_logged
     assert "s3cret" not in caplog.text
 
 
+@pytest.mark.usefixtures("short_batches")
 def test_an_address_that_hangs_delays_no_other(chat):
-    with closing(Webhooks([f"{chat.url}/hang", chat.url], batch_s=0.01)) as hooks:
+    with closing(Webhooks([f"{chat.url}/hang", chat.url])) as hooks:
         for subject in ("P1", "P2"):
             hooks.add(alarm(subject))
             assert subject in chat.posts.get(timeout=9)["text"]
@@ -84,9 +91,11 @@ def test_a_storm_is_one_message_that_keeps_the_critical_alarm(chat):
     assert chat.posts.empty()
 
 
-def test_messages_past_the_most_a_minute_wait_for_the_next(chat):
+@pytest.mark.usefixtures("short_batches")
+def test_messages_past_the_most_a_minute_wait_for_the_next(chat, monkeypatch):
     now_s = [0]
-    with closing(Webhooks([chat.url], batch_s=0.01, monotonic=lambda: now_s[0])) as hooks:
+    monkeypatch.setattr("service.scada.webhooks.monotonic", lambda: now_s[0])
+    with closing(Webhooks([chat.url])) as hooks:
         for number in range(MAX_MESSAGES_PER_MINUTE):
             hooks.add(alarm(f"P{number}"))
             chat.posts.get(timeout=20)
