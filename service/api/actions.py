@@ -20,7 +20,7 @@ from service.api.views import (
 )
 from service.control.cycle.controller import Situation
 from service.control.cycle.override_checks import check_changes, left_open
-from service.control.cycle.planner import actions_of
+from service.control.cycle.runner import actions_of
 from service.control.cycle.whatif import Comparison, Outcome, compare
 from service.control.records import Alarm, ControlMode, Override
 from service.planning.building.overrides import Change, Kind

@@ -9,10 +9,9 @@ from service.clock import CLOCK_STEP_S, Clock
 from service.control.alarms import catalogue
 from service.control.alarms.alarm_list import AlarmList
 from service.control.billing.ledger import Ledger
-from service.control.cycle.controller import Situation
+from service.control.cycle.controller import Controller, Situation
 from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
-from service.control.cycle.planner import Planner
 from service.control.cycle.runner import CycleRunner
 from service.control.cycle.triggers import CycleTriggers
 from service.control.dispatch.dispatcher import Dispatcher
@@ -72,9 +71,15 @@ class ControlLoop:
         self.prices_received = memory.prices_received
         """When each tariff's last prices came, before this loop began."""
         self.overrides = OverrideBook(plant, clock, self._keep, memory.overrides)
-        self._planner = planner = Planner(plant, solver, stopwatch)
         self._cycles = CycleRunner(
-            plant, planner, self.sensing, self._ledger, self.overrides, self.alarms, recorder, clock
+            Controller(plant, solver),
+            self.sensing,
+            self._ledger,
+            self.overrides,
+            self.alarms,
+            recorder,
+            clock,
+            stopwatch,
         )
         self._cycling, self._setting_mode = Lock(), Lock()
         self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
@@ -111,7 +116,7 @@ class ControlLoop:
 
     def _sense(self) -> Inputs | None:
         surges = set(self.sensing.surges)
-        if (seen := self.sensing.poll(self._planner.controller.expected)) is None:
+        if (seen := self.sensing.poll(self._cycles.controller.expected)) is None:
             return None
         self._ledger.add(seen, self.sensing.demands_m3h)
         inputs = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)

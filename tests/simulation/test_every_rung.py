@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from service.control.cycle import planner
+from service.control.cycle import runner
 from service.control.records import Cycle
 from service.planning.fallback import ladder
 from service.planning.plans.plan import Rung
@@ -71,7 +71,7 @@ def test_plant_is_released_while_no_plan_holds_and_taken_back_after(monkeypatch)
 def test_commands_are_the_same_though_no_plan_can_be_put_into_words(monkeypatch, caplog):
     usual, _ = run(HIGHS)
     monkeypatch.setattr(ladder, "describe_plan", lambda *_: [][0])
-    monkeypatch.setattr(planner, "next_actions", lambda *_: [][0])
+    monkeypatch.setattr(runner, "next_actions", lambda *_: [][0])
     speechless, _ = run(HIGHS)
     assert len(set(errors(caplog))) == 2
     assert all((usual.devices[name] == on).all() for name, on in speechless.devices.items())

@@ -1,9 +1,11 @@
 """Finds the alarm conditions in a plan: missed limits and targets, and rules that give way."""
 
+import logging
 from collections.abc import Iterator
 
 from service.control.alarms import catalogue
 from service.control.alarms.condition import Condition
+from service.control.cycle.controller import Controller
 from service.control.sensing.availability import Availability
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.plan import Plan
@@ -15,8 +17,24 @@ from service.planning.plans.wording import (
 )
 from service.plant.plant import Plant
 
+log = logging.getLogger(__name__)
+
 NOTABLE_SHORTFALL = 0.02
 """A target missed by less than this part of the tank is no cause for an alarm."""
+
+
+def cycle_conditions(
+    controller: Controller, decision: Decision, available: Availability
+) -> Iterator[Condition]:
+    """A failure to word an alarm must not stop the plan."""
+    if fault := controller.outlook_fault:
+        yield catalogue.OUTLOOK_FAILED.condition("", (catalogue.SOLVER_FAILED.key(),), reason=fault)
+    try:
+        if (week := controller.week) and decision.plan:
+            yield from outlook_conditions(controller.plant, week, decision.plan, available)
+        yield from plan_conditions(controller.plant, decision, available)
+    except Exception:
+        log.exception("%s: a plan's alarms could not be put into words", controller.plant.name)
 
 
 def outlook_conditions(

@@ -59,7 +59,7 @@ class Situation:
 class Controller:
     def __init__(self, plant: Plant, solver: Solver, forecaster: Forecaster | None = None) -> None:
         """Without a `forecaster`, it learns each demand from the history that it is given."""
-        self._plant = plant
+        self.plant = plant
         self._forecaster = forecaster
         self._solver = solver
         self._outlook: Outlook | None = None
@@ -82,9 +82,9 @@ class Controller:
         return self._outlook.plan if self._outlook else None
 
     def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
-        kind = self._plant.settings.kind
+        kind = self.plant.settings.kind
         if kind is ControllerKind.PUBLISHED:
-            yesterday = published.yesterday_forecaster(self._plant, situation.history)
+            yesterday = published.yesterday_forecaster(self.plant, situation.history)
             return self._build(
                 situation, lambda p, s, *_: published.published_problem(p, s, yesterday)
             )
@@ -98,7 +98,7 @@ class Controller:
         return self._tables.refresh(problem, self._last) if self._tables else problem
 
     def _build(self, situation: Situation, build: ProblemBuilder) -> Problem:
-        plant, changes = self._plant.with_feeds(situation.feeds), situation.changes
+        plant, changes = self.plant.with_feeds(situation.feeds), situation.changes
         now = situation.state.time
         caps = [*contract_caps(plant, now, now + INDEFINITELY), *caps_of(plant, changes)]
         state, fixed_states, caps = restrict(
@@ -118,7 +118,7 @@ class Controller:
 
     @cached_property
     def _looks_ahead(self) -> bool:
-        return self._plant.settings.kind is ControllerKind.MPC and needs_outlook(self._plant)
+        return self.plant.settings.kind is ControllerKind.MPC and needs_outlook(self.plant)
 
     def _look_ahead(self, situation: Situation, deadline: Deadline | None) -> Outlook | None:
         """Made a few times a day, and whenever overrides, prices or outages change."""
@@ -129,7 +129,7 @@ class Controller:
         basis = (mark, situation.changes, out, dict(situation.feeds))
         if self._outlook_basis != basis:
             problem, earlier = self._build(situation, weekly_problem), self._outlook
-            whole = deadline or Deadline(self._plant.settings.solve_deadline_s)
+            whole = deadline or Deadline(self.plant.settings.solve_deadline_s)
             try:
                 self._outlook = look_ahead(
                     problem, self._solver, whole.part(OUTLOOK_SHARE), earlier
@@ -151,7 +151,7 @@ class Controller:
 
     def _forecast(self, history: History, now: datetime) -> Mapping[str, Forecast]:
         """Made once an hour, since that is how often the history grows."""
-        plant = self._plant
+        plant = self.plant
         hour = clock_hours(plant.timezone, now, now)[0]
         if self._forecast_hour == hour:
             return self._forecasts

@@ -1,38 +1,47 @@
 """The planning half of the loop: freeze what a tick saw, solve, record, and hand a plan over."""
 
 import logging
-from collections.abc import Collection
+import time
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from service.clock import Clock
 from service.control.alarms.alarm_list import AlarmList
 from service.control.billing.ledger import Ledger
-from service.control.cycle.controller import Situation
+from service.control.cycle.conditions import cycle_conditions
+from service.control.cycle.controller import Controller, Situation
 from service.control.cycle.override_book import OverrideBook
-from service.control.cycle.planner import Planner, Solved, actions_of, released
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import ControlMode, Cycle, Recorder
 from service.control.sensing.availability import Inputs
 from service.control.sensing.conditions import full_release
 from service.control.sensing.poll import Sensing
-from service.planning.explaining.actions import Action
-from service.planning.plans.plan import Breach
+from service.planning.explaining.actions import Action, next_actions
+from service.planning.fallback.ladder import Decision
+from service.planning.plans.plan import Breach, Rung
 from service.planning.problem.problem import PlantState, Problem, SoftRule
-from service.plant.plant import Plant
+from service.planning.solving.deadline import Deadline
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Solved:
+    problem: Problem | None
+    decision: Decision
+    solve_s: float = 0.0
+
+
 @dataclass
 class CycleRunner:
-    plant: Plant
-    planner: Planner
+    controller: Controller
     sensing: Sensing
     ledger: Ledger
     overrides: OverrideBook
     alarms: AlarmList
     recorder: Recorder
     clock: Clock
+    stopwatch: Callable[[], float]
     last: Cycle | None = None
     actions: tuple[Action, ...] = ()
     planned_at_s: float | None = None
@@ -59,7 +68,7 @@ class CycleRunner:
         solved = self._solve(inputs, suspended, polling)
         problem, decision = solved.problem, solved.decision
         cycle = Cycle(
-            plant=self.plant.name,
+            plant=self.controller.plant.name,
             time=now,
             trigger=trigger,
             mode=mode,
@@ -68,7 +77,7 @@ class CycleRunner:
             inputs=problem.to_json() if problem else None,
             solve_s=solved.solve_s,
             plan=decision.plan,
-            plant_source=self.plant.source,
+            plant_source=self.controller.plant.source,
         )
         self.recorder.add(cycle)
         self.last, verified = cycle, None
@@ -88,7 +97,7 @@ class CycleRunner:
             )
         self.plan = verified if mode is ControlMode.AUTO else None
         self.actions = actions_of(decision)
-        conditions = self.planner.conditions(decision, inputs.available)
+        conditions = cycle_conditions(self.controller, decision, inputs.available)
         self.alarms.report("plan", conditions, reword=True)
         self.alarms.report("prices", self.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
@@ -108,10 +117,38 @@ class CycleRunner:
 
     def _solve(self, inputs: Inputs, suspended: Collection[str], polling: bool) -> Solved:
         if not polling:
-            return released("Polling has stopped: see the log.")
-        if release := full_release(self.plant, inputs.available):
-            return released(release.message)
-        return self.planner.solve(self.situation(inputs, suspended))
+            return _released("Polling has stopped: see the log.")
+        if release := full_release(self.controller.plant, inputs.available):
+            return _released(release.message)
+        return solve(self.controller, self.situation(inputs, suspended), self.stopwatch)
+
+
+def solve(controller: Controller, situation: Situation, stopwatch: Callable[[], float]) -> Solved:
+    """Any failure in here becomes a release, and does not reach the loop as an exception."""
+    began = time.perf_counter()
+    deadline = Deadline(controller.plant.settings.solve_deadline_s, stopwatch)
+    try:
+        problem = controller.freeze(situation, deadline)
+        decision = controller.decide(problem, deadline)
+    except Exception as error:
+        log.exception("%s: a cycle failed", controller.plant.name)
+        return _released(f"The cycle failed: {error!r}.")
+    return Solved(problem, decision, time.perf_counter() - began)
+
+
+def actions_of(decision: Decision) -> tuple[Action, ...]:
+    """What the plan does next. A failure to explain a plan must not stop the plan."""
+    if not (decision.problem and decision.plan):
+        return ()
+    try:
+        return next_actions(decision.problem, decision.plan)
+    except Exception:
+        log.exception("%s: a plan could not be put into words", decision.problem.plant.name)
+        return ()
+
+
+def _released(reason: str) -> Solved:
+    return Solved(None, Decision(Rung.RELEASED, reason, None))
 
 
 def _waived(state: PlantState, problem: Problem, breaches: Collection[Breach]) -> frozenset[str]:

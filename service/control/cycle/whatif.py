@@ -56,18 +56,16 @@ def compare(
         until = (situation.state.time + LONGEST_H * HOUR).astimezone(plant.timezone)
         note = f"{note} The plans end on {until:%a %d %b}, and nothing later was judged.".strip()
     controller = Controller(plant.with_settings(horizon_h=horizon_h), solver)
-    current = _outcome(plant, controller, situation)
-    changed = _outcome(
-        plant, controller, replace(situation, changes=(*situation.changes, *changes))
-    )
+    current = _outcome(controller, situation)
+    changed = _outcome(controller, replace(situation, changes=(*situation.changes, *changes)))
     return Comparison(current, changed, tuple(_new_risks(plant, current, changed)), note)
 
 
-def _outcome(plant: Plant, controller: Controller, situation: Situation) -> Outcome:
-    deadline = Deadline(plant.settings.solve_deadline_s)
+def _outcome(controller: Controller, situation: Situation) -> Outcome:
+    deadline = Deadline(controller.plant.settings.solve_deadline_s)
     problem = controller.freeze(situation, deadline)
     decision = controller.decide(problem, deadline, afresh=True)
-    plan, zone = decision.plan, plant.timezone
+    plan, zone = decision.plan, controller.plant.timezone
     risks = [describe_miss(m, plan, zone) for m in plan.misses] if plan else [decision.reason]
     risks += [breach.message for breach in decision.rules_at_stake]
     return Outcome(decision.problem or problem, decision, tuple(risks))

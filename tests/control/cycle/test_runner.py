@@ -1,6 +1,6 @@
 from service.clock import SimulatedClock
-from service.control.cycle import conditions, planner
-from service.control.cycle.controller import Situation
+from service.control.cycle import conditions, runner
+from service.control.cycle.controller import Controller, Situation
 from service.control.sensing.availability import Availability
 from service.planning.solving.model_solver import ModelSolver
 from service.planning.solving.solver import SolverError
@@ -13,7 +13,7 @@ LOW = {"T1": 250, "T2": 250, "T3": 2400}
 
 
 def test_plan_that_cannot_be_put_into_words_is_still_carried_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(planner, "next_actions", lambda *_: [][0])
+    monkeypatch.setattr(runner, "next_actions", lambda *_: [][0])
     monkeypatch.setattr(conditions, "describe_miss", lambda *_: [][0])
     with rig(example(), NIGHT, tmp_path, **LOW) as r:
         r.run(2)
@@ -35,10 +35,11 @@ def test_outlook_that_hangs_uses_the_cycles_own_deadline_and_raises_an_alarm():
             clock.advance(seconds)
             raise SolverError("the solver was stopped")
 
-    planning = planner.Planner(plant, HangsOnTheWeek(), clock.monotonic)
+    controller = Controller(plant, HangsOnTheWeek())
     began_s = clock.monotonic()
-    decision = planning.solve(Situation(state_at(plant, NIGHT), {})).decision
+    situation = Situation(state_at(plant, NIGHT), {})
+    decision = runner.solve(controller, situation, clock.monotonic).decision
     assert decision.plan and len(allowed_s) > 1
     assert max(allowed_s) <= began_s + plant.settings.solve_deadline_s
-    found = planning.conditions(decision, Availability({}, {}, {}))
+    found = conditions.cycle_conditions(controller, decision, Availability({}, {}, {}))
     assert [condition.code for condition in found] == ["plan.outlook"]
