@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from math import floor
 
 from service.control.billing.peaks import PeakMeter
@@ -15,7 +15,7 @@ from service.forecast.curve import Curve
 from service.planning.building.build import certain, plain_problem
 from service.planning.fallback.levels import level_schedule
 from service.planning.plans.assemble import assemble_plan
-from service.planning.problem.grid import even_grid, next_mark
+from service.planning.problem.grid import DAY, even_grid, next_mark
 from service.planning.problem.problem import PlantState
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
@@ -109,7 +109,9 @@ class Ledger:
         self._baseline = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
         charges = plant_bill(plant, plan.edges, plan.shares).charges
         cost = sum(c.amount for c in charges if c.kind in ("energy", "extra", "production"))
-        for tank, value in water_values(plant, *_day_of(start)).items():
+        # Water is valued by the day: at hourly values, moving it about would look like a saving.
+        day_end = next_mark(start, DAY)
+        for tank, value in water_values(plant, day_end - DAY, day_end).items():
             gained_m3 = seen.levels[tank].volume_m3 - opened.levels[tank].volume_m3
             cost += value * (gained_m3 - (volumes[tank] - before.volumes_m3[tank]))
         return cost
@@ -118,9 +120,9 @@ class Ledger:
 def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float]]:
     """The flow and power of each running pump: by its meters, or else by the mode table."""
     duties = {}
-    for name, pump in plant.pumps.items():
+    for name in plant.pumps:
         if seen.devices[name] and name not in seen.unknown:
-            station = plant.stations[pump.station]
+            station = plant.station_of(name)
             mode = station.mode_of(seen.devices) or next(
                 m for m in station.modes if name in m.pumps
             )
@@ -130,9 +132,3 @@ def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float
                 seen.values.get(f"{name}.power", duty.power_kw),
             )
     return duties
-
-
-def _day_of(time: datetime) -> tuple[datetime, datetime]:
-    """Water is valued by the day: at hourly values, moving it about would look like a saving."""
-    end = next_mark(time, timedelta(days=1))
-    return end - timedelta(days=1), end

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from service.control.sensing.availability import Availability
 from service.planning.building.overrides import Change, Kind, fixed_states_of
+from service.planning.problem.grid import MINUTE
 from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
 from service.planning.rules.power_caps import least_kw
@@ -19,7 +20,6 @@ LEFT_ALONE = timedelta(hours=1)
 """How long a station under its PLC's control is expected to stay as it is."""
 CLOSED_AHEAD = timedelta(minutes=10)
 """A booked-out valve is never moved, so it is closed this long before its outage begins."""
-MINUTE = timedelta(minutes=1)
 
 
 def restrict(
@@ -40,11 +40,11 @@ def restrict(
             continue
         fixed = _possible(station, list(_outages(station, state, available)), stops)
         in_service = [p for p in station.pumps if p not in available.outages]
-        own = _fit_timers(_timers(state, in_service), partial(_has_mode, station, fixed))
+        own = _fit_timers(_timers(state, in_service), fixed, partial(has_mode_for, station))
         fixed_states += fixed + _after_timers(station, fixed, own, others)
         timers += own
     caps = [part for cap in caps for part in _beside_fixed_states(plant, cap, fixed_states)]
-    timers = _fit_timers(timers, partial(_is_within_caps, plant, caps, fixed_states))
+    timers = _fit_timers(timers, fixed_states, partial(_is_within_caps, plant, caps))
     held_min = {timer.device: (timer.end - timer.start) / MINUTE for timer in timers}
     return replace(state, held_min=held_min), fixed_states, caps
 
@@ -70,39 +70,30 @@ def _booked_out(plant: Plant, state: PlantState, fixed: FixedState) -> FixedStat
     valve = fixed.device
     if fixed.start > state.time or not state.devices[valve]:
         return replace(fixed, start=max(fixed.start - CLOSED_AHEAD, state.time))
-    station = plant.stations[plant.valves[valve].station]
+    station = plant.station_of(valve)
     can_idle = any(not mode.pumps for mode in station.modes_with([(valve, None)]))
     return replace(fixed, on=None if can_idle else True)
 
 
 def _fit_timers(
-    timers: Sequence[FixedState], fit: Callable[[Sequence[FixedState]], bool]
+    timers: Sequence[FixedState],
+    fixed: Sequence[FixedState],
+    fit: Callable[[Sequence[FixedState]], bool],
 ) -> list[FixedState]:
-    """Each timer is cut short only if it must be, and only by as much."""
-    if not timers or fit(timers):
+    """Each timer is cut short only if it must be to fit the fixed states, and only by as much."""
+    if not timers or fit([*fixed, *timers]):
         return list(timers)
     kept: list[FixedState] = []
     for timer in timers:
-        while timer.end > timer.start and not fit([*kept, timer]):
+        while timer.end > timer.start and not fit([*fixed, *kept, timer]):
             timer = replace(timer, end=timer.end - MINUTE)
         if timer.end > timer.start:
             kept.append(timer)
     return kept
 
 
-def _has_mode(station: Station, fixed: Sequence[FixedState], timers: Sequence[FixedState]) -> bool:
-    return has_mode_for(station, [*fixed, *timers])
-
-
-def _is_within_caps(
-    plant: Plant,
-    caps: Sequence[Cap],
-    fixed_states: Sequence[FixedState],
-    timers: Sequence[FixedState],
-) -> bool:
-    return all(
-        least_kw(plant, cap, [*fixed_states, *timers]) <= cap.power_kw + 1e-6 for cap in caps
-    )
+def _is_within_caps(plant: Plant, caps: Sequence[Cap], fixed: Sequence[FixedState]) -> bool:
+    return all(least_kw(plant, cap, fixed) <= cap.power_kw + 1e-6 for cap in caps)
 
 
 def _beside_fixed_states(

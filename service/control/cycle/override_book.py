@@ -10,11 +10,10 @@ from service.control.cycle.override_checks import check_changes, subjects_of
 from service.control.records import Override, Record
 from service.errors import ConflictError
 from service.planning.building.overrides import Change
-from service.planning.problem.grid import next_mark
+from service.planning.problem.grid import MINUTE, next_mark
 from service.plant.plant import Plant
 
 MOST_OVERRIDES = 200
-MINUTE = timedelta(minutes=1)
 
 
 class OverrideBook:

@@ -37,10 +37,8 @@ def check_changes(
                 raise ConflictError(
                     f"{other.describe(plant)} in that time. Cancel that, or choose other times"
                 )
-    fixed_states, caps = (
-        fixed_states_of(plant, [*standing, *changes]),
-        caps_of(plant, [*standing, *changes]),
-    )
+    together = [*standing, *changes]
+    fixed_states, caps = fixed_states_of(plant, together), caps_of(plant, together)
     for station in plant.stations.values():
         own = [fixed for fixed in fixed_states if fixed.device in station.devices]
         if not has_mode_for(station, own):

@@ -11,12 +11,12 @@ from service.planning.building.build import initial_state
 from service.planning.building.overrides import Change
 from service.planning.fallback.ladder import Decision
 from service.planning.plans.wording import describe_miss
+from service.planning.problem.grid import HOUR
 from service.planning.problem.problem import Problem
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
 
-HOUR = timedelta(hours=1)
 AFTERMATH_H = 12
 """How long the plans run on after the last change ends, up to LONGEST_H in all."""
 LONGEST_H = 168

@@ -9,7 +9,7 @@ from service.control.dispatch.orders import VerifiedPlan
 from service.control.sensing.observer import Observation
 from service.planning.building.overrides import Change
 from service.planning.problem.problem import SoftRule
-from service.plant.plant import Mode, Plant, Station
+from service.plant.plant import Mode, Plant
 
 
 class ForcedRuns:
@@ -29,7 +29,7 @@ class ForcedRuns:
     ) -> None:
         self._forced, suspended = [change for change in in_force if change.on], set()
         for device in (change.subject for change in self._forced):
-            modes = self._station(device).modes_with([(device, True)])
+            modes = self._plant.station_of(device).modes_with([(device, True)])
             if any(self._has_room(mode, seen) for mode in modes):
                 continue
             gave_way = plan is not None and any(
@@ -46,7 +46,8 @@ class ForcedRuns:
 
     def alarm_keys(self, station: str) -> Causes:
         """The alarms of a station's orders to run, which may explain a cut-off there."""
-        devices = [c.subject for c in self._forced if self._station(c.subject).name == station]
+        own = self._plant.stations[station].devices
+        devices = [change.subject for change in self._forced if change.subject in own]
         return tuple(map(catalogue.ORDER_SUSPENDED.key, devices))
 
     def conditions(self) -> Iterator[Condition]:
@@ -57,10 +58,6 @@ class ForcedRuns:
                 yield catalogue.ORDER_SUSPENDED.condition(
                     change.subject, order=order, percent=percent
                 )
-
-    def _station(self, device: str) -> Station:
-        plant = self._plant
-        return plant.stations[(plant.pumps.get(device) or plant.valves[device]).station]
 
     def _has_room(self, mode: Mode, seen: Observation) -> bool:
         """Whether the tanks it fills are down to their start level, and its sources up to it."""

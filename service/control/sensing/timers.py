@@ -36,8 +36,7 @@ class RunTimers:
         if device not in self.devices:
             self.devices[device] = on
             if on:
-                self._hold(device, on, now_s)
-                self._time_run(device, on, now_s)
+                self._restart_timers(device, on, now_s)
         if self.devices[device] == on:
             return None
         switch = Switch(self._plant.name, now, device, on)
@@ -70,14 +69,16 @@ class RunTimers:
 
     def _note(self, switch: Switch, at_s: float) -> None:
         self.devices[switch.device], self.since[switch.device] = switch.on, switch.time
-        self._hold(switch.device, switch.on, at_s)
-        self._time_run(switch.device, switch.on, at_s)
+        self._restart_timers(switch.device, switch.on, at_s)
         if switch.on and switch.device in self._plant.pumps:
             self._starts.append((switch.device, at_s))
             while at_s - self._starts[0][1] > REMEMBERED.total_seconds():
                 self._starts.popleft()
 
-    def _time_run(self, device: str, on: bool, at_s: float) -> None:
+    def _restart_timers(self, device: str, on: bool, at_s: float) -> None:
+        """Begin a pump's minimum run or rest, and begin or end the timing of a run."""
+        if pump := self._timed.get(device):
+            self._free_at_s[device] = at_s + 60 * minimum_min(pump, on)
         if on:
             self._started_s[device] = at_s
             return
@@ -86,7 +87,3 @@ class RunTimers:
             length_s = max(at_s - started_s, 0.0)
             self._runs.append((device, at_s, length_s))
             self._run_s[device] += length_s
-
-    def _hold(self, device: str, on: bool, at_s: float) -> None:
-        if pump := self._timed.get(device):
-            self._free_at_s[device] = at_s + 60 * minimum_min(pump, on)
