@@ -82,7 +82,9 @@ class ControlLoop:
             stopwatch,
         )
         self._cycling, self._setting_mode = Lock(), Lock()
-        self.mode = ControlMode.ADVISORY if control_faults(plant) else memory.mode
+        self.mode = (
+            memory.mode if memory.mode and not control_faults(plant) else ControlMode.ADVISORY
+        )
         self._inputs: Inputs | None = None
         self._planning_since_s: float | None = None
         self._control_period = 0

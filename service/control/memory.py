@@ -1,6 +1,6 @@
 """What a plant's loop restores from the records after a restart or a takeover."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -22,7 +22,8 @@ REMEMBERED_KINDS = (ModeChange, Alarm, Switch, Override, Peak, Prices, GaugeStat
 
 @dataclass(frozen=True)
 class Memory:
-    mode: ControlMode = ControlMode.ADVISORY
+    mode: ControlMode | None = None
+    """None if no mode has ever been set."""
     alarms: Sequence[Alarm] = ()
     """The active alarms."""
     demand_m3h: Mapping[str, Sequence[tuple[datetime, float]]] = field(default_factory=dict)
@@ -34,45 +35,26 @@ class Memory:
     """When each tariff's last prices came."""
     peaks: Sequence[Peak] = ()
     gauges: Sequence[GaugeState] = ()
-    mode_was_set: bool = False
-    """False if `mode` is only the default."""
 
 
-def remember(records: Iterable[Record]) -> Memory:
+def remember(records: Sequence[Record]) -> Memory:
     """From one plant's records, oldest first. A later version of a record replaces the earlier."""
-    mode: ModeChange | None = None
-    alarms: dict[str, Alarm] = {}
-    switches: dict[str, Switch] = {}
-    overrides: dict[str, Override] = {}
-    gauges: dict[str, GaugeState] = {}
+    modes = [r.mode for r in records if isinstance(r, ModeChange)]
+    alarms = {r.id: r for r in records if isinstance(r, Alarm)}
+    switches = {r.id: r for r in records if isinstance(r, Switch)}
+    overrides = {r.id: r for r in records if isinstance(r, Override)}
+    gauges = {r.signal: r for r in records if isinstance(r, GaugeState)}
+    prices = [r for r in records if isinstance(r, Prices)]
     feeds: dict[str, PriceFeed] = {}
-    received: dict[str, datetime] = {}
-    peaks = []
-    for record in records:
-        match record:
-            case ModeChange():
-                mode = record
-            case Alarm():
-                alarms[record.id] = record
-            case Switch():
-                switches[record.id] = record
-            case Override():
-                overrides[record.id] = record
-            case GaugeState():
-                gauges[record.signal] = record
-            case Peak():
-                peaks.append(record)
-            case Prices(tariff=tariff):
-                feeds[tariff] = feeds.get(tariff, PriceFeed()).with_intervals(record.intervals)
-                received[tariff] = record.time
+    for each in prices:
+        feeds[each.tariff] = feeds.get(each.tariff, PriceFeed()).with_intervals(each.intervals)
     return Memory(
-        mode=mode.mode if mode else ControlMode.ADVISORY,
-        mode_was_set=mode is not None,
+        mode=modes[-1] if modes else None,
         alarms=[alarm for alarm in alarms.values() if alarm.cleared_at is None],
         switches=list(switches.values()),
         overrides=[each for each in overrides.values() if each.cancelled_at is None],
         prices={tariff: feed.intervals() for tariff, feed in feeds.items()},
-        prices_received=received,
-        peaks=peaks,
+        prices_received={each.tariff: each.time for each in prices},
+        peaks=[r for r in records if isinstance(r, Peak)],
         gauges=list(gauges.values()),
     )

@@ -156,7 +156,7 @@ class PlantRunner:
         plant, services, keep = self.plant, self._services, partial(self._keep, term)
         memory = services.recall(plant)
         if mode := self._first_mode:
-            if self._began_as_standby and memory.mode_was_set:
+            if self._began_as_standby and memory.mode:
                 # A takeover comes at a moment that nobody chose, so it must not undo an order.
                 mode = min(mode, memory.mode, key=CAUTION.index)
             now = self._clock.now()
