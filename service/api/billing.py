@@ -95,7 +95,8 @@ async def upload_prices(
 @router.get("/peaks")
 def peaks(running: ThePlant) -> Peaks:
     """What each demand charge has come to in this billing period."""
-    plant, now, paid_kw = running.plant, running.status().time, running.leader().paid_kw
+    plant, now = running.plant, running.status().time
+    paid_kw = running.leader().ledger.peaks.paid_kw
     views = []
     for meter in plant.meters.values():
         tariff = plant.tariffs[meter.tariff]

@@ -121,7 +121,7 @@ def prices(
     running: ThePlant, hours: Hours = 24, ahead_hours: Annotated[int, Query(ge=0, le=168)] = 48
 ) -> PricesView:
     """The price of a kWh, with its extras."""
-    plant = loop.priced_plant if (loop := running.loop) else running.plant
+    plant = loop.ledger.prices.plant if (loop := running.loop) else running.plant
     now = running.status().time.replace(minute=0, second=0, microsecond=0)
     span = (now - timedelta(hours=hours), now + timedelta(hours=ahead_hours + 1))
     tariffs = {n: price_intervals(t, plant.timezone, *span) for n, t in plant.tariffs.items()}

@@ -27,7 +27,6 @@ from service.control.sensing.poll import Sensing
 from service.control.status import Status, device_statuses, tank_statuses
 from service.errors import ConflictError
 from service.planning.building.overrides import Change
-from service.planning.building.peaks import PeakKey
 from service.planning.explaining.actions import Action
 from service.planning.solving.solver import Solver
 from service.plant.auto_mode import control_faults
@@ -64,7 +63,7 @@ class ControlLoop:
         self._clock = clock
         self._triggers = CycleTriggers(clock, plant.settings.cycle_min)
         self.sensing = Sensing(plant, field, clock, recorder, memory)
-        self._ledger = Ledger(plant, recorder, memory)
+        self.ledger = Ledger(plant, recorder, memory)
         self._dispatcher = Dispatcher(plant, field, recorder, self.replan)
         self._forced_runs = self._dispatcher.forced_runs
         self.alarms = AlarmList(plant.name, clock, recorder, memory.alarms)
@@ -74,7 +73,7 @@ class ControlLoop:
         self._cycles = CycleRunner(
             Controller(plant, solver),
             self.sensing,
-            self._ledger,
+            self.ledger,
             self.overrides,
             self.alarms,
             recorder,
@@ -120,7 +119,7 @@ class ControlLoop:
         surges = set(self.sensing.surges)
         if (seen := self.sensing.poll(self._cycles.controller.expected)) is None:
             return None
-        self._ledger.add(seen, self.sensing.demands_m3h)
+        self.ledger.add(seen, self.sensing.demands_m3h)
         inputs = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
         before, self._inputs = self._inputs, inputs
         if before:
@@ -179,7 +178,7 @@ class ControlLoop:
     @property
     def is_taking_over(self) -> bool:
         """Whether a PLC has been offered the heartbeat, and has yet to show that it follows."""
-        return self._dispatcher.is_taking_over
+        return self._dispatcher.handover.is_under_way
 
     @property
     def seen(self) -> Observation | None:
@@ -218,16 +217,8 @@ class ControlLoop:
     def accept_gauge(self, tank: str, gauge: str = "main", shown_m3: float | None = None) -> float:
         return self.sensing.accept_gauge(tank, gauge, shown_m3, self._keep)
 
-    @property
-    def priced_plant(self) -> Plant:
-        return self._ledger.prices.plant
-
-    @property
-    def paid_kw(self) -> Mapping[PeakKey, float]:
-        return self._ledger.peaks.paid_kw
-
     def add_prices(self, tariff: str, intervals: Sequence[Interval]) -> bool:
-        if is_new := self._ledger.prices.add(tariff, intervals, self._clock.now()):
+        if is_new := self.ledger.prices.add(tariff, intervals, self._clock.now()):
             self.replan("new prices")
         return is_new
 
@@ -271,7 +262,7 @@ class ControlLoop:
         """Call once ticks have stopped. With no heartbeat, the PLCs take over."""
         self._dispatcher.in_control = False
         try:
-            self._ledger.close()
+            self.ledger.close()
             self.sensing.close()
         finally:
             self._field.close()

@@ -26,7 +26,7 @@ class PriceWatch:
 
     def __init__(self, loop: ControlLoop, places: Mapping[str, Sequence[Path]]) -> None:
         self.loop = loop
-        self._stored = {name: each.feed for name, each in loop.priced_plant.tariffs.items()}
+        self._stored = {name: each.feed for name, each in loop.ledger.prices.plant.tariffs.items()}
         self._places = {name: paths for name, paths in places.items() if name in loop.plant.tariffs}
         self._seen: dict[tuple[str, Path], Stamp] | None = None
         self._read: dict[tuple[str, Path], Stamp] = {}

@@ -74,15 +74,12 @@ class Site:
         self._price_places = prices or {}
         self._watches: dict[str, PriceWatch] = {}
         with ExitStack() as stack:
-            self.store = open_store(database_url)
-            stack.callback(self.store.close)
-            self.leases = take_leases(self.store, names, most_plants)
-            stack.callback(self.leases.close)
-            self.recorder = BackgroundRecorder(self.store, self._folder(data_dir, stack) / "spool")
-            stack.callback(self.recorder.close)
+            self.store = stack.enter_context(closing(open_store(database_url)))
+            self.leases = stack.enter_context(closing(take_leases(self.store, names, most_plants)))
+            spool = self._folder(data_dir, stack) / "spool"
+            self.recorder = stack.enter_context(closing(BackgroundRecorder(self.store, spool)))
             self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
-            self.solver = SolverPool(min(len(plants), MOST_SOLVERS))
-            stack.callback(self.solver.close)
+            self.solver = stack.enter_context(closing(SolverPool(min(len(plants), MOST_SOLVERS))))
             self.runners = {plant.name: self._runner(plant, mode, stack) for plant in plants}
             access = access or AccessPolicy(loopback_bind=is_loopback(host))
             app = create_app(self.runners, self.store, self.recorder, clock, access)

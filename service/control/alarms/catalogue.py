@@ -19,11 +19,6 @@ def rule_alarm(rule: SoftRule, *, foreseen: bool = False) -> AlarmType:
     return AlarmType(f"rule.{rule}", severity, linger_s=FORESEEN_LINGER_S if foreseen else 0.0)
 
 
-def all_codes() -> set[str]:
-    listed = [each for each in globals().values() if isinstance(each, AlarmType)]
-    return {each.code for each in (*listed, *map(rule_alarm, SoftRule))}
-
-
 # Links and PLCs
 LINK_DOWN = AlarmType("field.link", CRITICAL, "PLC {subject} is down: {reason}.")
 SECOND_MASTER = AlarmType(

@@ -49,7 +49,7 @@ class Dispatcher:
         self._field = field
         self._writes = writes = Writes(plant, field, recorder)
         self._commands = commands = device_commands(plant, field.signals, writes)
-        self._handover = handover = Handover(plant, field.signals, replan)
+        self.handover = handover = Handover(plant, field.signals, replan)
         self._setpoints = Setpoints(plant, field.signals, writes)
         pauses = StartPauses(plant)
         self._controls = controls = {
@@ -70,14 +70,10 @@ class Dispatcher:
         self.interlocks = TankInterlocks({}, {})
         self.in_control = False
 
-    @property
-    def is_taking_over(self) -> bool:
-        return self._handover.is_under_way
-
     def assess(self, seen: Observation, auto: bool) -> Inputs:
         """Which devices and stations can be relied on now."""
         self._writes.update(seen)
-        self._handover.update(seen)
+        self.handover.update(seen)
         now_s = seen.monotonic_s
         self._timed_releases = {
             n: each for n, each in self._timed_releases.items() if now_s < each.until_s
@@ -85,7 +81,7 @@ class Dispatcher:
         commanded = {
             device: command.commanded(seen)
             for device, command in self._commands.items()
-            if self._handover.stage(command.plc) is Stage.REMOTE
+            if self.handover.stage(command.plc) is Stage.REMOTE
             if not command.is_retrying()
         }
         uncommandable = {}
@@ -110,7 +106,7 @@ class Dispatcher:
         """Write the stops that cannot wait. With no command for now, every station is released."""
         seen, available = inputs.seen, inputs.available
         releasing = self.in_control and not has_command
-        obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen) and may_write]
+        obeying = [plc for plc in self._plant.plcs if self.handover.obeys(plc, seen) and may_write]
         self._tick = tick = Tick(seen, available.outages, lockouts, self.interlocks, obeying, plan)
         if not may_write:
             self._writes.withdraw_all()
@@ -124,7 +120,7 @@ class Dispatcher:
     def hand_back(self, inputs: Inputs, lockouts: Lockouts) -> None:
         """Replaces `protect` just after `auto` is left: finish ordered stops, and end pulses."""
         seen, outages = inputs.seen, inputs.available.outages
-        obeying = [plc for plc in self._plant.plcs if self._handover.obeys(plc, seen)]
+        obeying = [plc for plc in self._plant.plcs if self.handover.obeys(plc, seen)]
         tick = Tick(seen, outages, lockouts, self.interlocks, obeying, None)
         self._writes.withdraw_all(but_stops=True)
         for name, control in self._controls.items():
@@ -136,7 +132,7 @@ class Dispatcher:
         assert self._tick is not None
         for sequencer in self._sequencers:
             sequencer.follow(plan, period, self._tick)
-        remote = [plc for plc in self._tick.obeying if self._handover.stage(plc) is Stage.REMOTE]
+        remote = [plc for plc in self._tick.obeying if self.handover.stage(plc) is Stage.REMOTE]
         self._setpoints.apply(plan, period, self._tick.seen, remote)
 
     def choose_heartbeats(self, inputs: Inputs, plan: VerifiedPlan | None) -> list[str]:
@@ -146,14 +142,14 @@ class Dispatcher:
         self.in_control = len(released) < len(plant.stations)
         local = {plc for n in released & self._controls.keys() for plc in self._controls[n].plcs}
         withheld = [plc for plc in plant.plcs if plc in local or not self.in_control]
-        self._handover.beat([plc for plc in plant.plcs if plc not in withheld], now_s)
+        self.handover.beat([plc for plc in plant.plcs if plc not in withheld], now_s)
         return withheld
 
     def conditions(self) -> Iterator[Condition]:
         yield from self.forced_runs.conditions()
         for each in self._timed_releases.values():
             yield from each.conditions
-        yield from self._handover.conditions()
+        yield from self.handover.conditions()
         yield from self._writes.conditions()
         cut_off: dict[str, Causes] = {}
         for name, safeguards in self._safeguards.items():
@@ -169,7 +165,7 @@ class Dispatcher:
         """A PLC under its own control is right to ignore a write."""
         for control in self._controls.values():
             for command in control.commands.values():
-                if command.plc not in obeying or not self._handover.has_beaten(command.plc):
+                if command.plc not in obeying or not self.handover.has_beaten(command.plc):
                     self._writes.clear_failures(command.signals)
 
     def _turning(self, seen: Observation) -> set[str]:
@@ -196,11 +192,11 @@ class Dispatcher:
                 why = f"the commands to {device} do not take"
                 alarms = map(catalogue.WRITE_FAILED.key, self._writes.devices_at(command.plc))
                 release = Reason(why, (*alarms, *self._writes.causes_at(command.plc)))
-        if (ignoring := sorted(control.plcs & self._handover.ignoring)) and len(control.plcs) > 1:
+        if (ignoring := sorted(control.plcs & self.handover.ignoring)) and len(control.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
             release = Reason(why, (catalogue.PLC_LOCAL.key(ignoring[0]),))
         if release:
-            found = (*self._writes.conditions(), *self._handover.conditions())
+            found = (*self._writes.conditions(), *self.handover.conditions())
             kept = [condition for condition in found if condition.key in release.causes]
             until_s = seen.monotonic_s + RETRY_AFTER_S
             self._timed_releases[name] = _TimedRelease(until_s, release, kept)

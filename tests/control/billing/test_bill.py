@@ -109,7 +109,7 @@ def test_controller_pays_less_than_one_that_ignores_the_demand_charge():
 def test_peak_survives_a_restart(tmp_path):
     with rig(CHARGED, NIGHT, tmp_path, R=2200) as r:
         r.run(31)
-        (peak_kw,) = r.loop.paid_kw.values()
+        (peak_kw,) = r.loop.ledger.peaks.paid_kw.values()
         assert peak_kw > 40
         r.site.close()
         with Site([r.plcs.plant], r.clock, f"sqlite:///{tmp_path}/pumpwise.db") as site:
