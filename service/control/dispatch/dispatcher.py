@@ -9,12 +9,11 @@ from service.control.dispatch.commands import device_commands
 from service.control.dispatch.cutoff import CutOffs
 from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.handover import Handover, Stage
-from service.control.dispatch.interlocks import TankInterlocks
+from service.control.dispatch.interlocks import StartPauses, TankInterlocks
 from service.control.dispatch.orders import Lockouts, Tick, VerifiedPlan
 from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.sequencer import Sequencer
 from service.control.dispatch.setpoints import Setpoints
-from service.control.dispatch.starts import StartPauses
 from service.control.dispatch.station import StationControl
 from service.control.dispatch.writes import Writes
 from service.control.field import Field

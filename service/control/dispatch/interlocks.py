@@ -1,11 +1,12 @@
-"""The interlocks: a pump needs an open path, and some tanks may not be filled or drawn on."""
+"""The interlocks: tanks not to fill or draw on, a pump's open path, and pauses between starts."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 from service.control.alarms.condition import Reason
-from service.plant.plant import Mode, Station
+from service.plant.plant import Mode, Plant, Station
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,7 @@ class StationState:
 
     def possible_modes(self) -> list[Mode]:
         """The modes that it may be in. A pump that fits none of them counts with all its modes."""
-        open_to = [
-            mode
-            for mode in self.station.modes
-            if all(self.valves[valve] in (None, on) for valve, on in mode.valves.items())
-        ]
+        open_to = _open_to(self.station.modes, self.valves)
         exact = [mode for mode in open_to if mode.pumps.keys() == self.running]
         within = [mode for mode in open_to if mode.pumps.keys() <= self.running]
         strays = self.running.difference(*(mode.pumps for mode in within))
@@ -68,9 +65,40 @@ class StationState:
         return within + [mode for mode in open_to if not strays.isdisjoint(mode.pumps)]
 
 
+class StartPauses:
+    """Staggers the starts of pumps on one supply or one main."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._pause_s = plant.settings.start_pause_s
+        self._groups = {
+            name: [("station", pump.station), ("meter", pump.meter)]
+            + ([("group", pump.start_group)] if pump.start_group else [])
+            for name, pump in plant.pumps.items()
+        }
+        self._starting_s: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+
+    def note(self, pump: str, now_s: float) -> None:
+        """Call it while a pump starts, until its feedback shows it running."""
+        for group in self._groups[pump]:
+            self._starting_s[group][pump] = now_s
+
+    def allows(self, pump: str, now_s: float) -> bool:
+        return all(
+            now_s >= at_s + self._pause_s
+            for group in self._groups[pump]
+            for other, at_s in self._starting_s[group].items()
+            if other != pump
+        )
+
+
+def _open_to(modes: Iterable[Mode], valves: Mapping[str, bool | None]) -> list[Mode]:
+    """The modes that no valve of known position rules out."""
+    return [m for m in modes if all(valves[v] in (None, on) for v, on in m.valves.items())]
+
+
 def _covers(modes: list[Mode], valves: Mapping[str, bool | None]) -> bool:
     """Whether one of the modes fits, whichever way each uncertain valve stands."""
-    modes = [m for m in modes if all(valves[v] in (None, on) for v, on in m.valves.items())]
+    modes = _open_to(modes, valves)
     uncertain = [[valve for valve in mode.valves if valves[valve] is None] for mode in modes]
     if not modes or not all(uncertain):
         return bool(modes)

@@ -9,9 +9,8 @@ from service.control.alarms import catalogue
 from service.control.alarms.condition import Causes, Condition, Reason
 from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
-from service.control.dispatch.interlocks import StationState
+from service.control.dispatch.interlocks import StartPauses, StationState
 from service.control.dispatch.orders import Tick
-from service.control.dispatch.starts import StartPauses
 from service.control.dispatch.writes import Writes
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import Observation
