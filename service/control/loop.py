@@ -75,15 +75,16 @@ class ControlLoop:
             self.sensing,
             self.ledger,
             self.overrides,
+            self._forced_runs,
             self.alarms,
             recorder,
             clock,
             stopwatch,
         )
         self._cycling, self._setting_mode = Lock(), Lock()
-        self.mode = (
-            memory.mode if memory.mode and not control_faults(plant) else ControlMode.ADVISORY
-        )
+        self.mode = memory.mode or ControlMode.ADVISORY
+        if control_faults(plant):
+            self.mode = ControlMode.ADVISORY
         self._inputs: Inputs | None = None
         self._planning_since_s: float | None = None
         self._control_period = 0
@@ -165,8 +166,7 @@ class ControlLoop:
     def _cycle(self, trigger: str) -> None:
         control_period, mode, inputs = self._control_period, self.mode, self._inputs
         assert inputs is not None
-        suspended, polling = self._forced_runs.suspended, self._is_polling()
-        self._cycles.run(trigger, mode, control_period, inputs, suspended, polling=polling)
+        self._cycles.run(trigger, mode, control_period, inputs, polling=self._is_polling())
         before, latest = inputs.seen.devices, (self.seen or inputs.seen).devices
         if self._cycles.plan and any(latest[pump] != before[pump] for pump in self.plant.pumps):
             self.replan("a pump switched during the solve")
@@ -232,7 +232,7 @@ class ControlLoop:
         inputs = self._inputs
         if inputs is None or full_release(self.plant, inputs.available):
             return None
-        return self._cycles.situation(inputs, self._forced_runs.suspended)
+        return self._cycles.situation(inputs)
 
     def status(self) -> Status:
         now, cycle, inputs = self._clock.now(), self._cycles.last, self._inputs

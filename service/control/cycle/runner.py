@@ -11,6 +11,7 @@ from service.control.billing.ledger import Ledger
 from service.control.cycle.conditions import cycle_conditions
 from service.control.cycle.controller import Controller, Situation
 from service.control.cycle.override_book import OverrideBook
+from service.control.dispatch.forced_runs import ForcedRuns
 from service.control.dispatch.orders import VerifiedPlan
 from service.control.records import ControlMode, Cycle, Recorder
 from service.control.sensing.availability import Inputs
@@ -38,6 +39,7 @@ class CycleRunner:
     sensing: Sensing
     ledger: Ledger
     overrides: OverrideBook
+    forced_runs: ForcedRuns
     alarms: AlarmList
     recorder: Recorder
     clock: Clock
@@ -50,14 +52,7 @@ class CycleRunner:
     """The plan to carry out."""
 
     def run(
-        self,
-        trigger: str,
-        mode: ControlMode,
-        control_period: int,
-        inputs: Inputs,
-        suspended: Collection[str],
-        *,
-        polling: bool,
+        self, trigger: str, mode: ControlMode, control_period: int, inputs: Inputs, *, polling: bool
     ) -> None:
         """One cycle: solve, record, hand the plan to the dispatcher, and report its alarms."""
         if mode is ControlMode.OFF:
@@ -65,7 +60,7 @@ class CycleRunner:
             self.alarms.report("plan", ())
             return
         now, now_s, version = self.clock.now(), self.clock.monotonic(), self.overrides.version
-        solved = self._solve(inputs, suspended, polling)
+        solved = self._solve(inputs, polling)
         problem, decision = solved.problem, solved.decision
         cycle = Cycle(
             plant=self.controller.plant.name,
@@ -102,8 +97,9 @@ class CycleRunner:
         self.alarms.report("prices", self.ledger.prices.conditions(now), reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
 
-    def situation(self, inputs: Inputs, suspended: Collection[str]) -> Situation:
-        """What to plan from now. The orders to run `suspended` devices are left out."""
+    def situation(self, inputs: Inputs) -> Situation:
+        """What to plan from now. Orders to run that are suspended are left out."""
+        suspended = self.forced_runs.suspended
         now, changes = self.clock.now(), self.overrides.changes()
         return Situation(
             replace(inputs.seen.state(now), volumes_m3=inputs.planning_m3),
@@ -115,12 +111,12 @@ class CycleRunner:
             self.ledger.peaks.paid_kw,
         )
 
-    def _solve(self, inputs: Inputs, suspended: Collection[str], polling: bool) -> Solved:
+    def _solve(self, inputs: Inputs, polling: bool) -> Solved:
         if not polling:
             return _released("Polling has stopped: see the log.")
         if release := full_release(self.controller.plant, inputs.available):
             return _released(release.message)
-        return solve(self.controller, self.situation(inputs, suspended), self.stopwatch)
+        return solve(self.controller, self.situation(inputs), self.stopwatch)
 
 
 def solve(controller: Controller, situation: Situation, stopwatch: Callable[[], float]) -> Solved:
