@@ -44,19 +44,19 @@ class DeviceStatus:
 class Status:
     time: datetime
     mode: ControlMode
-    in_control: bool
-    """Whether the heartbeat is going out, so that the PLCs follow our commands."""
-    ready: bool
-    """Whether the last cycle that gave a plan is recent."""
-    links: tuple[Link, ...]
     tanks: tuple[TankStatus, ...]
     pumps: tuple[DeviceStatus, ...]
     valves: tuple[DeviceStatus, ...]
-    alarms: tuple[Alarm, ...]
+    in_control: bool = False
+    """Whether the heartbeat is going out, so that the PLCs follow our commands."""
+    ready: bool = False
+    """Whether the last cycle that gave a plan is recent."""
+    links: tuple[Link, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
     """The active alarms."""
-    last_cycle: Cycle | None
-    next_cycle_at: datetime | None
-    polled_at: datetime | None
+    last_cycle: Cycle | None = None
+    next_cycle_at: datetime | None = None
+    polled_at: datetime | None = None
     actions: tuple[Action, ...] = ()
     """What the plan does next."""
     overrides: tuple[Override, ...] = ()
@@ -84,16 +84,9 @@ def standby_status(plant: Plant, now: datetime) -> Status:
     return Status(
         time=now,
         mode=ControlMode.OFF,
-        in_control=False,
-        ready=False,
-        links=(),
         tanks=tank_statuses(plant, None),
         pumps=device_statuses(plant.pumps, None, {}, None, now),
         valves=device_statuses(plant.valves, None, {}, None, now),
-        alarms=(),
-        last_cycle=None,
-        next_cycle_at=None,
-        polled_at=None,
         standby=True,
     )
 

@@ -1,7 +1,7 @@
 """Brings a station to the plan's mode, one step at a time, each from a station at rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from service.control.alarms import catalogue
 from service.control.alarms.condition import Reason
@@ -17,25 +17,18 @@ TIMER_ROUNDING_S = 90.0
 """A plan counts timers in whole minutes, and the dispatcher waits out the rest."""
 
 
+@dataclass(frozen=True)
 class Sequencer:
-    def __init__(
-        self,
-        plant: Plant,
-        control: StationControl,
-        replan: Callable[[str], None],
-        turning: Callable[[Observation], set[str]],
-    ) -> None:
-        """`turning` gives the pumps of the whole plant that run, or have been told to."""
-        self._turning = turning
-        self._plant = plant
-        self._control = control
-        self._station = control.station
-        self._replan = replan
+    plant: Plant
+    control: StationControl
+    replan: Callable[[str], None]
+    turning: Callable[[Observation], set[str]]
+    """Gives the pumps of the whole plant that run, or have been told to."""
 
     def follow(self, plan: VerifiedPlan, period: int, tick: Tick) -> None:
         """Take the next step toward the plan's mode."""
-        station, seen = self._station, tick.seen
-        phase = self._control.phase(seen, tick.outages)
+        station, seen = self.control.station, tick.seen
+        phase = self.control.phase(seen, tick.outages)
         if phase in (Phase.LOCAL, Phase.WRITING):
             return
         planned = station.mode(plan.plan.mode_in(station.name, period))
@@ -54,7 +47,7 @@ class Sequencer:
         for device, on in writes:
             if not self._is_safe(device, on, tick):
                 break
-            self._control.issue(device, on, reason, tick)
+            self.control.issue(device, on, reason, tick)
 
     def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:
         """A plan from before a fault, or before a tank filled, is followed as far as is safe."""
@@ -62,14 +55,14 @@ class Sequencer:
             return planned
         modes = [
             mode
-            for mode in self._station.modes
+            for mode in self.control.station.modes
             if mode.pumps.keys() < planned.pumps.keys() and self._permits(mode, tick)
             if all(planned.valves.get(valve, on) == on for valve, on in mode.valves.items())
         ]
         return max(modes, key=lambda mode: len(mode.pumps), default=None)
 
     def _permits(self, mode: Mode, tick: Tick) -> bool:
-        station, seen, lockouts = self._station, tick.seen, tick.lockouts
+        station, seen, lockouts = self.control.station, tick.seen, tick.lockouts
         for device in station.devices:
             if device in tick.outages:
                 fixed = tick.outages[device].on
@@ -84,7 +77,7 @@ class Sequencer:
         return not tick.interlocks.violated_by([mode])
 
     def _next_writes(self, mode: Mode, plan: VerifiedPlan, tick: Tick) -> list[Write]:
-        station, seen = self._station, tick.seen
+        station, seen = self.control.station, tick.seen
         out = {d for d in station.devices if d in tick.outages or d in tick.lockouts.booked_out}
         now = plan.time_at(seen.monotonic_s)
         forced = {
@@ -105,7 +98,7 @@ class Sequencer:
     def _starved_tank(self, mode: Mode, seen: Observation) -> str | None:
         """A tank below its minimum that gets no water until this mode. It outranks the timers."""
         for name, flow in mode.inflow_m3h.items():
-            low = seen.levels[name].volume_m3 < self._plant.tanks[name].min_m3
+            low = seen.levels[name].volume_m3 < self.plant.tanks[name].min_m3
             if flow > 0 and low and seen.inflows[name].m3h <= 0:
                 return name
         return None
@@ -114,22 +107,22 @@ class Sequencer:
         device, on = write
         held_s = 0.0 if device in plan.waived else seen.held_s.get(device, 0.0)
         allowed_more = any((b.rule, b.subject) == (SoftRule.STARTS, device) for b in plan.breaches)
-        spent = on and not allowed_more and self._control.has_no_start_left(device, seen)
+        spent = on and not allowed_more and self.control.has_no_start_left(device, seen)
         switched = seen.since.get(device, plan.made_at) > plan.made_at
-        was_on = device in self._station.pumps and switched
+        was_on = device in self.control.station.pumps and switched
         if on and was_on and (spent or held_s > TIMER_ROUNDING_S):
-            self._replan(f"{device} may not start again yet")
+            self.replan(f"{device} may not start again yet")
         return spent or held_s > 0
 
     def _is_safe(self, device: str, on: bool, tick: Tick) -> bool:
         """The last check before a write, which does not rely on the sequence being right."""
         seen = tick.seen
-        if device in self._station.valves:
-            return self._control.may_move(device, seen)
+        if device in self.control.station.valves:
+            return self.control.may_move(device, seen)
         if not on:
             return True
-        state = self._control.state(seen)
+        state = self.control.state(seen)
         booked = [valve for valve in tick.lockouts.booked_out if state.valves.get(valve)]
-        in_turn = self._control.pauses.allows(device, seen.monotonic_s)
-        is_allowed = may_start(self._plant, device, self._turning(seen))
+        in_turn = self.control.pauses.allows(device, seen.monotonic_s)
+        is_allowed = may_start(self.plant, device, self.turning(seen))
         return in_turn and is_allowed and state.moving(booked).has_path(device)
