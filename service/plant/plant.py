@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from service.plant.rule_keys import RuleKeys
+from service.plant.file.rule_keys import RuleKeys
 from service.plant.settings import Settings
 from service.plant.tag_map import Plc, share_signals
 from service.tariffs.calendar import window_spans

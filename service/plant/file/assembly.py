@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import time
 from pathlib import Path
 
+from service.plant.file.entry import WindowEntry
 from service.plant.file.schema import (
     DemandChargeEntry,
     DeviceEntry,
@@ -16,7 +17,6 @@ from service.plant.file.schema import (
     PumpEntry,
     TankEntry,
     TariffEntry,
-    WindowEntry,
 )
 from service.plant.plant import (
     BlendRule,

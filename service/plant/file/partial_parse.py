@@ -7,8 +7,8 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
+from service.plant.file.entry import Entry
 from service.plant.file.faults import closest
-from service.plant.file.schema import Entry
 from service.plant.protocols import read_plc
 from service.plant.tag_map import Plc
 

@@ -1,33 +1,29 @@
 """The keys of a plant file and the value that each takes. Rules across keys are in the checks."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
+from service.plant.file.entry import Entry, WindowEntry
+from service.plant.file.rule_keys import RuleKeys
 from service.plant.file.values import (
-    YEAR,
     Amount,
     Country,
-    Dates,
     Hourly,
     Label,
     MinuteOfDay,
     Minutes,
-    Month,
     PlantName,
     Positive,
     Signed,
     Timeout,
-    Weekdays,
     Zone,
 )
 from service.plant.plant import Pump, Valve
 from service.plant.protocols import AnyPlc
-from service.plant.rule_keys import RuleKeys
 from service.plant.settings import Settings
-from service.tariffs.calendar import MINUTES_A_DAY
-from service.tariffs.tariff import EVERY_DAY, HOLIDAY, Market, Window
+from service.tariffs.tariff import HOLIDAY, Market
 
 FORMAT = 1
 MAX_ITEMS = {
@@ -44,44 +40,9 @@ MAX_MODES = 1024
 MAX_MODES_IN_ALL = 10_000
 
 
-class Entry(BaseModel):
-    """A table of the file. In a faulty file, it holds those of its values that could be read."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    def knows(self, *fields: str) -> bool:
-        """False if one of these was faulty or misspelt. Checks then keep quiet about it."""
-        return all(field in self.__dict__ for field in fields)
-
-    def readable(self, field: str) -> Any:
-        """A field that holds a list or a table. It is empty if it was faulty or misspelt."""
-        return self.__dict__.get(field, {})
-
-    def gives(self, field: str) -> bool:
-        """Whether the file sets this key, well or badly."""
-        return field in self.model_fields_set or not self.knows(field)
-
-
 class TargetEntry(Entry):
     at: MinuteOfDay
     volume_m3: Amount
-
-
-class WindowEntry(Entry):
-    from_min: MinuteOfDay = Field(0, alias="from")
-    to_min: MinuteOfDay = Field(MINUTES_A_DAY, alias="to")
-    days: Weekdays = EVERY_DAY
-    months: tuple[Month, ...] = Field((), min_length=1, max_length=12)
-    season: Dates | None = None
-
-    @property
-    def window(self) -> Window:
-        season = self.season
-        if self.months:
-            season = frozenset(day for day in season or YEAR if day[0] in self.months)
-        return Window(
-            self.from_min % MINUTES_A_DAY, self.to_min or MINUTES_A_DAY, self.days, season
-        )
 
 
 class LimitEntry(WindowEntry):

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
+from service.plant.file.entry import WindowEntry
 from service.plant.file.faults import Fault, key_of, show
 from service.plant.file.schema import (
     DemandChargeEntry,
     PeriodEntry,
     PlantFile,
     TariffEntry,
-    WindowEntry,
 )
 from service.plant.file.values import DAY_GROUPS, DAY_NAMES, YEAR, clock_text
 from service.tariffs.calendar import MINUTES_A_DAY
