@@ -1,8 +1,9 @@
 """Asks the operating rules, at each step of level control, which modes they allow."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
+from math import inf
 
 import numpy as np
 
@@ -120,9 +121,16 @@ class LevelRules:
             if pump.station == station.name
         )
 
-    def excess(self, modes: Mapping[str, Mode], station: Station, mode: Mode) -> list[float]:
-        """For each rule with limits: how far `modes` pass them, if `station` takes `mode`."""
-        changed = {**modes, station.name: mode} if self._limits else modes
+    def sharing_a_limit(self, station: Station, others: Iterable[Station]) -> list[Station]:
+        """Those of `others` that count toward a limit with this station, as on one contract."""
+        limits = (each for limits in self._limits for each in limits)
+        groups = (each.stations for each in limits if each.most[self._period] < inf)
+        sharing = {name for group in groups if station.name in group for name in group}
+        return [other for other in others if other.name in sharing and other is not station]
+
+    def excess(self, modes: Mapping[str, Mode], changes: Mapping[str, Mode]) -> list[float]:
+        """For each rule with limits: how far the stations' `modes` pass them, after `changes`."""
+        changed = {**modes, **changes} if self._limits else modes
         return [
             sum(max(round(float(each.excess(changed, self._period)), 6), 0.0) for each in limits)
             for limits in self._limits

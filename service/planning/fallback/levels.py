@@ -1,8 +1,9 @@
 """Start and stop by tank level, with no solver and no regard for prices."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import ceil
 
 from service.planning.fallback.level_rules import LevelRules
@@ -154,18 +155,43 @@ class _LevelControl:
         }
         # Twice over, since starting a transfer changes what its source needs.
         for station in (*stations, *stations):
-            self._add_flows(self.modes[station.name], -1)
-            best = min(
-                self._rules.permitted(station),
-                key=lambda mode: (
-                    self._rules.excess(self.modes, station, mode),
-                    round(self._mode_penalty(mode, needs, urgency), 9),
-                    mode is not was[station.name],
-                    sum(duty.power_kw for duty in mode.pumps.values()),
-                    self._week_h(mode.pumps),
-                ),
+            self._choose([station], was, needs, urgency)
+        # Where two pumps cannot both run, an empty tank gets water only if the other pump stops.
+        # Swapping any sooner would have them swap every few minutes.
+        for station in stations:
+            if any(needs[tank].empty for tank in station.tanks):
+                for other in self._rules.sharing_a_limit(station, stations):
+                    self._choose([station, other], was, needs, urgency)
+
+    def _choose(
+        self,
+        stations: Sequence[Station],
+        was: Mapping[str, Mode],
+        needs: Mapping[str, _Need],
+        urgency: Mapping[str, int],
+    ) -> None:
+        """Give these stations the modes that together serve the tanks best."""
+        names = [station.name for station in stations]
+
+        def rank(modes: tuple[Mode, ...]) -> tuple[object, ...]:
+            chosen, penalty = dict(zip(names, modes, strict=True)), 0.0
+            net_m3h = dict(self._net_m3h)
+            for mode in modes:
+                penalty += self._mode_penalty(mode, net_m3h, needs, urgency)
+                net_m3h |= {tank: net_m3h[tank] + flow for tank, flow in mode.inflow_m3h.items()}
+            return (
+                self._rules.excess(self.modes, chosen),
+                round(penalty, 9),
+                sum(mode is not was[name] for name, mode in chosen.items()),
+                sum(duty.power_kw for mode in modes for duty in mode.pumps.values()),
+                sum(self._week_h(mode.pumps) for mode in modes),
             )
-            self._take(station, best)
+
+        for name in names:
+            self._add_flows(self.modes[name], -1)
+        best = min(product(*map(self._rules.permitted, stations)), key=rank)
+        for station, mode in zip(stations, best, strict=True):
+            self._take(station, mode)
 
     def _week_h(self, pumps: Iterable[str]) -> float:
         """The pumps' running hours in the last week. Of equal pumps, the least used starts."""
@@ -188,7 +214,7 @@ class _LevelControl:
             mode, broken = option
             harm = self._harm(station, mode, period, outflow_m3h, hours)
             return (
-                *self._rules.excess(self.modes, station, mode),
+                *self._rules.excess(self.modes, {station.name: mode}),
                 harm.overfilled,
                 self._rules.cuts_a_run_early(station, mode),
                 harm.drained,
@@ -227,14 +253,18 @@ class _LevelControl:
         return _Harm(overfilled, drained, starved)
 
     def _mode_penalty(
-        self, mode: Mode, needs: Mapping[str, _Need], urgency: Mapping[str, int]
+        self,
+        mode: Mode,
+        net_m3h: Mapping[str, float],
+        needs: Mapping[str, _Need],
+        urgency: Mapping[str, int],
     ) -> float:
         """How much worse the tanks are served by this mode than by none. Lower is better."""
         total = 0.0
         for tank, flow in mode.inflow_m3h.items():
             need, wanted = needs[tank], self._wanted_m3h[tank]
             if need.wants_water:
-                unmet = wanted - self._net_m3h[tank]
+                unmet = wanted - net_m3h[tank]
                 relief = (max(unmet, 0) - max(unmet - flow, 0)) / wanted
                 # Drawing on such a tank matters little, since its own supply will start.
                 total -= urgency[tank] * relief * (1 if flow > 0 else 1e-3)

@@ -57,7 +57,7 @@ def aggregate(problem: Problem) -> Aggregated:
     }
     joined = {pump for group in groups.values() if len(group) > 1 for pump, _ in group}
     for rule in rules_of(problem):
-        if any(s in joined for limit in rule.mode_limits(problem) for s, _ in limit.amounts):
+        if any(joined & limit.stations for limit in rule.mode_limits(problem)):
             raise UnfitError(
                 f"with --aggregate it cannot honour {rule.name}, which tells pumps apart"
             )

@@ -12,7 +12,7 @@ import numpy as np
 from service.planning.problem.grid import Grid, Series
 from service.planning.problem.problem import Limits, Problem, Schedule
 from service.planning.rules.blending import blends_on
-from service.planning.rules.catalogue import rules_of
+from service.planning.rules.catalogue import RULES, rules_of
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,12 @@ def merge_periods(problem: Problem) -> Merged:
 
 
 def _fixed_cuts(problem: Problem) -> set[int]:
-    """Edges that must stay: at goals, demand windows and fixed states, and where limits narrow."""
+    """Edges that must stay: at goals, where a window or a rule begins or ends, or limits narrow."""
     grid = problem.grid
     spans = [span for term in problem.peaks for span in term.spans]
     spans += [(each.start, each.end) for each in problem.fixed_states]
     instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}
+    instants |= {t for rule in RULES for t in rule.instants(problem.plant, grid.start, grid.end)}
     cuts: set[int] = set()
     for instant in instants:
         if grid.start < instant < grid.end:

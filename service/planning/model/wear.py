@@ -91,8 +91,8 @@ def refund_called_starts(model: Model) -> None:
     """Σ_p refund[t,p] ≤ calling[t], Σ_t refund[t,p] ≤ start[p,0], and Σ_t refund[t,p] ≤ 1 − stopped
 
     A tank that calls for water gets one start for nothing, if it is made at once. Where water
-    comes by gravity, the start is the opening of a valve. There is no refund if another pump at
-    the same station or meter stops, or pumps that cannot run together would keep swapping.
+    comes by gravity, the start is the opening of a valve. There is no refund if another pump of
+    the same station, meter or rule stops, or pumps that cannot run together would keep swapping.
     """
     shape = model.shape
     if not shape.whole:
@@ -115,8 +115,9 @@ def refund_called_starts(model: Model) -> None:
 def _refund_no_swap(model: Model, refunds: dict[str, list[Term]]) -> None:
     shape = model.shape
     groups = [
-        *(m.pumps for m in shape.meters.values()),
-        *(s.pumps for s in shape.stations.values()),
+        *(meter.pumps for meter in shape.meters.values()),
+        *(station.pumps for station in shape.stations.values()),
+        *(pumps for rule, own in shape.rules.items() for pumps in rule.competing_pumps(own)),
     ]
     distinct = dict.fromkeys(tuple(sorted(pumps)) for pumps in groups if len(pumps) > 1)
     for group, pumps in enumerate(distinct):

@@ -42,6 +42,9 @@ class NeverTogether(OperatingRule[Groups]):
                     for k in model.periods:
                         model.require("never_in_one_mode", (*keys, k), shares[k] <= fits[k])
 
+    def competing_pumps(self, shape: Groups) -> Groups:
+        return shape
+
     def mode_limits(self, problem: Problem) -> list[ModeLimit]:
         return [
             ModeLimit.of(

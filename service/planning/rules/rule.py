@@ -60,6 +60,10 @@ class OperatingRule(ABC, Generic[RuleShape]):
     def add_rows(self, model: Model, shape: RuleShape) -> None:
         """Add the rule's constraints to the model."""
 
+    def competing_pumps(self, shape: RuleShape) -> Iterable[Collection[str]]:
+        """Groups in which one pump must stop for another. The plan pays in full for such a swap."""
+        return ()
+
     def can_give_way(self, problem: Problem) -> bool:
         return self.gives_way_as is not None
 
@@ -110,7 +114,10 @@ class ModeLimit:
     reason: str
     """A clause, such as "the contract for M1 allows only 15 kW"."""
     amounts: Mapping[tuple[str, str], Array]
-    """By station and mode, for each period. A mode that adds nothing is left out."""
+    """By station and mode, for each period. A mode that adds nothing is left out.
+
+    An amount may be negative, for a mode that makes room for another.
+    """
     most: Array
     """For each period. It is infinite where the limit does not apply."""
 
@@ -126,6 +133,10 @@ class ModeLimit:
             if np.count_nonzero(each := amount(mode))
         }
         return cls(reason, amounts, most)
+
+    @property
+    def stations(self) -> set[str]:
+        return {station for station, _ in self.amounts}
 
     @property
     def table(self) -> Array:

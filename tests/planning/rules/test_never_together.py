@@ -77,6 +77,26 @@ def test_controller_and_level_control_keep_it_when_both_tanks_are_low(solver):
     assert most_running(by_levels.plan) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("controller", ["mpc", "levels"])
+def test_two_low_tanks_are_both_kept_with_few_swaps(controller):
+    plant = parse_plant(towers().source.replace("initial_m3 = 500", "initial_m3 = 150"))
+    run = pumpwise.simulate(
+        plant, start="2026-01-12T22:00Z", days=0.375, controller=controller, baseline=False
+    )
+    frame = run.to_frame()
+    assert (frame.P + frame.Q).max() == 1
+    assert min(frame.T_m3.min(), frame.U_m3.min()) >= 100
+    assert (frame[["P", "Q"]].diff() > 0).sum().sum() <= 8
+
+
+def test_level_control_shares_a_contract_between_two_low_tanks_in_the_same_way():
+    source = towers(rule="").source.replace("[tariffs.A]", "[tariffs.A]\ncontracted_kw = 10")
+    plant = parse_plant(source.replace('tariff = "A"', 'tariff = "A"\nmeter = "M"'))
+    plan = decide_by_levels(problem_at(plant, MIDNIGHT, T=150, U=150), []).plan
+    assert most_running(plan) == pytest.approx(1)
+    assert [miss for miss in plan.misses if miss.limit == "min"] == []
+
+
 def test_verifier_rejects_a_plan_that_was_made_without_the_rule(solver):
     free = problem_at(towers(rule=""), MIDNIGHT, T=150, U=150)
     plan = decide(free, solver).plan
