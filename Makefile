@@ -15,7 +15,7 @@ demo: $(VENV)/.installed ## Control a simulated plant; ARGS="--port 8080" passes
 
 test: $(VENV)/.installed-dev ## Run the tests; ARGS="tests/plant" picks some
 	@$(BIN)/python -m compileall -q pumpwise service plc_adapters # Many tests start a process.
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev ## Check style, types and layers
 	$(BIN)/ruff check .

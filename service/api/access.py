@@ -11,7 +11,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.caller import require
-from service.api.limits import RateLimit, with_body_limits
+from service.api.limits import RateLimit, bounded
 from service.api.token_cache import TokenCache
 from service.network import is_loopback
 from service.store.tokens import Role, Token
@@ -55,7 +55,7 @@ class AccessMiddleware:
         except HTTPException as error:
             refusal = JSONResponse({"detail": error.detail}, error.status_code, error.headers)
             return await refusal(scope, receive, send_with_headers)
-        receive = with_body_limits(scope, receive, self._policy.body_bytes, self._policy.json_depth)
+        receive = bounded(scope, receive, self._policy)
         return await self._app(scope, receive, send_with_headers)
 
     async def _admit(self, scope: Scope) -> None:

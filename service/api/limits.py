@@ -5,20 +5,28 @@ import re
 from collections import OrderedDict
 from collections.abc import Callable
 from itertools import accumulate
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from fastapi import HTTPException
 from starlette.datastructures import Headers
 from starlette.types import Message, Receive, Scope
 
-MAX_CLIENTS = 10_000
+MOST_CLIENTS = 10_000
 BODY_WAIT_S = 60
 _STRING_OR_FILLER = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 Route = TypeVar("Route", bound=Callable[..., object])
 
 
+class BodyLimits(Protocol):
+    @property
+    def body_bytes(self) -> int: ...
+
+    @property
+    def json_depth(self) -> int: ...
+
+
 class RateLimit:
-    """A token bucket for each client. Past MAX_CLIENTS, the longest idle client is forgotten."""
+    """A token bucket for each client. Past MOST_CLIENTS, the longest idle client is forgotten."""
 
     def __init__(self, per_s: float, burst: int) -> None:
         self._cost_s, self._credit_s = 1 / per_s, (burst - 1) / per_s
@@ -29,7 +37,7 @@ class RateLimit:
         full_at_s = max(self._full_at_s.pop(client, now_s), now_s)
         wait_s = max(0.0, full_at_s - now_s - self._credit_s)
         self._full_at_s[client] = full_at_s if wait_s else full_at_s + self._cost_s
-        if len(self._full_at_s) > MAX_CLIENTS:
+        if len(self._full_at_s) > MOST_CLIENTS:
             self._full_at_s.popitem(last=False)
         return wait_s
 
@@ -44,7 +52,7 @@ def accepts_body(most_bytes: int) -> Callable[[Route], Route]:
     return mark
 
 
-def with_body_limits(scope: Scope, receive: Receive, body_bytes: int, json_depth: int) -> Receive:
+def bounded(scope: Scope, receive: Receive, policy: BodyLimits) -> Receive:
     """Wraps `receive` to check the body on first use, when the route and its limit are known."""
     checked = False
 
@@ -53,7 +61,7 @@ def with_body_limits(scope: Scope, receive: Receive, body_bytes: int, json_depth
         if checked:
             return await receive()
         checked = True
-        most_bytes = getattr(scope.get("endpoint"), "body_bytes", body_bytes)
+        most_bytes = getattr(scope.get("endpoint"), "body_bytes", policy.body_bytes)
         headers = Headers(scope=scope)
         _check_size(int(headers.get("content-length", 0)), most_bytes)
         try:
@@ -61,7 +69,7 @@ def with_body_limits(scope: Scope, receive: Receive, body_bytes: int, json_depth
         except TimeoutError:
             raise HTTPException(408, f"body: it did not arrive in {BODY_WAIT_S} s") from None
         if "json" in headers.get("content-type", "json").lower():
-            _check_depth(message.get("body", b""), json_depth)
+            _check_depth(message.get("body", b""), policy.json_depth)
         return message
 
     return receive_checked

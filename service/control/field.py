@@ -69,6 +69,11 @@ class Snapshot:
     connecting: bool = False
     """Whether some PLC has yet to give its first readings, or to fail."""
 
+    @property
+    def bar(self) -> WriteInhibit | None:
+        """The released name of `write_inhibit`."""
+        return self.write_inhibit
+
 
 @dataclass(frozen=True)
 class Receipt:

@@ -277,6 +277,8 @@ class Plant:
     def without_plcs(self) -> "Plant":
         return replace(self, plcs={})
 
+    unwired = without_plcs  # Its released name.
+
     def with_settings(self, **changes: object) -> "Plant":
         """Raises ValueError if the settings would not be valid."""
         given = self.settings.model_dump(exclude_unset=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from plc_adapters.simulator.server import LinkFault
+from service.api import limits
 from service.api.caller import Admin, Caller, Operator
 from service.clock import SimulatedClock
 from service.examples import example_path
@@ -114,3 +115,10 @@ def test_the_readers_give_what_the_docs_said(tmp_path):
 @pytest.mark.parametrize("role", [Operator, Admin])
 def test_a_routes_role_parameter_gives_it_the_caller(role):
     assert role.__origin__ is Caller
+
+
+def test_released_objects_keep_the_members_that_have_since_been_renamed(script):
+    plcs, field = script
+    assert field.read().bar is None
+    assert plcs.plant.unwired().plcs == {}
+    assert list(inspect.signature(limits.bounded).parameters) == ["scope", "receive", "policy"]
