@@ -41,9 +41,9 @@ def generated_plant() -> Scenario:
     return generated_scenario(design, data_folder(), days=30)
 
 
-def billed(month: Scenario, blind: bool) -> Score:
+def billed(month: Scenario, unaware: bool) -> Score:
     tariffs = {name: replace(t, demand_charges=()) for name, t in month.plant.tariffs.items()}
-    run = replace(month, plant=replace(month.plant, tariffs=tariffs)) if blind else month
+    run = replace(month, plant=replace(month.plant, tariffs=tariffs)) if unaware else month
     return score_trace(month, evaluate(run)[0], None)
 
 
@@ -53,7 +53,7 @@ def main() -> None:
         pending = [pool.map(billed, [month] * 2, [False, True]) for month in months]
         for month, scores in zip(months, pending, strict=True):
             print(f"{month.plant.name}, from {month.start.astimezone(month.plant.timezone):%F}")
-            for name, score in zip(("aware", "blind"), scores, strict=True):
+            for name, score in zip(("aware", "unaware"), scores, strict=True):
                 peak_kw = max(each.quantity for each in score.charges if each.kind == "demand")
                 print(
                     f"  {name}: bill {score.cost:.2f}, or {score.corrected_cost:.2f} corrected for "

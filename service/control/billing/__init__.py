@@ -1,1 +1,5 @@
-"""The running bill. Start at `ledger`, which holds the meters' `peaks` and the market `prices`."""
+"""The running bill. Start at `ledger`, which books what each pump uses and costs.
+
+`peaks` keeps each meter's highest demand in this billing period, and `prices` the market prices
+that have arrived.
+"""

@@ -37,8 +37,10 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
 
 def breaches(problem: Problem, plan: Plan) -> tuple[Breach, ...]:
     """Where each soft rule first gives way for each subject, in time order."""
+    if not problem.soft:
+        return ()
     first: dict[tuple[SoftRule, str], Breach] = {}
-    for each in sorted(_violations(problem, plan) if problem.soft else (), key=lambda v: v.time):
+    for each in sorted(_violations(problem, plan), key=lambda v: v.time):
         if each.rule is not None and each.rule in problem.soft:
             at = local_time(each.time, problem.plant.timezone, plan.edges[0])
             breach = Breach(each.rule, each.subject, each.time, f"{each.breach} at {at}.")
@@ -67,8 +69,9 @@ def _malformed(problem: Problem, plan: Plan) -> Iterator[str]:
         for mode in station.modes:
             series[f"mode {mode.name} of {name}"] = plan.shares.get(name, {}).get(mode.name, ())
     for name, demand in plant.demands.items():
-        for tank in demand.tanks if len(demand.tanks) > 1 else ():
-            series[f"{tank}'s part of {name}"] = plan.splits_m3h.get(name, {}).get(tank, ())
+        if len(demand.tanks) > 1:
+            for tank in demand.tanks:
+                series[f"{tank}'s part of {name}"] = plan.splits_m3h.get(name, {}).get(tank, ())
     for what, values in series.items():
         if len(values) != len(problem.grid) or not all(map(isfinite, values)):
             yield f"{what} is not a number in every period"
