@@ -1,24 +1,28 @@
 """Hands the Pyomo model, with a problem's numbers loaded, to any solver that Pyomo knows."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from math import ceil
 from typing import Any
 
 import numpy as np
 from pyomo.common.log import LoggingIntercept
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import SolverFactory, TerminationCondition
 
 from service.errors import InputError
 from service.planning.model.parametric import Model, Term
 from service.planning.problem.problem import Problem
 from service.planning.solving.diving import Outcome
+from service.planning.solving.scratch import scratch_folder
 from service.planning.solving.solver import SolverError
 from service.plant.file.faults import cure, show
 
 GAP_OPTIONS = {"cbc": ("allowableGap", "ratioGap"), "appsi_highs": ("mip_abs_gap", "mip_rel_gap")}
 """By solver: its names for the absolute and relative gap. Other solvers keep their own gaps."""
 INFEASIBLE = (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded)
+OUT_OF_TIME = (TerminationCondition.maxTimeLimit, TerminationCondition.intermediateNonInteger)
 STOPPED_EARLY = (
     TerminationCondition.feasible,
     TerminationCondition.maxTimeLimit,
@@ -32,7 +36,8 @@ def open_solver(name: str) -> Any:
     import_module("pyomo.environ")  # It registers the solvers, and is slow to import.
     # Pyomo would take any other name for that of a program, and run it.
     if name not in SolverFactory:
-        advice = cure(name, list(SolverFactory), "`pyomo help --solvers` lists those that it does")
+        known = [each for each in SolverFactory if not each.startswith("_")]
+        advice = cure(name, known, "`pyomo help --solvers` lists those that it does")
         raise InputError(f"Pyomo knows no solver {show(name)}: {advice}")
     with LoggingIntercept(module="pyomo"):
         solver = SolverFactory(name)
@@ -55,17 +60,30 @@ def solve_with(name: str, model: Model, problem: Problem, deadline: float) -> Ou
     for variable in model.columns:
         # Or a variable that the solver leaves out would keep its value from the last solve.
         variable.value = None
-    seconds = max(ceil(deadline - time.monotonic()), 1)
-    with LoggingIntercept(module="pyomo"):
+    # Some solvers take only whole seconds. Rounding up could get one killed with a plan in hand.
+    seconds = max(int(deadline - time.monotonic()), 1)
+    with LoggingIntercept(module="pyomo"), _files_in_scratch_folder():
         results = solver.solve(loaded, load_solutions=False, timelimit=seconds)
         ending = results.solver.termination_condition
         if ending in INFEASIBLE:
             return Outcome(None, exhausted=True)
         is_optimal = ending == TerminationCondition.optimal
         if not (len(results.solution) and (is_optimal or ending in STOPPED_EARLY)):
-            raise SolverError(f"{name} found no plan: {ending}")
+            why = f" in {seconds} s" if ending in OUT_OF_TIME else f": {ending}"
+            raise SolverError(f"{name} found no plan{why}")
         loaded.solutions.load_from(results)
     return Outcome(np.array([_value(each) for each in model.columns]), exhausted=is_optimal)
+
+
+@contextmanager
+def _files_in_scratch_folder() -> Iterator[None]:
+    usual = TempfileManager.tempdir
+    with scratch_folder() as folder:
+        TempfileManager.tempdir = folder
+        try:
+            yield
+        finally:
+            TempfileManager.tempdir = usual
 
 
 def _value(variable: Term) -> float:

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing import get_context
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -14,6 +15,7 @@ from typing import Self
 from service.errors import InputError
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
+from service.planning.solving.scratch import remove_scratch_of
 from service.planning.solving.solver import Solver, SolverError
 from service.plant.plant import Plant
 from service.plant.settings import BUILT_IN_SOLVER
@@ -95,7 +97,7 @@ class SolverWorker:
 
     def close(self) -> None:
         self._closed = True
-        self._process.kill()
+        self._kill()
         with self._lock:
             self._stop()
 
@@ -120,10 +122,19 @@ class SolverWorker:
         child_end.close()
         self._ready = False
 
-    def _stop(self) -> None:
+    def _kill(self) -> None:
+        """Kill the child, and with it any solver that it runs as a program, such as CBC."""
+        if os.name == "posix" and self.pid and self._process.is_alive():
+            with suppress(OSError):  # The child may not have made its process group yet.
+                os.killpg(self.pid, signal.SIGKILL)
         self._process.kill()
+
+    def _stop(self) -> None:
+        self._kill()
         self._process.join()
         self._pipe.close()
+        if self.pid:
+            remove_scratch_of(self.pid)
 
     def _restart(self) -> None:
         self._stop()
@@ -156,10 +167,11 @@ def _low_priority_solver() -> Solver:
 
 def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
     if os.name == "posix":
+        os.setpgid(0, 0)
         # Pyomo makes a lock on import. Under "spawn" it has a name, which a kill would leak.
         multiprocessing.set_start_method("fork", force=True)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
     solver = make_solver()
     pipe.send("ready")
     while True:
@@ -179,4 +191,7 @@ def _die_with_parent() -> None:
     """A hung solve must not outlive a service that was killed."""
     if parent := multiprocessing.parent_process():
         wait([parent.sentinel])
+        remove_scratch_of(os.getpid())
+        if os.name == "posix":
+            os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)
