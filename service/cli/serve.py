@@ -43,6 +43,7 @@ def serve(
     controller: Annotated[
         ControllerKind | None, typer.Option(help="By default, the plant file's: usually mpc.")
     ] = None,
+    solver: flags.Solver = None,
     prices: flags.Prices = None,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its key, if in another file.")] = None,
@@ -68,7 +69,7 @@ def serve(
 
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
-    plants = [with_solver(with_plc_addresses(load_plant(file), plc)) for file in plant_files]
+    plants = [with_solver(with_plc_addresses(load_plant(f), plc), solver) for f in plant_files]
     if controller:
         plants = [plant.with_settings(kind=controller) for plant in plants]
     if tls_key and not tls_cert:

@@ -42,6 +42,12 @@ def test_serve_advises_on_a_plant_behind_the_simulator_and_check_reads_its_tags(
             assert (status["mode"], status["in_control"]) == ("advisory", False)
 
 
+def test_serve_refuses_a_solver_that_it_cannot_use(tmp_path):
+    result = pumpwise("serve", "four-pumps", "--solver", "cbcc", "--data-dir", tmp_path)
+    assert result.returncode == 2
+    assert '--solver: Pyomo knows no solver "cbcc"' in result.stderr
+
+
 def test_check_reports_every_fault_at_once(tmp_path):
     text = example_path("three-tanks").read_text(encoding="utf-8")
     broken = text.replace("min_run_min", "min_run_mins", 1).replace('to = "09:00"', 'to = "08:30"')
