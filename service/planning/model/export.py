@@ -1,7 +1,9 @@
 """Gives a problem's model in the LP or MPS format, with names that a person can read."""
 
+import json
 import re
 import unicodedata
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,7 +34,9 @@ def model_text(problem: Problem, rung: Rung, *, mps: bool = False) -> str:
             # Minimising is the default, and some solvers cannot read the line that says so.
             options = {"labeler": names, "skip_objective_sense": True}
             ProblemWriter_mps(int_marker=True)(model, draft, lambda _: True, options)
-        return _PYOMO_ROW.sub(_plain_row, Path(draft).read_text("utf-8"))
+        text = _PYOMO_ROW.sub(_plain_row, Path(draft).read_text("utf-8"))
+    comment = "*" if mps else "\\"
+    return "".join(f"{comment} {line}\n" for line in names.key) + text
 
 
 def _plain_row(row: re.Match[str]) -> str:
@@ -43,24 +47,37 @@ class _Names:
     """Spells a tank's or a pump's name in the ASCII that the formats allow, and keeps it unique."""
 
     def __init__(self) -> None:
+        self.key: list[str] = []
+        """Says what each spelling stands for, where a reader could not tell."""
         self._given: dict[int, str] = {}
-        self._uses: dict[str, int] = {}
+        self._words: dict[str, str] = {}
+        self._uses: Counter[str] = Counter()
 
     def __call__(self, item: Term) -> str:
         if id(item) not in self._given:
-            name = self._spell(item)
-            self._uses[name] = count = self._uses.get(name, 0) + 1
-            self._given[id(item)] = name if count == 1 else f"{name}.{count}"
+            self._given[id(item)] = self._spell(item)
         return self._given[id(item)]
 
-    @staticmethod
-    def _spell(item: Term) -> str:
+    def _spell(self, item: Term) -> str:
         name, index = str(item.parent_component().local_name), item.index()
         if index is None:
             return name
-        text = "_".join(map(str, index)) if isinstance(index, tuple) else str(index)
-        letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-        text = re.sub(r"[^A-Za-z0-9_]", "_", "".join(letters))
+        parts = index if isinstance(index, tuple) else (index,)
+        text = "_".join(self._word(part) if isinstance(part, str) else str(part) for part in parts)
         if len(text) > LONGEST_INDEX:
             text = f"{text[: LONGEST_INDEX // 2]}..{text[-LONGEST_INDEX // 2 :]}"
-        return f"{name}({text})"
+        return self._numbered(f"{name}({text})")
+
+    def _word(self, word: str) -> str:
+        if word not in self._words:
+            decomposed = unicodedata.normalize("NFKD", word)
+            bare = "".join(c for c in decomposed if not unicodedata.combining(c))
+            plain = re.sub(r"[^A-Za-z0-9_]", "_", bare)
+            self._words[word] = spelling = self._numbered(plain)
+            if spelling != plain or not bare.isascii():
+                self.key.append(f"{spelling} stands for {json.dumps(word, ensure_ascii=False)}")
+        return self._words[word]
+
+    def _numbered(self, text: str) -> str:
+        self._uses[text] += 1
+        return text if self._uses[text] == 1 else f"{text}.{self._uses[text]}"

@@ -25,10 +25,12 @@ WIDE_SWING_PRICE = 0.1
 
 
 def count_runs(model: Model) -> None:
-    """on[j+1] ≤ on[j] + runs[j], and on[j+1] − runs[j] ≤ mean run[j] ≤ on[j] + runs[j]
+    """Count each pump's whole starts in each stretch j of relaxed periods.
 
-    `on[j]` is the pump's state as stretch j begins. Runs beyond the rises of its running
-    fraction, which are priced already, each cost a start.
+    ends_on[j] ≤ ends_on[j−1] + runs[j]
+    ends_on[j] − runs[j] ≤ the mean of run[k] over the stretch ≤ ends_on[j−1] + runs[j]
+
+    Runs beyond the rises of the running fraction, which are priced already, each cost a start.
     """
     shape = model.shape
     for pump, count in shape.stretches.items():

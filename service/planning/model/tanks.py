@@ -75,7 +75,7 @@ def _own_demand(problem: Problem, tank: str) -> Numbers:
 
 
 def _split_shared_demand(model: Model, name: str, tanks: tuple[str, ...]) -> None:
-    """Σ_t split[d,t,k] = d[d,k]"""
+    """Σ_t split[d,t,k] = D[d,k]"""
     total, whole = (
         model.parameters("shared_m3h", lambda p, d: p.demand_m3h[d], name),
         model.shape.whole,

@@ -70,11 +70,16 @@ def test_names_that_the_formats_cannot_spell_stay_distinct(tmp_path, mps):
     )
     problem = problem_at(parse_plant(f"{source}\n{others}"), "2026-01-12T08:00Z")
     path = tmp_path / ("m.mps" if mps else "m.lp")
-    path.write_text(model_text(problem, Rung.RECOVERY, mps=mps), "ascii")
+    path.write_text(text := model_text(problem, Rung.RECOVERY, mps=mps), "utf-8")
+    comment = "* " if mps else "\\ "
+    assert all(line.isascii() or line.startswith(comment) for line in text.splitlines())
+    key = {name: word for word, name in re.findall(r'(\S+) stands for "(.*)"', text)}
+    assert (key["水塔"], key["水池"], key["Depósito-1"]) == ("__", "__.2", "Deposito_1.2")
+    assert tank not in key
     rows = solved_by_plain_highs(path).getLp().row_names_
     balances = {row for row in rows if row.startswith("balance(")}
     assert len(balances) == 7 * len(problem.grid)
-    assert {f"balance({tank}_0)", "balance(Deposito_1_0)", "balance(Deposito_1_0).2"} <= balances
+    assert {f"balance({word}_0)" for word in (tank, "Deposito_1", "Deposito_1.2")} <= balances
 
 
 def test_other_ending_is_refused_before_any_solve(tmp_path):
@@ -103,7 +108,7 @@ def test_name_that_is_used_twice_is_refused():
         model.parameter("start_m3", lambda problem, tank: 0.0, "T1")
 
 
-def test_the_model_page_names_every_variable_and_constraint():
+def test_the_model_page_names_every_variable_parameter_and_constraint():
     generated = [generated_problem(seed) for seed in range(8)]
     problems = [
         *generated,
@@ -115,8 +120,9 @@ def test_the_model_page_names_every_variable_and_constraint():
         for number, problem in enumerate(problems)
         for rung in [Rung.TARGET if number < 4 else Rung.RECOVERY]
         for component in build_model(shape_of(problem, rung)).pyomo.component_objects(
-            (pyo.Var, pyo.Constraint)
+            (pyo.Var, pyo.Param, pyo.Constraint)
         )
     }
     assert len(names) > 60
-    assert names - set(re.findall(r"`(\w+)[`\[]", PAGE)) == set()
+    prices = {name for name in names if name.endswith("_price")}
+    assert names - prices - set(re.findall(r"`(\w+)[`\[]", PAGE)) == set()
