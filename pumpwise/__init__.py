@@ -15,16 +15,26 @@ from typing import TYPE_CHECKING
 
 from service.errors import InputError
 
-__all__ = ["InputError", "PlanResult", "SimulationResult", "load_plant", "plan", "simulate"]
+__all__ = [
+    "InputError",
+    "PlanResult",
+    "Plant",
+    "SimulationResult",
+    "load_plant",
+    "plan",
+    "simulate",
+]
 
 if TYPE_CHECKING:
     from pumpwise._inputs import load_plant
     from pumpwise._plan import PlanResult, plan
     from pumpwise._simulate import SimulationResult, simulate
+    from service.plant.plant import Plant
 else:
     # Each name is imported when it is first used, which keeps `import pumpwise` quick.
     _MODULES = {
         "load_plant": "_inputs",
+        "Plant": "_inputs",
         "plan": "_plan",
         "PlanResult": "_plan",
         "simulate": "_simulate",
