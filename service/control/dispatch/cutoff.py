@@ -59,7 +59,8 @@ class CutOffs:
     def planning_m3(self, seen: Observation) -> dict[str, float]:
         """A tank that may not be filled is planned as full, whatever its gauge says.
 
-        A gauge that may have stuck is taken to have stuck, so that its tank gets water in time.
+        A tank whose gauge may be stuck is planned at the level that its usual demand would have
+        left, so that it gets water in time.
         """
         tanks = self._plant.tanks
         return {

@@ -14,7 +14,7 @@ from service.plant.plant import Plant
 HANDSHAKE_POLLS = 3
 """How many polls a PLC may take to follow a new heartbeat."""
 WATCHDOG_MARGIN = 0.75
-"""A PLC whose watchdog may have run this part of its time could take over at any moment."""
+"""A PLC counts as lost once its last heartbeat is older than this part of its watchdog time."""
 
 
 class Stage(Enum):

@@ -18,12 +18,16 @@ VALVE_MOVE_STARTS = 0.3
 SHORTFALL_WATER = 4.0
 MARGIN_WATER_PER_H = 2.0
 OUTSIDE_WATER_PER_H = 500.0
-"""The price of a m³ short of a target, in a margin and outside a limit, in dearest m³."""
+"""The price of a m³ that is short of a target, inside a margin, or outside a limit.
+
+Each is a multiple of what the plant's dearest m³ costs to pump.
+"""
 TOLERATED_WATER = 0.3
 REFILL_WATER = 1.8
-"""A m³ short within the tolerance of a target, and of an end volume, in the tank's usual m³.
+"""The price of a m³ that is missing within the tolerance of a target, and of an end volume.
 
-An end volume is thus worth pumping in a dear hour, but not worth a new peak.
+Each is a multiple of what a m³ usually costs to pump into that tank. An end volume is thus worth
+pumping in a dear hour, but not worth a new peak.
 """
 PEAK_H = 4.0
 SHORTFALL_PEAK_H = 48.0
@@ -117,7 +121,10 @@ def _valve_move_costs(plant: Plant, start: Mapping[str, float], no_pump: float) 
 def _short_run_costs(
     plant: Plant, start: Mapping[str, float], valve_move: Mapping[str, float]
 ) -> dict[str, float]:
-    """By device: the price of a minute too short. For a gravity valve, two moves are a start."""
+    """By device: the price of each minute by which a run falls short of SHORT_RUN_MIN.
+
+    For a valve that fills a tank by gravity, an opening and a closing together count as a start.
+    """
     costs = {n: cost for n, cost in start.items() if plant.pumps[n].min_run_min < SHORT_RUN_MIN}
     for devices in feeders(plant).values():
         costs |= {device: 2 * valve_move[device] for device in devices if device in valve_move}

@@ -14,8 +14,9 @@ from service.plant.plant import Mode, Station
 STEP_MIN = 10
 """Relaxed periods are simulated in steps of at most this many minutes."""
 LOW = 0.15
+"""A tank below this part of its span gets water ahead of fuller ones."""
 EMPTY = 0.03
-"""Parts of a tank's span. A LOW tank is served early. An EMPTY one goes first and gives none."""
+"""A tank below this part of its span gets water before all others, and is not pumped from."""
 DEMAND_FACTOR = 1.2
 """A tank that is being filled wants an inflow of this many times its highest demand."""
 

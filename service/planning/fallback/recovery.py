@@ -21,12 +21,21 @@ from service.planning.verifier.verified import RejectedError, Verified, verified
 SOLVE_SHARE = 2 / 3
 """The part of the time left that one solve may take, so that a hang leaves time for the next."""
 LEAST_GAIN_H = 1e-4
-"""A rule is never broken to avoid less harm than this."""
+"""A rule is never broken to avoid less harm than this.
+
+Harm is the water outside a limit times its hours. Here, 1 is a tank's whole span for an hour.
+"""
 WORTHWHILE_GAIN = 0.25
-"""Breaking rules must also avoid this part of the helped tanks' harm, or this many hours."""
+"""Breaking rules must also avoid this part of the harm to the tanks that it helps.
+
+Where that harm is large, this part of a tank's span for an hour is enough.
+"""
 LEVELS_GAIN_H = 0.01
 LEVELS_RATIO = 0.5
-"""Level control wins if it avoids LEVELS_GAIN_H of harm, and leaves under this part of it."""
+"""Level control replaces a plan if it does under this part of the plan's harm.
+
+The difference must also be at least LEVELS_GAIN_H.
+"""
 EXCUSED_RATIO = 0.1
 """The part of the harm that level control may leave if it breaks timers or caps on starts."""
 NEARLY_FULL = 0.01
@@ -154,7 +163,11 @@ def _orders_do_harm(problem: Problem, plan: Plan) -> bool:
 
 
 def _drains(problem: Problem, plan: Plan, order: FixedState, tank: str) -> bool:
-    """Whether the order draws on the tank, or fills it so far that it had to be emptied first."""
+    """Whether the order is why the tank runs low.
+
+    It is if it draws on the tank. It also is if it fills the tank to the top, since the plan then
+    had to draw the tank down beforehand to make room.
+    """
     station = problem.plant.station_of(order.device)
     flows = [m.inflow_m3h.get(tank, 0.0) for m in station.modes_with([(order.device, order.on)])]
     limits, near_m3 = problem.limits[tank], NEARLY_FULL * problem.plant.tanks[tank].span_m3

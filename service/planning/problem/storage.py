@@ -23,7 +23,10 @@ class RunLimit:
     sign: int
     """1 if the pump fills the tanks, and -1 if it draws on them."""
     rate_m3h: Mapping[str, float]
-    """By mode: how fast they fill or empty, before demand, if other stations slow that most."""
+    """By mode: the slowest that the tanks fill or empty, whatever other stations do.
+
+    Demand is not counted.
+    """
     demands: tuple[str, ...]
     """The demands that may draw on filled tanks, or that must draw on emptied ones."""
 

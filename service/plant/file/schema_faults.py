@@ -89,9 +89,10 @@ def _wrong_length(finding: ErrorDetails) -> str | None:
         return None  # pydantic counts only the good items, and the bad ones are reported.
     if finding["loc"][-1] == "profile_m3h":
         return f"has {count} values: give 24, one for each hour from local midnight"
+    entries = "1 entry" if count == 1 else f"{count or 'no'} entries"
     if finding["type"] == "too_long":
-        return f"has {count} entries: give at most {context['max_length']}"
-    return f"has {count or 'no'} entries: give at least {context['min_length']}"
+        return f"has {entries}: give at most {context['max_length']}"
+    return f"has {entries}: give at least {context['min_length']}"
 
 
 def _wrong_choice(value: object, expected: str) -> str:

@@ -150,7 +150,7 @@ def test_check_names_a_pump_that_the_rule_leaves_no_mode():
     [
         ('[["P", "q"]]', '[1][2] ("q") is not one of the file\'s pumps: did you mean "Q"?'),
         ('[["P", "P"]]', "[1] is wrong: it names a pump twice"),
-        ('[["P"]]', "[1] has 1 entries: give at least 2"),
+        ('[["P"]]', "[1] has 1 entry: give at least 2"),
         ('["P", "Q"]', '[1] ("P") must be a list in [square brackets]'),
     ],
 )
