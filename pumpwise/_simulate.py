@@ -175,7 +175,7 @@ def _read_burst(plant: Plant, burst: object) -> Burst:
         raise InputError(
             "burst: expected a list of (demand, time, hours) or (demand, time, hours, factor)"
         )
-    demand = one_of("burst", burst[0], plant.demands)
+    demand = one_of("burst", burst[0], plant.profiles_m3h)
     start = read_time("burst", as_text(check("burst", burst[1], Time)), plant.timezone)
     hours, *factor = (number("burst", amount, AMOUNT) for amount in burst[2:])
     return Burst(demand, start, start + timedelta(hours=min(hours, LONGEST_BURST_H)), *factor)

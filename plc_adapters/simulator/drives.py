@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 _ROUNDING_S = 1e-9
+_PERCENT_PER_S = 2.0
 
 
 @dataclass
@@ -69,6 +70,24 @@ class ValveDrive(_Drive):
             self.position = self.goal
         else:
             self.position += seconds / self.delay_s * (1 if self.goal > self.position else -1)
+
+
+@dataclass
+class Inverter:
+    """The variable-speed drive of a pump. It starts at its set-point, and then ramps to each."""
+
+    lowest: float
+    highest: float
+    setpoint: float
+    percent: float
+    stuck: bool = False
+    """It keeps its speed, whatever the set-point."""
+
+    def move(self, seconds: float, *, is_running: bool) -> None:
+        goal = min(max(self.setpoint, self.lowest), self.highest)
+        most = _PERCENT_PER_S * seconds if is_running else self.highest
+        if not self.stuck:
+            self.percent += min(max(goal - self.percent, -most), most)
 
 
 Drive = PumpDrive | ValveDrive

@@ -12,6 +12,8 @@ class Tank:
     initial_m3: float
     shuts_m3: float | None = None
     """The volume at which an altitude valve shuts the inlet, if the tank has such a valve."""
+    is_wet_well: bool = False
+    """Whether it is there to be pumped out, and serves no demand."""
 
     @property
     def high_float_m3(self) -> float:
@@ -30,6 +32,8 @@ class Mode:
     power_kw: Mapping[str, float] = field(default_factory=dict)
     valves: Mapping[str, bool] = field(default_factory=dict)
     inflow_m3h: Mapping[str, float] = field(default_factory=dict)
+    percent: float | None = None
+    """The speed of its drives. Such a mode is listed at several speeds, the slowest first."""
 
     @property
     def pumps(self) -> Set[str]:
@@ -51,6 +55,13 @@ class Station:
     pumps: tuple[str, ...]
     valves: tuple[str, ...]
     modes: tuple[Mode, ...]
+    drives: tuple[str, ...] = ()
+    """Those of its pumps that have a variable speed."""
+
+    @property
+    def speed_range(self) -> tuple[float, float]:
+        percents = [mode.percent for mode in self.modes if mode.percent]
+        return min(percents), max(percents)
 
     @property
     def devices(self) -> tuple[str, ...]:
@@ -63,7 +74,7 @@ class Station:
         """A travelling valve's state is None, and fits only the modes that do not name it."""
         running = self.running(states)
         matches = (mode for mode in self.modes if mode.pumps == running and mode.has_path(states))
-        return max(matches, key=lambda mode: len(mode.valves), default=None)
+        return max(matches, key=lambda mode: (len(mode.valves), mode.percent or 0), default=None)
 
     def has_path(self, states: Mapping[str, bool | None]) -> bool:
         """Whether the mode table has this state, whichever end each travelling valve reaches."""
@@ -76,6 +87,13 @@ class Station:
 
 
 @dataclass(frozen=True)
+class FlowLimit:
+    pumps: tuple[str, ...]
+    min_m3h: float
+    max_m3h: float
+
+
+@dataclass(frozen=True)
 class Layout:
     tanks: Mapping[str, Tank]
     demands: Mapping[str, tuple[str, ...]]
@@ -83,3 +101,6 @@ class Layout:
     stations: tuple[Station, ...]
     delays_s: Mapping[str, float]
     """How long each pump takes to start or stop, and each valve to travel."""
+    inflows: Mapping[str, str] = field(default_factory=dict)
+    """The tank that each inflow runs into."""
+    flow_limits: tuple[FlowLimit, ...] = ()

@@ -1,9 +1,10 @@
 """What the PLCs do by themselves: start/stop level control, and the high-level interlock."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
+from functools import partial
 
-from plc_adapters.simulator.layout import Mode, Station, Tank
+from plc_adapters.simulator.layout import Layout, Mode, Station
 
 States = Mapping[str, bool | None]
 
@@ -26,8 +27,10 @@ class LevelSwitch:
 
 
 class LocalControl:
-    def __init__(self, tanks: Mapping[str, Tank]) -> None:
-        self._tanks = tanks
+    def __init__(self, layout: Layout) -> None:
+        self._tanks = layout.tanks
+        self._stages = dict(_stages(layout))
+        """By station that pumps an inflow away: its tank, and the switch that calls it."""
         # As fractions of the span between a tank's limits.
         self._calling = LevelSwitch(on=0.5, off=0.9)
         self._urgent = LevelSwitch(on=0.25, off=0.45)
@@ -50,13 +53,16 @@ class LocalControl:
             self._too_low_to_share.update(name, fill)
             self._too_low_to_draw.update(name, fill)
             self._overflowing.update(name, volumes_m3[name] / tank.overflow_m3)
+        for name, switch in self._stages.values():
+            switch.update(name, self._tanks[name].fill(volumes_m3[name]))
 
     def outputs(self, station: Station, states: States, fixed: States) -> dict[str, bool]:
         """The next step toward the mode that the levels call for, given the `fixed` devices."""
         possible = [mode for mode in station.modes if _allows(station, mode, fixed)]
         if not possible:
             return dict.fromkeys(station.pumps, False)
-        return _step_toward(station, max(possible, key=self._merit), states)
+        merit = partial(self._merit_out, station) if station.name in self._stages else self._merit
+        return _step_toward(station, max(possible, key=merit), states)
 
     def interlock(self, station: Station, states: States, outputs: States) -> dict[str, bool]:
         """What overrules `outputs`, if they would fill a tank that is at its overflow."""
@@ -81,6 +87,39 @@ class LocalControl:
         harmless = not (filled & self._full.tanks or mode.drains(spared.tanks))
         speed = sum(mode.inflow_m3h[tank] / self._tanks[tank].max_m3 for tank in sorted(called))
         return harmless, len(urgent), len(called), -len(filled), speed, -len(mode.pumps)
+
+    def _merit_out(self, station: Station, mode: Mode) -> tuple[float, ...]:
+        """The same for a station that pumps out: flat out while its switch calls, or else off."""
+        tank, switch = self._stages[station.name]
+        drawn_m3h = -mode.inflow_m3h.get(tank, 0.0)
+        return not mode.fills(self._full.tanks), drawn_m3h if switch.tanks else -drawn_m3h
+
+
+def _stages(layout: Layout) -> Iterator[tuple[str, tuple[str, LevelSwitch]]]:
+    """Duty and assist. The smallest pumps keep up a least flow, and the largest come in first."""
+    wells = {name for name, tank in layout.tanks.items() if tank.is_wet_well}
+    supply = layout.tanks.keys() - wells
+    for tank in (name for name in layout.tanks if name in wells or name in layout.inflows.values()):
+        own = [
+            s
+            for s in layout.stations
+            if any(m.drains({tank}) and not m.fills(supply) for m in s.modes)
+        ]
+        size = {s.name: max(-mode.inflow_m3h.get(tank, 0.0) for mode in s.modes) for s in own}
+        own.sort(key=lambda station: size[station.name])
+        limits = [f for f in layout.flow_limits if any(set(f.pumps) & set(s.pumps) for s in own)]
+        total_m3h = 0.0
+        while own and total_m3h < max((limit.min_m3h for limit in limits), default=0.0):
+            total_m3h += size[own[0].name]
+            yield own.pop(0).name, (tank, LevelSwitch(on=0.02, off=0.0))
+        for number, station in enumerate(reversed(own)):
+            on, off = (0.4 + 0.4 * number / len(own), 0.1) if tank in wells else (0.95, 0.8)
+            fits = all(total_m3h + size[station.name] <= limit.max_m3h for limit in limits)
+            if fits or not total_m3h:
+                total_m3h += size[station.name]
+            else:
+                on, off = 1.0, 0.95  # Only an overflow justifies more than the greatest flow.
+            yield station.name, (tank, LevelSwitch(on, off))
 
 
 def _allows(station: Station, mode: Mode, fixed: States) -> bool:

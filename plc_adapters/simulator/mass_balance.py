@@ -4,14 +4,16 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
+from itertools import pairwise
 
 from plc_adapters.simulator.layout import Layout, Mode, Station
 from plc_adapters.simulator.physics import SHARE, Flows, Positions
 
 DemandSource = Callable[[str, datetime], float]
-"""A demand's flow in m³/h, by its name and the time."""
+"""The flow of a demand or an inflow in m³/h, by its name and the time."""
 _KNOT_S = 900
 
 
@@ -62,12 +64,15 @@ class MassBalance:
                 for pump, flow in duty.flow_m3h.items()
             },
             {pump: power for duty in duties for pump, power in duty.power_kw.items()},
+            {name: self._demand(name, time) for name in self._layout.inflows},
         )
 
     def step(self, time: datetime, seconds: float, positions: Positions) -> None:
         hours = seconds / 3600
         draws = self._draws(self._demands(time), positions)
         volumes = self.volumes_m3
+        for inflow, fed in self._layout.inflows.items():
+            volumes[fed] += self._demand(inflow, time) * hours
         for station in self._layout.stations:
             self._transfer(self._duty(station, positions), hours * self.flow_factor)
         for name, tank in self._layout.tanks.items():
@@ -111,6 +116,7 @@ class MassBalance:
 
     def _duty(self, station: Station, positions: Positions) -> Mode:
         key = [positions[device] for device in station.devices]
+        key += [positions.get(f"{pump}.speed", math.inf) for pump in station.drives]
         cached = self._duties.get(station.name)
         if cached is None or cached[0] != key:
             cached = self._duties[station.name] = key, _duty_at(station, positions)
@@ -123,9 +129,11 @@ def _duty_at(station: Station, positions: Positions) -> Mode:
     Pumps in a combination that the table lacks draw their highest power and move no water.
     """
     states = {d: positions[d] == 1 if positions[d] in (0, 1) else None for d in station.devices}
+    running = station.running(states)
+    if speeds := [positions.get(f"{p}.speed", math.inf) for p in station.drives if p in running]:
+        station = _at_speed(station, sum(speeds) / len(speeds))
     if mode := station.mode_of(states):
         return mode
-    running = station.running(states)
     near = [mode for mode in station.modes if mode.pumps == running]
     weights = [
         math.prod(positions[v] if is_open else 1 - positions[v] for v, is_open in m.valves.items())
@@ -141,3 +149,24 @@ def _duty_at(station: Station, positions: Positions) -> Mode:
             inflows[tank] += flow * share
     powers = {p: max(m.power_kw.get(p, 0.0) for m in near or station.modes) for p in running}
     return Mode(flows, powers, {}, dict(inflows))
+
+
+def _at_speed(station: Station, percent: float) -> Station:
+    """The station with each mode of its drives at this one speed, or the nearest that they have."""
+    lowest, highest = station.speed_range
+    percent = min(max(percent, lowest), highest)
+    modes = [mode for mode in station.modes if mode.percent is None]
+    for slow, fast in pairwise(station.modes):
+        if slow.percent and fast.percent and slow.percent < fast.percent:
+            part = (percent - slow.percent) / (fast.percent - slow.percent)
+            if 0 < part <= 1 or percent == slow.percent == lowest:
+                flows, powers, inflows = (
+                    {key: low[key] + part * (high[key] - low[key]) for key in low}
+                    for low, high in (
+                        (slow.flow_m3h, fast.flow_m3h),
+                        (slow.power_kw, fast.power_kw),
+                        (slow.inflow_m3h, fast.inflow_m3h),
+                    )
+                )
+                modes.append(Mode(flows, powers, slow.valves, inflows, percent))
+    return replace(station, modes=tuple(modes))

@@ -1,12 +1,13 @@
 """What the simulator needs of a hydraulic model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
 Positions = Mapping[str, float]
-"""Each pump as 0 or 1, each valve from 0 (closed) to 1 (open), and each set-point in force."""
+"""Each pump as 0 or 1, each valve from 0 (closed) to 1 (open), each set-point in force, and the
+speed of each drive as "<pump>.speed"."""
 SHARE = "from_"
 """The set-point "<demand>.from_<tank>" is the percentage of a demand that a tank supplies."""
 
@@ -19,6 +20,8 @@ class Flows:
     pump_m3h: Mapping[str, float]
     """A pump that is left out is off."""
     power_kw: Mapping[str, float]
+    inflow_m3h: Mapping[str, float] = field(default_factory=dict)
+    """By inflow."""
 
 
 class Physics(Protocol):

@@ -1,6 +1,6 @@
 """One simulated PLC: its signals, its commands, and its side of the heartbeat handshake."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from plc_adapters.interface import Kind
@@ -60,7 +60,8 @@ class SimulatedPlc:
         self._heartbeat = next((p for p in setup.points if p.signal == "heartbeat"), None)
         self._setpoints = [p for p in setup.points if p.signal.startswith(SHARE)]
         self._written = [p for p in setup.points if p.signal in ("command", "heartbeat")]
-        self._written += self._setpoints + self._pulses
+        self.speeds = {p.item: p for p in setup.points if p.signal == "speed_setpoint"}
+        self._written += [*self._setpoints, *self.speeds.values(), *self._pulses]
         self._reported = [p for p in setup.points if p not in self._written]
         self._on_write = on_write
         self._shown: dict[str, float] = {}
@@ -112,12 +113,18 @@ class SimulatedPlc:
         """The set-points in force. There are none in local control."""
         return {p.tag.name: self._value(p.tag) or 0.0 for p in self._setpoints if self.in_control}
 
-    def mirror(self, outputs: Iterable[tuple[str, bool]]) -> None:
+    def speed(self, pump: str) -> float:
+        """The speed that the master asks of a drive."""
+        return self._value(self.speeds[pump].tag) or 0.0
+
+    def mirror(self, outputs: Iterable[tuple[str, bool]], speeds: Mapping[str, float]) -> None:
         """Show the real outputs as commands and clear the pulses, so a hand-over moves nothing."""
         for point in self._pulses:
             self._store(point.tag, 0)
         for device, output in outputs:
             self._store(self.commands[device].tag, output)
+        for pump, point in self.speeds.items():
+            self._store(point.tag, codec.saturate(point.tag, speeds[pump]))
 
     def publish(self, measure: Callable[[str, str], float]) -> None:
         if self.halted:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
-from plc_adapters.simulator.drives import Drive, PumpDrive, ValveDrive
+from plc_adapters.simulator.drives import Drive, Inverter, PumpDrive, ValveDrive
 from plc_adapters.simulator.layout import Layout, Station
 from plc_adapters.simulator.local_control import LocalControl
 from plc_adapters.simulator.physics import Flows, Physics
@@ -49,6 +49,12 @@ class Simulator:
             for station in layout.stations
             for device in station.devices
         }
+        self.inverters = {
+            pump: Inverter(lowest, highest, highest, highest)
+            for station in layout.stations
+            for pump in station.drives
+            for lowest, highest in [station.speed_range]
+        }
         self.plcs = {setup.name: SimulatedPlc(setup, self._log_write) for setup in plcs}
         self.units = {name: Unit(partial(self._answer, plc)) for name, plc in self.plcs.items()}
         """Each PLC as a server sees it."""
@@ -59,7 +65,7 @@ class Simulator:
         """Hold it to look at or change the simulator while others use it."""
         self._stations = layout.stations
         self._tanks = layout.tanks
-        self._local = LocalControl(layout.tanks)
+        self._local = LocalControl(layout)
         self._owners = {device: plc for plc in self.plcs.values() for device in plc.devices}
         self._last_states: dict[str, dict[str, bool | None]] = {}
         self._start = start.astimezone(UTC)
@@ -99,6 +105,8 @@ class Simulator:
     def _step(self, until_s: float) -> None:
         seconds = until_s - self._elapsed_s
         self.physics.step(self.time, seconds, self._positions())
+        for pump, inverter in self.inverters.items():
+            inverter.move(seconds, is_running=self.drives[pump].position == 1)
         for drive in self.drives.values():
             drive.move(seconds)
         self._elapsed_s = until_s
@@ -111,6 +119,12 @@ class Simulator:
         for station in self._stations:
             self._set_outputs(station)
             self._check(station)
+        remote = {
+            p: plc.speed(p) for plc in self.plcs.values() if plc.in_control for p in plc.speeds
+        }
+        for pump, inverter in self.inverters.items():
+            if self.drives[pump].hand is None:
+                inverter.setpoint = remote.get(pump, inverter.highest)
 
     def _set_outputs(self, station: Station) -> None:
         drives = {device: self.drives[device] for device in station.devices}
@@ -147,7 +161,8 @@ class Simulator:
         measure = partial(self._measure, self.physics.flows(self.time, self._positions()))
         for plc in self.plcs.values():
             if not plc.in_control:
-                plc.mirror((device, self.drives[device].output) for device in plc.commands)
+                outputs = ((device, self.drives[device].output) for device in plc.commands)
+                plc.mirror(outputs, {pump: self.inverters[pump].setpoint for pump in plc.speeds})
             plc.publish(measure)
 
     def _measure(self, flows: Flows, item: str, signal: str) -> float:
@@ -158,8 +173,10 @@ class Simulator:
                 return self.physics.volumes_m3[item] >= self._tanks[item].high_float_m3
             case "outflow":
                 return flows.outflow_m3h[item]
-            case "demand":
-                return flows.demand_m3h[item]
+            case "demand" | "inflow":
+                return (flows.demand_m3h if signal == "demand" else flows.inflow_m3h)[item]
+            case "speed":
+                return self.inverters[item].percent * self.drives[item].position
             case "flow":
                 return flows.pump_m3h.get(item, 0.0)
             case "power":
@@ -176,6 +193,7 @@ class Simulator:
 
     def _positions(self) -> dict[str, float]:
         setpoints = {name: v for plc in self.plcs.values() for name, v in plc.setpoints().items()}
+        setpoints |= {f"{pump}.speed": each.percent for pump, each in self.inverters.items()}
         return setpoints | {device: drive.position for device, drive in self.drives.items()}
 
     def _answer(self, plc: SimulatedPlc, request: bytes) -> bytes:

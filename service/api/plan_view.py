@@ -22,6 +22,9 @@ class PeriodView(BaseModel):
     splits_m3h: dict[str, dict[str, float]] = Field(description="By shared demand and tank.")
     price_per_kwh: dict[str, float] = Field(description="By tariff.")
     estimated_prices: list[str] = Field(description="The tariffs whose price is an estimate.")
+    speeds_percent: dict[str, float] = Field(description="By drive, while it runs. Otherwise 0.")
+    inflow_m3h: dict[str, float] = Field(description="The forecast of each inflow.")
+    flows_m3h: dict[str, float] = Field(description="By flow rule: its pumps' mean total flow.")
 
 
 class PlanView(BaseModel):
@@ -34,6 +37,9 @@ class PlanView(BaseModel):
     energy_kwh: float
     start_m3: dict[str, float]
     misses: list[Miss]
+    turnover_percent: dict[str, float | None] = Field(
+        description="By tank: the water that leaves it in a day of this plan, over its mean volume."
+    )
     periods: list[PeriodView]
 
 
@@ -54,6 +60,7 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
         energy_kwh=round(plan.energy_kwh, 3),
         start_m3=dict(plan.start_m3),
         misses=[replace(m, time=local(m.time), until=local(m.until)) for m in plan.misses],
+        turnover_percent={t: each and round(each, 2) for t, each in plan.turnover_percent.items()},
         periods=[
             PeriodView(
                 time=local(start),
@@ -69,6 +76,11 @@ def plan_view(plant: Plant, rung: Rung, reason: str, plan: Plan) -> PlanView:
                 },
                 estimated_prices=[name for name, flags in plan.estimated.items() if flags[k]],
                 price_per_kwh={name: round(price[k], 6) for name, price in plan.prices.items()},
+                speeds_percent={
+                    name: round(each[k], 3) for name, each in plan.speeds_percent.items()
+                },
+                inflow_m3h={name: round(flow[k], 3) for name, flow in plan.inflow_m3h.items()},
+                flows_m3h={name: round(flow[k], 3) for name, flow in plan.totals_m3h.items()},
             )
             for k, (start, end) in enumerate(pairwise(plan.edges))
         ],

@@ -9,7 +9,7 @@ from service.api.plan_view import PlanView
 from service.control.alarms.alarm_list import Consequence
 from service.control.field import Link, Outcome, Quality
 from service.control.records import Alarm, ControlMode, Override
-from service.control.status import DeviceStatus, RunningPlant, TankStatus
+from service.control.status import DeviceStatus, FlowStatus, InflowStatus, RunningPlant, TankStatus
 from service.planning.building.overrides import Change
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Rung
@@ -63,6 +63,8 @@ class StatusView(PlantSummary):
     tanks: list[TankStatus]
     pumps: list[DeviceStatus]
     valves: list[DeviceStatus]
+    inflows: list[InflowStatus]
+    flows: list[FlowStatus] = Field(description="The total flow and the water drawn, by rule.")
     last_cycle_at: datetime | None
     next_cycle_at: datetime | None
     polled_at: datetime | None

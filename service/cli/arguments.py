@@ -56,10 +56,10 @@ def read_bursts(plant: Plant, texts: Sequence[str] | None) -> list[tuple[object,
     bursts: list[tuple[object, ...]] = []
     for text in texts or ():
         parts = text.split(",")
-        if len(parts) not in (3, 4) or parts[0] not in plant.demands:
+        if len(parts) not in (3, 4) or parts[0] not in plant.profiles_m3h:
             raise InputError(
                 f"--burst {text}: expected DEMAND,TIME,HOURS[,FACTOR], where DEMAND is one of "
-                f"{', '.join([*plant.demands][:12])}"
+                f"{', '.join([*plant.profiles_m3h][:12])}"
             )
         start = read_time("--burst", parts[1], plant.timezone)
         amounts = (read_amount(f"--burst {text}", part) for part in parts[2:])

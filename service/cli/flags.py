@@ -7,7 +7,10 @@ from typer import Argument, Option
 
 from service.arguments import RANGES
 
-PLANT_HELP = "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks or city."
+PLANT_HELP = (
+    "A plant file, or a shipped example: three-tanks, four-pumps, linked-tanks, drive, tunnel or "
+    "city."
+)
 PlantFile = Annotated[str, Argument(metavar="PLANT", help=PLANT_HELP)]
 PlantFiles = Annotated[list[str], Argument(metavar="PLANT...", help=PLANT_HELP)]
 Solver = Annotated[

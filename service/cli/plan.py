@@ -91,7 +91,13 @@ def _print_plan(plant: Plant, result: "pumpwise.PlanResult") -> None:
     if len(plan.charges) > 1:
         console.print("; ".join(f"{charge.name} {charge.amount:,.2f}" for charge in plan.charges))
     console.print(_schedule_table(plant, plan))
-    console.print("Volumes are at the end of each row. A percentage is the part of the time.")
+    speed = " After @ comes a drive's speed." if plant.drives else ""
+    console.print(
+        f"Volumes are at the end of each row. A percentage is the part of the time.{speed}"
+    )
+    turnovers = [(each, tank) for tank, each in plan.turnover_percent.items() if each is not None]
+    lowest = (f"{tank} {each:.0f}%" for each, tank in sorted(turnovers)[:MOST_TANK_COLUMNS])
+    console.print(f"Turnover a day, lowest first: {', '.join(lowest) or 'none'}.")
 
 
 def _schedule_table(plant: Plant, plan: Plan) -> Table:
@@ -105,7 +111,11 @@ def _schedule_table(plant: Plant, plan: Plan) -> Table:
         table.add_column(heading, justify="right")
 
     def cells(period: int) -> tuple[str, ...]:
-        states = [_state(plan.devices[name][period], name in plant.valves) for name in devices]
+        speeds = {n: f"@{s[period]:.0f}" for n, s in plan.speeds_percent.items() if s[period]}
+        states = [
+            _state(plan.devices[name][period], name in plant.valves, speeds.get(name, ""))
+            for name in devices
+        ]
         running = f"{sum(plan.devices[pump][period] for pump in plant.pumps):.1f}"
         price = _price_range([p[period] for p in plan.prices.values()])
         if any(estimated[period] for estimated in plan.estimated.values()):
@@ -125,12 +135,12 @@ def _schedule_table(plant: Plant, plan: Plan) -> Table:
     return table
 
 
-def _state(share: float, is_valve: bool) -> str:
+def _state(share: float, is_valve: bool, speed: str) -> str:
     if share < 0.005:
         return "shut" if is_valve else "·"
     if share > 0.995:
-        return "open" if is_valve else "on"
-    return f"{share:.0%}"
+        return "open" if is_valve else speed or "on"
+    return f"{share:.0%}{speed}"
 
 
 def _price_range(prices: Sequence[float]) -> str:

@@ -14,9 +14,11 @@ from service.control.cycle.override_book import OverrideBook
 from service.control.cycle.override_checks import check_booked_out
 from service.control.cycle.runner import CycleRunner
 from service.control.cycle.triggers import CycleTriggers
+from service.control.dispatch.bars import Bars
 from service.control.dispatch.dispatcher import Dispatcher
 from service.control.dispatch.drift import drift
 from service.control.dispatch.orders import Handback, Lockouts, VerifiedPlan
+from service.control.dispatch.safeguards import ABOUT_NOW_S
 from service.control.field import AcceptsPushes, Field
 from service.control.memory import Memory
 from service.control.records import ControlMode, ModeChange, Override, Recorder
@@ -24,7 +26,13 @@ from service.control.sensing.availability import Inputs
 from service.control.sensing.conditions import field_conditions, full_release
 from service.control.sensing.observer import Observation
 from service.control.sensing.poll import Sensing
-from service.control.status import Status, device_statuses, tank_statuses
+from service.control.status import (
+    Status,
+    device_statuses,
+    flow_statuses,
+    inflow_statuses,
+    tank_statuses,
+)
 from service.errors import ConflictError
 from service.planning.building.overrides import Change
 from service.planning.explaining.actions import Action
@@ -90,11 +98,13 @@ class ControlLoop:
         self._control_period = 0
         """Counts breaks in control. A plan from before one was not followed, and is dropped."""
         self._lockouts = Lockouts({}, {})
+        self._bars = Bars(plant)
+        self._barred: Mapping[str, str] = {}
         self._handback: Handback | None = None
 
     def tick(self) -> None:
         """Read the plant, keep it safe, take the plan's next step and send the heartbeat."""
-        if self._inputs and Lockouts.of(self.plant, self._in_force()) != self._lockouts:
+        if self._inputs and self._lockouts_now() != self._lockouts:
             # An operator's stop does not wait for the poll.
             self._protect(self._inputs)
         if (inputs := self._sense()) is None:
@@ -120,7 +130,11 @@ class ControlLoop:
         surges = set(self.sensing.surges)
         if (seen := self.sensing.poll(self._cycles.controller.expected)) is None:
             return None
-        self.ledger.add(seen, self.sensing.demands_m3h)
+        self.ledger.add(seen, self.sensing.flows_m3h)
+        barred, self._barred = self._barred, self._bars.at(seen.time, self.sensing.totals.drawn())
+        for pump in self._barred.keys() - barred.keys():
+            if self._is_planned_on(pump):
+                self.replan(self._barred[pump])
         inputs = self._dispatcher.assess(seen, self.mode is ControlMode.AUTO)
         before, self._inputs = self._inputs, inputs
         if before:
@@ -138,7 +152,7 @@ class ControlLoop:
         if not (plan and may_write and plan.control_period == self._control_period):
             plan = None
         period = plan.period_at(self._clock.monotonic()) if plan else None
-        self._lockouts = Lockouts.of(self.plant, self._in_force())
+        self._lockouts = self._lockouts_now()
         handback = None if auto else self._handback
         if handback and uninhibited and self._clock.monotonic() < handback.until_s:
             self._dispatcher.hand_back(inputs, handback.lockouts)
@@ -246,7 +260,9 @@ class ControlLoop:
             in_control=self.in_control,
             ready=planned_at_s is not None and self._clock.monotonic() - planned_at_s < fresh_s,
             links=seen.snapshot.links if seen else (),
-            tanks=tank_statuses(self.plant, seen),
+            tanks=tank_statuses(self.plant, seen, self.sensing.totals),
+            inflows=inflow_statuses(self.plant, self.sensing.flows_m3h, plan, now),
+            flows=flow_statuses(self.plant, seen, self.sensing.totals.drawn(), plan, now),
             pumps=device_statuses(self.plant.pumps, seen, outages, plan, now),
             valves=device_statuses(self.plant.valves, seen, outages, plan, now),
             alarms=self.alarms.active(),
@@ -270,6 +286,14 @@ class ControlLoop:
     def _in_force(self) -> list[Change]:
         now = self._clock.now()
         return [change for change in self.overrides.changes() if change.start <= now]
+
+    def _lockouts_now(self) -> Lockouts:
+        return Lockouts.of(self.plant, self._in_force(), self._barred)
+
+    def _is_planned_on(self, pump: str) -> bool:
+        plan, soon_s = self._cycles.plan, self._clock.monotonic() + ABOUT_NOW_S
+        mode = plan and plan.mode_at(self.plant.station_of(pump), soon_s)
+        return bool(mode and pump in mode.pumps)
 
     def _is_polling(self) -> bool:
         seen, patience_s = self.seen, max(self.plant.settings.stale_s, LINGER_S)

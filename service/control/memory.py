@@ -7,6 +7,7 @@ from datetime import datetime
 from service.control.records import (
     Alarm,
     ControlMode,
+    DayTotal,
     GaugeState,
     ModeChange,
     Override,
@@ -17,7 +18,7 @@ from service.control.records import (
 )
 from service.tariffs.feed import Interval, PriceFeed
 
-REMEMBERED_KINDS = (ModeChange, Alarm, Switch, Override, Peak, Prices, GaugeState)
+REMEMBERED_KINDS = (ModeChange, Alarm, Switch, Override, Peak, Prices, GaugeState, DayTotal)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Memory:
     alarms: Sequence[Alarm] = ()
     """The active alarms."""
     demand_m3h: Mapping[str, Sequence[tuple[datetime, float]]] = field(default_factory=dict)
+    """By demand and inflow: its past hours."""
     switches: Sequence[Switch] = ()
     """The recent switches, oldest first."""
     overrides: Sequence[Override] = ()
@@ -35,6 +37,8 @@ class Memory:
     """When each tariff's last prices came."""
     peaks: Sequence[Peak] = ()
     gauges: Sequence[GaugeState] = ()
+    totals: Sequence[DayTotal] = ()
+    """Those of the last two days, and all of this year's for the pumps under a licence."""
 
 
 def remember(records: Sequence[Record]) -> Memory:
@@ -44,6 +48,7 @@ def remember(records: Sequence[Record]) -> Memory:
     switches = {r.id: r for r in records if isinstance(r, Switch)}
     overrides = {r.id: r for r in records if isinstance(r, Override)}
     gauges = {r.signal: r for r in records if isinstance(r, GaugeState)}
+    totals = {(r.time, r.kind, r.subject): r for r in records if isinstance(r, DayTotal)}
     prices = [r for r in records if isinstance(r, Prices)]
     feeds: dict[str, PriceFeed] = {}
     for each in prices:
@@ -57,4 +62,5 @@ def remember(records: Sequence[Record]) -> Memory:
         prices_received={each.tariff: each.time for each in prices},
         peaks=[r for r in records if isinstance(r, Peak)],
         gauges=list(gauges.values()),
+        totals=list(totals.values()),
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 from uuid import uuid4
 
 from service.control.field import Outcome, Quality
@@ -192,6 +192,26 @@ class GaugeState:
     """Its latched fault. Empty if it has none."""
 
 
+@dataclass(frozen=True)
+class DayTotal:
+    """The water that a pump has moved, or that has left a tank, in one local day so far."""
+
+    plant: str
+    time: datetime
+    """The midnight at which the day begins."""
+    kind: Literal["pump", "tank"]
+    subject: str
+    until: datetime
+    """When it was last brought up to date."""
+    hours: float = 0.0
+    """How much of the day it covers."""
+    volume_m3: float = 0.0
+    stored_m3h: float = 0.0
+    """For a tank: its volume, summed over those hours."""
+    flow_m3h: float = 0.0
+    """The flow at `until`."""
+
+
 Record = (
     Measurement
     | Cycle
@@ -205,6 +225,7 @@ Record = (
     | Prices
     | Peak
     | GaugeState
+    | DayTotal
 )
 
 

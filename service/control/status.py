@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from math import inf
 from typing import Protocol
 
 from service.control.alarms.alarm_list import Consequence
@@ -10,8 +11,11 @@ from service.control.field import Link, Quality
 from service.control.records import Alarm, ControlMode, Cycle, Override
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import GaugeStatus, Observation
+from service.control.sensing.totals import DayTotals, pump_duties
+from service.planning.building.allowances import with_stated
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Plan
+from service.planning.problem.problem import Drawn, Throughput
 from service.plant.plant import Plant
 
 
@@ -26,6 +30,11 @@ class TankStatus:
     estimated: bool
     """Whether the volume comes from the mass balance alone."""
     gauges: tuple[GaugeStatus, ...] = ()
+    turnover_percent: float | None = None
+    """The water that left it yesterday, as a percentage of its mean volume."""
+    turnover_today_percent: float | None = None
+    """The same for a whole day at today's rate so far."""
+    min_turnover_percent: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,33 @@ class DeviceStatus:
     starts_today: int
     out: str | None
     """Why it does not follow commands: fault, hand or failed."""
+    speed_percent: float | None = None
+    planned_percent: float | None = None
+    """These two are for a drive, while it runs or is planned to."""
+
+
+@dataclass(frozen=True)
+class InflowStatus:
+    name: str
+    tank: str
+    flow_m3h: float | None
+    """By its meter, or else inferred from the level."""
+    forecast_m3h: float | None
+
+
+@dataclass(frozen=True)
+class FlowStatus:
+    """The pumps of a flow rule together. A limit that the rule does not set is None."""
+
+    name: str
+    flow_m3h: float | None
+    planned_m3h: float | None
+    min_m3h: float | None
+    max_m3h: float | None
+    today_m3: float | None
+    max_m3_per_day: float | None
+    year_m3: float | None
+    max_m3_per_year: float | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +100,8 @@ class Status:
     standby: bool = False
     """Whether another process leads the plant. This one then knows nothing of its state."""
     consequences: tuple[Consequence, ...] = ()
+    inflows: tuple[InflowStatus, ...] = ()
+    flows: tuple[FlowStatus, ...] = ()
 
     @property
     def alarm_codes(self) -> list[str]:
@@ -91,8 +129,10 @@ def standby_status(plant: Plant, now: datetime) -> Status:
     )
 
 
-def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, ...]:
-    statuses = []
+def tank_statuses(
+    plant: Plant, seen: Observation | None, totals: DayTotals | None = None
+) -> tuple[TankStatus, ...]:
+    statuses, days = [], [totals.throughput(ago) if totals else {} for ago in (1, 0)]
     for name, tank in plant.tanks.items():
         volume = seen.volumes_m3.get(name) if seen else None
         gauges = seen.gauges[name] if seen else ()
@@ -104,8 +144,60 @@ def tank_statuses(plant: Plant, seen: Observation | None) -> tuple[TankStatus, .
         if estimated := seen is not None and name in seen.estimated:
             quality = Quality.UNCERTAIN
         limits = tank.limits_at(seen.time, plant.timezone) if seen else (tank.min_m3, tank.max_m3)
-        statuses.append(TankStatus(name, volume, *limits, quality, time, estimated, gauges))
+        yesterday, today = (day.get(name, Throughput()).turnover_percent for day in days)
+        turnovers = (yesterday, today, tank.min_turnover_percent or None)
+        statuses.append(
+            TankStatus(name, volume, *limits, quality, time, estimated, gauges, *turnovers)
+        )
     return tuple(statuses)
+
+
+def inflow_statuses(
+    plant: Plant, flows_m3h: Mapping[str, float], plan: Plan | None, now: datetime
+) -> tuple[InflowStatus, ...]:
+    return tuple(
+        InflowStatus(name, each.tank, flows_m3h.get(name), _planned(plan, "inflow_m3h", name, now))
+        for name, each in plant.inflows.items()
+    )
+
+
+def flow_statuses(
+    plant: Plant,
+    seen: Observation | None,
+    drawn: Mapping[str, Drawn],
+    plan: Plan | None,
+    now: datetime,
+) -> tuple[FlowStatus, ...]:
+    statuses, duties = [], pump_duties(plant, seen) if seen and plant.flows else {}
+    for name, rule in plant.flows.items():
+        is_known = seen is not None and seen.unknown.keys().isdisjoint(rule.pumps)
+        own = drawn.get(name) and with_stated(
+            rule, drawn[name], now.astimezone(plant.timezone).date()
+        )
+        statuses.append(
+            FlowStatus(
+                name,
+                flow_m3h=sum(duties[p][0] for p in rule.pumps if p in duties) if is_known else None,
+                planned_m3h=_planned(plan, "totals_m3h", name, now),
+                min_m3h=rule.min_m3h or None,
+                max_m3h=_if_set(rule.max_m3h),
+                today_m3=own.today_m3 if own else None,
+                max_m3_per_day=_if_set(rule.max_m3_per_day),
+                year_m3=own.today_m3 + own.earlier_m3 if own else None,
+                max_m3_per_year=_if_set(rule.max_m3_per_year),
+            )
+        )
+    return tuple(statuses)
+
+
+def _if_set(limit: float) -> float | None:
+    return limit if limit < inf else None
+
+
+def _planned(plan: Plan | None, field: str, name: str, now: datetime) -> float | None:
+    period = plan.period_at(now) if plan else None
+    series = getattr(plan, field, {}).get(name)
+    return series[period] if series and period is not None else None
 
 
 def device_statuses(
@@ -127,6 +219,8 @@ def device_statuses(
                 since=seen.since.get(name) if seen else None,
                 starts_today=seen.starts_today.get(name, 0) if seen else 0,
                 out=outages[name].cause if name in outages else None,
+                speed_percent=seen.speeds_percent.get(name) if seen and known else None,
+                planned_percent=_planned(plan, "speeds_percent", name, now) or None,
             )
         )
     return tuple(statuses)

@@ -9,7 +9,7 @@ from service.control.field import Link, Quality, Reading, Receipt, Snapshot
 from service.errors import ConflictError, InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant
-from service.plant.tag_map import MEASUREMENTS, SIGNALS, read_as
+from service.plant.tag_map import MEASUREMENTS, SIGNALS, SPEED, read_as
 
 SCADA = "scada"
 PUSHES_STALE_S = 900.0
@@ -76,11 +76,13 @@ class PushedField:
         kinds = {
             "tank": plant.tanks,
             "demand": plant.demands,
+            "inflow": plant.inflows,
             "pump": plant.pumps,
             "valve": plant.valves,
         }
         known = [s for kind, items in kinds.items() if item in items for s in SIGNALS[kind]]
         known = [each for each in known if each not in ("command", "closed")]
+        known += [SPEED] if item in plant.drives else []
         if what not in known:
             cure = f"{item} has {', '.join(known)}" if known else "name it as in T1.volume"
             raise InputError(f"values: {signal!r} is no signal of {plant.name}: {cure}")

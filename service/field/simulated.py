@@ -32,9 +32,9 @@ _REAL_TIME_STEP_S = 0.2
 class SimulatedPlcs:
     """Serves the PLCs until it is closed. Their time moves only when `advance` is called.
 
-    A plant with no map gets the standard one. Demand follows the profiles with 5% noise, or
-    `demand(name, time)` with no noise. `noise` sets another standard deviation, as a fraction.
-    `hydraulics` replaces the mass balance.
+    A plant with no map gets the standard one. Demands and inflows follow their profiles with 5%
+    noise, or `demand(name, time)` with none. `noise` sets another standard deviation, as a
+    fraction. `hydraulics` replaces the mass balance.
     """
 
     def __init__(
@@ -172,7 +172,8 @@ def _sharing_an_endpoint(plcs: Mapping[str, ModbusPlc]) -> list[list[str]]:
 
 
 def _profiles(plant: Plant) -> DemandSource:
-    return lambda name, time: plant.demands[name].profile_m3h[time.astimezone(plant.timezone).hour]
+    profiles_m3h = plant.profiles_m3h
+    return lambda name, time: profiles_m3h[name][time.astimezone(plant.timezone).hour]
 
 
 def _setup(driver: ModbusDriver) -> PlcSetup:
@@ -193,18 +194,21 @@ def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:
             overflow_m3=max(tank.capacity_m3, 1.05 * tank.max_m3),
             initial_m3=volumes.get(name, tank.initial_m3),
             shuts_m3=tank.max_m3 if tank.closes_when_full else None,
+            is_wet_well=name in plant.wet_wells,
         )
         for name, tank in plant.tanks.items()
     }
     stations = tuple(
-        layout.Station(name, each.pumps, each.valves, tuple(map(_mode, each.modes)))
+        layout.Station(name, each.pumps, each.valves, tuple(map(_mode, each.modes)), each.drives)
         for name, each in plant.stations.items()
     )
     # A healthy device always arrives within the time that the plant file allows it.
     delays_s = {n: min(_PUMP_DELAY_S, p.start_timeout_s / 2) for n, p in plant.pumps.items()}
     delays_s |= {n: min(_VALVE_TRAVEL_S, v.travel_timeout_s / 2) for n, v in plant.valves.items()}
     demands = {name: demand.tanks for name, demand in plant.demands.items()}
-    return layout.Layout(tanks, demands, stations, delays_s)
+    inflows = {name: inflow.tank for name, inflow in plant.inflows.items()}
+    limits = tuple(layout.FlowLimit(r.pumps, r.min_m3h, r.max_m3h) for r in plant.flows.values())
+    return layout.Layout(tanks, demands, stations, delays_s, inflows, limits)
 
 
 def _mode(mode: Mode) -> layout.Mode:
@@ -213,4 +217,5 @@ def _mode(mode: Mode) -> layout.Mode:
         {pump: duty.power_kw for pump, duty in mode.pumps.items()},
         mode.valves,
         mode.inflow_m3h,
+        mode.percent,
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.plant.protocols.modbus import ModbusPlc, ModbusTag
-from service.plant.tag_map import MEASUREMENTS, SHARE, SIGNALS
+from service.plant.tag_map import DRIVE_SIGNALS, MEASUREMENTS, SIGNALS, is_setpoint
 
 _MAIN = "main"
 _TANK_SIGNALS = ("volume", "outflow")
@@ -29,6 +29,8 @@ def with_standard_map(plant: Plant, host: str, port: int, *, per_meter: bool = F
         (plant.demands, SIGNALS["demand"]),
         (plant.pumps, SIGNALS["pump"]),
         (plant.valves, SIGNALS["valve"]),
+        (plant.inflows, SIGNALS["inflow"]),
+        (plant.drives, DRIVE_SIGNALS),
     ):
         for item in items:
             signals[homes.get(item, names[0])] += [(item, signal) for signal in their_signals]
@@ -75,6 +77,12 @@ def _homes(plant: Plant) -> dict[str, str]:
     for name, demand in plant.demands.items():
         if demand.tanks[0] in homes:
             homes.setdefault(name, homes[demand.tanks[0]])
+    for name, inflow in plant.inflows.items():
+        drains = (
+            s.pumps[0] for s in plant.stations.values() if s.pumps and inflow.tank in s.sources
+        )
+        if (pump := next(drains, None)) is not None:
+            homes.setdefault(name, homes.setdefault(inflow.tank, homes[pump]))
     return homes
 
 
@@ -86,7 +94,7 @@ def _standard_plc(
     for item, signal in signals:
         if signal in MEASUREMENTS:
             tag = ModbusTag(table="input", address=used["input"], type="float32")
-        elif signal.startswith(SHARE):
+        elif is_setpoint(signal):
             tag = ModbusTag(table="holding", address=used["holding"], type="float32")
         elif signal == "command":
             tag = ModbusTag(table="coil", address=used["coil"])

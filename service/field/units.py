@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.plant.plant import Plant
-from service.plant.tag_map import BACKUP, FLOWS, SHARE, Tag
+from service.plant.tag_map import BACKUP, FLOWS, SPEED, Tag, is_setpoint
 
 _M3H_PER_LPS = 3.6
 
@@ -33,7 +33,7 @@ def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Con
         return Conversion("m", levels, volumes)
     if signal == "percent":
         return Conversion("%", (0, 100), (0, plant.tanks[item].capacity_m3))
-    if signal.startswith(SHARE):
+    if is_setpoint(signal) or signal == SPEED:
         return Conversion("%")
     if tag and tag.unit == "L/s":
         return Conversion("L/s", (0, 1), (0, _M3H_PER_LPS))

@@ -24,6 +24,7 @@ class Forecast:
     expected: Curve
     error: tuple[float, ...]  # One standard error of each hour's flow.
     total_error: tuple[float, ...]  # Of the volume up to each hour's end, in flow units x hours.
+    dry: Curve | None = None  # For an inflow: what is expected without the present storm.
 
 
 def forecast_demand(

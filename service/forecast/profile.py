@@ -1,11 +1,11 @@
-"""Demand as the plant file's daily profile gives it."""
+"""A demand or an inflow as the plant file's daily profile gives it."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from service.forecast.curve import Curve
 from service.forecast.days import HOUR
-from service.plant.plant import Demand
 
 
 def clock_hours(zone: ZoneInfo, start: datetime, end: datetime) -> tuple[datetime, ...]:
@@ -16,6 +16,8 @@ def clock_hours(zone: ZoneInfo, start: datetime, end: datetime) -> tuple[datetim
     return tuple(edges)
 
 
-def profile_curve(demand: Demand, zone: ZoneInfo, start: datetime, end: datetime) -> Curve:
+def profile_curve(
+    profile_m3h: Sequence[float], zone: ZoneInfo, start: datetime, end: datetime
+) -> Curve:
     edges = clock_hours(zone, start, end)
-    return Curve(edges, tuple(demand.profile_m3h[e.astimezone(zone).hour] for e in edges[:-1]))
+    return Curve(edges, tuple(profile_m3h[e.astimezone(zone).hour] for e in edges[:-1]))

@@ -161,7 +161,7 @@ class TableMaker:
         """By period and tank: the profiles, which stand for the network's own demand."""
         grid, usual = problem.grid, np.zeros((len(problem.grid), len(self._tanks)))
         for demand in self._plant.demands.values():
-            curve = profile_curve(demand, self._plant.timezone, grid.start, grid.end)
+            curve = profile_curve(demand.profile_m3h, self._plant.timezone, grid.start, grid.end)
             flows = np.array(curve.means(grid.edges))
             for tank in demand.tanks:
                 usual[:, self._tanks.index(tank)] += flows / len(demand.tanks)

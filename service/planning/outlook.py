@@ -101,8 +101,11 @@ def with_end_volumes(problem: Problem, outlook: Outlook) -> Problem:
 
     def from_outlook(goal: Goal) -> Goal:
         limits, tank = problem.limits[goal.tank], problem.plant.tanks[goal.tank]
-        highest_m3 = limits.max_m3[-1] - limits.high_margin_m3[-1]
-        volume_m3 = min(outlook.volume_m3(goal.tank, goal.time), highest_m3)
+        volume_m3 = outlook.volume_m3(goal.tank, goal.time)
+        if goal.at_most:
+            volume_m3 = max(volume_m3, limits.min_m3[-1] + limits.low_margin_m3[-1])
+        else:
+            volume_m3 = min(volume_m3, limits.max_m3[-1] - limits.high_margin_m3[-1])
         return replace(goal, volume_m3=volume_m3, tolerance_m3=END_TOLERANCE * tank.span_m3)
 
     goals = (from_outlook(goal) if goal.kind == "end" else goal for goal in problem.goals)

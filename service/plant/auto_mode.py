@@ -1,7 +1,7 @@
 """What a sound plant's tag map still lacks for auto mode."""
 
 from service.plant.plant import Plant
-from service.plant.tag_map import PULSES, signal_homes
+from service.plant.tag_map import PULSES, SPEED_SETPOINT, signal_homes
 
 
 def control_faults(plant: Plant) -> list[str]:
@@ -9,11 +9,16 @@ def control_faults(plant: Plant) -> list[str]:
     if not plant.plcs:
         return ["no PLC is declared: add a [plcs.NAME] table with its tags"]
     mapped = signal_homes(plant.plcs)
-    return [
+    faults = [
         f"{kind}s.{name} has no command tag: map {name}.command in a PLC's tags"
         for kind, names in (("pump", plant.pumps), ("valve", plant.valves))
         for name in names
         if not any((name, signal) in mapped for signal in ("command", *PULSES[kind]))
+    ]
+    return faults + [
+        f"pumps.{name} has no speed set-point: map {name}.{SPEED_SETPOINT} in a PLC's tags"
+        for name in plant.drives
+        if (name, SPEED_SETPOINT) not in mapped
     ]
 
 

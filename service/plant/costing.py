@@ -49,17 +49,31 @@ def plant_bill(
 
 
 def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, float]:
-    """By tank: the least that a cubic metre costs to bring there, at the span's mean prices."""
+    """By tank: the least that a cubic metre costs to bring there, at the span's mean prices.
+
+    In a wet well it is negative: the least that it will cost to pump out of the plant.
+    """
     price = {
         name: mean_prices(price_intervals(tariff, plant.timezone, start, end), (start, end))[0]
         for name, tariff in plant.tariffs.items()
     }
+    to_fill = _least_costs(plant, price, 1)
+    to_empty = _least_costs(plant, price, -1) if plant.wet_wells else {}
+    return {t: -to_empty[t] if t in plant.wet_wells else to_fill[t] for t in plant.tanks}
+
+
+def _least_costs(plant: Plant, price: Mapping[str, float], sign: int) -> dict[str, float]:
+    """By tank: the cost of a cubic metre's way in. With a sign of -1, that of its way out."""
     values = dict.fromkeys(plant.tanks, inf)
     modes = [mode for station in plant.stations.values() for mode in station.modes]
-    fills = [(m, {tank: q for tank, q in m.inflow_m3h.items() if q > 0}) for m in modes]
+    fills = [(m, {t: sign * q for t, q in m.inflow_m3h.items() if sign * q > 0}) for m in modes]
+    if sign > 0:
+        # A tank that only an inflow fills gets its water for nothing.
+        pumped_to = {tank for _, filled in fills for tank in filled}
+        values |= {each.tank: 0.0 for each in plant.inflows.values() if each.tank not in pumped_to}
 
     def per_hour(mode: Mode) -> float:
-        drawn = sum(-flow * values[tank] for tank, flow in mode.inflow_m3h.items() if flow < 0)
+        drawn = sum(abs(q) * values[tank] for tank, q in mode.inflow_m3h.items() if sign * q < 0)
         pumps = ((plant.pumps[name], duty) for name, duty in mode.pumps.items())
         pumping = sum(d.power_kw * price[p.tariff] + d.flow_m3h * p.cost_per_m3 for p, d in pumps)
         return max(mode.cost_per_hour + drawn + pumping, 0.0)

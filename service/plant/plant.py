@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime, time
+from datetime import date, datetime, time
 from functools import cached_property
-from itertools import product
+from itertools import groupby, product
+from math import inf
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -25,6 +26,8 @@ class Target:
 
     at: time
     volume_m3: float
+    at_most: bool = False
+    """Whether the tank must be drawn down to the volume. Otherwise it must be filled to it."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Tank:
     blending: tuple[BlendRule, ...] = ()
     closes_when_full: bool = False
     """Whether a valve of its own shuts its inlet at `max_m3`, so that it cannot spill."""
+    min_turnover_percent: float = 0.0
+    """The least water that should leave it in a day, as a percentage of its mean volume."""
 
     def limits_at(self, time: datetime, zone: ZoneInfo) -> tuple[float, float]:
         span = (time, time + time.resolution)
@@ -97,6 +102,42 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Inflow:
+    """Water that arrives unasked, such as sewage or a spring."""
+
+    name: str
+    tank: str
+    profile_m3h: tuple[float, ...]
+    """One value for each local hour of a dry day."""
+    storm_factor: float = 2.0
+    """The plan keeps room for an unannounced storm that multiplies the dry flow by this."""
+
+
+@dataclass(frozen=True)
+class FlowRule:
+    """Rules on the total flow of some pumps."""
+
+    name: str
+    pumps: tuple[str, ...]
+    min_m3h: float = 0.0
+    max_m3h: float = inf
+    change_cost: float = 0.0
+    """Money for each m³/h by which the total changes."""
+    max_m3_per_day: float = inf
+    max_m3_per_year: float = inf
+    drawn_before: tuple[date, float] | None = None
+    """A local date, and the water drawn in that year before it began."""
+
+    @property
+    def is_licensed(self) -> bool:
+        return min(self.max_m3_per_day, self.max_m3_per_year) < inf
+
+    def flow_m3h(self, mode: "Mode") -> float:
+        """What a mode adds to the total."""
+        return sum(duty.flow_m3h for pump, duty in mode.pumps.items() if pump in self.pumps)
+
+
+@dataclass(frozen=True)
 class Pump:
     name: str
     station: str
@@ -110,6 +151,11 @@ class Pump:
     max_starts_per_day: int | None = None
     start_group: str | None = None
     """Pumps of one group, station or meter are started one after another."""
+    max_starts_per_hour: int | None = None
+    forbidden: tuple[Window, ...] = ()
+    """The local times at which it may not run."""
+    ramp_percent_per_min: float = 10.0
+    """How fast the speed set-point of its drive may change."""
 
     @property
     def has_timers(self) -> bool:
@@ -145,6 +191,19 @@ class Mode:
     """What each tank gains; negative for what it loses."""
     cost_per_hour: float = 0.0
     """Running cost other than electricity and the pumps' `cost_per_m3`."""
+    percent: float | None = None
+    """The speed of its drives. A mode that runs a drive is listed once for each of its speeds."""
+    of: str = ""
+    """For such a mode: the name that all its speeds share."""
+
+    @property
+    def combination(self) -> str:
+        """The name of its combination of pumps and valves, whatever the speed."""
+        return self.of or self.name
+
+    @property
+    def pumped_m3h(self) -> float:
+        return sum(duty.flow_m3h for duty in self.pumps.values())
 
 
 @dataclass(frozen=True)
@@ -155,6 +214,8 @@ class Station:
     modes: tuple[Mode, ...]
     pumps: tuple[str, ...]
     valves: tuple[str, ...]
+    drives: tuple[str, ...] = ()
+    """Those of its pumps that have a variable speed. Those that run share one speed."""
 
     def mode(self, name: str) -> Mode:
         return self._modes_by_name[name]
@@ -162,6 +223,11 @@ class Station:
     @cached_property
     def _modes_by_name(self) -> Mapping[str, Mode]:
         return {mode.name: mode for mode in self.modes}
+
+    @cached_property
+    def curves(self) -> Mapping[str, tuple[Mode, ...]]:
+        """By combination: its modes, slowest first. There is only one unless it runs a drive."""
+        return {name: tuple(modes) for name, modes in groupby(self.modes, lambda m: m.combination)}
 
     @cached_property
     def devices(self) -> tuple[str, ...]:
@@ -190,7 +256,10 @@ class Station:
         return [m for m in self.modes if all(self.allows(m, device, on) for device, on in wanted)]
 
     def mode_of(self, devices: Mapping[str, bool]) -> Mode | None:
-        """The mode that these pump states and valve positions amount to, if the table has it."""
+        """The mode that these pump states and valve positions amount to, if the table has it.
+
+        Drives are taken to run at full speed: see `drives.running_mode`.
+        """
         running = {pump for pump in self.pumps if devices[pump]}
         matches = (
             mode
@@ -198,7 +267,7 @@ class Station:
             if mode.pumps.keys() == running
             and all(devices[valve] == is_open for valve, is_open in mode.valves.items())
         )
-        return max(matches, key=lambda mode: len(mode.valves), default=None)
+        return max(matches, key=lambda mode: (len(mode.valves), mode.percent or 0), default=None)
 
     def modes_between(self, devices: Mapping[str, bool], unsure: Collection[str]) -> list[Mode]:
         """Those that it may be in, whichever way the `unsure` devices stand.
@@ -255,6 +324,8 @@ class Plant:
     epanet: EpanetModel | None = None
     country: str | None = None
     """Whose public holidays apply, as in "ES" or "ES-VC". By default, the time zone's."""
+    inflows: Mapping[str, Inflow] = field(default_factory=dict)
+    flows: Mapping[str, FlowRule] = field(default_factory=dict)
     source: str = field(default="", repr=False, compare=False)
     """The file's text. It is stored beside each cycle, so that the cycle can be replayed."""
 
@@ -266,6 +337,49 @@ class Plant:
     @property
     def devices(self) -> tuple[str, ...]:
         return (*self.pumps, *self.valves)
+
+    @cached_property
+    def drives(self) -> tuple[str, ...]:
+        """The pumps that have a variable speed."""
+        return tuple(name for name in self.pumps if name in self.station_of(name).drives)
+
+    @property
+    def profiles_m3h(self) -> dict[str, tuple[float, ...]]:
+        """By demand and inflow: the flows that are forecast, and not chosen."""
+        demands = {name: demand.profile_m3h for name, demand in self.demands.items()}
+        return demands | {name: inflow.profile_m3h for name, inflow in self.inflows.items()}
+
+    @property
+    def profile_signals(self) -> dict[str, str]:
+        """The same demands and inflows, by the signal under which each is measured."""
+        return {f"{n}.demand": n for n in self.demands} | {f"{n}.inflow": n for n in self.inflows}
+
+    @cached_property
+    def catchment(self) -> frozenset[str]:
+        """The tanks that an inflow reaches, directly or through other tanks."""
+        return self.downstream(inflow.tank for inflow in self.inflows.values())
+
+    @cached_property
+    def wet_wells(self) -> frozenset[str]:
+        """The tanks that take an inflow and serve no demand. Their danger is to be full."""
+        served = {tank for demand in self.demands.values() for tank in demand.tanks}
+        return self.catchment - self.downstream(served, -1) if self.inflows else frozenset()
+
+    @cached_property
+    def transfers(self) -> frozenset[tuple[str, str]]:
+        """Each pair of tanks of which some mode draws on the first and fills the second."""
+        flows = (mode.inflow_m3h for station in self.stations.values() for mode in station.modes)
+        return frozenset((a, b) for q in flows for a in q for b in q if q[a] < 0 < q[b])
+
+    def downstream(self, tanks: Iterable[str], sign: int = 1) -> frozenset[str]:
+        """These tanks and all that they feed. With a sign of -1, all that feed them."""
+        reached, links = frozenset(tanks), [link[::sign] for link in self.transfers]
+        while more := {to for source, to in links if source in reached} - reached:
+            reached |= more
+        return reached
+
+    def inflows_to(self, tanks: Collection[str]) -> list[Inflow]:
+        return [inflow for inflow in self.inflows.values() if inflow.tank in tanks]
 
     @property
     def has_demand_charges(self) -> bool:

@@ -13,14 +13,17 @@ GAUGES = ("volume", "level", "percent")
 BACKUP = "backup_"
 BACKUP_GAUGES = tuple(BACKUP + gauge for gauge in GAUGES)
 SAFEGUARDS = (*BACKUP_GAUGES, "high_float")
-FLOWS = ("outflow", "demand", "flow")
-MEASUREMENTS = (*GAUGES, *BACKUP_GAUGES, *FLOWS, "power")
+FLOWS = ("outflow", "demand", "inflow", "flow")
+SPEED, SPEED_SETPOINT = DRIVE_SIGNALS = ("speed", "speed_setpoint")
+"""The further signals of a pump with a drive, in per cent."""
+MEASUREMENTS = (*GAUGES, *BACKUP_GAUGES, *FLOWS, "power", SPEED)
 SHARE = "from_"
 """The set-point "<demand>.from_<tank>" is the percentage of a demand that a tank supplies."""
 COUNTERS = ("heartbeat", "alive")
 SIGNALS: Mapping[str, tuple[str, ...]] = {
     "tank": (*GAUGES, "outflow", *SAFEGUARDS),
     "demand": ("demand",),
+    "inflow": ("inflow",),
     "pump": ("command", "running", "fault", "auto", "flow", "power"),
     "valve": ("command", "open", "closed", "fault", "auto"),
 }
@@ -36,7 +39,11 @@ KeyedFault = tuple[str, str]
 
 def is_number(signal: str) -> bool:
     """Whether a signal is a measurement or a set-point, and not a state or a counter."""
-    return signal in MEASUREMENTS or signal.startswith(SHARE)
+    return signal in MEASUREMENTS or is_setpoint(signal)
+
+
+def is_setpoint(signal: str) -> bool:
+    return signal == SPEED_SETPOINT or signal.startswith(SHARE)
 
 
 def share_signals(tanks: Collection[str]) -> tuple[str, ...]:
@@ -49,7 +56,7 @@ def is_pulse(signal: str) -> bool:
 
 
 def is_written(signal: str) -> bool:
-    return signal in ("command", "heartbeat") or is_pulse(signal) or signal.startswith(SHARE)
+    return signal in ("command", "heartbeat") or is_pulse(signal) or is_setpoint(signal)
 
 
 def read_as(signal: str) -> str:
@@ -88,6 +95,11 @@ class Tag(Keys):
     @abstractmethod
     def location(self) -> str:
         """Where the tag lies in its PLC, as `check --live` shows it."""
+
+    @property
+    def resolution(self) -> float:
+        """The least step of its engineering value. It is 0 unless the PLC holds a whole number."""
+        return 0.0
 
     @model_validator(mode="after")
     def _scaling_is_complete(self) -> Self:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -23,6 +23,7 @@ from service.hydraulics.physics import epanet_physics
 from service.planning.plans.plan import Rung
 from service.planning.solving.solver import Solver
 from service.plant.plant import Plant
+from service.plant.tag_map import SPEED
 from service.simulation.instant import InstantField
 from service.simulation.scenario import Scenario
 from service.tariffs.prices import published_until
@@ -46,6 +47,12 @@ class Trace:
     cycles: tuple[tuple[Rung, float], ...]
     """Each cycle's rung, and its solve time in seconds."""
     alarms: tuple[Alarm, ...]
+    speeds_percent: Mapping[str, Floats] = field(default_factory=dict)
+    """By drive. It is 0 while the pump is off."""
+    pumped_m3h: Mapping[str, Floats] = field(default_factory=dict)
+    """By pump."""
+    drawn_m3h: Mapping[str, Floats] = field(default_factory=dict)
+    """By tank: what its demands take."""
 
 
 @contextmanager
@@ -72,7 +79,7 @@ def run_backtest(
     plant, edges = scenario.plant, scenario.minutes
     clock = SimulatedClock(scenario.start)
     physics = physics or _physics(scenario)
-    field = InstantField(plant, physics, clock, scenario.disturbances)
+    plcs = InstantField(plant, physics, clock, scenario.disturbances)
     log = _Log(on_record)
     history = {name: list(hours.items()) for name, hours in scenario.history_m3h.items()}
     memory = Memory(ControlMode.AUTO, demand_m3h=history)
@@ -80,16 +87,19 @@ def run_backtest(
     wired = with_standard_map(plant.without_plcs(), "127.0.0.1", 0)
     wired = _in_whole_minutes(wired.with_feeds(dict.fromkeys(plant.tariffs)))
     published = dict.fromkeys(plant.tariffs, scenario.start - KEPT)
-    loop = ControlLoop(wired, field, solver, log, clock, memory)
+    loop = ControlLoop(wired, plcs, solver, log, clock, memory)
     start_m3 = dict(physics.volumes_m3)
-    positions, volumes, powers = [], [], []
+    positions, volumes, powers, speeds, pumped, drawn = [], [], [], [], [], []
     for now in edges[:-1]:
         _publish_prices(plant, loop, now, published)
-        _settle(loop, field)
-        positions.append(list(field.positions.values()))
-        power_kw = field.flows().power_kw
-        powers.append([power_kw.get(pump, 0.0) for pump in plant.pumps])
-        field.advance(60)
+        _settle(loop, plcs)
+        positions.append(list(plcs.positions.values()))
+        flows = plcs.flows()
+        powers.append([flows.power_kw.get(pump, 0.0) for pump in plant.pumps])
+        pumped.append([flows.pump_m3h.get(pump, 0.0) for pump in plant.pumps])
+        drawn.append([flows.outflow_m3h.get(tank, 0.0) for tank in plant.tanks])
+        speeds.append([plcs.speeds[f"{p}.{SPEED}"] * plcs.positions[p] for p in plant.drives])
+        plcs.advance(60)
         clock.advance(60)
         volumes.append([physics.volumes_m3[tank] for tank in plant.tanks])
         on_minute()
@@ -102,6 +112,9 @@ def run_backtest(
         dict(zip(plant.pumps, np.array(powers).T, strict=True)),
         tuple(log.cycles),
         tuple(log.alarms.values()),
+        dict(zip(plant.drives, np.array(speeds).T, strict=True)),
+        dict(zip(plant.pumps, np.array(pumped).T, strict=True)),
+        dict(zip(plant.tanks, np.array(drawn).T, strict=True)),
     )
 
 
@@ -147,14 +160,14 @@ def _publish_prices(
             published[name] = until
 
 
-def _settle(loop: ControlLoop, field: InstantField) -> None:
+def _settle(loop: ControlLoop, plcs: InstantField) -> None:
     """Poll until the loop has no more to do: a change of mode takes seconds, not minutes."""
-    for _ in range(len(field.positions) + 10):
-        writes = field.writes
+    for _ in range(len(plcs.positions) + 3 * len(plcs.speeds) + 10):
+        writes = plcs.writes
         loop.tick()
         if loop.cycle_is_due():
             loop.run_due_cycles()
-        elif field.writes == writes and not loop.is_taking_over:
+        elif plcs.writes == writes and not loop.is_taking_over:
             return
 
 

@@ -1,13 +1,14 @@
 """The hindsight bound: the least that a run could have cost, had the demand been known."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from service.planning.building.build import certain, plain_problem
+from service.planning.building.build import certain, end_goal, plain_problem
 from service.planning.methods.merging import merge_periods
 from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.plan import Rung
-from service.planning.problem.grid import even_grid
-from service.planning.problem.problem import Goal, PeakTerm, PlantState
+from service.planning.problem.grid import MINUTE, even_grid
+from service.planning.problem.problem import Allowance, Goal, PeakTerm, PlantState, Problem
 from service.planning.solving.solver import Solver, SolverError
 from service.simulation.backtest import Trace
 from service.simulation.scenario import Scenario
@@ -21,6 +22,8 @@ TIME_LIMIT_S = 600.0
 def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float | None:
     """An LP with the true demand, the same limits and targets, and the run's end volumes.
 
+    It pays nothing for a change of flow, since that is no part of the bill.
+
     None if the LP has no solution, or if EPANET gives the flows and not the mode tables.
     """
     plant = scenario.true_plant()
@@ -30,19 +33,62 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
     grid = even_grid(scenario.start, scenario.end, STEP_MIN, whole=False)
     demand = {name: certain(curve) for name, curve in scenario.true_demand().items()}
     problem = plain_problem(plant, state, grid, lambda *_: demand)
-    goals = [goal for goal in problem.goals if goal.time < grid.end]
-    goals += [
-        Goal(tank, grid.end, min(float(volumes[-1]), problem.limits[tank].max_m3[-1]), "end")
+    targets = [goal for goal in problem.goals if goal.time < grid.end]
+    ends = [
+        end_goal(plant, tank, grid.end, _within(float(volumes[-1]), problem, tank))
         for tank, volumes in trace.volumes_m3.items()
     ]
-    peaks = tuple(_prorated(term, scenario) for term in problem.peaks)
-    problem = replace(problem, goals=tuple(goals), start_caps=(), peaks=peaks)
-    problem = merge_periods(problem).problem
-    try:
-        schedule = solver.solve(problem, Rung.TARGET, TIME_LIMIT_S)
-    except SolverError:
-        return None
-    return assemble_plan(problem, schedule).cost if schedule else None
+    problem = replace(
+        problem,
+        plant=replace(plant, flows={n: replace(r, change_cost=0) for n, r in plant.flows.items()}),
+        start_caps=(),
+        peaks=tuple(_prorated(term, scenario) for term in problem.peaks),
+        allowances=tuple(_paced_as_run(problem, trace)),
+    )
+    eased = [_as_reached(goal, scenario, trace) for goal in targets]
+    for goals in [targets] if eased == targets or not plant.inflows else [targets, eased]:
+        merged = merge_periods(replace(problem, goals=(*goals, *ends))).problem
+        try:
+            if schedule := solver.solve(merged, Rung.TARGET, TIME_LIMIT_S):
+                return assemble_plan(merged, schedule).cost
+        except SolverError:
+            break
+    return None
+
+
+def _within(volume_m3: float, problem: Problem, tank: str) -> float:
+    limits = problem.limits[tank]
+    return (
+        max(volume_m3, limits.min_m3[-1])
+        if tank in problem.plant.wet_wells
+        else min(volume_m3, limits.max_m3[-1])
+    )
+
+
+def _as_reached(goal: Goal, scenario: Scenario, trace: Trace) -> Goal:
+    """A storm may put a target out of any plan's reach. It is then what the run made of it."""
+    reached_m3 = float(trace.volumes_m3[goal.tank][(goal.time - scenario.start) // MINUTE - 1])
+    return (
+        replace(goal, volume_m3=reached_m3)
+        if goal.sign * (goal.volume_m3 - reached_m3) > 0
+        else goal
+    )
+
+
+def _paced_as_run(problem: Problem, trace: Trace) -> Iterator[Allowance]:
+    """Hindsight may spend a yearly licence on any day: all their shares, or what the run took."""
+    yield from (each for each in problem.allowances if each.kind != "pace")
+    for name, rule in problem.plant.flows.items():
+        shares = [
+            a.volume_m3
+            for a in problem.allowances
+            if (a.flow, a.kind) == (name, "pace") and a.price_per_m3
+        ]
+        if shares:
+            drawn_m3 = sum(float(trace.pumped_m3h[pump].sum()) for pump in rule.pumps) / 60
+            yield Allowance(
+                name, "year", problem.grid.start, problem.grid.end, max(sum(shares), drawn_m3)
+            )
 
 
 def _prorated(term: PeakTerm, scenario: Scenario) -> PeakTerm:

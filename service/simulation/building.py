@@ -80,7 +80,9 @@ def _with_measured_demand(run: Scenario, file: DemandFile, tell: Callable[[str],
     plant, start, end = run.plant, run.start, run.end
     columns = _demand_columns(plant, file)
     notes = [
-        f"{n} has no column, and follows its profile." for n in plant.demands if n not in columns
+        f"{n} has no column, and follows its profile."
+        for n in plant.profiles_m3h
+        if n not in columns
     ]
     edges = (*file.edges, file.edges[-1] + file.step)
     if start < edges[0] or end > edges[-1]:
@@ -111,13 +113,15 @@ def _with_measured_demand(run: Scenario, file: DemandFile, tell: Callable[[str],
 
 
 def _demand_columns(plant: Plant, file: DemandFile) -> dict[str, str]:
-    """By demand: the column with the same name, in upper or lower case."""
+    """By demand and inflow: the column with the same name, in upper or lower case."""
     by_name = {file.name(column).casefold(): column for column in file.columns}
-    columns = {n: by_name[n.casefold()] for n in plant.demands if n.casefold() in by_name}
+    names = list(plant.profiles_m3h)
+    columns = {n: by_name[n.casefold()] for n in names if n.casefold() in by_name}
     if not columns:
+        what = "a demand or an inflow" if plant.inflows else "a demand"
         raise InputError(
-            f"--demand: no column is named after a demand: the file has "
+            f"--demand: no column is named after {what}: the file has "
             f"{', '.join(file.columns[:10])}, "
-            f"and {plant.name} has {', '.join([*plant.demands][:10])}"
+            f"and {plant.name} has {', '.join(names[:10])}"
         )
     return columns

@@ -76,8 +76,8 @@ def _starting_point(
     if not history:
         return now, {}
     random, demand = np.random.default_rng(0), {}
-    for name, each in plant.demands.items():
-        usual = profile_curve(each, plant.timezone, now - DAY, now)
+    for name, profile_m3h in plant.profiles_m3h.items():
+        usual = profile_curve(profile_m3h, plant.timezone, now - DAY, now)
         flows = usual.values * random.normal(1, HOURLY_NOISE, len(usual.values))
         demand[name] = Curve(usual.edges, tuple(flows.tolist()))
     records: list[Record] = []

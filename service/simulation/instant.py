@@ -10,6 +10,7 @@ from plc_adapters.simulator.physics import Flows, Physics
 from service.clock import Clock
 from service.control.field import Link, Poll, Quality, Reading, Receipt, Snapshot
 from service.plant.plant import Plant
+from service.plant.tag_map import SPEED, SPEED_SETPOINT
 from service.simulation.scenario import Disturbances
 
 PLC = "main"
@@ -33,6 +34,7 @@ class InstantField:
         self._setpoints = {
             f"{n}.{each}": 0.0 for n, d in plant.demands.items() for each in d.setpoints
         }
+        self.speeds = {f"{pump}.{SPEED}": 0.0 for pump in plant.drives}
         self.writes = 0
         self._serials = count(1)
         self._in_control = False
@@ -51,6 +53,9 @@ class InstantField:
     def send(self, signal: str, value: float, *, urgent: bool = False) -> Future[Receipt]:
         if signal in self._setpoints:
             self._setpoints[signal] = value
+        elif signal.endswith(f".{SPEED_SETPOINT}"):
+            self.speeds[signal.removesuffix(SPEED_SETPOINT) + SPEED] = value
+            self.writes += 1
         else:
             self.positions[signal.removesuffix(".command")] = float(value)
             self.writes += 1
@@ -69,11 +74,15 @@ class InstantField:
         """There is no connection to close."""
 
     def flows(self) -> Flows:
-        return self._physics.flows(self._clock.now(), self.positions | self._setpoints)
+        return self._physics.flows(
+            self._clock.now(), self.positions | self._setpoints | self.speeds
+        )
 
     def advance(self, seconds: float) -> None:
         """Move the water for that long from now. The caller advances the clock."""
-        self._physics.step(self._clock.now(), seconds, self.positions | self._setpoints)
+        self._physics.step(
+            self._clock.now(), seconds, self.positions | self._setpoints | self.speeds
+        )
         self._levels = self._read_levels()
 
     def _read_levels(self) -> dict[str, float]:
@@ -89,6 +98,10 @@ class InstantField:
             flows = self.flows()
             values |= {f"{tank}.outflow": flow for tank, flow in flows.outflow_m3h.items()}
             values |= {f"{name}.demand": flow for name, flow in flows.demand_m3h.items()}
+            values |= {f"{name}.inflow": flow for name, flow in flows.inflow_m3h.items()}
+        for pump in self._plant.drives:
+            values[f"{pump}.{SPEED_SETPOINT}"] = percent = self.speeds[f"{pump}.{SPEED}"]
+            values[f"{pump}.{SPEED}"] = percent * self.positions[pump]
         for device, position in self.positions.items():
             values[f"{device}.command"] = values[self._feedback[device]] = position
         return values | {

@@ -26,7 +26,8 @@ def score_json(score: Score) -> dict[str, Any]:
 
 def trace_columns(trace: Trace) -> dict[str, list[float]]:
     volumes = {f"{tank}_m3": m3 for tank, m3 in trace.volumes_m3.items()}
-    return {name: values.tolist() for name, values in {**trace.devices, **volumes}.items()}
+    speeds = {f"{pump}_percent": percents for pump, percents in trace.speeds_percent.items()}
+    return {name: each.tolist() for name, each in {**trace.devices, **speeds, **volumes}.items()}
 
 
 def write_trace(path: Path, plant: Plant, trace: Trace) -> None:

@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from service.simulation.backtest import Trace
+from service.simulation.rule_scores import total_m3h
 from service.simulation.scenario import Scenario
 from service.simulation.score import Score
 from service.simulation.summary import bill_rows, span, summary_rows
@@ -52,12 +53,31 @@ def _charts(scenario: Scenario, runs: Sequence[tuple[Trace, Score]]) -> Iterator
     yield "<h2>Pumps running and valves open</h2>"
     for trace, score in runs:
         yield from charts.bars(score.controller, trace.devices)
+    yield from _flow_charts(scenario, runs, charts)
     yield "<h2>Volumes between their limits, m³</h2>"
     for name, tank in plant.tanks.items():
         series = {str(score.controller): trace.volumes_m3[name] for trace, score in runs}
         limits = (tank.min_m3, tank.max_m3)
         digits = 1 if any(limit % 1 for limit in limits) else 0
         yield charts.lines(name, "m³", series, limits, digits)
+
+
+def _flow_charts(
+    scenario: Scenario, runs: Sequence[tuple[Trace, Score]], charts: Charts
+) -> Iterator[str]:
+    plant = scenario.plant
+    if plant.inflows or plant.flows:
+        yield "<h2>Flows, m³/h</h2>"
+    if plant.inflows:
+        true = scenario.true_demand()
+        yield charts.lines("Inflows", "m³/h", {n: np.array(true[n].values) for n in plant.inflows})
+    for name, rule in plant.flows.items():
+        totals = {str(score.controller): total_m3h(trace, rule) for trace, score in runs}
+        yield charts.lines(name, "m³/h", totals)
+    if plant.drives:
+        yield "<h2>Speeds, %</h2>"
+        for trace, score in runs:
+            yield charts.lines(score.controller, "%", trace.speeds_percent, digits=1)
 
 
 def _alarms(scenario: Scenario, scores: Sequence[Score]) -> Iterator[str]:

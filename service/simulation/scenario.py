@@ -13,7 +13,7 @@ from service.plant.plant import Duty, Mode, Plant
 
 @dataclass(frozen=True)
 class Burst:
-    """A burst main, which multiplies one demand by `factor` for a while."""
+    """A burst main, which multiplies one demand by `factor` for a while. Or a storm."""
 
     demand: str
     start: datetime
@@ -40,7 +40,7 @@ class Scenario:
     start: datetime
     end: datetime
     demand_m3h: Mapping[str, Curve] = field(default_factory=dict)
-    """The true demand. A demand that is left out follows its profile."""
+    """The true demands and inflows. One that is left out follows its profile."""
     history_m3h: Mapping[str, Mapping[datetime, float]] = field(default_factory=dict)
     """The measured flows before the start, by demand and hour. The forecast learns from them."""
     disturbances: Disturbances = Disturbances()
@@ -52,12 +52,12 @@ class Scenario:
         return tuple(self.start + timedelta(minutes=n) for n in range(count + 1))
 
     def true_demand(self) -> dict[str, Curve]:
-        """Each demand's flow in each minute, bursts included."""
+        """The flow of each demand and inflow in each minute, bursts included."""
         plant, edges = self.plant, self.minutes
         curves = {}
-        for name, demand in plant.demands.items():
+        for name, profile_m3h in plant.profiles_m3h.items():
             curve = self.demand_m3h.get(name)
-            curve = curve or profile_curve(demand, plant.timezone, self.start, self.end)
+            curve = curve or profile_curve(profile_m3h, plant.timezone, self.start, self.end)
             flows = np.array(curve.means(edges))
             for burst in self.disturbances.bursts:
                 if burst.demand == name:

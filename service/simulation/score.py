@@ -1,7 +1,7 @@
 """Measures a trace: its cost, its starts and switches, and the limits and targets that it kept."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -15,9 +15,18 @@ from service.planning.plans.plan import Rung
 from service.planning.problem.grid import Grid
 from service.planning.rules.timers import minimum_min
 from service.plant.costing import plant_bill, water_values
+from service.plant.drives import speed_shares
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 from service.simulation.backtest import Floats, Trace
+from service.simulation.rule_scores import (
+    FlowScore,
+    TurnoverScore,
+    flow_scores,
+    forbidden_minutes,
+    starts_over_hourly_caps,
+    turnover_scores,
+)
 from service.simulation.scenario import Scenario
 from service.tariffs.bill import Bill, Charge
 from service.tariffs.calendar import billing_spans, covered_share
@@ -62,6 +71,12 @@ class Score:
     solve_mean_s: float
     solve_max_s: float
     alarms: tuple[Alarm, ...]
+    flows: Mapping[str, FlowScore]
+    """By flow rule."""
+    turnover: Mapping[str, TurnoverScore]
+    """By tank."""
+    forbidden_minutes: int
+    starts_over_hourly_caps: int
 
 
 def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
@@ -99,7 +114,7 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
         ),
         valve_moves=sum(_changes(trace.devices[valve], 0.0) for valve in plant.valves),
         # A change ends one mode and starts another, so the sum counts it twice.
-        mode_changes=sum(_changes(s, s[0]) for m in shares.values() for s in m.values()) // 2,
+        mode_changes=sum(_changes(s, s[0]) for s in _times_in_modes(plant, shares)) // 2,
         minutes_outside_limits=_minutes_outside(plant, trace),
         targets=len(met),
         targets_met=sum(met),
@@ -109,6 +124,12 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
         solve_mean_s=float(np.mean(seconds)),
         solve_max_s=max(seconds),
         alarms=trace.alarms,
+        flows=flow_scores(plant, trace),
+        turnover=turnover_scores(plant, trace, shares),
+        forbidden_minutes=forbidden_minutes(plant, trace),
+        starts_over_hourly_caps=starts_over_hourly_caps(
+            plant, {pump: [start for start, _ in each] for pump, each in runs.items()}
+        ),
     )
 
 
@@ -119,18 +140,30 @@ def saving_percent(score: Score, levels: Score) -> float | None:
 
 
 def mode_shares(plant: Plant, trace: Trace) -> dict[str, dict[str, Floats]]:
-    """By station and mode: 1 in each minute that the station spent in that mode."""
+    """By station and mode: the part of each minute spent in it. Only speeds are ever mixed."""
     shares: dict[str, dict[str, Floats]] = {}
     minutes = len(trace.edges) - 1
     for name, station in plant.stations.items():
-        devices = station.devices
-        table = np.reshape([trace.devices[device] for device in devices], (-1, minutes)).T
-        states, which = np.unique(table, axis=0, return_inverse=True)
+        devices, count = station.devices, len(station.devices)
+        columns = [trace.devices[d] for d in devices] + [
+            trace.speeds_percent[p] for p in station.drives
+        ]
+        states, which = np.unique(np.reshape(columns, (-1, minutes)).T, axis=0, return_inverse=True)
         shares[name] = {mode.name: np.zeros(minutes) for mode in station.modes}
         for index, state in enumerate(states):
-            if mode := station.mode_of(dict(zip(devices, map(bool, state), strict=True))):
-                shares[name][mode.name][which.ravel() == index] = 1.0
+            if mode := station.mode_of(dict(zip(devices, map(bool, state[:count]), strict=True))):
+                speeds = state[count:][state[count:] > 0]
+                percent = float(speeds.mean()) if len(speeds) else None
+                for listed, part in speed_shares(station, mode, percent).items():
+                    shares[name][listed][which.ravel() == index] = part
     return shares
+
+
+def _times_in_modes(plant: Plant, shares: Mapping[str, Mapping[str, Floats]]) -> Iterator[Floats]:
+    """For each mode, at whatever speed: 1 in the minutes spent in it."""
+    for name, station in plant.stations.items():
+        for curve in station.curves.values():
+            yield np.sum([shares[name][mode.name] for mode in curve], axis=0).round()
 
 
 def _prorated(charge: Charge, scenario: Scenario) -> Charge:
@@ -164,7 +197,8 @@ def _minutes_outside(plant: Plant, trace: Trace) -> int:
 def _targets_met(scenario: Scenario, trace: Trace) -> list[bool]:
     plant = scenario.plant
     return [
-        float(trace.volumes_m3[goal.tank][(goal.time - scenario.start) // timedelta(minutes=1) - 1])
-        >= goal.volume_m3 - TARGET_TOLERANCE * plant.tanks[goal.tank].capacity_m3
+        goal.sign * (goal.volume_m3 - float(trace.volumes_m3[goal.tank][minute]))
+        <= TARGET_TOLERANCE * plant.tanks[goal.tank].capacity_m3
         for goal in targets_between(plant, scenario.start, scenario.end)
+        for minute in [(goal.time - scenario.start) // timedelta(minutes=1) - 1]
     ]

@@ -32,11 +32,34 @@ def summary_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
         "Mode changes": lambda s: str(s.mode_changes),
         "Minutes outside limits": lambda s: str(s.minutes_outside_limits),
         "Targets met": lambda s: f"{s.targets_met} of {s.targets}",
+        "Lowest daily turnover": _lowest_turnover,
+        **{k: v for name in scores[0].flows for k, v in _flow_measures(name).items()},
         "Cycles with no plan": lambda s: f"{s.cycles_without_plan} of {s.cycles}",
         "Rungs": lambda s: ", ".join(f"{rung} {count}" for rung, count in s.rungs.items()),
         "Cycle time, mean and worst": lambda s: f"{s.solve_mean_s:.3f} s, {s.solve_max_s:.2f} s",
     }
     return [(label, [measure(score) for score in scores]) for label, measure in measures.items()]
+
+
+def _lowest_turnover(score: Score) -> str:
+    """That of the tank whose water stands longest, on its worst day."""
+    days = [
+        (worst, tank)
+        for tank, each in score.turnover.items()
+        if (worst := each.mean_percent if each.least_percent is None else each.least_percent)
+        is not None
+    ]
+    return "{:.0f}%, {}".format(*min(days)) if days else "–"
+
+
+def _flow_measures(name: str) -> dict[str, Callable[[Score], str]]:
+    return {
+        f"{name}, m³/h": lambda s: "{0.least_m3h:,.0f} to {0.greatest_m3h:,.0f}".format(
+            s.flows[name]
+        ),
+        f"{name}, mean change in 15 min": lambda s: f"{s.flows[name].mean_change_m3h:,.1f}",
+        f"{name}, most m³ in a day": lambda s: f"{s.flows[name].most_m3_in_a_day:,.0f}",
+    }
 
 
 def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
@@ -58,6 +81,15 @@ def caveat(score: Score, levels: Score | None = None) -> str | None:
         faults.append(f"broke limits for {score.minutes_outside_limits:,} min")
     if missed := score.targets - score.targets_met:
         faults.append(f"missed {missed} of {score.targets} targets")
+    for name, flow in score.flows.items():
+        if flow.minutes_outside_limits:
+            faults.append(f"had {name} outside its limits for {flow.minutes_outside_limits:,} min")
+        if flow.m3_over_licence > 1e-6:
+            faults.append(f"drew {flow.m3_over_licence:,.1f} m³ more than {name} allows")
+    if score.forbidden_minutes:
+        faults.append(f"ran for {score.forbidden_minutes:,} min in forbidden hours")
+    if score.starts_over_hourly_caps:
+        faults.append(f"made {score.starts_over_hourly_caps:,} starts beyond an hour's cap")
     if levels and levels.minutes_outside_limits and not score.minutes_outside_limits:
         faults.append(f"level control broke limits for {levels.minutes_outside_limits:,} min")
     return ", and ".join(faults) or None

@@ -11,6 +11,7 @@ from service.control.billing.prices import KEPT as PRICES_KEPT
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
 from service.control.records import (
     Alarm,
+    DayTotal,
     GaugeState,
     ModeChange,
     Override,
@@ -40,11 +41,19 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
         *store.records(Override, plant.name, tables.overrides.c.end > now),
         *store.records(Peak, plant.name, tables.peaks.c.billed_from > now - PEAKS_KEPT),
         *_prices(store, plant.name, now),
+        *_totals(store, plant, now),
     ]
-    signals = {f"{name}.demand": name for name in plant.demands}
+    signals = plant.profile_signals
     history = store.hourly_means(plant.name, list(signals), now - KEPT, now)
     demand_m3h = {signals[signal]: hours for signal, hours in history.items()}
     return replace(remember([*stored, *waiting]), demand_m3h=demand_m3h)
+
+
+def _totals(store: Store, plant: Plant, now: datetime) -> list[DayTotal]:
+    c = tables.day_totals.c
+    licensed = [pump for rule in plant.flows.values() if rule.is_licensed for pump in rule.pumps]
+    this_year = sa.and_(c.time > now - timedelta(days=368), c.subject.in_(licensed))
+    return store.records(DayTotal, plant.name, sa.or_(c.time > now - timedelta(days=3), this_year))
 
 
 def _prices(store: Store, plant: str, now: datetime) -> list[Prices]:

@@ -30,6 +30,7 @@ TABLES: dict[type, sa.Table] = {
     records.ModeChange: tables.modes,
     records.Peak: tables.peaks,
     records.GaugeState: tables.gauges,
+    records.DayTotal: tables.day_totals,
     records.Alarm: tables.alarms,
     records.Override: tables.overrides,
 }

@@ -203,6 +203,18 @@ prices = _plant_table(
     Column("received_at", UtcTime, nullable=False),
 )
 
+day_totals = _plant_table(
+    "day_totals",
+    Column("time", UtcTime, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("until", UtcTime, nullable=False),
+    *(
+        Column(n, sa.Double, nullable=False)
+        for n in ("hours", "volume_m3", "stored_m3h", "flow_m3h")
+    ),
+)
+
 peaks = _plant_table(
     "peaks",
     Column("meter", Text, primary_key=True),

@@ -124,3 +124,12 @@ def _in_utc(instant: datetime) -> datetime:
     if instant.tzinfo is None:
         raise ValueError(f"{instant} has no time zone")
     return instant.astimezone(UTC)
+
+
+def local_days(zone: ZoneInfo, start: datetime, end: datetime) -> list[tuple[datetime, datetime]]:
+    """From midnight to midnight, each local day that a span reaches."""
+    day, days = start.astimezone(zone).date(), []
+    while (midnight := local_instant(day, 0, zone)) < end:
+        days.append((midnight, local_instant(day, MINUTES_A_DAY, zone)))
+        day += timedelta(days=1)
+    return days

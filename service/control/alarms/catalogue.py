@@ -9,13 +9,14 @@ from service.control.records import Severity
 from service.planning.problem.problem import SoftRule
 
 WARNING, CRITICAL = Severity.WARNING, Severity.CRITICAL
+CRITICAL_RULES = (SoftRule.BLEND, SoftRule.LICENCE)
 FORESEEN_LINGER_S = 3600.0
 """A forecast at the edge of a rule tips back and forth, so its warning stands this much longer."""
 
 
 def rule_alarm(rule: SoftRule, *, foreseen: bool = False) -> AlarmType:
     """For an operating rule that gives way in the plan, or is `foreseen` to give way later."""
-    severity = CRITICAL if rule == SoftRule.BLEND and not foreseen else WARNING
+    severity = CRITICAL if rule in CRITICAL_RULES and not foreseen else WARNING
     return AlarmType(f"rule.{rule}", severity, linger_s=FORESEEN_LINGER_S if foreseen else 0.0)
 
 
@@ -95,12 +96,15 @@ VALVE_HALF_WAY = DEVICE_FAILED.variant(
 VALVE_MOVED = DEVICE_FAILED.variant(
     "{subject} has left its position with no command. No pump will use it for {minutes:g} minutes."
 )
+SPEED_ASTRAY = AlarmType(
+    "field.speed", WARNING, "{subject} runs at {shown:.1f}%, and its set-point is {setpoint:g}%."
+)
 OUTAGES = {"fault": DEVICE_FAULT, "hand": IN_HAND, "failed": DEVICE_FAILED}
 
 # Operating rules that the dispatcher overrules between plans
 _EARLY_START = "{subject} was started before the end of its minimum rest"
 _EARLY_STOP = "{subject} was stopped before the end of its minimum run"
-_EXTRA_START = "{subject} was started more often today than its cap allows"
+_EXTRA_START = "{subject} was started more often {when} than its cap allows"
 EARLY_START = rule_alarm(SoftRule.TIMER).variant(_EARLY_START + ": {reason}.", _EARLY_START + ".")
 EARLY_STOP = rule_alarm(SoftRule.TIMER).variant(_EARLY_STOP + ": {reason}.", _EARLY_STOP + ".")
 EXTRA_START = rule_alarm(SoftRule.STARTS).variant(_EXTRA_START + ": {reason}.", _EXTRA_START + ".")

@@ -5,18 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from math import floor
+from statistics import fmean
 
 from service.control.billing.peaks import PeakMeter
 from service.control.billing.prices import PriceBook
 from service.control.memory import Memory
 from service.control.records import Recorder, Usage
 from service.control.sensing.observer import Observation
+from service.control.sensing.totals import pump_duties
 from service.forecast.curve import Curve
 from service.planning.building.build import certain, plain_problem
 from service.planning.fallback.levels import level_schedule
 from service.planning.plans.assemble import assemble_plan
-from service.planning.problem.grid import DAY, even_grid, next_mark
-from service.planning.problem.problem import PlantState
+from service.planning.plans.plan import Plan
+from service.planning.problem.grid import DAY, HOUR, even_grid, next_mark
+from service.planning.problem.problem import Drawn, PlantState
 from service.plant.costing import plant_bill, water_values
 from service.plant.plant import Plant
 from service.tariffs.prices import mean_prices, price_intervals
@@ -44,6 +47,7 @@ class Ledger:
         """The state of a simulated twin of the plant under level control."""
 
     def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
+        """`demands_m3h` has the inflows too."""
         last, self._last = self._last, seen
         if last and (hours := (seen.monotonic_s - last.monotonic_s) / 3600) < LONGEST_POLL_H:
             duties = pump_duties(self.prices.plant, last)
@@ -91,7 +95,7 @@ class Ledger:
         """What the twin would pay to serve this demand and gain as much water as the plant has."""
         plant = self.prices.plant
         minutes = floor((seen.monotonic_s - opened.monotonic_s) / 60 + 0.5)
-        known = self._drawn_m3.keys() == plant.demands.keys()
+        known = self._drawn_m3.keys() == plant.profiles_m3h.keys()
         if opened.unknown or seen.unknown or not (known and 0 < minutes <= 60):
             self._baseline = None
             return None
@@ -106,7 +110,13 @@ class Ledger:
         problem = replace(plain_problem(plant, before, grid, lambda *_: demand), timers=False)
         plan = assemble_plan(problem, level_schedule(problem))
         volumes = {tank: series[-1] for tank, series in plan.volumes_m3.items()}
-        self._baseline = PlantState(end, volumes, {d: bool(s[-1]) for d, s in plan.devices.items()})
+        self._baseline = PlantState(
+            end,
+            volumes,
+            {device: bool(states[-1]) for device, states in plan.devices.items()},
+            speeds_percent={pump: s[-1] for pump, s in plan.speeds_percent.items() if s[-1]},
+            drawn=_drawn_after(plant, before, plan),
+        )
         charges = plant_bill(plant, plan.edges, plan.shares).charges
         cost = sum(c.amount for c in charges if c.kind in ("energy", "extra", "production"))
         # Water is valued by the day: at hourly values, moving it about would look like a saving.
@@ -117,18 +127,11 @@ class Ledger:
         return cost
 
 
-def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float]]:
-    """The flow and power of each running pump: by its meters, or else by the mode table."""
-    duties = {}
-    for name in plant.pumps:
-        if seen.devices[name] and name not in seen.unknown:
-            station = plant.station_of(name)
-            mode = station.mode_of(seen.devices) or next(
-                m for m in station.modes if name in m.pumps
-            )
-            duty = mode.pumps[name]
-            duties[name] = (
-                seen.values.get(f"{name}.flow", duty.flow_m3h),
-                seen.values.get(f"{name}.power", duty.power_kw),
-            )
-    return duties
+def _drawn_after(plant: Plant, before: PlantState, plan: Plan) -> dict[str, Drawn]:
+    """The twin keeps to a day's licence too, or it would seem cheaper than it could be."""
+    first, last = (time.astimezone(plant.timezone) for time in (plan.edges[0], plan.edges[-1]))
+    hours, drawn = (plan.edges[-1] - plan.edges[0]) / HOUR, {}
+    for name, flows_m3h in plan.totals_m3h.items() if first.date() == last.date() else ():
+        was = before.drawn.get(name, Drawn())
+        drawn[name] = Drawn(was.today_m3 + fmean(flows_m3h) * hours, was.today_h + hours)
+    return drawn

@@ -12,6 +12,7 @@ from service.control.sensing.symptoms import Surge
 from service.forecast.curve import Curve
 from service.forecast.learning import Forecast, forecast_demand
 from service.forecast.profile import clock_hours
+from service.forecast.storms import DryWeather
 from service.hydraulics.tables import open_table_maker
 from service.planning.building import published
 from service.planning.building.build import (
@@ -54,6 +55,8 @@ class Situation:
     changes: Sequence[Change] = ()
     feeds: Mapping[str, PriceFeed | None] = field(default_factory=dict)
     paid_kw: Mapping[PeakKey, float] = field(default_factory=dict)
+    recent_m3h: Mapping[str, float] = field(default_factory=dict)
+    """By inflow: its mean flow of late."""
 
 
 class Controller:
@@ -69,11 +72,12 @@ class Controller:
         self._tables = open_table_maker(plant)
         self._last: Plan | None = None
         self._forecasts: Mapping[str, Forecast] = {}
+        self._dry: Mapping[str, DryWeather] = {}
         self._forecast_hour: datetime | None = None
 
     @property
     def expected(self) -> Mapping[str, Curve]:
-        """The latest forecast of each demand."""
+        """The latest forecast of each demand and inflow."""
         return {name: forecast.expected for name, forecast in self._forecasts.items()}
 
     @property
@@ -104,7 +108,7 @@ class Controller:
         state, fixed_states, caps = restrict(
             plant, situation.state, situation.available, changes, caps
         )
-        forecasts = dict(self._forecast(situation.history, now))
+        forecasts = dict(self._forecast(situation))
         for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, now)
         spans = [(each.start, each.end) for kind in (fixed_states, caps, changes) for each in kind]
@@ -149,12 +153,19 @@ class Controller:
         self._last = decision.plan
         return decision
 
-    def _forecast(self, history: History, now: datetime) -> Mapping[str, Forecast]:
-        """Made once an hour, since that is how often the history grows."""
-        plant = self.plant
-        hour = clock_hours(plant.timezone, now, now)[0]
-        if self._forecast_hour == hour:
-            return self._forecasts
+    def _forecast(self, situation: Situation) -> Mapping[str, Forecast]:
+        """Learnt once an hour, since that is how often the history grows. A storm cannot wait."""
+        now = situation.state.time
+        hour = clock_hours(self.plant.timezone, now, now)[0]
+        if self._forecast_hour != hour:
+            self._learn(situation.history, hour)
+        recent_m3h = situation.recent_m3h
+        inflows = {n: dry.with_storm(recent_m3h.get(n), now) for n, dry in self._dry.items()}
+        self._forecasts = {**self._forecasts, **inflows}
+        return self._forecasts
+
+    def _learn(self, history: History, hour: datetime) -> None:
+        plant, zone = self.plant, self.plant.timezone
         ahead_h = max(plant.settings.horizon_h, 168 if self._looks_ahead else 0)
         end = hour + timedelta(hours=ahead_h + 27)
         if self._forecaster:
@@ -163,16 +174,21 @@ class Controller:
             self._forecasts = {
                 name: forecast_demand(
                     history.get(name, {}),
-                    plant.timezone,
+                    zone,
                     hour,
                     end,
-                    profile=demand.profile_m3h,
+                    profile=each.profile_m3h,
                     country=plant.country,
                 )
-                for name, demand in plant.demands.items()
+                for name, each in plant.demands.items()
+            }
+            self._dry = {
+                name: DryWeather.learn(
+                    history.get(name, {}), zone, hour, end, each.profile_m3h, plant.country
+                )
+                for name, each in plant.inflows.items()
             }
         self._forecast_hour = hour
-        return self._forecasts
 
 
 def decide_as_set(

@@ -11,6 +11,7 @@ from service.planning.building.overrides import Change, Kind, fixed_states_of
 from service.planning.problem.grid import MINUTE
 from service.planning.problem.problem import Cap, FixedState, PlantState
 from service.planning.problem.sequence import all_writes
+from service.planning.rules.forbidden_hours import forbidden_spans
 from service.planning.rules.power_caps import least_kw
 from service.plant.plant import Plant, Station
 
@@ -20,6 +21,8 @@ LEFT_ALONE = timedelta(hours=1)
 """How long a station under its PLC's control is expected to stay as it is."""
 CLOSED_AHEAD = timedelta(minutes=10)
 """A booked-out valve is never moved, so it is closed this long before its outage begins."""
+CHANGEOVER = timedelta(minutes=3)
+"""How long one pump is given to take a least flow over from another."""
 
 
 def restrict(
@@ -32,6 +35,7 @@ def restrict(
     """The state with its timers cut where they must be, and the fixed states and caps to keep."""
     available = available or Availability({}, {}, {})
     stops, others = _ordered_states(plant, state, changes)
+    stops += _changeovers(plant, state)
     fixed_states: list[FixedState] = []
     timers: list[FixedState] = []
     for name, station in plant.stations.items():
@@ -63,6 +67,16 @@ def _ordered_states(
             else:
                 (stops if fixed.device in plant.pumps and not fixed.on else others).append(fixed)
     return stops, others
+
+
+def _changeovers(plant: Plant, state: PlantState) -> Iterator[FixedState]:
+    """Forbidden hours stop a pump on the minute, so a least flow must change hands before."""
+    pumps = (pump for rule in plant.flows.values() if rule.min_m3h for pump in rule.pumps)
+    for pump in dict.fromkeys(pumps):
+        for start, _ in forbidden_spans(plant, pump, state.time, state.time + 60 * MINUTE):
+            if start > state.time:
+                ahead = max(start - CHANGEOVER, state.time)
+                yield FixedState(pump, False, ahead, start, f"{pump}'s forbidden hours begin")
 
 
 def _booked_out(plant: Plant, state: PlantState, fixed: FixedState) -> FixedState:

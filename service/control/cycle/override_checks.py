@@ -9,6 +9,7 @@ from service.control.sensing.observer import Observation
 from service.errors import ConflictError, InputError
 from service.planning.building.overrides import Change, Kind, caps_of, fixed_states_of
 from service.planning.problem.problem import Cap, FixedState
+from service.planning.rules.forbidden_hours import forbidden_spans
 from service.planning.rules.power_caps import contract_caps, least_kw
 from service.planning.rules.timers import TIMER_NAMES, minimum_min
 from service.plant.plant import Plant
@@ -32,6 +33,7 @@ def check_changes(
     for index, change in enumerate(changes):
         _check_form(plant, change, now)
         _check_volumes(plant, change)
+        _check_forbidden_hours(plant, change, now)
         for other in (*standing, *changes[:index]):
             if _caps_below(change, other) or _caps_below(other, change):
                 raise ConflictError(
@@ -115,7 +117,7 @@ def subjects_of(plant: Plant, kind: Kind) -> Sequence[str]:
         return plant.devices
     if kind is Kind.POWER_CAP:
         return ["", *plant.meters]
-    return list(plant.demands if kind is Kind.DEMAND else plant.tanks)
+    return list(plant.profiles_m3h if kind is Kind.DEMAND else plant.tanks)
 
 
 def _check_form(plant: Plant, change: Change, now: datetime) -> None:
@@ -132,6 +134,15 @@ def _check_form(plant: Plant, change: Change, now: datetime) -> None:
         raise InputError("end: it must be after the start, and in the future")
     if change.end > now + LONGEST:
         raise InputError(f"end: it must be within {LONGEST.days} days")
+
+
+def _check_forbidden_hours(plant: Plant, change: Change, now: datetime) -> None:
+    if change.on and change.subject in plant.pumps:
+        for start, _ in forbidden_spans(plant, change.subject, max(change.start, now), change.end):
+            raise ConflictError(
+                f"{change.subject} may not run at {start.astimezone(plant.timezone):%a %H:%M}, in "
+                "its forbidden hours. Choose other times, or run it in hand"
+            )
 
 
 def _check_volumes(plant: Plant, change: Change) -> None:

@@ -83,6 +83,7 @@ class CycleRunner:
                 plan=decision.plan,
                 fixed_states=problem.fixed_states,
                 breaches=decision.breaches,
+                caps=problem.caps,
                 waived=_waived(inputs.seen.state(now), problem, decision.breaches),
                 released=inputs.available.released,
                 made_at=now,
@@ -102,13 +103,19 @@ class CycleRunner:
         suspended = self.forced_runs.suspended
         now, changes = self.clock.now(), self.overrides.changes()
         return Situation(
-            replace(inputs.seen.state(now), volumes_m3=inputs.planning_m3),
+            replace(
+                inputs.seen.state(now),
+                volumes_m3=inputs.planning_m3,
+                drawn=self.sensing.totals.drawn(),
+                throughput=self.sensing.totals.throughput(),
+            ),
             self.sensing.history(),
             inputs.available,
             self.sensing.surges,
             [c for c in changes if not (c.on and c.subject in suspended and c.start <= now)],
             {name: tariff.feed for name, tariff in self.ledger.prices.plant.tariffs.items()},
             self.ledger.peaks.paid_kw,
+            self.sensing.recent_m3h(),
         )
 
     def _solve(self, inputs: Inputs, polling: bool) -> Solved:

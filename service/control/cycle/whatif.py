@@ -48,7 +48,9 @@ def compare(
     first, note = min(change.start for change in changes), ""
     if first - situation.state.time > FARTHEST:
         start = first.replace(minute=0) - 24 * HOUR
-        situation = replace(situation, state=initial_state(plant, start), available=None, surges={})
+        situation = replace(
+            situation, state=initial_state(plant, start), available=None, surges={}, recent_m3h={}
+        )
         note = "That is far ahead, so both plans start from the usual volumes, a day before it."
     hours = ceil((max(change.end for change in changes) - situation.state.time) / HOUR)
     horizon_h = min(max(plant.settings.horizon_h, hours + AFTERMATH_H), LONGEST_H)

@@ -2,5 +2,6 @@
 
 `handover` tracks which PLCs are in remote control. At each `station`, `safeguards` makes the stops
 that cannot wait and `sequencer` follows the plan. `interlocks` and `cutoff` say what is unsafe,
-and `writes` sends each write and reads it back.
+and `bars` what is against the rules. `speeds` steers the drives, `total_flow` orders the changes
+under a flow rule, and `writes` sends each write and reads it back.
 """

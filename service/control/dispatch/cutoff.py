@@ -51,9 +51,11 @@ class CutOffs:
             for name, why in unknown.items()
             if not tanks[name].closes_when_full or seen.values.get(f"{name}.high_float")
         }
+        # A wet well whose level is lost would fill, so its pumps run on until the PLC takes over.
+        may_run_dry = {n: why for n, why in unknown.items() if n not in self._plant.wet_wells}
         return TankInterlocks(
             may_spill | {name: trip.reason for name, trip in self._full.items()},
-            unknown | {name: trip.reason for name, trip in self._empty.items()},
+            may_run_dry | {name: trip.reason for name, trip in self._empty.items()},
         )
 
     def planning_m3(self, seen: Observation) -> dict[str, float]:
@@ -89,7 +91,8 @@ class CutOffs:
     def _watch_top(self, tank: Tank, seen: Observation) -> None:
         name, level_m3 = tank.name, seen.highest_m3[tank.name]
         rise_m3h = seen.inflows[name].m3h - seen.levels[name].usual_outflow_m3h
-        rise_m3h = max(rise_m3h, 0.0) if seen.inflows[name].m3h > 0 else 0.0
+        is_fed = seen.inflows[name].m3h > 0 or name in self._plant.catchment
+        rise_m3h = max(rise_m3h, 0.0) if is_fed else 0.0
         high = level_m3 + rise_m3h * self._ahead_h(name, seen) > tank.max_m3
         floated = bool(seen.values.get(f"{name}.high_float"))
         trip = self._full.get(name)
@@ -103,7 +106,7 @@ class CutOffs:
             del self._full[name]
             return
         # Replan only once the filling has stopped, or the plan would keep the pump's minimum run.
-        if trip and not trip.planned_for and not rise_m3h:
+        if trip and not trip.planned_for and (not rise_m3h or seen.inflows[name].pumped_m3h <= 0):
             trip.planned_for = True
             self._replan(f"{name} is full")
 

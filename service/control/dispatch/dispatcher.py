@@ -15,6 +15,7 @@ from service.control.dispatch.safeguards import Safeguards
 from service.control.dispatch.sequencer import Sequencer
 from service.control.dispatch.setpoints import Setpoints
 from service.control.dispatch.station import StationControl
+from service.control.dispatch.total_flow import FlowOrder
 from service.control.dispatch.writes import Writes
 from service.control.field import Field
 from service.control.records import Recorder
@@ -22,6 +23,7 @@ from service.control.sensing.availability import DeviceWatch, Inputs
 from service.control.sensing.observer import Observation, why_unknown
 from service.plant.auto_mode import assumed_positions
 from service.plant.plant import Plant
+from service.plant.tag_map import SPEED_SETPOINT
 
 MOST_FAILURES = 3
 """A station is released after this many failed writes in a row to one tag."""
@@ -55,6 +57,7 @@ class Dispatcher:
             name: StationControl(plant, station, field.signals, commands, writes, handover, pauses)
             for name, station in plant.stations.items()
             if all(device in commands for device in station.devices)
+            if all(f"{pump}.{SPEED_SETPOINT}" in field.signals for pump in station.drives)
         }
         self._safeguards = {name: Safeguards(control) for name, control in controls.items()}
         self._sequencers = [
@@ -129,8 +132,9 @@ class Dispatcher:
 
     def follow(self, plan: VerifiedPlan, period: int) -> None:
         assert self._tick is not None
+        order = FlowOrder(self._plant, self._controls, plan, period, self._tick)
         for sequencer in self._sequencers:
-            sequencer.follow(plan, period, self._tick)
+            sequencer.follow(plan, period, self._tick, order)
         remote = [plc for plc in self._tick.obeying if self.handover.stage(plc) is Stage.REMOTE]
         self._setpoints.apply(plan, period, self._tick.seen, remote)
 
@@ -159,13 +163,16 @@ class Dispatcher:
         for control in self._controls.values():
             yield from control.overruled
             control.overruled = []
+            for drive in control.drives.values():
+                yield from drive.conditions()
 
     def _clear_local_failures(self, obeying: Collection[str]) -> None:
         """A PLC under its own control is right to ignore a write."""
-        for control in self._controls.values():
-            for command in control.commands.values():
-                if command.plc not in obeying or not self.handover.has_beaten(command.plc):
-                    self._writes.clear_failures(command.signals)
+        for signal in (signal for control in self._controls.values() for signal in control.signals):
+            if (plc := self._field.signals[signal]) not in obeying or not self.handover.has_beaten(
+                plc
+            ):
+                self._writes.clear_failures([signal])
 
     def _turning(self, seen: Observation) -> set[str]:
         """A pump whose feedback is lost counts as it last stood, as it does in the plan."""
@@ -186,11 +193,11 @@ class Dispatcher:
         if name in self._timed_releases:
             return self._timed_releases[name].release
         release = None
-        for device, command in control.commands.items():
-            if any(self._writes.failures[signal] >= MOST_FAILURES for signal in command.signals):
-                why = f"the commands to {device} do not take"
-                alarms = map(catalogue.WRITE_FAILED.key, self._writes.devices_at(command.plc))
-                release = Reason(why, (*alarms, *self._writes.causes_at(command.plc)))
+        for signal in control.signals:
+            if self._writes.failures[signal] >= MOST_FAILURES:
+                why = f"the commands to {signal.partition('.')[0]} do not take"
+                alarms = map(catalogue.WRITE_FAILED.key, self._writes.devices_at(signals[signal]))
+                release = Reason(why, (*alarms, *self._writes.causes_at(signals[signal])))
         if (ignoring := sorted(control.plcs & self.handover.ignoring)) and len(control.plcs) > 1:
             why = f"PLC {ignoring[0]} does not follow the heartbeat"
             release = Reason(why, (catalogue.PLC_LOCAL.key(ignoring[0]),))

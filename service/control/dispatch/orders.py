@@ -10,7 +10,7 @@ from service.control.sensing.availability import Outage
 from service.control.sensing.observer import Observation
 from service.planning.building.overrides import Change, Kind
 from service.planning.plans.plan import Breach, Plan
-from service.planning.problem.problem import FixedState
+from service.planning.problem.problem import Cap, FixedState
 from service.plant.plant import Mode, Plant, Station
 
 
@@ -30,6 +30,7 @@ class VerifiedPlan:
     made_s: float
     control_period: int
     overrides_version: int
+    caps: tuple[Cap, ...] = ()
 
     def time_at(self, monotonic_s: float) -> datetime:
         """The plan keeps its own time, so that it can go on through a step of the clock."""
@@ -44,6 +45,10 @@ class VerifiedPlan:
         period = self.period_at(monotonic_s)
         return None if period is None else station.mode(self.plan.mode_in(station.name, period))
 
+    def percent_in(self, station: Station, period: int) -> float | None:
+        """The speed of a station's drives in a whole period. None if none of them runs."""
+        return max((self.plan.speeds_percent[p][period] for p in station.drives), default=0) or None
+
 
 @dataclass(frozen=True)
 class Lockouts:
@@ -55,8 +60,9 @@ class Lockouts:
     """Valves that must not move."""
 
     @classmethod
-    def of(cls, plant: Plant, in_force: Iterable[Change]) -> Self:
-        off, booked_out = {}, {}
+    def of(cls, plant: Plant, in_force: Iterable[Change], barred: Mapping[str, str]) -> Self:
+        """`barred` are the pumps that an operating rule keeps off."""
+        off, booked_out = dict(barred), {}
         for change in in_force:
             if change.kind is Kind.OUTAGE and change.subject in plant.valves:
                 booked_out[change.subject] = change.describe(plant)
@@ -75,7 +81,7 @@ class Handback:
     @classmethod
     def of(cls, plant: Plant, in_force: Iterable[Change], now_s: float) -> Self:
         watchdog_s = max((plc.watchdog_s for plc in plant.plcs.values()), default=0.0)
-        return cls(Lockouts.of(plant, in_force), now_s + watchdog_s)
+        return cls(Lockouts.of(plant, in_force, {}), now_s + watchdog_s)
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,8 @@ class Safeguards:
         on = False if device in self._station.pumps and outage.cause != "hand" else outage.on
         if on is not None and not (on and self._control.commands[device].is_writing(tick.seen)):
             self._control.issue(device, on, Reason("it is out of service"), tick)
+        if on and device in self._control.drives:
+            self._control.drives[device].track(tick)
 
 
 def _booked_out_path(pump: str, state: StationState, lockouts: Lockouts) -> str | None:

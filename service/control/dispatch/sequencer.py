@@ -7,6 +7,7 @@ from service.control.alarms import catalogue
 from service.control.alarms.condition import Reason
 from service.control.dispatch.orders import Tick, VerifiedPlan
 from service.control.dispatch.station import Phase, StationControl
+from service.control.dispatch.total_flow import FlowOrder
 from service.control.sensing.observer import Observation
 from service.planning.problem.problem import SoftRule
 from service.planning.problem.sequence import Write, next_writes
@@ -25,7 +26,7 @@ class Sequencer:
     turning: Callable[[Observation], set[str]]
     """Gives the pumps of the whole plant that run, or have been told to."""
 
-    def follow(self, plan: VerifiedPlan, period: int, tick: Tick) -> None:
+    def follow(self, plan: VerifiedPlan, period: int, tick: Tick, order: FlowOrder) -> None:
         """Take the next step toward the plan's mode."""
         station, seen = self.control.station, tick.seen
         phase = self.control.phase(seen, tick.outages)
@@ -34,20 +35,50 @@ class Sequencer:
         planned = station.mode(plan.plan.mode_in(station.name, period))
         if (mode := self._permitted_part(planned, tick)) is None:
             return
+        unready = self._set_speeds(mode, tick, order)
         writes = self._next_writes(mode, plan, tick)
+        if order.needs_overlap(
+            self.control, [d for d, on in writes if d in station.pumps and not on]
+        ):
+            writes = self._starts_first(mode, tick) or writes
         if phase is not Phase.AT_REST:
             writes = [(d, on) for d, on in writes if d in station.pumps and d not in mode.pumps]
         if not writes:
             return
-        reason = Reason(f"{station.name} goes to mode {mode.name}")
-        if tank := self._starved_tank(mode, seen):
-            reason = Reason(f"{tank} is below its minimum", (catalogue.TANK_LOW.key(tank),))
+        reason = Reason(f"{station.name} goes to mode {mode.combination}")
+        if urgent := self._tank_in_need(mode, seen):
+            reason = urgent
         elif any(self._must_wait(write, plan, seen) for write in writes):
             return
         for device, on in writes:
-            if not self._is_safe(device, on, tick):
+            if device in unready or not self._is_safe(device, on, tick):
+                break
+            if device in station.pumps and not order.may_switch(self.control, device, on):
                 break
             self.control.issue(device, on, reason, tick)
+
+    def _set_speeds(self, mode: Mode, tick: Tick, order: FlowOrder) -> list[str]:
+        """Steer the mode's drives. Returns those that may not start, until their speed is set."""
+        control, seen, unready = self.control, tick.seen, []
+        running = control.state(seen).running
+        for pump in (p for p in control.drives if p in mode.pumps and p not in tick.outages):
+            drive, percent = control.drives[pump], order.speed_for(control, pump)
+            reason = f"{pump} goes to {percent:g}%"
+            if pump in running:
+                now, step = drive.step_toward(percent, seen)
+                drive.write(order.allowed_speed(control, pump, now, step), reason, tick)
+            elif not drive.write(percent, reason, tick):
+                unready.append(pump)
+        return unready
+
+    def _starts_first(self, mode: Mode, tick: Tick) -> list[Write]:
+        """The starts of a changeover, if the table lets the old and the new pumps run together."""
+        station, seen = self.control.station, tick.seen
+        starts = [pump for pump in mode.pumps if not (seen.devices[pump] or pump in tick.outages)]
+        both = station.mode_of({**seen.devices, **dict.fromkeys(starts, True)})
+        running = self.turning(seen)
+        is_free = all(may_start(self.plant, pump, running) for pump in starts)
+        return [(pump, True) for pump in starts if both and is_free and self._permits(both, tick)]
 
     def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:
         """A plan from before a fault, or before a tank filled, is followed as far as is safe."""
@@ -95,12 +126,14 @@ class Sequencer:
             writes = next_writes(station, {**seen.devices, **stopped}, replace(mode, pumps=pumps))
         return [(device, on) for device, on in writes if device not in out]
 
-    def _starved_tank(self, mode: Mode, seen: Observation) -> str | None:
-        """A tank below its minimum that gets no water until this mode. It outranks the timers."""
+    def _tank_in_need(self, mode: Mode, seen: Observation) -> Reason | None:
+        """A tank outside its limits that gets no help until this mode. It outranks the timers."""
         for name, flow in mode.inflow_m3h.items():
-            low = seen.levels[name].volume_m3 < self.plant.tanks[name].min_m3
-            if flow > 0 and low and seen.inflows[name].m3h <= 0:
-                return name
+            tank, volume_m3 = self.plant.tanks[name], seen.levels[name].volume_m3
+            if flow > 0 and volume_m3 < tank.min_m3 and seen.inflows[name].pumped_m3h <= 0:
+                return Reason(f"{name} is below its minimum", (catalogue.TANK_LOW.key(name),))
+            if flow < 0 and volume_m3 > tank.max_m3 and name in self.plant.catchment:
+                return Reason(f"{name} is above its maximum", (catalogue.TANK_HIGH.key(name),))
         return None
 
     def _must_wait(self, write: Write, plan: VerifiedPlan, seen: Observation) -> bool:

@@ -11,6 +11,7 @@ from service.control.dispatch.commands import DeviceCommand, PulsedCommand
 from service.control.dispatch.handover import Handover, Stage
 from service.control.dispatch.interlocks import StartPauses, StationState
 from service.control.dispatch.orders import Tick
+from service.control.dispatch.speeds import SpeedControl
 from service.control.dispatch.writes import Writes
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import Observation
@@ -49,8 +50,10 @@ class StationControl:
         self.pauses = pauses
         self.station = station
         self.commands = {device: commands[device] for device in station.devices}
-        self.plcs = {command.plc for command in self.commands.values()}
+        self.drives = {p: SpeedControl(plant, station, p, signals, writes) for p in station.drives}
         self.signals = [signal for each in self.commands.values() for signal in each.signals]
+        self.signals += [drive.signal for drive in self.drives.values()]
+        self.plcs = {signals[signal] for signal in self.signals}
         switches = {
             device: {f"{device}.{name}" for name in ("running", "open", "closed")} & signals.keys()
             for device in station.devices
@@ -88,6 +91,8 @@ class StationControl:
                 self._note_start(pump, now_s)
             if seen.devices[pump] and pump in switched:
                 self.pauses.note(pump, now_s)
+        for pump, drive in self.drives.items():
+            drive.watch(seen, is_ours=self._is_remote() and pump not in outages)
         if not switched.isdisjoint(station.valves):
             settled_at_s = now_s + self._plant.settings.valve_settle_s
             self._settled_at_s = max(self._settled_at_s, settled_at_s)
@@ -144,6 +149,10 @@ class StationControl:
         }
         return replace(state, valves={**state.valves, **arrived}) if arrived else state
 
+    def speed_bounds(self, pump: str, tick: Tick) -> tuple[float, float]:
+        is_ours = self._is_remote() and pump not in tick.outages
+        return self.drives[pump].bounds(tick.seen, is_ours=is_ours)
+
     def may_move(self, valve: str, seen: Observation) -> bool:
         state = self.state(seen)
         if seen.monotonic_s < self._valves_free_at_s:
@@ -165,8 +174,15 @@ class StationControl:
                 self.overruled += self._overruled(device, on, reason, seen)
 
     def has_no_start_left(self, device: str, seen: Observation) -> bool:
-        pump = self._plant.pumps.get(device)
-        return pump is not None and not has_start_left(pump, seen.starts_today.get(device, 0))
+        return bool(self._spent_cap(device, seen))
+
+    def _spent_cap(self, device: str, seen: Observation) -> str:
+        """When the pump has made all its starts: "today" or "in an hour". Otherwise empty."""
+        if (pump := self._plant.pumps.get(device)) is None:
+            return ""
+        if len(seen.started_s_ago.get(device, ())) >= (pump.max_starts_per_hour or inf):
+            return "in an hour"
+        return "" if has_start_left(pump, seen.starts_today.get(device, 0)) else "today"
 
     def alarm_keys(self) -> Causes:
         """The alarms that would say what is wrong with this station."""
@@ -183,8 +199,8 @@ class StationControl:
         if just_started or pump in seen.held_s:
             alarm = catalogue.EARLY_START if on else catalogue.EARLY_STOP
             yield alarm.condition(pump, causes, reason=reason.text)
-        if on and self.has_no_start_left(pump, seen):
-            yield catalogue.EXTRA_START.condition(pump, causes, reason=reason.text)
+        if on and (when := self._spent_cap(pump, seen)):
+            yield catalogue.EXTRA_START.condition(pump, causes, reason=reason.text, when=when)
 
     def _note_start(self, pump: str, now_s: float) -> None:
         """A pump that is stopped on its way up may turn for a while, and never report running."""
@@ -196,6 +212,8 @@ class StationControl:
 
     def _is_writing(self, seen: Observation) -> bool:
         if any(command.is_writing(seen) for command in self.commands.values()):
+            return True
+        if any(self._writes.in_flight(each.signal) is not None for each in self.drives.values()):
             return True
         receipts, polls = self._writes.receipts, seen.snapshot.polls
         last = max((receipts[s].serial for s in self.signals if s in receipts), default=0)

@@ -11,7 +11,7 @@ from service.control.field import Field, Outcome, Receipt
 from service.control.records import Command, Recorder
 from service.control.sensing.observer import Observation
 from service.plant.plant import Plant
-from service.plant.tag_map import is_pulse
+from service.plant.tag_map import is_pulse, is_setpoint
 
 ROUNDING = 0.5
 """How far a read-back may differ, since a whole-number register rounds a set-point."""
@@ -69,6 +69,7 @@ class Writes:
             self._replaced.append((signal, earlier))
         self._recorder.add(command)
         masked = signal in seen.values and abs(seen.values[signal] - value) <= ROUNDING
+        masked = masked and not is_setpoint(signal.rpartition(".")[2])
         plc = self._field.signals[signal]
         counts = all(link.up for link in seen.snapshot.links if link.plc == plc)
         receipt = self._field.send(signal, value, urgent=urgent)

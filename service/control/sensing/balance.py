@@ -4,12 +4,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import exp, sqrt
 
+from service.plant.drives import running_mode
 from service.plant.plant import Plant
+from service.plant.tag_map import SPEED, SPEED_SETPOINT
 
 FLOW_ERROR = 0.15
 """The part of the flows in and out by which the balance may be wrong."""
 EPANET_FLOW_ERROR = 0.5
 """The same in a network, where flows vary with the levels and the mode table is only a mean."""
+STORM_PEAKS = 5
+"""An inflow with no meter may reach this many times the highest of its profile."""
 NOISE_SAMPLES = 60
 """How many readings the estimate of a gauge's noise averages."""
 OUTFLOW_MEMORY_H = 0.5
@@ -29,29 +33,46 @@ class Level:
 
 @dataclass
 class Inflow:
-    """What the stations give a tank, and between what bounds that may really lie."""
+    """What the stations and inflows give a tank, and between what bounds that may really lie."""
 
     m3h: float = 0.0
     least_m3h: float = 0.0
     most_m3h: float = 0.0
     guessed_m3h: float = 0.0
     """The part of `m3h` that is uncertain, since its station may be in another mode."""
+    unasked_m3h: float = 0.0
+    """The part of `m3h` that its inflows bring: by their meters, or else by their profiles."""
+    drawn_m3h: float = 0.0
+    """What the stations take from it."""
+
+    @property
+    def pumped_m3h(self) -> float:
+        """The stations' part of `m3h`."""
+        return self.m3h - self.unasked_m3h
 
 
 def tank_inflows(
-    plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float], unsure: Collection[str]
+    plant: Plant,
+    devices: Mapping[str, bool],
+    values: Mapping[str, float],
+    unsure: Collection[str],
+    hour: int = 0,
 ) -> dict[str, Inflow]:
     """By the mode table, scaled by any flow meters. `unsure` devices may be in either state."""
+    speeds = drive_speeds(plant, devices, values)
     inflows = {tank: Inflow() for tank in plant.tanks}
     error = EPANET_FLOW_ERROR if plant.epanet else FLOW_ERROR
     for station in plant.stations.values():
-        mode, flows = station.mode_of(devices), {}
+        mode, flows = running_mode(station, devices, speeds), {}
         if mode:
             rated = sum(duty.flow_m3h for duty in mode.pumps.values())
             metered = sum(values.get(f"{p}.flow", duty.flow_m3h) for p, duty in mode.pumps.items())
             flows = {t: q * (metered / rated if rated else 1.0) for t, q in mode.inflow_m3h.items()}
         possible = station.modes_between(devices, unsure) if unsure or not mode else ()
-        others = [each for each in possible if each is not mode]
+        if mode and any(pump not in speeds for pump in station.drives if pump in mode.pumps):
+            possible = [*possible, mode]
+        speeds_of = (each for one in possible for each in station.curves[one.combination])
+        others = [each for each in speeds_of if each is not mode]
         for tank in station.tanks if others else flows:
             flow, inflow = flows.get(tank, 0.0), inflows[tank]
             bounds = [flow, *(each.inflow_m3h.get(tank, 0.0) for each in others)]
@@ -61,17 +82,43 @@ def tank_inflows(
                 bounds.append(0.0)
             least, most = min(bounds), max(bounds)
             inflow.m3h += flow
+            inflow.drawn_m3h += max(-flow, 0.0)
             inflow.least_m3h += least - error * abs(least)
             inflow.most_m3h += most + error * abs(most)
+    for name, each in plant.inflows.items():
+        inflow, meter_m3h = inflows[each.tank], values.get(f"{name}.inflow")
+        flow = each.profile_m3h[hour] if meter_m3h is None else meter_m3h
+        inflow.m3h += flow
+        inflow.unasked_m3h += flow
+        if meter_m3h is None:
+            inflow.most_m3h += STORM_PEAKS * max(each.profile_m3h)
+        else:
+            inflow.least_m3h += flow - error * abs(flow)
+            inflow.most_m3h += flow + error * abs(flow)
     return inflows
+
+
+def drive_speeds(
+    plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float]
+) -> dict[str, float]:
+    """The speed of each running drive: by its feedback, or else by its set-point."""
+    speeds = {
+        pump: values.get(f"{pump}.{SPEED}", values.get(f"{pump}.{SPEED_SETPOINT}") or None)
+        for pump in plant.drives
+        if devices[pump]
+    }
+    return {pump: percent for pump, percent in speeds.items() if percent is not None}
 
 
 class TankBalance:
     """A scalar Kalman filter that learns its gauge's noise. A noiseless gauge passes through."""
 
-    def __init__(self, reading_m3: float, typical_outflow_m3h: float = 0.0) -> None:
+    def __init__(
+        self, reading_m3: float, typical_outflow_m3h: float = 0.0, typical_inflow_m3h: float = 0.0
+    ) -> None:
+        """An inflow that differs from what the balance is told shows as an outflow."""
         self.level = Level(reading_m3)
-        self._typical_outflow_m3h = typical_outflow_m3h
+        self._unmetered_m3h = typical_outflow_m3h + typical_inflow_m3h
         self._reading_m3 = reading_m3
         self._residual_m3: float | None = None
         self._samples = 0
@@ -93,7 +140,7 @@ class TankBalance:
 
         # A wrong flow adds up like a random walk with steps of about two minutes.
         error_m3h = FLOW_ERROR * (abs(inflow_m3h) + abs(outflow_m3h))
-        error_m3h += self._typical_outflow_m3h if metered_m3h is None else 0.0
+        error_m3h += self._unmetered_m3h if metered_m3h is None else 0.0
         variance = self.level.noise_m3**2 + error_m3h**2 * hours / 30 + 1e-12
         gain = variance / (variance + self._gauge_variance)
         predicted_m3 = self.level.volume_m3 + change_m3

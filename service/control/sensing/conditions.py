@@ -10,9 +10,9 @@ from service.control.sensing.observer import Observation, why_unknown
 from service.control.sensing.tank_level import GAUGE_SIGNALS, shut_band_m3
 from service.planning.plans.wording import cubic_metres
 from service.plant.plant import Plant
-from service.plant.tag_map import is_pulse
+from service.plant.tag_map import FLOWS, SPEED, SPEED_SETPOINT, is_pulse
 
-AUXILIARY = ("outflow", "demand", "flow", "power", "fault", "auto", "alive", "high_float")
+AUXILIARY = (*FLOWS, "power", SPEED, "fault", "auto", "alive", "high_float")
 """The signals that control can do without."""
 
 
@@ -76,7 +76,7 @@ def _reading_conditions(
         why, causes = why_unknown(signal, seen.snapshot), link_of(item, name)
         if name in AUXILIARY:
             yield catalogue.METER_FAULT.condition(signal, causes, reason=why)
-        elif name in ("command", "in_control") or is_pulse(name):
+        elif name in ("command", SPEED_SETPOINT, "in_control") or is_pulse(name):
             yield unread.condition(signal, causes, reason=why)
 
 

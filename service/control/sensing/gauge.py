@@ -4,7 +4,7 @@ from datetime import datetime
 from math import inf
 
 from service.control.records import GaugeState
-from service.control.sensing.balance import FLOW_ERROR, Inflow
+from service.control.sensing.balance import FLOW_ERROR, STORM_PEAKS, Inflow
 from service.control.sensing.latched_fault import LatchedFault
 from service.control.sensing.standstill import Outflow, Standstill
 from service.planning.plans.wording import cubic_metres
@@ -45,9 +45,14 @@ class Gauge:
         self.signal = signal
         served = [demand for demand in plant.demands.values() if tank in demand.tanks]
         self._peak_m3h = sum(max(demand.profile_m3h) for demand in served)
-        self._fastest_m3h = BURST_PEAKS * self._peak_m3h + sum(
-            max(abs(mode.inflow_m3h.get(tank, 0)) for mode in station.modes)
-            for station in plant.stations.values()
+        self._storm_m3h = STORM_PEAKS * sum(max(i.profile_m3h) for i in plant.inflows_to([tank]))
+        self._fastest_m3h = (
+            self._storm_m3h
+            + BURST_PEAKS * self._peak_m3h
+            + sum(
+                max(abs(mode.inflow_m3h.get(tank, 0)) for mode in station.modes)
+                for station in plant.stations.values()
+            )
         )
         self._still: Standstill | None = None
         """None until the first reading."""
@@ -97,7 +102,8 @@ class Gauge:
 
     @property
     def usual_outflow_m3h(self) -> float:
-        return self._still.demand_ratio * self._profile_m3h if self._still else 0.0
+        still = self._still
+        return still.demand_ratio * self._profile_m3h + still.offset_m3h if still else 0.0
 
     @property
     def _band_m3(self) -> float:
@@ -140,8 +146,8 @@ class Gauge:
             # A full tank spills and an empty one stops giving, so the bounds stop there.
             self.least_m3 = min(max(self.least_m3, 0.0), self._tank.max_m3)
             self.most_m3 = min(self.most_m3, HIGHEST * self._tank.capacity_m3)
-        # A meter that has failed may hide the whole of the demand.
-        unseen_m3h = UNSEEN_PER_H * self._tank.capacity_m3 + self._peak_m3h
+        # A meter that has failed may hide the whole of the demand, or of a storm.
+        unseen_m3h = UNSEEN_PER_H * self._tank.capacity_m3 + self._peak_m3h + self._storm_m3h
         self._slide_m3 += (unseen_m3h + WEAK_PUMP * abs(inflow.m3h)) * hours
 
     def check_reading(self, reading_m3: float | str, noise_m3: float, outflow_m3h: float) -> None:
@@ -194,6 +200,9 @@ class Gauge:
         self._origin_m3, self._moved_m3 = reading_m3, inf if has_moved else 0.0
 
     def _stand_at(self, reading_m3: float, outflow_m3h: float) -> None:
+        if self._storm_m3h:
+            self._still = Standstill(reading_m3, 1.0, offset_m3h=outflow_m3h - self._profile_m3h)
+            return
         known = self._profile_m3h > METER_ZERO_ERROR * self._peak_m3h
         self._still = Standstill(reading_m3, outflow_m3h / self._profile_m3h if known else 1.0)
 
@@ -245,7 +254,9 @@ class Gauge:
             self._set_origin(reading_m3)
         self._moved_m3 = max(self._moved_m3, abs(reading_m3 - self._origin_m3))
         self._unseen_h = self._slide_m3 = 0.0
-        if not self._metered:
+        if self._storm_m3h:
+            still.doubt_inflow(tank, visible_m3)
+        elif not self._metered:
             still.doubt_unmetered_demand(tank, visible_m3)
         has_left = abs(reading_m3 - still.reading_m3) > self._band_m3
         if has_left or self._is_at_an_end(reading_m3, still):

@@ -7,7 +7,7 @@ from math import floor, inf
 
 from service.control.field import Quality, Snapshot
 from service.control.records import GaugeState, Switch
-from service.control.sensing.balance import Inflow, Level, tank_inflows
+from service.control.sensing.balance import Inflow, Level, drive_speeds, tank_inflows
 from service.control.sensing.tank_level import GAUGE_SIGNALS, TankLevel
 from service.control.sensing.timers import RunTimers
 from service.planning.problem.problem import PlantState
@@ -59,6 +59,10 @@ class Observation:
     """Each tank or device whose state is not known, and why."""
     assumed: bool
     """Whether some device's state is a guess, and so the inflows are too."""
+    speeds_percent: Mapping[str, float]
+    """The speed of each running drive, where it is known."""
+    started_s_ago: Mapping[str, tuple[float, ...]]
+    """By pump with a cap on them: its starts in the last hour."""
 
     @property
     def volumes_m3(self) -> dict[str, float]:
@@ -78,6 +82,11 @@ class Observation:
             self.starts_today,
             {name: round((run_s - lag_s) / 60) for name, run_s in self.running_s.items()},
             {pump: round(run_s / 3600, 2) for pump, run_s in self.week_s.items()},
+            self.speeds_percent,
+            {
+                pump: tuple(round((ago_s - lag_s) / 60) for ago_s in starts)
+                for pump, starts in self.started_s_ago.items()
+            },
         )
 
 
@@ -94,6 +103,7 @@ class Observer:
         self._timers = timers
         self.tanks = {tank: TankLevel(plant, tank) for tank in plant.tanks}
         self._stored_gauges = gauges
+        self._take_inflows = {inflow.tank for inflow in plant.inflows.values()}
         self._feedback = {pump: [f"{pump}.running"] for pump in plant.pumps}
         for valve in plant.valves:
             switches = [f"{valve}.open", f"{valve}.closed"]
@@ -125,7 +135,7 @@ class Observer:
                 travelling.add(device)
             elif switch := self._timers.update(device, on, time, now_s):
                 switches.append(switch)
-        self._read_gauges(snapshot, values, now_s, time.astimezone(plant.timezone).hour)
+        self._read_gauges(snapshot, values, now_s, hour := time.astimezone(plant.timezone).hour)
         faults = {name: tank.fault for name, tank in self.tanks.items() if tank.fault}
         unknown |= {name: why for name, why in faults.items() if not self.tanks[name].is_valid}
         assumed = [
@@ -151,7 +161,7 @@ class Observer:
                 name: m3 for name, t in self.tanks.items() if (m3 := t.unconfirmed_m3) is not None
             },
             gauges={name: _gauge_statuses(tank) for name, tank in self.tanks.items()},
-            inflows=tank_inflows(plant, devices, values, {*unknown, *travelling, *assumed}),
+            inflows=tank_inflows(plant, devices, values, {*unknown, *travelling, *assumed}, hour),
             devices=devices,
             travelling=frozenset(travelling),
             read_at_s=read_at_s,
@@ -164,6 +174,8 @@ class Observer:
             estimated={tank: why for tank, why in faults.items() if tank not in unknown},
             unknown=unknown,
             assumed=bool(assumed),
+            speeds_percent=drive_speeds(plant, devices, values),
+            started_s_ago=self._timers.started_s_ago(now_s),
         )
         return self._last
 
@@ -188,7 +200,7 @@ class Observer:
         inflows, meters = (last.inflows, last.values) if last else ({}, values)
         if last and 3600 * hours > self._plant.settings.stale_s:
             # Nothing was watched in between, so any pump may have run.
-            inflows, meters = tank_inflows(self._plant, last.devices, {}, last.devices), {}
+            inflows, meters = tank_inflows(self._plant, last.devices, {}, last.devices, hour), {}
         for name, tank in self.tanks.items():
             readings: dict[str, float | str] = {}
             for signal in tank.signals:
@@ -198,6 +210,9 @@ class Observer:
                 elif not (last and self._is_repeat(signal, snapshot, last.snapshot)):
                     readings[signal] = values[signal]
             inflow, metered = inflows.get(name, Inflow()), meters.get(f"{name}.outflow")
+            if name in self._take_inflows:
+                # What its meters miss, such as a storm, is learnt from the level instead.
+                metered = None
             high_float = bool(values.get(f"{name}.high_float"))
             tank.update(now_s, hour, hours, inflow, metered, readings, high_float)
             for gauge in tank.gauges:

@@ -9,14 +9,16 @@ from service.control.alarms.condition import Condition
 from service.control.field import Field, Poll, Quality
 from service.control.memory import Memory
 from service.control.records import Measurement, Recorder
-from service.control.sensing.demand_meter import History, measured_demands
+from service.control.sensing.demand_meter import History, measured_flows
 from service.control.sensing.link_health import LinkHealth
 from service.control.sensing.minutes import MinuteLog
 from service.control.sensing.observer import Observation, Observer
 from service.control.sensing.symptoms import BurstWatch, FlowWatch, Surge
 from service.control.sensing.timers import RunTimers
+from service.control.sensing.totals import DayTotals
 from service.forecast.curve import Curve
 from service.forecast.history import DemandHistory
+from service.forecast.storms import RECENT
 from service.plant.plant import Plant
 
 
@@ -37,11 +39,13 @@ class Sensing:
         self._polls: Mapping[str, Poll] = {}
         self.reaches_a_plc = True
         self._minutes = MinuteLog(plant.name)
-        self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.demands}
+        self._signals = plant.profile_signals
+        self._history = {n: DemandHistory(memory.demand_m3h.get(n, ())) for n in plant.profiles_m3h}
+        self.totals = DayTotals(plant, recorder, memory.totals)
         self._history_lock = Lock()
         self._bursts, self._flows = BurstWatch(plant, self._hourly_m3h), FlowWatch(plant)
-        self.demands_m3h: Mapping[str, float] = {}
-        """Each demand's flow at the last poll."""
+        self.flows_m3h: Mapping[str, float] = {}
+        """The flow of each demand and inflow at the last poll."""
         self.conditions: list[Condition] = []
 
     @property
@@ -62,15 +66,9 @@ class Sensing:
         with self._gauges_lock:
             seen = self._observer.observe(snapshot, now, now_s)
             self._record_gauges(now)
-        inferred = {
-            f"{tank}.outflow": level.outflow_m3h
-            for tank, level in seen.levels.items()
-            if level.outflow_m3h is not None and not (seen.assumed or self._plant.epanet)
-        }
-        self.demands_m3h = demands = measured_demands(
-            self._plant, {**inferred, **seen.values}, seen.time
-        )
-        values = {**seen.values, **{f"{name}.demand": flow for name, flow in demands.items()}}
+        self.flows_m3h = flows = measured_flows(self._plant, seen)
+        self.totals.add(seen, flows)
+        values = {**seen.values, **{s: flows[n] for s, n in self._signals.items() if n in flows}}
         values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
         suspect = (
             signal
@@ -102,7 +100,15 @@ class Sensing:
     def history(self) -> History:
         return {name: self._hourly_m3h(name) for name in self._history}
 
+    def recent_m3h(self) -> dict[str, float]:
+        """By inflow: its mean flow of late, where that is known."""
+        now = self._clock.now()
+        with self._history_lock:
+            means = {n: self._history[n].mean_since(now - RECENT) for n in self._plant.inflows}
+        return {name: m3h for name, m3h in means.items() if m3h is not None}
+
     def close(self) -> None:
+        self.totals.close()
         if minute := self._minutes.flush():
             self._record_minute(minute)
 
@@ -127,14 +133,14 @@ class Sensing:
             self._recorder.add(*(state for gauge in gauges if (state := gauge.state(now))))
 
     def _record_minute(self, minute: list[Measurement]) -> dict[str, float]:
-        """Returns the minute's demands, which also go into the history."""
+        """Returns the minute's demands. They and the inflows also go into the history."""
         self._recorder.add(*minute)
-        demands = {
-            each.signal.removesuffix(".demand"): each.value
+        flows = {
+            self._signals[each.signal]: each.value
             for each in minute
-            if each.signal.endswith(".demand") and each.value is not None
+            if each.signal in self._signals and each.value is not None
         }
         with self._history_lock:
-            for name, flow in demands.items():
+            for name, flow in flows.items():
                 self._history[name].add(minute[0].time, 60, flow)
-        return demands
+        return {name: flow for name, flow in flows.items() if name in self._plant.demands}

@@ -27,6 +27,8 @@ class Standstill:
     reading_m3: float
     demand_ratio: float
     """The outflow at that time, over the profile's. A stuck gauge would corrupt a later one."""
+    offset_m3h: float = 0.0
+    """For a tank with an inflow: that outflow less the profile's. In a storm it is negative."""
     usual_m3: float = 0.0
     """The net inflow since then, which lies between `least_m3` and `most_m3`."""
     guessed_m3: float = 0.0
@@ -39,6 +41,8 @@ class Standstill:
     is_in_doubt: bool = False
     """Whether an unmetered demand should have drawn the tank well down by now."""
     fed_in_doubt_m3: float = 0.0
+    _pumped_m3h: float = 0.0
+    """The stations' flow as the doubt began."""
 
     @property
     def expected_m3(self) -> float:
@@ -53,7 +57,12 @@ class Standstill:
         rise_m3 = (inflow.least_m3h - outflow.likely_most_m3h) * hours
         self.sure_rise_m3 = max(self.sure_rise_m3 + rise_m3, 0.0)
         self.sure_fall_m3 = max(self.sure_fall_m3 - most_m3, 0.0)
-        if self.is_in_doubt:
+        if not self.is_in_doubt:
+            self._pumped_m3h = inflow.pumped_m3h
+        elif self.offset_m3h or inflow.unasked_m3h:
+            # An inflow may match the pumps by chance, but it would not follow them as they change.
+            self.fed_in_doubt_m3 += abs(inflow.pumped_m3h - self._pumped_m3h) * hours
+        else:
             self.fed_in_doubt_m3 += max(inflow.least_m3h, 0.0) * hours
 
     def miss_a_reading(self) -> None:
@@ -62,6 +71,9 @@ class Standstill:
 
     def doubt_unmetered_demand(self, tank: Tank, visible_m3: float) -> None:
         self.is_in_doubt |= -self.usual_m3 > max(visible_m3, UNSEEN_DRAW * tank.span_m3)
+
+    def doubt_inflow(self, tank: Tank, visible_m3: float) -> None:
+        self.is_in_doubt |= abs(self.usual_m3) > max(visible_m3, UNSEEN_DRAW * tank.span_m3)
 
     def should_have_moved(self, tank: Tank, visible_m3: float) -> bool:
         """True if the flows prove a change, or suggest that the level has passed a limit."""

@@ -13,6 +13,7 @@ from service.control.alarms.condition import Causes, Condition
 from service.control.sensing.observer import Observation
 from service.control.sensing.tank_level import has_shut
 from service.forecast.curve import Curve
+from service.plant.drives import running_mode
 from service.plant.plant import Plant
 
 WINDOW_MIN = 30
@@ -120,7 +121,7 @@ class FlowWatch:
         if before is None or before.devices != seen.devices or seen.travelling or before.travelling:
             return
         for station in self._plant.stations.values():
-            if (mode := station.mode_of(seen.devices)) is None:
+            if (mode := running_mode(station, seen.devices, seen.speeds_percent)) is None:
                 continue
             for pump, duty in mode.pumps.items():
                 if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
@@ -129,7 +130,7 @@ class FlowWatch:
         for name, tank in self._plant.tanks.items():
             inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
             if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
-                if has_shut(tank, seen.levels[name]):
+                if has_shut(tank, seen.levels[name]) or self._plant.inflows_to([name]):
                     continue
                 rise_m3 = seen.levels[name].volume_m3 - before.levels[name].volume_m3
                 outflow = (seen.values[signals[1]] + before.values[signals[1]]) / 2

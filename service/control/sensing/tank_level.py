@@ -26,7 +26,8 @@ class TankLevel:
             sum(demand.profile_m3h[hour] / len(demand.tanks) for demand in demands)
             for hour in range(24)
         ]
-        self._balance = TankBalance(self._tank.initial_m3, fmean(self._profile_m3h))
+        arriving_m3h = sum(fmean(inflow.profile_m3h) for inflow in plant.inflows_to([name]))
+        self._balance = TankBalance(self._tank.initial_m3, fmean(self._profile_m3h), arriving_m3h)
         self._all = [Gauge(plant, name, f"{name}.{each}") for each in GAUGE_SIGNALS.values()]
         self.gauges = self._all[:1]
         """The gauges that the tank has, the main gauge first."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 from service.control.records import Switch
 from service.planning.rules.timers import minimum_min
@@ -58,6 +59,14 @@ class RunTimers:
             self._run_s[pump] -= length_s
         running_s = self.running_s(now_s)
         return {pump: ended_s + running_s.get(pump, 0.0) for pump, ended_s in self._run_s.items()}
+
+    def started_s_ago(self, now_s: float) -> dict[str, tuple[float, ...]]:
+        """By pump with a cap on them: its starts in the last hour."""
+        starts: dict[str, tuple[float, ...]] = {}
+        for pump, at_s in takewhile(lambda start: now_s - start[1] < 3600, reversed(self._starts)):
+            if self._plant.pumps[pump].max_starts_per_hour:
+                starts[pump] = (*starts.get(pump, ()), now_s - at_s)
+        return starts
 
     def starts_today(self, now: datetime, now_s: float) -> dict[str, int]:
         zone, counts = self._plant.timezone, dict[str, int]()

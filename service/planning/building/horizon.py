@@ -48,7 +48,7 @@ def weekly_grid(plant: Plant, start: datetime, edges: Sequence[datetime]) -> Gri
 def targets_between(plant: Plant, start: datetime, end: datetime) -> list[Goal]:
     """The targets that fall after `start`, up to and including `end`."""
     return [
-        Goal(name, instant, target.volume_m3, "target")
+        Goal(name, instant, target.volume_m3, "target", at_most=target.at_most)
         for name, tank in plant.tanks.items()
         for target in tank.targets
         for instant in _daily(target.at, plant.timezone, start, end)

@@ -1,8 +1,9 @@
 """Sizes the safety margins from the forecast's error and the gauges' noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Self
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from service.forecast.learning import Forecast
 from service.planning.building.timed_limits import hard_limits
 from service.planning.problem.grid import Array, Grid, Series
 from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
-from service.planning.problem.supply import stations_at
+from service.planning.problem.supply import demands_on
+from service.planning.problem.total_flow import capacity_m3h
 from service.planning.rules.start_caps import start_caps
 from service.plant.plant import Plant
 
@@ -18,6 +20,8 @@ LOW_MARGIN = 0.005
 HIGH_MARGIN = 0.003
 WIDEST_MARGIN = 0.25
 """The least low margin, the least high margin and the widest of either, as parts of the span."""
+WIDEST_STORM_ROOM = 0.6
+"""The widest that the room for a storm may make the high margin of a wet well."""
 LIMIT_ERRORS = 3.0
 """How many standard errors a plan keeps away from a limit."""
 LAST_RUN_ERRORS = 2.0
@@ -53,14 +57,11 @@ def tank_limits(
     cycle_h = plant.settings.cycle_min / 60
     error_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
     drawn_m3h = {tank: np.zeros(len(grid)) for tank in plant.tanks}
-    for name, forecast in forecasts.items():
-        expected = np.array(forecast.expected.means(grid.edges))
-        tanks = plant.demands[name].tanks
-        starts_s = _seconds(forecast.expected.edges[:-1])
-        errors = np.interp(_seconds(grid.edges[:-1]), starts_s, forecast.error)
-        for source in tanks:
-            error_m3h[source] += errors / len(tanks)
-            drawn_m3h[source] += expected / len(tanks)
+    for name, demand in plant.demands.items():
+        expected, errors = _on_grid(forecasts[name], grid)
+        for source in demand.tanks:
+            error_m3h[source] += errors / len(demand.tanks)
+            drawn_m3h[source] += expected / len(demand.tanks)
     today = (cap for cap in start_caps(plant, state, grid) if cap.start <= grid.start)
     nearly_used = [cap for cap in today if cap.starts <= 1]
     limits = {}
@@ -68,13 +69,24 @@ def tank_limits(
         hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)
         widest = WIDEST_MARGIN * np.subtract(hard.max_m3, hard.min_m3)
         high = HIGH_MARGIN * tank.span_m3 + LIMIT_ERRORS * (noise_m3 + error_m3h[name] * cycle_h)
-        supply_m3h = _supply_m3h(plant, name)
+        supply_m3h = capacity_m3h(plant, [name], 1)
         high += supply_m3h * SHUT_DOWN_H
+        arriving = _Arriving.at(plant, name, forecasts, grid)
         low = LOW_MARGIN * tank.span_m3 + LIMIT_ERRORS * noise_m3 + drawn_m3h[name] * START_UP_H
         low += LIMIT_ERRORS * error_m3h[name] * _reaction_h(plant, name)
-        low += _unmet_m3(drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name], supply_m3h, grid)
+        low += _unmet_m3(
+            drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name] - arriving.low_m3h, supply_m3h, grid
+        )
         low += LAST_RUN_ERRORS * _error_with_no_start(plant, name, nearly_used, forecasts, grid)
-        low, high = np.minimum(low, widest), np.minimum(high, widest)
+        room: Array | float = 0.0
+        if name in plant.catchment:
+            out_m3h = capacity_m3h(plant, [name], -1)
+            low += (arriving.expected_m3h - arriving.low_m3h) * cycle_h + out_m3h * SHUT_DOWN_H
+            high += (arriving.storm_m3h - arriving.expected_m3h) * _reaction_h(plant, name)
+            high += arriving.expected_m3h * START_UP_H
+            room = _unmet_m3(arriving.storm_m3h - drawn_m3h[name], out_m3h, grid)
+        most = widest * (WIDEST_STORM_ROOM / WIDEST_MARGIN if name in plant.wet_wells else 1)
+        low, high = np.minimum(low, widest), np.minimum(np.minimum(high, widest) + room, most)
         if tank.closes_when_full:
             # It cannot overflow, so only a timed limit needs a high margin.
             high = np.where(np.less(hard.max_m3, tank.max_m3), high, 0.0)
@@ -82,21 +94,48 @@ def tank_limits(
     return limits
 
 
+@dataclass(frozen=True)
+class _Arriving:
+    """By period: what a tank's inflows should bring, the least that they may, and the most."""
+
+    expected_m3h: Array
+    low_m3h: Array
+    storm_m3h: Array
+
+    @classmethod
+    def at(cls, plant: Plant, tank: str, forecasts: Mapping[str, Forecast], grid: Grid) -> Self:
+        flows = np.zeros((3, len(grid)))
+        for inflow in plant.inflows_to([tank]):
+            forecast = forecasts[inflow.name]
+            expected, errors = _on_grid(forecast, grid)
+            dry = np.array((forecast.dry or forecast.expected).means(grid.edges))
+            storm = np.maximum(inflow.storm_factor * dry, expected + LIMIT_ERRORS * errors)
+            # A storm may end at any time.
+            low = (np.minimum(dry, expected) - LIMIT_ERRORS * errors).clip(0)
+            flows += (expected, low, storm)
+        return cls(*flows)
+
+
+def _on_grid(forecast: Forecast, grid: Grid) -> tuple[Array, Array]:
+    """By period: the expected flow, and its standard error."""
+    starts_s = _seconds(forecast.expected.edges[:-1])
+    errors = np.interp(_seconds(grid.edges[:-1]), starts_s, forecast.error)
+    return np.array(forecast.expected.means(grid.edges)), errors
+
+
 def _reaction_h(plant: Plant, tank: str) -> float:
-    """How long an unexpected draw may go on before pumping catches up with it."""
+    """How long an unexpected draw or inflow may go on before pumping catches up with it."""
     if plant.has_demand_charges:
         return REFILL_H
     pumps = (pump for pump in plant.pumps.values() if tank in plant.stations[pump.station].tanks)
     return (plant.settings.cycle_min + max((pump.min_rest_min for pump in pumps), default=0)) / 60
 
 
-def _supply_m3h(plant: Plant, tank: str) -> float:
-    stations = stations_at(plant, [tank])
-    return sum(max(mode.inflow_m3h.get(tank, 0.0) for mode in each.modes) for each in stations)
-
-
 def _unmet_m3(high_m3h: Array, supply_m3h: float, grid: Grid) -> Array:
-    """By period: the water that must be in store, because later demand outruns the pumps."""
+    """By period: the water that must be in store, because later demand outruns the pumps.
+
+    For an inflow that outruns them, it is the room that must be free.
+    """
     ahead = np.append(0, np.cumsum(((high_m3h - supply_m3h) * grid.hours)[::-1]))
     return np.asarray(ahead - np.minimum.accumulate(ahead))[-2::-1]
 
@@ -113,9 +152,8 @@ def _error_with_no_start(
     own = (cap for cap in nearly_used if tank in plant.station_of(cap.pump).tanks)
     if cap := next(own, None):
         periods = cap.periods(grid)
-        for name, forecast in forecasts.items():
-            if tank in plant.demands[name].tanks:
-                error_m3[periods] += _total_error_m3(forecast, np.cumsum(grid.hours))[periods]
+        for name in demands_on(plant, [tank]):
+            error_m3[periods] += _total_error_m3(forecasts[name], np.cumsum(grid.hours))[periods]
     return error_m3
 
 
@@ -129,9 +167,8 @@ def cautious_demand(
 ) -> Series:
     """The expected demand, raised in the hours before the next target of its tanks."""
     expected = forecast.expected.means(grid.edges)
-    due = min(
-        (goal.time for goal in targets if goal.tank in plant.demands[name].tanks), default=None
-    )
+    tanks = plant.demands[name].tanks
+    due = min((g.time for g in targets if g.tank in tanks and not g.at_most), default=None)
     if due is None:
         return expected
     approach_s = min(due - grid.start, TARGET_APPROACH).total_seconds()

@@ -29,7 +29,7 @@ class Change:
 
     kind: Kind
     subject: str
-    """A device, tank, demand or meter. A power cap on no meter is for the whole plant."""
+    """A device, tank, demand, inflow or meter. A power cap on no meter is for the whole plant."""
     start: datetime
     end: datetime
     on: bool | None = None
@@ -45,12 +45,14 @@ class Change:
         between = " and ".join(
             f"{word} {m3:,g} m³" for word, m3 in limits.items() if m3 is not None
         )
+        most = "at most " if self.subject in plant.wet_wells else ""
+        draws = "brings" if self.subject in plant.inflows else "draws"
         return {
             Kind.FORCE: f"{self.subject} is forced {on if self.on else off}",
             Kind.OUTAGE: f"{self.subject} is booked out",
             Kind.LIMIT: f"{self.subject} must hold {between}",
-            Kind.TARGET: f"{self.subject} has a target of {self.volume_m3 or 0:,g} m³",
-            Kind.DEMAND: f"{self.subject} draws {self.flow_m3h or 0:,g} m³/h more",
+            Kind.TARGET: f"{self.subject} has a target of {most}{self.volume_m3 or 0:,g} m³",
+            Kind.DEMAND: f"{self.subject} {draws} {self.flow_m3h or 0:,g} m³/h more",
             Kind.POWER_CAP: f"{self.subject or 'Power'} is capped at {self.power_kw or 0:,g} kW",
         }[self.kind]
 
@@ -108,18 +110,21 @@ def _with_limit(problem: Problem, change: Change) -> Problem:
 
 
 def _with_target(problem: Problem, change: Change, volume_m3: float) -> Problem:
-    """Replace the daily targets in the override's span. With none there, add one at its end."""
+    """Replace the daily targets in the override's span. With none there, add one at its end.
+
+    A wet well's target is a volume to draw down to.
+    """
+    kind = (change.subject, "target", at_most := change.subject in problem.plant.wet_wells)
     goals = [
         replace(goal, volume_m3=volume_m3)
-        if (goal.tank, goal.kind) == (change.subject, "target")
-        and change.start <= goal.time <= change.end
+        if (goal.tank, goal.kind, goal.at_most) == kind and change.start <= goal.time <= change.end
         else goal
         for goal in problem.goals
     ]
     daily = targets_between(problem.plant, change.start - SECOND, change.end)
-    alone = all(goal.tank != change.subject for goal in daily)
+    alone = all((goal.tank, goal.kind, goal.at_most) != kind for goal in daily)
     if alone and problem.grid.start < change.end <= problem.grid.end:
-        goals.append(Goal(change.subject, change.end, volume_m3, "target"))
+        goals.append(Goal(change.subject, change.end, volume_m3, "target", at_most=at_most))
     return replace(problem, goals=tuple(goals))
 
 
@@ -127,17 +132,19 @@ def _with_demand(problem: Problem, change: Change, flow_m3h: float) -> Problem:
     edges = np.array([edge.timestamp() for edge in problem.grid.edges])
     part = np.diff(edges.clip(change.start.timestamp(), change.end.timestamp())) / np.diff(edges)
     name = change.subject
-    demand, forecast = (
+    demand, forecast, inflow = (
         {n: tuple((q + flow_m3h * part).tolist()) if n == name else q for n, q in flows.items()}
-        for flows in (problem.demand_m3h, problem.forecast_m3h)
+        for flows in (problem.demand_m3h, problem.forecast_m3h, problem.inflow_m3h)
     )
-    return replace(problem, demand_m3h=demand, forecast_m3h=forecast)
+    return replace(problem, demand_m3h=demand, forecast_m3h=forecast, inflow_m3h=inflow)
 
 
 def _within_limits(problem: Problem, goal: Goal) -> Goal:
-    """Lower a goal that an override's maximum has put out of reach."""
+    """Move a goal that an override's limit has put out of reach."""
     limits, period = problem.limits[goal.tank], problem.grid.period_ending(goal.time)
-    if goal.volume_m3 <= limits.max_m3[period]:
+    bounds, margins = (limits.max_m3, limits.high_margin_m3)
+    if goal.at_most:
+        bounds, margins = (limits.min_m3, limits.low_margin_m3)
+    if goal.sign * (bounds[period] - goal.volume_m3) >= 0:
         return goal
-    margin_m3 = limits.high_margin_m3[period] if limits.high_margin_m3 else 0.0
-    return replace(goal, volume_m3=limits.max_m3[period] - margin_m3)
+    return replace(goal, volume_m3=bounds[period] - goal.sign * (margins[period] if margins else 0))

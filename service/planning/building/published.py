@@ -46,8 +46,8 @@ def yesterday_forecaster(
 
     def forecast(start: datetime, end: datetime) -> dict[str, Forecast]:
         forecasts = {}
-        for name, demand in plant.demands.items():
-            usual = profile_curve(demand, plant.timezone, start, end)
+        for name, profile_m3h in plant.profiles_m3h.items():
+            usual = profile_curve(profile_m3h, plant.timezone, start, end)
             seen = history.get(name, {})
             flows = (
                 max(seen.get(hour - DAY, seen.get(hour - 2 * DAY, flow)), 0.0)

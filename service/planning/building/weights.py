@@ -7,7 +7,7 @@ from service.planning.problem.grid import Grid, Series
 from service.planning.problem.power import most_kw
 from service.planning.problem.problem import SHORT_RUN_MIN, Weights
 from service.planning.problem.storage import storage_hours
-from service.planning.problem.supply import all_modes, feeders, most_flow_m3h
+from service.planning.problem.supply import all_modes, feeders, most_flow_m3h, net_inflow_m3h
 from service.plant.costing import water_values
 from service.plant.plant import Mode, Plant
 
@@ -60,7 +60,7 @@ def controller_weights(plant: Plant, grid: Grid, prices: Mapping[str, Series]) -
     if settings.start_cost is not None:
         start = dict.fromkeys(plant.pumps, settings.start_cost)
     valve_move = _valve_move_costs(plant, start, START_HOURS * unpowered)
-    worth = water_values(plant, grid.start, grid.end)
+    worth = {tank: abs(v) for tank, v in water_values(plant, grid.start, grid.end).items()}
     return Weights(
         start=start,
         short_run=_short_run_costs(plant, start, valve_move),
@@ -99,11 +99,11 @@ def dearest_water(plant: Plant, prices: Mapping[str, Series], peak_h: float = PE
             for pump, duty in mode.pumps.items()
         )
 
-    costs = [
-        per_hour(mode) / delivered
-        for mode in all_modes(plant)
-        if (delivered := sum(flow for flow in mode.inflow_m3h.values() if flow > 0))
-    ]
+    def moved_m3h(mode: Mode) -> float:
+        delivered = sum(flow for flow in mode.inflow_m3h.values() if flow > 0)
+        return delivered or -net_inflow_m3h(mode, plant.catchment)
+
+    costs = [per_hour(mode) / m3h for mode in all_modes(plant) if (m3h := moved_m3h(mode))]
     return max(costs, default=0.0) or LEAST_PRICE_PER_KWH
 
 

@@ -9,6 +9,8 @@ from service.planning.plans.plan import Plan
 from service.planning.plans.wording import cubic_metres, local_time
 from service.planning.problem.grid import MINUTE, Series
 from service.planning.problem.problem import Problem
+from service.planning.rules.forbidden_hours import forbidden_spans
+from service.planning.rules.licences import USED_UP
 
 LEAST_SHARE = 0.03
 """A run or a rest that takes a smaller part of a relaxed period is ignored."""
@@ -41,9 +43,15 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
                 verb = verb_on if on else verb_off
                 at = local_time(time, plant.timezone, plan.edges[0])
                 when = f"{'at' if time <= firm_until or time in plan.edges else 'at about'} {at}"
-                reason = f"{device} {verb} {when}: {_why(problem, plan, device, on, time)}"
+                speed = _speed(problem, plan, device, time) if on else ""
+                reason = f"{device} {verb} {when}{speed}: {_why(problem, plan, device, on, time)}"
                 actions.append(Action(device, on, time, time < firm_until, reason))
     return tuple(sorted(actions, key=lambda action: action.time))
+
+
+def _speed(problem: Problem, plan: Plan, device: str, time: datetime) -> str:
+    later = plan.speeds_percent.get(device, ())[problem.grid.period_ending(time + MINUTE / 2) :]
+    return next((f", at {percent:.0f}% speed" for percent in later if percent), "")
 
 
 def _switches(
@@ -95,15 +103,55 @@ def _why(problem: Problem, plan: Plan, device: str, on: bool, time: datetime) ->
         mode = plant.stations[valve.station].mode(plan.mode_in(valve.station, period))
         filled = [tank for tank, flow in mode.inflow_m3h.items() if flow > 0]
         return f"water goes to {' and '.join(filled)}" if filled else "no water is needed there"
+    for start, end in forbidden_spans(plant, device, plan.edges[0], plan.edges[-1]):
+        if time == (end if on else start):
+            return f"its forbidden hours {'end' if on else 'begin'}"
     prices = plan.prices[plant.pumps[device].tariff]
     rise = prices[period] - prices[period - 1] if period and time == plan.edges[period] else 0.0
     if abs(rise) > 1e-9 and on == (rise < 0):
         return f"the price {'falls' if on else 'rises'} to {prices[period]:.3g}"
     running = period if on else problem.grid.period_ending(time)
+    if why := _why_for_flow(problem, plan, device, on, running):
+        return why
+    if wells := sorted(plant.station_of(device).sources & plant.wet_wells):
+        return _why_at_wet_well(problem, plan, wells[0], on, period)
     tanks = _filled_by(problem, plan, device, running)
     if on:
         return _why_start(problem, plan, tanks, period, prices)
     return _why_stop(problem, plan, tanks, running)
+
+
+def _why_for_flow(problem: Problem, plan: Plan, pump: str, on: bool, running: int) -> str:
+    """The reason, if it lies in a rule on the pump's flow. `running` is a period of the run."""
+    for name, rule in problem.plant.flows.items():
+        if pump not in rule.pumps:
+            continue
+        others = (other for other in rule.pumps if other != pump)
+        if on and rule.min_m3h and not any(plan.devices[other][running] for other in others):
+            return f"{name} needs at least {rule.min_m3h:,g} m³/h"
+        for each in problem.allowances:
+            hours = problem.grid.hours_in(each.start, min(each.end, plan.edges[running + 1]))
+            is_limit = each.flow == name and each.kind != "pace" and hours[running] > 0
+            if not on and is_limit and hours @ plan.totals_m3h[name] >= USED_UP * each.volume_m3:
+                return f"the licence of {name} is used up for the {each.kind}"
+    return ""
+
+
+def _why_at_wet_well(problem: Problem, plan: Plan, tank: str, on: bool, period: int) -> str:
+    limits, near_m3 = problem.limits[tank], NEAR_LIMIT * problem.plant.tanks[tank].span_m3
+    volume_m3 = plan.volumes_m3[tank][period - 1] if period else plan.start_m3[tank]
+    if not on:
+        is_low = volume_m3 - limits.min_m3[period] < near_m3
+        return f"{tank} is down to {cubic_metres(volume_m3)}" if is_low else f"{tank} has room"
+    margin_m3 = limits.high_margin_m3[period] if limits.high_margin_m3 else 0.0
+    if limits.max_m3[period] - margin_m3 - volume_m3 < near_m3:
+        return f"{tank} is up to {cubic_metres(volume_m3)}"
+    ahead = (g for g in problem.goals if g.tank == tank and g.time > plan.edges[period])
+    goal = min(ahead, key=lambda goal: goal.time, default=None)
+    if goal and goal.kind == "target" and goal.at_most:
+        at = local_time(goal.time, problem.plant.timezone, plan.edges[0])
+        return f"{tank} needs it to be down to {cubic_metres(goal.volume_m3)} by {at}"
+    return f"it is the cheapest way to keep room in {tank}"
 
 
 def _filled_by(problem: Problem, plan: Plan, pump: str, period: int) -> list[str]:
@@ -129,7 +177,7 @@ def _why_start(problem: Problem, plan: Plan, tanks: list[str], period: int, pric
         return f"the price is at its lowest, {prices[period]:.3g}"
     ahead = (g for g in problem.goals if g.tank in tanks and g.time > plan.edges[period])
     goal = min(ahead, key=lambda goal: goal.time, default=None)
-    if goal and goal.kind == "target":
+    if goal and goal.kind == "target" and not goal.at_most:
         at = local_time(goal.time, problem.plant.timezone, plan.edges[0])
         return f"{goal.tank} needs it to reach {cubic_metres(goal.volume_m3)} by {at}"
     return f"it is the cheapest way to keep {' and '.join(tanks) or 'the tanks'} supplied"

@@ -30,7 +30,9 @@ NEAR_LIMIT = 0.02
 """A tank counts as full or at its minimum this near to the margin, as a part of its span."""
 TOO_LITTLE = "the pumps' capacity is too small"
 TOO_HIGH = "the target is inside the margin that is kept below the tank's maximum"
+TOO_LOW = "the target is inside the margin that is kept above the tank's minimum"
 TOO_MUCH = "more flows in than the pumps and the demand can take away"
+FLOODED = "more flows in than the pumps can take away"
 
 
 def with_causes(problem: Problem, plan: Plan, *, best_possible: bool) -> Plan:
@@ -53,10 +55,10 @@ class _Causes:
             self._obstacles[each.station, each.mode].append(each)
 
     def of(self, miss: Miss, best_possible: bool) -> str:
-        sign = -1 if miss.limit == "max" else 1
+        sign = miss.sign
         hours = self._relevant_hours(miss, sign)
         too_high_m3 = self._too_high_m3(miss)
-        blocked_m3 = {TOO_HIGH: too_high_m3}
+        blocked_m3 = {TOO_LOW if miss.at_most else TOO_HIGH: too_high_m3}
         for tanks in self._widening_groups(miss.tank, sign):
             blocked_m3 |= self._blocked_m3(tanks, sign, hours)
             if sum(blocked_m3.values()) >= miss.amount_m3:
@@ -68,13 +70,15 @@ class _Causes:
         if miss.time == self._plan.edges[0]:
             lacking_m3 -= max(sign * (miss.limit_m3 - self._plan.start_m3[miss.tank]), 0)
         if best_possible and sum(blocked_m3.values()) < (1 - NOTABLE_PART) * lacking_m3:
-            causes += self._bottlenecks(miss, lacking_m3 - too_high_m3) if sign > 0 else [TOO_MUCH]
+            too_much = FLOODED if miss.tank in self._plant.wet_wells else TOO_MUCH
+            causes += self._bottlenecks(miss, lacking_m3 - too_high_m3) if sign > 0 else [too_much]
         return ", and ".join(dict.fromkeys(causes))
 
     def _too_high_m3(self, miss: Miss) -> float:
-        """How far a target lies above the most that its tank is planned to hold."""
-        edge_m3 = self._margin_edge_m3(miss.tank, 1)[self._problem.grid.period_ending(miss.time)]
-        return max(miss.limit_m3 - float(edge_m3), 0.0) if miss.limit == "target" else 0.0
+        """How far a target lies beyond the most, or the least, that its tank is planned to hold."""
+        period = self._problem.grid.period_ending(miss.time)
+        edge_m3 = float(self._margin_edge_m3(miss.tank, miss.sign)[period])
+        return max(miss.sign * (miss.limit_m3 - edge_m3), 0.0) if miss.limit == "target" else 0.0
 
     def _bottlenecks(self, miss: Miss, lacking_m3: float) -> Iterator[str]:
         """Why the supply falls short. Where a source is drawn down, look at its own supply."""

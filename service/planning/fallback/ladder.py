@@ -21,6 +21,7 @@ from service.planning.rules.start_caps import foreseen_breaches
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask, peaks_of
 from service.planning.verifier.verified import RejectedError, Verified, verified
+from service.planning.verifier.verify import warnings
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Decision:
     """What the plan was verified against. On the `previous` rung it has that plan's periods."""
     breaches: tuple[Breach, ...] = ()
     foreseen: tuple[Breach, ...] = ()
-    """Breaches that a later plan is expected to need. They only raise warnings."""
+    """Breaches that a later plan is expected to need, and priced rules. They only warn."""
 
     @property
     def rules_at_stake(self) -> tuple[Breach, ...]:
@@ -148,6 +149,7 @@ def _decision(found: Verified, faults: list[str]) -> Decision:
     rung, plan, named = found.rung, found.plan, tuple(dict.fromkeys(faults))
     zone = found.problem.plant.timezone
     foreseen = tuple(foreseen_breaches(found.problem, found.overdrafts, found.breaches))
+    foreseen += warnings(found.problem, plan)
     sentences = [f"The solver had trouble ({'; '.join(named)})."] if named else []
     try:
         plan = with_causes(found.problem, plan, best_possible=rung in SOLVED_RUNGS)

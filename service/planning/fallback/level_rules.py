@@ -10,6 +10,7 @@ import numpy as np
 from service.planning.problem.problem import FixedState, Problem, SoftRule
 from service.planning.problem.sequence import restarts
 from service.planning.rules.catalogue import rules_of
+from service.planning.rules.rule import ModeLimit
 from service.planning.rules.timers import is_early_in_run
 from service.plant.plant import Mode, Station
 
@@ -23,8 +24,13 @@ class LevelRules:
     def __init__(self, problem: Problem) -> None:
         plant, rules = problem.plant, rules_of(problem)
         self._problem = problem
-        self._limits = [limits for rule in rules if (limits := rule.mode_limits(problem))]
-        self._limit_columns = [each.table.T.tolist() for limits in self._limits for each in limits]
+        limits = {rule: rule.mode_limits(problem) for rule in rules}
+        self._limits = [each for rule, each in limits.items() if each and not rule.spares_tanks]
+        self._floors = [each for rule, own in limits.items() if rule.spares_tanks for each in own]
+        """The limits that give way for a tank, as a least flow does."""
+        self._limit_columns = [each.table.T.tolist() for own in limits.values() for each in own]
+        self._budgets = [budget for rule in rules for budget in rule.mode_budgets(problem)]
+        self._left = [budget.most for budget in self._budgets]
         self._trackers = {rule: tracker for rule in rules if (tracker := rule.tracker(problem))}
         self._counters = {rule: tracker.first for rule, tracker in self._trackers.items()}
         self._on = np.array([problem.state.devices[pump] for pump in plant.pumps], dtype=bool)
@@ -35,14 +41,14 @@ class LevelRules:
             for name, station in plant.stations.items()
         }
         self._lapsed_orders: set[FixedState] = set()
-        self._period = 0
+        self._period, self._hours = 0, 0.0
         self._needed: dict[SoftRule | None, list[_State]] = {}
         """The states that each rule needs now, the firmest rule first. None never gives way."""
         self._orders: list[FixedState] = []
 
-    def begin_step(self, period: int) -> object:
+    def begin_step(self, period: int, hours: float) -> object:
         """Returns a value that changes whenever the rules ask for something new."""
-        problem, self._period = self._problem, period
+        problem, self._period, self._hours = self._problem, period, hours
         fixed = [
             each
             for each in problem.fixed_states
@@ -61,11 +67,19 @@ class LevelRules:
                 needed += ((pump, on) for pump in compress(problem.plant.pumps, pumps))
         devices = [{device for device, _ in states} for states in self._needed.values()]
         paths = [self._modes[name] for name, changes in self._restarts.items() if changes]
-        return fixed, devices, [columns[period] for columns in self._limit_columns], paths
+        budgets = [
+            min(left, sum(budget.amounts.values()) * budget.parts[period] * hours)
+            for budget, left in zip(self._budgets, self._left, strict=True)
+        ]
+        return fixed, devices, [columns[period] for columns in self._limit_columns], paths, budgets
 
-    def end_step(self, modes: Mapping[str, Mode], hours: float) -> None:
+    def end_step(self, modes: Mapping[str, Mode]) -> None:
         """Count the starts and stops that `modes` make, and let time pass."""
-        plant, self._modes = self._problem.plant, dict(modes)
+        plant, hours, self._modes = self._problem.plant, self._hours, dict(modes)
+        for number, budget in enumerate(self._budgets):
+            self._left[number] = max(
+                self._left[number] - budget.rate(modes, self._period) * hours, 0
+            )
         on = np.array([p.name in modes[p.station].pumps for p in plant.pumps.values()], dtype=bool)
         for rule, tracker in self._trackers.items():
             counters = self._counters[rule]
@@ -123,18 +137,45 @@ class LevelRules:
 
     def sharing_a_limit(self, station: Station, others: Iterable[Station]) -> list[Station]:
         """Those of `others` that count toward a limit with this station, as on one contract."""
-        limits = (each for limits in self._limits for each in limits)
+        return self._sharing([each for own in self._limits for each in own], station, others)
+
+    def sharing_a_floor(self, station: Station, others: Iterable[Station]) -> list[Station]:
+        """Those of `others` that could give a least flow in this station's place."""
+        return self._sharing(self._floors, station, others)
+
+    def has_floor(self, station: Station) -> bool:
+        return any(station.name in floor.stations for floor in self._floors)
+
+    def excess(self, modes: Mapping[str, Mode], changes: Mapping[str, Mode]) -> list[float]:
+        """For each limit that spares no tank: how far `modes` pass it, after `changes`."""
+        changed = {**modes, **changes} if self._limits or self._budgets else modes
+        passed = [self._passed(limits, changed) for limits in self._limits]
+        return [*passed, self._overspent(changed, is_firm=True)]
+
+    def shortfall(self, modes: Mapping[str, Mode], changes: Mapping[str, Mode]) -> float:
+        """The same for the least flows."""
+        return self._passed(self._floors, {**modes, **changes}) if self._floors else 0.0
+
+    def is_past_pace(self, station: Station, mode: Mode) -> bool:
+        """Whether a mode draws on a budget that is used up, and may be passed for a low tank."""
+        return self._overspent({station.name: mode}, is_firm=False) > 0
+
+    def _passed(self, limits: Iterable[ModeLimit], modes: Mapping[str, Mode]) -> float:
+        return sum(max(round(float(each.excess(modes, self._period)), 6), 0.0) for each in limits)
+
+    def _overspent(self, modes: Mapping[str, Mode], *, is_firm: bool) -> float:
+        return sum(
+            max(round(budget.rate(modes, self._period) * self._hours - left, 6), 0.0)
+            for budget, left in zip(self._budgets, self._left, strict=True)
+            if budget.is_firm == is_firm
+        )
+
+    def _sharing(
+        self, limits: Iterable[ModeLimit], station: Station, others: Iterable[Station]
+    ) -> list[Station]:
         groups = (each.stations for each in limits if each.most[self._period] < inf)
         sharing = {name for group in groups if station.name in group for name in group}
         return [other for other in others if other.name in sharing and other is not station]
-
-    def excess(self, modes: Mapping[str, Mode], changes: Mapping[str, Mode]) -> list[float]:
-        """For each rule with limits: how far the stations' `modes` pass them, after `changes`."""
-        changed = {**modes, **changes} if self._limits else modes
-        return [
-            sum(max(round(float(each.excess(changed, self._period)), 6), 0.0) for each in limits)
-            for limits in self._limits
-        ]
 
     def _needed_at(self, station: Station) -> dict[SoftRule | None, list[_State]]:
         return {
@@ -148,4 +189,5 @@ class LevelRules:
     def _stopped_for(self, station: Station, mode: Mode) -> Collection[str]:
         """The timed pumps that run now and in `mode`, but must stop while the valves move."""
         now = self._modes[station.name]
-        return self._restarts[station.name].get((now.name, mode.name), ()) if now else ()
+        change = (now.combination if now else "", mode.combination)
+        return self._restarts[station.name].get(change, ())

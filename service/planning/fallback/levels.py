@@ -2,31 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
 
+from service.planning.fallback.level_needs import LevelSwitch, Need
 from service.planning.fallback.level_rules import LevelRules
+from service.planning.fallback.level_speeds import with_level_speeds
 from service.planning.problem.problem import Problem, Schedule, SoftRule
-from service.planning.problem.supply import Supply
+from service.planning.problem.supply import sources_of, stations_at
+from service.plant.drives import running_mode, speed_shares
 from service.plant.plant import Mode, Station
 
 STEP_MIN = 10
 """Relaxed periods are simulated in steps of at most this many minutes."""
-LOW = 0.15
-"""A tank below this part of its span gets water ahead of fuller ones."""
-EMPTY = 0.03
-"""A tank below this part of its span gets water before all others, and is not pumped from."""
-DEMAND_FACTOR = 1.2
-"""A tank that is being filled wants an inflow of this many times its highest demand."""
-
-
-@dataclass(frozen=True)
-class _Need:
-    wants_water: bool
-    low: bool
-    empty: bool
-    full: bool
 
 
 @dataclass(frozen=True)
@@ -41,7 +30,7 @@ class _Harm:
 def level_schedule(problem: Problem) -> Schedule:
     """Simulate level control over the horizon, on the forecast demand."""
     plant, grid = problem.plant, problem.grid
-    control = _LevelControl(problem)
+    control = _LevelControl(replace(problem, plant=with_level_speeds(plant)))
     shares = {
         name: {mode.name: [0.0] * len(grid) for mode in station.modes}
         for name, station in plant.stations.items()
@@ -55,7 +44,8 @@ def level_schedule(problem: Problem) -> Schedule:
         for _ in range(steps):
             draws = control.step(period, hours / steps)
             for name, mode in control.modes.items():
-                shares[name][mode.name][period] += 1 / steps
+                for listed, part in speed_shares(plant.stations[name], mode, mode.percent).items():
+                    shares[name][listed][period] += part / steps
             for (demand, tank), flow in draws.items():
                 splits[demand][tank][period] += flow / steps
     shared = {name: split for name, split in splits.items() if len(split) > 1}
@@ -63,55 +53,52 @@ def level_schedule(problem: Problem) -> Schedule:
 
 
 class _LevelControl:
-    """A tank wants water once it is below its start level, and until it reaches its stop level."""
+    """At each step, every station takes the mode that best meets its tanks' needs."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         plant, state = problem.plant, problem.state
         self._volumes = dict(state.volumes_m3)
         self._rules = LevelRules(problem)
-        self.modes = {
-            name: station.mode_of(state.devices) or self._nearest_mode(station)
-            for name, station in plant.stations.items()
-        }
-        self._wanted_m3h = {tank: plant.tanks[tank].span_m3 / 100 for tank in plant.tanks}
-        for name, demand in plant.demands.items():
-            for tank in demand.tanks:
-                share = max(*problem.demand_m3h[name], *demand.profile_m3h) / len(demand.tanks)
-                self._wanted_m3h[tank] += DEMAND_FACTOR * share
+        self.modes = {name: self._nearest_mode(s) for name, s in plant.stations.items()}
+        self._switches = {tank: LevelSwitch(problem, tank) for tank in plant.tanks}
+        self._stations_at = {tank: stations_at(plant, [tank]) for tank in plant.tanks}
+        self._arriving_m3h = {tank: problem.arriving_m3h([tank]).tolist() for tank in plant.tanks}
         self._net_m3h = dict.fromkeys(plant.tanks, 0.0)
         self._fed_m3h = dict.fromkeys(plant.tanks, 0.0)
         for mode in self.modes.values():
             self._add_flows(mode, 1)
         self._decided_on: object = None
-        self._supply = Supply(plant)
         self._needed_sources: set[str] = set()
 
     def step(self, period: int, hours: float) -> dict[tuple[str, str], float]:
         """Choose modes and let time pass. Returns what each demand drew from each tank."""
         draws = self._draws(period)
-        outflow = dict.fromkeys(self._volumes, 0.0)
+        outflow = {tank: -flows[period] for tank, flows in self._arriving_m3h.items()}
         for (_, tank), flow in draws.items():
             outflow[tank] += flow
+        rules = self._rules.begin_step(period, hours)
         needs = {tank: self._need(tank, period, outflow[tank], hours) for tank in self._volumes}
-        situation = (needs, self._rules.begin_step(period))
+        situation = (needs, rules)
         stations = self._problem.plant.stations.values()
         self._needed_sources = self._low_sources(needs)
         if self._decided_on != situation:
             self._decided_on = situation
             self._choose_modes(stations, needs)
-        others = [each for each in stations if not self._give_way(each, period, outflow, hours)]
+        others = [
+            each for each in stations if not self._give_way(each, period, outflow, needs, hours)
+        ]
         if len(others) < len(stations):
             # A pump may be running only to dilute the water of one that has just stopped.
             self._choose_modes(others, needs)
             for station in stations:
-                self._give_way(station, period, outflow, hours)
+                self._give_way(station, period, outflow, needs, hours)
         for station in stations:
             if station.valves:
                 mode = self.modes[station.name]
                 self._add_flows(mode, -1)
                 self._take(station, self._rules.on_the_way_to(station, mode))
-        self._rules.end_step(self.modes, hours)
+        self._rules.end_step(self.modes)
         for tank in self._volumes:
             self._volumes[tank] += (self._net_m3h[tank] - outflow[tank]) * hours
         return draws
@@ -128,25 +115,38 @@ class _LevelControl:
             draws |= {(name, tank): flow * m3 / sum(spare.values()) for tank, m3 in spare.items()}
         return draws
 
-    def _need(self, tank: str, period: int, outflow_m3h: float, hours: float) -> _Need:
-        """Judge a tank by its level at the step's end, as a level switch would trip on the way."""
-        settings, limits = self._problem.plant.settings, self._problem.limits[tank]
-        heading = self._volumes[tank] + (self._net_m3h[tank] - outflow_m3h) * hours
-        low, high = limits.min_m3[period], limits.max_m3[period]
-        fill = (heading - low) / max(high - low, 1e-9)
-        full = fill >= settings.level_stop_percent / 100
-        filling = self._fed_m3h[tank] > 1e-6 and not full
-        wants_water = filling or fill < settings.level_start_percent / 100
-        return _Need(wants_water, low=fill < LOW, empty=fill < EMPTY, full=full)
+    def _need(self, tank: str, period: int, outflow_m3h: float, hours: float) -> Need:
+        switch, stations = self._switches[tank], self._stations_at[tank]
+        flows = [(each, self.modes[each.name].inflow_m3h.get(tank, 0.0)) for each in stations]
+        feeding = [station for station, flow in flows if switch.sign * flow > 0]
+        return switch.need(
+            period,
+            self._volumes[tank] + (self._net_m3h[tank] - outflow_m3h) * hours,
+            fed=bool(feeding),
+            filling=any(map(self._gives_more_than_least, feeding)),
+            dumping=any(
+                q < 0 and sum(self.modes[s.name].inflow_m3h.values()) < 0 for s, q in flows
+            ),
+            wet=outflow_m3h < 0,
+        )
 
-    def _low_sources(self, needs: Mapping[str, _Need]) -> set[str]:
+    def _gives_more_than_least(self, station: Station) -> bool:
+        """A pump that only keeps up a least flow does not show that its tank wants water."""
+        rules, now_m3h = self._rules, self.modes[station.name].pumped_m3h
+        return not rules.has_floor(station) or any(
+            mode.pumped_m3h < now_m3h and not rules.shortfall(self.modes, {station.name: mode})
+            for mode in rules.permitted(station)
+        )
+
+    def _low_sources(self, needs: Mapping[str, Need]) -> set[str]:
         """The low tanks on which an empty tank depends, however far upstream."""
-        found, waiting = set[str](), {tank for tank, need in needs.items() if need.empty}
-        while waiting := {s for s in self._supply.sources_of(waiting) if needs[s].low} - found:
+        plant, found = self._problem.plant, set[str]()
+        waiting = {tank for tank, need in needs.items() if need.empty} - plant.wet_wells
+        while waiting := {s for s in sources_of(plant, waiting) if needs[s].low} - found:
             found |= waiting
         return found
 
-    def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, _Need]) -> None:
+    def _choose_modes(self, stations: Iterable[Station], needs: Mapping[str, Need]) -> None:
         stations = sorted(stations, key=lambda s: (_least_kwh_per_m3(s), self._week_h(s.pumps)))
         was = dict(self.modes)
         # A tank that is being filled keeps priority, unless another is low or empty.
@@ -163,12 +163,16 @@ class _LevelControl:
             if any(needs[tank].empty for tank in station.tanks):
                 for other in self._rules.sharing_a_limit(station, stations):
                     self._choose([station, other], was, needs, urgency)
+            # A tank near its limit should get its least flow from the smallest pump.
+            if any(needs[tank].full for tank in station.tanks) and self.modes[station.name].pumps:
+                for other in self._rules.sharing_a_floor(station, stations):
+                    self._choose([station, other], was, needs, urgency)
 
     def _choose(
         self,
         stations: Sequence[Station],
         was: Mapping[str, Mode],
-        needs: Mapping[str, _Need],
+        needs: Mapping[str, Need],
         urgency: Mapping[str, int],
     ) -> None:
         """Give these stations the modes that together serve the tanks best."""
@@ -180,10 +184,15 @@ class _LevelControl:
             for mode in modes:
                 penalty += self._mode_penalty(mode, net_m3h, needs, urgency)
                 net_m3h |= {tank: net_m3h[tank] + flow for tank, flow in mode.inflow_m3h.items()}
+            pairs = list(zip(stations, modes, strict=True))
+            bound = (mode for station, mode in pairs if self._rules.has_floor(station))
             return (
                 self._rules.excess(self.modes, chosen),
+                self._least_flow_rank(chosen, needs),
+                sum(self._should_spare_licence(s, m, was[s.name], needs) for s, m in pairs),
                 round(penalty, 9),
-                sum(mode is not was[name] for name, mode in chosen.items()),
+                sum(q for m in bound for t, q in self._feeds(m).items() if needs[t].full),
+                sum(mode.combination != was[name].combination for name, mode in chosen.items()),
                 sum(duty.power_kw for mode in modes for duty in mode.pumps.values()),
                 sum(self._week_h(mode.pumps) for mode in modes),
             )
@@ -199,7 +208,12 @@ class _LevelControl:
         return sum(self._problem.state.week_h.get(pump, 0.0) for pump in pumps)
 
     def _give_way(
-        self, station: Station, period: int, outflow_m3h: Mapping[str, float], hours: float
+        self,
+        station: Station,
+        period: int,
+        outflow_m3h: Mapping[str, float],
+        needs: Mapping[str, Need],
+        hours: float,
     ) -> bool:
         """Leave a mode that does harm for one that does less, breaking a soft rule if need be.
 
@@ -219,6 +233,7 @@ class _LevelControl:
                 harm.overfilled,
                 self._rules.cuts_a_run_early(station, mode),
                 harm.drained,
+                *self._least_flow_rank({station.name: mode}, needs),
                 broken[SoftRule.ORDER],
                 harm.starved,
                 broken[SoftRule.TIMER],
@@ -239,16 +254,18 @@ class _LevelControl:
         outflow_m3h: Mapping[str, float],
         hours: float,
     ) -> _Harm:
-        overfilled = drained = starved = 0
+        plant, (overfilled, drained, starved) = self._problem.plant, (0, 0, 0)
         for tank in station.tanks:
             limits, flow = self._problem.limits[tank], mode.inflow_m3h.get(tank, 0.0)
             rise_m3h = self._net_m3h[tank] + flow - outflow_m3h[tank]
             heading = self._volumes[tank] + rise_m3h * hours
             if heading > limits.max_m3[period]:
-                overfilled += flow > 0 and not self._problem.plant.tanks[tank].closes_when_full
+                # Where water arrives unasked, a station also does harm by not pumping it away.
+                floods = tank in plant.catchment and flow >= 0 and rise_m3h > 0
+                overfilled += 0 if plant.tanks[tank].closes_when_full else (flow > 0) + floods
             elif heading <= limits.min_m3[period] and rise_m3h <= 0:
                 drained += flow < 0
-                starved += flow <= 0
+                starved += flow <= 0 and tank not in plant.wet_wells
             elif tank in self._needed_sources:
                 starved += flow <= 0
         return _Harm(overfilled, drained, starved)
@@ -257,26 +274,45 @@ class _LevelControl:
         self,
         mode: Mode,
         net_m3h: Mapping[str, float],
-        needs: Mapping[str, _Need],
+        needs: Mapping[str, Need],
         urgency: Mapping[str, int],
     ) -> float:
         """How much worse the tanks are served by this mode than by none. Lower is better."""
-        total = 0.0
-        for tank, flow in mode.inflow_m3h.items():
-            need, wanted = needs[tank], self._wanted_m3h[tank]
-            if need.wants_water:
-                unmet = wanted - net_m3h[tank]
-                relief = (max(unmet, 0) - max(unmet - flow, 0)) / wanted
-                # Drawing on such a tank matters little, since its own supply will start.
-                total -= urgency[tank] * relief * (1 if flow > 0 else 1e-3)
-            if flow > 0 and not need.wants_water:
-                total += 1000 if need.full else 0.01
-            if flow < 0 and need.empty:
-                total += 100
-        return total
+        return sum(
+            needs[tank].penalty(flow, self._switches[tank].sign * net_m3h[tank], urgency[tank])
+            for tank, flow in self._feeds(mode).items()
+        )
+
+    def _feeds(self, mode: Mode) -> dict[str, float]:
+        """By tank: the water that a mode gives it, or the room that it makes in a wet well."""
+        return {tank: self._switches[tank].sign * flow for tank, flow in mode.inflow_m3h.items()}
+
+    def _least_flow_rank(
+        self, chosen: Mapping[str, Mode], needs: Mapping[str, Need]
+    ) -> tuple[int, float]:
+        """A least flow is kept, unless a tank can take no more or has no more to give."""
+        stations = self._problem.plant.stations
+        bound = (mode for name, mode in chosen.items() if self._rules.has_floor(stations[name]))
+        feeds = (each for mode in bound for each in self._feeds(mode).items())
+        harmed = sum(needs[tank].closed if flow > 0 else needs[tank].empty for tank, flow in feeds)
+        return harmed, self._rules.shortfall(self.modes, chosen)
+
+    def _should_spare_licence(
+        self, station: Station, mode: Mode, was: Mode, needs: Mapping[str, Need]
+    ) -> bool:
+        """Past its pace, a pump starts only for a low tank, and stops at the start level."""
+        if not self._rules.is_past_pace(station, mode):
+            return False
+        fed = (needs[tank] for tank, flow in self._feeds(mode).items() if flow > 0)
+        is_on = self._rules.is_past_pace(station, was)
+        return not any(need.calls if is_on else need.low for need in fed)
 
     def _nearest_mode(self, station: Station) -> Mode:
-        running = {pump for pump in station.pumps if self._problem.state.devices[pump]}
+        state = self._problem.state
+        if now := running_mode(station, state.devices, state.speeds_percent):
+            parts = speed_shares(station, now, now.percent)
+            return station.mode(max(parts, key=parts.__getitem__))
+        running = {pump for pump in station.pumps if state.devices[pump]}
         return min(station.modes, key=lambda mode: len(running ^ mode.pumps.keys()))
 
     def _take(self, station: Station, mode: Mode) -> None:
@@ -287,7 +323,7 @@ class _LevelControl:
         """Add a mode's flows to the tanks' totals. With a sign of -1, take them away."""
         for tank, flow in mode.inflow_m3h.items():
             self._net_m3h[tank] += sign * flow
-            self._fed_m3h[tank] += sign * max(flow, 0)
+            self._fed_m3h[tank] += sign * max(self._switches[tank].sign * flow, 0)
 
 
 def _least_kwh_per_m3(station: Station) -> float:

@@ -48,6 +48,7 @@ def _on_grid(problem: Problem, grid: Grid) -> Problem:
         grid=grid,
         demand_m3h=all_moved(problem.demand_m3h),
         forecast_m3h=all_moved(problem.forecast_m3h),
+        inflow_m3h=all_moved(problem.inflow_m3h),
         estimated={
             name: tuple(part > 0 for part in moved(e)) for name, e in problem.estimated.items()
         },

@@ -12,7 +12,7 @@ from service.planning.fallback.levels import level_schedule
 from service.planning.plans.harm import commanded_harm_m3h, harm_by_tank, harm_m3h, limit_misses
 from service.planning.plans.plan import Plan, Rung
 from service.planning.problem.problem import FixedState, Problem, SoftRule
-from service.planning.rules.catalogue import soft_rules_of
+from service.planning.rules.catalogue import LAST_RESORTS, soft_rules_of
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError, ask
 from service.planning.verifier.rules import pressure
@@ -66,7 +66,7 @@ def recover(
         best = solve(())
         if best and not limit_misses(best.plan):
             return best
-        kept = {SoftRule.BLEND, SoftRule.POWER}
+        kept = set(LAST_RESORTS)
         if best and not _orders_do_harm(problem, best.plan):
             kept.add(SoftRule.ORDER)
         soft = tuple(rule for rule in present if rule not in kept)

@@ -61,6 +61,9 @@ def aggregate(problem: Problem) -> Aggregated:
             raise UnfitError(
                 f"with --aggregate it cannot honour {rule.name}, which tells pumps apart"
             )
+    for flow in plant.flows.values():
+        if joined.intersection(flow.pumps):
+            raise UnfitError(f"with --aggregate it cannot honour the flow rule {flow.name}")
     small = replace(plant, pumps=pumps, stations=stations, meters=meters)
     return Aggregated(replace(problem, plant=small), groups)
 

@@ -31,6 +31,9 @@ class Choices:
         self.sizes = [len(station.modes) for station in stations]
         self.modes = list(product(*(station.modes for station in stations)))
         self.indices = np.array(list(product(*map(range, self.sizes))))
+        numbers = ([list(s.curves).index(m.combination) for m in s.modes] for s in stations)
+        self.combinations = np.array(list(product(*numbers)))
+        """Like `indices`, but a change of speed alone is no change of mode."""
         self.hours = np.array(grid.hours)
         self.running = np.array(
             [[any(p in m.pumps for m in c) for p in plant.pumps] for c in self.modes]
@@ -43,8 +46,8 @@ class Choices:
             [[sum(mode_kw(m, pumps) for m in c) for pumps in metered] for c in self.modes]
         )
         self.start_m3 = np.array([problem.state.volumes_m3[tank] for tank in plant.tanks])
-        self.drawn_m3 = np.zeros((len(grid), len(plant.tanks)))
         tanks = list(plant.tanks)
+        self.drawn_m3 = np.array([-self.hours * problem.arriving_m3h([t]) for t in tanks]).T
         for name, demand in plant.demands.items():
             self.drawn_m3[:, tanks.index(demand.tanks[0])] += self.hours * problem.demand_m3h[name]
         self.closes_at_m3 = np.array(
@@ -54,7 +57,10 @@ class Choices:
         self.high_m3 = np.array([problem.limits[tank].max_m3 for tank in tanks]).T
         for goal in problem.goals:
             place = grid.period_ending(goal.time), tanks.index(goal.tank)
-            self.low_m3[place] = max(self.low_m3[place], goal.volume_m3)
+            if goal.at_most:
+                self.high_m3[place] = min(self.high_m3[place], goal.volume_m3)
+            else:
+                self.low_m3[place] = max(self.low_m3[place], goal.volume_m3)
         self.cost, self.allowed = self._costs(), self._allowed()
         trackers = (rule.tracker(problem) for rule in reversed(rules_of(problem)))
         self.trackers = [each for each in trackers if each and each.binds(60 * self.hours.min())]
@@ -66,7 +72,7 @@ class Choices:
 
     def switches(self, before: Picks, after: Picks) -> Array:
         """How many pumps, or stations' modes, differ. The problem says which it counts."""
-        table = self.running if self.problem.switching.of == "pumps" else self.indices
+        table = self.running if self.problem.switching.of == "pumps" else self.combinations
         return np.asarray((table[before] != table[after]).sum(axis=-1), dtype=float)
 
     def schedule(self, picks: Picks, *, proven: bool) -> Schedule:
@@ -77,7 +83,8 @@ class Choices:
             }
             for place, (name, station) in enumerate(self.problem.plant.stations.items())
         }
-        return Schedule(shares, proven=proven)
+        # A drive runs at its listed speeds only, and one between them may be cheaper.
+        return Schedule(shares, proven=proven and not self.problem.plant.drives)
 
     def _costs(self) -> Array:
         plant = self.problem.plant
@@ -103,6 +110,9 @@ class Choices:
 
 def _check_fit(problem: Problem) -> None:
     plant = problem.plant
+    for rule in rules_of(problem):
+        if not (rule.mode_limits(problem) or rule.tracker(problem)):
+            raise UnfitError(f"it cannot honour {rule.name}")
     count = prod(len(station.modes) for station in plant.stations.values())
     if count > MOST_CHOICES or count * len(problem.grid) > MOST_CELLS:
         raise UnfitError(
@@ -112,6 +122,3 @@ def _check_fit(problem: Problem) -> None:
         )
     if shared := next((name for name, d in plant.demands.items() if len(d.tanks) > 1), None):
         raise UnfitError(f"it cannot plan how tanks share the demand {shared}")
-    for rule in rules_of(problem):
-        if not (rule.mode_limits(problem) or rule.tracker(problem)):
-            raise UnfitError(f"it cannot honour {rule.name}")

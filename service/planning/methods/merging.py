@@ -34,7 +34,7 @@ class Merged:
 
 def merge_periods(problem: Problem) -> Merged:
     grid = problem.grid
-    rows = [*problem.demand_m3h.values(), *problem.prices.values()]
+    rows = [*problem.demand_m3h.values(), *problem.inflow_m3h.values(), *problem.prices.values()]
     rows += [row for limits in problem.limits.values() for row in (limits.min_m3, limits.max_m3)]
     limits = (limit for rule in rules_of(problem) for limit in rule.mode_limits(problem))
     table = np.vstack([rows, *(limit.table for limit in limits)])
@@ -50,6 +50,7 @@ def merge_periods(problem: Problem) -> Merged:
         problem,
         grid=coarse,
         demand_m3h={name: thin(series) for name, series in problem.demand_m3h.items()},
+        inflow_m3h={name: thin(series) for name, series in problem.inflow_m3h.items()},
         prices={name: thin(series) for name, series in problem.prices.items()},
         estimated={},
         blends=blends_on(problem.plant, coarse),
@@ -63,6 +64,8 @@ def merge_periods(problem: Problem) -> Merged:
 def _fixed_cuts(problem: Problem) -> set[int]:
     """Edges that must stay: at goals, where a window or a rule begins or ends, or limits narrow."""
     grid = problem.grid
+    if not all(rule.merges_periods for rule in rules_of(problem)):
+        return set(range(len(grid)))
     spans = [span for term in problem.peaks for span in term.spans]
     spans += [(each.start, each.end) for each in problem.fixed_states]
     instants = {*(goal.time for goal in problem.goals), *(time for span in spans for time in span)}

@@ -15,14 +15,15 @@ from service.plant.plant import Plant
 
 
 def plan_columns(plan: Plan) -> dict[str, Sequence[float]]:
-    """A column for each device, each tank's volume, and each tank's part of a shared demand."""
+    """A column for each device, drive's speed, tank's volume, and part of a shared demand."""
+    speeds = {f"{pump}_percent": percents for pump, percents in plan.speeds_percent.items()}
     volumes = {f"{tank}_m3": plan.shown_m3(tank) for tank in plan.volumes_m3}
     splits = {
         f"{demand}_from_{tank}_m3h": flows
         for demand, split in plan.splits_m3h.items()
         for tank, flows in split.items()
     }
-    return {**plan.devices, **volumes, **splits}
+    return {**plan.devices, **speeds, **volumes, **splits}
 
 
 def write_plan_files(

@@ -54,8 +54,9 @@ def _timeline(station: Station, plan: Plan) -> Iterator[ModeRun]:
     shares, last = plan.shares[station.name], None
     for period, (start, end) in enumerate(pairwise(plan.edges)):
         after = min(period + 1, len(plan.edges) - 2)
+        later = {c: sum(shares[m.name][after] for m in ms) for c, ms in station.curves.items()}
         order = sorted(
-            (m is not last, shares[m.name][after], n) for n, m in enumerate(station.modes)
+            (m.combination != last, later[m.combination], n) for n, m in enumerate(station.modes)
         )
         time, done = start, 0.0
         for _, _, index in order:
@@ -64,4 +65,4 @@ def _timeline(station: Station, plan: Plan) -> Iterator[ModeRun]:
             stop = min(start + round((end - start) * done / SECOND) * SECOND, end)
             if stop > time:
                 yield mode, time, stop
-                time, last = stop, mode
+                time, last = stop, mode.combination

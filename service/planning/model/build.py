@@ -3,6 +3,7 @@
 import pyomo.core as pyo
 
 from service.planning.model.bill import pay_for_power, pay_for_running
+from service.planning.model.drives import choose_speeds
 from service.planning.model.modes import choose_one_mode_per_station
 from service.planning.model.parametric import Model
 from service.planning.model.runs import count_runs
@@ -17,6 +18,7 @@ def build_model(shape: Shape) -> Model:
     """The order of the rows decides between equally good plans, so replays depend on it."""
     model = Model(shape)
     choose_one_mode_per_station(model)
+    choose_speeds(model)
     keep_rules(model, Stage.AFTER_MODES)
     balance_tanks(model)
     keep_limits(model)

@@ -37,6 +37,8 @@ class Model:
 
         self.shares: dict[tuple[str, str], list[Term]] = {}
         """δ, by station and mode. An idle mode has no variable: it takes the time that is left."""
+        self.segments: dict[tuple[str, str], list[Term]] = {}
+        """By station and mode with a speed: 1 in the whole periods spent up to it from the last."""
         self.volumes: dict[str, list[Term]] = {}
         """By tank: its volume at the end of each period."""
         self.splits: dict[tuple[str, str], list[Term]] = {}
@@ -133,9 +135,9 @@ class Model:
         """1 if a pump runs, or a valve is open, as the plan begins."""
         return self.parameter("was_on", _was_on, device)
 
-    def was_in(self, station: Station, mode: Mode) -> Term:
-        """1 if a station is in this mode as the plan begins."""
-        return self.parameter("was_in", _was_in, station, mode)
+    def was_in(self, station: Station, combination: str) -> Term:
+        """1 if a station is in this mode, at any speed, as the plan begins."""
+        return self.parameter("was_in", _was_in, station, combination)
 
     def read_parameters(self, problem: Problem) -> Array:
         """The problem's value for each of `all_parameters`."""
@@ -214,5 +216,5 @@ def _was_on(problem: Problem, device: str) -> float:
     return problem.state.devices[device]
 
 
-def _was_in(problem: Problem, station: Station, mode: Mode) -> float:
-    return station.mode_of(problem.state.devices) == mode
+def _was_in(problem: Problem, station: Station, combination: str) -> float:
+    return station.mode_of(problem.state.devices) in station.curves[combination]

@@ -151,7 +151,7 @@ def _ends_before(problem: Problem, stretch: int) -> Numbers:
 def _net_m3h(problem: Problem, limit: RunLimit, mode: str) -> Array:
     none = np.zeros(len(problem.grid))
     demand_m3h = sum((np.array(problem.demand_m3h[name]) for name in limit.demands), none)
-    return limit.rate_m3h[mode] - limit.sign * demand_m3h
+    return limit.rate_m3h[mode] - limit.sign * (demand_m3h - problem.arriving_m3h(limit.tanks))
 
 
 def _gain_m3(problem: Problem, limit: RunLimit, mode: str, stretch: int) -> Numbers:

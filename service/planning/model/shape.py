@@ -8,7 +8,7 @@ from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Goal, Problem, SoftRule
 from service.planning.problem.storage import RunLimit, run_limits
 from service.planning.problem.stretches import stretch_counts
-from service.planning.problem.supply import Supply, feeders, tanks_of
+from service.planning.problem.supply import feeders, tanks_of
 from service.planning.rules.catalogue import RULES
 from service.planning.rules.rule import OperatingRule
 from service.planning.rules.timers import timer_periods
@@ -42,8 +42,8 @@ class Shape:
     """By tariff."""
     peaks: tuple[Peak, ...]
     whole_peaks: bool
-    goals: tuple[tuple[str, str, int | None], ...]
-    """Each goal's tank, kind and period. The period is None if it moves from cycle to cycle."""
+    goals: tuple[tuple[str, str, int, int | None], ...]
+    """Each goal's tank, kind, sign and period. That is None if it moves from cycle to cycle."""
     rules: Mapping[OperatingRule[Any], object]
     """Each operating rule that applies, with the part of the problem that fixes its rows."""
     start_capped: tuple[str, ...]
@@ -60,7 +60,7 @@ class Shape:
     start_costs: bool
     short_runs_priced: tuple[str, ...]
     feeders: Mapping[str, tuple[str, ...]]
-    """By tank: the pumps that fill it, and the valves that do by gravity."""
+    """By tank: the pumps that fill it, and the valves that do by gravity. Or empty a wet well."""
     tanks_served: Mapping[str, int]
     """By station: how many tanks its water can reach."""
     valve_move_costs: bool
@@ -76,7 +76,7 @@ class Shape:
 
 def shape_of(problem: Problem, rung: Rung) -> Shape:
     plant, grid, weights = problem.plant, problem.grid, problem.weights
-    stretches, supply = stretch_counts(problem), Supply(plant)
+    stretches = stretch_counts(problem)
     fixed_windows = not problem.whole_peaks and (_is_one_off(problem) or not grid.whole)
     return Shape(
         rung=rung,
@@ -94,7 +94,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
             for term in problem.peaks
         ),
         whole_peaks=problem.whole_peaks,
-        goals=tuple((goal.tank, goal.kind, _fixed_period(problem, goal)) for goal in problem.goals),
+        goals=tuple((g.tank, g.kind, g.sign, _fixed_period(problem, g)) for g in problem.goals),
         rules={rule: shape for rule in RULES if (shape := rule.shape(problem))},
         start_capped=tuple(cap.pump for cap in problem.start_caps),
         stretches=stretches,
@@ -108,7 +108,7 @@ def shape_of(problem: Problem, rung: Rung) -> Shape:
         short_runs_priced=tuple(weights.short_run),
         feeders=feeders(plant),
         tanks_served={
-            name: len(supply.downstream(tanks_of(station.modes, 1)))
+            name: len(plant.downstream(tanks_of(station.modes, 1)))
             for name, station in plant.stations.items()
         },
         valve_move_costs=any(weights.valve_move.values()),

@@ -11,8 +11,8 @@ def count_mode_changes(model: Model) -> None:
         return
     price = model.parameter("change_price", lambda p: p.weights.mode_change)
     for station in shape.stations.values():
-        for mode in station.modes:
-            active = [model.time_in(station, [mode], k) for k in range(shape.whole)]
+        for mode, speeds in station.curves.items():
+            active = [model.time_in(station, speeds, k) for k in range(shape.whole)]
             before = [model.was_in(station, mode), *active]
             entries = model.variables("entry", station, mode, size=shape.whole)
             for k, entry in enumerate(entries):
@@ -35,9 +35,9 @@ def limit_switches(model: Model) -> None:
 
 def _mode_switches(model: Model, station: Station) -> list[Term]:
     switches = []
-    for mode in station.modes:
-        states = [model.time_in(station, [mode], k) for k in range(model.shape.whole)]
-        switches.append(_rises(model, station, mode.name, [model.was_in(station, mode), *states]))
+    for mode, speeds in station.curves.items():
+        states = [model.time_in(station, speeds, k) for k in range(model.shape.whole)]
+        switches.append(_rises(model, station, mode, [model.was_in(station, mode), *states]))
     return switches
 
 

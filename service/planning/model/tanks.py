@@ -30,6 +30,8 @@ Pair = tuple[list[Term], list[Term]]
 def balance_tanks(model: Model) -> None:
     """Σ F[t,m] δ[m,k] − (V[t,k] − V[t,k−1]) / h[k] = d[t,k]
 
+    d is the tank's own demands, less its inflows.
+
     Dividing by the period's length leaves two coefficients a row to update, not one per mode.
     """
     per_hour = model.parameters("per_hour", lambda p: np.reciprocal(p.grid.hours))
@@ -71,7 +73,7 @@ def _measured_inflow(problem: Problem, tank: str, station: str, mode: Mode) -> N
 
 def _own_demand(problem: Problem, tank: str) -> Numbers:
     own = (problem.demand_m3h[n] for n, d in problem.plant.demands.items() if d.tanks == (tank,))
-    return sum(map(np.array, own), np.zeros(len(problem.grid)))
+    return sum(map(np.array, own), -problem.arriving_m3h([tank]))
 
 
 def _split_shared_demand(model: Model, name: str, tanks: tuple[str, ...]) -> None:
@@ -141,17 +143,20 @@ def _stay_above_cut_off(model: Model, tank: str, price: list[Term]) -> None:
 
 
 def _ceiling(problem: Problem, tank: str) -> Numbers:
-    """Commands keep out of the upper half of the high margin, even to save a start or a target."""
+    """Commands keep out of the upper half of the high margin, even to save a start or a target.
+
+    No command can hold back an inflow, and the margin is there to take it.
+    """
     limits, whole = problem.limits[tank], problem.grid.whole
     ceiling = np.array(limits.max_m3)
-    if limits.high_margin_m3:
+    if limits.high_margin_m3 and tank not in problem.plant.catchment:
         lower = ceiling[:whole] - np.array(limits.high_margin_m3[:whole]) / 2
         ceiling[:whole] = np.clip(problem.state.volumes_m3[tank], lower, ceiling[:whole])
     return ceiling
 
 
 def _cut_off(problem: Problem, tank: str) -> Numbers:
-    return np.minimum(problem.limits[tank].min_m3, cut_off_m3(problem.plant.tanks[tank]))
+    return np.minimum(problem.limits[tank].min_m3, cut_off_m3(problem.plant, tank))
 
 
 def _above_margin(problem: Problem, tank: str) -> Numbers:
@@ -177,16 +182,19 @@ def _over_price(problem: Problem, tank: str) -> Numbers:
 def reach_goals(model: Model) -> None:
     """V[t,k_g] + tolerated[g] + short[g] ≥ goal[g], for each target and each end volume.
 
+    For a tank that must be drawn down, V and the goal change their signs.
+
     A target's period k_g moves with every cycle, so a row of zeros with a single 1 picks it.
     """
     shape = model.shape
-    for number, (tank, kind, period) in enumerate(shape.goals):
+    for number, (tank, kind, sign, period) in enumerate(shape.goals):
         goal = (tank, number)
         if period is None:
             due = model.parameters("goal_due", _due, *goal)
             reached = sum(due[k] * model.volumes[tank][k] for k in model.periods)
         else:
             reached = model.volumes[tank][period]
+        reached = sign * reached
         if shape.margins:
             tolerated = model.variable("tolerated", *goal)
             tolerated.setub(model.parameter("tolerance_m3", _tolerance_m3, *goal))
@@ -197,7 +205,7 @@ def reach_goals(model: Model) -> None:
             short = model.variable("short", *goal, low=None if rewarded else 0.0)
             model.charge([model.parameter("short_price", _short_price, tank)], [short])
             reached = reached + short
-        model.require("goal", goal, reached >= model.parameter("goal_m3", _goal_m3, *goal))
+        model.require("goal", goal, reached >= sign * model.parameter("goal_m3", _goal_m3, *goal))
 
 
 def _due(problem: Problem, tank: str, goal: int) -> Numbers:

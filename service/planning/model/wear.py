@@ -23,7 +23,7 @@ def count_pump_starts(model: Model) -> None:
     for name, pump in shape.pumps.items():
         timed = shape.timer_periods > 0 and pump.has_timers
         everywhere = shape.start_costs or name in shape.stretches or name in shape.start_capped
-        if not (everywhere or timed or name in shape.short_runs_priced):
+        if not (everywhere or timed or pump.max_starts_per_hour or name in shape.short_runs_priced):
             continue
         running = model.running[name] = model.time_running(name)
         before = [model.was_on(name), *running]

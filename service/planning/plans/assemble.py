@@ -9,7 +9,8 @@ import numpy as np
 
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.grid import Array, Series
-from service.planning.problem.problem import Problem, Schedule
+from service.planning.problem.problem import Problem, Schedule, Throughput
+from service.planning.problem.total_flow import mode_flows_m3h
 from service.plant.costing import plant_bill
 from service.plant.plant import Station
 from service.tariffs.bill import Bill
@@ -28,7 +29,7 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
     devices: dict[str, Series] = {}
     for name, station in plant.stations.items():
         devices |= _device_states(problem, station, shares[name])
-    volumes = _volumes(problem, schedule)
+    volumes, left_m3h = _volumes(problem, schedule)
     bill = _bill(problem, shares)
     return Plan(
         edges=grid.edges,
@@ -50,7 +51,42 @@ def assemble_plan(problem: Problem, schedule: Schedule) -> Plan:
             for name, demand in plant.demands.items()
             if len(demand.tanks) > 1
         },
+        speeds_percent={
+            pump: _speeds(station, pump, shares[name])
+            for name, station in plant.stations.items()
+            for pump in station.drives
+        },
+        inflow_m3h=problem.inflow_m3h,
+        totals_m3h={
+            name: _floats(_total(mode_flows_m3h(plant, rule), shares, len(grid)))
+            for name, rule in plant.flows.items()
+        },
+        turnover_percent={t: _turnover(problem, t, volumes[t], left_m3h[t]) for t in plant.tanks},
     )
+
+
+def _total(
+    amounts: Mapping[tuple[str, str], float], shares: Mapping[str, Mapping[str, Series]], size: int
+) -> Array:
+    parts = (np.multiply(each, shares[station][mode]) for (station, mode), each in amounts.items())
+    return sum(parts, np.zeros(size))
+
+
+def _speeds(station: Station, pump: str, shares: Mapping[str, Series]) -> Series:
+    summed, running = np.zeros((2, len(shares[station.modes[0].name])))
+    for curve in (curve for curve in station.curves.values() if pump in curve[0].pumps):
+        table = np.array([shares[mode.name] for mode in curve])
+        flows, time = [mode.pumped_m3h for mode in curve], table.sum(axis=0)
+        mean_m3h = flows @ table / time.clip(ROUNDING)
+        summed += time * np.interp(mean_m3h, flows, [mode.percent or 0.0 for mode in curve])
+        running += time
+    return _floats(np.where(running > ROUNDING, summed / running.clip(ROUNDING), 0.0).round(6))
+
+
+def _turnover(problem: Problem, tank: str, volumes: Array, left_m3h: Array) -> float | None:
+    ends, hours = np.append(problem.state.volumes_m3[tank], volumes).clip(0), problem.grid.hours
+    stored_m3h = float((ends[:-1] + ends[1:]) / 2 @ hours)
+    return Throughput(float(left_m3h @ hours), stored_m3h).turnover_percent
 
 
 def _floats(values: Iterable[float]) -> Series:
@@ -87,14 +123,15 @@ def _device_states(
     problem: Problem, station: Station, shares: Mapping[str, Series]
 ) -> dict[str, Series]:
     table = np.array([shares[mode.name] for mode in station.modes])
-    states = {
-        pump: tuple(([pump in mode.pumps for mode in station.modes] @ table).clip(0, 1).tolist())
-        for pump in station.pumps
-    }
+
+    def time_in(modes: Iterable[bool]) -> Array:
+        # The parts of two speeds must add up to exactly 1.
+        return np.asarray((list(modes) @ table).round(12).clip(0, 1))
+
+    states = {p: _floats(time_in(p in mode.pumps for mode in station.modes)) for p in station.pumps}
     for valve in station.valves:
         needs = [mode.valves.get(valve) for mode in station.modes]
-        opened = [need is True for need in needs] @ table
-        closed = [need is False for need in needs] @ table
+        opened, closed = (time_in(need is way for need in needs) for way in (True, False))
         _apply_fixed_states(problem, valve, opened, closed)
         position, positions = float(problem.state.devices[valve]), []
         for least, most in zip(opened.tolist(), (1 - closed).tolist(), strict=True):
@@ -125,24 +162,29 @@ def _apply_fixed_states(problem: Problem, valve: str, opened: Array, closed: Arr
                 opened[period], closed[period] = fixed.on, not fixed.on
 
 
-def _volumes(problem: Problem, schedule: Schedule) -> dict[str, Array]:
+def _volumes(problem: Problem, schedule: Schedule) -> tuple[dict[str, Array], dict[str, Array]]:
+    """By tank: its volume at the end of each period, and the flow that leaves it."""
     plant = problem.plant
-    net = {tank: np.zeros(len(problem.grid)) for tank in plant.tanks}
+    net = {tank: problem.arriving_m3h([tank]) for tank in plant.tanks}
+    left = {tank: np.zeros(len(problem.grid)) for tank in plant.tanks}
     for name, station in plant.stations.items():
         for mode in station.modes:
             for tank, flow in problem.inflows_m3h(name, mode).items():
-                net[tank] += np.multiply(flow, schedule.shares[name][mode.name])
+                net[tank] += (gain := np.multiply(flow, schedule.shares[name][mode.name]))
+                left[tank] -= gain.clip(max=0)
     for name, demand in plant.demands.items():
         for tank in demand.tanks:
             shared = len(demand.tanks) > 1
-            net[tank] -= schedule.splits_m3h[name][tank] if shared else problem.demand_m3h[name]
+            drawn = schedule.splits_m3h[name][tank] if shared else problem.demand_m3h[name]
+            net[tank] -= drawn
+            left[tank] += drawn
     volumes = {}
     for name, each in plant.tanks.items():
         volume = problem.state.volumes_m3[name] + np.cumsum(net[name] * problem.grid.hours)
         if each.closes_when_full:
             volume -= np.maximum.accumulate((volume - each.max_m3).clip(0))
         volumes[name] = volume
-    return volumes
+    return volumes, left
 
 
 def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
@@ -165,6 +207,7 @@ def _limit_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Mi
 
 def _goal_misses(problem: Problem, volumes: Mapping[str, Array]) -> Iterator[Miss]:
     for goal in problem.goals:
-        short = goal.volume_m3 - float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
+        reached_m3 = float(volumes[goal.tank][problem.grid.period_ending(goal.time)])
+        short, due = goal.sign * (goal.volume_m3 - reached_m3), goal.time
         if short - goal.tolerance_m3 > ROUNDING * problem.plant.tanks[goal.tank].max_m3:
-            yield Miss(goal.tank, goal.kind, goal.volume_m3, short, goal.time, goal.time)
+            yield Miss(goal.tank, goal.kind, goal.volume_m3, short, due, due, at_most=goal.at_most)

@@ -5,7 +5,7 @@ import numpy as np
 from service.planning.plans.plan import Miss, Plan
 from service.planning.problem.grid import Array, Numbers
 from service.planning.problem.problem import Problem
-from service.plant.plant import Plant, Tank
+from service.plant.plant import Plant
 
 SPILL = 1000
 """The weight of a spill. It must outweigh all the hours of shortage that overfilling avoids."""
@@ -18,15 +18,21 @@ LOWEST_DRAW = 0.005
 """The lowest cut-off, as a part of a tank's capacity. It serves where the minimum is about 0."""
 
 
-def cut_off_m3(tank: Tank) -> float:
-    """The volume at which the pumps that draw on a tank are stopped."""
+def cut_off_m3(plant: Plant, name: str) -> float:
+    """The volume at which the pumps that draw on a tank are stopped.
+
+    A wet well holds no reserve for anyone, so its minimum is where its pumps would run dry.
+    """
+    tank = plant.tanks[name]
+    if name in plant.wet_wells and tank.min_m3:
+        return tank.min_m3
     return max(tank.min_m3 / 2, LOWEST_DRAW * tank.capacity_m3)
 
 
 def cut_offs_m3(plant: Plant) -> dict[str, float]:
     """The cut-off of each tank that a station draws on."""
     drawn = {tank for station in plant.stations.values() for tank in station.sources}
-    return {name: cut_off_m3(tank) for name, tank in plant.tanks.items() if name in drawn}
+    return {name: cut_off_m3(plant, name) for name in plant.tanks if name in drawn}
 
 
 def limit_misses(plan: Plan) -> list[Miss]:

@@ -29,7 +29,7 @@ class Breach:
 
     rule: SoftRule
     subject: str
-    """The pump or valve, the tank of a blending rule, or the first pump of a power cap."""
+    """The pump, valve, tank or flow rule that it is about. For a power cap, its first pump."""
     time: datetime
     """When it first gives way."""
     message: str
@@ -51,6 +51,13 @@ class Miss:
     """When it is last missed."""
     cause: str = ""
     """Why it is missed, as a clause: "P1 has tripped". Empty if the cause is not known."""
+    at_most: bool = False
+    """Whether it is a target or an end volume that the tank stays above."""
+
+    @property
+    def sign(self) -> int:
+        """1 if the tank needs more water, and -1 if it needs less."""
+        return -1 if self.at_most or self.limit == "max" else 1
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,14 @@ class Plan:
     """By market tariff: the periods whose price is not yet known."""
     charges: tuple[Charge, ...] = ()
     """The lines of the bill, summed over meters."""
+    speeds_percent: Mapping[str, Series] = field(default_factory=dict)
+    """By drive: the speed that gives its mean flow while it runs, or 0 if it does not run."""
+    inflow_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """By inflow: its forecast."""
+    totals_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """By flow rule: the mean of its pumps' total flow."""
+    turnover_percent: Mapping[str, float | None] = field(default_factory=dict)
+    """By tank: the water that leaves it in a day of this plan, over its mean volume."""
 
     def period_at(self, time: datetime) -> int | None:
         period = bisect_right(self.edges, time) - 1

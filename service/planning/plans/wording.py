@@ -43,18 +43,17 @@ def _opening(rung: Rung, plan: Plan, breaches: Sequence[Breach]) -> str:
         if breaches:
             return "Not every operating rule can be kept."
         if plan.misses:
-            return "The tanks cannot all be refilled by the end of the plan."
+            done = "drawn down" if all(miss.at_most for miss in plan.misses) else "refilled"
+            return f"The tanks cannot all be {done} by the end of the plan."
     if rung in (Rung.PENALTY, Rung.RECOVERY) and not plan.misses:
         return OPENINGS[Rung.TARGET]
     return OPENINGS[rung]
 
 
 def describe_misses(plan: Plan, zone: ZoneInfo) -> str:
-    """A sentence for each miss. A tank that ends below its minimum gets none for its end volume."""
-    low = {
-        miss.tank for miss in plan.misses if miss.limit == "min" and miss.until == plan.edges[-1]
-    }
-    misses = [miss for miss in plan.misses if miss.limit != "end" or miss.tank not in low]
+    """A sentence for each miss. A tank that ends outside a limit gets none for its end volume."""
+    outside = {(m.tank, m.sign) for m in limit_misses(plan) if m.until == plan.edges[-1]}
+    misses = [m for m in plan.misses if m.limit != "end" or (m.tank, m.sign) not in outside]
     sentences = [describe_miss(miss, plan, zone) for miss in misses[:MOST_NAMED]]
     if len(misses) > MOST_NAMED:
         sentences.append(f"The plan lists {len(misses) - MOST_NAMED} more.")
@@ -96,10 +95,11 @@ def _what_is_missed(miss: Miss, plan: Plan, zone: ZoneInfo) -> str:
     now = plan.edges[0]
     limit, amount = cubic_metres(miss.limit_m3), cubic_metres(miss.amount_m3)
     at = local_time(miss.time, zone, now)
+    short = "above" if miss.at_most else "short of"
     if miss.limit == "target":
-        return f"{miss.tank} will be {amount} short of its target of {limit} at {at}."
+        return f"{miss.tank} will be {amount} {short} its target of {limit} at {at}."
     if miss.limit == "end":
-        return f"{miss.tank} will be {amount} short of {limit} when the plan ends at {at}."
+        return f"{miss.tank} will be {amount} {short} {limit} when the plan ends at {at}."
     side = "below its minimum" if miss.limit == "min" else "above its maximum"
     back = describe_return(miss, plan, zone)
     if miss.time == now:

@@ -67,6 +67,11 @@ class Grid:
         first = max(bisect_right(self.edges, start) - 1, 0)
         return range(first, min(bisect_left(self.edges, end), len(self)))
 
+    def hours_in(self, start: datetime, end: datetime) -> Array:
+        """For each period: its hours that lie in a span."""
+        first, last = ((time - self.start) / MINUTE for time in (start, end))
+        return np.diff(np.clip(self.offsets_min, first, last)) / 60
+
     def during(self, start: datetime, end: datetime) -> Flags:
         """For each period: whether it overlaps a span."""
         during = np.zeros(len(self), dtype=bool)

@@ -1,15 +1,16 @@
 """One frozen planning problem: all that a plan depends on, so that a cycle can be replayed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from functools import cache
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, TypeAdapter
 
-from service.planning.problem.grid import Grid, Series
+from service.planning.problem.grid import Array, Grid, Series
 from service.plant.plant import Mode, Plant
 
 SHORT_RUN_MIN = 10
@@ -22,12 +23,41 @@ class SoftRule(StrEnum):
     TIMER = "timer"
     """A pump's minimum run or rest."""
     STARTS = "starts"
-    """A pump's cap on starts a day."""
+    """A pump's cap on starts a day or an hour."""
     ORDER = "order"
     """An operator's order to run a pump or to open a valve: a fixed state that is not firm."""
     BLEND = "blend"
     POWER = "power"
     """A contracted limit or a power cap."""
+    MIN_FLOW = "min_flow"
+    MAX_FLOW = "max_flow"
+    LICENCE = "licence"
+    TURNOVER = "turnover"
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """What a licence's pumps are on record as having drawn, and in how many hours of records."""
+
+    today_m3: float = 0.0
+    today_h: float = 0.0
+    earlier_m3: float = 0.0
+    """On the earlier days of this year."""
+    earlier_h: float = 0.0
+
+
+@dataclass(frozen=True)
+class Throughput:
+    """The water that has left a tank in some hours, and its volume summed over those hours."""
+
+    left_m3: float = 0.0
+    stored_m3h: float = 0.0
+    hours: float = 0.0
+
+    @property
+    def turnover_percent(self) -> float | None:
+        """A day's outflow at this rate, as a percentage of the mean volume."""
+        return 2400 * self.left_m3 / self.stored_m3h if self.stored_m3h > 0 else None
 
 
 @dataclass(frozen=True)
@@ -48,6 +78,14 @@ class PlantState:
     """By running pump or open valve: the minutes since it came on. If absent, that is long ago."""
     week_h: Mapping[str, float] = field(default_factory=dict)
     """By pump: its running hours in the last seven days."""
+    speeds_percent: Mapping[str, float] = field(default_factory=dict)
+    """By running drive."""
+    started_min_ago: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """By pump: its starts in the last hour."""
+    drawn: Mapping[str, Drawn] = field(default_factory=dict)
+    """By flow rule that has a licence."""
+    throughput: Mapping[str, Throughput] = field(default_factory=dict)
+    """By tank, since local midnight."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +164,34 @@ class StartCap:
 
 
 @dataclass(frozen=True)
+class Allowance:
+    """The water that a flow rule's pumps may still draw in a span of time."""
+
+    flow: str
+    kind: Literal["day", "year", "pace"]
+    """A `pace` is one day's share of what is left of a yearly licence."""
+    start: datetime
+    end: datetime
+    volume_m3: float
+    price_per_m3: float = 0.0
+    """What it costs to draw more than a pace. The other kinds are limits."""
+
+
+@dataclass(frozen=True)
+class Turnover:
+    """A day in which enough water should leave a tank."""
+
+    tank: str
+    start: datetime
+    end: datetime
+    percent: float
+    price_per_m3: float
+    """Of the outflow that is lacking."""
+    so_far: Throughput = Throughput()
+    """The part of the day that came before the plan."""
+
+
+@dataclass(frozen=True)
 class Switching:
     """A cost on each switch in the whole periods, a cap on their number, or both."""
 
@@ -159,6 +225,12 @@ class Goal:
     kind: Literal["target", "end"]
     tolerance_m3: float = 0.0
     """A shortfall up to this has only a mild price, and is not reported as a miss."""
+    at_most: bool = False
+    """Whether the tank must be drawn down to the volume. Its shortfall is then the excess."""
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.at_most else 1
 
 
 @dataclass(frozen=True)
@@ -259,6 +331,12 @@ class Inputs:
     """The tanks to refill now: they are low, and waiting would save nothing."""
     soft: tuple[SoftRule, ...] = ()
     """The rules that may give way where they must. The ladder sets it."""
+    inflow_m3h: Mapping[str, Series] = field(default_factory=dict)
+    """By inflow: its forecast."""
+    allowances: tuple[Allowance, ...] = ()
+    turnovers: tuple[Turnover, ...] = ()
+    banks: tuple[tuple[str, ...], ...] = ()
+    """Groups of equal pumps. The search chooses how many of each run, and only then which."""
 
 
 @dataclass(frozen=True)
@@ -271,6 +349,11 @@ class Problem(Inputs):
         if self.tables:
             return self.tables[station][mode.name].inflow_m3h
         return {tank: (flow,) * len(self.grid) for tank, flow in mode.inflow_m3h.items()}
+
+    def arriving_m3h(self, tanks: Collection[str]) -> Array:
+        """By period: what the inflows bring to these tanks."""
+        flows = (self.inflow_m3h[inflow.name] for inflow in self.plant.inflows_to(tanks))
+        return sum(map(np.array, flows), np.zeros(len(self.grid)))
 
     def to_json(self) -> dict[str, Any]:
         """The inputs. With the plant file, they give the problem back."""

@@ -37,7 +37,7 @@ def all_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> Ite
 
 
 def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str], set[str]]:
-    """By change of mode: the pumps with timers that run in both modes, but stop while valves move.
+    """By change of combination: the timed pumps that run in both, but stop while valves move.
 
     A plan must show that stop, or it would count on water during the pump's minimum rest.
     """
@@ -45,12 +45,12 @@ def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str
     if not (timed and station.valves):
         return {}
     found = {}
-    for before, after in permutations(station.modes, 2):
+    for before, after in permutations((curve[0] for curve in station.curves.values()), 2):
         if running_on := timed & before.pumps.keys() & after.pumps.keys():
             free = {valve: after.valves.get(valve, False) for valve in station.valves}
             writes = all_writes(station, station.devices_in(before, free), after)
             if stopped := running_on.intersection(device for device, _ in writes):
-                found[before.name, after.name] = stopped
+                found[before.combination, after.combination] = stopped
     return found
 
 

@@ -6,46 +6,35 @@ from itertools import chain
 from service.plant.plant import Mode, Plant, Station
 
 
-class Supply:
-    """Which tanks feed which, through the stations between them."""
+def sources_of(plant: Plant, tanks: Collection[str]) -> set[str]:
+    """The tanks that feed these tanks directly."""
+    return {source for source, tank in plant.transfers if tank in tanks}
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
-        self._links = {
-            (source, tank)
-            for mode in all_modes(plant)
-            for source in tanks_of([mode], -1)
-            for tank in tanks_of([mode], 1)
-        }
 
-    def downstream(self, tanks: Iterable[str], sign: int = 1) -> frozenset[str]:
-        """These tanks and all that they feed. With a sign of -1, all that feed them."""
-        reached, links = frozenset(tanks), [link[::sign] for link in self._links]
-        while more := {to for source, to in links if source in reached} - reached:
-            reached |= more
-        return reached
+def demands_on(
+    plant: Plant, tanks: Collection[str], served_by: Callable[[Iterable[bool]], bool] = any
+) -> tuple[str, ...]:
+    """The demands that may draw on these tanks. With `all`, those that have no other tank."""
+    demands = plant.demands.items()
+    return tuple(name for name, each in demands if served_by(t in tanks for t in each.tanks))
 
-    def sources_of(self, tanks: Collection[str]) -> set[str]:
-        """The tanks that feed these tanks directly."""
-        return {source for source, tank in self._links if tank in tanks}
 
-    def demands_on(
-        self, tanks: Collection[str], served_by: Callable[[Iterable[bool]], bool] = any
-    ) -> tuple[str, ...]:
-        """The demands that may draw on these tanks. With `all`, those that have no other tank."""
-        demands = self._plant.demands.items()
-        return tuple(name for name, each in demands if served_by(t in tanks for t in each.tanks))
+def safe_side(plant: Plant, tank: str) -> int:
+    """1 for a tank that is safer the fuller it is, and -1 for a wet well."""
+    return -1 if tank in plant.wet_wells else 1
 
 
 def feeders(plant: Plant) -> dict[str, tuple[str, ...]]:
     """By tank: the pumps that fill it, leaving out any that only ever runs beside another.
 
-    For a mode that fills the tank by gravity, the valves that it opens are listed instead.
+    For a mode that fills the tank by gravity, the valves that it opens are listed instead. A wet
+    well has those that empty it.
     """
     fed: dict[str, tuple[str, ...]] = {}
     for station in plant.stations.values():
         for tank in station.tanks:
-            modes = [mode for mode in station.modes if mode.inflow_m3h.get(tank, 0) > 0]
+            sign = safe_side(plant, tank)
+            modes = [mode for mode in station.modes if sign * mode.inflow_m3h.get(tank, 0) > 0]
             least = (m for m in modes if not any(o.pumps.keys() < m.pumps.keys() for o in modes))
             needed = (m.pumps or [v for v, is_open in m.valves.items() if is_open] for m in least)
             if devices := dict.fromkeys(chain.from_iterable(needed)):

@@ -10,7 +10,10 @@ from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.rule import OperatingRule
 from service.plant.plant import Plant
 
-FIRMEST_FIRST = ("fixed_states", "power_caps", "blending", "pressure", "start_caps", "timers")
+FIRMEST_FIRST = (
+    *("fixed_states", "forbidden_hours", "power_caps", "blending", "licences", "total_flow"),
+    *("pressure", "start_caps", "hourly_starts", "timers"),
+)
 """The order in which level control keeps these rules, and a missed limit is blamed on them.
 
 A rule that is not listed comes after them.
@@ -26,6 +29,8 @@ def _find_rules() -> tuple[OperatingRule[Any], ...]:
 
 
 RULES = _find_rules()
+LAST_RESORTS = frozenset(rule.gives_way_as for rule in RULES if not rule.spares_tanks)
+"""The soft rules that give way only if there would be no plan otherwise."""
 
 
 def rules_of(problem: Problem) -> list[OperatingRule[Any]]:

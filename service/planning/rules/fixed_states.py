@@ -29,6 +29,7 @@ class _Shape:
 class FixedStates(OperatingRule[_Shape]):
     name = "a pump or valve in a fixed state"
     gives_way_as = SoftRule.ORDER
+    spares_tanks = True
     stage = Stage.AFTER_MODES
 
     def shape(self, problem: Problem) -> _Shape | None:

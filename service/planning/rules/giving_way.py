@@ -1,8 +1,8 @@
 """What it costs for a soft rule to give way. The prices put the rules in order of rank.
 
 From the cheapest: the bill, margins and targets; the end of a minimum run; a start over the cap; a
-minimum rest; an order to run; a tank's minimum; a run's first minutes; a spill; blending and power
-caps.
+minimum rest; an order to run; a least flow; a tank's minimum; a run's first minutes; a spill;
+blending, power caps, a greatest flow and licences.
 """
 
 from __future__ import annotations
@@ -18,7 +18,12 @@ from service.planning.problem.supply import most_flow_m3h
 if TYPE_CHECKING:
     from service.planning.model.parametric import Key, Model, Term
 
-RULE_UNITS = {SoftRule.STARTS: 1.0, SoftRule.TIMER: 4.0, SoftRule.ORDER: 8.0}
+RULE_UNITS = {
+    SoftRule.STARTS: 1.0,
+    SoftRule.TIMER: 4.0,
+    SoftRule.ORDER: 8.0,
+    SoftRule.MIN_FLOW: 16.0,
+}
 """The price of each start or period in which a rule is broken, as a multiple of `rule_unit`."""
 SPAN_HOUR_UNITS = 1e5
 """In the same unit: the price of the smallest tank being a whole span outside, for an hour."""

@@ -81,10 +81,11 @@ def least_kw(plant: Plant, cap: Cap, fixed_states: Sequence[FixedState]) -> floa
 def _keep_cap(model: Model, group: int, pumps: tuple[str, ...]) -> None:
     """Σ P[m] δ[m,k] ≤ cap[k], and no part of a period goes to a mode that passes the cap alone."""
     shape = model.shape
+    stations = [shape.stations[n] for n in dict.fromkeys(shape.pumps[p].station for p in pumps)]
     draws = {
-        (station, mode.name): kw
-        for station in dict.fromkeys(shape.pumps[pump].station for pump in pumps)
-        for mode in shape.stations[station].modes
+        (station.name, mode.name): kw
+        for station in stations
+        for mode in station.modes
         if (kw := mode_kw(mode, pumps))
     }
     if not draws:
@@ -95,17 +96,28 @@ def _keep_cap(model: Model, group: int, pumps: tuple[str, ...]) -> None:
     for k in model.periods:
         power_kw = sum(kw * model.shares[key][k] for key, kw in draws.items())
         model.require("power_cap", (group, k), power_kw <= cap[k] + most_kw * slack[k])
-    for key, kw in draws.items():
-        fits = model.parameters("fits_cap", partial(_fits, pumps, kw), group, *key)
-        for k, share in enumerate(model.shares[key]):
-            model.require("mode_within_cap", (group, *key, k), share <= fits[k] + broken[k])
+    for station, curve in ((s, c) for s in stations for c in s.curves.values()):
+        key, kws = (station.name, curve[0].combination), [mode_kw(mode, pumps) for mode in curve]
+        if len(curve) > 1 and any(kws):
+            # A drive keeps the cap at any speed that draws little enough, listed or not.
+            parts = list(zip(kws, (model.shares[station.name, m.name] for m in curve), strict=True))
+            for k in model.periods:
+                over_kw = sum((kw - cap[k]) * shares[k] for kw, shares in parts)
+                model.require("mode_within_cap", (group, *key, k), over_kw <= most_kw * broken[k])
+        elif any(kws):
+            fits = model.parameters("fits_cap", partial(_fits, pumps, kws[0]), group, *key)
+            for k, share in enumerate(model.shares[key]):
+                model.require("mode_within_cap", (group, *key, k), share <= fits[k] + broken[k])
 
 
 def _cap_kw(pumps: tuple[str, ...], most_kw: float, problem: Problem, _: int) -> Numbers:
     """Each cap is rounded down to a power that whole pumps draw. Fractions could use all of it."""
     caps = np.full(len(problem.grid), most_kw)
+    levels = (
+        power_levels(problem.plant, pumps) if set(pumps).isdisjoint(problem.plant.drives) else ()
+    )
     for cap in (cap for cap in problem.caps if cap.pumps == pumps):
-        below = (kw for kw in power_levels(problem.plant, pumps) if kw <= cap.power_kw + ROUNDING)
+        below = (kw for kw in levels if kw <= cap.power_kw + ROUNDING)
         periods = problem.grid.periods_in(cap.start, cap.end)
         caps[periods] = caps[periods].clip(max=max(below, default=cap.power_kw))
     return caps

@@ -44,8 +44,12 @@ class OperatingRule(ABC, Generic[RuleShape]):
     """It completes the sentence "This method cannot honour ..."."""
     gives_way_as: SoftRule | None = None
     """None for a rule that never gives way."""
+    spares_tanks = False
+    """Whether it gives way to keep a tank within its limits, and not only as a last resort."""
     fits_fractions = True
     """False if a plan in which modes share every period cannot keep the rule."""
+    merges_periods = True
+    """False if joining neighbouring periods with equal inputs could change the best plan."""
     stage = Stage.AFTER_STARTS
 
     @abstractmethod
@@ -73,6 +77,10 @@ class OperatingRule(ABC, Generic[RuleShape]):
 
     def mode_limits(self, problem: Problem) -> list[ModeLimit]:
         """The rule as arithmetic, if it depends only on the modes in use at one time."""
+        return []
+
+    def mode_budgets(self, problem: Problem) -> list[ModeBudget]:
+        """The rule as arithmetic for level control, if it limits a sum over a span of time."""
         return []
 
     def tracker(self, problem: Problem) -> Tracker | None:
@@ -163,6 +171,24 @@ class ModeLimit:
         for (station, mode), amount in self.amounts.items():
             over = total - used[station] + amount > self.most + ROUNDING
             yield Obstacle(station, mode, self.reason, over)
+
+
+@dataclass(frozen=True)
+class ModeBudget:
+    """The amounts of the modes in use, times their hours, must add up to no more than `most`."""
+
+    amounts: Mapping[tuple[str, str], float]
+    """By station and mode, for an hour. A mode that adds nothing is left out."""
+    parts: Array
+    """For each period: the part of it that counts."""
+    most: float
+    is_firm: bool = True
+    """False for a budget that may be passed for a tank that is low."""
+
+    def rate(self, modes: Mapping[str, Mode], period: int) -> float:
+        """What these modes, one for each station, use of it in an hour of a period."""
+        amounts = (self.amounts.get((station, mode.name), 0.0) for station, mode in modes.items())
+        return sum(amounts) * float(self.parts[period])
 
 
 class Tracker(ABC):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +16,7 @@ from service.planning.problem.storage import SimpleFill, simple_fills
 from service.planning.rules.giving_way import priced_slack
 from service.planning.rules.rule import Obstacle, OperatingRule, Tracker
 from service.plant.plant import Plant, Pump
-from service.tariffs.calendar import local_instant
+from service.tariffs.calendar import local_days
 
 if TYPE_CHECKING:
     from service.planning.model.parametric import Model, Term
@@ -35,6 +35,7 @@ SETTLING_DAYS = 7
 class StartCaps(OperatingRule[tuple[str, ...]]):
     name = "a cap on starts"
     gives_way_as = SoftRule.STARTS
+    spares_tanks = True
     fits_fractions = False
 
     def shape(self, problem: Problem) -> tuple[str, ...]:
@@ -53,7 +54,7 @@ class StartCaps(OperatingRule[tuple[str, ...]]):
 
     def instants(self, plant: Plant, start: datetime, end: datetime) -> Iterator[datetime]:
         if any(pump.max_starts_per_day is not None for pump in plant.pumps.values()):
-            yield from (midnight for midnight, _ in _days(plant, start, end))
+            yield from (midnight for midnight, _ in local_days(plant.timezone, start, end))
 
     def tracker(self, problem: Problem) -> Tracker:
         return _StartsMade(problem)
@@ -92,7 +93,7 @@ def start_caps(plant: Plant, state: PlantState, grid: Grid) -> Iterator[StartCap
     for name, pump in plant.pumps.items():
         if pump.max_starts_per_day is not None:
             made = state.starts_today.get(name, 0)
-            for start, end in _days(plant, grid.start, grid.end):
+            for start, end in local_days(plant.timezone, grid.start, grid.end):
                 yield StartCap(name, start, end, max(pump.max_starts_per_day - made, 0))
                 made = 0
 
@@ -181,13 +182,6 @@ def _in_day(problem: Problem, number: int) -> Flags:
 def _stretch_in_day(problem: Problem, number: int, count: int) -> Numbers:
     cap, ends = problem.start_caps[number], problem.stretches
     return [j < len(ends) and cap.start < ends[j] <= cap.end for j in range(count)]
-
-
-def _days(plant: Plant, start: datetime, end: datetime) -> Iterator[tuple[datetime, datetime]]:
-    day = start.astimezone(plant.timezone).date()
-    while (midnight := local_instant(day, 0, plant.timezone)) < end:
-        yield midnight, local_instant(day, 1440, plant.timezone)
-        day += timedelta(days=1)
 
 
 def _reason(problem: Problem, cap: StartCap) -> str:

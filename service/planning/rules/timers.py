@@ -36,6 +36,7 @@ TIMER_NAMES = {True: "run", False: "rest"}
 class Timers(OperatingRule[bool]):
     name = "minimum run and rest times"
     gives_way_as = SoftRule.TIMER
+    spares_tanks = True
 
     def shape(self, problem: Problem) -> bool:
         return problem.timers and any(pump.has_timers for pump in problem.plant.pumps.values())
@@ -50,15 +51,15 @@ class Timers(OperatingRule[bool]):
         factor = 2 * model.shape.timer_periods * EARLY_RUN_FACTOR
         for station in model.shape.stations.values():
             for change in restarts(station, model.shape.pumps):
-                before, after = map(station.mode, change)
+                before, after = (station.curves[each] for each in change)
                 keys = (station.name, *change)
-                was = [model.was_in(station, before)]
-                was += [model.time_in(station, [before], k) for k in range(whole)]
+                was = [model.was_in(station, change[0])]
+                was += [model.time_in(station, before, k) for k in range(whole)]
                 slack = priced_slack(
                     model, SoftRule.TIMER, "hidden_stop", *keys, size=whole, factor=factor
                 )
                 for k in range(whole):
-                    both = was[k] + model.time_in(station, [after], k)
+                    both = was[k] + model.time_in(station, after, k)
                     model.require("stop_for_valves", (*keys, k), both <= 1 + slack[k])
 
     def tracker(self, problem: Problem) -> Tracker:

@@ -69,9 +69,10 @@ class CompiledModel:
         self._integers = np.flatnonzero([v.is_integer() for v in variables]).astype(np.int32)
         self._rounded_first = np.isin(self._integers, self.columns(model.rounded_first))
         periods, served = np.full(self.size, -1), np.zeros(self.size, np.intp)
-        for (station, _), shares in model.shares.items():
+        for (station, _), shares in chain(model.shares.items(), model.segments.items()):
             columns = self.columns(shares)
-            periods[columns], served[columns] = model.periods, model.shape.tanks_served[station]
+            periods[columns] = range(len(columns))
+            served[columns] = model.shape.tanks_served[station]
         self._periods, self._served = periods[self._integers], served[self._integers]
         self._slack = self.columns(model.slack)
         self._low = self._compile([v.lower for v in variables], -np.inf)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import highspy
 import numpy as np
@@ -18,9 +18,11 @@ from service.planning.problem.grid import Array
 from service.planning.problem.problem import Problem, Schedule
 from service.planning.rules.giving_way import rule_unit
 from service.planning.solving.diving import Outcome
-from service.planning.solving.matrix import CompiledModel
+from service.planning.solving.folding import Banks, Fold, search_folded
+from service.planning.solving.matrix import CompiledModel, Matrix
 from service.planning.solving.pyomo_solver import solve_with
 from service.planning.solving.search import search, search_elastic
+from service.planning.solving.speeds import round_whole, share_load
 from service.plant.settings import BUILT_IN_SOLVER
 
 KEPT_MODELS = 10
@@ -44,7 +46,9 @@ class ModelSolver:
         if found.best is None:
             return None
         # Beside the prices of soft rules, a saving on the bill can vanish in the tolerances.
-        return replace(built.schedule(found.best), proven=found.exhausted and not problem.soft)
+        return replace(
+            built.schedule(found.best, _banks(problem)), proven=found.exhausted and not problem.soft
+        )
 
     def _model_for(self, shape: Shape) -> "_Built":
         built = next((built for built in self._built if built.model.shape == shape), None)
@@ -62,9 +66,20 @@ class ModelSolver:
 
 
 def _solve_compiled(built: "_Built", problem: Problem, rung: Rung, deadline: float) -> Outcome:
-    lp, effort = built.compiled.matrix(built.model.read_parameters(problem)), problem.effort
+    lp = built.compiled.matrix(built.model.read_parameters(problem))
     # HiGHS fails if the caller, in a notebook perhaps, has used it with another number of threads.
     highspy.Highs.resetGlobalScheduler(True)
+    run = partial(_search, problem, rung)
+    if len(lp.integers) and (banks := _banks(problem)):
+        # The prices of soft rules dwarf the gap.
+        gap = rule_unit(problem) / 100 if problem.soft else problem.effort.absolute_gap
+        if found := search_folded(lp, built.fold(banks), run, deadline, gap):
+            return found
+    return run(lp, deadline)
+
+
+def _search(problem: Problem, rung: Rung, lp: Matrix, deadline: float) -> Outcome:
+    effort = problem.effort
     if problem.soft:
         return search_elastic(lp, effort, deadline, rule_unit(problem))
     found = search(lp, effort, deadline, insist=rung is not Rung.TARGET)
@@ -75,6 +90,13 @@ def _solve_compiled(built: "_Built", problem: Problem, rung: Rung, deadline: flo
     return found
 
 
+def _banks(problem: Problem) -> Banks:
+    """A pump that is out, or under an order, is no longer like the others."""
+    fixed = {each.device for each in problem.fixed_states}
+    free = (tuple(pump for pump in bank if pump not in fixed) for bank in problem.banks)
+    return tuple(bank for bank in free if len(bank) > 1)
+
+
 class _Built:
     """A model, and where a schedule's numbers lie among its columns."""
 
@@ -82,23 +104,32 @@ class _Built:
         self.model, self.size = model, len(model.columns)
         self._column_of = {id(variable): n for n, variable in enumerate(model.columns)}
         self._shares = {key: self._columns(each) for key, each in model.shares.items()}
+        self._folds: dict[Banks, Fold] = {}
 
     @cached_property
     def compiled(self) -> CompiledModel:
         with PauseGC():
             return CompiledModel(self.model)
 
-    def schedule(self, values: Array) -> Schedule:
+    def fold(self, banks: Banks) -> Fold:
+        if banks not in self._folds:
+            self._folds = {banks: Fold.of(self.model, banks)}
+        return self._folds[banks]
+
+    def schedule(self, values: Array, banks: Banks) -> Schedule:
         model, shape = self.model, self.model.shape
-        shares: dict[str, dict[str, list[float]]] = {name: {} for name in shape.stations}
+        busy: dict[str, dict[str, Array]] = {name: {} for name in shape.stations}
         for (name, mode), columns in self._shares.items():
-            share = values[columns].clip(0, 1)
-            share[: shape.whole] = share[: shape.whole].round()
-            shares[name][mode] = share.tolist()
+            busy[name][mode] = values[columns].clip(0, 1)
+        for name, station in shape.stations.items():
+            round_whole(station, busy[name], shape.whole)
+        drives = ([busy[pump] for pump in bank] for bank in banks if shape.stations[bank[0]].drives)
+        share_load(drives, shape.whole)
+        shares = {name: {m: each.tolist() for m, each in own.items()} for name, own in busy.items()}
         for name, station in shape.stations.items():
             if idle := idle_mode(shape, station):
-                busy = np.sum(list(shares[name].values()), axis=0)
-                shares[name][idle.name] = (1 - busy).clip(0, 1).tolist()
+                left = 1 - np.sum(list(busy[name].values()), axis=0)
+                shares[name][idle.name] = left.round(12).clip(0, 1).tolist()
         splits: dict[str, dict[str, list[float]]] = {}
         for (demand, tank), flows in model.splits.items():
             splits.setdefault(demand, {})[tank] = values[self._columns(flows)].clip(0).tolist()

@@ -15,7 +15,13 @@ def count_switches(problem: Problem, plan: Plan) -> dict[str, int]:
         for kind, names in (("pumps", plant.pumps), ("valves", plant.valves))
     }
     tracks["modes"] = [
-        [(mode := station.mode_of(state)) and mode.name, *(plan.mode_in(name, k) for k in whole)]
+        [
+            mode and mode.combination
+            for mode in (
+                station.mode_of(state),
+                *(station.mode(plan.mode_in(name, k)) for k in whole),
+            )
+        ]
         for name, station in plant.stations.items()
     ]
     return {

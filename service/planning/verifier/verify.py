@@ -1,7 +1,7 @@
 """Re-simulates a plan with plain arithmetic. It shares no code with the model, on purpose."""
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from math import isfinite
 
@@ -11,8 +11,10 @@ from service.planning.problem.problem import Problem, SoftRule
 from service.planning.verifier import rules
 from service.planning.verifier.switches import switch_faults
 from service.planning.verifier.violation import Violation
+from service.plant.plant import Station
 
 SHARE_TOLERANCE = 1e-5
+SPEED_TOLERANCE = 1e-3
 VOLUME_TOLERANCE = 2e-5
 """The solver's rounding of a volume, as a part of the tank's maximum."""
 RULE_CHECKS = [
@@ -37,11 +39,20 @@ def verify(problem: Problem, plan: Plan, rung: Rung) -> list[str]:
 
 def breaches(problem: Problem, plan: Plan) -> tuple[Breach, ...]:
     """Where each soft rule first gives way for each subject, in time order."""
-    if not problem.soft:
-        return ()
+    found = _violations(problem, plan) if problem.soft else ()
+    return _first_of_each(problem, plan, (v for v in found if v.rungs and v.rule in problem.soft))
+
+
+def warnings(problem: Problem, plan: Plan) -> tuple[Breach, ...]:
+    """The same for the rules that are only priced, and so reject no plan."""
+    found = _violations(problem, plan) if problem.allowances or problem.turnovers else ()
+    return _first_of_each(problem, plan, (each for each in found if not each.rungs))
+
+
+def _first_of_each(problem: Problem, plan: Plan, found: Iterable[Violation]) -> tuple[Breach, ...]:
     first: dict[tuple[SoftRule, str], Breach] = {}
-    for each in sorted(_violations(problem, plan), key=lambda v: v.time):
-        if each.rule is not None and each.rule in problem.soft:
+    for each in sorted(found, key=lambda v: v.time):
+        if each.rule is not None:
             at = local_time(each.time, problem.plant.timezone, plan.edges[0])
             breach = Breach(each.rule, each.subject, each.time, f"{each.breach} at {at}.")
             first.setdefault((each.rule, each.subject), breach)
@@ -65,6 +76,7 @@ def _malformed(problem: Problem, plan: Plan) -> Iterator[str]:
         yield "the plan is for other periods than the problem"
     series = {f"the volume of {tank}": plan.volumes_m3.get(tank, ()) for tank in plant.tanks}
     series |= {device: plan.devices.get(device, ()) for device in plant.devices}
+    series |= {f"the speed of {pump}": plan.speeds_percent.get(pump, ()) for pump in plant.drives}
     for name, station in plant.stations.items():
         for mode in station.modes:
             series[f"mode {mode.name} of {name}"] = plan.shares.get(name, {}).get(mode.name, ())
@@ -83,8 +95,17 @@ def _mode_faults(problem: Problem, plan: Plan) -> Iterator[str]:
         for period, shares in enumerate(zip(*rows, strict=True)):
             if min(shares) < 0 or abs(sum(shares) - 1) > SHARE_TOLERANCE:
                 yield f"the modes of {name} do not fill period {period} exactly"
-            elif period < plan.whole_periods and max(shares) != 1:
+            elif period < plan.whole_periods and not _is_whole(station, shares):
                 yield f"{name} is not in one whole mode in period {period}"
+
+
+def _is_whole(station: Station, shares: tuple[float, ...]) -> bool:
+    """One mode fills the period, or two neighbouring speeds of one do."""
+    if max(shares) == 1:
+        return True
+    first, *others = (place for place, share in enumerate(shares) if share)
+    speeds_of = {mode.of for mode in station.modes[first : first + 2]}
+    return others == [first + 1] and len(speeds_of) == 1 and "" not in speeds_of
 
 
 def _split_faults(problem: Problem, plan: Plan) -> Iterator[str]:
@@ -102,7 +123,7 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
         expected = {device: problem.state.devices[device] for device in station.valves}
         fixed_states = [fixed for fixed in problem.fixed_states if fixed.device in station.valves]
         for period in range(plan.whole_periods):
-            mode = next(m for m in station.modes if plan.shares[name][m.name][period] == 1)
+            mode = max(station.modes, key=lambda m: plan.shares[name][m.name][period])
             start, end = plan.edges[period : period + 2]
             held = [fixed for fixed in fixed_states if fixed.start < end and start < fixed.end]
             needed = {fixed.device: fixed.on for fixed in held if fixed.firm} | dict(mode.valves)
@@ -116,6 +137,11 @@ def _device_faults(problem: Problem, plan: Plan) -> Iterator[str]:
             for device, on in expected.items():
                 if plan.devices[device][period] != on:
                     yield f"{device} does not follow mode {mode.name} in period {period}"
+            for pump in station.drives:
+                speeds = (m for m in station.modes if pump in m.pumps)
+                percent = sum((m.percent or 0) * plan.shares[name][m.name][period] for m in speeds)
+                if abs(plan.speeds_percent[pump][period] - percent) > SPEED_TOLERANCE:
+                    yield f"the speed of {pump} does not give its planned flow in period {period}"
 
 
 def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:
@@ -132,6 +158,8 @@ def _simulate(problem: Problem, plan: Plan) -> dict[str, list[float]]:
             flows.append((demand.tanks[0], out, problem.demand_m3h[name]))
         else:
             flows += [(tank, out, plan.splits_m3h[name][tank]) for tank in demand.tanks]
+    for name, inflow in plant.inflows.items():
+        flows.append((inflow.tank, (1.0,) * len(problem.grid), problem.inflow_m3h[name]))
     volume = dict(problem.state.volumes_m3)
     volumes: dict[str, list[float]] = {tank: [] for tank in plant.tanks}
     for period in range(len(plan.edges) - 1):
@@ -172,7 +200,8 @@ def _tank_faults(
     for goal in problem.goals:
         if goal.tank == tank:
             due = next(k for k, end in enumerate(plan.edges[1:]) if end >= goal.time)
-            short = goal.volume_m3 - volumes[due]
+            short = (volumes[due] - goal.volume_m3) * (1 if goal.at_most else -1)
             owned = any((m.limit, m.time) == (goal.kind, goal.time) for m in declared)
             if short - goal.tolerance_m3 > tolerance and (goal.kind in hard_goals or not owned):
-                yield f"{tank} is {short:.1f} m³ short of its {goal.kind} volume"
+                side = "above" if goal.at_most else "short of"
+                yield f"{tank} is {short:.1f} m³ {side} its {goal.kind} volume"

@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import time
+from math import inf
 from pathlib import Path
 
+from service.plant.drives import speed_modes
 from service.plant.file.entry import WindowEntry
 from service.plant.file.schema import (
     DemandChargeEntry,
     DeviceEntry,
     EpanetEntry,
+    FlowEntry,
     MarketEntry,
     ModeEntry,
     PlantFile,
@@ -23,6 +26,8 @@ from service.plant.plant import (
     Demand,
     Duty,
     EpanetModel,
+    FlowRule,
+    Inflow,
     Meter,
     Mode,
     Plant,
@@ -54,8 +59,8 @@ def assemble(file: PlantFile, source: str, folder: Path) -> Plant:
         for station in stations.values()
         for device in (*station.pumps, *station.valves)
     }
-    pumps = {name: _pump(name, entry, station_of[name]) for name, entry in file.pumps.items()}
     country = file.country or country_of(file.timezone)
+    pumps = {n: _pump(n, entry, station_of[n], country) for n, entry in file.pumps.items()}
     return Plant(
         name=file.name,
         timezone=file.timezone,
@@ -81,7 +86,26 @@ def assemble(file: PlantFile, source: str, folder: Path) -> Plant:
         },
         epanet=_epanet(file.epanet, folder) if file.epanet else None,
         country=file.country,
+        inflows={
+            name: Inflow(name, entry.tank, entry.profile_m3h, entry.storm_factor)
+            for name, entry in file.inflows.items()
+        },
+        flows={name: _flow_rule(name, entry) for name, entry in file.flows.items()},
         source=source,
+    )
+
+
+def _flow_rule(name: str, entry: FlowEntry) -> FlowRule:
+    drawn = entry.drawn_this_year
+    return FlowRule(
+        name=name,
+        pumps=entry.pumps,
+        min_m3h=entry.min_m3h,
+        max_m3h=entry.max_m3h or inf,
+        change_cost=entry.change_cost,
+        max_m3_per_day=inf if entry.max_m3_per_day is None else entry.max_m3_per_day,
+        max_m3_per_year=inf if entry.max_m3_per_year is None else entry.max_m3_per_year,
+        drawn_before=(drawn.before, drawn.m3) if drawn else None,
     )
 
 
@@ -96,7 +120,10 @@ def _tank(name: str, entry: TankEntry, country: str | None) -> Tank:
     if entry.area_m2:
         level_table = ((0.0, 0.0), (capacity_m3 / entry.area_m2, capacity_m3))
     targets = (
-        Target(time(each.at // 60 % 24, each.at % 60), each.volume_m3) for each in entry.targets
+        Target(time(each.at // 60 % 24, each.at % 60), volume_m3, at_most)
+        for each in entry.targets
+        for at_most, volume_m3 in ((False, each.volume_m3), (True, each.at_most_m3))
+        if volume_m3 is not None
     )
     return Tank(
         name=name,
@@ -107,6 +134,7 @@ def _tank(name: str, entry: TankEntry, country: str | None) -> Tank:
         targets=tuple(sorted(targets, key=lambda target: target.at)),
         level_table=level_table,
         closes_when_full=entry.closes_when_full,
+        min_turnover_percent=entry.min_turnover_percent,
         limits=tuple(
             TimedLimit(
                 _own_window(each, country),
@@ -167,7 +195,7 @@ def _demand_charge(
     )
 
 
-def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
+def _pump(name: str, entry: PumpEntry, station: str, country: str | None) -> Pump:
     return Pump(
         name=name,
         station=station,
@@ -179,6 +207,9 @@ def _pump(name: str, entry: PumpEntry, station: str) -> Pump:
         start_timeout_s=entry.start_timeout_s,
         max_starts_per_day=entry.max_starts_per_day,
         start_group=entry.start_group,
+        max_starts_per_hour=entry.max_starts_per_hour,
+        forbidden=tuple(_own_window(each, country) for each in entry.forbidden),
+        ramp_percent_per_min=entry.ramp_percent_per_min,
     )
 
 
@@ -209,7 +240,17 @@ def _stations(file: PlantFile) -> dict[str, Station]:
     for name, device in devices.items():
         if device.is_independent:
             stations[name] = _own_station(name, device)
-    return stations
+    return {name: _with_drives(file, station) for name, station in stations.items()}
+
+
+def _with_drives(file: PlantFile, station: Station) -> Station:
+    speeds = {
+        pump: [(point.percent, Duty(point.flow_m3h, point.power_kw)) for point in points]
+        for pump in station.pumps
+        if (points := file.pumps[pump].speeds)
+    }
+    modes = (each for mode in station.modes for each in speed_modes(mode, speeds))
+    return replace(station, modes=tuple(modes), drives=tuple(speeds)) if speeds else station
 
 
 def _mode(name: str, entry: ModeEntry) -> Mode:
@@ -223,11 +264,12 @@ def _mode(name: str, entry: ModeEntry) -> Mode:
 
 
 def _own_station(name: str, device: DeviceEntry) -> Station:
-    flow_m3h = device.flow_m3h or 0.0
+    rated = device.speeds[-1] if isinstance(device, PumpEntry) and device.speeds else None
+    flow_m3h = (rated or device).flow_m3h or 0.0
     ends = ((device.source, -flow_m3h), (device.to, flow_m3h))
     inflow_m3h = {tank: m3h for tank, m3h in ends if tank}
     if isinstance(device, PumpEntry):
-        duty = Duty(flow_m3h, device.power_kw or 0.0)
+        duty = Duty(flow_m3h, (rated or device).power_kw or 0.0)
         on = Mode("on", {name: duty}, {}, inflow_m3h, device.cost_per_hour)
         return Station(name, (Mode("off"), on), pumps=(name,), valves=())
     on = Mode("on", {}, {name: True}, inflow_m3h, device.cost_per_hour)

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from service.plant.file.assembly import assemble
 from service.plant.file.checks.names import name_faults
+from service.plant.file.checks.pumps import pump_faults
 from service.plant.file.checks.rules import rule_faults
 from service.plant.file.checks.stations import station_faults
 from service.plant.file.checks.tag_map import tag_map_faults
@@ -93,6 +94,7 @@ def _cross_faults(file: PlantFile) -> Iterator[Fault]:
     yield from calendar_faults(file)
     yield from name_faults(file)
     yield from station_faults(file)
+    yield from pump_faults(file)
     yield from unfillable_tanks(file)
 
 

@@ -20,7 +20,7 @@ from service.plant.file.values import (
     Timeout,
     Zone,
 )
-from service.plant.plant import Pump, Valve
+from service.plant.plant import Inflow, Pump, Valve
 from service.plant.protocols import AnyPlc
 from service.plant.settings import Settings
 from service.tariffs.tariff import HOLIDAY, Market
@@ -29,6 +29,8 @@ FORMAT = 1
 MAX_ITEMS = {
     "tanks": 2000,
     "demands": 2000,
+    "inflows": 2000,
+    "flows": 200,
     "tariffs": 200,
     "pumps": 5000,
     "valves": 5000,
@@ -42,7 +44,8 @@ MAX_MODES_IN_ALL = 10_000
 
 class TargetEntry(Entry):
     at: MinuteOfDay
-    volume_m3: Amount
+    volume_m3: Amount | None = None
+    at_most_m3: Amount | None = None
 
 
 class LimitEntry(WindowEntry):
@@ -68,6 +71,7 @@ class TankEntry(Entry):
     limits: tuple[LimitEntry, ...] = Field((), max_length=48)
     blending: tuple[BlendEntry, ...] = Field((), max_length=24)
     closes_when_full: bool = False
+    min_turnover_percent: float = Field(0.0, ge=0, le=10_000)
 
     @property
     def has_shape(self) -> bool:
@@ -77,6 +81,27 @@ class TankEntry(Entry):
 class DemandEntry(Entry):
     tanks: tuple[str, ...] = Field(min_length=1, max_length=100)
     profile_m3h: tuple[Amount, ...] = Field(min_length=24, max_length=24)
+
+
+class InflowEntry(Entry):
+    tank: str
+    profile_m3h: tuple[Amount, ...] = Field(min_length=24, max_length=24)
+    storm_factor: float = Field(Inflow.storm_factor, ge=1, le=100)
+
+
+class DrawnEntry(Entry):
+    before: date
+    m3: Amount
+
+
+class FlowEntry(Entry):
+    pumps: tuple[str, ...] = Field(min_length=1, max_length=200)
+    min_m3h: Amount = 0.0
+    max_m3h: Positive | None = None
+    change_cost: Amount = 0.0
+    max_m3_per_day: Amount | None = None
+    max_m3_per_year: Amount | None = None
+    drawn_this_year: DrawnEntry | None = None
 
 
 class PeriodEntry(WindowEntry):
@@ -146,6 +171,12 @@ class DeviceEntry(Entry):
         return self.gives("to") or self.gives("source")
 
 
+class SpeedEntry(Entry):
+    percent: float = Field(gt=0, le=200)
+    flow_m3h: Positive
+    power_kw: Amount
+
+
 class PumpEntry(DeviceEntry):
     tariff: str
     meter: str | None = None
@@ -156,6 +187,10 @@ class PumpEntry(DeviceEntry):
     max_starts_per_day: int | None = Field(None, ge=0, le=1440)
     start_timeout_s: Timeout = Pump.start_timeout_s
     start_group: Label | None = None
+    max_starts_per_hour: int | None = Field(None, ge=1, le=60)
+    forbidden: tuple[WindowEntry, ...] = Field((), max_length=48)
+    speeds: tuple[SpeedEntry, ...] = Field((), min_length=2, max_length=20)
+    ramp_percent_per_min: float = Field(Pump.ramp_percent_per_min, ge=0.5, le=1000)
 
 
 class ValveEntry(DeviceEntry):
@@ -193,6 +228,8 @@ class PlantFile(Entry):
     country: Country | None = None
     tanks: dict[str, TankEntry] = Field(min_length=1)
     demands: dict[str, DemandEntry] = Field(default_factory=dict)
+    inflows: dict[str, InflowEntry] = Field(default_factory=dict)
+    flows: dict[str, FlowEntry] = Field(default_factory=dict)
     tariffs: dict[str, TariffEntry] = Field(default_factory=dict)
     pumps: dict[str, PumpEntry] = Field(default_factory=dict)
     valves: dict[str, ValveEntry] = Field(default_factory=dict)

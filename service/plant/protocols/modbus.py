@@ -68,6 +68,15 @@ class ModbusTag(Tag, _Location):
     def location(self) -> str:
         return f"{self.table} {self.address}"
 
+    @property
+    def resolution(self) -> float:
+        if self.type == "float32":
+            return 0.0
+        if self.range is None:
+            return abs(self.scale)
+        low, high = self.raw_range or (4, 20)
+        return abs((self.range[1] - self.range[0]) / (high - low))
+
 
 class Signature(Keys):
     """A register that always holds a known value. It proves which device is answering."""

@@ -19,10 +19,17 @@ def name_faults(file: PlantFile) -> Iterator[Fault]:
             shown = "" if location[-1] == name else f"({show(name)}) "
             advice = cure(name, names, f"declare it as [{key_of(section, name)}]")
             yield Fault(key_of(*location), f"{shown}is not a known {section[:-1]}: {advice}")
-    for name, demand in file.readable("demands").items():
-        for tank, count in Counter(demand.readable("tanks")).items():
+    for location, names in _lists(file):
+        for name, count in Counter(names).items():
             if count > 1:
-                yield Fault(key_of("demands", name, "tanks"), f"repeats {show(tank)}: list it once")
+                yield Fault(key_of(*location), f"repeats {show(name)}: list it once")
+
+
+def _lists(file: PlantFile) -> Iterator[tuple[tuple[str, str, str], tuple[str, ...]]]:
+    """Each list of names. Its key is that of the section which must declare them."""
+    for section, key in (("demands", "tanks"), ("flows", "pumps")):
+        for name, entry in file.readable(section).items():
+            yield (section, name, key), entry.readable(key)
 
 
 def _modes(file: PlantFile) -> Iterator[tuple[Location, ModeEntry]]:
@@ -33,9 +40,12 @@ def _modes(file: PlantFile) -> Iterator[tuple[Location, ModeEntry]]:
 
 def _references(file: PlantFile) -> Iterator[tuple[Location, str, str]]:
     """Each use of a name: where it stands, the name, and the section that must declare it."""
-    for name, demand in file.readable("demands").items():
-        for index, tank in enumerate(demand.readable("tanks")):
-            yield ("demands", name, "tanks", index), tank, "tanks"
+    for place, names in _lists(file):
+        for index, name in enumerate(names):
+            yield (*place, index), name, place[-1]
+    for name, inflow in file.readable("inflows").items():
+        if inflow.knows("tank"):
+            yield ("inflows", name, "tank"), inflow.tank, "tanks"
     keys = (("to", "to", "tanks"), ("source", "from", "tanks"), ("tariff", "tariff", "tariffs"))
     for kind in ("pumps", "valves"):
         for name, device in file.readable(kind).items():
@@ -74,6 +84,7 @@ def _what_is_wrong(name: str) -> str | None:
 def _clashes(file: PlantFile) -> Iterator[Fault]:
     pumps, valves = file.readable("pumps"), file.readable("valves")
     columns = {*_CSV_COLUMNS, *(f"{tank}_m3" for tank in file.readable("tanks"))}
+    columns |= {f"{name}_percent" for name, pump in pumps.items() if pump.gives("speeds")}
     for kind, names in (("pumps", pumps), ("valves", valves)):
         for name in names:
             if name in columns:
@@ -82,6 +93,9 @@ def _clashes(file: PlantFile) -> Iterator[Fault]:
     for name in valves:
         if name in pumps:
             yield Fault(key_of("valves", name), "has the name of a pump: rename one")
+    for name in file.readable("inflows"):
+        if name in file.readable("demands"):
+            yield Fault(key_of("inflows", name), "has the name of a demand: rename one")
 
 
 def _meter_faults(file: PlantFile) -> Iterator[Fault]:

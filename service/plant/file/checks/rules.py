@@ -1,8 +1,9 @@
-"""Checks a plant's operating rules: limits that vary with time, and blending."""
+"""Checks a plant's operating rules: limits that vary with time, blending and the drives' modes."""
 
 from collections.abc import Iterator
 
 from service.plant.file.faults import Fault, cure, key_of, show
+from service.plant.file.schema import MAX_MODES
 from service.plant.plant import Plant, Tank
 from service.plant.sources import inflow_sources
 
@@ -12,6 +13,13 @@ def rule_faults(plant: Plant) -> Iterator[Fault]:
         yield from _limit_faults(key_of("tanks", name, "limits"), tank)
         if tank.blending:
             yield from _blend_faults(key_of("tanks", name, "blending"), plant, tank)
+    for name, station in plant.stations.items():
+        key, count = key_of("stations", name, "modes"), len(station.modes)
+        if count > MAX_MODES:
+            message = f"come to {count:,} with the drives' speeds, above {MAX_MODES:,}"
+            yield Fault(key, f"{message}: list fewer speeds")
+        elif len({mode.name for mode in station.modes}) < count:
+            yield Fault(key, 'has a mode named as a speed of another, as in "on at 70%": rename it')
 
 
 def _limit_faults(key: str, tank: Tank) -> Iterator[Fault]:

@@ -69,8 +69,11 @@ def _member_faults(key: str, device: DeviceEntry, stations: list[str]) -> Iterat
 
 def _independent_faults(key: str, device: DeviceEntry) -> Iterator[Fault]:
     needed = ("flow_m3h", "power_kw") if isinstance(device, PumpEntry) else ("flow_m3h",)
+    is_drive = isinstance(device, PumpEntry) and device.gives("speeds")
     for field in needed:
-        if not device.gives(field):
+        if is_drive and field in device.model_fields_set:
+            yield Fault(f"{key}.{field}", "is given by speeds too: remove one")
+        elif not (is_drive or device.gives(field)):
             yield Fault(f"{key}.{field}", "is missing: it goes with to or from")
     if device.knows("to", "source") and device.to == device.source:
         yield Fault(key, "has the same tank for from and to: correct one")

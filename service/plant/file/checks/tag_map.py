@@ -10,6 +10,7 @@ from service.plant.file.partial_parse import partial_plc
 from service.plant.file.schema import PlantFile
 from service.plant.tag_map import (
     COUNTERS,
+    DRIVE_SIGNALS,
     FLOWS,
     GAUGES,
     PULSES,
@@ -33,7 +34,7 @@ _BEATS_PER_WATCHDOG = 3
 def tag_map_faults(file: PlantFile, tables: Mapping[str, Any]) -> Iterator[Fault]:
     """Everything wrong with what can be read of the tag map. A plant with no PLC needs none."""
     declared = tables.get("plcs")
-    if not (isinstance(declared, dict) and file.knows("tanks", "demands", "pumps", "valves")):
+    if not (isinstance(declared, dict) and file.knows(*(f"{kind}s" for kind in SIGNALS))):
         return
     is_whole = file.knows("plcs")
     plcs = file.plcs if is_whole else {n: p for n, t in declared.items() if (p := partial_plc(t))}
@@ -76,29 +77,32 @@ def _suggestion(word: str, choices: Iterable[str], otherwise: str) -> str:
 
 
 def _unknown_names(file: PlantFile, name: str, plc: Plc) -> Iterator[KeyedFault]:
-    items: dict[str, Iterable[str]] = {
-        "tank": file.tanks,
-        "demand": file.demands,
-        "pump": file.pumps,
-        "valve": file.valves,
-    }
+    items: dict[str, Iterable[str]] = {kind: getattr(file, f"{kind}s") for kind in SIGNALS}
     for item, tags in plc.tags.items():
         key = f"plcs.{name}.tags.{item}"
         kinds = [kind for kind, names in items.items() if item in names]
         if not kinds:
             names = (each for group in items.values() for each in group)
             cure = _suggestion(item, names, "declare it, or remove its tags")
-            yield key, f"is no tank, demand, pump or valve of this plant: {cure}"
+            yield key, f"is no tank, demand, inflow, pump or valve of this plant: {cure}"
             continue
         known = [signal for kind in kinds for signal in (*SIGNALS[kind], *PULSES.get(kind, ()))]
         if item in file.demands:
             known += share_signals(file.demands[item].readable("tanks"))
+        if item in file.pumps and file.pumps[item].gives("speeds"):
+            known += DRIVE_SIGNALS
         for signal in tags:
-            if signal not in known:
+            if item in file.pumps and signal in DRIVE_SIGNALS and signal not in known:
+                yield f"{key}.{signal}", f"is a signal of a drive: give {item} its speeds"
+            elif signal not in known:
                 cure = _suggestion(signal, known, f"use one of {', '.join(known)}")
-                yield f"{key}.{signal}", f"is no signal of a {kinds[0]}: {cure}"
+                yield f"{key}.{signal}", f"is no signal of {_a(kinds[0])}: {cure}"
             elif signal in ("level", "backup_level") and not file.tanks[item].has_shape:
                 yield f"{key}.{signal}", f"gives no volume: add area_m2 or level_table to {item}"
+
+
+def _a(kind: str) -> str:
+    return "an inflow" if kind == "inflow" else f"a {kind}"
 
 
 def _handshake_faults(file: PlantFile, name: str, plc: Plc) -> Iterator[KeyedFault]:

@@ -10,6 +10,8 @@ from service.plant.file.schema import PlantFile, TankEntry
 from service.plant.file.values import clock_text
 from service.tariffs.calendar import MINUTES_A_DAY
 
+_TARGET_KEYS = ("volume_m3", "at_most_m3")
+
 
 def tank_faults(name: str, tank: TankEntry) -> Iterator[Fault]:
     key = key_of("tanks", name)
@@ -68,16 +70,18 @@ def unfillable_tanks(file: PlantFile) -> Iterator[Fault]:
             advice = (
                 "it is fed only from tanks that no source reaches, so add a source upstream"
                 if name in fed
-                else "name it in the to of a pump or valve, or in a mode's inflow_m3h"
+                else "name it in the to of a pump or valve, in a mode's inflow_m3h, or in an inflow"
             )
             yield Fault(key_of("tanks", name), f"has nothing that can fill it: {advice}")
 
 
 def _flows(file: PlantFile) -> list[Mapping[str, float]] | None:
     """What each device and mode adds to each tank, or None if a fault leaves that in doubt."""
-    if not file.knows("tanks", "pumps", "valves", "stations"):
+    if not file.knows("tanks", "pumps", "valves", "stations", "inflows"):
         return None
-    flows: list[Mapping[str, float]] = []
+    if not all(inflow.knows("tank") for inflow in file.inflows.values()):
+        return None
+    flows: list[Mapping[str, float]] = [{inflow.tank: 1.0} for inflow in file.inflows.values()]
     for device in (*file.pumps.values(), *file.valves.values()):
         if not device.knows("to", "source"):
             return None
@@ -114,9 +118,16 @@ def _target_faults(key: str, tank: TankEntry, has_limits: bool) -> Iterator[Faul
                 message = f'("{clock_text(target.at)}") already has a target: remove one'
                 yield Fault(f"{key}[{number}].at", message)
             minutes.add(minute)
-        if has_limits and target.knows("volume_m3"):
-            place, volume = f"{key}[{number}].volume_m3", show(target.volume_m3)
-            if target.volume_m3 > tank.max_m3:
-                yield Fault(place, f"({volume}) is above max_m3 ({show(tank.max_m3)})")
-            elif target.volume_m3 < tank.min_m3:
-                yield Fault(place, f"({volume}) is below min_m3 ({show(tank.min_m3)})")
+        if not any(map(target.gives, _TARGET_KEYS)):
+            message = "is missing: give it, or at_most_m3 for a tank to be drawn down"
+            yield Fault(f"{key}[{number}].volume_m3", message)
+        volumes = {k: m3 for k in _TARGET_KEYS if (m3 := vars(target).get(k)) is not None}
+        for field, m3 in volumes.items() if has_limits else ():
+            place = f"{key}[{number}].{field}"
+            if m3 > tank.max_m3:
+                yield Fault(place, f"({show(m3)}) is above max_m3 ({show(tank.max_m3)})")
+            elif m3 < tank.min_m3:
+                yield Fault(place, f"({show(m3)}) is below min_m3 ({show(tank.min_m3)})")
+        if len(volumes) == 2 and (least := volumes["volume_m3"]) > (most := volumes["at_most_m3"]):
+            message = f"({show(least)}) is above at_most_m3 ({show(most)})"
+            yield Fault(f"{key}[{number}].volume_m3", message)
