@@ -159,5 +159,9 @@ def state_at(plant, time, on=(), held=None, **volumes):
 
 
 def problem_at(plant, time, on=(), held=None, **volumes):
-    state = state_at(plant, time, on, held, **volumes)
+    return problem_in(plant, state_at(plant, time, on, held, **volumes))
+
+
+def problem_in(plant, state, **changes):
+    state = replace(state, **changes)
     return with_start_planning(controller_problem(plant, state, profile_forecaster(plant)))

@@ -51,13 +51,13 @@ class GaugeRequest(Body):
 
 class ChangeRequest(Body):
     kind: Kind
-    subject: str = Field("", max_length=200, description="A device, tank, demand or meter.")
+    subject: str = Field("", max_length=200, description="A device, tank, demand, inflow or meter.")
     start: Time | None = Field(None, description="By default, now.")
     end: Time
     on: bool | None = Field(None, description="For `force`: running or open.")
     min_m3: Amount = Field(None, description="For `limit`.")
     max_m3: Amount = Field(None, description="For `limit`.")
-    volume_m3: Amount = Field(None, description="For `target`.")
+    volume_m3: Amount = Field(None, description="For `target`. A wet well is drawn down to it.")
     flow_m3h: Amount = Field(None, description="For `demand`: on top of the forecast.")
     power_kw: Amount = Field(None, description="For `power_cap`.")
     note: str = Field("", max_length=500, pattern=r"^[^\x00]*$")

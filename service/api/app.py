@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from service.api import actions, billing, history, monitoring, plants, tokens, trends
+from service.api import actions, billing, history, monitoring, plants, tokens, trends, water
 from service.api.access import AccessMiddleware, AccessPolicy
 from service.api.parameters import ServedPlant
 from service.api.token_cache import TokenCache
@@ -57,7 +57,7 @@ def create_app(
     app.state.recorder, app.state.clock = recorder, clock
     app.state.token_cache = TokenCache(store)
     app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
-    for routes in (plants, actions, billing, history, trends, tokens, monitoring):
+    for routes in (plants, actions, billing, history, trends, water, tokens, monitoring):
         app.include_router(routes.router)
 
     @app.get("/", include_in_schema=False)

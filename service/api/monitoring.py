@@ -32,6 +32,12 @@ METRICS = {
     "pump_starts_today": "Since local midnight.",
     "pump_running": "By feedback. Absent while it is unknown.",
     "valve_open": "By feedback. Absent while it is unknown.",
+    "tank_turnover_percent": "The water that left a tank yesterday, over its mean volume.",
+    "pump_speed_percent": "The speed of a running drive.",
+    "inflow_m3h": "The flow of an inflow.",
+    "flow_m3h": "The total flow of a flow rule's pumps.",
+    "drawn_today_m3": "What a licence's pumps have drawn since local midnight.",
+    "drawn_this_year_m3": "What a licence's pumps are on record as having drawn this year.",
     "alarms_active": "How many alarms are active.",
     "alarms_unacknowledged": "How many active alarms nobody has acknowledged.",
     "alarm": "How many active alarms or consequences have this code. Absent while none has.",
@@ -104,9 +110,16 @@ def _equipment_samples(status: Status) -> Iterator[Sample]:
         yield "tank_min_m3", labels, tank.min_m3
         yield "tank_max_m3", labels, tank.max_m3
         yield "tank_estimated", labels, tank.estimated
+        yield "tank_turnover_percent", labels, tank.turnover_percent
+    yield from (("inflow_m3h", {"inflow": each.name}, each.flow_m3h) for each in status.inflows)
+    for flow in status.flows:
+        yield "flow_m3h", {"flow": flow.name}, flow.flow_m3h
+        yield "drawn_today_m3", {"flow": flow.name}, flow.today_m3
+        yield "drawn_this_year_m3", {"flow": flow.name}, flow.year_m3
     for pump in status.pumps:
         yield "pump_running", {"pump": pump.name}, pump.on
         yield "pump_starts_today", {"pump": pump.name}, pump.starts_today
+        yield "pump_speed_percent", {"pump": pump.name}, pump.speed_percent
     yield from (("valve_open", {"valve": valve.name}, valve.on) for valve in status.valves)
     for device in (*status.pumps, *status.valves):
         yield "device_out", {"device": device.name}, device.out is not None

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from service.api.parameters import Name, ThePlant, TheStore
 from service.planning.problem.grid import next_mark
+from service.plant.drives import speed_range
 from service.plant.plant import Plant, Tank, Target
 from service.store.aggregates import read_series, read_usage, tanks_outside_limits
 from service.tariffs.calendar import local_instant, window_spans
@@ -46,6 +47,10 @@ class Outline(BaseModel):
     meters: list[str]
     draws: dict[str, list[str]] = Field(description="By tank: the demands that it serves.")
     feeds: dict[str, list[str]] = Field(description="By tank: the devices that fill or drain it.")
+    inflows: dict[str, str] = Field(description="The tank that each inflow runs into.")
+    flows: dict[str, list[str]] = Field(description="By flow rule: its pumps.")
+    drives: dict[str, tuple[float, float]] = Field(description="Each one's range of speeds, in %.")
+    wet_wells: list[str] = Field(description="The tanks that take an inflow and serve no demand.")
 
 
 class SeriesView(BaseModel):
@@ -98,6 +103,10 @@ def outline(running: ThePlant) -> Outline:
         meters=list(plant.meters),
         draws={t: [n for n, d in plant.demands.items() if t in d.tanks] for t in plant.tanks},
         feeds=feeds,
+        inflows={name: inflow.tank for name, inflow in plant.inflows.items()},
+        flows={name: list(rule.pumps) for name, rule in plant.flows.items()},
+        drives={pump: speed_range(plant.station_of(pump)) for pump in plant.drives},
+        wet_wells=[tank for tank in plant.tanks if tank in plant.wet_wells],
     )
 
 

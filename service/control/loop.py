@@ -261,7 +261,7 @@ class ControlLoop:
             ready=planned_at_s is not None and self._clock.monotonic() - planned_at_s < fresh_s,
             links=seen.snapshot.links if seen else (),
             tanks=tank_statuses(self.plant, seen, self.sensing.totals),
-            inflows=inflow_statuses(self.plant, self.sensing.flows_m3h, plan, now),
+            inflows=inflow_statuses(self.plant, seen, self.sensing.recent_m3h(), plan, now),
             flows=flow_statuses(self.plant, seen, self.sensing.totals.drawn(), plan, now),
             pumps=device_statuses(self.plant.pumps, seen, outages, plan, now),
             valves=device_statuses(self.plant.valves, seen, outages, plan, now),

@@ -11,7 +11,7 @@ from service.control.field import Link, Quality
 from service.control.records import Alarm, ControlMode, Cycle, Override
 from service.control.sensing.availability import Outage
 from service.control.sensing.observer import GaugeStatus, Observation
-from service.control.sensing.totals import DayTotals, pump_duties
+from service.control.sensing.totals import DayTotals, rule_totals_m3h
 from service.planning.building.allowances import with_stated
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Plan
@@ -57,7 +57,7 @@ class InflowStatus:
     name: str
     tank: str
     flow_m3h: float | None
-    """By its meter, or else inferred from the level."""
+    """By its meter. With none, its mean of late, as inferred from the level."""
     forecast_m3h: float | None
 
 
@@ -153,11 +153,21 @@ def tank_statuses(
 
 
 def inflow_statuses(
-    plant: Plant, flows_m3h: Mapping[str, float], plan: Plan | None, now: datetime
+    plant: Plant,
+    seen: Observation | None,
+    recent_m3h: Mapping[str, float],
+    plan: Plan | None,
+    now: datetime,
 ) -> tuple[InflowStatus, ...]:
+    values = seen.values if seen else {}
     return tuple(
-        InflowStatus(name, each.tank, flows_m3h.get(name), _planned(plan, "inflow_m3h", name, now))
-        for name, each in plant.inflows.items()
+        InflowStatus(
+            name,
+            inflow.tank,
+            values.get(f"{name}.inflow", recent_m3h.get(name)),
+            _planned(plan, "inflow_m3h", name, now),
+        )
+        for name, inflow in plant.inflows.items()
     )
 
 
@@ -168,16 +178,15 @@ def flow_statuses(
     plan: Plan | None,
     now: datetime,
 ) -> tuple[FlowStatus, ...]:
-    statuses, duties = [], pump_duties(plant, seen) if seen and plant.flows else {}
+    statuses, totals_m3h = [], rule_totals_m3h(plant, seen) if seen else {}
     for name, rule in plant.flows.items():
-        is_known = seen is not None and seen.unknown.keys().isdisjoint(rule.pumps)
         own = drawn.get(name) and with_stated(
             rule, drawn[name], now.astimezone(plant.timezone).date()
         )
         statuses.append(
             FlowStatus(
                 name,
-                flow_m3h=sum(duties[p][0] for p in rule.pumps if p in duties) if is_known else None,
+                flow_m3h=totals_m3h.get(name),
                 planned_m3h=_planned(plan, "totals_m3h", name, now),
                 min_m3h=rule.min_m3h or None,
                 max_m3h=_if_set(rule.max_m3h),

@@ -3,15 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from service.planning.building.build import certain, end_goal, plain_problem
 from service.planning.methods.merging import merge_periods
 from service.planning.plans.assemble import assemble_plan
 from service.planning.plans.plan import Rung
 from service.planning.problem.grid import MINUTE, even_grid
-from service.planning.problem.problem import Allowance, Goal, PeakTerm, PlantState, Problem
+from service.planning.problem.problem import (
+    Allowance,
+    Goal,
+    PeakTerm,
+    PlantState,
+    Problem,
+    Turnover,
+)
 from service.planning.solving.solver import Solver, SolverError
+from service.plant.plant import FlowRule
 from service.simulation.backtest import Trace
+from service.simulation.rule_scores import total_m3h, turnover_scores
 from service.simulation.scenario import Scenario
+from service.simulation.score import mode_shares
 from service.tariffs.calendar import covered_share
 
 STEP_MIN = 10
@@ -22,7 +34,7 @@ TIME_LIMIT_S = 600.0
 def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float | None:
     """An LP with the true demand, the same limits and targets, and the run's end volumes.
 
-    It pays nothing for a change of flow, since that is no part of the bill.
+    Where a change of flow has a price, it changes the flow no more than the run did.
 
     None if the LP has no solution, or if EPANET gives the flows and not the mode tables.
     """
@@ -40,9 +52,10 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
     ]
     problem = replace(
         problem,
-        plant=replace(plant, flows={n: replace(r, change_cost=0) for n, r in plant.flows.items()}),
+        most_change_m3h={name: _changes_m3h(trace, rule) for name, rule in plant.flows.items()},
         start_caps=(),
         peaks=tuple(_prorated(term, scenario) for term in problem.peaks),
+        turnovers=tuple(_turned_over_as_run(problem, trace)),
         allowances=tuple(_paced_as_run(problem, trace)),
     )
     eased = [_as_reached(goal, scenario, trace) for goal in targets]
@@ -54,6 +67,13 @@ def hindsight_bound(scenario: Scenario, trace: Trace, solver: Solver) -> float |
         except SolverError:
             break
     return None
+
+
+def _changes_m3h(trace: Trace, rule: FlowRule) -> float:
+    """The sum of the changes in a rule's total, as the LP's periods would see them."""
+    flows = total_m3h(trace, rule)
+    means = [flows[first : first + STEP_MIN].mean() for first in range(0, len(flows), STEP_MIN)]
+    return float(np.abs(np.diff(means, prepend=0)).sum()) * (1 + 1e-6)
 
 
 def _within(volume_m3: float, problem: Problem, tank: str) -> float:
@@ -73,6 +93,15 @@ def _as_reached(goal: Goal, scenario: Scenario, trace: Trace) -> Goal:
         if goal.sign * (goal.volume_m3 - reached_m3) > 0
         else goal
     )
+
+
+def _turned_over_as_run(problem: Problem, trace: Trace) -> Iterator[Turnover]:
+    """Hindsight turns each tank over as is asked, or as well as the run did on its worst day."""
+    plant = problem.plant
+    scores = turnover_scores(plant, trace, mode_shares(plant, trace)) if problem.turnovers else {}
+    for day in problem.turnovers:
+        reached = scores[day.tank].least_percent or scores[day.tank].mean_percent or 0.0
+        yield replace(day, percent=min(day.percent, reached))
 
 
 def _paced_as_run(problem: Problem, trace: Trace) -> Iterator[Allowance]:

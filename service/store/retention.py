@@ -105,7 +105,7 @@ class Retention:
             for log in (cycles, tables.commands, tables.switches, tables.audit, tables.usage):
                 self._delete(log.c.serial, log.c.plant.in_((plant, "")), log.c.time < cutoff)
             with self._short_write() as connection:
-                for kept in (tables.prices, tables.peaks):
+                for kept in (tables.prices, tables.peaks, tables.day_totals):
                     old = sa.and_(kept.c.plant == plant, kept.c.time < cutoff)
                     connection.execute(sa.delete(kept).where(old))
             overrides = tables.overrides.c

@@ -15,7 +15,7 @@ from service.control.sensing.minutes import MinuteLog
 from service.control.sensing.observer import Observation, Observer
 from service.control.sensing.symptoms import BurstWatch, FlowWatch, Surge
 from service.control.sensing.timers import RunTimers
-from service.control.sensing.totals import DayTotals
+from service.control.sensing.totals import DayTotals, rule_totals_m3h
 from service.forecast.curve import Curve
 from service.forecast.history import DemandHistory
 from service.forecast.storms import RECENT
@@ -69,6 +69,7 @@ class Sensing:
         self.flows_m3h = flows = measured_flows(self._plant, seen)
         self.totals.add(seen, flows)
         values = {**seen.values, **{s: flows[n] for s, n in self._signals.items() if n in flows}}
+        values |= {f"{name}.total": m3h for name, m3h in rule_totals_m3h(self._plant, seen).items()}
         values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
         suspect = (
             signal

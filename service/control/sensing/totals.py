@@ -164,6 +164,16 @@ class DayTotals:
             self._recorder.add(*records)
 
 
+def rule_totals_m3h(plant: Plant, seen: Observation) -> dict[str, float]:
+    """The total flow of each flow rule whose pumps can all be seen."""
+    duties = pump_duties(plant, seen) if plant.flows else {}
+    return {
+        name: sum(duties[pump][0] for pump in rule.pumps if pump in duties)
+        for name, rule in plant.flows.items()
+        if seen.unknown.keys().isdisjoint(rule.pumps)
+    }
+
+
 def pump_duties(plant: Plant, seen: Observation) -> dict[str, tuple[float, float]]:
     """The flow and power of each running pump: by its meters, or else by the mode table."""
     duties = {}

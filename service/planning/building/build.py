@@ -17,7 +17,7 @@ from service.planning.building.margins import cautious_demand, tank_limits, with
 from service.planning.building.peaks import peak_terms
 from service.planning.building.refills import tanks_to_refill
 from service.planning.building.timed_limits import hard_limits
-from service.planning.building.turnovers import turnovers
+from service.planning.building.turnovers import PLAIN_STALE_WATER, STALE_WATER, turnovers
 from service.planning.building.weights import (
     DELAY_PRICE,
     controller_weights,
@@ -96,7 +96,7 @@ def plain_problem(plant: Plant, state: PlantState, grid: Grid, forecaster: Forec
         peaks=peak_terms(plant, grid),
         estimated=_estimated(plant, grid),
         allowances=tuple(allowances(plant, state, grid, dearest)),
-        turnovers=tuple(turnovers(plant, state, grid, dearest)),
+        turnovers=tuple(turnovers(plant, state, grid, PLAIN_STALE_WATER * dearest)),
         banks=banks_of(plant),
     )
 
@@ -198,7 +198,12 @@ def _problem_with_margins(
             *_end_volumes(plant, grid.end),
         ),
         allowances=tuple(with_reserve(plant, plain.allowances)),
-        turnovers=tuple(replace(t, percent=TURNOVER_FACTOR * t.percent) for t in plain.turnovers),
+        turnovers=tuple(
+            replace(day, percent=TURNOVER_FACTOR * day.percent)
+            for day in turnovers(
+                plant, state, grid, STALE_WATER * dearest_water(plant, plain.prices)
+            )
+        ),
         whole_peaks=whole_peaks_fit(plant),
         weights=weights,
         effort=controller_effort(plant, weights),

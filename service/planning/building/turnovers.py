@@ -12,12 +12,14 @@ STALE_WATER = 2.0
 
 That is more than storing it could save, and less than missing a target costs.
 """
+PLAIN_STALE_WATER = 100.0
+"""The same in a one-off plan, which has no margins to weigh it against."""
 UNWATCHED_H = 2.0
 """Today counts as a whole day if no more than these hours of it are missing from the records."""
 
 
 def turnovers(
-    plant: Plant, state: PlantState, grid: Grid, dearest_per_m3: float
+    plant: Plant, state: PlantState, grid: Grid, stale_per_m3: float
 ) -> Iterator[Turnover]:
     """Whole local days. A part of a day would be judged on its own hours' demand.
 
@@ -32,7 +34,7 @@ def turnovers(
             for start, end in local_days(plant.timezone, grid.start, grid.end)
             if end <= grid.end and (grid.start - start) / HOUR - so_far.hours <= UNWATCHED_H
         ]
-        price = STALE_WATER * dearest_per_m3 / (percent / 100)
+        price = stale_per_m3 / (percent / 100)
         for start, end, past in days or [
             (grid.start, min(grid.start + DAY, grid.end), Throughput())
         ]:

@@ -23,15 +23,14 @@ ALL_PUMPS = 10
 @dataclass(frozen=True)
 class Need:
     wants_water: bool
-    calls: bool
-    """Whether it is below its start level."""
+    nearly_low: bool
     low: bool
     empty: bool
     full: bool
     closed: bool
     """Whether it can take no more, not even the least flow of a rule."""
-    surplus: bool
-    """Whether an inflow is overfilling a tank that also serves a demand."""
+    surplus: bool | None
+    """For a tank that takes an inflow and serves a demand: whether to pump water away."""
     wanted_m3h: float
 
     def penalty(self, flow_m3h: float, net_m3h: float, urgency: int) -> float:
@@ -46,8 +45,8 @@ class Need:
             total += 1000 if self.full else 0.01
         if flow_m3h < 0 and self.empty:
             total += 100
-        if flow_m3h < 0 and self.surplus:
-            total += flow_m3h / wanted - 1
+        if flow_m3h < 0 and self.surplus is not None:
+            total += flow_m3h / wanted - 1 if self.surplus else 0.001
         return total
 
 
@@ -86,15 +85,15 @@ class LevelSwitch:
         middle = (self._start + self._stop) / 2
         lowered = min(max((self._highest_mean_m3 - low) / span_m3 / middle, LOW / self._start), 1)
         full, calls = fill >= lowered * self._stop, fill < lowered * self._start
+        surplus = bool(fill > middle if dumping else wet and fill >= self._stop)
         is_flooding = self.sign < 0 and fill < LOW
         return Need(
             wants_water=(filling and not full) or calls,
-            calls=calls,
+            nearly_low=fill < 2 * LOW,
             low=fill < LOW,
             empty=fill < EMPTY,
             full=full,
             closed=fill >= (1 if fed else 1 - EMPTY),
-            surplus=self._takes_inflow
-            and (fill > middle if dumping else wet and fill >= self._stop),
+            surplus=surplus if self._takes_inflow else None,
             wanted_m3h=self._wanted_m3h * (ALL_PUMPS if is_flooding else 1),
         )

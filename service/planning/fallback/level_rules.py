@@ -10,6 +10,7 @@ import numpy as np
 from service.planning.problem.problem import FixedState, Problem, SoftRule
 from service.planning.problem.sequence import restarts
 from service.planning.rules.catalogue import rules_of
+from service.planning.rules.fixed_states import held_speed
 from service.planning.rules.rule import ModeLimit
 from service.planning.rules.timers import is_early_in_run
 from service.plant.plant import Mode, Station
@@ -39,6 +40,9 @@ class LevelRules:
         self._restarts = {
             name: restarts(station, plant.pumps) if problem.timers else {}
             for name, station in plant.stations.items()
+        }
+        self._held_speeds = {
+            n: held_speed(problem, s) for n, s in plant.stations.items() if s.drives
         }
         self._lapsed_orders: set[FixedState] = set()
         self._period, self._hours = 0, 0.0
@@ -96,18 +100,18 @@ class LevelRules:
         firm, *soft = self._needed_at(station).values()
         while soft:
             states = [*firm, *(state for states in soft for state in states)]
-            modes = station.modes_with(states)
+            modes = self._modes_with(station, states)
             if modes := [m for m in modes if all(self._keeps(station, m, s) for s in states)]:
                 return modes
             soft.pop()
-        return station.modes_with(firm) or list(station.modes)
+        return self._modes_with(station, firm) or list(station.modes)
 
     def on_the_way_to(self, station: Station, mode: Mode) -> Mode:
         """The mode itself, or the mode to pass through if a timed pump must stop for the valves."""
         if not (stopped := self._stopped_for(station, mode)):
             return mode
         firm, running = self._needed_at(station)[None], mode.pumps.keys() - stopped
-        pauses = (each for each in station.modes_with(firm) if each.pumps.keys() <= running)
+        pauses = (each for each in self._modes_with(station, firm) if each.pumps.keys() <= running)
         return max(pauses, key=lambda each: len(each.pumps), default=mode)
 
     def breaches_by_mode(self, station: Station) -> list[tuple[Mode, Counter[SoftRule]]]:
@@ -118,7 +122,7 @@ class LevelRules:
             return []
         options = (
             (mode, Counter(rule for rule, state in soft if not self._keeps(station, mode, state)))
-            for mode in station.modes_with(self._needed_at(station)[None])
+            for mode in self._modes_with(station, self._needed_at(station)[None])
         )
         return [each for each in options if each[1].keys() <= set(self._problem.soft)]
 
@@ -176,6 +180,13 @@ class LevelRules:
         groups = (each.stations for each in limits if each.most[self._period] < inf)
         sharing = {name for group in groups if station.name in group for name in group}
         return [other for other in others if other.name in sharing and other is not station]
+
+    def _modes_with(self, station: Station, states: Iterable[_State]) -> list[Mode]:
+        held, periods = self._held_speeds.get(station.name, (None, ()))
+        modes = station.modes_with(states)
+        return (
+            [m for m in modes if m.name == held.name] if held and periods[self._period] else modes
+        )
 
     def _needed_at(self, station: Station) -> dict[SoftRule | None, list[_State]]:
         return {

@@ -1,24 +1,29 @@
-"""The speeds at which level control runs a drive: those listed, and any that a flow rule needs."""
+"""The speeds at which level control runs a drive: those listed, and any that a rule needs."""
 
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from service.planning.problem.problem import Problem
+from service.planning.rules.fixed_states import held_speed
 from service.plant.drives import with_speeds
-from service.plant.plant import Plant, Station
+from service.plant.plant import Station
 
 STEPS = 4
 """Between two listed speeds whose flows differ by more than a rule's band, it has this many."""
 
 
-def with_level_speeds(plant: Plant) -> Plant:
-    more = {s.name: with_speeds(s, _speeds(plant, s)) for s in plant.stations.values() if s.drives}
-    return replace(plant, stations={**plant.stations, **more}) if more and plant.flows else plant
+def with_level_speeds(problem: Problem) -> Problem:
+    driven = (station for station in problem.plant.stations.values() if station.drives)
+    more = {station.name: with_speeds(station, _speeds(problem, station)) for station in driven}
+    plant = replace(problem.plant, stations={**problem.plant.stations, **more})
+    return replace(problem, plant=plant) if more else problem
 
 
-def _speeds(plant: Plant, station: Station) -> list[float]:
-    percents: list[float] = []
+def _speeds(problem: Problem, station: Station) -> list[float]:
+    plant, (held, _) = problem.plant, held_speed(problem, station)
+    percents = [held.percent] if held and held.percent else []
     for rule in plant.flows.values():
         for slower, faster in (pair for c in station.curves.values() for pair in pairwise(c)):
             low, high = rule.flow_m3h(slower), rule.flow_m3h(faster)

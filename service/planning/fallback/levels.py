@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from math import ceil
 
@@ -30,7 +30,7 @@ class _Harm:
 def level_schedule(problem: Problem) -> Schedule:
     """Simulate level control over the horizon, on the forecast demand."""
     plant, grid = problem.plant, problem.grid
-    control = _LevelControl(replace(problem, plant=with_level_speeds(plant)))
+    control = _LevelControl(with_level_speeds(problem))
     shares = {
         name: {mode.name: [0.0] * len(grid) for mode in station.modes}
         for name, station in plant.stations.items()
@@ -300,12 +300,12 @@ class _LevelControl:
     def _should_spare_licence(
         self, station: Station, mode: Mode, was: Mode, needs: Mapping[str, Need]
     ) -> bool:
-        """Past its pace, a pump starts only for a low tank, and stops at the start level."""
+        """Past its pace, a pump starts only for a low tank, and stops once it is well clear."""
         if not self._rules.is_past_pace(station, mode):
             return False
         fed = (needs[tank] for tank, flow in self._feeds(mode).items() if flow > 0)
         is_on = self._rules.is_past_pace(station, was)
-        return not any(need.calls if is_on else need.low for need in fed)
+        return not any(need.nearly_low if is_on else need.low for need in fed)
 
     def _nearest_mode(self, station: Station) -> Mode:
         state = self._problem.state

@@ -7,6 +7,7 @@ import numpy as np
 from service.planning.model.parametric import Model, Term
 from service.planning.problem.grid import Numbers
 from service.planning.problem.problem import Problem
+from service.planning.rules.fixed_states import held_speed
 from service.plant.drives import running_mode, speed_range, speed_shares
 from service.plant.plant import Mode, Station
 
@@ -80,12 +81,7 @@ def _speed_price(problem: Problem, station: Station) -> float:
 
 
 def _held_share(problem: Problem, station: Station, mode: Mode) -> Numbers:
-    """A station that runs in hand, or is left to its PLC, keeps the speed that it has."""
-    state, grid = problem.state, problem.grid
-    fixed = [f for f in problem.fixed_states if f.firm and f.device in station.devices]
-    kept = [each for each in fixed if each.on == state.devices[each.device]]
-    now = running_mode(station, state.devices, state.speeds_percent) if kept else None
-    if now is None or {each.device for each in kept} != set(station.devices):
-        return np.zeros(len(grid))
-    held = np.all([grid.during(each.start, each.end) for each in kept], axis=0)
-    return np.asarray(held * speed_shares(station, now, now.percent).get(mode.name, 0.0))
+    now, periods = held_speed(problem, station)
+    return np.multiply(
+        periods, speed_shares(station, now, now.percent).get(mode.name, 0) if now else 0
+    )

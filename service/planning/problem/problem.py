@@ -335,6 +335,8 @@ class Inputs:
     """By inflow: its forecast."""
     allowances: tuple[Allowance, ...] = ()
     turnovers: tuple[Turnover, ...] = ()
+    most_change_m3h: Mapping[str, float] = field(default_factory=dict)
+    """By flow rule: a cap on the sum of its changes, in place of their price. For hindsight."""
     banks: tuple[tuple[str, ...], ...] = ()
     """Groups of equal pumps. The search chooses how many of each run, and only then which."""
 

@@ -13,6 +13,7 @@ from service.planning.problem.grid import Flags, Numbers
 from service.planning.problem.problem import Problem, SoftRule
 from service.planning.rules.giving_way import priced_slack
 from service.planning.rules.rule import Obstacle, OperatingRule, Stage
+from service.plant.drives import running_mode
 from service.plant.plant import Mode, Station
 
 if TYPE_CHECKING:
@@ -71,6 +72,20 @@ class FixedStates(OperatingRule[_Shape]):
             for mode in station.modes:
                 if not station.allows(mode, fixed.device, fixed.on):
                     yield Obstacle(station.name, mode.name, reason, periods)
+
+
+def held_speed(problem: Problem, station: Station) -> tuple[Mode | None, Flags]:
+    """A station that runs in hand, or is left to its PLC, keeps the speed that it has.
+
+    Returns its mode at that speed, if it is so held, and the periods in which it is.
+    """
+    state, grid = problem.state, problem.grid
+    fixed = [f for f in problem.fixed_states if f.firm and f.device in station.devices]
+    kept = [each for each in fixed if each.on == state.devices[each.device]]
+    now = running_mode(station, state.devices, state.speeds_percent) if kept else None
+    if now is None or now.percent is None or {each.device for each in kept} != set(station.devices):
+        return None, np.zeros(len(grid), dtype=bool)
+    return now, np.all([grid.during(each.start, each.end) for each in kept], axis=0)
 
 
 def _allowed(problem: Problem, station: Station, mode: Mode) -> Numbers:

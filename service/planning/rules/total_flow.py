@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,9 @@ import numpy as np
 
 from service.planning.problem.power import stations_of
 from service.planning.problem.problem import Problem, SoftRule
-from service.planning.problem.total_flow import band_m3h, possible_totals_m3h
+from service.planning.problem.storage import daily_demand_m3h, daily_inflow_m3h
+from service.planning.problem.supply import all_modes, demands_on
+from service.planning.problem.total_flow import band_m3h, capacity_m3h, possible_totals_m3h
 from service.planning.rules.giving_way import last_resort_slack, priced_slack
 from service.planning.rules.rule import ModeLimit, OperatingRule, Stage
 from service.plant.drives import running_mode
@@ -51,7 +54,9 @@ class LeastFlow(OperatingRule[Rules]):
 
     def warnings(self, plant: Plant) -> Iterator[str]:
         for name, rule in plant.flows.items():
-            if band_m3h(plant, rule) is None:
+            if band := band_m3h(plant, rule):
+                yield from _too_much_for_a_tank(plant, rule, band[0])
+            else:
                 ranges = possible_totals_m3h(plant, rule)
                 below = max(high for _, high in ranges if high < rule.min_m3h)
                 above = [f" and {low:,g}" for low, _ in ranges if low > rule.min_m3h]
@@ -97,22 +102,28 @@ class GreatestFlow(OperatingRule[Rules]):
                     )
 
 
-class SteadyFlow(OperatingRule[Rules]):
+class SteadyFlow(OperatingRule[dict[FlowRule, bool]]):
     name = "a price on changes of flow"
     stage = Stage.AFTER_MODES
 
-    def shape(self, problem: Problem) -> Rules:
-        return tuple(rule for rule in problem.plant.flows.values() if rule.change_cost)
+    def shape(self, problem: Problem) -> dict[FlowRule, bool]:
+        """Each rule, and whether its changes are capped instead."""
+        rules = problem.plant.flows.values()
+        return {rule: rule.name in problem.most_change_m3h for rule in rules if rule.change_cost}
 
-    def add_rows(self, model: Model, shape: Rules) -> None:
+    def add_rows(self, model: Model, shape: dict[FlowRule, bool]) -> None:
         """flow_rise[k] − flow_fall[k] = total[k] − total[k−1], and both are priced."""
-        for rule in shape:
+        for rule, is_capped in shape.items():
             totals = [model.parameter("was_m3h", _present_m3h, rule), *total_flow(model, rule)]
             rises, falls = model.variables("flow_rise", rule), model.variables("flow_fall", rule)
             for k in model.periods:
                 change = totals[k + 1] - totals[k]
                 model.require("flow_change", (rule, k), rises[k] - falls[k] == change)
-            model.charge([rule.change_cost], [sum(rises) + sum(falls)])
+            if is_capped:
+                most = model.parameter("most_change", lambda p, r: p.most_change_m3h[r], rule.name)
+                model.require("change_cap", (rule,), sum(rises) + sum(falls) <= most)
+            else:
+                model.charge([rule.change_cost], [sum(rises) + sum(falls)])
 
 
 def total_flow(model: Model, rule: FlowRule) -> list[Term]:
@@ -125,6 +136,25 @@ def total_flow(model: Model, rule: FlowRule) -> list[Term]:
     # A pump may be listed with no flow, and a row needs a variable.
     parts = parts or [(0.0, next(iter(model.shares.values())))]
     return [sum(flow_m3h * shares[k] for flow_m3h, shares in parts) for k in model.periods]
+
+
+def _too_much_for_a_tank(plant: Plant, rule: FlowRule, least_m3h: float) -> Iterator[str]:
+    """Where all of a rule's water goes into one tank, or comes out of one, that must keep up."""
+    own = [mode for mode in all_modes(plant) if rule.flow_m3h(mode)]
+    for (name, tank), sign in product(plant.tanks.items() if least_m3h else (), (1, -1)):
+        if any(sign * mode.inflow_m3h.get(name, 0) < rule.flow_m3h(mode) for mode in own):
+            continue
+        demand_m3h = daily_demand_m3h(plant, demands_on(plant, [name], any if sign > 0 else all))
+        most_m3h = sign * (demand_m3h - daily_inflow_m3h(plant, [name])).mean()
+        most_m3h += max(capacity_m3h(plant, [name], -sign), 0.0)
+        if least_m3h > most_m3h and not (sign > 0 and tank.closes_when_full):
+            fate, takes, goes = (
+                ("overflow", "brings", "leaves") if sign > 0 else ("run dry", "takes", "reaches")
+            )
+            yield (
+                f"The least flow of {rule.name} will give way, or {name} would {fate}. It {takes} "
+                f"{least_m3h:,g} m³/h, and at most {most_m3h:,.1f} m³/h {goes} {name} on average."
+            )
 
 
 def _keep_each_mode(model: Model, name: str, rule: FlowRule, sign: int, broken: list[Term]) -> None:

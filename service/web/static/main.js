@@ -4,12 +4,12 @@ import { call, plantPath, session } from "./api.js";
 import { signIn } from "./dialogs.js";
 import { byId, el, fill, flag } from "./dom.js";
 import { dayAndClock } from "./format.js";
-import { alarms, audit, commands, costs } from "./records.js";
+import { alarms, audit, commands, costs, water } from "./records.js";
 import { showOverview, showSummary } from "./summary.js";
 import { trends } from "./trends.js";
 
 const STATUS_EVERY_MS = 2000, PANEL_EVERY_MS = 6000, STALE_AFTER_MS = 8000;
-const TABS = { Trends: trends, Costs: costs, Alarms: alarms, Commands: commands, Audit: audit };
+const TABS = { Trends: trends, Costs: costs, Water: water, Alarms: alarms, Commands: commands, Audit: audit };
 
 const view = {
   outline: null, status: null, tab: "Trends", page: 0,

@@ -14,7 +14,7 @@ const KINDS = {
   outage: ["Book an outage", devices, {}],
   limit: ["Change a tank's limits", tanks, { min_m3: "Minimum, m³", max_m3: "Maximum, m³" }],
   target: ["Change a tank's target", tanks, { volume_m3: "Target, m³" }],
-  demand: ["Announce extra demand", (outline) => outline.demands, { flow_m3h: "Extra flow, m³/h" }],
+  demand: ["Announce extra demand or inflow", (outline) => [...outline.demands, ...Object.keys(outline.inflows)], { flow_m3h: "Extra flow, m³/h" }],
   power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Maximum power, kW" }],
 };
 

@@ -1,4 +1,4 @@
-// The tabs of tables: costs, and the history of alarms, commands and changes.
+// The tabs of tables: costs, water, and the history of alarms, commands and changes.
 
 import { call, download, plantPath } from "./api.js";
 import { showError } from "./dialogs.js";
@@ -22,6 +22,26 @@ export async function costs(view) {
     el("h3", {}, "By pump"),
     table(["Day", "Pump", "Energy", "Cost"], byPump.slice(0, 500)),
     el("div", { class: "row" }, exportButton(view, "usage")),
+  ];
+}
+
+export async function water({ outline, status }) {
+  const { items } = await call(plantPath(outline.name, "water?days=14"));
+  const dayOf = (day) => (day.hours < 22 ? `${day.date} (${day.hours.toFixed(1)} h)` : day.date);
+  const turnover = (day, tank) => {
+    const percent = day.turnover_percent[tank.name], least = tank.min_turnover_percent;
+    const shown = percent == null ? "–" : `${percent.toFixed(0)}%`, isLow = percent != null && percent < least && day.hours >= 22;
+    return [dayOf(day), tank.name, isLow ? flag("warning", `${shown}, low`) : shown, least ? `${least}%` : "–"];
+  };
+  const drawn = (day, flow) => [dayOf(day), flow.name, amount(day.drawn_m3[flow.name], "m³"), flow.max_m3_per_day == null ? "–" : amount(flow.max_m3_per_day, "m³")];
+  const rows = (each, cells) => items.flatMap((day) => each.map((one) => cells(day, one))).slice(0, 500);
+  if (!items.length) return el("p", {}, soft("Nothing yet."));
+  return [
+    el("h3", {}, "Turnover"),
+    table(["Day", "Tank", "Turnover", "At least"], rows(status.tanks, turnover)),
+    el("p", { class: "soft" }, "Turnover is the water that leaves a tank in a day, as a part of its mean volume. At 25%, " +
+      "its water is about four days old. A part of a day is shown at a whole day's rate."),
+    status.flows.length > 0 && [el("h3", {}, "Water pumped"), table(["Day", "Flow", "Pumped", "Licence"], rows(status.flows, drawn))],
   ];
 }
 

@@ -55,7 +55,7 @@ export function showSummary(view) {
   fill(byId("next"), el("h2", {}, heading), actions.length ? list(actions) : soft("Nothing is planned."));
   const add = el("button", { onclick: () => editOverride(view) }, "Override or what-if…");
   fill(byId("overrides"), el("h2", {}, "Overrides"), list(overrides(view)), add);
-  fill(byId("equipment"), el("h2", {}, "Now"), tankTable(status), deviceTable(status));
+  fill(byId("equipment"), el("h2", {}, "Now"), tankTable(status), flowTable(status), deviceTable(status));
 }
 
 const list = (items) => el("ul", { class: "scroll" }, items);
@@ -123,9 +123,28 @@ function tankTable(status) {
   }));
 }
 
+function flowTable(status) {
+  const limits = ({ min_m3h: least, max_m3h: most }) => [least && `at least ${amount(least, "m³/h")}`, most && `at most ${amount(most, "m³/h")}`];
+  const licence = (m3, most, span) => most != null && m3 != null && `${amount(m3, "m³")} of ${amount(most, "m³")} ${span}`;
+  const lines = (...items) => items.filter(Boolean).map((item) => el("div", {}, item));
+  const rows = [
+    ...status.inflows.map((inflow) =>
+      [inflow.name, amount(inflow.flow_m3h, "m³/h"), lines(inflow.forecast_m3h != null && `forecast ${amount(inflow.forecast_m3h, "m³/h")}`)]),
+    ...status.flows.map((flow) => {
+      const shown = amount(flow.flow_m3h, "m³/h"), known = flow.flow_m3h != null;
+      // A meter that is a little off must not make a flow at its limit look wrong.
+      const side = known && (flow.flow_m3h < 0.97 * flow.min_m3h ? "low" : flow.flow_m3h > 1.03 * (flow.max_m3h ?? Infinity) && "high");
+      const licences = [licence(flow.today_m3, flow.max_m3_per_day, "today"), licence(flow.year_m3, flow.max_m3_per_year, "this year")];
+      return [flow.name, side ? flag("warning", `${shown}, ${side}`) : shown, lines(...limits(flow), ...licences)];
+    }),
+  ];
+  return rows.length > 0 && table(["Flow", "Now", "Against"], rows);
+}
+
 function deviceTable(status) {
   const row = (words, starts) => (device) => {
-    const state = device.on == null ? "unknown or moving" : words[Number(device.on)];
+    const speed = device.speed_percent == null ? "" : ` at ${device.speed_percent.toFixed(1)}%`;
+    const state = device.on == null ? "unknown or moving" : words[Number(device.on)] + speed;
     const since = device.since ? clock(device.since, status.timezone) : "–";
     const shown = device.out ? flag("warning", `${state}, ${OUT[device.out]}`) : state;
     return [device.name, shown, since, starts ? String(device.starts_today) : ""];

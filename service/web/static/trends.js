@@ -1,11 +1,11 @@
-// The trends tab: tanks, pumps over the price, and demand, from yesterday to the plan's end.
+// The trends tab: tanks, pumps over the price, speeds and flows, from yesterday to the plan's end.
 
 import { call, plantPath } from "./api.js";
 import { TimeAxis, plannedVolumes, spanOf } from "./charts.js";
 import { el, soft } from "./dom.js";
 import { instantOf, wallTime } from "./format.js";
 
-const HOUR = 3600e3, TANKS_AT_ONCE = 4, MAX_DEVICES = 30, MAX_DEMANDS = 4;
+const HOUR = 3600e3, TANKS_AT_ONCE = 4, MAX_DEVICES = 30, MAX_DEMANDS = 4, MAX_DRIVES = 12;
 let cached = {};
 
 export async function trends(view) {
@@ -13,11 +13,17 @@ export async function trends(view) {
   const pages = chunks(outline.tanks, TANKS_AT_ONCE), tanks = pages[view.page] ?? pages[0];
   const devices = [...new Set(tanks.flatMap((tank) => outline.feeds[tank.name]))].slice(0, MAX_DEVICES);
   const demands = [...new Set(tanks.flatMap((tank) => outline.draws[tank.name]))].slice(0, MAX_DEMANDS);
+  const inflows = Object.keys(outline.inflows).filter((name) => tanks.some((tank) => tank.name === outline.inflows[name])).slice(0, MAX_DEMANDS);
+  const flows = status.flows.filter((flow) => outline.flows[flow.name].some((pump) => devices.includes(pump))).slice(0, MAX_DEMANDS);
+  const drives = devices.filter((device) => device in outline.drives).slice(0, MAX_DRIVES);
   const stateOf = (device) => `${device}.${device in outline.pumps ? "running" : "open"}`;
   const signals = [
     ...tanks.map((tank) => `${tank.name}.volume`),
     ...devices.map(stateOf),
     ...demands.flatMap((demand) => [`${demand}.demand`, `${demand}.forecast`]),
+    ...inflows.flatMap((inflow) => [`${inflow}.inflow`, `${inflow}.forecast`]),
+    ...flows.map((flow) => `${flow.name}.total`),
+    ...drives.map((pump) => `${pump}.speed`),
   ];
   const query = new URLSearchParams(signals.map((signal) => ["signal", signal]));
   const [past, prices, plan] = await Promise.all([
@@ -40,7 +46,10 @@ export async function trends(view) {
     pages.length > 1 && picker(view, pages),
     ...tanks.map((tank) => tankChart(axis, tank, line(`${tank.name}.volume`), plan, status)),
     ...deviceCharts(axis, outline, rows, prices.tariffs),
-    ...demands.map((name) => demandChart(axis, name, line, ahead)),
+    ...flows.map((flow) => totalChart(axis, flow, line, ahead)),
+    ...inflows.map((name) => forecastChart(axis, "Inflow", name, line, steps(axis, ahead, (period) => period.inflow_m3h[name]))),
+    ...demands.map((name) => forecastChart(axis, "Demand", name, line, steps(axis, ahead, (period) => period.forecast_m3h[name]))),
+    ...drives.map((pump) => speedChart(axis, pump, outline.drives[pump], line, ahead)),
   ];
 }
 
@@ -110,17 +119,44 @@ function deviceCharts(axis, outline, rows, tariffs) {
   });
 }
 
-function demandChart(axis, name, line, ahead) {
-  const forecast = ahead.flatMap((period) =>
-    spanOf(period).map((time) => [Math.max(time, axis.now), period.forecast_m3h[name]]));
-  const chart = axis.lines(`Demand of ${name}`, "m³/h", {
+// A value of each period that is still ahead, as a stepped line.
+const steps = (axis, ahead, valueOf) =>
+  ahead.flatMap((period) => spanOf(period).map((time) => [Math.max(time, axis.now), valueOf(period)]));
+
+// `kind` is "Demand" or "Inflow".
+function forecastChart(axis, kind, name, line, forecast) {
+  const chart = axis.lines(`${kind} of ${name}`, "m³/h", {
     lines: [
-      { points: line(`${name}.demand`) },
+      { points: line(`${name}.${kind.toLowerCase()}`) },
       { points: [...line(`${name}.forecast`).filter(([time]) => time < axis.now), ...forecast], style: "faint planned" },
     ],
     height: 56, floor: 0,
   });
-  return el("div", {}, el("h3", {}, `Demand ${name}`, soft("  ─ measured   ╌ forecast")), chart);
+  return el("div", {}, el("h3", {}, `${kind} ${name}`, soft("  ─ measured   ╌ forecast")), chart);
+}
+
+function totalChart(axis, flow, line, ahead) {
+  const limits = flow.max_m3h == null && flow.min_m3h == null ? [] : [flow.min_m3h ?? 0, flow.max_m3h];
+  const chart = axis.lines(`Total flow of ${flow.name}`, "m³/h", {
+    lines: [{ points: line(`${flow.name}.total`) }, { points: steps(axis, ahead, (period) => period.flows_m3h[flow.name]), style: "planned" }],
+    limits: limits.filter((m3h) => m3h != null).map((m3h) => axis.level(m3h)),
+    height: 72, floor: 0,
+  });
+  return el("div", {}, el("h3", {}, `Flow ${flow.name}`, soft("  ─ measured   ╌ planned")), chart);
+}
+
+// A drive that stood for a part of a step has a mean speed below its range, which is left out.
+function speedChart(axis, pump, range, line, ahead) {
+  const running = line(`${pump}.running`);
+  const past = line(`${pump}.speed`).map(([time, percent], n) => [time, running[n][1] === 1 && percent > 0.98 * range[0] ? percent : null]);
+  const planned = steps(axis, ahead, (period) => period.speeds_percent[pump] || null);
+  return [...past, ...planned].some(([, percent]) => percent) && el("div", {},
+    el("h3", {}, `Speed of ${pump}`, soft("  ─ measured   ╌ planned")),
+    axis.lines(`Speed of ${pump}`, "%", {
+      lines: [{ points: past }, { points: planned, style: "planned" }],
+      limits: range.map((percent) => axis.level(percent)),
+      height: 44,
+    }));
 }
 
 const chunks = (items, size) =>

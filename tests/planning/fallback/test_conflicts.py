@@ -119,7 +119,8 @@ def test_rule_gives_way_only_for_want_of_a_plan_or_to_spare_a_tank():
         elif rules and (strict := SOLVER.solve(problem, Rung.RECOVERY, 60)):
             harm = harm_m3h(problem, assemble_plan(problem, strict))
             assert harm_m3h(problem, decision.plan) < harm, seed
-    assert met == set(SoftRule)
+    # These plants have no flow rules, whose giving way is tested with each of them.
+    assert met == {SoftRule.TIMER, SoftRule.STARTS, SoftRule.ORDER, SoftRule.BLEND, SoftRule.POWER}
 
 
 def test_level_control_gives_a_plan_and_spills_only_if_a_pump_cannot_be_stopped():

@@ -25,6 +25,7 @@ from service.planning.verifier import switches, verify
 from service.plant.file.loader import parse_plant
 from tests.planning.conflicts import BLEND, two_towers
 from tests.plants import problem_at, utc
+from tests.works import speeds
 
 NOON = "2026-01-12T12:00Z"
 SPAN = utc(NOON), utc("2026-01-12T12:10Z")
@@ -32,6 +33,7 @@ PLANT = two_towers(demand=(1, 1))
 TIMED = two_towers(("", "min_run_min = 6\nmin_rest_min = 6"), demand=(1, 1))
 BLENDED = two_towers(tank=BLEND, demand=(1, 1))
 SHARED = parse_plant(PLANT.source.replace('tanks = ["U"]', 'tanks = ["T", "U"]'))
+DRIVEN = parse_plant(re.sub(r"flow_m3h = 60\s+power_kw = 5", speeds(), PLANT.source))
 SIZE = len(problem_at(PLANT, NOON).grid)
 
 
@@ -45,6 +47,9 @@ def faults(q=(), to_t=(), plant=PLANT, rung=Rung.TARGET, state=None, plan=None, 
     shares = {
         "S": {"to_T": series(to_t), "to_U": series(), "off": series([1 - x for x in to_t], 1.0)},
         "Q": {"on": series(q), "off": series([1 - x for x in q], 1.0)},
+    }
+    shares["Q"] = {
+        mode.name: shares["Q"].get(mode.name, series()) for mode in plant.stations["Q"].modes
     }
     made = assemble_plan(problem, Schedule(shares, {"E": {"T": series(), "U": series(rest=1.0)}}))
     changes = {
@@ -110,6 +115,10 @@ HARD = {
     },
     "Q does not follow mode on in period 0": {"q": [1], "plan": {"devices": {"Q": series()}}},
     "V does not follow mode off in period 0": {"plan": {"devices": {"V": series([1.0])}}},
+    "the speed of Q does not give its planned flow in period 0": {
+        "plant": DRIVEN,
+        "plan": {"speeds_percent": {"Q": series([90.0])}},
+    },
     "T would hold 500.0 m³ after period 0, not as planned": {
         "plan": {"volumes_m3": {"T": series(rest=501.0)}}
     },
@@ -141,7 +150,7 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("plant", [PLANT, TIMED, BLENDED, SHARED])
+@pytest.mark.parametrize("plant", [PLANT, TIMED, BLENDED, SHARED, DRIVEN])
 def test_plan_that_the_cases_start_from_is_sound(plant):
     assert faults(plant=plant) == []
 
