@@ -58,7 +58,7 @@ class Design:
 def generated_scenario(design: Design, data: Path, days: float = 7) -> Scenario:
     """The plant is sized on the eight weeks before its run, which are also its history."""
     draw = random.Random(f"plant {design.number}")
-    start, history, flows = _measured_span(draw, data, ceil(max(days, 7) * 24))
+    start, history, flows = measured_span(draw, data, ceil(max(days, 7) * 24))
     plant = parse_plant(_plant_file(design, draw, history))
     if design.tariff == "market":
         plant = plant.with_feeds({"grid": market_prices(data)})
@@ -88,7 +88,7 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _measured_span(
+def measured_span(
     draw: random.Random, data: Path, hours: int
 ) -> tuple[datetime, Hours, tuple[float, ...]]:
     """A district and a midnight in 2021, for which there are prices, with few gaps around it."""

@@ -1,4 +1,4 @@
-"""`tunnel` on day-ahead prices, through two storms in each run, against level control and hindsight.
+"""`tunnel` on day-ahead prices, through two storms a run, against level control and hindsight.
 
 Arguments: the folder that holds prices/, and then the first days of the runs.
 """
