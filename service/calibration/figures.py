@@ -23,6 +23,7 @@ class Verdict(StrEnum):
     UNCERTAIN = "uncertain"
     UNUSED = "unused"
     TOO_LITTLE = "too little data"
+    NOT_COVERED = "speed not covered"
     INSEPARABLE = "inseparable"
 
 
@@ -51,4 +52,4 @@ class Figure:
     verdict: Verdict
     estimate: Estimate | None = None
     confused_with: tuple[str, ...] = ()
-    """The other modes, or the demand, that an inseparable figure cannot be told from."""
+    """The other modes, or the demand or inflow, that an inseparable figure cannot be told from."""

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from service.calibration.balance import fit_inflows, is_empty, local_hours
-from service.calibration.figures import Figure, Verdict
+from service.calibration.figures import LEAST_MINUTES, Figure, Verdict
+from service.calibration.history import History
 from service.calibration.meters import fit_duties
-from service.calibration.shares import History, mode_shares
+from service.calibration.shares import mode_shares
+from service.calibration.speeds import Runs
 from service.plant.plant import Plant
+from service.plant.tag_map import DRIVE_SIGNALS
 
 FALSE_ALARMS = 0.05
 """The chance that any figure of a correct plant file is said to differ, however many it has."""
@@ -24,6 +27,8 @@ def signals_for(plant: Plant) -> list[str]:
         *(f"{tank}.{kind}" for tank in plant.tanks for kind in ("volume", "outflow")),
         *(f"{pump}.{kind}" for pump in plant.pumps for kind in ("running", "flow", "power")),
         *(f"{valve}.open" for valve in plant.valves),
+        *(f"{pump}.{kind}" for pump in plant.drives for kind in DRIVE_SIGNALS),
+        *(f"{inflow}.inflow" for inflow in plant.inflows),
     ]
 
 
@@ -37,16 +42,33 @@ def fit_plant(plant: Plant, history: History) -> list[Figure]:
         share = shares[station][mode.name]
         for source in (tank for tank, flow in mode.inflow_m3h.items() if flow < 0):
             share[empty[source] & (share > 0)] = np.nan
+    runs = {
+        name: [Runs.of(curve, shares[name]) for curve in station.curves.values()]
+        for name, station in plant.stations.items()
+    }
     hours = local_hours(plant, history)
     figures: list[Figure] = []
     for tank in plant.tanks.values():
-        figures += fit_inflows(plant, tank, history, shares, hours)
-    for name, each in plant.stations.items():
-        figures += fit_duties(each, history, shares[name])
+        figures += fit_inflows(plant, tank, history, runs, hours)
+    unfitted: dict[tuple[str, str], Verdict] = {}
+    for name, own in runs.items():
+        for each in own:
+            figures += fit_duties(name, each, history)
+            unfitted |= {(name, mode): verdict for mode, verdict in _unfitted(each).items()}
+    figures = [replace(f, verdict=unfitted.get((f.station, f.mode), f.verdict)) for f in figures]
     order = {(station, mode.name): n for n, (station, mode) in enumerate(modes)}
     figures.sort(key=lambda figure: order[figure.station, figure.mode])
     tests = sum(figure.estimate is not None for figure in figures)
     return [_judged(figure, tests) for figure in figures]
+
+
+def _unfitted(runs: Runs) -> dict[str, Verdict]:
+    """A mode that never ran, or the listed speeds that a drive hardly ran at."""
+    if len(runs.modes) == 1:
+        never = np.isfinite(runs.shares).any() and not runs.has_run
+        return {runs.modes[0].name: Verdict.UNUSED} if never else {}
+    minutes = zip(runs.modes, runs.near.sum(axis=0), strict=True)
+    return {mode.name: Verdict.NOT_COVERED for mode, count in minutes if count < LEAST_MINUTES}
 
 
 def _judged(figure: Figure, tests: int) -> Figure:

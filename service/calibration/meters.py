@@ -1,55 +1,61 @@
 """Reads each pump's flow and power in each mode off its own meters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from service.calibration.figures import LEAST_MINUTES, Estimate, Figure, Quantity, Verdict
-from service.calibration.regression import MAD_TO_SIGMA
-from service.calibration.shares import Floats, History
-from service.plant.plant import Station
+from service.calibration.history import Floats, History
+from service.calibration.regression import MAD_TO_SIGMA, covariance, huber
+from service.calibration.speeds import Runs
 
 STRETCH_MIN = 180
 LEAST_STRETCHES = 4
-"""A mean needs readings from this many separate stretches of `STRETCH_MIN` minutes."""
+"""A figure needs readings from this many separate stretches of `STRETCH_MIN` minutes."""
 
 
-def fit_duties(
-    station: Station, history: History, shares: Mapping[str, Floats]
-) -> Iterator[Figure]:
+def fit_duties(station: str, runs: Runs, history: History) -> Iterator[Figure]:
     """A pump without a meter gets no figure."""
-    for mode in station.modes:
-        held = np.pad(shares[mode.name] > 0.999, 1)
-        # The minutes beside a switch hold the ramp and the starting current.
-        steady = held[:-2] & held[1:-1] & held[2:]
-        never = np.isfinite(shares[mode.name]).any() and not np.nansum(shares[mode.name])
-        unfitted = Verdict.UNUSED if never else Verdict.TOO_LITTLE
-        for pump, duty in mode.pumps.items():
-            for quantity, signal, in_file in (
-                (Quantity.FLOW, f"{pump}.flow", duty.flow_m3h),
-                (Quantity.POWER, f"{pump}.power", duty.power_kw),
-            ):
-                if signal in history.signals:
-                    readings = np.where(steady, history.series(signal), np.nan)
-                    minutes = int(np.isfinite(readings).sum())
-                    mean = _mean(readings) if minutes >= LEAST_MINUTES else None
-                    verdict = Verdict.UNCERTAIN if mean else unfitted
-                    yield Figure(
-                        station.name, mode.name, quantity, pump, in_file, minutes, verdict, mean
-                    )
+    for pump in runs.modes[0].pumps:
+        duties = [mode.pumps[pump] for mode in runs.modes]
+        for quantity, signal, in_file in (
+            (Quantity.FLOW, f"{pump}.flow", [duty.flow_m3h for duty in duties]),
+            (Quantity.POWER, f"{pump}.power", [duty.power_kw for duty in duties]),
+        ):
+            if signal in history.signals:
+                fits = _fit(runs, history.series(signal), in_file)
+                for mode, own, (minutes, fit) in zip(runs.modes, in_file, fits, strict=True):
+                    verdict = Verdict.UNCERTAIN if fit else Verdict.TOO_LITTLE
+                    yield Figure(station, mode.name, quantity, pump, own, minutes, verdict, fit)
 
 
-def _mean(readings: Floats) -> Estimate | None:
-    """Neighbouring minutes are correlated, so the error is a jackknife over whole stretches."""
-    minutes = np.flatnonzero(np.isfinite(readings))
-    values = readings[minutes]
-    middle = float(np.median(values))
-    reach = max(4 * MAD_TO_SIGMA * float(np.median(np.abs(values - middle))), 0.05 * abs(middle))
-    values = np.clip(values, middle - reach, middle + reach)
-    _, stretch = np.unique(minutes // STRETCH_MIN, return_inverse=True)
-    counts, sums = np.bincount(stretch), np.bincount(stretch, values)
-    if len(counts) < LEAST_STRETCHES:
-        return None
-    without_each = (sums.sum() - sums) / (counts.sum() - counts)
-    error = np.sqrt((len(counts) - 1) * without_each.var())
-    return Estimate(float(values.mean()), float(error), len(counts) - 1)
+def _fit(runs: Runs, readings: Floats, in_file: list[float]) -> list[tuple[int, Estimate | None]]:
+    """For each mode: its minutes, and its figure if they are enough.
+
+    Neighbouring minutes are correlated, so the error is a jackknife over whole stretches.
+    """
+    usable = runs.steady & np.isfinite(readings)
+    near, stretch = runs.near[usable], np.flatnonzero(usable) // STRETCH_MIN
+    counts, stretches = near.sum(axis=0).tolist(), [len(set(stretch[rows])) for rows in near.T]
+    if max(counts) < LEAST_MINUTES:
+        return [(count, None) for count in counts]
+    x = runs.columns(in_file, usable)[usable]
+    y = _clipped(x, readings[usable])
+    fitted, *without_each = (
+        covariance(x[rows]) @ (x[rows].T @ y[rows])
+        for rows in (stretch != left_out for left_out in (-1, *np.unique(stretch)))
+    )
+    errors = np.sqrt((len(without_each) - 1) * np.var(without_each, axis=0))
+    return [
+        (count, Estimate(float(fitted[n]), float(errors[n]), stretches[n] - 1))
+        if count >= LEAST_MINUTES and stretches[n] >= LEAST_STRETCHES
+        else (count, None)
+        for n, count in enumerate(counts)
+    ]
+
+
+def _clipped(x: Floats, y: Floats) -> Floats:
+    """Outliers are moved in towards the median, or towards a robust fit of a drive's curve."""
+    middle = np.median(y) if x.shape[1] == 1 else x @ huber(x, y, 1e-9)[0]
+    reach = np.maximum(4 * MAD_TO_SIGMA * np.median(np.abs(y - middle)), 0.05 * np.abs(middle))
+    return np.asarray(np.clip(y, middle - reach, middle + reach))

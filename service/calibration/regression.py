@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.calibration.figures import Estimate
-from service.calibration.shares import Floats
+from service.calibration.history import Floats
 
 HUBER = 2.0
 """A residual of more standard deviations than this gets less weight."""
@@ -38,10 +38,10 @@ def regress(
     raw = np.where(usable[:, None], np.column_stack([design, target]), 0.0)
     white = raw[usable]
     for _ in range(4 if lags else 0):
-        fitted, _ = _huber(white[:, :-1], white[:, -1], least_noise)
+        fitted, _ = huber(white[:, :-1], white[:, -1], least_noise)
         white = _whiten(raw, raw[:, -1] - raw[:, :-1] @ fitted, lags, least_noise)[usable]
     x, y = white[:, :-1], white[:, -1]
-    fitted, weights = _huber(x, y, least_noise)
+    fitted, weights = huber(x, y, least_noise)
     pull = weights * (y - x @ fitted)
     inverse, inflation = covariance(x), rows / freedom / np.mean(weights == 1) ** 2
     if_white = np.diag(inverse) * max(float(np.mean(pull**2)), least_noise**2)
@@ -52,7 +52,7 @@ def regress(
     return [Estimate(b, e, freedom) for b, e in zip(fitted.tolist(), errors.tolist(), strict=True)]
 
 
-def _huber(x: Floats, y: Floats, least_noise: float) -> tuple[Floats, Floats]:
+def huber(x: Floats, y: Floats, least_noise: float) -> tuple[Floats, Floats]:
     """The coefficients, and each row's weight."""
     weights = np.ones(len(y))
     for _ in range(6):

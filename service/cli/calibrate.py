@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import asdict
 from datetime import timedelta
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 
 from pumpwise import load_plant
 from service.arguments import read_time
+from service.calibration.curves import Point, fitted_speeds
 from service.calibration.figures import MOST_DAYS, Figure, Quantity, Verdict
 from service.cli import flags
 from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
@@ -48,20 +50,40 @@ def calibrate(
     with reading_store(data_dir, database) as store:
         history = read_history(store, plant, start, end, timedelta(days=days or USUAL_DAYS))
     figures = fit_plant(plant, history)
+    speeds = fitted_speeds(plant, figures)
     first, last = (
         time.astimezone(plant.timezone).isoformat(timespec="minutes")
         for time in (history.start, history.start + timedelta(minutes=history.minutes))
     )
     if as_json:
         head = {"plant": plant.name, "from": first, "to": last}
-        print(json.dumps(head | {"figures": list(map(_as_json, figures))}, indent=2))
+        lists = {pump: list(map(asdict, points)) for pump, points in speeds.items()}
+        body = {"figures": list(map(_as_json, figures)), "speeds": lists}
+        print(json.dumps(head | body, indent=2))
         return
     print(f"{plant.name} from {first} to {last}")
     headings = ["Mode", "Figure", "File", "Fitted", "± (95%)", "Change", "Minutes", "Verdict"]
     print_table(headings, map(_as_row, figures))
     counts = Counter(figure.verdict for figure in figures)
     print(*(f"{verdict.capitalize()}: {count}." for verdict, count in counts.items()))
+    if speeds:
+        print(f"\n{_as_toml(speeds)}")
     print("The plant file has not been changed.")
+
+
+def _as_toml(speeds: dict[str, list[Point]]) -> str:
+    from service.plant.file.writer import Table, to_toml
+
+    tables = []
+    for pump, points in speeds.items():
+        rows = [{k: v for k, v in asdict(point).items() if k != "kept"} for point in points]
+        kept = [
+            f"{quantity} at {point.percent:g}% is left as it was: {why}."
+            for point in points
+            for quantity, why in point.kept.items()
+        ]
+        tables.append(Table(("pumps", pump), {"speeds": rows}, below=kept))
+    return to_toml(*tables)
 
 
 def _as_json(figure: Figure) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from service.calibration.figures import MOST_DAYS
 from service.calibration.fit import signals_for
-from service.calibration.shares import History
+from service.calibration.history import History
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.store.database import Store
@@ -29,7 +29,9 @@ def read_history(
     most_days = max(1, min(MOST_DAYS, MOST_VALUES // (len(signals) * 1440)))
     if minutes > most_days * 1440:
         raise InputError(f"at most {most_days} days of this plant fit at once: give fewer --days")
-    series = read_minutes(store, plant.name, signals, span[0], minutes)
+    # While an inflow's meter is bad, the service stores what it infers from the mode table.
+    inflows = [f"{name}.inflow" for name in plant.inflows]
+    series = read_minutes(store, plant.name, signals, span[0], minutes, only_good=inflows)
     if not series:
         raise InputError(
             f"the history of {plant.name!r} has none of this file's tanks and pumps: give the"

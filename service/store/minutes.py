@@ -9,6 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from service.control.field import Quality
 from service.store import tables
 from service.store.database import Store
 
@@ -33,9 +34,17 @@ def measured_span(
 
 
 def read_minutes(
-    store: Store, plant: str, signals: Sequence[str], start: datetime, count: int
+    store: Store,
+    plant: str,
+    signals: Sequence[str],
+    start: datetime,
+    count: int,
+    only_good: Sequence[str] = (),
 ) -> dict[str, NDArray[np.float32]]:
-    """By signal that has any value: `count` minutes, NaN where nothing was measured."""
+    """By signal that has any value: `count` minutes, NaN where nothing was measured.
+
+    For the signals in `only_good`, an uncertain minute counts as not measured.
+    """
 
     @cache
     def index(text: str) -> int:
@@ -46,6 +55,7 @@ def read_minutes(
     query = sa.select(m.signal, sa.cast(m.time, sa.Text), m.value).where(
         m.plant == plant, m.signal.in_(signals), sa.func.abs(m.value) < 1e30
     )
+    query = query.where(m.signal.not_in(only_good) | (m.quality == Quality.GOOD.value))
     series: dict[str, NDArray[np.float32]] = defaultdict(lambda: np.full(count, np.nan, np.float32))
     # Short reads keep memory flat, and hold no transaction open against a running service.
     for first in range(0, count, MINUTES_PER_READ):

@@ -6,7 +6,7 @@ import pytest
 
 from service.calibration.figures import Quantity, Verdict
 from service.calibration.fit import fit_plant
-from service.calibration.shares import History
+from service.calibration.history import History
 from service.control.records import Measurement
 from service.planning.solving.worker import local_solver
 from service.simulation.backtest import mass_balance, run_backtest
