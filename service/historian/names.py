@@ -7,7 +7,15 @@ from collections.abc import Sequence
 
 from service.errors import InputError
 from service.plant.plant import Plant
-from service.plant.tag_map import FLOWS, GAUGES, SAFEGUARDS, SIGNALS
+from service.plant.tag_map import (
+    DRIVE_SIGNALS,
+    FLOWS,
+    GAUGES,
+    SAFEGUARDS,
+    SIGNALS,
+    SPEED,
+    SPEED_SETPOINT,
+)
 from service.readers.history import Trend
 from service.readers.source import quoted
 from service.readers.units import flow_factor_m3h, split_unit
@@ -15,26 +23,39 @@ from service.readers.units import flow_factor_m3h, split_unit
 UNIT_FACTORS: dict[str, dict[str, float]] = {
     "volume": {"m3": 1, "l": 0.001, "ml": 1000, "gal": 0.003785411784, "mg": 3785.411784},
     "level": {"m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048},
-    "percent": {"%": 1, "pct": 1, "percent": 1},
+    **{signal: {"%": 1, "pct": 1, "percent": 1} for signal in ("percent", *DRIVE_SIGNALS)},
     "power": {"kw": 1, "w": 0.001, "mw": 1000},
 }
 """By signal and unit: the factor to the plant's own unit."""
-_SYNONYMS = {"running": ("run", "status", "state", "on"), "open": ("status", "state")}
+_SYNONYMS = {
+    "running": ("run", "status", "state", "on"),
+    "open": ("status", "state"),
+    "demand": ("flow",),
+    "inflow": ("flow",),
+    SPEED: ("speed feedback",),
+    SPEED_SETPOINT: ("speed set point", "speed sp"),
+}
 
 
 class SignalNames:
     """Which signal a column's header or a tag's name means."""
 
     def __init__(self, plant: Plant, maps: Sequence[str]) -> None:
-        kinds = {"tank": plant.tanks, "demand": plant.demands}
+        kinds = {
+            "tank": plant.tanks,
+            "demand": plant.demands,
+            "inflow": plant.inflows,
+            "pump": plant.pumps,
+            "valve": plant.valves,
+        }
+        signals = [(item, s) for kind in kinds for item in kinds[kind] for s in SIGNALS[kind]]
+        signals += [(pump, signal) for pump in plant.drives for signal in DRIVE_SIGNALS]
         self._known: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for kind, items in {**kinds, "pump": plant.pumps, "valve": plant.valves}.items():
-            for item in items:
-                for signal in (s for s in SIGNALS[kind] if s not in ("command", *SAFEGUARDS)):
-                    for spelling in ("", signal, *_SYNONYMS.get(signal, ())):
-                        self._known[_plain(f"{item} {spelling}")].append((item, signal))
-        for demand in plant.demands:
-            self._known[_plain(f"{demand} flow")].append((demand, "demand"))
+        for item, signal in (each for each in signals if each[1] not in ("command", *SAFEGUARDS)):
+            # A pump's name alone, in per cent, is its speed and not the set-point.
+            bare = () if signal == SPEED_SETPOINT else ("",)
+            for spelling in (*bare, signal, *_SYNONYMS.get(signal, ())):
+                self._known[_plain(f"{item} {spelling}")].append((item, signal))
         self.example = f"{next(iter(plant.tanks))}.volume"
         self._maps: dict[str, str] = {}
         for text in maps:
@@ -62,7 +83,7 @@ class SignalNames:
             found = [(item, "percent" if s in GAUGES else s) for item, s in found]
         found = list(dict.fromkeys(found))
         if len(found) > 1:
-            usual = ("demand", "running", "open")
+            usual = ("demand", "inflow", "running", "open")
             found = [(i, s) for i, s in found if (unit_factor(s, unit) if unit else s in usual)]
         if len(found) != 1:
             raise InputError(

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from service.errors import InputError
 from service.field.units import conversion_for
 from service.historian.names import UNIT_FACTORS, SignalNames, unit_factor
-from service.plant.plant import Plant, Tank
+from service.historian.plausibility import possible_values
+from service.plant.plant import Plant
 from service.plant.tag_map import FLOWS, GAUGES
 from service.readers.history import Trend
 from service.readers.source import quoted
@@ -22,8 +23,6 @@ LONGEST_HOLD_S = 86_400
 """A tag that is logged on change keeps its value this long at most."""
 COARSEST_FLOW_S = 6 * 3600
 """Flows whose rows are further apart do not show the day's pattern, and are refused."""
-LEAST_FULL, MOST_FULL = -0.1, 2.0
-"""The possible volumes, as fractions of a tank's capacity."""
 
 
 def as_signals(
@@ -41,8 +40,8 @@ def as_signals(
             unit = flow_unit or unit or trend.title_unit
         trend = replace(trend, values=_converted(trend, plant, item, signal, unit))
         trend = replace(trend, ends_s=_ends(trend, signal))
+        trend = replace(trend, values=possible_values(trend, plant, item, signal))
         if signal in GAUGES:
-            trend = replace(trend, values=_possible(trend, plant.tanks[item]))
             ranked[f"{item}.volume"][GAUGES.index(signal)].append(trend)
         else:
             ranked[f"{item}.{signal}"][0].append(trend)
@@ -67,20 +66,6 @@ def _by_rank(signal: str, ranks: Mapping[int, list[Trend]]) -> list[Trend]:
             if not np.isnan(values := np.where(covered, np.nan, trend.values)).all():
                 parts = [*parts, replace(trend, values=values)]
     return parts
-
-
-def _possible(trend: Trend, tank: Tank) -> NDArray[np.float64]:
-    """A few impossible volumes are a gauge's faults, and become gaps. Many mean a wrong unit."""
-    fullness = trend.values / tank.capacity_m3
-    odd = (fullness < LEAST_FULL) | (fullness > MOST_FULL)
-    if 2 * np.count_nonzero(odd) >= np.count_nonzero(~np.isnan(fullness)):
-        first = np.flatnonzero(odd)[0]
-        raise InputError(
-            f"{trend.source}: line {trend.lines[first]}: {quoted(trend.header)} comes to"
-            f" {trend.values[first]:,.0f} m³, and {tank.name} holds {tank.capacity_m3:,g} m³;"
-            f" give its unit, as in --map {quoted(f'{trend.header}={tank.name}.level (mm)')}"
-        )
-    return np.where(odd, np.nan, trend.values)
 
 
 def _converted(

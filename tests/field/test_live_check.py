@@ -1,6 +1,7 @@
 import pytest
 
 from plc_adapters.simulator.server import LinkFault
+from service.examples import example_path
 from service.field.link_survey import survey_links
 from service.field.live_check import TagRow, tag_rows
 from service.plant.file.loader import parse_plant
@@ -39,6 +40,22 @@ def test_each_wrong_byte_order_gets_a_hint_that_names_the_right_one(real, volume
             rows = read_all_tags(with_settings(r.plcs.plant, byte_order=written))
             named = {order for row in rows for order in ORDERS if order in row.hint}
             assert named == (set() if written == real else {real})
+
+
+def test_speeds_and_inflows_are_judged_by_their_own_ranges():
+    text = example_path("tunnel").read_text().replace("percent = 100,", "percent = 103.7,")
+    with rig(parse_plant(text.replace("6500, 6000", "6543.21, 6000"))) as r:
+        r.advance(60)
+        right, wrong = (
+            {
+                row.signal: row
+                for row in read_all_tags(with_settings(r.plcs.plant, byte_order=order))
+            }
+            for order in ("ABCD", "CDAB")
+        )
+    assert not any(row.hint for row in right.values())
+    for signal in ("small1.speed", "small1.speed_setpoint", "sewers.inflow"):
+        assert f'"ABCD" (gives {right[signal].value:.6g} ' in wrong[signal].hint
 
 
 def test_a_backup_gauge_is_judged_by_its_tanks_size():

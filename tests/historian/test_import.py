@@ -29,11 +29,11 @@ def store(tmp_path):
 
 @pytest.fixture
 def run(tmp_path):
-    def imported(*texts, **flags):
+    def imported(*texts, plant="three-tanks", **flags):
         paths = [tmp_path / f"{n}.csv" for n in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text, encoding="utf-8")
-        import_history("three-tanks", paths, data_dir=tmp_path, **flags)
+        import_history(plant, paths, data_dir=tmp_path, **flags)
 
     return imported
 
@@ -140,3 +140,38 @@ def test_impossible_volumes_are_gaps_or_a_wrong_unit(run, store):
         run(table("T1.volume", MINUTE, [300_000, 310_000]))
     run(table("T1.volume", MINUTE, [300, 32767, 310]))
     assert max(minutes(store, "T1.volume")) == 310
+
+
+@pytest.mark.parametrize(
+    ("header", "signal", "factor"),
+    [("small1.speed", "small1.speed", 1), ("Small1 (%)", "small1.speed", 1),
+     ("small1_percent", "small1.speed", 1), ("small1.speed_setpoint", "small1.speed_setpoint", 1),
+     ("Small1 Speed SP [%]", "small1.speed_setpoint", 1), ("sewers.inflow", "sewers.inflow", 1),
+     ("sewers", "sewers.inflow", 1), ("Sewers flow (L/s)", "sewers.inflow", 3.6)],
+)  # fmt: skip
+def test_speeds_and_inflows_are_known_by_name(run, store, header, signal, factor):
+    run(table(header, MINUTE, [0, 0, 0, 40, 97]), plant="tunnel")
+    assert minutes(store, signal) == pytest.approx([0, 0, 0, 40 * factor, 97 * factor])
+
+
+@pytest.mark.parametrize(
+    ("header", "running", "cause"),
+    [("small1.speed", 1450, "runs from 96% to 100%"), ("small1.speed", 49, "in per cent"),
+     ("small1.speed_setpoint", 0.97, "in per cent"), ("small1.speed (Hz)", 49, "use %"),
+     ("sewers", 5_000_000, "peaks at 7,300 m³/h; give --unit")],
+)  # fmt: skip
+def test_a_speed_or_inflow_in_another_unit_is_refused(run, header, running, cause):
+    with pytest.raises(InputError, match=cause):
+        run(table(header, MINUTE, [0, running, running]), plant="tunnel")
+
+
+def test_a_few_impossible_speeds_and_inflows_are_gaps(run, store):
+    rows = ["97,5000", "32767,-9999", "98,14000", "98,14000"]
+    run(table("small1.speed,sewers", MINUTE, rows), plant="tunnel")
+    assert minutes(store, "small1.speed") == [97, 98, 98]
+    assert minutes(store, "sewers.inflow") == [5000, 14000, 14000]
+
+
+def test_a_pump_with_no_drive_has_no_speed(run):
+    with pytest.raises(InputError, match=r"none of 'intake\.speed' is a signal"):
+        run(table("intake.speed", MINUTE, [80, 80]), plant="drive")

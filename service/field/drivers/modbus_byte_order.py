@@ -9,8 +9,9 @@ from plc_adapters.interface import Kind, Sample
 from plc_adapters.modbus.codec import decode, unpack
 from plc_adapters.modbus.tags import ByteOrder, ModbusTag, Words
 from service.field.driver import MappedSignal
+from service.plant.drives import speed_range
 from service.plant.plant import Plant
-from service.plant.tag_map import BACKUP_GAUGES, GAUGES
+from service.plant.tag_map import BACKUP_GAUGES, DRIVE_SIGNALS, GAUGES
 
 _SMALLEST_REAL = 1e-6
 """No instrument reports a smaller raw value than this, other than zero."""
@@ -78,5 +79,10 @@ def _most_plausible(plant: Plant, signal: MappedSignal[ModbusTag]) -> float:
         duties = [mode.pumps[item] for mode in modes if item in mode.pumps]
         is_flow = signal.signal == "flow"
         return 2 * max((d.flow_m3h if is_flow else d.power_kw for d in duties), default=0.0)
+    if signal.signal in DRIVE_SIGNALS:
+        return 1.2 * max(speed_range(plant.station_of(item))[1], 100.0)
+    if signal.signal == "inflow":
+        inflow = plant.inflows[item]
+        return 10 * max(inflow.storm_factor * max(inflow.profile_m3h), 10.0)
     served = [d for d in plant.demands.values() if item == d.name or item in d.tanks]
     return 10 * max(sum(max(demand.profile_m3h) for demand in served), 10.0)
