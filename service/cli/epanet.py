@@ -23,6 +23,10 @@ Net = Annotated[Path, typer.Argument(metavar="NET.inp", help="An EPANET file, or
 MinPressure = Annotated[
     list[str] | None, typer.Option("--min-pressure", metavar="NODE=M", help="In metres.")
 ]
+Drives = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PUMP[=LOW:HIGH]", help="Give it speeds, by default 70:100 per cent."),
+]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The plant file to write.")]
 MaxStarts = Annotated[int | None, typer.Option(min=0, max=12, help="For each pump, in a day.")]
 Seconds = Annotated[float, typer.Option(min=1, max=3600, help="How long to search.")]
@@ -35,13 +39,16 @@ def import_(
     min_pressure: MinPressure = None,
     timezone: flags.Timezone = "UTC",
     currency: Annotated[str, typer.Option(help="Of the file's prices.")] = "EUR",
+    drive: Drives = None,
 ) -> None:
     """Write a plant file from a network, and list what it leaves out."""
+    from service.hydraulics.drives import read_drives
     from service.hydraulics.importer import write_plant_file
 
     with _engine(net, min_pressure, notes=False) as engine:
         zone, origin = str(read_zone(timezone)), f"the plant made from {net}"
-        plant, notes = write_plant_file(engine, output, zone, currency, origin)
+        drives = read_drives(engine.network, drive or ())
+        plant, notes = write_plant_file(engine, output, zone, currency, origin, drives)
     modes = sum(len(station.modes) for station in plant.stations.values())
     counts = f"{len(plant.tanks)} tanks, {len(plant.pumps)} pumps, {len(plant.valves)} valves"
     tell(f"{output}: {counts}, {len(plant.stations)} stations, {modes} modes.", *notes)
@@ -73,7 +80,7 @@ def plan(
     csv: Annotated[Path | None, typer.Option(help="Write the schedule here.")] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Find the best whole-hour schedule for a day, on the full hydraulics."""
+    """Find the best whole-hour schedule for a day, on the full hydraulics. No speed is varied."""
     from service.hydraulics.run_report import run_report
     from service.hydraulics.schedule_file import write_hours
     from service.hydraulics.search import best_schedule

@@ -2,5 +2,5 @@
 
 Start at `engine`, which runs a `network` through the C `toolkit`. `importer` writes a plant file,
 `replay` runs a schedule, and `search` finds the best one. For closed-loop control, `tables`
-measures the modes before each cycle, and `physics` plays the plant.
+measures the modes before each cycle, and `physics` plays the plant. `drives` measures speeds.
 """

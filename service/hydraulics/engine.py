@@ -17,6 +17,8 @@ EMPTY_M = 1e-3
 """A tank this near to one of its ends counts as empty, or as full."""
 SPARE_STEPS_AN_HOUR = 60
 """Caps the extra solutions in a run: two full tanks can swap a flow back and forth every second."""
+DeviceStates = Sequence[float]
+"""By place: 0 for off, 1 for on at the file's own setting, or a pump's multiple of that speed."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Engine:
             self._least_heads.append((index, floor + pressure_m / network.length_m))
         self._demand_factor = project.option(Option.DEMAND_FACTOR)
         self._span = (0, 0)
-        self._states: Sequence[bool | None] = [None] * len(network.devices)
+        self._states: Sequence[float | None] = [None] * len(network.devices)
         if not own_controls:
             self.clear_controls()
             for rule in reversed(project.count(Count.RULES)):
@@ -87,10 +89,10 @@ class Engine:
         for control in reversed(self.project.count(Count.CONTROLS)):
             self.project.call("deletecontrol", control)
 
-    def switch_at(self, time_s: int, place: int, on: bool) -> None:
+    def switch_at(self, time_s: int, place: int, state: float) -> None:
         """For a pump or a pipe. A valve would read 0 and 1 as settings, so use `switch_now`."""
         device = self.network.devices[place]
-        setting = REAL((device.setting or 1.0) if on else 0.0)
+        setting = REAL((device.setting or 1.0) * state)
         added = ctypes.byref(INT())
         self.project.call("addcontrol", TIMER, device.index, setting, 0, REAL(time_s), added)
 
@@ -114,7 +116,7 @@ class Engine:
         scaled = self._demand_factor * max(factor, 1e-6)
         self.project.call("setoption", Option.DEMAND_FACTOR, REAL(scaled))
 
-    def begin(self, time_s: int, levels_m: Sequence[float], states: Sequence[bool] | None) -> None:
+    def begin(self, time_s: int, levels_m: Sequence[float], states: DeviceStates | None) -> None:
         project, network = self.project, self.network
         project.set_time(Time.PATTERN_START, network.pattern_start_s + time_s)
         for tank, level_m in zip(network.tanks, levels_m, strict=True):
@@ -123,13 +125,13 @@ class Engine:
             project.set_node(tank.index, Node.LEVEL, inside_m / network.length_m)
         for device, on, was in zip(network.devices, states or (), self._states, strict=False):
             if on != was and on and device.setting is not None:
-                project.set_link(device.index, Link.FIRST_SETTING, device.setting)
+                project.set_link(device.index, Link.FIRST_SETTING, device.setting * on)
             elif on != was:
                 project.set_link(device.index, Link.FIRST_STATUS, on)
         self._states = tuple(states or self._states)
         project.call("initH", 0)
 
-    def flows(self, time_s: int, levels_m: Sequence[float], states: Sequence[bool]) -> Flows:
+    def flows(self, time_s: int, levels_m: Sequence[float], states: DeviceStates) -> Flows:
         self.begin(time_s, levels_m, states)
         warning, project, network = self.project.solve(), self.project, self.network
         return Flows(
@@ -141,7 +143,7 @@ class Engine:
         )
 
     def run(
-        self, time_s: int, seconds: int, levels_m: Sequence[float], states: Sequence[bool]
+        self, time_s: int, seconds: int, levels_m: Sequence[float], states: DeviceStates
     ) -> RunResult:
         project, network = self.project, self.network
         self.set_span(seconds, seconds)

@@ -10,8 +10,9 @@ import numpy as np
 
 from service.arguments import output_file
 from service.errors import InputError
+from service.hydraulics.drives import Curves, Range, measure_curves
 from service.hydraulics.engine import Engine
-from service.hydraulics.network import DAY_S, Network
+from service.hydraulics.network import DAY_S, Network, one_speed_note
 from service.hydraulics.survey import Floats, States, Survey
 from service.plant.file.loader import parse_plant
 from service.plant.file.values import clock_text
@@ -35,7 +36,12 @@ class _Mode(NamedTuple):
 
 
 def write_plant_file(
-    engine: Engine, output: Path, timezone: str, currency: str, origin: str
+    engine: Engine,
+    output: Path,
+    timezone: str,
+    currency: str,
+    origin: str,
+    drives: Mapping[int, Range],
 ) -> tuple[Plant, tuple[str, ...]]:
     """Returns the plant, and notes on what it leaves out. `origin` names it in messages."""
     network, folder = engine.network.path.resolve(), output.resolve().parent
@@ -44,7 +50,7 @@ def write_plant_file(
     # A relative path lets the two files be moved together.
     if str(output) != "-" and network.is_relative_to(folder):
         network = network.relative_to(folder)
-    text, notes = import_network(engine, network.as_posix(), timezone, currency)
+    text, notes = import_network(engine, network.as_posix(), timezone, currency, drives)
     plant = parse_plant(text, origin)
     with output_file("-o", output) as file:
         file.write(text)
@@ -57,15 +63,19 @@ def imported_plant(engine: Engine) -> Plant:
 
 
 def import_network(
-    engine: Engine, inp_path: str, timezone: str = "UTC", currency: str = "EUR"
+    engine: Engine,
+    inp_path: str,
+    timezone: str = "UTC",
+    currency: str = "EUR",
+    drives: Mapping[int, Range] | None = None,
 ) -> tuple[str, tuple[str, ...]]:
     """The plant file, and notes on what it leaves out. It names the network as `inp_path`."""
-    network = engine.network
+    network, drives = engine.network, drives or {}
     if len(network.devices) > MOST_DEVICES:
         raise InputError(
             f"{network.path}: [PUMPS] and [CONTROLS] give over {MOST_DEVICES} devices: split it"
         )
-    survey = Survey(engine)
+    survey = Survey(engine, {place: highest for place, (_, highest) in drives.items()})
     groups, apart = survey.stations()
     stations = [(group, list(survey.modes(group))) for group in groups]
     # A device that is the same in all of its station's modes is left out.
@@ -75,9 +85,12 @@ def import_network(
         raise InputError(
             f"{network.path}: no pump in [PUMPS] can deliver water at the tanks' levels"
         )
+    curves = measure_curves(survey, stations, drives)
     names = [device.name for device in network.devices]
+    replaced = {one_speed_note(names[p], network.pumps[p].setting or 1.0) for p in drives}
     notes = [
-        *network.notes,
+        *(note for note in network.notes if note not in replaced),
+        *curves.notes,
         *(
             f"{name} is left out: it changes nothing, or cannot run."
             for p, name in enumerate(names)
@@ -108,7 +121,7 @@ def import_network(
         Table((), top, above=[heading, *(f"- {note}" for note in notes)]),
         _epanet(inp_path, engine.min_pressure_m),
         *_tanks(network, filled, demand_m3h),
-        *_devices(network, used),
+        *_devices(network, used, curves),
         *_mode_tables(survey, modes, filled),
     )
     return text, tuple(notes)
@@ -183,7 +196,7 @@ def _tanks(network: Network, kept: Set[str], demand_m3h: Floats) -> Iterator[Tab
             yield Table(("demands", f"from_{tank.name}"), demand)
 
 
-def _devices(network: Network, used: Set[int]) -> Iterator[Table]:
+def _devices(network: Network, used: Set[int], curves: Curves) -> Iterator[Table]:
     """The tariffs, pumps and valves. Under a demand charge, pumps on one tariff share a meter."""
     times = [network.time_at(60 * minute) for minute in range(DAY_S // 60)]
     tariffs: dict[tuple[float, ...], str] = {}
@@ -192,7 +205,8 @@ def _devices(network: Network, used: Set[int]) -> Iterator[Table]:
         if place in used:
             tariff = tariffs.setdefault(prices, f"tariff{len(tariffs) + 1}")
             meter = {"meter": tariff} if charge else {}
-            values = {"tariff": tariff, "min_run_min": MIN_RUN_MIN, **meter}
+            speeds = {"speeds": curves.speeds[place]} if place in curves.speeds else {}
+            values = {"tariff": tariff, "min_run_min": MIN_RUN_MIN, **meter, **speeds}
             pumps.append(Table(("pumps", network.pumps[place].name), values))
     for prices, name in tariffs.items():
         yield Table(("tariffs", name), _tariff(prices, charge))

@@ -54,6 +54,10 @@ class Device:
     is_valve: bool = False
     """Whether it is in [VALVES], so neither a pump nor a pipe."""
 
+    def state_at(self, percent: float | None) -> float:
+        """A running pump's state at this per cent of its curve's speed, or else at the file's."""
+        return 1.0 if percent is None else percent / 100 / (self.setting or 1.0)
+
 
 @dataclass(frozen=True)
 class Network:
@@ -144,6 +148,10 @@ def plant_name(epanet_id: str) -> str:
     return epanet_id.replace(".", "_")
 
 
+def one_speed_note(pump: str, speed: float) -> str:
+    return f"[PUMPS] {pump} has several speeds. It is taken as off or at {speed:g}."
+
+
 def _refuse_clashes(project: Project, path: Path, kind: str, sections: Mapping[int, str]) -> None:
     """`sections` is by the index of each node, or of each link."""
     taken: dict[str, str] = {}
@@ -219,7 +227,7 @@ def _pumps(
         speeds = {*by_pattern, *settings.get(index, ())} - {0.0}
         speed = max(speeds, default=project.link(index, Link.FIRST_SETTING) or 1.0)
         if len(speeds) > 1:
-            notes.append(f"[PUMPS] {name} has several speeds. It is taken as off or at {speed:g}.")
+            notes.append(one_speed_note(plant_name(name), speed))
         pumps.append(
             Device(plant_name(name), index, speed, prices(index) if priced else (STAND_IN_PRICE,))
         )

@@ -6,16 +6,17 @@ from datetime import datetime
 from plc_adapters.simulator import physics
 from service.hydraulics.engine import Engine, Flows
 from service.hydraulics.survey import Survey
-from service.hydraulics.tables import check_names
+from service.hydraulics.tables import check_fit
 from service.hydraulics.toolkit import message
 from service.plant.plant import Plant
+from service.plant.tag_map import SPEED
 
 
 class EpanetPhysics:
     """As EPANET does, it solves again only at a switch, a time step, or a full or empty tank."""
 
     def __init__(self, plant: Plant, engine: Engine, start: datetime) -> None:
-        check_names(plant, engine)
+        check_fit(plant, engine)
         network, local = engine.network, start.astimezone(plant.timezone)
         self._plant, self._engine = plant, engine
         self._base = Survey(engine).base
@@ -71,7 +72,10 @@ class EpanetPhysics:
     def _solve(self, positions: physics.Positions) -> Flows:
         network = self._engine.network
         devices = zip(network.devices, self._base, strict=True)
-        states = [positions.get(device.name, usual) > 0.5 for device, usual in devices]
+        states = [
+            (positions.get(d.name, usual) > 0.5) * d.state_at(positions.get(f"{d.name}.{SPEED}"))
+            for d, usual in devices
+        ]
         key = (states, self._time_s // network.step_s)
         if self._solved is None or self._solved[0] != key:
             levels_m = [t.level_m(m3) for t, m3 in zip(network.tanks, self._stored_m3, strict=True)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -32,11 +33,24 @@ class Reference:
         self._ends_s = list(accumulate(timetable.seconds))
         self._run = replay(engine, timetable)
         groups, self._choices = Survey(engine).identical_groups(), []
-        for shares in timetable.shares:
+        for period, shares in enumerate(timetable.shares):
             # The mode table runs identical pumps in order, so run the first of each group.
             on = {p for group in groups for p in group[: sum(shares[q] > 0.5 for q in group)]}
             states = {device.name: place in on for place, device in enumerate(network.devices)}
-            self._choices.append({n: _nearest_mode(s, states) for n, s in plant.stations.items()})
+            given = {d.name: share > 0.5 for d, share in zip(network.devices, shares, strict=True)}
+            percents = {
+                pump.name: timetable.percent(period, place) or 100 * (pump.setting or 1.0)
+                for place, pump in enumerate(network.pumps)
+                if given[pump.name]
+            }
+            choice = {}
+            for name, station in plant.stations.items():
+                # A drive's twin may have no drive, so the two cannot always be swapped.
+                mode = station.mode_of(given) if station.drives else None
+                choice[name] = _nearest_speed(
+                    station, mode or _nearest_mode(station, states), percents
+                )
+            self._choices.append(choice)
 
     def choice_at(self, time_s: int) -> Mapping[str, Mode]:
         return self._choices[bisect_right(self._ends_s, time_s % DAY_S)]
@@ -83,6 +97,14 @@ def following(
         reference={name: tuple(choice[name].name for choice in choices) for name in plant.stations},
         weights=replace(problem.weights, off_reference_per_h=dearest_hour),
     )
+
+
+def _nearest_speed(station: Station, mode: Mode, percents: Mapping[str, float]) -> Mode:
+    """The listed speed that is nearest to that of the station's running drives, or the full one."""
+    curve = station.curves[mode.combination]
+    if not (speeds := [percents[pump] for pump in station.drives if pump in percents]):
+        return curve[-1]
+    return min(curve, key=lambda each: abs((each.percent or 0.0) - fmean(speeds)))
 
 
 def _nearest_mode(station: Station, states: Mapping[str, bool]) -> Mode:

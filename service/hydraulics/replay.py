@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -25,6 +25,11 @@ class Timetable:
     """By period, then device. A fraction runs for the first part of its period."""
     start_s: int = 0
     """When the first period begins, in seconds from the file's start."""
+    percents: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    """By a drive's place, then period: its speed while it runs."""
+
+    def percent(self, period: int, place: int) -> float | None:
+        return self.percents[place][period] if place in self.percents else None
 
     @classmethod
     def hourly(cls, states: Sequence[Sequence[float]]) -> "Timetable":
@@ -56,26 +61,34 @@ class _Switch(NamedTuple):
 
 
 def replay(engine: Engine, timetable: Timetable) -> Replay:
-    states = first = [share > 0 for share in timetable.shares[0]]
+    devices = engine.network.devices
+    wanted = [
+        [
+            (row[p] > 0) * each.state_at(timetable.percent(period, p))
+            for p, each in enumerate(devices)
+        ]
+        for period, row in enumerate(timetable.shares)
+    ]
+    states = first = wanted[0]
     begins = accumulate(timetable.seconds, initial=0)
-    periods = zip(begins, timetable.seconds, timetable.shares, strict=False)
+    periods = zip(begins, timetable.seconds, timetable.shares, wanted, strict=False)
     valve_switches: list[_Switch] = []
 
-    def switch_at(time_s: int, place: int, on: bool) -> None:
-        if engine.network.devices[place].is_valve:
-            valve_switches.append(_Switch(time_s, place, on))
+    def switch_at(time_s: int, place: int, state: float) -> None:
+        if devices[place].is_valve:
+            valve_switches.append(_Switch(time_s, place, bool(state)))
         else:
-            engine.switch_at(time_s, place, on)
+            engine.switch_at(time_s, place, state)
 
     try:
-        for begin_s, seconds, shares in periods:
+        for begin_s, seconds, shares, running in periods:
             runs_s = [round(share * seconds) for share in shares]
             for place, (run_s, was) in enumerate(zip(runs_s, states, strict=True)):
-                if (run_s > 0) != was:
-                    switch_at(begin_s, place, run_s > 0)
+                if (state := running[place] * (run_s > 0)) != was:
+                    switch_at(begin_s, place, state)
                 if 0 < run_s < seconds:
-                    switch_at(begin_s + run_s, place, False)
-            states = [run_s == seconds for run_s in runs_s]
+                    switch_at(begin_s + run_s, place, 0.0)
+            states = [on * (run_s == seconds) for on, run_s in zip(running, runs_s, strict=True)]
         engine.set_span(sum(timetable.seconds), HOUR_S)
         engine.begin(timetable.start_s, engine.network.initial_levels_m, first)
         return _record(engine, timetable.start_s, sum(timetable.seconds), valve_switches)

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from math import inf
 from pathlib import Path
 from typing import TextIO
 from zoneinfo import ZoneInfo
 
 from service.errors import InputError
+from service.hydraulics.drives import FASTEST, SLOWEST
 from service.hydraulics.network import HOUR_S, Network, plant_name
 from service.hydraulics.replay import Hours, Replay, Timetable
 from service.planning.plans.table import write_schedule
@@ -89,7 +91,15 @@ def read_schedule(path: Path, network: Network) -> ScheduleFile:
     planned = {
         t.name: column(f"{t.name}_m3", 1e12) for t in network.tanks if f"{t.name}_m3" in header
     }
-    timetable = Timetable(seconds, list(zip(*shares, strict=True)), start_s)
+    percents = {
+        place: [
+            _percent(source, row, name, header.index(name)) if share else 0.0
+            for row, share in zip(body, shares[place], strict=True)
+        ]
+        for place, pump in enumerate(network.pumps)
+        if (name := f"{pump.name}_percent") in header and name not in devices
+    }
+    timetable = Timetable(seconds, list(zip(*shares, strict=True)), start_s, percents)
     return ScheduleFile(timetable, planned, tuple(notes))
 
 
@@ -103,6 +113,13 @@ def _number(source: Source, row: Row, name: str, index: int, most: float) -> flo
         pass
     wanted = "0, 1 or a fraction" if most == 1 else "a number"
     raise source.fault(f"{name} is {quoted(text)}, and must be {wanted}", row.line)
+
+
+def _percent(source: Source, row: Row, name: str, index: int) -> float:
+    if not SLOWEST <= (percent := _number(source, row, name, index, inf)) <= FASTEST:
+        wanted = f"from {SLOWEST} to {FASTEST} while the pump runs"
+        raise source.fault(f"{name} is {quoted(row.cell(index))}, and must be {wanted}", row.line)
+    return percent
 
 
 def _times(source: Source, rows: Sequence[Row], index: int) -> list[datetime]:

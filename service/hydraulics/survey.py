@@ -1,6 +1,6 @@
 """Finds out by simulation which pumps are alike, which interact, and what each mode does."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import combinations, product
@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
-from service.hydraulics.engine import Engine
+from service.hydraulics.engine import DeviceStates, Engine
 from service.hydraulics.network import Network
 
 Floats = NDArray[np.float64]
@@ -51,12 +51,13 @@ def sample_times(network: Network, start_s: int, seconds: int) -> range:
 
 
 class Survey:
-    def __init__(self, engine: Engine) -> None:
-        self.engine, self.network = engine, engine.network
+    def __init__(self, engine: Engine, drives: Mapping[int, float] | None = None) -> None:
+        """`drives` gives the full speed of each drive in per cent, by its place."""
+        self.engine, self.network, self._drives = engine, engine.network, drives or {}
         self._levels_m = [
             t.levels_m[0] + USUAL_FILL * np.ptp(t.levels_m) for t in self.network.tanks
         ]
-        self.day = cache(self._day)
+        self._days = cache(self._day)
         count, pumps = len(self.network.devices), len(self.network.pumps)
         self.all_on: States = (True,) * count
         # The base state has each pump off, unless some consumers can only be reached while it runs.
@@ -65,6 +66,15 @@ class Survey:
             fewer = _with_states(self.base, {place: False})
             if self.day(fewer).no_warning.sum() >= self.day(self.base).no_warning.sum():
                 self.base = fewer
+
+    def day(self, states: States) -> Day:
+        return self.day_at(states, {})
+
+    def day_at(self, states: States, percents: Mapping[int, float]) -> Day:
+        """With some drives, by their places, at another speed than their full one."""
+        percents = {**self._drives, **percents}
+        devices = enumerate(self.network.devices)
+        return self._days(tuple(states[p] * each.state_at(percents.get(p)) for p, each in devices))
 
     def demand_m3h(self) -> Floats:
         """By clock hour and tank. A tank's share is what it supplies in the base state."""
@@ -100,7 +110,7 @@ class Survey:
 
     def modes(self, station: Sequence[int]) -> Iterator[States]:
         """A station's modes, fewest pumps first, less those that cannot work or add nothing."""
-        pumps, kept = len(self.network.pumps), list[tuple[Floats, Floats]]()
+        pumps, kept = len(self.network.pumps), list[tuple[Floats, Floats, int]]()
         choices = sorted(
             product((True, False), repeat=len(station)), key=partial(_pumps_on, station, pumps)
         )
@@ -115,16 +125,18 @@ class Survey:
                 and (day.mean(day.pump_m3h)[running] > IDLE_M3H).all()
             )
             net_m3h, costs = day.net_m3h.mean(axis=0), (day.power_kw * prices).sum(axis=1)
+            drives = sum(place in self._drives for place in running)
             adds_nothing = any(
-                np.abs(net_m3h - other_m3h).max() <= ALIKE * day.pump_m3h.max() + IDLE_M3H
+                drives <= other_drives
+                and np.abs(net_m3h - other_m3h).max() <= ALIKE * day.pump_m3h.max() + IDLE_M3H
                 and (costs >= other_costs - ALIKE * np.abs(other_costs)).all()
-                for other_m3h, other_costs in kept
+                for other_m3h, other_costs, other_drives in kept
             )
             if not kept or (works and not adds_nothing):
-                kept.append((net_m3h, costs))
+                kept.append((net_m3h, costs, drives))
                 yield states
 
-    def _day(self, states: States) -> Day:
+    def _day(self, states: DeviceStates) -> Day:
         hours = [
             [
                 self.engine.flows(time_s, self._levels_m, states)

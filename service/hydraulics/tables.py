@@ -26,7 +26,7 @@ Choice = Mapping[str, Mode]
 class TableMaker:
     def __init__(self, plant: Plant, engine: Engine, reference: Path | None = None) -> None:
         network = engine.network
-        check_names(plant, engine)
+        check_fit(plant, engine)
         self._plant, self._engine = plant, engine
         self._reference = Reference(plant, engine, reference) if reference else None
         self._base = dict(zip((d.name for d in network.devices), Survey(engine).base, strict=True))
@@ -136,11 +136,15 @@ class TableMaker:
             for mode, table, fits in zip(station.modes, values, allowed, strict=True)
         }
 
-    def _states(self, choice: Choice) -> list[bool]:
-        states = dict(self._base)
+    def _states(self, choice: Choice) -> list[float]:
+        states, percents = dict(self._base), dict[str, float | None]()
         for name, mode in choice.items():
-            states |= self._plant.stations[name].devices_in(mode, states)
-        return list(states.values())
+            station = self._plant.stations[name]
+            states |= station.devices_in(mode, states)
+            percents |= dict.fromkeys(station.drives, mode.percent)
+        return [
+            states[d.name] * d.state_at(percents.get(d.name)) for d in self._engine.network.devices
+        ]
 
     def _planned(self, last: Plan | None, time: datetime) -> Choice:
         period = last.period_at(time) if last else None
@@ -179,8 +183,14 @@ def open_table_maker(plant: Plant) -> TableMaker | None:
     return TableMaker(plant, engine, plant.epanet.reference)
 
 
-def check_names(plant: Plant, engine: Engine) -> None:
+def check_fit(plant: Plant, engine: Engine) -> None:
+    """Raises InputError unless the network can stand for the plant."""
     network = engine.network
+    if plant.inflows:
+        raise InputError(
+            f"{plant.name}: inflows.{min(plant.inflows)} cannot be used with [epanet], since"
+            f" {network.path.name} gives every flow: put it in the model, or remove [epanet]"
+        )
     kinds = (
         ("TANKS", plant.tanks, network.tanks),
         ("PUMPS", plant.pumps, network.pumps),
