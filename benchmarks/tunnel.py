@@ -51,8 +51,9 @@ def measure(run: Scenario) -> str:
         "on the bill, if as steady": (usual - own.cost) / (usual - (own.bound or usual - 1)),
         "on the bill, with any changes": (usual - own.cost) / (usual - hindsight(run, trace, 0)[0]),
     }
+    highest_m3 = trace.volumes_m3["tunnel"].max()
     return (
-        f"{own.minutes_outside_limits} min outside, highest {trace.volumes_m3['tunnel'].max():,.0f} "
+        f"{own.minutes_outside_limits} min outside, highest {highest_m3:,.0f} "
         f"m³, least flow {flow.least_m3h:,.0f}, {own.starts_per_day:.1f} starts a day, mean change "
         f"{flow.mean_change_m3h:.0f} m³/h, {own.targets_met}/{own.targets} targets, "
         f"{own.cycles_without_plan} cycles with no plan, {1 - own.cost / usual:.1%} saved, cycle "

@@ -89,9 +89,9 @@ def test_the_webhook_example_is_what_a_trip_sends():
 
 def test_the_table_of_alarm_codes_gives_each_ones_severities():
     listed = [each for each in vars(catalogue).values() if isinstance(each, AlarmType)]
-    raised = {
-        (each.code, each.severity) for each in (*listed, *map(catalogue.rule_alarm, SoftRule))
-    }
+    listed += map(catalogue.rule_alarm, SoftRule)
+    listed.append(catalogue.rule_alarm(SoftRule.LICENCE, foreseen=True))
+    raised = {(each.code, each.severity) for each in listed}
     shown = {
         (code, severity)
         for [code], cell in table_rows(section("faults.md", "Alarms"))

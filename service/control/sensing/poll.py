@@ -71,11 +71,13 @@ class Sensing:
         values = {**seen.values, **{s: flows[n] for s, n in self._signals.items() if n in flows}}
         values |= {f"{name}.total": m3h for name, m3h in rule_totals_m3h(self._plant, seen).items()}
         values |= {f"{name}.forecast": curve.at(seen.time) for name, curve in forecast.items()}
-        suspect = (
+        suspect = [
             signal
             for signal, reading in snapshot.readings.items()
             if signal not in seen.values or reading.quality is not Quality.GOOD
-        )
+        ]
+        # An inferred inflow rests on the pumps' table, which calibration must not check against it.
+        suspect += [s for n in self._plant.inflows if (s := f"{n}.inflow") not in seen.values]
         if seen.switches:
             self._recorder.add(*seen.switches)
         if minute := self._minutes.add(seen.time, values, suspect):

@@ -110,7 +110,8 @@ def test_water_left_in_it_counts_as_a_cost_to_come():
 
 
 def test_spring_that_overfills_a_supply_tank_is_pumped_away(solver):
-    spring = f'[inflows.I]\ntank = "T"\nprofile_m3h = {[40] * 24}\n[pumps.X]\ntariff = "A"\nfrom = "T"\n{fixed()}'
+    spring = f'[inflows.I]\ntank = "T"\nprofile_m3h = {[40] * 24}\n'
+    spring += f'[pumps.X]\ntariff = "A"\nfrom = "T"\n{fixed()}'
     problem = problem_at(supply(PUMP, spring), MIDNIGHT, T=900)
     assert problem.plant.wet_wells == set()
     for decision in (decide(problem, solver), decide_by_levels(problem, [])):
@@ -124,11 +125,13 @@ def test_spring_that_overfills_a_supply_tank_is_pumped_away(solver):
     [
         (
             {"inflow": 70},
-            "T will overflow under a mean inflow of 70.0 m³/h, because at most 60 m³/h can be pumped out.",
+            "T will overflow under a mean inflow of 70.0 m³/h, "
+            "because at most 60 m³/h can be pumped out.",
         ),
         (
             {"more": flow_rule("P", "max_m3_per_day = 500")},
-            "T will overflow, because the pumps must move 600 m³ a day and their licences allow 500 m³.",
+            "T will overflow, because the pumps must move 600 m³ a day and "
+            "their licences allow 500 m³.",
         ),
         (
             {"more": flow_rule("P", "min_m3h = 50")},

@@ -18,6 +18,7 @@ from service.planning.problem.problem import SoftRule, Switching
 from service.plant.file.loader import parse_plant
 from tests.cli.command import pumpwise as command
 from tests.planning.conflicts import conflict
+from tests.planning.fallback.test_generated_works import generated as generated_works
 from tests.planning.generated import generated_problem
 from tests.plants import example, problem_at
 
@@ -114,6 +115,7 @@ def test_the_model_page_names_every_variable_parameter_and_constraint():
         *generated,
         *(replace(each, whole_peaks=False, switching=Switching(1, 9)) for each in generated[:4]),
         *(replace(conflict(seed), soft=tuple(SoftRule)) for seed in range(8)),
+        *(replace(generated_works(seed)[0], soft=tuple(SoftRule)) for seed in range(16)),
     ]
     names = {
         component.name

@@ -90,6 +90,7 @@ def test_check_says_when_a_wet_well_is_too_small_for_the_cap():
         for top in (5, 10)
     )
     assert feasibility_warnings(small) == [
-        "T needs a start of P every 18 minutes at times, and max_starts_per_hour allows 2. The cap will give way."
+        "T needs a start of P every 18 minutes at times, "
+        "and max_starts_per_hour allows 2. The cap will give way."
     ]
     assert feasibility_warnings(large) == []

@@ -160,7 +160,8 @@ def test_level_control_keeps_a_low_wet_well_flowing_with_its_smallest_pump():
     [
         (
             "min_m3h = 30\nmax_m3h = 59",
-            "The pumps of F cannot give a flow within its limits. The nearest that they give is 20 and 60 m³/h.",
+            "The pumps of F cannot give a flow within its limits. "
+            "The nearest that they give is 20 and 60 m³/h.",
         ),
         ("max_m3h = 50", "Q gives at least 60 m³/h, and so cannot run within the 50 m³/h of F."),
         (

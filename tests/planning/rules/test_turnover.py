@@ -42,7 +42,8 @@ def test_searches_refuse_it_by_name(method):
 
 
 def test_tank_that_shares_a_demand_is_drawn_on_though_its_water_is_dearer():
-    other = '[tanks.U]\nmin_m3 = 100\nmax_m3 = 1000\ninitial_m3 = 500\n[pumps.Q]\ntariff = "A"\nto = "U"\n'
+    other = "[tanks.U]\nmin_m3 = 100\nmax_m3 = 1000\ninitial_m3 = 500\n"
+    other += '[pumps.Q]\ntariff = "A"\nto = "U"\n'
     plants = (works(each, more=other + fixed(60, 5)).source for each in (0, 20))
     shared = (
         parse_plant(source.replace('tanks = ["T"]', 'tanks = ["T", "U"]')) for source in plants
