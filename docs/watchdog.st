@@ -56,7 +56,27 @@ END_VAR
     END_IF;
 END_FUNCTION_BLOCK
 
-(* In its place, for a device with pulsed commands. *)
+(* Beside it, for a pump with a variable-speed drive. *)
+FUNCTION_BLOCK PumpwiseSpeed
+VAR_INPUT
+    InControl : BOOL;
+    LocalSpeed : REAL;         (* What the PLC's own control asks for, in per cent *)
+    Lowest : REAL;             (* The first and the last of the plant file's speeds *)
+    Highest : REAL;
+END_VAR
+VAR_IN_OUT
+    Setpoint : REAL;           (* The speed_setpoint tag *)
+END_VAR
+VAR_OUTPUT
+    Speed : REAL;
+END_VAR
+    IF NOT InControl THEN
+        Setpoint := LocalSpeed;
+    END_IF;
+    Speed := LIMIT(Lowest, Setpoint, Highest);
+END_FUNCTION_BLOCK
+
+(* In place of PumpwiseOutput, for a device with pulsed commands. *)
 FUNCTION_BLOCK PumpwisePulsedOutput
 VAR_INPUT
     InControl : BOOL;
