@@ -163,10 +163,20 @@ class _LevelControl:
             if any(needs[tank].empty for tank in station.tanks):
                 for other in self._rules.sharing_a_limit(station, stations):
                     self._choose([station, other], was, needs, urgency)
+            # Under a shared limit, one pump may have to slow down or stop to let a larger one in.
+            elif not self.modes[station.name].pumps and self._falls_behind(station, needs):
+                for other in self._rules.sharing_a_limit(station, stations):
+                    if self.modes[other.name].pumps and other.tanks == station.tanks:
+                        self._choose([station, other], was, needs, urgency)
             # A tank near its limit should get its least flow from the smallest pump.
             if any(needs[tank].full for tank in station.tanks) and self.modes[station.name].pumps:
                 for other in self._rules.sharing_a_floor(station, stations):
                     self._choose([station, other], was, needs, urgency)
+
+    def _falls_behind(self, station: Station, needs: Mapping[str, Need]) -> bool:
+        """Whether a wet well of the station is being drawn down with less flow than it wants."""
+        wells = self._problem.plant.wet_wells.intersection(station.tanks)
+        return any(needs[t].wants_water and self._fed_m3h[t] < needs[t].wanted_m3h for t in wells)
 
     def _choose(
         self,

@@ -12,6 +12,7 @@ from service.planning.plans.plan import Rung
 from service.planning.problem.problem import SoftRule
 from service.planning.verifier.verify import verify
 from service.plant.costing import water_values
+from service.plant.file.loader import parse_plant
 from tests.plants import example, problem_at, utc
 from tests.works import MIDNIGHT, fixed, flow_rule, supply, wet_well
 
@@ -87,6 +88,15 @@ def test_level_control_calls_every_pump_to_a_nearly_full_well():
     plant = wet_well(dict.fromkeys("PQR", fixed()))
     plans = (decide_by_levels(problem_at(plant, MIDNIGHT, T=m3), []).plan for m3 in (600, 900))
     assert [sum(states[0] for states in plan.devices.values()) for plan in plans] == [1, 3]
+
+
+@pytest.mark.parametrize("limit_m3h", [7000, 9000, 12000, 15000])
+def test_level_control_leaves_less_than_a_pumps_worth_of_a_greatest_flow_unused(limit_m3h):
+    plant = parse_plant(example("tunnel").source.replace("= 12000", f"= {limit_m3h}"))
+    problem = problem_at(plant, MIDNIGHT, on=["small1", "small2", "large1"], tunnel=120_000)
+    plan = decide_by_levels(problem, []).plan
+    fall_m3h = (120_000 - plan.volumes_m3["tunnel"][0]) / problem.grid.hours[0]
+    assert limit_m3h - 1350 < fall_m3h + plan.inflow_m3h["sewers"][0] < limit_m3h + 0.1
 
 
 def test_minimum_rest_gives_way_to_an_overflow_and_minimum_run_to_a_dry_pump(solver):
