@@ -14,10 +14,11 @@ from explorer.harness.script import Script
 from explorer.harness.site import Site
 from explorer.monitor.ground_truth import BrokenPromiseError
 from explorer.world.plant_file import plant_file
-from explorer.world.scenario import draw_scenario
+from explorer.world.scenario import FIRST_FLOW_SEED, draw_scenario
 from service.plant.file.loader import parse_plant
 
 SHORTEST_S, HEALTHY_S = 900.0, 3600.0  # The least simulated time, with faults and without.
+SHORTEST_FLOW_S = 2400.0  # Long enough for a licence to run out, or forbidden hours to begin.
 SHOWN_EVENTS = 30
 
 
@@ -55,7 +56,8 @@ def explore(seed: int) -> Result:
         site.visited["healthy"] += healthy
         try:
             with _logged_errors(site), closing(Script(site, parse_plant(text), faults)) as script:
-                _play(site, script, healthy)
+                shortest_s = SHORTEST_S if seed < FIRST_FLOW_SEED else SHORTEST_FLOW_S
+                _play(site, script, HEALTHY_S if healthy else shortest_s)
         except BrokenPromiseError as broken:
             promise, failure = broken.promise, str(broken)
         except Exception:
@@ -65,12 +67,12 @@ def explore(seed: int) -> Result:
     return Result(seed, promise, failure, timeline, site.visited, text, site.kernel.now_s)
 
 
-def _play(site: Site, script: Script, healthy: bool) -> None:
+def _play(site: Site, script: Script, shortest_s: float) -> None:
     """Until the faults have ended, control has returned and the alarms have cleared."""
     finished: list[bool] = []
 
     def await_recovery() -> None:
-        site.kernel.sleep(HEALTHY_S if healthy else SHORTEST_S)
+        site.kernel.sleep(shortest_s)
         while script.unfinished or not site.monitor.recovery.is_complete(script.calm_since_s):
             site.kernel.sleep(20)
         finished.append(True)

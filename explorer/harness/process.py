@@ -146,9 +146,13 @@ class Process:
         if len(self._cycled_s) > MAX_CYCLES_A_MINUTE and site.kernel.now_s - self._cycled_s[0] < 60:
             raise ground_truth.BrokenPromiseError(7, "it plans again and again without end")
         lasts_s = (plan.edges[plan.whole_periods] - cycle.time).total_seconds() if plan else 0.0
+        # A drive's speed is a mix of its listed speeds, which together are one mode.
         periods = (
-            [series[k] for series in modes.values()]
-            for modes in (plan.shares.values() if plan else ())
+            [
+                round(sum(shares[mode.name][k] for mode in curve), 9)
+                for curve in self.runner.plant.stations[station].curves.values()
+            ]
+            for station, shares in (plan.shares.items() if plan else ())
             for k in range(plan.whole_periods if plan else 0)
         )
         site.monitor.writers.planned(self.name, lasts_s, periods)

@@ -6,7 +6,7 @@ from functools import partial
 
 from explorer.harness.kernel import Host
 from explorer.harness.process import Process
-from explorer.harness.site import Site
+from explorer.harness.site import FIRST_MIDNIGHT, Site
 from explorer.world.faults import (
     DEMAND,
     DEVICE,
@@ -15,10 +15,12 @@ from explorer.world.faults import (
     INSTRUMENT,
     ORDERS,
     PROCESS,
+    SPEED,
+    WEATHER,
     Fault,
 )
 from service.control.loop import ControlLoop
-from service.control.records import ControlMode, ModeChange, Override, Record, Switch
+from service.control.records import ControlMode, DayTotal, ModeChange, Override, Record, Switch
 from service.errors import InputError, NotStoredError
 from service.planning.building.overrides import Change, Kind
 from service.planning.solving.model_solver import ModelSolver
@@ -48,13 +50,21 @@ class Script:
             process.kill()
 
     def _history(self) -> Iterator[Record]:
-        """The plant has been put in auto, and its capped pumps have run earlier in the day."""
+        """The plant has been put in auto, and its capped and licensed pumps have run before."""
         name, now = self._plant.name, self._site.now()
         yield ModeChange(name, now, ControlMode.AUTO)
         for pump in self._site.design.devices.values():
             for switches_since in range(2 * pump.starts_made, 0, -1):
                 time = now - timedelta(minutes=20 * switches_since)
                 yield Switch(name, time, pump.name, on=switches_since % 2 == 0)
+            for minutes in pump.started_min_ago:
+                yield Switch(name, now - timedelta(minutes=minutes), pump.name, on=True)
+                yield Switch(name, now - timedelta(minutes=minutes - 10), pump.name, on=False)
+        for rule in (rule for rule in self._site.design.flows.values() if rule.licence_m3):
+            day = FIRST_MIDNIGHT - timedelta(days=rule.is_yearly)
+            until = min(now, day + timedelta(days=1))
+            hours, each_m3 = (until - day) / timedelta(hours=1), rule.drawn_m3 / len(rule.pumps)
+            yield from (DayTotal(name, day, "pump", p, until, hours, each_m3) for p in rule.pumps)
 
     def _start(self, name: str) -> None:
         self._processes[name] = Process(
@@ -88,7 +98,7 @@ class Script:
         site = self._site
         if fault.kind in PROCESS:
             return self._inject_in_process(fault)
-        if fault.kind in (*INSTRUMENT, *DEVICE, *DEMAND):
+        if fault.kind in (*INSTRUMENT, *DEVICE, *DEMAND, *SPEED, *WEATHER):
             site.physics.set_fault(fault.target, fault)
             return partial(self._repair, fault)
         if fault.kind in ("reboot", "program halts"):

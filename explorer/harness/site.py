@@ -31,7 +31,8 @@ class Site:
         self.kernel = Kernel()
         self.physics = Physics(design, Random(f"{seed} noise"))
         self.plcs = {
-            name: Plc(spec, self.physics, self._command) for name, spec in design.plcs.items()
+            name: Plc(spec, self.physics, self._command, self._setpoint)
+            for name, spec in design.plcs.items()
         }
         self.monitor = Monitor(GroundTruth(self.physics, self.plcs, standby), healthy=healthy)
         self.database = Database(self.kernel, shared=standby)
@@ -67,3 +68,6 @@ class Site:
 
     def _command(self, device: str, on: bool, write: Write) -> None:
         self.monitor.command(device, on, write)
+
+    def _setpoint(self, percent: float, write: Write) -> None:
+        self.monitor.speeds.setpoint(percent, write)

@@ -1,7 +1,17 @@
 """Promise 8: a healthy plant raises no alarm, and one cause raises one."""
 
 from explorer.monitor.ground_truth import Alarm, BrokenPromiseError, GroundTruth
-from explorer.world.faults import DEVICE, GAUGE, INSTRUMENT, LINK, PLC, PROCESS, SOLVER, Fault
+from explorer.world.faults import (
+    DEVICE,
+    GAUGE,
+    INSTRUMENT,
+    LINK,
+    PLC,
+    PROCESS,
+    SOLVER,
+    SPEED,
+    Fault,
+)
 
 PROCESS_ALARMS = (
     *("field.tank_", "plan.limit", "plan.target", "dispatch.full", "dispatch.empty"),
@@ -10,6 +20,7 @@ PROCESS_ALARMS = (
 """Process alarms, by prefix. Any fault may cause them, and they may outlast it."""
 DATABASE = ("database down", "cut off from database", "paused")
 WRITES_FAIL = ("writes lost", "commands lost", "replies lost", "slow replies", "link flaps", *PLC)
+METERS = ("meter fails", "inflow meter fails")
 CAUSES = {
     "field.link": (*LINK, *PLC, "cut off from PLCs", *DATABASE),
     "dispatch.local": (*LINK, *PLC, "paused", "ticks fail"),
@@ -17,9 +28,10 @@ CAUSES = {
     "field.fault": ("trips",),
     "field.hand": ("in hand",),
     "field.failed": (*DEVICE, *WRITES_FAIL),
-    "field.estimate": (*GAUGE, "meter fails"),
+    "field.speed": SPEED,
+    "field.estimate": (*GAUGE, *METERS),
     "field.reading": INSTRUMENT,
-    "field.meter": (*GAUGE, "meter fails"),
+    "field.meter": (*GAUGE, *METERS, *SPEED[1:]),
     "field.lease": DATABASE,
     "store.down": DATABASE,
     "plan.solver": (*SOLVER, "paused"),

@@ -4,6 +4,7 @@ from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
+from explorer.world.design import Tank
 from explorer.world.faults import INSTRUMENT, LATE_WRITES_S, LINK, PLC, PROCESS, Fault
 from explorer.world.physics import Physics
 from explorer.world.plc import Plc
@@ -43,6 +44,11 @@ class GroundTruth:
     @property
     def now_s(self) -> float:
         return self.physics.now_s
+
+    @property
+    def minute(self) -> float:
+        """The true time, in minutes since the midnight before the scenario."""
+        return self.design.start_min + self.now_s / 60
 
     @property
     def reaction_s(self) -> float:
@@ -96,14 +102,17 @@ class GroundTruth:
 
     def is_sound(self, station: str, devices: Collection[str], gauged_s: float = 0.0) -> bool:
         """Whether the devices can be commanded, and the station's instruments have been right."""
-        tanks = [self.design.tanks[name] for name in self.design.tanks_of(station)]
-        instruments = [f"{tank.name}.{signal}" for tank in tanks for signal in tank.signals]
-        return (
-            # A device that has failed to follow is left alone for a while.
-            all(self.is_ours(d) and not self.has_alarm("field.failed", d) for d in devices)
-            and self.is_able(self.design.plcs_of(station))
-            and not any(self.recent(INSTRUMENT, instruments, gauged_s))
-        )
+        tanks = (self.design.tanks[name] for name in self.design.tanks_of(station))
+        return self.obeys(station, devices) and all(self.is_gauged(t, gauged_s) for t in tanks)
+
+    def obeys(self, station: str, devices: Collection[str]) -> bool:
+        # A device that has failed to follow is left alone for a while.
+        ours = all(self.is_ours(d) and not self.has_alarm("field.failed", d) for d in devices)
+        return ours and self.is_able(self.design.plcs_of(station))
+
+    def is_gauged(self, tank: Tank, for_s: float) -> bool:
+        """Whether a tank's instruments have been right for that long."""
+        return not any(self.recent(INSTRUMENT, [f"{tank.name}.{s}" for s in tank.signals], for_s))
 
     def lasted_s(self, what: Hashable, holds: bool) -> float:
         """For how long something has been true without a break."""

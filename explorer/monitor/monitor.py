@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 
 from explorer.monitor.alarms import Alarms
+from explorer.monitor.bars import Bars
+from explorer.monitor.flows import Flows
 from explorer.monitor.ground_truth import Alarm, GroundTruth
 from explorer.monitor.orders import Orders
 from explorer.monitor.recovery import Recovery
+from explorer.monitor.speeds import Speeds
 from explorer.monitor.timers import Timers
 from explorer.monitor.water import Water
+from explorer.monitor.wells import Wells
 from explorer.monitor.writers import Writers
 from explorer.world.plc import Write
 
@@ -19,7 +23,11 @@ class Monitor:
         self._alarms = Alarms(truth, healthy=healthy)
         self.recovery = Recovery(truth, self._alarms)
         self.writers = Writers(truth)
-        self._water = Water(truth)
+        self.speeds = Speeds(truth)
+        self._bars = bars = Bars(truth)
+        self._water = Water(truth, bars)
+        self._wells = Wells(truth, bars, self._water)
+        self._flows = Flows(truth, bars)
         self._orders = Orders(truth)
         self._timers = Timers(truth)
         self._states: dict[str, object] = {}
@@ -33,12 +41,15 @@ class Monitor:
             self.note(f"{write.writer} writes {write.item}.{write.signal} = {write.value:g}")
         self.writers.sent(write, term)
         self._orders.sent(write)
+        self.speeds.sent(write)
 
     def command(self, device: str, on: bool, write: Write) -> None:
         """A write is about to change a PLC's output."""
         self._water.command(device, write)
         self._orders.command(device, on, write)
         self._timers.command(device, on)
+        self.speeds.command(device, on, write)
+        self._flows.command(device, on)
 
     def show_alarms(self, active: Mapping[str, Alarm], new: set[str]) -> None:
         """The leader's alarms, by id. An alarm that is not `new` was restored from the records."""
@@ -61,7 +72,11 @@ class Monitor:
             self._note_change(name, words[int(drive.at)] if drive.at in (0, 1) else "on its way")
         for name, plc in w.plcs.items():
             self._note_change(f"PLC {name}", "remote" if plc.remote else "local")
+        self._bars.step()
         self._water.step()
+        self._wells.step()
+        self._flows.step()
+        self.speeds.step()
         self._orders.step()
         self._timers.step()
         self.recovery.step()

@@ -20,7 +20,8 @@ class Orders:
             grace_s = w.design.watchdog_s if self._completes_a_stop(write) else 0.0
             if order.start_s + grace_s + self._queue_s() < write.sent_s < order.end_s:
                 raise BrokenPromiseError(3, f"{write.item}.{write.signal} was written in mode off")
-        if write.item in w.design.devices and (write.value or write.signal == "command"):
+        switches = write.item in w.design.devices and write.signal != "speed_setpoint"
+        if switches and (write.value or write.signal == "command"):
             self._last_sent[write.item] = write
         if write.signal != "heartbeat":
             self._commands_sent_s.append(write.sent_s)

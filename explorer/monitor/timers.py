@@ -3,10 +3,8 @@
 from math import inf
 
 from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
-from explorer.world.design import Device
+from explorer.world.design import MINUTES_A_DAY, Device
 from explorer.world.faults import DEVICE, OFF, PROCESS
-
-MINUTES_A_DAY = 1440
 
 
 class Timers:
@@ -44,11 +42,16 @@ class Timers:
         early = w.physics.drives[pump.name].running != on and w.now_s - switches[-1] < least_s - 1
         if early and self._was_seen(pump, len(switches) - 1):
             return f"the minimum {'rest' if on else 'run'} of {pump.name} was cut"
-        same_day = w.design.start_min + w.now_s / 60 < MINUTES_A_DAY
+        same_day = w.minute < MINUTES_A_DAY
         if on and same_day and pump.max_starts is not None:
             seen = sum(self._was_seen(pump, start) for start in range(2, len(switches), 2))
             if pump.starts_made + seen >= pump.max_starts:
                 return f"{pump.name} passed its cap on starts"
+        if on and pump.max_starts_per_hour:
+            starts_s = [-60.0 * minutes for minutes in pump.started_min_ago]
+            starts_s += [switches[n] for n in range(2, len(switches), 2) if self._was_seen(pump, n)]
+            if sum(at_s > w.now_s - 3600 for at_s in starts_s) >= pump.max_starts_per_hour:
+                return f"{pump.name} passed its cap on starts an hour"
         return ""
 
     def _was_seen(self, pump: Device, switch: int) -> bool:

@@ -1,5 +1,6 @@
 """Promises 1 and 2: no pump against a closed valve, no spill and no dry tank."""
 
+from explorer.monitor.bars import Bars
 from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
 from explorer.world.design import Device, Tank
 from explorer.world.faults import DEVICE, GAUGE, LINK, ORDERS, PLC, SLIDE_PER_H, Fault
@@ -13,8 +14,8 @@ REVALIDATE_S = 600.0  # Time allowed for a repaired gauge to move, and so become
 
 
 class Water:
-    def __init__(self, truth: GroundTruth) -> None:
-        self._truth = truth
+    def __init__(self, truth: GroundTruth, bars: Bars) -> None:
+        self._truth, self._bars = truth, bars
         self._commanded_s: dict[str, tuple[float, float]] = {}
         self._dead_headed: set[str] = set()
         self._detected: set[Fault] = set()
@@ -79,7 +80,8 @@ class Water:
 
     def _check_ends(self, tank: Tank) -> None:
         w, volume_m3 = self._truth, self._truth.physics.volumes_m3[tank.name]
-        spills, dry = volume_m3 >= tank.overflow_m3, volume_m3 <= 0.002 * tank.max_m3
+        spills = volume_m3 >= tank.overflow_m3
+        dry = volume_m3 <= 0.002 * tank.max_m3 and not tank.is_wet_well
         for name, flows in w.physics.flows_m3h.items() if spills or dry else ():
             device, flow_m3h = w.design.devices[name], flows.get(tank.name, 0.0)
             if not (flow_m3h > 1 if spills else flow_m3h < -1):
@@ -90,7 +92,7 @@ class Water:
             if (
                 w.is_ours(name)
                 and w.now_s > able_s + time_to_act_s
-                and self._could_tell(tank, spills)
+                and self.could_tell(tank, too_high=spills)
             ):
                 harm = "spills" if spills else "is pumped dry"
                 raise BrokenPromiseError(2, f"{tank.name} {harm}, and {name} was ours to stop")
@@ -100,7 +102,8 @@ class Water:
         kinds = DEVICE if device.is_pump else (*DEVICE, "booked out")
         return max((f.end_s for f in w.recent(kinds, [device.name], w.now_s)), default=0.0)
 
-    def _could_tell(self, tank: Tank, too_high: bool) -> bool:
+    def could_tell(self, tank: Tank, *, too_high: bool) -> bool:
+        """Whether the instruments show the danger, or else that they are at fault."""
         w = self._truth
         signals = [s for s in tank.signals if s.endswith("volume") or (too_high and "float" in s)]
         faults = [w.physics.faults.get(f"{tank.name}.{signal}") for signal in signals]
@@ -119,13 +122,18 @@ class Water:
         lost_in_flows = fault.kind == "gauge slides" and sum(flows_m3h) > SLIDE_PER_H * tank.max_m3
         if fault.kind == "gauge drifts" or needs_a_meter or lost_in_flows or not w.remembers:
             return False
+        # With no sound meter on an inflow, a level that stands or slides may be the weather's doing.
+        is_weighed = "inflow" in tank.signals
+        is_weighed &= not any(w.recent(["inflow meter fails"], [f"{tank.name}.inflow"], w.now_s))
+        if tank.inflow_m3h and fault.kind in ("gauge sticks", "gauge slides") and not is_weighed:
+            return False
         stations = [name for name in w.design.stations if tank.name in w.design.tanks_of(name)]
         plcs = {plc for station in stations for plc in w.design.plcs_of(station)}
         return fault in self._detected or w.hindered_until_s(plcs) < fault.start_s
 
     def _check_supply(self, tank: Tank) -> None:
         w = self._truth
-        low = w.physics.volumes_m3[tank.name] < WELL_BELOW * tank.min_m3
+        low = w.physics.volumes_m3[tank.name] < WELL_BELOW * tank.min_m3 and not tank.is_wet_well
         fed = low and any(flows.get(tank.name, 0) > 0 for flows in w.physics.flows_m3h.values())
         supplies = (d for d in w.design.devices.values() if self._could_supply(d, tank))
         neglected = low and not fed and any(supplies)
@@ -142,5 +150,6 @@ class Water:
             w.is_sound(device.station, members, REVALIDATE_S)
             and all(w.physics.volumes_m3[t] > 1.5 * design.tanks[t].min_m3 for t in others)
             and not any(w.recent(ORDERS, members))
+            and not any(map(self._bars.may_hold, members))
             and not any(w.recent(LINK, design.plcs_of(device.station), 120))
         )

@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
+
+MINUTES_A_DAY = 1440
+USUAL_RAMP_PERCENT_PER_MIN = 10.0
 
 
 @dataclass
@@ -18,6 +22,14 @@ class Tank:
     blend: str = ""
     """The pump that must give at least a third of its inflow."""
     target_min: int | None = None  # The minute of the day of its volume target.
+    inflow_m3h: float = 0.0
+    """What arrives unasked on a dry day: sewage, or a spring."""
+    storm_factor: float | None = None
+    turnover_percent: float = 0.0
+
+    @property
+    def is_wet_well(self) -> bool:
+        return not self.demand_m3h
 
     @property
     def float_m3(self) -> float:
@@ -32,9 +44,51 @@ class Outlet:
     """A three-way valve feeds one outlet when open and another when closed."""
 
 
+@dataclass(frozen=True)
+class Inverter:
+    """A pump's variable-speed drive."""
+
+    curve: tuple[tuple[float, float], ...]
+    """Speeds in per cent, each with its flow as a fraction of the pump's."""
+    ramp: float | None  # In per cent a minute, if the plant file states it.
+    step_percent: float
+    """The least step of its set-point's register, or 0 for a float."""
+
+    @property
+    def lowest(self) -> float:
+        return self.curve[0][0]
+
+    @property
+    def highest(self) -> float:
+        return self.curve[-1][0]
+
+    @property
+    def percent_per_min(self) -> float:
+        return self.ramp or USUAL_RAMP_PERCENT_PER_MIN
+
+    @property
+    def sweep_s(self) -> float:
+        """How long its ramp takes from one end of the range to the other."""
+        return 60 * (self.highest - self.lowest) / self.percent_per_min
+
+    def held(self, percent: float) -> float:
+        """What its register makes of a value."""
+        step = self.step_percent
+        return round(round(percent / step) * step, 6) if step else percent
+
+    def share(self, percent: float) -> float:
+        (low, low_share), (high, high_share) = next(
+            pair for pair in pairwise(self.curve) if percent <= pair[1][0]
+        )
+        return low_share + (high_share - low_share) * (percent - low) / (high - low)
+
+
 @dataclass
 class Device:
-    """A pump, or a valve. One with outlets moves water: a valve does so by gravity."""
+    """A pump, or a valve. A valve with outlets moves water by gravity.
+
+    A pump with a source and no outlet pumps out of the plant.
+    """
 
     name: str
     is_pump: bool
@@ -51,6 +105,18 @@ class Device:
     plc: str = ""
     signals: tuple[str, ...] = ()
     pulse_s: float | None = None
+    inverter: Inverter | None = None
+    max_starts_per_hour: int | None = None
+    started_min_ago: tuple[int, ...] = ()  # Its starts in the hour before the scenario.
+    forbidden_min: tuple[int, int] | None = None  # From and to, as minutes of the day.
+
+    @property
+    def moves_water(self) -> bool:
+        return bool(self.outlets or self.source)
+
+    @property
+    def least_m3h(self) -> float:
+        return self.flow_m3h * (self.inverter.curve[0][1] if self.inverter else 1.0)
 
     @property
     def pulses(self) -> tuple[str, str]:
@@ -72,6 +138,26 @@ class Station:
     devices: tuple[str, ...]
     modes: tuple[Mapping[str, bool], ...]
     """Each says which pumps run, and how the valves that matter stand."""
+    is_declared: bool = True
+    """If not, the plant file describes its one pump as independent."""
+
+
+@dataclass
+class FlowRule:
+    """Rules on the total flow of some pumps. A value of 0 sets no rule."""
+
+    name: str
+    pumps: tuple[str, ...]
+    min_m3h: float = 0.0
+    max_m3h: float = 0.0
+    change_cost: float = 0.0
+    licence_m3: float = 0.0
+    is_yearly: bool = False
+    drawn_m3: float = 0.0  # Against the licence, before the scenario.
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.min_m3h or self.max_m3h)
 
 
 @dataclass
@@ -93,6 +179,7 @@ class Design:
     devices: dict[str, Device] = field(default_factory=dict)
     stations: dict[str, Station] = field(default_factory=dict)
     plcs: dict[str, Controller] = field(default_factory=dict)
+    flows: dict[str, FlowRule] = field(default_factory=dict)
     start_min: float = 0.0
     """The minute of the day at which the scenario begins."""
     poll_s: float = 5.0
@@ -124,4 +211,5 @@ def flows_m3h(device: Device, positions: Mapping[str, float]) -> dict[str, float
     ]
     flow_m3h = device.flow_m3h * positions[device.name] / max(sum(shares), 1.0)
     flows = {o.tank: flow_m3h * share for o, share in zip(device.outlets, shares, strict=True)}
-    return flows | ({device.source: -sum(flows.values())} if device.source else {})
+    drawn_m3h = sum(flows.values()) if device.outlets else flow_m3h
+    return flows | ({device.source: -drawn_m3h} if device.source else {})

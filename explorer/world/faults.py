@@ -1,5 +1,6 @@
 """Draws a scenario's overlapping faults, and the operators' orders among them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
@@ -19,8 +20,11 @@ GAUGE = (
     "gauge slips",
     "gauge slides",
 )
-INSTRUMENT = (*GAUGE, "float sticks", "meter fails")
+INSTRUMENT = (*GAUGE, "float sticks", "meter fails", "inflow meter fails")
 DEVICE = ("trips", "sticks", "in hand")
+SPEED = ("speed sticks", "speed reads bad", "speed reads zero")
+"""A drive that ignores its set-point, and then the faults of its feedback."""
+WEATHER = ("storm", "dry spell")
 DEMAND = ("burst", "valved off")
 SOLVER = ("solver is late", "solver is wrong")
 PROCESS = ("killed", "paused", "ticks fail", "cut off from PLCs", "cut off from database")
@@ -28,11 +32,15 @@ OFF = ("booked out", "forced off")
 OVERRIDES = (*OFF, "forced on")
 ORDERS = (*OVERRIDES, "mode off")
 KINDS = (
-    *(*LINK, *PLC, *INSTRUMENT, *DEVICE, *DEMAND, *SOLVER, *PROCESS, *ORDERS),
-    *("writes are late", "database down", "clock steps"),
+    *(*LINK, *PLC, *GAUGE, "float sticks", "meter fails", *DEVICE, *DEMAND, *SOLVER, *PROCESS),
+    *(*ORDERS, "writes are late", "database down", "clock steps"),
 )
+FLOW_KINDS = (*KINDS, *SPEED, *WEATHER, "inflow meter fails")
+"""The faults of a plant with drives and inflows."""
 WEIGHTS = {"booked out": 4, "forced off": 4, "forced on": 4, "gauge dies": 3, "killed": 2.5}
-WEIGHTS |= dict.fromkeys((*DEVICE, "database down"), 2)
+WEIGHTS |= dict.fromkeys((*DEVICE, "database down", *SPEED, "dry spell"), 2)
+WEIGHTS |= {"storm": 8, "inflow meter fails": 4}
+WORST_STORM = 3.0  # As a multiple of the dry flow.
 DRIFT_PER_H, SLIDE_PER_H = 0.4, 1.8
 """How fast a gauge's error grows, as a fraction of the tank per hour."""
 YEARS_TO_1970_S = 56 * 365.25 * 86400
@@ -59,9 +67,9 @@ class Fault:
         return steps[int(self.size * len(steps))]
 
 
-def draw_faults(random: Random, design: Design) -> list[Fault]:
+def draw_faults(random: Random, design: Design, possible: Sequence[str]) -> list[Fault]:
     """Each seed draws from only a few kinds, so that rare pairs of faults coincide."""
-    kinds = random.choices(KINDS, [WEIGHTS.get(kind, 1) for kind in KINDS], k=5)
+    kinds = random.choices(possible, [WEIGHTS.get(kind, 1) for kind in possible], k=5)
     faults: list[Fault] = []
     for _ in range(random.choice([1, 2, 3, 4, 6, 8])):
         start_s = random.uniform(FAULTS_FROM_S, FAULTS_UNTIL_S / 2)
@@ -79,7 +87,7 @@ def _fault(random: Random, design: Design, kind: str, start_s: float) -> Fault |
     lasts_s = random.choice([20, 90, 300, 900, 1800])
     if kind in ("reboot", "killed"):
         lasts_s = random.choice([3, 20, 90, 200])
-    elif kind in (*GAUGE, *OVERRIDES):
+    elif kind in (*GAUGE, *OVERRIDES, *SPEED, *WEATHER):
         lasts_s = random.choice([300, 900, 2000])
     end_s = min(start_s + lasts_s, FAULTS_UNTIL_S)
     fault = Fault(kind, random.choice(targets), start_s, end_s, random.random())
@@ -127,15 +135,21 @@ def _targets(design: Design, kind: str) -> list[str]:
     if kind in (*LINK, *PLC, "writes are late"):
         return list(design.plcs)
     if kind in INSTRUMENT:
-        ending = {"float sticks": "float", "meter fails": "outflow"}.get(kind, "volume")
-        return [signal for signal in signals if signal.endswith(ending)]
+        ends = {"float sticks": "float", "meter fails": "outflow", "inflow meter fails": "inflow"}
+        return [signal for signal in signals if signal.endswith(ends.get(kind, "volume"))]
+    if kind in SPEED:
+        needed = "speed_setpoint" if kind == "speed sticks" else "speed"
+        return [f"{name}.speed" for name, d in design.devices.items() if needed in d.signals]
+    if kind in WEATHER:
+        return [f"{name}.catchment" for name, tank in design.tanks.items() if tank.inflow_m3h]
     if kind in (*DEVICE, *OVERRIDES):
         return list(design.devices)
-    return list(design.tanks) if kind in DEMAND else [""]
+    return [n for n, tank in design.tanks.items() if tank.demand_m3h] if kind in DEMAND else [""]
 
 
 def _clash(one: Fault, other: Fault) -> bool:
     """One instrument or machine has one fault in a run, and the clock one step at a time."""
-    alike = any(one.kind in kinds and other.kind in kinds for kinds in (GAUGE, DEVICE, DEMAND))
+    families = (GAUGE, DEVICE, DEMAND, SPEED, WEATHER)
+    alike = any(one.kind in kinds and other.kind in kinds for kinds in families)
     overlap = one.start_s < other.end_s + 30 and other.start_s < one.end_s + 30
     return one.target == other.target and (alike or (one.kind == other.kind and overlap))

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from explorer.world.design import Design, Device, Tank, flows_m3h
+from explorer.world.design import Design, Device, FlowRule, Tank, flows_m3h
 
-MEASUREMENTS = ("volume", "backup_volume", "outflow", "flow")
+MEASUREMENTS = ("volume", "backup_volume", "outflow", "inflow", "flow", "speed")
 SOLVE_DEADLINE_S = 40
 TRAVEL_TIMEOUT_S = 60
 
@@ -26,9 +26,10 @@ def plant_file(design: Design) -> str:
         *("[tariffs.grid]", f"periods = [{periods}]"),
         *(["demand_charges = [{ price_per_kw = 5 }]"] if design.demand_charge else []),
         *(line for tank in design.tanks.values() for line in _tank(tank)),
-        *(line for device in design.devices.values() for line in _device(device)),
+        *(line for device in design.devices.values() for line in _device(design, device)),
+        *(line for rule in design.flows.values() for line in _flow_rule(rule)),
     ]
-    for station in design.stations.values():
+    for station in (station for station in design.stations.values() if station.is_declared):
         for number, mode in enumerate(station.modes):
             lines += [f"[stations.{station.name}.modes.m{number}]", *_mode(design, mode)]
     return "\n".join([*lines, *_tag_map(design), ""])
@@ -44,13 +45,22 @@ def _tank(tank: Tank) -> Iterator[str]:
     yield f"initial_m3 = {0.6 * tank.max_m3:g}"
     if tank.target_min is not None:
         at = _clock(tank.target_min)
-        yield f'targets = [{{ at = "{at}", volume_m3 = {0.8 * tank.max_m3:g} }}]'
+        key, fill = ("at_most_m3", 0.5) if tank.is_wet_well else ("volume_m3", 0.8)
+        yield f'targets = [{{ at = "{at}", {key} = {fill * tank.max_m3:g} }}]'
+    if tank.turnover_percent:
+        yield f"min_turnover_percent = {tank.turnover_percent}"
     if tank.blend:
         yield f'blending = [{{ sources = ["{tank.blend}"], min_ratio = 0.33 }}]'
-    yield f'[demands.D{tank.name}]\ntanks = ["{tank.name}"]\nprofile_m3h = {[tank.demand_m3h] * 24}'
+    if tank.demand_m3h:
+        yield f'[demands.D{tank.name}]\ntanks = ["{tank.name}"]'
+        yield f"profile_m3h = {[tank.demand_m3h] * 24}"
+    if tank.inflow_m3h:
+        # It has its tank's name, so that its meter is one of the tank's signals.
+        yield f'[inflows.{tank.name}]\ntank = "{tank.name}"\nprofile_m3h = {[tank.inflow_m3h] * 24}'
+        yield from [f"storm_factor = {tank.storm_factor}"] if tank.storm_factor else []
 
 
-def _device(device: Device) -> Iterator[str]:
+def _device(design: Design, device: Device) -> Iterator[str]:
     if not device.is_pump:
         yield f"[valves.{device.name}]\ntravel_timeout_s = {TRAVEL_TIMEOUT_S}"
         yield f"assume_position = {str(device.has_one_switch).lower()}"
@@ -59,6 +69,37 @@ def _device(device: Device) -> Iterator[str]:
     yield f"min_run_min = {device.min_run_min}\nmin_rest_min = {device.min_rest_min}"
     if device.max_starts is not None:
         yield f"max_starts_per_day = {device.max_starts}"
+    if device.max_starts_per_hour:
+        yield f"max_starts_per_hour = {device.max_starts_per_hour}"
+    if device.forbidden_min:
+        start, end = map(_clock, device.forbidden_min)
+        yield f'forbidden = [{{ from = "{start}", to = "{end}" }}]'
+    yield from _duty(device, design.stations[device.station].is_declared)
+
+
+def _duty(pump: Device, in_station: bool) -> Iterator[str]:
+    if inverter := pump.inverter:
+        # Each cubic metre takes least energy at a middle speed.
+        points = (
+            f"{{ percent = {percent}, flow_m3h = {share * pump.flow_m3h:g}, "
+            f"power_kw = {(0.2 + 0.8 * share**2.5) * pump.flow_m3h / 8:g} }}"
+            for percent, share in inverter.curve
+        )
+        yield f"speeds = [{', '.join(points)}]"
+        yield from [f"ramp_percent_per_min = {inverter.ramp}"] if inverter.ramp else []
+    elif not in_station:
+        yield f"flow_m3h = {pump.flow_m3h:g}\npower_kw = {pump.flow_m3h / 8:g}"
+    if not in_station:
+        yield from (f'to = "{outlet.tank}"' for outlet in pump.outlets)
+        yield from [f'from = "{pump.source}"'] if pump.source else []
+
+
+def _flow_rule(rule: FlowRule) -> Iterator[str]:
+    yield f"[flows.{rule.name}]\npumps = {list(rule.pumps)}"
+    keys = ("min_m3h", "max_m3h", "change_cost")
+    yield from (f"{key} = {getattr(rule, key)}" for key in keys if getattr(rule, key))
+    if rule.licence_m3:
+        yield f"max_m3_per_{'year' if rule.is_yearly else 'day'} = {rule.licence_m3}"
 
 
 def _mode(design: Design, mode: Mapping[str, bool]) -> Iterator[str]:
@@ -88,15 +129,20 @@ def _tag_map(design: Design) -> Iterator[str]:
                 tag = _tag(signal, used)
                 if isinstance(item, Device) and signal in item.pulses and item.pulse_s:
                     tag += f", pulse_s = {item.pulse_s}"
+                if isinstance(item, Device) and signal == "speed_setpoint" and item.inverter:
+                    step = item.inverter.step_percent
+                    tag += f', type = "uint16", scale = {step}' if step else ', type = "float32"'
                 yield f"tags.{item.name}.{signal} = {{ {tag} }}"
 
 
 def _tag(signal: str, used: Counter[str]) -> str:
-    table = {"heartbeat": "holding", "alive": "input"}.get(signal, "discrete")
+    table = "input" if signal == "alive" else "discrete"
+    if signal in ("heartbeat", "speed_setpoint"):
+        table = "holding"
     if signal.endswith(("command", "start", "stop")):
         table = "coil"
     if is_measurement := signal in MEASUREMENTS:
         table = "input"
     address = used[table]
-    used[table] += 1 + is_measurement
+    used[table] += 1 + (is_measurement or signal == "speed_setpoint")
     return f'table = "{table}", address = {address}' + ', type = "float32"' * is_measurement

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from random import Random
 
 from explorer.world.design import Controller, Design, Device, Outlet, Station, Tank
+from explorer.world.faults import WORST_STORM
 
 FEEDS = ("pump", "pair", "together", "isolated", "gravity", "diverter", "three-way")
 REQUESTS_A_ROUND = 6
@@ -13,14 +14,21 @@ def draw_plant(random: Random, *, easy: bool) -> Design:
     """An `easy` plant starts well inside its limits, and has pump starts to spare."""
     design = Design()
     for number in range(1, random.choice([1, 1, 2, 2, 2, 3, 3, 4, 5]) + 1):
-        design.tanks[f"T{number}"] = _tank(random, f"T{number}", easy)
+        design.tanks[f"T{number}"] = draw_tank(random, f"T{number}", easy)
     _Builder(design, random, easy).feed_tanks()
+    commission(design, random, easy=easy)
+    return design
+
+
+def commission(design: Design, random: Random, *, easy: bool) -> None:
+    """Give tanks and stations their wiring, freeboard, prices and settings."""
     _wire(design, random)
     for tank in design.tanks.values():
         # The freeboard that docs/commissioning.md asks for above a tank's maximum.
         feeders = [d for d in design.devices.values() if tank.name in (o.tank for o in d.outlets)]
         run_on_h = (design.watchdog_s + 60) / 3600
-        tank.overflow_m3 = 1.04 * tank.max_m3 + sum(d.flow_m3h for d in feeders) * run_on_h
+        fed_m3h = sum(d.flow_m3h for d in feeders) + WORST_STORM * tank.inflow_m3h
+        tank.overflow_m3 = 1.04 * tank.max_m3 + fed_m3h * run_on_h
     # A cap is met near the end of a day, when its starts have been used.
     capped = any(device.max_starts for device in design.devices.values())
     start_min = random.randrange(1290, 1360, 5) if capped else random.randrange(60, 1200, 5)
@@ -33,10 +41,9 @@ def draw_plant(random: Random, *, easy: bool) -> Design:
     design.demand_charge = random.random() < 0.04
     design.estimate_min = random.choice([0, 2, 5])
     design.start_pause_s, design.valve_settle_s = random.choice([(0, 0), (10, 5), (20, 15)])
-    return design
 
 
-def _tank(random: Random, name: str, easy: bool) -> Tank:
+def draw_tank(random: Random, name: str, easy: bool) -> Tank:
     max_m3 = random.choice([100, 200, 500])
     low = random.choice([0.1, 0.2])
     fill = random.choice([0.35, 0.6, 0.9] if easy else [low - 0.04, low + 0.03, 0.5, 0.85, 0.96])

@@ -19,12 +19,16 @@ class Write:
 
 class Plc:
     def __init__(
-        self, spec: Controller, physics: Physics, on_command: Callable[[str, bool, Write], None]
+        self,
+        spec: Controller,
+        physics: Physics,
+        on_command: Callable[[str, bool, Write], None],
+        on_setpoint: Callable[[float, Write], None],
     ) -> None:
-        """`on_command` is told just before a master's write changes an output."""
+        """The last two are told just before a master's write changes an output or a speed."""
         self.spec = spec
         self._physics = physics
-        self._on_command = on_command
+        self._on_command, self._on_setpoint = on_command, on_setpoint
         design = physics.design
         self._devices = [device for device in design.devices.values() if device.plc == spec.name]
         self._own_stations = [
@@ -48,7 +52,8 @@ class Plc:
         self._arriving.clear()
         self.remote, self.changed_s = False, self._physics.now_s
         for device in self._devices:
-            self._physics.drives[device.name].output = False
+            drive = self._physics.drives[device.name]
+            drive.output, drive.setpoint = False, 0.0
 
     def read(self, item: str, signal: str) -> float | None:
         now_s, cached = self._physics.now_s, self._cache.get((item, signal))
@@ -57,6 +62,8 @@ class Plc:
         value: float | None
         if signal in ("in_control", "alive"):
             value = self.remote if signal == "in_control" else int(now_s * 10) % 32767
+        elif signal == "speed_setpoint":
+            value = self._physics.drives[item].setpoint
         elif signal.endswith(("command", "start", "stop", "heartbeat")):
             value = self._tags.get((item, signal), 0)
         else:
@@ -93,6 +100,11 @@ class Plc:
                 self.remote, self._beat_s = True, self._physics.now_s
             return
         drive, on = self._physics.drives[write.item], bool(write.value)
+        if write.signal == "speed_setpoint" and (inverter := drive.device.inverter):
+            if self.remote and (percent := inverter.held(write.value)) != drive.setpoint:
+                self._on_setpoint(percent, write)
+                drive.setpoint = percent
+            return
         if write.signal != "command":
             self._tags[key] = write.value if drive.device.pulse_s else 0
             if before or not on:
@@ -105,19 +117,27 @@ class Plc:
             self._tags[key] = drive.output
 
     def _control_locally(self) -> None:
-        """Stop whatever moves water, unless a station wholly on this PLC is filling a tank."""
+        """Stop whatever moves water, unless a station wholly on this PLC has work to do."""
         physics, wanted = self._physics, dict[str, bool]()
         for station in self._own_stations if self.spec.controls_levels else ():
             wanted |= self._by_levels(station)
         for device in self._devices:
             drive = physics.drives[device.name]
-            drive.output = wanted.get(device.name, drive.output and not device.outlets)
+            drive.output = wanted.get(device.name, drive.output and not device.moves_water)
+            if device.inverter and drive.output:
+                drive.setpoint = device.inverter.highest // 1
             self._tags[device.name, "command"] = drive.output
 
     def _by_levels(self, station: Station) -> dict[str, bool]:
         drives, devices = self._physics.drives, self._physics.design.devices
         mode = self._filling.get(station.name)
-        if not mode or not self._has_room(mode, 0.85):
+        source = devices[station.devices[0]].source
+        if source and (well := self._physics.design.tanks[source]).is_wet_well:
+            # The rule turns round: every pump starts at a high level, and stops at a low one.
+            high = self._physics.volumes_m3[source] > (0.3 if mode else 0.7) * well.max_m3
+            every = station.modes[-1]
+            mode = every if high and self._has_room(every, 0.95 if mode else 0.85) else {}
+        elif not mode or not self._has_room(mode, 0.85):
             mode = next((m for m in station.modes[1:] if self._has_room(m, 0.45)), {})
         self._filling[station.name] = mode
         valves = {name: on for name, on in mode.items() if not devices[name].is_pump}

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from random import Random
 
 from explorer.world.design import Design
-from explorer.world.faults import Fault, draw_faults
+from explorer.world.faults import FLOW_KINDS, KINDS, Fault, draw_faults
+from explorer.world.flow_plants import draw_flow_plant
 from explorer.world.plants import draw_plant
 
+FIRST_FLOW_SEED = 1_000_000
+"""Seeds from here on draw plants with drives, inflows and rules on their flows."""
 HEALTHY_ODDS = 0.1
 USUAL_STANDBY_ODDS = 0.4
 STANDBY_ODDS = {"cut off from database": 1.0, "database down": 0.8}
@@ -25,7 +28,8 @@ class Scenario:
 def draw_scenario(seed: int) -> Scenario:
     random = Random(seed)
     healthy = random.random() < HEALTHY_ODDS
-    design = draw_plant(random, easy=healthy)
-    faults = [] if healthy else draw_faults(random, design)
+    draw, kinds = (draw_plant, KINDS) if seed < FIRST_FLOW_SEED else (draw_flow_plant, FLOW_KINDS)
+    design = draw(random, easy=healthy)
+    faults = [] if healthy else draw_faults(random, design, kinds)
     odds = max([STANDBY_ODDS.get(fault.kind, 0) for fault in faults] + [USUAL_STANDBY_ODDS])
     return Scenario(design, faults, healthy, random.random() < odds)
