@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
+from operator import attrgetter
 
 from explorer.harness.kernel import Host
 from explorer.harness.process import Process
@@ -39,7 +40,7 @@ class Script:
         self._processes: dict[str, Process] = {}
         self.unfinished = len(faults)
         self.calm_since_s = 0.0
-        site.database.records.extend(self._history())
+        site.database.records.extend(sorted(self._history(), key=attrgetter("time")))
         for name in ("one", "two")[: 1 + site.database.shared]:
             self._start(name)
         for fault in faults:

@@ -5,7 +5,7 @@ from math import inf
 from explorer.monitor.bars import Bars
 from explorer.monitor.ground_truth import BrokenPromiseError, GroundTruth
 from explorer.world.design import FlowRule
-from explorer.world.faults import DEVICE, ORDERS, SPEED
+from explorer.world.faults import DEVICE, ORDERS
 
 TOLERANCE = 0.01  # As a fraction of a limit.
 MEND_S = 420.0
@@ -71,7 +71,7 @@ class Flows:
         return (
             all(w.is_sound(station, members) for station in stations)
             and not any(w.recent((*DEVICE, *ORDERS), members))
-            and not any(w.recent(SPEED, [f"{pump}.speed" for pump in rule.pumps]))
+            and not any(w.recent(["speed sticks"], [f"{pump}.speed" for pump in rule.pumps]))
             and not any(w.recent(["clock steps"]))
             and not any(a.code in ("plan.released", "field.reading") for a in w.alarms.values())
         )

@@ -10,6 +10,8 @@ from explorer.world.plants import commission, draw_plant, draw_tank
 SHAPES = ("well", "small well", "large well", "two wells", "works", "works", "network", "network")
 FILLS_IN_H = {"small well": 0.5, "large well": 12.0}
 """How long its usual inflow takes to fill a well. Any other takes three hours."""
+WEIR = 1.2
+"""A well overflows within the range of its gauge: by this multiple of its maximum."""
 CURVES = (
     ((70, 0.5), (85, 0.75), (100, 1.0)),
     ((60, 0.4), (100, 1.0)),
@@ -30,6 +32,8 @@ def draw_flow_plant(random: Random, *, easy: bool) -> Design:
     for pump in (device for device in design.devices.values() if device.inverter):
         pump.signals += ("speed_setpoint", *["speed"] * (random.random() < 0.65))
     for tank in design.tanks.values():
+        if tank.is_wet_well:
+            tank.overflow_m3 = min(tank.overflow_m3, WEIR * tank.max_m3)
         if not tank.is_wet_well and random.random() < 0.3:
             tank.inflow_m3h = random.choice([0.3, 0.6]) * tank.demand_m3h
         if not tank.is_wet_well and random.random() < 0.2:

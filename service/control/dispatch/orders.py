@@ -58,17 +58,19 @@ class Lockouts:
     """Pumps that must not run, and valves that must not open."""
     booked_out: Mapping[str, str]
     """Valves that must not move."""
+    ordered: Collection[str] = ()
+    """Those in `off` that an operator has stopped, and who needs no alarm to know it."""
 
     @classmethod
     def of(cls, plant: Plant, in_force: Iterable[Change], barred: Mapping[str, str]) -> Self:
         """`barred` are the pumps that an operating rule keeps off."""
-        off, booked_out = dict(barred), {}
+        off, booked_out = {}, {}
         for change in in_force:
             if change.kind is Kind.OUTAGE and change.subject in plant.valves:
                 booked_out[change.subject] = change.describe(plant)
             elif change.kind in (Kind.OUTAGE, Kind.FORCE) and not change.on:
                 off[change.subject] = change.describe(plant)
-        return cls(off, booked_out)
+        return cls({**barred, **off}, booked_out, frozenset(off))
 
 
 @dataclass(frozen=True)

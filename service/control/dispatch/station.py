@@ -170,7 +170,7 @@ class StationControl:
         if is_change and device in self.station.pumps and may_obey:
             if on:
                 self._note_start(device, seen.monotonic_s)
-            if on or device not in tick.lockouts.off:
+            if on or device not in tick.lockouts.ordered:
                 self.overruled += self._overruled(device, on, reason, seen)
 
     def has_no_start_left(self, device: str, seen: Observation) -> bool:

@@ -20,17 +20,20 @@ ROUNDING = 1e-4
 USEFUL_ROOM = 0.01
 """A drive counts as able to slow down once the total is this part above its least."""
 
+_Speeds = dict[str, float | None]
+"""The pumps of a station that run, each with its speed if it has a drive."""
+
 
 @dataclass(frozen=True)
 class _Part:
-    """What one station adds to a rule's total, in m³/h."""
+    """What one pump adds to a rule's total, in m³/h."""
 
     low: float
     high: float
     """Its flow lies between these two, while a change is under way."""
     planned: float
-    stops: Collection[str]
-    starts: Collection[str]
+    stops: bool
+    starts: bool
 
 
 class FlowOrder:
@@ -52,7 +55,10 @@ class FlowOrder:
         planned = self._plan.percent_in(control.station, self._period) or 0.0
         drive, way = control.drives[pump], 0
         for rule in self._rules(pump):
-            total = sum(self._planned(rule, each, spare_writes=True) for each in self._of(rule))
+            total = sum(
+                self._total(rule, each, self._planned(each, spare_writes=True))
+                for each in self._of(rule)
+            )
             way = way or int(total < rule.min_m3h) - int(total > rule.max_m3h)
         meter = self._plant.meters[self._plant.pumps[pump].meter]
         is_capped = any(pump in cap.pumps for cap in self._plan.caps)
@@ -61,64 +67,62 @@ class FlowOrder:
         return drive.rounded(planned, way) if way else self._spared(control, pump)
 
     def may_switch(self, control: StationControl, pump: str, on: bool) -> bool:
-        pumps = control.state(self._tick.seen).running if on else self._sure_pumps(control)
-        after = {*pumps, pump} if on else set(pumps) - {pump}
-        percent = self._plan.percent_in(control.station, self._period) if on else None
-        return self._allowed_part(control, pump, after, percent, rises=on) == 1
+        speeds = self._speeds(control, rises=on)
+        if on:
+            speeds[pump] = self.speed_for(control, pump) if pump in control.drives else None
+        else:
+            speeds.pop(pump, None)
+        return self._allowed_part(control, pump, speeds, rises=on) == 1
 
     def allowed_speed(self, control: StationControl, pump: str, now: float, to: float) -> float:
         """How far from its speed `now` a running drive may go."""
-        part = self._allowed_part(control, pump, self._sure_pumps(control), to, rises=to > now)
+        if pump not in (speeds := self._speeds(control, rises=to > now)):
+            return to
+        part = self._allowed_part(control, pump, speeds | {pump: to}, rises=to > now)
         way = -1 if to > now else 1
         return to if part == 1 else control.drives[pump].rounded(now + part * (to - now), way)
 
     def needs_overlap(self, control: StationControl, stops: Collection[str]) -> bool:
         """Whether a station's own stops, made first, would take a total below its least."""
-        left = self._sure_pumps(control) - set(stops)
+        left = {p: at for p, at in self._speeds(control, rises=False).items() if p not in stops}
         for rule in (rule for pump in stops for rule in self._rules(pump)):
-            others = sum(
-                self._part(rule, each).low for each in self._of(rule) if each is not control
-            )
-            if others + self._flow(rule, control, left, None, 0) < rule.min_m3h * (1 - ROUNDING):
+            parts = self._parts(rule).items()
+            others = sum(part.low for pump, part in parts if pump not in control.station.pumps)
+            if others + self._total(rule, control, left) < rule.min_m3h * (1 - ROUNDING):
                 return True
         return False
 
     def _allowed_part(
-        self,
-        control: StationControl,
-        pump: str,
-        pumps: Collection[str],
-        percent: float | None,
-        *,
-        rises: bool,
+        self, control: StationControl, pump: str, after: _Speeds, *, rises: bool
     ) -> float:
-        """The part of a change, to these pumps and this speed, that every rule has room for."""
+        """The part of a pump's change that every rule has room for. `after` is its station's."""
         allowed = 1.0
         for rule in self._rules(pump):
-            parts = {each: self._part(rule, each) for each in self._of(rule)}
-            own, after = parts.pop(control), self._flow(rule, control, pumps, percent, int(rises))
-            spare = own.low + sum(p.low for p in parts.values()) - rule.min_m3h * (1 - ROUNDING)
+            parts = self._parts(rule)
+            before_m3h = self._total(rule, control, self._speeds(control, rises=rises))
+            change = (self._total(rule, control, after) - before_m3h) * (1 if rises else -1)
+            spare = sum(part.low for part in parts.values()) - rule.min_m3h * (1 - ROUNDING)
+            others = {name: part for name, part in parts.items() if name != pump}
             if rises:
-                change = after - own.high
-                room = (
-                    rule.max_m3h * (1 + ROUNDING) - own.high - sum(p.high for p in parts.values())
-                )
-                waits = any(_can_fall(part, spare, rule) for part in parts.values())
+                room = rule.max_m3h * (1 + ROUNDING) - sum(part.high for part in parts.values())
+                waits = any(_can_fall(part, spare, rule) for part in others.values())
             else:
-                change, room = own.low - after, spare
-                waits = any(self._can_rise(part, pump) for part in parts.values())
-                waits = waits or bool(own.starts and self._has_started(control, own.starts))
+                room = spare
+                waits = any(self._can_rise(name, part, pump) for name, part in others.items())
             if waits and change > max(room, 0.0):
                 allowed = min(allowed, max(room, 0.0) / change)
         return allowed
 
-    def _can_rise(self, part: _Part, stopping: str) -> bool:
+    def _can_rise(self, pump: str, part: _Part, falling: str) -> bool:
         """A pump that may not start until another has stopped must not hold that stop up."""
-        is_free = all(may_start(self._plant, pump, [stopping]) for pump in part.starts)
-        return part.planned > part.low * (1 + USEFUL_ROOM / 10) and is_free
-
-    def _has_started(self, control: StationControl, pumps: Collection[str]) -> bool:
-        return any(control.commands[pump].commanded(self._tick.seen) for pump in pumps)
+        if part.planned <= part.low * (1 + USEFUL_ROOM / 10):
+            return False
+        if not part.starts:
+            return True
+        station, seen = self._plant.station_of(pump), self._tick.seen
+        # A station starts a pump ahead of its own stop only if the two may run together.
+        fits = falling not in station.pumps or station.mode_of({**seen.devices, pump: True})
+        return bool(fits) and may_start(self._plant, pump, [falling])
 
     def _rules(self, pump: str) -> list[FlowRule]:
         rules = self._plant.flows.values()
@@ -128,32 +132,38 @@ class FlowOrder:
         stations = dict.fromkeys(self._plant.pumps[pump].station for pump in rule.pumps)
         return [self._controls[name] for name in stations if name in self._controls]
 
-    def _part(self, rule: FlowRule, control: StationControl) -> _Part:
-        sure, running = self._sure_pumps(control), control.state(self._tick.seen).running
-        planned = self._planned_pumps(control)
-        return _Part(
-            self._flow(rule, control, sure, None, 0),
-            self._flow(rule, control, running, None, 1),
-            self._planned(rule, control, spare_writes=False),
-            stops=sure - planned,
-            starts=planned - sure,
-        )
+    def _parts(self, rule: FlowRule) -> dict[str, _Part]:
+        """By pump."""
+        parts = {}
+        for control in self._of(rule):
+            sure, planned = self._speeds(control, rises=False), self._planned(control)
+            flows = [self._flows(control, s) for s in (sure, self._speeds(control, rises=True))]
+            flows.append(self._flows(control, planned))
+            for pump in (pump for pump in control.station.pumps if pump in rule.pumps):
+                low, high, planned_m3h = (each.get(pump, 0.0) for each in flows)
+                stops, starts = pump in sure.keys() - planned, pump in planned.keys() - sure
+                parts[pump] = _Part(low, high, planned_m3h, stops, starts)
+        return parts
 
-    def _planned(self, rule: FlowRule, control: StationControl, *, spare_writes: bool) -> float:
-        """A station's flow once it follows the plan, with or without the trifles."""
-        pumps = self._planned_pumps(control)
-        speed = self._spared if spare_writes else self.speed_for
-        speeds = [speed(control, pump) for pump in control.drives if pump in pumps]
-        return self._flow(rule, control, pumps, sum(speeds) / len(speeds) if speeds else None, 0)
+    def _planned(self, control: StationControl, *, spare_writes: bool = False) -> _Speeds:
+        """A station once it follows the plan, with or without the trifles."""
+        station, speed = control.station, self._spared if spare_writes else self.speed_for
+        pumps = station.mode(self._plan.plan.mode_in(station.name, self._period)).pumps
+        return {pump: speed(control, pump) if pump in control.drives else None for pump in pumps}
 
     def _spared(self, control: StationControl, pump: str) -> float:
         drive, seen = control.drives[pump], self._tick.seen
         planned = drive.rounded(self._plan.percent_in(control.station, self._period) or 0.0)
         return (drive.setpoint(seen) or planned) if drive.is_trifle(planned, seen) else planned
 
-    def _planned_pumps(self, control: StationControl) -> set[str]:
-        station = control.station
-        return set(station.mode(self._plan.plan.mode_in(station.name, self._period)).pumps)
+    def _speeds(self, control: StationControl, *, rises: bool) -> _Speeds:
+        """A station now: at the most that it may be giving if a flow `rises`, else the least."""
+        pumps = control.state(self._tick.seen).running if rises else self._sure_pumps(control)
+        return {
+            pump: control.speed_bounds(pump, self._tick)[rises] if pump in control.drives else None
+            for pump in control.station.pumps
+            if pump in pumps
+        }
 
     def _sure_pumps(self, control: StationControl) -> set[str]:
         """Those that run, and have not been told to stop."""
@@ -165,24 +175,17 @@ class FlowOrder:
             and (pump in outages or control.commands[pump].commanded(seen) is not False)
         }
 
-    def _flow(
-        self,
-        rule: FlowRule,
-        control: StationControl,
-        pumps: Collection[str],
-        percent: float | None,
-        side: int,
-    ) -> float:
-        """With no `percent`, at the least (side 0) or most (1) speed that the drives may have."""
-        station, tick = control.station, self._tick
-        devices = {**tick.seen.devices, **{pump: pump in pumps for pump in station.pumps}}
-        alike = (mode for mode in station.modes if mode.pumps.keys() == set(pumps))
+    def _total(self, rule: FlowRule, control: StationControl, speeds: _Speeds) -> float:
+        return sum(m3h for pump, m3h in self._flows(control, speeds).items() if pump in rule.pumps)
+
+    def _flows(self, control: StationControl, speeds: _Speeds) -> dict[str, float]:
+        """By pump. The drives of a station share one speed in the plan, but not on their way."""
+        station = control.station
+        devices = {**self._tick.seen.devices, **{pump: pump in speeds for pump in station.pumps}}
+        alike = (mode for mode in station.modes if mode.pumps.keys() == speeds.keys())
         if (mode := station.mode_of(devices) or next(alike, None)) is None:
-            return sum(self._alone_m3h(control, pump) for pump in pumps if pump in rule.pumps)
-        if percent is None and (drives := [pump for pump in control.drives if pump in pumps]):
-            bounds = [control.speed_bounds(pump, tick)[side] for pump in drives]
-            percent = sum(bounds) / len(bounds)
-        return rule.flow_m3h(at_speed(station, mode, percent))
+            return {pump: self._alone_m3h(control, pump) for pump in speeds}
+        return {p: at_speed(station, mode, at).pumps[p].flow_m3h for p, at in speeds.items()}
 
     def _alone_m3h(self, control: StationControl, pump: str) -> float:
         return max(
@@ -191,7 +194,7 @@ class FlowOrder:
 
 
 def _can_fall(part: _Part, spare_m3h: float, rule: FlowRule) -> bool:
-    """Whether a station's flow is on its way down to the plan's, or may start to be."""
+    """Whether a pump's flow is on its way down to the plan's, or may start to be."""
     if part.high <= part.planned * (1 + USEFUL_ROOM / 10):
         return False
     needed_m3h = part.low - part.planned if part.stops else USEFUL_ROOM * rule.min_m3h

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import exp, sqrt
 
-from service.plant.drives import running_mode
+from service.plant.drives import running_mode, speed_range
 from service.plant.plant import Plant
 from service.plant.tag_map import SPEED, SPEED_SETPOINT
 
@@ -14,6 +14,10 @@ EPANET_FLOW_ERROR = 0.5
 """The same in a network, where flows vary with the levels and the mode table is only a mean."""
 STORM_PEAKS = 5
 """An inflow with no meter may reach this many times the highest of its profile."""
+DEAD_METER = 0.02
+"""An inflow meter that reads less than this part of that highest flow may have failed."""
+DEAD_FEEDBACK = 0.5
+"""No running drive has less than this part of its lowest speed, whatever its feedback says."""
 NOISE_SAMPLES = 60
 """How many readings the estimate of a gauge's noise averages."""
 OUTFLOW_MEMORY_H = 0.5
@@ -39,7 +43,7 @@ class Inflow:
     least_m3h: float = 0.0
     most_m3h: float = 0.0
     guessed_m3h: float = 0.0
-    """The part of `m3h` that is uncertain, since its station may be in another mode."""
+    """The part of `m3h` that is uncertain, since a station's mode or a meter may be wrong."""
     unasked_m3h: float = 0.0
     """The part of `m3h` that its inflows bring: by their meters, or else by their profiles."""
     drawn_m3h: float = 0.0
@@ -90,11 +94,14 @@ def tank_inflows(
         flow = each.profile_m3h[hour] if meter_m3h is None else meter_m3h
         inflow.m3h += flow
         inflow.unasked_m3h += flow
-        if meter_m3h is None:
-            inflow.most_m3h += STORM_PEAKS * max(each.profile_m3h)
+        peak_m3h = max(each.profile_m3h)
+        if meter_m3h is None or meter_m3h < DEAD_METER * peak_m3h:
+            inflow.most_m3h += STORM_PEAKS * peak_m3h
         else:
-            inflow.least_m3h += flow - error * abs(flow)
-            inflow.most_m3h += flow + error * abs(flow)
+            # It may be the meter that has failed, so more than the usual peak is never certain.
+            inflow.least_m3h += min(flow - error * flow, peak_m3h)
+            inflow.guessed_m3h += max(flow - peak_m3h, 0.0)
+            inflow.most_m3h += flow + error * flow
     return inflows
 
 
@@ -102,12 +109,13 @@ def drive_speeds(
     plant: Plant, devices: Mapping[str, bool], values: Mapping[str, float]
 ) -> dict[str, float]:
     """The speed of each running drive: by its feedback, or else by its set-point."""
-    speeds = {
-        pump: values.get(f"{pump}.{SPEED}", values.get(f"{pump}.{SPEED_SETPOINT}") or None)
-        for pump in plant.drives
-        if devices[pump]
-    }
-    return {pump: percent for pump, percent in speeds.items() if percent is not None}
+    speeds = {}
+    for pump in (pump for pump in plant.drives if devices[pump]):
+        least = DEAD_FEEDBACK * speed_range(plant.station_of(pump))[0]
+        shown = (values.get(f"{pump}.{signal}", 0.0) for signal in (SPEED, SPEED_SETPOINT))
+        if percent := next((each for each in shown if each >= least), None):
+            speeds[pump] = percent
+    return speeds
 
 
 class TankBalance:
