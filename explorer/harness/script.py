@@ -62,10 +62,13 @@ class Script:
                 yield Switch(name, now - timedelta(minutes=minutes), pump.name, on=True)
                 yield Switch(name, now - timedelta(minutes=minutes - 10), pump.name, on=False)
         for rule in (rule for rule in self._site.design.flows.values() if rule.licence_m3):
-            day = FIRST_MIDNIGHT - timedelta(days=rule.is_yearly)
-            until = min(now, day + timedelta(days=1))
-            hours, each_m3 = (until - day) / timedelta(hours=1), rule.drawn_m3 / len(rule.pumps)
-            yield from (DayTotal(name, day, "pump", p, until, hours, each_m3) for p in rule.pumps)
+            hours, each_m3 = self._site.design.start_min / 60, rule.drawn_m3 / len(rule.pumps)
+            yesterday, yesterday_m3 = FIRST_MIDNIGHT - timedelta(days=1), each_m3 * rule.is_yearly
+            for each in rule.pumps:
+                yield DayTotal(name, yesterday, "pump", each, FIRST_MIDNIGHT, 24, yesterday_m3)
+                yield DayTotal(
+                    name, FIRST_MIDNIGHT, "pump", each, now, hours, each_m3 - yesterday_m3
+                )
 
     def _start(self, name: str) -> None:
         self._processes[name] = Process(

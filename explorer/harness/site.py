@@ -70,4 +70,4 @@ class Site:
         self.monitor.command(device, on, write)
 
     def _setpoint(self, percent: float, write: Write) -> None:
-        self.monitor.speeds.setpoint(percent, write)
+        self.monitor.setpoint(percent, write)

@@ -23,7 +23,7 @@ class Monitor:
         self._alarms = Alarms(truth, healthy=healthy)
         self.recovery = Recovery(truth, self._alarms)
         self.writers = Writers(truth)
-        self.speeds = Speeds(truth)
+        self._speeds = Speeds(truth)
         self._bars = bars = Bars(truth)
         self._water = Water(truth, bars)
         self._wells = Wells(truth, bars, self._water)
@@ -41,15 +41,21 @@ class Monitor:
             self.note(f"{write.writer} writes {write.item}.{write.signal} = {write.value:g}")
         self.writers.sent(write, term)
         self._orders.sent(write)
-        self.speeds.sent(write)
+        self._speeds.sent(write)
 
     def command(self, device: str, on: bool, write: Write) -> None:
         """A write is about to change a PLC's output."""
         self._water.command(device, write)
         self._orders.command(device, on, write)
         self._timers.command(device, on)
-        self.speeds.command(device, on, write)
-        self._flows.command(device, on)
+        self._speeds.command(device, on, write)
+        self._flows.command(device, rises=on)
+
+    def setpoint(self, percent: float, write: Write) -> None:
+        """A write is about to change a drive's set-point."""
+        self._speeds.setpoint(percent, write)
+        if (drive := self.truth.physics.drives[write.item]).at:
+            self._flows.command(write.item, rises=percent > drive.setpoint)
 
     def show_alarms(self, active: Mapping[str, Alarm], new: set[str]) -> None:
         """The leader's alarms, by id. An alarm that is not `new` was restored from the records."""
@@ -76,7 +82,7 @@ class Monitor:
         self._water.step()
         self._wells.step()
         self._flows.step()
-        self.speeds.step()
+        self._speeds.step()
         self._orders.step()
         self._timers.step()
         self.recovery.step()

@@ -122,7 +122,7 @@ class Water:
         lost_in_flows = fault.kind == "gauge slides" and sum(flows_m3h) > SLIDE_PER_H * tank.max_m3
         if fault.kind == "gauge drifts" or needs_a_meter or lost_in_flows or not w.remembers:
             return False
-        # With no sound meter on an inflow, a level that stands or slides may be the weather's doing.
+        # With no sound meter on an inflow, the weather may explain a level that stands or slides.
         is_weighed = "inflow" in tank.signals
         is_weighed &= not any(w.recent(["inflow meter fails"], [f"{tank.name}.inflow"], w.now_s))
         if tank.inflow_m3h and fault.kind in ("gauge sticks", "gauge slides") and not is_weighed:

@@ -50,7 +50,7 @@ class Wells:
             raise BrokenPromiseError(2, f"{well.name} is pumped dry by {pump.name}")
 
     def _is_at_hand(self, well: Tank, pump: Device) -> bool:
-        """Whether the service could know of the need, and nothing keeps the pump from meeting it."""
+        """Whether the service could know of the need, and nothing holds the pump back."""
         w, design = self._truth, self._truth.design
         members = design.stations[pump.station].devices
         below = [design.tanks[outlet.tank] for outlet in pump.outlets]

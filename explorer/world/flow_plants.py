@@ -18,7 +18,7 @@ CURVES = (
     ((72.5, 0.55), (90, 0.85), (97.5, 1.0)),
     ((95, 0.82), (100, 1.0)),
 )
-BANKS = ((3.0,), (1.5, 1.5), (2.5, 2.5), (0.8, 2.5), (0.9, 0.9, 0.9), (0.7, 1.4, 1.4))
+BANKS = ((3.0,), (1.5, 1.5), (2.5, 2.5), (0.8, 2.5), (1.0, 1.0), (0.9, 0.9, 0.9), (0.7, 1.4, 1.4))
 """The flows of the pumps at one tank, as multiples of its usual flow."""
 
 
@@ -60,7 +60,7 @@ def _network(random: Random, easy: bool) -> Design:
 def _works(random: Random, easy: bool) -> Design:
     tank = draw_tank(random, "T1", easy)
     design = Design({"T1": tank})
-    _bank(design, random, tank.demand_m3h, None, (Outlet("T1"),))
+    _bank(design, random, tank.demand_m3h, None, (Outlet("T1"),), easy)
     return design
 
 
@@ -76,18 +76,24 @@ def _wells(random: Random, shape: str, easy: bool) -> Design:
         tank.noise_m3 = random.choice([0, 0, 0.0002, 0.001]) * max_m3
         tank.signals += tuple(s for s in ("backup_volume", "high_float") if random.random() < 0.25)
         design.tanks[name] = tank
-        _bank(design, random, usual_m3h, name, tuple(map(Outlet, names[number + 1 :])))
+        _bank(design, random, usual_m3h, name, tuple(map(Outlet, names[number + 1 :])), easy)
     return design
 
 
 def _bank(
-    design: Design, random: Random, usual_m3h: float, source: str | None, to: tuple[Outlet, ...]
+    design: Design,
+    random: Random,
+    usual_m3h: float,
+    source: str | None,
+    to: tuple[Outlet, ...],
+    easy: bool,
 ) -> None:
     """Pumps side by side: each on its own, or in one station that may run any of them."""
     inverter, pumps = _inverter(random), dict[str, Device]()
     driven = random.choice([0, 1, 3, 3])
     run_min, rest_min = random.choice([(0, 0), (2, 2), (5, 0), (5, 5)])
-    for number, size in enumerate(random.choice(BANKS)):
+    sizes = random.choice([each for each in BANKS if sum(each) > 2 or not easy])
+    for number, size in enumerate(sizes):
         name, takes_s = f"P{len(design.devices) + 1}", random.choice([1, 4, 12])
         meter = next(iter(pumps), name)
         pump = Device(name, True, takes_s, round(size * usual_m3h), to, source, meter)

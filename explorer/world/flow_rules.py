@@ -10,9 +10,9 @@ def draw_rules(design: Design, random: Random, *, easy: bool) -> None:
     pumps = [device for device in design.devices.values() if device.is_pump]
     first = random.choice(pumps)
     bank = [p for p in pumps if (p.source, p.outlets) == (first.source, first.outlets)]
-    if random.random() < 0.65:
+    if random.random() < (0.85 if bank[1:] else 0.4):
         _limit_flow(design, random, bank, easy)
-    if random.random() < 0.4:
+    if random.random() < 0.35:
         _license(design, random, random.choice([bank, [first]]), easy)
     if random.random() < 0.3:
         most = random.choice([6] if easy else [1, 2, 3])
@@ -20,7 +20,7 @@ def draw_rules(design: Design, random: Random, *, easy: bool) -> None:
             pump.max_starts_per_hour = most
             made = 0 if easy or pump.starts_made else random.choice([most - 1, most])
             pump.started_min_ago = (50, 35, 22)[3 - made :]
-    if random.random() < 0.35 and not (easy and len(bank) < 3):
+    if random.random() < (0.5 if bank[1:] else 0.25) and not (easy and len(bank) < 3):
         start = int(design.start_min) + random.choice([-10, 6, 13, 21, 30])
         end = start + random.choice([15, 25] if easy else [15, 25, 240])
         random.choice(bank).forbidden_min = (start % MINUTES_A_DAY, end % MINUTES_A_DAY)
@@ -35,7 +35,8 @@ def _limit_flow(design: Design, random: Random, bank: list[Device], easy: bool) 
     # A station whose valves move only at rest cannot keep up a least flow.
     is_plain = all(outlet.valve is None for pump in bank for outlet in pump.outlets)
     is_plain &= not (easy and (least_m3h > 0.8 * usual_m3h or len(design.tanks) > 1))
-    if is_plain and random.random() < 0.7:
+    # Most often the tank can take the least flow, so that changeovers must keep it up.
+    if is_plain and random.random() < (0.8 if least_m3h <= usual_m3h else 0.3):
         rule.min_m3h = round(least_m3h * random.choice([0.9] if easy else [0.9, 1, 1.15]), 1)
         rule.min_m3h = min(rule.min_m3h, flows_m3h[-1])
     is_ganged = len(design.stations[bank[0].station].modes) == 2 and bank[0].station in (
