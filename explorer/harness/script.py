@@ -64,11 +64,9 @@ class Script:
         for rule in (rule for rule in self._site.design.flows.values() if rule.licence_m3):
             hours, each_m3 = self._site.design.start_min / 60, rule.drawn_m3 / len(rule.pumps)
             yesterday, yesterday_m3 = FIRST_MIDNIGHT - timedelta(days=1), each_m3 * rule.is_yearly
-            for each in rule.pumps:
-                yield DayTotal(name, yesterday, "pump", each, FIRST_MIDNIGHT, 24, yesterday_m3)
-                yield DayTotal(
-                    name, FIRST_MIDNIGHT, "pump", each, now, hours, each_m3 - yesterday_m3
-                )
+            for p in rule.pumps:
+                yield DayTotal(name, yesterday, "pump", p, FIRST_MIDNIGHT, 24, yesterday_m3)
+                yield DayTotal(name, FIRST_MIDNIGHT, "pump", p, now, hours, each_m3 - yesterday_m3)
 
     def _start(self, name: str) -> None:
         self._processes[name] = Process(

@@ -28,7 +28,7 @@ CAUSES = {
     "field.fault": ("trips",),
     "field.hand": ("in hand",),
     "field.failed": (*DEVICE, *WRITES_FAIL),
-    "field.speed": SPEED,
+    "field.speed": (*SPEED, "in hand"),
     "field.estimate": (*GAUGE, *METERS),
     "field.reading": INSTRUMENT,
     "field.meter": (*GAUGE, *METERS, *SPEED[1:]),

@@ -30,11 +30,11 @@ def _has_licence(design: Design) -> bool:
 
 
 def _has_least_flow(design: Design) -> bool:
-    return any(rule.min_m3h for rule in design.flows.values())
+    return any(rule.min_m3h and rule.pumps[1:] for rule in design.flows.values())
 
 
 def _has_greatest_flow(design: Design) -> bool:
-    return any(rule.max_m3h for rule in design.flows.values())
+    return any(rule.max_m3h and rule.pumps[1:] for rule in design.flows.values())
 
 
 def _wells_planned_at(fill: float) -> Patch:

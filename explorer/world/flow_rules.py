@@ -20,10 +20,21 @@ def draw_rules(design: Design, random: Random, *, easy: bool) -> None:
             pump.max_starts_per_hour = most
             made = 0 if easy or pump.starts_made else random.choice([most - 1, most])
             pump.started_min_ago = (50, 35, 22)[3 - made :]
-    if random.random() < (0.5 if bank[1:] else 0.25) and not (easy and len(bank) < 3):
+    if bank[1:] and "F" in design.flows and not easy and random.random() < 0.4:
+        _take_turns(design, random, bank)
+    elif random.random() < 0.35 and not (easy and len(bank) < 3):
         start = int(design.start_min) + random.choice([-10, 6, 13, 21, 30])
         end = start + random.choice([15, 25] if easy else [15, 25, 240])
         random.choice(bank).forbidden_min = (start % MINUTES_A_DAY, end % MINUTES_A_DAY)
+
+
+def _take_turns(design: Design, random: Random, bank: list[Device]) -> None:
+    """One pump must run at first, and the others later, so that there is a changeover."""
+    now, turn_min = int(design.start_min), random.choice([12, 17, 26])
+    early = random.choice(bank)
+    for pump in bank:
+        start, end = (turn_min, turn_min + 30) if pump is early else (-10, turn_min - 8)
+        pump.forbidden_min = ((now + start) % MINUTES_A_DAY, (now + end) % MINUTES_A_DAY)
 
 
 def _limit_flow(design: Design, random: Random, bank: list[Device], easy: bool) -> None:

@@ -144,7 +144,7 @@ class Physics:
         if signal == "outflow":
             return self.demand_m3h(item) if volume_m3 > 0 else 0.0
         if signal == "inflow" and fault:
-            return (0.0, None, 20 * tank.inflow_m3h)[int(3 * fault.size)]
+            return (0.0, None, 4 * tank.inflow_m3h, 20 * tank.inflow_m3h)[int(4 * fault.size)]
         if signal == "inflow":
             return self.inflow_m3h(item)
         if signal == "high_float":

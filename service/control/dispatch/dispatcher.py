@@ -67,6 +67,7 @@ class Dispatcher:
         self._assumed = assumed_positions(plant)
         self._timed_releases: dict[str, _TimedRelease] = {}
         self._tick: Tick | None = None
+        self._unkept: list[Condition] = []
         self._cut_offs = CutOffs(plant, replan)
         self.forced_runs = ForcedRuns(plant, replan)
         self.interlocks = TankInterlocks({}, {})
@@ -135,6 +136,7 @@ class Dispatcher:
         order = FlowOrder(self._plant, self._controls, plan, period, self._tick)
         for sequencer in self._sequencers:
             sequencer.follow(plan, period, self._tick, order)
+        self._unkept = list(order.conditions())
         remote = [plc for plc in self._tick.obeying if self.handover.stage(plc) is Stage.REMOTE]
         self._setpoints.apply(plan, period, self._tick.seen, remote)
 
@@ -152,6 +154,8 @@ class Dispatcher:
         yield from self.forced_runs.conditions()
         for each in self._timed_releases.values():
             yield from each.conditions
+        yield from self._unkept
+        self._unkept = []
         yield from self.handover.conditions()
         yield from self._writes.conditions()
         cut_off: dict[str, Causes] = {}

@@ -5,10 +5,12 @@ waits for the stop that makes room for it, if the total would pass its greatest.
 for the other, the start goes first.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf
 
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
 from service.control.dispatch.orders import Tick, VerifiedPlan
 from service.control.dispatch.station import StationControl
 from service.planning.rules.catalogue import may_start
@@ -91,6 +93,18 @@ class FlowOrder:
             if others + self._total(rule, control, left) < rule.min_m3h * (1 - ROUNDING):
                 return True
         return False
+
+    def conditions(self) -> Iterator[Condition]:
+        """A least flow that the plan keeps, and a tank's cut-off does not let us."""
+        interlocks, plan = self._tick.interlocks, self._plan.plan
+        for rule in (rule for rule in self._plant.flows.values() if rule.min_m3h):
+            stations = (control.station for control in self._of(rule))
+            modes = [each.mode(plan.mode_in(each.name, self._period)) for each in stations]
+            if tank := next(iter(interlocks.violated_by(modes)), None):
+                total_m3h = sum(part.high for part in self._parts(rule).values())
+                if total_m3h < rule.min_m3h * (1 - ROUNDING):
+                    why = interlocks.reason(tank)
+                    yield catalogue.FLOW_CUT_OFF.condition(rule.name, why.causes, reason=why.text)
 
     def _allowed_part(
         self, control: StationControl, pump: str, after: _Speeds, *, rises: bool

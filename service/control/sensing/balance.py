@@ -1,9 +1,10 @@
 """Tracks a tank by mass balance, which smooths a noisy gauge and infers the outflow."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, sqrt
 
+from service.control.field import Quality, Snapshot
 from service.plant.drives import running_mode, speed_range
 from service.plant.plant import Plant
 from service.plant.tag_map import SPEED, SPEED_SETPOINT
@@ -14,8 +15,10 @@ EPANET_FLOW_ERROR = 0.5
 """The same in a network, where flows vary with the levels and the mode table is only a mean."""
 STORM_PEAKS = 5
 """An inflow with no meter may reach this many times the highest of its profile."""
+WILD_METER = 2
+"""An inflow meter that reads this many times the worst storm has failed."""
 DEAD_METER = 0.02
-"""An inflow meter that reads less than this part of that highest flow may have failed."""
+"""An inflow meter that reads less than this part of its profile's peak may have failed."""
 DEAD_FEEDBACK = 0.5
 """No running drive has less than this part of its lowest speed, whatever its feedback says."""
 NOISE_SAMPLES = 60
@@ -53,6 +56,18 @@ class Inflow:
     def pumped_m3h(self) -> float:
         """The stations' part of `m3h`."""
         return self.m3h - self.unasked_m3h
+
+
+def without_wild_inflows(plant: Plant, snapshot: Snapshot) -> Snapshot:
+    """Marks such a reading as bad. It would spoil the balance and the forecast for an hour."""
+    wild = {}
+    for name, inflow in plant.inflows.items():
+        most_m3h = WILD_METER * max(STORM_PEAKS, inflow.storm_factor) * max(inflow.profile_m3h)
+        reading = snapshot.readings.get(signal := f"{name}.inflow")
+        if reading and reading.value is not None and 0 < most_m3h < reading.value:
+            why = f"{reading.value:,.0f} m³/h is far more than any storm would bring"
+            wild[signal] = replace(reading, value=None, quality=Quality.BAD, reason=why)
+    return replace(snapshot, readings={**snapshot.readings, **wild}) if wild else snapshot
 
 
 def tank_inflows(

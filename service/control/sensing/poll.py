@@ -9,6 +9,7 @@ from service.control.alarms.condition import Condition
 from service.control.field import Field, Poll, Quality
 from service.control.memory import Memory
 from service.control.records import Measurement, Recorder
+from service.control.sensing.balance import without_wild_inflows
 from service.control.sensing.demand_meter import History, measured_flows
 from service.control.sensing.link_health import LinkHealth
 from service.control.sensing.minutes import MinuteLog
@@ -60,7 +61,7 @@ class Sensing:
         answered, self._polls = snapshot.polls != self._polls, snapshot.polls
         is_up = any(link.up for link in snapshot.links)
         self.reaches_a_plc = snapshot.connecting or answered or is_up
-        snapshot = self._links.judge(snapshot, now_s)
+        snapshot = without_wild_inflows(self._plant, self._links.judge(snapshot, now_s))
         if self._is_starting(now_s) and snapshot.connecting:
             return None
         with self._gauges_lock:
