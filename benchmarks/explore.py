@@ -8,13 +8,20 @@ from multiprocessing import get_context
 
 from explorer.run import explore
 from explorer.sabotage import SABOTAGES, first_to_find
-from explorer.world.faults import KINDS
+from explorer.world.faults import FLOW_KINDS
+from explorer.world.scenario import FIRST_FLOW_SEED
 from service.planning.plans.plan import Rung
 
-MUST_OCCUR = (*KINDS, *(f"rung {rung}" for rung in Rung), "takeover", "gauge accepted", "healthy")
+MUST_OCCUR = (
+    *FLOW_KINDS,
+    *(f"rung {rung}" for rung in Rung),
+    "takeover",
+    "gauge accepted",
+    "healthy",
+)
 
 
-def keep_promises(seeds: range) -> bool:
+def keep_promises(seeds: list[int]) -> bool:
     visited, failed, simulated_s = Counter[str](), [], 0.0
     began_s = time.monotonic()
     with get_context("spawn").Pool() as pool:
@@ -35,7 +42,7 @@ def keep_promises(seeds: range) -> bool:
     return not (failed or unvisited)
 
 
-def find_sabotages(seeds: range) -> bool:
+def find_sabotages(seeds: list[int]) -> bool:
     with get_context("spawn").Pool() as pool:
         results = pool.starmap(first_to_find, [(name, seeds) for name in SABOTAGES], chunksize=1)
     for name, result in zip(SABOTAGES, results, strict=True):
@@ -46,12 +53,13 @@ def find_sabotages(seeds: range) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.explore", description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--seeds", type=int, default=2000, help="how many to run")
+    parser.add_argument("--seeds", type=int, default=2000, help="how many of each kind of plant")
     parser.add_argument(
         "--sabotage", action="store_true", help="seek each fault that explorer.sabotage puts in"
     )
     arguments = parser.parse_args()
-    seeds = range(arguments.first, arguments.first + arguments.seeds)
+    firsts = (arguments.first, arguments.first + FIRST_FLOW_SEED)
+    seeds = [first + number for first in firsts for number in range(arguments.seeds)]
     sys.exit(not (find_sabotages if arguments.sabotage else keep_promises)(seeds))
 
 

@@ -14,7 +14,7 @@ from explorer.harness.script import Script
 from explorer.harness.site import Site
 from explorer.monitor.ground_truth import BrokenPromiseError
 from explorer.world.plant_file import plant_file
-from explorer.world.scenario import FIRST_FLOW_SEED, draw_scenario
+from explorer.world.scenario import FIRST_FLOW_SEED, Scenario, draw_scenario
 from service.plant.file.loader import parse_plant
 
 SHORTEST_S, HEALTHY_S = 900.0, 3600.0  # The least simulated time, with faults and without.
@@ -47,8 +47,9 @@ class Result:
         )
 
 
-def explore(seed: int) -> Result:
-    scenario = draw_scenario(seed)
+def explore(seed: int, scenario: Scenario | None = None) -> Result:
+    """With a `scenario` given, the seed draws only the noise and the timing."""
+    scenario = scenario or draw_scenario(seed)
     design, faults, healthy = scenario.design, scenario.faults, scenario.healthy
     text, promise, failure = plant_file(design), None, ""
     with TemporaryDirectory() as folder:

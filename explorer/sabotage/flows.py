@@ -21,12 +21,17 @@ def _has_drive(design: Design) -> bool:
     return any(device.inverter for device in design.devices.values())
 
 
+def _is_free_to_spare_writes(design: Design) -> bool:
+    wide = (d.inverter for d in design.devices.values() if d.inverter and d.inverter.lowest < 90)
+    return any(wide) and not any(rule.has_limits for rule in design.flows.values())
+
+
 def _has_well(design: Design) -> bool:
     return any(tank.is_wet_well for tank in design.tanks.values())
 
 
 def _has_licence(design: Design) -> bool:
-    return any(rule.licence_m3 for rule in design.flows.values())
+    return any(rule.licence_m3 > rule.drawn_m3 for rule in design.flows.values())
 
 
 def _has_least_flow(design: Design) -> bool:
@@ -95,7 +100,9 @@ SABOTAGES = {
         says="does not have",
     ),
     "no-ramp": Sabotage([(speeds, "LONGEST_STEP_S", 3600.0)], (9,), needs=_has_drive, says="ramp"),
-    "trifles-written": Sabotage([(speeds, "TRIFLE", 0.0)], (9,), needs=_has_drive, says="trifle"),
+    "trifles-written": Sabotage(
+        [(speeds, "TRIFLE", 0.0)], (9,), needs=_is_free_to_spare_writes, says="trifle"
+    ),
     "stuck-drive-unreported": Sabotage(
         [(SpeedControl, "conditions", no_alarm)], (9,), ("speed sticks",), says="ignores"
     ),

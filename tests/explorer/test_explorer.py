@@ -6,6 +6,7 @@ import pytest
 
 from explorer.run import explore
 from explorer.sabotage import SABOTAGES, sabotaged
+from explorer.world.scenario import FIRST_FLOW_SEED
 
 FOUND_BY = {
     "dead-gauge-believed": 10,
@@ -28,9 +29,35 @@ RARE = {
     "low tank is too small for a minimum run": 13613,
 }
 """Cases that the first 100 seeds do not meet."""
+FLOW_SAMPLE = range(FIRST_FLOW_SEED, FIRST_FLOW_SEED + 10)
+RARE |= {
+    "used-up licence cuts a minimum run": 1000222,
+    "inflow meter reads twenty times too much": 1000243,
+    "pulsed drive is started again after its PLC has stopped it": 1000259,
+    "clock steps a year on and back under a licence": 1000762,
+}
+FLOW_FOUND_BY = {
+    "full-well-ignored": 1000009,
+    "full-well-pumped-slowly": 1000085,
+    "no-low-cut-off": 1000001,
+    "start-before-its-speed": 1000001,
+    "speed-rounded-out-of-range": 1000002,
+    "no-ramp": 1000002,
+    "trifles-written": 1000057,
+    "stuck-drive-unreported": 1000169,
+    "stop-before-its-relief": 1000041,
+    "start-with-no-room": 1000077,
+    "least-flow-unreported": 1000003,
+    "licence-lost-in-a-restart": 1001244,
+    "overdrawn-licence-unreported": 1001121,
+    "forbidden-hours-left-to-the-plan": 1000048,
+    "starts-an-hour-forgotten": 1000011,
+}
 
 
-@pytest.mark.parametrize("seed", [*range(100), *(pytest.param(s, id=n) for n, s in RARE.items())])
+@pytest.mark.parametrize(
+    "seed", [*range(100), *FLOW_SAMPLE, *(pytest.param(s, id=n) for n, s in RARE.items())]
+)
 def test_scenario_keeps_every_promise(seed):
     result = explore(seed)
     assert result.promise is None, result.report()
@@ -43,6 +70,14 @@ def test_fault_is_found_once_its_fix_is_taken_out(name, seed):
         result = explore(seed)
     assert result.promise in SABOTAGES[name].promises
     assert result.report().endswith(f"python -m explorer {seed}")
+
+
+@pytest.mark.parametrize(("name", "seed"), FLOW_FOUND_BY.items())
+def test_each_check_of_drives_wells_and_flows_can_fail(name, seed):
+    with sabotaged(name):
+        result = explore(seed)
+    assert result.promise in SABOTAGES[name].promises
+    assert SABOTAGES[name].says in result.failure
 
 
 def test_one_command_repeats_a_failure_event_for_event_in_another_process():

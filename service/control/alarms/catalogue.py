@@ -108,8 +108,9 @@ _EXTRA_START = "{subject} was started more often {when} than its cap allows"
 EARLY_START = rule_alarm(SoftRule.TIMER).variant(_EARLY_START + ": {reason}.", _EARLY_START + ".")
 EARLY_STOP = rule_alarm(SoftRule.TIMER).variant(_EARLY_STOP + ": {reason}.", _EARLY_STOP + ".")
 EXTRA_START = rule_alarm(SoftRule.STARTS).variant(_EXTRA_START + ": {reason}.", _EXTRA_START + ".")
-_NO_FLOW = "The least flow of {subject} is not kept"
-FLOW_CUT_OFF = rule_alarm(SoftRule.MIN_FLOW).variant(_NO_FLOW + ": {reason}.", _NO_FLOW + ".")
+FLOW_CUT_OFF = rule_alarm(SoftRule.MIN_FLOW).variant(
+    "The least flow of {subject} is not kept: {reason}."
+)
 ORDER_SUSPENDED = rule_alarm(SoftRule.ORDER).variant(
     "{order}, but a tank is at its limit. The order waits until the level is back to {percent:g}%."
 )

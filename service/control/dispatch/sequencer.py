@@ -66,8 +66,8 @@ class Sequencer:
             reason = f"{pump} goes to {percent:g}%"
             if pump in running:
                 now, step = drive.step_toward(percent, seen)
-                drive.write(order.allowed_speed(control, pump, now, step), reason, tick)
-            elif not drive.write(percent, reason, tick):
+                percent = order.allowed_speed(control, pump, now, step)
+            if not (drive.write(percent, reason, tick) or seen.devices[pump]):
                 unready.append(pump)
         return unready
 

@@ -103,8 +103,8 @@ class FlowOrder:
             if tank := next(iter(interlocks.violated_by(modes)), None):
                 total_m3h = sum(part.high for part in self._parts(rule).values())
                 if total_m3h < rule.min_m3h * (1 - ROUNDING):
-                    why = interlocks.reason(tank)
-                    yield catalogue.FLOW_CUT_OFF.condition(rule.name, why.causes, reason=why.text)
+                    why = interlocks.reason(tank).text
+                    yield catalogue.FLOW_CUT_OFF.condition(rule.name, reason=why)
 
     def _allowed_part(
         self, control: StationControl, pump: str, after: _Speeds, *, rises: bool

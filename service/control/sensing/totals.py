@@ -128,12 +128,13 @@ class DayTotals:
         return inflow.drawn_m3h + seen.values.get(f"{tank}.outflow", drawn_m3h)
 
     def _begin_day(self, now: datetime) -> None:
-        zone = self._plant.timezone
+        # Days are aged by the one that has ended, so that a step of the clock forgets none.
+        zone, ended = self._plant.timezone, min(now, self._today[1])
         self._today = local_days(zone, now, now + now.resolution)[0]
         self._days.setdefault(self._today[0], {})
-        for day in [day for day in self._days if day < now - 3 * DAY]:
+        for day in [day for day in self._days if day < ended - 3 * DAY]:
             own = {key: each for key, each in self._days.pop(day).items() if key[0] == "pump"}
-            if day > now - 368 * DAY and self._licensed:
+            if day > ended - 368 * DAY and self._licensed:
                 self._days[day] = {key: own[key] for key in own if key[1] in self._licensed}
 
     def _earlier_this_year(self, rule: FlowRule) -> Drawn:

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from service.control.sensing.balance import Inflow, TankBalance
+from service.control.sensing.balance import Inflow, TankBalance, drive_speeds, tank_inflows
 from service.control.sensing.tank_level import TankLevel
+from service.examples import example_path
+from service.plant.loader import load_plant
 from tests.plants import tower
 
 
@@ -35,3 +37,18 @@ def test_tank_that_fills_and_shuts_keeps_its_usual_outflow_and_its_estimate_stay
         )
     assert level.level.usual_outflow_m3h == pytest.approx(20, abs=0.5)
     assert level.level.volume_m3 == pytest.approx(2425)
+
+
+def test_running_drive_whose_feedback_reads_zero_counts_at_its_setpoint():
+    plant, running = load_plant(example_path("drive")), {"well": True, "intake": False}
+    values = {"well.speed": 0.0, "well.speed_setpoint": 90.0}
+    assert drive_speeds(plant, running, values) == {"well": 90.0}
+    assert drive_speeds(plant, running, values | {"well.speed": 75.0}) == {"well": 75.0}
+
+
+@pytest.mark.parametrize("metered_m3h", [0.0, 30000.0])
+def test_failed_inflow_meter_does_not_rule_the_usual_inflow_out(metered_m3h):
+    plant = load_plant(example_path("tunnel"))
+    at_rest = dict.fromkeys(plant.pumps, False)
+    inflow = tank_inflows(plant, at_rest, {"sewers.inflow": metered_m3h}, (), hour=15)["tunnel"]
+    assert inflow.least_m3h <= plant.inflows["sewers"].profile_m3h[15] <= inflow.most_m3h
