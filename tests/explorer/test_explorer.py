@@ -35,6 +35,9 @@ RARE |= {
     "inflow meter reads twenty times too much": 1000243,
     "pulsed drive is started again after its PLC has stopped it": 1000259,
     "clock steps a year on and back under a licence": 1000762,
+    "drive in hand holds its speed under level control": 1000173,
+    "least flow gives way only on the next day": 1000033,
+    "pump in hand is ganged with one in its forbidden hours": 1000207,
 }
 FLOW_FOUND_BY = {
     "full-well-ignored": 1000009,

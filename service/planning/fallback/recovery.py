@@ -96,7 +96,10 @@ def _levels_win_on_the_same_rules(found: Verified) -> bool:
     if (harm <= margin and not found.breaches) or not (levels := _by_levels(found, ())):
         return False
     left = harm_m3h(problem, levels.plan)
-    needless = bool(found.breaches) and not levels.breaches and left <= harm
+    # A relaxed period shows only its mean flow, which hides a least flow that gives way within it.
+    relaxed_from = problem.grid.edges[problem.grid.whole]
+    shown = (b.rule is not SoftRule.MIN_FLOW or b.time < relaxed_from for b in found.breaches)
+    needless = any(shown) and not levels.breaches and left <= harm
     return needless or left < min(LEVELS_RATIO * harm, harm - margin)
 
 

@@ -66,11 +66,13 @@ def _runs(pump: str, mode: Mode) -> bool:
 
 
 def _may_run(problem: Problem, pump: str) -> Flags:
-    """A pump that runs in hand is beyond our control, and must not leave us with no plan."""
+    """A pump in hand, or one that it cannot run without, must not leave us with no plan."""
     grid, may_run = problem.grid, np.ones(len(problem.grid), dtype=bool)
+    station = problem.plant.station_of(pump)
     for span in forbidden_spans(problem.plant, pump, grid.start, grid.end):
         may_run &= ~grid.during(*span)
     for fixed in problem.fixed_states:
-        if fixed.device == pump and fixed.on and fixed.firm:
+        modes = station.modes_with([(fixed.device, True)]) if fixed.device in station.pumps else ()
+        if fixed.on and fixed.firm and modes and all(pump in mode.pumps for mode in modes):
             may_run |= grid.during(fixed.start, fixed.end)
     return may_run

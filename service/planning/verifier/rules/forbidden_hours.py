@@ -1,4 +1,7 @@
-"""Checks that no pump runs in a period that overlaps its forbidden hours, unless it is in hand."""
+"""Checks that no pump runs in a period that overlaps its forbidden hours.
+
+A pump in hand is excused, and so is one that runs in every mode with a pump in hand.
+"""
 
 from collections.abc import Iterator
 
@@ -14,7 +17,8 @@ def violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
         spans = [span for each in pump.forbidden for span in window_spans(each, zone, first, last)]
         forbidden = {period for span in spans for period in overlapping(plan, *span)}
         for fixed in problem.fixed_states if forbidden else ():
-            if fixed.device == name and fixed.firm and fixed.on:
+            modes = [m for m in problem.plant.station_of(name).modes if fixed.device in m.pumps]
+            if fixed.firm and fixed.on and modes and all(name in m.pumps for m in modes):
                 forbidden -= set(overlapping(plan, fixed.start, fixed.end))
         for period in sorted(forbidden):
             if plan.devices[name][period] > TOLERANCE:
