@@ -78,7 +78,7 @@ class FlowOrder:
 
     def allowed_speed(self, control: StationControl, pump: str, now: float, to: float) -> float:
         """How far from its speed `now` a running drive may go."""
-        if pump not in (speeds := self._speeds(control, rises=to > now)):
+        if to == now or pump not in (speeds := self._speeds(control, rises=to > now)):
             return to
         part = self._allowed_part(control, pump, speeds | {pump: to}, rises=to > now)
         way = -1 if to > now else 1
