@@ -10,7 +10,7 @@ from service.control.dispatch.station import Phase, StationControl
 from service.control.dispatch.total_flow import FlowOrder
 from service.control.sensing.observer import Observation
 from service.planning.problem.problem import SoftRule
-from service.planning.problem.sequence import Write, next_writes
+from service.planning.problem.sequence import Write, can_start_first, next_writes
 from service.planning.rules.catalogue import may_start
 from service.plant.plant import Mode, Plant
 
@@ -78,6 +78,7 @@ class Sequencer:
         both = station.mode_of({**seen.devices, **dict.fromkeys(starts, True)})
         running = self.turning(seen)
         is_free = all(may_start(self.plant, pump, running) for pump in starts)
+        is_free &= can_start_first(station, seen.devices, mode, starts)
         return [(pump, True) for pump in starts if both and is_free and self._permits(both, tick)]
 
     def _permitted_part(self, planned: Mode, tick: Tick) -> Mode | None:

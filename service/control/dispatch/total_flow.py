@@ -13,9 +13,10 @@ from service.control.alarms import catalogue
 from service.control.alarms.condition import Condition
 from service.control.dispatch.orders import Tick, VerifiedPlan
 from service.control.dispatch.station import StationControl
+from service.planning.problem.sequence import can_start_first, next_writes
 from service.planning.rules.catalogue import may_start
 from service.plant.drives import at_speed
-from service.plant.plant import FlowRule, Plant
+from service.plant.plant import FlowRule, Mode, Plant, Station
 
 ROUNDING = 1e-4
 """The part of a limit by which a total may pass it."""
@@ -95,16 +96,21 @@ class FlowOrder:
         return False
 
     def conditions(self) -> Iterator[Condition]:
-        """A least flow that the plan keeps, and a tank's cut-off does not let us."""
-        interlocks, plan = self._tick.interlocks, self._plan.plan
+        """A least flow that the plan keeps, and a tank's cut-off or a valve's move does not."""
         for rule in (rule for rule in self._plant.flows.values() if rule.min_m3h):
-            stations = (control.station for control in self._of(rule))
-            modes = [each.mode(plan.mode_in(each.name, self._period)) for each in stations]
-            if tank := next(iter(interlocks.violated_by(modes)), None):
+            if why := next(self._held_back(rule), None):
                 total_m3h = sum(part.high for part in self._parts(rule).values())
                 if total_m3h < rule.min_m3h * (1 - ROUNDING):
-                    why = interlocks.reason(tank).text
                     yield catalogue.FLOW_CUT_OFF.condition(rule.name, reason=why)
+
+    def _held_back(self, rule: FlowRule) -> Iterator[str]:
+        interlocks, devices = self._tick.interlocks, self._tick.seen.devices
+        for station in (control.station for control in self._of(rule)):
+            mode = self._mode(station)
+            yield from (interlocks.reason(tank).text for tank in interlocks.violated_by([mode]))
+            for valve in (valve for valve, on in mode.valves.items() if devices[valve] != on):
+                if rule.flow_m3h(mode):
+                    yield f"its pumps must stand still while {valve} moves"
 
     def _allowed_part(
         self, control: StationControl, pump: str, after: _Speeds, *, rises: bool
@@ -133,10 +139,17 @@ class FlowOrder:
             return False
         if not part.starts:
             return True
-        station, seen = self._plant.station_of(pump), self._tick.seen
-        # A station starts a pump ahead of its own stop only if the two may run together.
-        fits = falling not in station.pumps or station.mode_of({**seen.devices, pump: True})
-        return bool(fits) and may_start(self._plant, pump, [falling])
+        station, devices = self._plant.station_of(pump), self._tick.seen.devices
+        mode = self._mode(station)
+        stops = (
+            d for d, on in next_writes(station, devices, mode) if d in station.pumps and not on
+        )
+        if any(stops) and not can_start_first(station, devices, mode, [pump]):
+            return False
+        return may_start(self._plant, pump, [falling])
+
+    def _mode(self, station: Station) -> Mode:
+        return station.mode(self._plan.plan.mode_in(station.name, self._period))
 
     def _rules(self, pump: str) -> list[FlowRule]:
         rules = self._plant.flows.values()
@@ -162,7 +175,7 @@ class FlowOrder:
     def _planned(self, control: StationControl, *, spare_writes: bool = False) -> _Speeds:
         """A station once it follows the plan, with or without the trifles."""
         station, speed = control.station, self._spared if spare_writes else self.speed_for
-        pumps = station.mode(self._plan.plan.mode_in(station.name, self._period)).pumps
+        pumps = self._mode(station).pumps
         return {pump: speed(control, pump) if pump in control.drives else None for pump in pumps}
 
     def _spared(self, control: StationControl, pump: str) -> float:

@@ -1,6 +1,6 @@
 """The safe order of writes: stop pumps, move valves, then start pumps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations, permutations
 
 from service.plant.plant import Mode, Pump, Station
@@ -34,6 +34,15 @@ def all_writes(station: Station, devices: Mapping[str, bool], mode: Mode) -> Ite
     while writes := next_writes(station, devices, mode):
         yield from writes
         devices = {**devices, **dict(writes)}
+
+
+def can_start_first(
+    station: Station, devices: Mapping[str, bool], mode: Mode, starts: Collection[str]
+) -> bool:
+    """Whether these pumps may run beside the present ones, and need not stop again for a valve."""
+    started = {**devices, **dict.fromkeys(starts, True)}
+    writes = all_writes(station, started, mode)
+    return bool(station.mode_of(started)) and all(device not in starts for device, _ in writes)
 
 
 def restarts(station: Station, pumps: Mapping[str, Pump]) -> dict[tuple[str, str], set[str]]:

@@ -6,6 +6,7 @@ import pytest
 
 from service.control.records import Override
 from service.planning.building.overrides import Change, Kind
+from service.planning.explaining.feasibility import feasibility_warnings
 from service.runtime.site import Site
 from tests.control.waterworks import ever_raised, written
 from tests.rig import Rig, rig
@@ -77,6 +78,40 @@ def test_pump_runs_on_if_its_relief_fails_to_start(tmp_path):
         contract(r, "Q")
         assert watch(r, 3) == ["P"]
         assert ("Q.command", 1) in written(r)
+
+
+VALVED = """
+    [pumps.P]
+    tariff = "A"
+    [pumps.Q]
+    tariff = "A"
+    [valves.V]
+    [stations.S.modes.idle]
+    [stations.S.modes.one]
+    pumps.P = { flow_m3h = 30, power_kw = 5 }
+    valves.V = "closed"
+    inflow_m3h.T = 30
+    [stations.S.modes.both]
+    pumps.P = { flow_m3h = 30, power_kw = 5 }
+    pumps.Q = { flow_m3h = 30, power_kw = 5 }
+    valves.V = "open"
+    inflow_m3h.T = 60
+"""
+
+
+def test_pumps_that_must_stand_for_a_valve_stop_once_and_raise_an_alarm(tmp_path):
+    plant = supply({}, VALVED + LEVELS + flow_rule("PQ", "min_m3h = 25"), demand=40)
+    assert "while the valves move from mode one to both." in feasibility_warnings(plant)[0]
+    with rig(plant, NOON, tmp_path, T=300) as r:
+        r.run(4)
+        assert r.running() == {"P", "Q", "V"}
+        before = len(written(r))
+        contract(r, "P")
+        r.run(6)
+        assert r.running() == {"P"}
+        writes = sorted(written(r)[before:])
+        assert writes == [("P.command", 0), ("P.command", 1), ("Q.command", 0), ("V.command", 0)]
+        assert ever_raised(r) == [("rule.min_flow", "F")] * 2
 
 
 def test_start_waits_for_the_stop_that_makes_room_for_it(tmp_path):
