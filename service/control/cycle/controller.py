@@ -28,7 +28,7 @@ from service.planning.fallback.ladder import SOLVED_RUNGS, Decision, decide, dec
 from service.planning.outlook import Outlook, look_ahead, with_end_volumes
 from service.planning.plans.plan import Plan
 from service.planning.problem.grid import next_mark
-from service.planning.problem.problem import PlantState, Problem
+from service.planning.problem.problem import FixedState, PlantState, Problem
 from service.planning.rules.power_caps import contract_caps
 from service.planning.solving.deadline import Deadline
 from service.planning.solving.solver import Solver, SolverError
@@ -41,7 +41,9 @@ SURGE_LASTS = timedelta(hours=18)
 OUTLOOK_EVERY = timedelta(hours=6)
 OUTLOOK_SHARE = 0.5
 """The part of a cycle's deadline that the outlook may take."""
-ProblemBuilder = Callable[[Plant, PlantState, Forecaster, Sequence[datetime]], Problem]
+ProblemBuilder = Callable[
+    [Plant, PlantState, Forecaster, Sequence[datetime], Sequence[FixedState]], Problem
+]
 
 
 @dataclass(frozen=True)
@@ -112,9 +114,8 @@ class Controller:
         for name, surge in situation.surges.items():
             forecasts[name] = _with_surge(forecasts[name], surge, now)
         spans = [(each.start, each.end) for kind in (fixed_states, caps, changes) for each in kind]
-        problem = build(
-            plant, state, lambda *_: forecasts, [time for span in spans for time in span]
-        )
+        edges = [time for span in spans for time in span]
+        problem = build(plant, state, lambda *_: forecasts, edges, fixed_states)
         problem = with_changes(
             replace(problem, fixed_states=tuple(fixed_states), caps=tuple(caps)), changes
         )

@@ -26,7 +26,7 @@ from service.planning.building.weights import (
 )
 from service.planning.problem.grid import DAY, HOUR, Grid, Series
 from service.planning.problem.power import whole_peaks_fit
-from service.planning.problem.problem import Goal, PlantState, Problem, Weights
+from service.planning.problem.problem import FixedState, Goal, PlantState, Problem, Weights
 from service.planning.problem.storage import carry_over_hours, storage_hours
 from service.planning.problem.stretches import stretch_ends
 from service.planning.problem.supply import safe_side
@@ -108,11 +108,15 @@ def end_goal(
 
 
 def controller_problem(
-    plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
+    plant: Plant,
+    state: PlantState,
+    forecaster: Forecaster,
+    edges: Sequence[datetime] = (),
+    fixed_states: Sequence[FixedState] = (),
 ) -> Problem:
     """One cycle of the controller. No period straddles any of `edges`."""
     return _problem_with_margins(
-        plant, state, controller_grid(plant, state.time, edges), forecaster
+        plant, state, controller_grid(plant, state.time, edges), forecaster, fixed_states
     )
 
 
@@ -130,7 +134,11 @@ def with_start_planning(problem: Problem) -> Problem:
 
 
 def weekly_problem(
-    plant: Plant, state: PlantState, forecaster: Forecaster, edges: Sequence[datetime] = ()
+    plant: Plant,
+    state: PlantState,
+    forecaster: Forecaster,
+    edges: Sequence[datetime] = (),
+    fixed_states: Sequence[FixedState] = (),
 ) -> Problem:
     """The outlook's problem: a week of relaxed periods, with no price on switching.
 
@@ -139,7 +147,7 @@ def weekly_problem(
     """
     grid = weekly_grid(plant, state.time, edges)
     start, end = grid.start, grid.end
-    problem = _problem_with_margins(plant, state, grid, forecaster)
+    problem = _problem_with_margins(plant, state, grid, forecaster, fixed_states)
     worth = water_values(plant, start, end)
     early_factor = 1 + DELAY_PRICE * WEEK / HOUR / storage_hours(plant)
     weights = Weights(
@@ -178,7 +186,11 @@ def needs_outlook(plant: Plant) -> bool:
 
 
 def _problem_with_margins(
-    plant: Plant, state: PlantState, grid: Grid, forecaster: Forecaster
+    plant: Plant,
+    state: PlantState,
+    grid: Grid,
+    forecaster: Forecaster,
+    fixed_states: Sequence[FixedState],
 ) -> Problem:
     """The plain problem, with safety margins, penalty prices and a limit on the search."""
     forecasts = forecaster(grid.start, grid.end)
@@ -192,7 +204,7 @@ def _problem_with_margins(
             for name in plant.demands
         },
         forecast_m3h=plain.demand_m3h,
-        limits=tank_limits(plant, state, grid, forecasts),
+        limits=tank_limits(plant, state, grid, forecasts, fixed_states),
         goals=(
             *(with_tolerance(plant, goal, grid.start) for goal in targets),
             *_end_volumes(plant, grid.end),

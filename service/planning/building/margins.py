@@ -1,6 +1,6 @@
 """Sizes the safety margins from the forecast's error and the gauges' noise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 
 from service.forecast.learning import Forecast
+from service.planning.building.capacities import relief_m3h, supply_m3h
 from service.planning.building.timed_limits import hard_limits
 from service.planning.problem.grid import Array, Grid, Series
-from service.planning.problem.problem import Goal, Limits, PlantState, StartCap
+from service.planning.problem.problem import FixedState, Goal, Limits, PlantState, StartCap
 from service.planning.problem.supply import demands_on
-from service.planning.problem.total_flow import capacity_m3h
 from service.planning.rules.start_caps import start_caps
 from service.plant.plant import Plant
 
@@ -51,7 +51,11 @@ def with_tolerance(plant: Plant, target: Goal, now: datetime) -> Goal:
 
 
 def tank_limits(
-    plant: Plant, state: PlantState, grid: Grid, forecasts: Mapping[str, Forecast]
+    plant: Plant,
+    state: PlantState,
+    grid: Grid,
+    forecasts: Mapping[str, Forecast],
+    fixed_states: Sequence[FixedState],
 ) -> dict[str, Limits]:
     """Each tank's limits and margins. Pumps stop fast and refill slowly, so the low is wider."""
     cycle_h = plant.settings.cycle_min / 60
@@ -69,23 +73,26 @@ def tank_limits(
         hard, noise_m3 = hard_limits(plant, tank, grid), state.noise_m3.get(name, 0.0)
         widest = WIDEST_MARGIN * np.subtract(hard.max_m3, hard.min_m3)
         high = HIGH_MARGIN * tank.span_m3 + LIMIT_ERRORS * (noise_m3 + error_m3h[name] * cycle_h)
-        supply_m3h = capacity_m3h(plant, [name], 1)
-        high += supply_m3h * SHUT_DOWN_H
-        arriving = _Arriving.at(plant, name, forecasts, grid)
+        in_m3h = supply_m3h(plant, name, grid)
+        high += in_m3h * SHUT_DOWN_H
+        arriving = _Arriving.at(plant, [name], forecasts, grid)
         low = LOW_MARGIN * tank.span_m3 + LIMIT_ERRORS * noise_m3 + drawn_m3h[name] * START_UP_H
         low += LIMIT_ERRORS * error_m3h[name] * _reaction_h(plant, name)
         low += _unmet_m3(
-            drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name] - arriving.low_m3h, supply_m3h, grid
+            drawn_m3h[name] + LIMIT_ERRORS * error_m3h[name] - arriving.low_m3h, in_m3h, grid
         )
         low += LAST_RUN_ERRORS * _error_with_no_start(plant, name, nearly_used, forecasts, grid)
         room: Array | float = 0.0
         if name in plant.catchment:
-            out_m3h = capacity_m3h(plant, [name], -1)
+            out_m3h = relief_m3h(plant, name, grid, fixed_states)
             low += (arriving.expected_m3h - arriving.low_m3h) * cycle_h + out_m3h * SHUT_DOWN_H
             high += (arriving.storm_m3h - arriving.expected_m3h) * _reaction_h(plant, name)
             high += arriving.expected_m3h * START_UP_H
-            room = _unmet_m3(arriving.storm_m3h - drawn_m3h[name], out_m3h, grid)
-        most = widest * (WIDEST_STORM_ROOM / WIDEST_MARGIN if name in plant.wet_wells else 1)
+            # The wet wells above it must pass their storms on.
+            above = plant.downstream([name], -1) & plant.wet_wells - {name}
+            passed_m3h = np.minimum(_Arriving.at(plant, above, forecasts, grid).storm_m3h, in_m3h)
+            room = _unmet_m3(arriving.storm_m3h + passed_m3h - drawn_m3h[name], out_m3h, grid)
+        most = widest * (widest_high_margin(plant, name) / WIDEST_MARGIN)
         low, high = np.minimum(low, widest), np.minimum(np.minimum(high, widest) + room, most)
         if tank.closes_when_full:
             # It cannot overflow, so only a timed limit needs a high margin.
@@ -94,18 +101,24 @@ def tank_limits(
     return limits
 
 
+def widest_high_margin(plant: Plant, tank: str) -> float:
+    return WIDEST_STORM_ROOM if tank in plant.wet_wells else WIDEST_MARGIN
+
+
 @dataclass(frozen=True)
 class _Arriving:
-    """By period: what a tank's inflows should bring, the least that they may, and the most."""
+    """By period: what some tanks' inflows should bring, the least that they may, and the most."""
 
     expected_m3h: Array
     low_m3h: Array
     storm_m3h: Array
 
     @classmethod
-    def at(cls, plant: Plant, tank: str, forecasts: Mapping[str, Forecast], grid: Grid) -> Self:
+    def at(
+        cls, plant: Plant, tanks: Collection[str], forecasts: Mapping[str, Forecast], grid: Grid
+    ) -> Self:
         flows = np.zeros((3, len(grid)))
-        for inflow in plant.inflows_to([tank]):
+        for inflow in plant.inflows_to(tanks):
             forecast = forecasts[inflow.name]
             expected, errors = _on_grid(forecast, grid)
             dry = np.array((forecast.dry or forecast.expected).means(grid.edges))
@@ -131,12 +144,12 @@ def _reaction_h(plant: Plant, tank: str) -> float:
     return (plant.settings.cycle_min + max((pump.min_rest_min for pump in pumps), default=0)) / 60
 
 
-def _unmet_m3(high_m3h: Array, supply_m3h: float, grid: Grid) -> Array:
+def _unmet_m3(high_m3h: Array, pumped_m3h: Array, grid: Grid) -> Array:
     """By period: the water that must be in store, because later demand outruns the pumps.
 
     For an inflow that outruns them, it is the room that must be free.
     """
-    ahead = np.append(0, np.cumsum(((high_m3h - supply_m3h) * grid.hours)[::-1]))
+    ahead = np.append(0, np.cumsum(((high_m3h - pumped_m3h) * grid.hours)[::-1]))
     return np.asarray(ahead - np.minimum.accumulate(ahead))[-2::-1]
 
 

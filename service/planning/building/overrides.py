@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from service.planning.building.horizon import targets_between
-from service.planning.building.margins import WIDEST_MARGIN
+from service.planning.building.margins import WIDEST_MARGIN, widest_high_margin
 from service.planning.problem.grid import SECOND, Series
 from service.planning.problem.problem import Cap, FixedState, Goal, Limits, Problem
 from service.plant.plant import Plant
@@ -101,10 +101,11 @@ def _with_limit(problem: Problem, change: Change) -> Problem:
     if change.max_m3 is not None:
         low[due], high[due] = low[due].clip(max=change.max_m3), change.max_m3
 
-    def narrowed(margin: Series) -> Series:
-        return margin and tuple(np.minimum(margin, WIDEST_MARGIN * (high - low)).tolist())
+    def narrowed(margin: Series, widest: float) -> Series:
+        return margin and tuple(np.minimum(margin, widest * (high - low)).tolist())
 
-    margins = narrowed(old.low_margin_m3), narrowed(old.high_margin_m3)
+    widest = widest_high_margin(problem.plant, change.subject)
+    margins = narrowed(old.low_margin_m3, WIDEST_MARGIN), narrowed(old.high_margin_m3, widest)
     new = Limits(tuple(low.tolist()), tuple(high.tolist()), *margins)
     return replace(problem, limits={**problem.limits, change.subject: new})
 

@@ -51,15 +51,17 @@ def capacity_m3h(
     tanks: Collection[str],
     sign: int,
     limit_m3h: Callable[[FlowRule], float] = lambda rule: rule.max_m3h,
+    without: Collection[str] = (),
 ) -> float:
     """The most that the stations can put into these tanks. With a sign of -1, take out of them.
 
-    The pumps of a flow rule give no more than `limit_m3h` together.
+    The pumps of a flow rule give no more than `limit_m3h` together. `without` are pumps that
+    may not run.
     """
-    most = {
-        station.name: max(sign * net_inflow_m3h(mode, tanks) for mode in station.modes)
-        for station in stations_at(plant, tanks)
-    }
+    most = {}
+    for station in stations_at(plant, tanks):
+        modes = (mode for mode in station.modes if mode.pumps.keys().isdisjoint(without))
+        most[station.name] = max((sign * net_inflow_m3h(m, tanks) for m in modes), default=0.0)
     total_m3h = sum(most.values())
     for rule in sorted(plant.flows.values(), key=limit_m3h):
         bound = [s.name for s in stations_of(plant, rule.pumps) if set(s.pumps) <= set(rule.pumps)]
