@@ -98,6 +98,8 @@ def _flow_score(plant: Plant, trace: Trace, rule: FlowRule) -> FlowScore:
         flows[: len(flows) // QUARTER_MIN * QUARTER_MIN].reshape(-1, QUARTER_MIN).mean(axis=1)
     )
     days_m3, years_m3 = [], dict[int, float]()
+    if rule.drawn_before:
+        years_m3[rule.drawn_before[0].year] = min(rule.drawn_before[1], rule.max_m3_per_year)
     for day, _ in _days(plant, trace):
         days_m3.append(float(flows[day].sum()) / 60)
         year = trace.edges[day.start].astimezone(plant.timezone).year

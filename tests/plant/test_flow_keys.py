@@ -38,6 +38,8 @@ def test_tank_is_a_wet_well_only_if_no_demand_depends_on_it():
             "flow_m3h = 61",
             "pumps.well.speeds[3].flow_m3h (60) is not above",
         ),
+        (re.sub(r"percent = (\d+)", r"percent = \1e-2", DRIVE), "", "", "speeds reaches only 1%"),
+        (TUNNEL, "min_m3 =", "closes_when_full = true\nmin_m3 =", "does not suit a wet well"),
         (DRIVE, "percent = 85, ", "", "pumps.well.speeds[2].percent is missing"),
         (
             DRIVE,

@@ -36,6 +36,6 @@ class Bars:
             most_m3 = {"day": rule.max_m3_per_day, "year": rule.max_m3_per_year - earlier_m3}
             for span, m3 in most_m3.items():
                 if so_far.today_m3 + self._stopping_m3[name] >= m3:
-                    why = f"the licence of {name} is used up for the {span}"
+                    why = f"the {span}'s allowance of {name} is used up"
                     barred |= dict.fromkeys(rule.pumps, why)
         return barred

@@ -139,8 +139,8 @@ class DayTotals:
 
     def _earlier_this_year(self, rule: FlowRule) -> Drawn:
         zone, today = self._plant.timezone, self._today[0]
-        first = today.astimezone(zone).date().replace(month=1, day=1)
-        if rule.drawn_before and rule.drawn_before[0].year == first.year:
+        first = (date := today.astimezone(zone).date()).replace(month=1, day=1)
+        if rule.drawn_before and first <= rule.drawn_before[0] <= date:
             first = rule.drawn_before[0]
         days = [
             self._pumped(rule, d) for d in self._days if local_instant(first, 0, zone) <= d < today

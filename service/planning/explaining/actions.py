@@ -133,7 +133,7 @@ def _why_for_flow(problem: Problem, plan: Plan, pump: str, on: bool, running: in
             hours = problem.grid.hours_in(each.start, min(each.end, plan.edges[running + 1]))
             is_limit = each.flow == name and each.kind != "pace" and hours[running] > 0
             if not on and is_limit and hours @ plan.totals_m3h[name] >= USED_UP * each.volume_m3:
-                return f"the licence of {name} is used up for the {each.kind}"
+                return f"the {each.kind}'s allowance of {name} is used up"
     return ""
 
 

@@ -62,8 +62,8 @@ def _flows(model: Model, tank: str) -> Iterator[Pair]:
         if source == tank:
             yield [-1.0] * size, split
     if tank in model.shape.closing_tanks:
-        # The inflow that a full tank's own valve shuts out. Water costs money, so no plan
-        # turns it away before the tank is full.
+        # The inflow that a full tank's own valve shuts out. A plan gains nothing by turning it
+        # away before the tank is full, since such a tank is never one to be drawn down.
         yield [-1.0] * size, model.variables("turned_away", tank)
 
 

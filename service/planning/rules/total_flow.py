@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -11,10 +10,9 @@ import numpy as np
 
 from service.planning.problem.power import stations_of
 from service.planning.problem.problem import Problem, SoftRule
-from service.planning.problem.storage import daily_demand_m3h, daily_inflow_m3h
-from service.planning.problem.supply import all_modes, demands_on
-from service.planning.problem.total_flow import band_m3h, capacity_m3h, possible_totals_m3h
+from service.planning.problem.total_flow import band_m3h
 from service.planning.rules.giving_way import last_resort_slack, priced_slack
+from service.planning.rules.least_flow_conflicts import least_flow_conflicts
 from service.planning.rules.rule import ModeLimit, OperatingRule, Stage
 from service.plant.drives import running_mode
 from service.plant.plant import FlowRule, Plant
@@ -53,17 +51,8 @@ class LeastFlow(OperatingRule[Rules]):
         return [_limit(problem, rule, -1) for rule in self.shape(problem)]
 
     def warnings(self, plant: Plant) -> Iterator[str]:
-        for name, rule in plant.flows.items():
-            if band := band_m3h(plant, rule):
-                yield from _too_much_for_a_tank(plant, rule, band[0])
-            else:
-                ranges = possible_totals_m3h(plant, rule)
-                below = max(high for _, high in ranges if high < rule.min_m3h)
-                above = [f" and {low:,g}" for low, _ in ranges if low > rule.min_m3h]
-                yield (
-                    f"The pumps of {name} cannot give a flow within its limits. The nearest that "
-                    f"they give is {below:,g}{''.join(above[:1])} m³/h."
-                )
+        for rule in plant.flows.values():
+            yield from least_flow_conflicts(plant, rule)
 
 
 class GreatestFlow(OperatingRule[Rules]):
@@ -136,25 +125,6 @@ def total_flow(model: Model, rule: FlowRule) -> list[Term]:
     # A pump may be listed with no flow, and a row needs a variable.
     parts = parts or [(0.0, next(iter(model.shares.values())))]
     return [sum(flow_m3h * shares[k] for flow_m3h, shares in parts) for k in model.periods]
-
-
-def _too_much_for_a_tank(plant: Plant, rule: FlowRule, least_m3h: float) -> Iterator[str]:
-    """Where all of a rule's water goes into one tank, or comes out of one, that must keep up."""
-    own = [mode for mode in all_modes(plant) if rule.flow_m3h(mode)]
-    for (name, tank), sign in product(plant.tanks.items() if least_m3h else (), (1, -1)):
-        if any(sign * mode.inflow_m3h.get(name, 0) < rule.flow_m3h(mode) for mode in own):
-            continue
-        demand_m3h = daily_demand_m3h(plant, demands_on(plant, [name], any if sign > 0 else all))
-        most_m3h = sign * (demand_m3h - daily_inflow_m3h(plant, [name])).mean()
-        most_m3h += max(capacity_m3h(plant, [name], -sign), 0.0)
-        if least_m3h > most_m3h and not (sign > 0 and tank.closes_when_full):
-            fate, takes, goes = (
-                ("overflow", "brings", "leaves") if sign > 0 else ("run dry", "takes", "reaches")
-            )
-            yield (
-                f"The least flow of {rule.name} will give way, or {name} would {fate}. It {takes} "
-                f"{least_m3h:,g} m³/h, and at most {most_m3h:,.1f} m³/h {goes} {name} on average."
-            )
 
 
 def _keep_each_mode(model: Model, name: str, rule: FlowRule, sign: int, broken: list[Term]) -> None:

@@ -5,15 +5,16 @@ import pytest
 
 import pumpwise
 from service.control.cycle.override_checks import check_changes
+from service.planning.building.build import controller_problem, profile_forecaster
 from service.planning.building.overrides import Change, Kind, with_changes
 from service.planning.explaining.feasibility import feasibility_warnings
 from service.planning.fallback.ladder import decide, decide_by_levels
 from service.planning.plans.plan import Rung
-from service.planning.problem.problem import SoftRule
+from service.planning.problem.problem import FixedState, SoftRule
 from service.planning.verifier.verify import verify
 from service.plant.costing import water_values
 from service.plant.file.loader import parse_plant
-from tests.plants import example, problem_at, utc
+from tests.plants import example, problem_at, state_at, utc
 from tests.works import MIDNIGHT, fixed, flow_rule, supply, wet_well
 
 PUMP = {"P": fixed()}
@@ -73,6 +74,44 @@ def test_plan_keeps_the_room_that_an_unseen_storm_would_fill(solver, factor, roo
     hours_left = 24 - np.array(problem.grid.offsets_min[:-1]) / 60
     assert (left_m3 >= room_m3 * hours_left / 24).all()
     assert problem.limits["T"].high_margin_m3[0] == pytest.approx(room_m3, abs=15)
+
+
+UPSTREAM = f"""
+    [tanks.U]
+    min_m3 = 5
+    max_m3 = 30
+    initial_m3 = 10
+    [inflows.J]
+    tank = "U"
+    profile_m3h = {[5] * 24}
+    [pumps.lift]
+    tariff = "A"
+    from = "U"
+    to = "T"
+    {fixed()}
+"""
+QUIET = 'forbidden = [{ from = "00:00", to = "12:00" }]'
+
+
+@pytest.mark.parametrize(
+    ("pumps", "more", "out", "room_m3"),
+    [
+        ({"P": fixed(), "Q": fixed()}, "", "", 0),
+        ({"P": fixed(), "Q": fixed()}, "", "Q", 24 * 10),
+        ({"P": fixed(), "Q": f"{fixed()}\n{QUIET}"}, "", "", 12 * 10),
+        ({"P": fixed(), "Q": fixed()}, flow_rule("PQ", "max_m3_per_day = 1440"), "", 24 * 10),
+        (PUMP, UPSTREAM, "", 24 * 20),
+    ],
+    ids=["ample", "pump out", "forbidden hours", "licence", "well upstream"],
+)
+def test_room_for_a_storm_counts_only_the_pumping_that_can_be_had(pumps, more, out, room_m3):
+    plant, now = wet_well(pumps, more, inflow=35), utc(MIDNIGHT)
+    outages = [FixedState(pump, False, now, utc("2026-01-20T00:00Z")) for pump in out]
+    state, forecaster = state_at(plant, MIDNIGHT), profile_forecaster(plant)
+    problem = controller_problem(plant, state, forecaster, (), outages)
+    assert problem.limits["T"].high_margin_m3[0] == pytest.approx(room_m3, abs=15)
+    limit = Change(Kind.LIMIT, "T", now, utc("2026-01-12T01:00Z"), min_m3=101)
+    assert with_changes(problem, [limit]).limits["T"].high_margin_m3[0] > room_m3
 
 
 @pytest.mark.parametrize(
@@ -153,3 +192,15 @@ def test_spring_that_overfills_a_supply_tank_is_pumped_away(solver):
 def test_check_says_when_the_pumps_do_not_suit_the_inflow(more, warning):
     assert feasibility_warnings(wet_well(PUMP, **more)) == [warning]
     assert feasibility_warnings(example("tunnel")) == feasibility_warnings(example("drive")) == []
+
+
+@pytest.mark.parametrize(
+    ("pump", "keys", "why"),
+    [
+        ("", "max_m3_per_day = 470", "it takes 480 m³ a day, and 470 are allowed"),
+        (QUIET, "", "too few of its pumps may run at Mon 00:00, in their forbidden hours"),
+    ],
+)
+def test_check_says_when_a_least_flow_conflicts_with_another_rule(pump, keys, why):
+    plant = wet_well({"P": f"{fixed(20)}\n{pump}"}, flow_rule("P", f"min_m3h = 20\n{keys}"))
+    assert f"The least flow of F will give way, because {why}." in feasibility_warnings(plant)

@@ -72,7 +72,7 @@ def test_it_gives_way_only_to_a_pump_in_hand(solver):
     in_hand = FixedState("W", True, utc(MIDNIGHT), utc("2026-01-12T05:00Z"))
     decision = decide(replace(problem, fixed_states=(in_hand,)), solver)
     assert [each.rule for each in decision.breaches] == [SoftRule.LICENCE]
-    assert "The licence of F for the day gives way at 03:58." in decision.reason
+    assert "The day's allowance of F gives way at 03:58." in decision.reason
     assert drawn_m3(problem, decision.plan, MIDNIGHT, "2026-01-13T00:00Z") == pytest.approx(300)
 
 
@@ -125,3 +125,13 @@ def test_check_says_when_a_licence_is_too_small():
         "T will run out, because the pumps must move 600 m³ a day and their licences allow 200 m³."
     ]
     assert feasibility_warnings(works("max_m3_per_year = 73000")) == []
+
+
+@pytest.mark.parametrize("before", ["2026-12-29", "2026-12-31"], ids=["past", "still to come"])
+def test_backtest_counts_the_stated_draw_and_its_own_against_the_year(before):
+    keys = f"max_m3_per_year = 9000\ndrawn_this_year = {{ before = {before}, m3 = 8950 }}"
+    plant = supply({"P": fixed()}, flow_rule("P", keys) + '[controller]\nkind = "levels"', top=100)
+    run = pumpwise.simulate(plant, start="2026-12-29T21:00", days=0.25, flow_factor=1.2)
+    flow = run.flows["F"]
+    assert 50 < flow.drawn_m3 <= 1.2 * 50
+    assert flow.m3_over_licence == pytest.approx(flow.drawn_m3 - 50)

@@ -32,7 +32,7 @@ def violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
                     f"{rule.name} draws faster than its yearly licence can last, and passes the "
                     "day's share"
                     if is_pace
-                    else f"The licence of {rule.name} for the {each.kind} gives way",
+                    else f"The {each.kind}'s allowance of {rule.name} gives way",
                     rungs=() if is_pace else tuple(Rung),
                 )
                 break

@@ -7,6 +7,8 @@ from service.plant.file.checks.tariffs import half_window_faults
 from service.plant.file.faults import Fault, key_of, show
 from service.plant.file.schema import FlowEntry, PlantFile, PumpEntry
 
+_LEAST_TOP_PERCENT = 5
+"""Speeds that all lie below this are fractions, written by mistake."""
 _FLOW_RULES = ("min_m3h", "max_m3h", "change_cost", "max_m3_per_day", "max_m3_per_year")
 
 
@@ -23,6 +25,10 @@ def pump_faults(file: PlantFile) -> Iterator[Fault]:
 def _speed_faults(key: str, pump: PumpEntry) -> Iterator[Fault]:
     if "ramp_percent_per_min" in pump.model_fields_set and not pump.gives("speeds"):
         yield Fault(f"{key}.ramp_percent_per_min", "does nothing without speeds: remove it")
+    percents = [point.percent for point in pump.readable("speeds") if point.knows("percent")]
+    if percents and max(percents) < _LEAST_TOP_PERCENT:
+        message = f"reaches only {show(max(percents))}%: give percentages, with 100 for full speed"
+        yield Fault(f"{key}.speeds", message)
     for number, (slower, faster) in enumerate(pairwise(pump.readable("speeds")), start=2):
         for field in ("percent", "flow_m3h"):
             if slower.knows(field) and faster.knows(field):

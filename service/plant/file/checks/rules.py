@@ -11,6 +11,13 @@ from service.plant.sources import inflow_sources
 def rule_faults(plant: Plant) -> Iterator[Fault]:
     for name, tank in plant.tanks.items():
         yield from _limit_faults(key_of("tanks", name, "limits"), tank)
+        is_drawn_down = name in plant.wet_wells or any(each.at_most for each in tank.targets)
+        if tank.closes_when_full and is_drawn_down:
+            yield Fault(
+                key_of("tanks", name, "closes_when_full"),
+                "does not suit a wet well or a target with at_most_m3, since a plan would count on "
+                "shutting the water out: remove it",
+            )
         if tank.blending:
             yield from _blend_faults(key_of("tanks", name, "blending"), plant, tank)
     for name, station in plant.stations.items():
