@@ -66,13 +66,13 @@ def _runs(pump: str, mode: Mode) -> bool:
 
 
 def _may_run(problem: Problem, pump: str) -> Flags:
-    """A pump in hand, or one that it cannot run without, must not leave us with no plan."""
+    """Where a pump in hand or a stuck valve leaves no mode without it, we still need a plan."""
     grid, may_run = problem.grid, np.ones(len(problem.grid), dtype=bool)
-    station = problem.plant.station_of(pump)
     for span in forbidden_spans(problem.plant, pump, grid.start, grid.end):
         may_run &= ~grid.during(*span)
-    for fixed in problem.fixed_states:
-        modes = station.modes_with([(fixed.device, True)]) if fixed.device in station.pumps else ()
-        if fixed.on and fixed.firm and modes and all(pump in mode.pumps for mode in modes):
-            may_run |= grid.during(fixed.start, fixed.end)
+    station = problem.plant.station_of(pump)
+    firm = [each for each in problem.fixed_states if each.firm and each.device in station.devices]
+    for period in np.flatnonzero(~may_run) if firm else ():
+        states = [(f.device, f.on) for f in firm if period in grid.periods_in(f.start, f.end)]
+        may_run[period] = all(pump in mode.pumps for mode in station.modes_with(states))
     return may_run

@@ -61,6 +61,27 @@ def test_verifier_rejects_a_plan_that_was_made_without_them(solver):
     assert faults[0] == "P runs in its forbidden hours in period 0"
 
 
+def test_valve_that_is_stuck_with_no_idle_mode_leaves_a_plan(solver):
+    station = f"""
+        [pumps.P]
+        tariff = "A"
+        {QUIET}
+        [valves.V]
+        [stations.S.modes.idle]
+        valves.V = "closed"
+        [stations.S.modes.on]
+        pumps.P = {{ flow_m3h = 60, power_kw = 10 }}
+        valves.V = "open"
+        inflow_m3h.T = 60
+    """
+    problem = problem_at(supply({}, station), MIDNIGHT, on=["P", "V"])
+    stuck = FixedState("V", True, utc(MIDNIGHT), utc("2026-01-12T01:00Z"))
+    decision = decide(replace(problem, fixed_states=(stuck,)), solver)
+    assert (decision.rung, decision.solver_faults) == (Rung.TARGET, ())
+    later = problem.grid.during(stuck.end, utc("2026-01-12T06:00Z"))
+    assert np.array(decision.plan.devices["P"])[later].max() == 0
+
+
 def test_pump_in_hand_leaves_a_plan(solver):
     problem = problem_at(PLANT, MIDNIGHT, on=["P"])
     in_hand = FixedState("P", True, utc(MIDNIGHT), utc("2026-01-12T01:00Z"))

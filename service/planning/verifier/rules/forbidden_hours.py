@@ -1,6 +1,6 @@
 """Checks that no pump runs in a period that overlaps its forbidden hours.
 
-A pump in hand is excused, and so is one that runs in every mode with a pump in hand.
+A pump is excused while devices beyond our control, such as one in hand, leave no mode without it.
 """
 
 from collections.abc import Iterator
@@ -16,11 +16,16 @@ def violations(problem: Problem, plan: Plan) -> Iterator[Violation]:
     for name, pump in problem.plant.pumps.items():
         spans = [span for each in pump.forbidden for span in window_spans(each, zone, first, last)]
         forbidden = {period for span in spans for period in overlapping(plan, *span)}
-        for fixed in problem.fixed_states if forbidden else ():
-            modes = [m for m in problem.plant.station_of(name).modes if fixed.device in m.pumps]
-            if fixed.firm and fixed.on and modes and all(name in m.pumps for m in modes):
-                forbidden -= set(overlapping(plan, fixed.start, fixed.end))
         for period in sorted(forbidden):
-            if plan.devices[name][period] > TOLERANCE:
+            if plan.devices[name][period] > TOLERANCE and _could_stand(problem, plan, name, period):
                 fault = f"{name} runs in its forbidden hours in period {period}"
                 yield Violation(None, name, plan.edges[period], fault)
+
+
+def _could_stand(problem: Problem, plan: Plan, pump: str, period: int) -> bool:
+    station = problem.plant.station_of(pump)
+    modes = [mode for mode in station.modes if pump not in mode.pumps]
+    for fixed in (each for each in problem.fixed_states if each.firm):
+        if fixed.device in station.devices and period in overlapping(plan, fixed.start, fixed.end):
+            modes = [mode for mode in modes if station.allows(mode, fixed.device, fixed.on)]
+    return bool(modes)
