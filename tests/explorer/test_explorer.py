@@ -38,6 +38,9 @@ RARE |= {
     "drive in hand holds its speed under level control": 1000173,
     "least flow gives way only on the next day": 1000033,
     "pump in hand is ganged with one in its forbidden hours": 1000207,
+    "stuck drive is given one set-point after another": 1020098,
+    "slow pump is stopped for its forbidden hours": 1020380,
+    "pump with a cap on starts an hour starts before the first poll": 1020022,
 }
 FLOW_FOUND_BY = {
     "full-well-ignored": 1000009,

@@ -45,7 +45,7 @@ class SpeedControl:
         self._lowest, self._highest = speed_range(station)
         self._resolution = plant.plcs[self.plc].tags[pump][SPEED_SETPOINT].resolution or 0.01
         self._last = _Written(-inf, -inf, -inf)
-        self._astray_since_s = inf
+        self._astray_since_s, self._astray_from = inf, 0.0
         self._astray: tuple[float, float] | None = None
 
     def setpoint(self, seen: Observation) -> float | None:
@@ -131,10 +131,13 @@ class SpeedControl:
             shown = None
         if shown is None or setpoint is None or abs(shown - setpoint) <= FOLLOWS_PERCENT:
             self._astray_since_s = inf
-        else:
-            self._astray_since_s = min(self._astray_since_s, seen.monotonic_s)
-            if seen.monotonic_s > max(self._astray_since_s, self._last.at_s) + FOLLOWS_S:
-                self._astray = (shown, setpoint)
+            return
+        # A new set-point earns more time, but only for a drive that is moving.
+        has_moved = abs(shown - self._astray_from) > FOLLOWS_PERCENT
+        if (has_moved and self._last.at_s > self._astray_since_s) or self._astray_since_s == inf:
+            self._astray_since_s, self._astray_from = seen.monotonic_s, shown
+        elif seen.monotonic_s > self._astray_since_s + FOLLOWS_S:
+            self._astray = (shown, setpoint)
 
     def conditions(self) -> Iterator[Condition]:
         if self._astray:

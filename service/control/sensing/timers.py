@@ -21,6 +21,8 @@ class RunTimers:
         self._free_at_s: dict[str, float] = {}
         self._starts: deque[tuple[str, float]] = deque()
         """On the monotonic clock, so that no clock step gives a pump its starts back."""
+        self._first_seen_s: dict[str, float] = {}
+        """When each device that was on, with no record of its start, was first seen."""
         self._started_s: dict[str, float] = {}
         """When each running pump started, and each open valve opened."""
         self._runs: deque[tuple[str, float, float]] = deque()
@@ -38,6 +40,7 @@ class RunTimers:
             self.devices[device] = on
             if on:
                 self._restart_timers(device, on, now_s)
+                self._first_seen_s[device] = now_s
         if self.devices[device] == on:
             return None
         switch = Switch(self._plant.name, now, device, on)
@@ -63,8 +66,12 @@ class RunTimers:
     def started_s_ago(self, now_s: float) -> dict[str, tuple[float, ...]]:
         """By pump with a cap on them: its starts in the last hour."""
         starts: dict[str, tuple[float, ...]] = {}
-        for pump, at_s in takewhile(lambda start: now_s - start[1] < 3600, reversed(self._starts)):
-            if self._plant.pumps[pump].max_starts_per_hour:
+        recent = takewhile(lambda start: now_s - start[1] < 3600, reversed(self._starts))
+        unseen = (
+            (device, at_s) for device, at_s in self._first_seen_s.items() if now_s - at_s < 3600
+        )
+        for pump, at_s in (*recent, *unseen):
+            if pump in self._plant.pumps and self._plant.pumps[pump].max_starts_per_hour:
                 starts[pump] = (*starts.get(pump, ()), now_s - at_s)
         return starts
 

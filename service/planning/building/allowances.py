@@ -12,7 +12,7 @@ from service.planning.problem.total_flow import possible_totals_m3h
 from service.plant.plant import FlowRule, Plant
 from service.tariffs.calendar import local_days, local_instant
 
-RESERVE_H = 70 / 3600
+RESERVE_H = 60 / 3600
 """A plan stops this many hours of full flow before the dispatcher would have to."""
 
 
@@ -33,7 +33,7 @@ def allowances(
 
 def stopping_h(plant: Plant) -> float:
     """How long a pump may run on once it should stop: two polls, and its own delay."""
-    return (2 * plant.settings.poll_s + 10) / 3600
+    return (2 * plant.settings.poll_s + 20) / 3600
 
 
 def with_reserve(plant: Plant, planned: Sequence[Allowance]) -> Iterator[Allowance]:
