@@ -9,7 +9,7 @@ from service.control.field import Link, Quality, Reading, Receipt, Snapshot
 from service.errors import ConflictError, InputError
 from service.field.units import conversion_for
 from service.plant.plant import Plant
-from service.plant.tag_map import MEASUREMENTS, SIGNALS, SPEED, read_as
+from service.plant.tag_map import MEASUREMENTS, SIGNALS, SPEED, items_by_kind, read_as
 
 SCADA = "scada"
 PUSHES_STALE_S = 900.0
@@ -73,13 +73,7 @@ class PushedField:
     def _converted(self, signal: str, value: float | None) -> tuple[str, float | None]:
         plant = self._plant
         item, _, what = signal.rpartition(".")
-        kinds = {
-            "tank": plant.tanks,
-            "demand": plant.demands,
-            "inflow": plant.inflows,
-            "pump": plant.pumps,
-            "valve": plant.valves,
-        }
+        kinds = items_by_kind(plant)
         known = [s for kind, items in kinds.items() if item in items for s in SIGNALS[kind]]
         known = [each for each in known if each not in ("command", "closed")]
         known += [SPEED] if item in plant.drives else []

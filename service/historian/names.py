@@ -15,6 +15,7 @@ from service.plant.tag_map import (
     SIGNALS,
     SPEED,
     SPEED_SETPOINT,
+    items_by_kind,
 )
 from service.readers.history import Trend
 from service.readers.source import quoted
@@ -41,13 +42,7 @@ class SignalNames:
     """Which signal a column's header or a tag's name means."""
 
     def __init__(self, plant: Plant, maps: Sequence[str]) -> None:
-        kinds = {
-            "tank": plant.tanks,
-            "demand": plant.demands,
-            "inflow": plant.inflows,
-            "pump": plant.pumps,
-            "valve": plant.valves,
-        }
+        kinds = items_by_kind(plant)
         signals = [(item, s) for kind in kinds for item in kinds[kind] for s in SIGNALS[kind]]
         signals += [(pump, signal) for pump in plant.drives for signal in DRIVE_SIGNALS]
         self._known: dict[str, list[tuple[str, str]]] = defaultdict(list)

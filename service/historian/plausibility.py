@@ -16,8 +16,6 @@ SPEED_SLACK = 0.2
 """The fraction by which a running drive may be outside its listed speeds."""
 STOPPED_PERCENT = 0.5
 """A stopped drive reads within this of 0."""
-MOST_STORMS = 10
-"""An inflow may reach this many times its peak in a storm."""
 
 
 def possible_values(trend: Trend, plant: Plant, item: str, signal: str) -> NDArray[np.float64]:
@@ -48,8 +46,7 @@ def _speeds(trend: Trend, pump: str, lowest: float, highest: float) -> NDArray[n
 
 
 def _inflows(trend: Trend, inflow: Inflow) -> NDArray[np.float64]:
-    peak_m3h = max(inflow.profile_m3h)
-    most_m3h = MOST_STORMS * max(inflow.storm_factor * peak_m3h, 10.0)
+    peak_m3h, most_m3h = max(inflow.profile_m3h), inflow.most_plausible_m3h
     odd = (trend.values < -0.01 * most_m3h) | (trend.values > most_m3h)
     rest = f"m³/h, and the profile of {inflow.name} peaks at {peak_m3h:,g} m³/h; give --unit"
     return _without(trend, odd, ~np.isnan(trend.values), rest)

@@ -112,6 +112,11 @@ class Inflow:
     storm_factor: float = 2.0
     """The plan keeps room for an unannounced storm that multiplies the dry flow by this."""
 
+    @property
+    def most_plausible_m3h(self) -> float:
+        """Ten times its peak in a storm. More than this is a wrong unit or byte order."""
+        return 10 * max(self.storm_factor * max(self.profile_m3h), 10.0)
+
 
 @dataclass(frozen=True)
 class FlowRule:
@@ -342,6 +347,10 @@ class Plant:
     def drives(self) -> tuple[str, ...]:
         """The pumps that have a variable speed."""
         return tuple(name for name in self.pumps if name in self.station_of(name).drives)
+
+    @property
+    def licensed_pumps(self) -> set[str]:
+        return {pump for rule in self.flows.values() if rule.is_licensed for pump in rule.pumps}
 
     @property
     def profiles_m3h(self) -> dict[str, tuple[float, ...]]:

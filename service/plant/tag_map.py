@@ -37,6 +37,11 @@ KeyedFault = tuple[str, str]
 """A dotted key, and a message that continues the sentence which the key begins."""
 
 
+def items_by_kind(plant: object) -> dict[str, Collection[str]]:
+    """The names of the tanks, pumps and so on of a plant, or of its file."""
+    return {kind: getattr(plant, f"{kind}s") for kind in SIGNALS}
+
+
 def is_number(signal: str) -> bool:
     """Whether a signal is a measurement or a set-point, and not a state or a counter."""
     return signal in MEASUREMENTS or is_setpoint(signal)

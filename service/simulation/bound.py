@@ -114,7 +114,7 @@ def _paced_as_run(problem: Problem, trace: Trace) -> Iterator[Allowance]:
             if (a.flow, a.kind) == (name, "pace") and a.price_per_m3
         ]
         if shares:
-            drawn_m3 = sum(float(trace.pumped_m3h[pump].sum()) for pump in rule.pumps) / 60
+            drawn_m3 = float(total_m3h(trace, rule).sum()) / 60
             yield Allowance(
                 name, "year", problem.grid.start, problem.grid.end, max(sum(shares), drawn_m3)
             )

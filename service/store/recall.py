@@ -51,7 +51,7 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
 
 def _totals(store: Store, plant: Plant, now: datetime) -> list[DayTotal]:
     c = tables.day_totals.c
-    licensed = [pump for rule in plant.flows.values() if rule.is_licensed for pump in rule.pumps]
+    licensed = sorted(plant.licensed_pumps)
     this_year = sa.and_(c.time > now - timedelta(days=368), c.subject.in_(licensed))
     return store.records(DayTotal, plant.name, sa.or_(c.time > now - timedelta(days=3), this_year))
 

@@ -173,9 +173,8 @@ class Dispatcher:
     def _clear_local_failures(self, obeying: Collection[str]) -> None:
         """A PLC under its own control is right to ignore a write."""
         for signal in (signal for control in self._controls.values() for signal in control.signals):
-            if (plc := self._field.signals[signal]) not in obeying or not self.handover.has_beaten(
-                plc
-            ):
+            plc = self._field.signals[signal]
+            if plc not in obeying or not self.handover.has_beaten(plc):
                 self._writes.clear_failures([signal])
 
     def _turning(self, seen: Observation) -> set[str]:

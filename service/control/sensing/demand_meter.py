@@ -43,12 +43,17 @@ def measured_flows(plant: Plant, seen: Observation) -> dict[str, float]:
 
     hour = seen.time.astimezone(plant.timezone).hour
     for inflow in (each for each in unmetered if each.tank in left_m3h):
-        served = (demand for demand in plant.demands.values() if inflow.tank in demand.tanks)
-        drawn_m3h = sum(flows.get(d.name, d.profile_m3h[hour]) / len(d.tanks) for d in served)
+        drawn_m3h = tank_demand_m3h(plant, inflow.tank, flows, hour)
         extra_m3h = seen.values.get(f"{inflow.tank}.outflow", drawn_m3h) - left_m3h[inflow.tank]
         usual = {i.name: i.profile_m3h[hour] + 1e-9 for i in unmetered if i.tank == inflow.tank}
         flows[inflow.name] = usual[inflow.name] * (1 + extra_m3h / sum(usual.values()))
     return flows
+
+
+def tank_demand_m3h(plant: Plant, tank: str, flows_m3h: Mapping[str, float], hour: int) -> float:
+    """A tank's equal share of the demands that it serves: as measured, or else by profile."""
+    served = (demand for demand in plant.demands.values() if tank in demand.tanks)
+    return sum(flows_m3h.get(d.name, d.profile_m3h[hour]) / len(d.tanks) for d in served)
 
 
 def _supply_zones(plant: Plant) -> list[tuple[set[str], list[str]]]:

@@ -22,7 +22,7 @@ class RunTimers:
         self._starts: deque[tuple[str, float]] = deque()
         """On the monotonic clock, so that no clock step gives a pump its starts back."""
         self._first_seen_s: dict[str, float] = {}
-        """When each device that was on, with no record of its start, was first seen."""
+        """When each pump that was running, with no record of its start, was first seen."""
         self._started_s: dict[str, float] = {}
         """When each running pump started, and each open valve opened."""
         self._runs: deque[tuple[str, float, float]] = deque()
@@ -40,6 +40,7 @@ class RunTimers:
             self.devices[device] = on
             if on:
                 self._restart_timers(device, on, now_s)
+            if on and device in self._plant.pumps:
                 self._first_seen_s[device] = now_s
         if self.devices[device] == on:
             return None
@@ -67,11 +68,8 @@ class RunTimers:
         """By pump with a cap on them: its starts in the last hour."""
         starts: dict[str, tuple[float, ...]] = {}
         recent = takewhile(lambda start: now_s - start[1] < 3600, reversed(self._starts))
-        unseen = (
-            (device, at_s) for device, at_s in self._first_seen_s.items() if now_s - at_s < 3600
-        )
-        for pump, at_s in (*recent, *unseen):
-            if pump in self._plant.pumps and self._plant.pumps[pump].max_starts_per_hour:
+        for pump, at_s in (*recent, *self._first_seen_s.items()):
+            if now_s - at_s < 3600 and self._plant.pumps[pump].max_starts_per_hour:
                 starts[pump] = (*starts.get(pump, ()), now_s - at_s)
         return starts
 

@@ -7,6 +7,7 @@ from threading import Lock
 from typing import Literal
 
 from service.control.records import DayTotal, Recorder
+from service.control.sensing.demand_meter import tank_demand_m3h
 from service.control.sensing.observer import Observation
 from service.planning.problem.grid import DAY, EPOCH, HOUR, MINUTE, next_mark
 from service.planning.problem.problem import Drawn, Throughput
@@ -36,9 +37,7 @@ class DayTotals:
         self._plant = plant
         self._recorder = recorder
         self._lock = Lock()
-        self._licensed = {
-            p for rule in plant.flows.values() if rule.is_licensed for p in rule.pumps
-        }
+        self._licensed = plant.licensed_pumps
         self._days: dict[datetime, dict[Key, _Sum]] = {}
         self._latest: dict[Key, _Sum] = {}
         for each in sorted(stored, key=lambda each: each.until):
@@ -121,10 +120,7 @@ class DayTotals:
         drawn_m3h = level.usual_outflow_m3h if level.outflow_m3h is None else level.outflow_m3h
         if plant.inflows_to([tank]):
             hour = seen.time.astimezone(plant.timezone).hour
-            served = (demand for demand in plant.demands.values() if tank in demand.tanks)
-            drawn_m3h = sum(
-                flows_m3h.get(d.name, d.profile_m3h[hour]) / len(d.tanks) for d in served
-            )
+            drawn_m3h = tank_demand_m3h(plant, tank, flows_m3h, hour)
         return inflow.drawn_m3h + seen.values.get(f"{tank}.outflow", drawn_m3h)
 
     def _begin_day(self, now: datetime) -> None:

@@ -82,7 +82,6 @@ def _most_plausible(plant: Plant, signal: MappedSignal[ModbusTag]) -> float:
     if signal.signal in DRIVE_SIGNALS:
         return 1.2 * max(speed_range(plant.station_of(item))[1], 100.0)
     if signal.signal == "inflow":
-        inflow = plant.inflows[item]
-        return 10 * max(inflow.storm_factor * max(inflow.profile_m3h), 10.0)
+        return plant.inflows[item].most_plausible_m3h
     served = [d for d in plant.demands.values() if item == d.name or item in d.tanks]
     return 10 * max(sum(max(demand.profile_m3h) for demand in served), 10.0)

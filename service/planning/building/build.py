@@ -170,9 +170,8 @@ def weekly_problem(
 def _week_end_volume(problem: Problem, name: str) -> Goal:
     plant, limits = problem.plant, problem.limits[name]
     tank, sign = plant.tanks[name], safe_side(plant, name)
-    best_m3 = (limits.max_m3 if sign > 0 else limits.min_m3)[
-        -1
-    ] - sign * END_HEADROOM * tank.span_m3
+    limit_m3 = limits.max_m3[-1] if sign > 0 else limits.min_m3[-1]
+    best_m3 = limit_m3 - sign * END_HEADROOM * tank.span_m3
     # Under a demand charge no tank may end worse, or the budget could not last week after week.
     half_m3 = best_m3 if plant.has_demand_charges else tank.min_m3 + tank.span_m3 / 2
     lacking_m3 = max(

@@ -8,7 +8,7 @@ from itertools import groupby, islice
 from service.planning.plans.plan import Plan
 from service.planning.plans.wording import cubic_metres, local_time
 from service.planning.problem.grid import MINUTE, Series
-from service.planning.problem.problem import Problem
+from service.planning.problem.problem import Goal, Problem
 from service.planning.rules.forbidden_hours import forbidden_spans
 from service.planning.rules.licences import USED_UP
 
@@ -146,12 +146,17 @@ def _why_at_wet_well(problem: Problem, plan: Plan, tank: str, on: bool, period: 
     margin_m3 = limits.high_margin_m3[period] if limits.high_margin_m3 else 0.0
     if limits.max_m3[period] - margin_m3 - volume_m3 < near_m3:
         return f"{tank} is up to {cubic_metres(volume_m3)}"
-    ahead = (g for g in problem.goals if g.tank == tank and g.time > plan.edges[period])
-    goal = min(ahead, key=lambda goal: goal.time, default=None)
-    if goal and goal.kind == "target" and goal.at_most:
+    if (goal := _next_target(problem, [tank], plan.edges[period])) and goal.at_most:
         at = local_time(goal.time, problem.plant.timezone, plan.edges[0])
         return f"{tank} needs it to be down to {cubic_metres(goal.volume_m3)} by {at}"
     return f"it is the cheapest way to keep room in {tank}"
+
+
+def _next_target(problem: Problem, tanks: Sequence[str], after: datetime) -> Goal | None:
+    """The next goal of these tanks, unless that is only an end volume."""
+    ahead = (goal for goal in problem.goals if goal.tank in tanks and goal.time > after)
+    goal = min(ahead, key=lambda goal: goal.time, default=None)
+    return goal if goal and goal.kind == "target" else None
 
 
 def _filled_by(problem: Problem, plan: Plan, pump: str, period: int) -> list[str]:
@@ -175,9 +180,7 @@ def _why_start(problem: Problem, plan: Plan, tanks: list[str], period: int, pric
             return f"{tank} is down to {cubic_metres(volume)}"
     if prices[period] <= min(prices) + 1e-9 < max(prices):
         return f"the price is at its lowest, {prices[period]:.3g}"
-    ahead = (g for g in problem.goals if g.tank in tanks and g.time > plan.edges[period])
-    goal = min(ahead, key=lambda goal: goal.time, default=None)
-    if goal and goal.kind == "target" and not goal.at_most:
+    if (goal := _next_target(problem, tanks, plan.edges[period])) and not goal.at_most:
         at = local_time(goal.time, problem.plant.timezone, plan.edges[0])
         return f"{goal.tank} needs it to reach {cubic_metres(goal.volume_m3)} by {at}"
     return f"it is the cheapest way to keep {' and '.join(tanks) or 'the tanks'} supplied"

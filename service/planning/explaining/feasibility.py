@@ -4,13 +4,13 @@ Each check assumes the best case, so a plant with no warnings may still fall sho
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from itertools import accumulate
 
 import numpy as np
 
 from service.planning.plans.wording import cubic_metres
-from service.planning.problem.grid import MINUTE, Array
+from service.planning.problem.grid import MINUTE, PLAIN_MONDAY, YEAR_H, Array
 from service.planning.problem.power import mode_kw
 from service.planning.problem.storage import daily_demand_m3h, daily_inflow_m3h
 from service.planning.problem.supply import all_modes, demands_on, net_inflow_m3h, stations_at
@@ -21,11 +21,8 @@ from service.plant.plant import FlowRule, Meter, Plant, Station, Tank
 from service.tariffs.calendar import window_spans
 
 DAY_MIN = 1440
-YEAR_H = 8760
 DAYS = 7
 """The days checked: a week, since timed limits may differ by weekday."""
-PLAIN_MONDAY = datetime(2026, 1, 12, tzinfo=UTC)
-"""The start of a week in which no clock changes."""
 PROFILE_ROUNDING = 1.001
 """Flows within this factor of each other count as equal, since profiles are rounded."""
 

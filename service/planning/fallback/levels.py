@@ -264,7 +264,8 @@ class _LevelControl:
         outflow_m3h: Mapping[str, float],
         hours: float,
     ) -> _Harm:
-        plant, (overfilled, drained, starved) = self._problem.plant, (0, 0, 0)
+        plant = self._problem.plant
+        overfilled = drained = starved = 0
         for tank in station.tanks:
             limits, flow = self._problem.limits[tank], mode.inflow_m3h.get(tank, 0.0)
             rise_m3h = self._net_m3h[tank] + flow - outflow_m3h[tank]

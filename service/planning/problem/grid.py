@@ -26,6 +26,9 @@ SECOND = timedelta(seconds=1)
 MINUTE = timedelta(minutes=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+YEAR_H = 8760
+PLAIN_MONDAY = datetime(2026, 1, 12, tzinfo=UTC)
+"""The start of a week in which no clock changes."""
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 PERIOD_BATCH = 8
 """Period counts are rounded up to a multiple of this, so that a few models serve all cycles."""

@@ -1,9 +1,10 @@
 """What in a plant file stands in the way of a least flow. `pumpwise check` warns of each."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import permutations, product
 
+from service.planning.problem.grid import PLAIN_MONDAY, YEAR_H
 from service.planning.problem.power import stations_of
 from service.planning.problem.sequence import all_writes
 from service.planning.problem.storage import daily_demand_m3h, daily_inflow_m3h
@@ -52,14 +53,14 @@ def _too_much_for_a_tank(plant: Plant, rule: FlowRule, least_m3h: float) -> Iter
 
 def _licences(plant: Plant, rule: FlowRule, least_m3h: float) -> Iterator[str]:
     for licence in (each for each in plant.flows.values() if set(rule.pumps) <= set(each.pumps)):
-        spans = (("day", 24, licence.max_m3_per_day), ("year", 8760, licence.max_m3_per_year))
+        spans = (("day", 24, licence.max_m3_per_day), ("year", YEAR_H, licence.max_m3_per_year))
         for span, hours, most_m3 in spans:
             if (m3 := hours * least_m3h) > most_m3:
                 yield f"it takes {m3:,.0f} m³ a {span}, and {most_m3:,.0f} are allowed"
 
 
 def _forbidden_hours(plant: Plant, rule: FlowRule) -> Iterator[str]:
-    stations, monday = stations_of(plant, rule.pumps), datetime(2026, 1, 12, tzinfo=plant.timezone)
+    stations, monday = stations_of(plant, rule.pumps), PLAIN_MONDAY.replace(tzinfo=plant.timezone)
     week = monday, monday + timedelta(7)
     spans = [
         (p, *span) for s in stations for p in s.pumps for span in forbidden_spans(plant, p, *week)

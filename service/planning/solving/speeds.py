@@ -32,9 +32,8 @@ def share_load(banks: Iterable[Sequence[Mapping[str, Array]]], whole: int) -> No
         running = table.sum(axis=1, keepdims=True).round()
         mean = table.sum(axis=0) / running.sum(axis=0).clip(1)
         used, places = mean > 0, np.arange(len(mean))[:, None]
-        spread = np.where(used, places, 0).max(axis=0) - np.where(used, places, len(mean)).min(
-            axis=0
-        )
+        slowest = np.where(used, places, len(mean)).min(axis=0)
+        spread = np.where(used, places, 0).max(axis=0) - slowest
         for shares, own in zip(bank, np.where(spread <= 1, running * mean, table), strict=True):
             for series, row in zip(shares.values(), own, strict=True):
                 series[:whole] = row

@@ -21,6 +21,7 @@ from service.plant.tag_map import (
     is_number,
     is_pulse,
     is_written,
+    items_by_kind,
     read_as,
     share_signals,
     signal_homes,
@@ -77,7 +78,7 @@ def _suggestion(word: str, choices: Iterable[str], otherwise: str) -> str:
 
 
 def _unknown_names(file: PlantFile, name: str, plc: Plc) -> Iterator[KeyedFault]:
-    items: dict[str, Iterable[str]] = {kind: getattr(file, f"{kind}s") for kind in SIGNALS}
+    items = items_by_kind(file)
     for item, tags in plc.tags.items():
         key = f"plcs.{name}.tags.{item}"
         kinds = [kind for kind, names in items.items() if item in names]
