@@ -1,7 +1,6 @@
 """A made-up inflow for `tunnel`, and the hindsight plan for it by an LP of its own."""
 
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import highspy
@@ -13,7 +12,6 @@ from service.simulation.backtest import Floats, Trace
 from service.simulation.scenario import Scenario
 from service.tariffs.prices import mean_prices, price_intervals
 
-QUARTER = timedelta(minutes=15)
 DRIFT, JITTER = 0.08, 0.04
 """The standard deviations of the noise: one that lasts a few hours, and one for each quarter."""
 KWH_PER_M3 = 191 / 1570
