@@ -19,6 +19,7 @@ Solver = Annotated[
 WriteModel = Annotated[
     Path | None, Option(metavar="FILE", help="Write the model to this .lp or .mps file.")
 ]
+Port = Annotated[int, Option(min=0, max=65535, help="The API's port; 0 picks one.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Prices = Annotated[
     list[str] | None,

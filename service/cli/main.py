@@ -10,9 +10,9 @@ import typer
 from service.errors import InputError
 
 COMMANDS = {
-    "demo": "serve.demo",
+    "demo": "simulated.demo",
     "serve": "serve.serve",
-    "plc-sim": "serve.plc_sim",
+    "plc-sim": "simulated.plc_sim",
     "check": "check.check",
     "plan": "plan.plan",
     "compare": "compare.compare",

@@ -40,3 +40,8 @@ def progress_bars() -> Iterator[Callable[[str, int], Callable[[], None]]]:
     """Yields a function that adds a bar, given its label and its number of steps."""
     with Progress(console=Console(stderr=True), redirect_stdout=False) as progress:
         yield lambda label, steps: partial(progress.advance, progress.add_task(label, total=steps))
+
+
+def say(text: str) -> None:
+    """Print at once, for a command that goes on running while another program reads it."""
+    print(text, flush=True)
