@@ -66,6 +66,11 @@ class Sample:
     raw: tuple[Any, ...]
     """What the PLC sent, such as Modbus registers. Empty if it refused the read."""
     time: datetime
+    type: str = ""
+    """The name of its data type. This and the next two are for a PLC that describes its tags."""
+    writable: bool | None = None
+    step: float = 0.0
+    """The least change of `value`, if the PLC holds a whole number."""
 
 
 class PlcError(Exception):

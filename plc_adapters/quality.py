@@ -41,6 +41,17 @@ def to_raw(tag: Tag, value: float) -> float:
     return (value - tag.scaling.offset) / tag.scaling.scale
 
 
+def saturate(tag: Tag, value: float, full_scale: tuple[float, float]) -> float:
+    """The nearest value that a healthy instrument could report in raw values of `full_scale`."""
+    scaling = tag.scaling
+    raw = (value - scaling.offset) / scaling.scale
+    if scaling.current_loop and scaling.raw_range:
+        at_4, at_20 = scaling.raw_range
+        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in MEASURING_MA)
+        raw = min(max(raw, ends[0]), ends[1])
+    return min(max(raw, full_scale[0]), full_scale[1]) * scaling.scale + scaling.offset
+
+
 def _judge_signal(scaling: Scaling, raw: float) -> tuple[Quality, str]:
     """Judged before scaling, since a broken wire scales to a plausible low level."""
     if scaling.raw_range is None:

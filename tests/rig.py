@@ -63,8 +63,7 @@ class Rig:
 @contextmanager
 def rig(plant, start, folder, mode=ControlMode.AUTO, demand=None, **volumes):
     clock = SimulatedClock(utc(start))
-    with (
-        SimulatedPlcs(plant, clock.now(), any_port=True, demand=demand, volumes=volumes) as plcs,
-        Site([plcs.plant], clock, f"sqlite:///{folder}/pumpwise.db", mode=mode) as site,
-    ):
-        yield Rig(site, plcs, clock)
+    with SimulatedPlcs(plant, clock.now(), any_port=True, demand=demand, volumes=volumes) as plcs:
+        plcs.introduce(folder)
+        with Site([plcs.plant], clock, f"sqlite:///{folder}/pumpwise.db", mode=mode) as site:
+            yield Rig(site, plcs, clock)

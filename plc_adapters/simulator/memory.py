@@ -1,10 +1,13 @@
 """A PLC's four tables, and the Modbus functions that read and write them."""
 
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import get_args
 
+from plc_adapters.interface import Kind
+from plc_adapters.modbus import codec
+from plc_adapters.modbus.client import Signature
 from plc_adapters.modbus.device import Device, ExceptionCode, ModbusRefusedError
 from plc_adapters.modbus.tags import BIT_TABLES, ModbusTag, Table, Words
 
@@ -103,6 +106,41 @@ class Memory:
             return tuple([cells[each] for each in range(address, address + count)])
         except KeyError:
             raise ModbusRefusedError(ExceptionCode.ILLEGAL_ADDRESS) from None
+
+
+class Registers(Memory):
+    """Implements `plc_adapters.simulator.plc.TagMemory`."""
+
+    def __init__(
+        self,
+        device: Device,
+        signature: Signature | None,
+        tags: Sequence[ModbusTag],
+        on_write: Callable[[ModbusTag], None],
+    ) -> None:
+        super().__init__(device, [*tags, signature.tag] if signature else tags, self._note_write)
+        self._writable = [tag for tag in tags if self.is_writable(tag)]
+        self._on_tag_write = on_write
+        if signature:
+            self.set(signature.tag, signature.value)
+
+    def value(self, tag: ModbusTag) -> float | None:
+        return codec.decode(tag, self.load(tag)).value
+
+    def set(self, tag: ModbusTag, value: float) -> None:
+        value = codec.saturate(tag, value) if tag.kind is Kind.MEASUREMENT else value
+        register = 0 if tag.bit is None else self.load(tag)[0]
+        self.store(tag, codec.encode(tag, value, register=register))
+
+    def is_writable(self, tag: ModbusTag) -> bool:
+        return tag.table in ("holding", "coil")
+
+    def _note_write(self, table: Table, address: int, masks: Words) -> None:
+        for tag in self._writable:
+            if tag.table != table or tag.end <= address or tag.address >= address + len(masks):
+                continue
+            if tag.bit is None or masks[tag.address - address] & codec.bit_mask(tag):
+                self._on_tag_write(tag)
 
 
 def exception_reply(request: bytes, code: int) -> bytes:

@@ -3,18 +3,16 @@
 import asyncio
 import socket
 import struct
-import threading
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import cast
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from plc_adapters.loop_thread import LoopThread
 from plc_adapters.modbus.device import ExceptionCode, TcpEndpoint
 from plc_adapters.simulator.memory import exception_reply
-
-T = TypeVar("T")
 
 _LONGEST_FRAME = 260
 
@@ -47,14 +45,12 @@ class Servers:
         """How many connections have been made."""
         self._listeners: list[asyncio.Server] = []
         self._peers: set[asyncio.Transport] = set()
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever, name="plc-sim", daemon=True)
-        self._thread.start()
+        self._thread = LoopThread("plc-sim")
 
     def listen(self, endpoint: TcpEndpoint, units: Mapping[int, Unit]) -> int:
         """Returns the port that was bound. Raises OSError."""
-        listener = self._run(
-            self._loop.create_server(
+        listener = self._thread.run(
+            self._thread.loop.create_server(
                 lambda: _Peer(self, units, endpoint), endpoint.host, endpoint.port
             )
         )
@@ -63,15 +59,13 @@ class Servers:
 
     def hang_up(self) -> None:
         """Drop every client, as a reboot does."""
-        self._run(self._hang_up())
+        self._thread.run(self._hang_up())
 
     def close(self) -> None:
-        if self._loop.is_closed():
+        if self._thread.loop.is_closed():
             return
-        self._run(self._stop_listening())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+        self._thread.run(self._stop_listening())
+        self._thread.close()
 
     async def _stop_listening(self) -> None:
         for listener in self._listeners:
@@ -82,9 +76,6 @@ class Servers:
         for peer in list(self._peers):
             peer.abort()
         await asyncio.sleep(0)  # The sockets close in the loop's next round.
-
-    def _run(self, work: Coroutine[None, None, T]) -> T:
-        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
 
 class _Peer(asyncio.Protocol):

@@ -11,6 +11,7 @@ from functools import partial
 from plc_adapters.simulator.drives import Drive, Inverter, PumpDrive, ValveDrive
 from plc_adapters.simulator.layout import Layout, Station
 from plc_adapters.simulator.local_control import LocalControl
+from plc_adapters.simulator.memory import Memory
 from plc_adapters.simulator.physics import Flows, Physics
 from plc_adapters.simulator.plc import PlcSetup, Point, SimulatedPlc
 from plc_adapters.simulator.server import Unit
@@ -56,8 +57,12 @@ class Simulator:
             for lowest, highest in [station.speed_range]
         }
         self.plcs = {setup.name: SimulatedPlc(setup, self._log_write) for setup in plcs}
-        self.units = {name: Unit(partial(self._answer, plc)) for name, plc in self.plcs.items()}
-        """Each PLC as a server sees it."""
+        self.units = {
+            name: Unit(partial(self._answer, plc.memory))
+            for name, plc in self.plcs.items()
+            if isinstance(plc.memory, Memory)
+        }
+        """Each Modbus PLC as a server sees it."""
         self.writes: deque[ReceivedWrite] = deque(maxlen=_KEPT_EVENTS)
         self.heartbeats: deque[ReceivedWrite] = deque(maxlen=_KEPT_HEARTBEATS)
         self.violations: deque[Violation] = deque(maxlen=_KEPT_EVENTS)
@@ -196,9 +201,9 @@ class Simulator:
         setpoints |= {f"{pump}.speed": each.percent for pump, each in self.inverters.items()}
         return setpoints | {device: drive.position for device, drive in self.drives.items()}
 
-    def _answer(self, plc: SimulatedPlc, request: bytes) -> bytes:
+    def _answer(self, memory: Memory, request: bytes) -> bytes:
         with self.lock:
-            return plc.memory.answer(request)
+            return memory.answer(request)
 
     def _log_write(self, point: Point, value: float | None) -> None:
         log = self.heartbeats if point.signal == "heartbeat" else self.writes

@@ -11,6 +11,7 @@ import typer
 from service.arguments import check_folders, read_time
 from service.errors import InputError
 from service.plant.plant import Plant
+from service.plant.protocols.opcua import read_url
 
 
 def api_arguments(context: typer.Context, **parsed: object) -> dict[str, Any]:
@@ -94,22 +95,48 @@ def with_plc_addresses(plant: Plant, addresses: Sequence[str] | None) -> Plant:
     """The plant with the addresses that `--plc` gives."""
     if not addresses:
         return plant
+    for address in addresses:
+        plant = _at_url(plant, address) if "://" in address else _at_host(plant, address)
+    return plant
+
+
+def server_url(place: str, url: str) -> str:
+    try:
+        return read_url(url)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _at_host(plant: Plant, address: str) -> Plant:
     from service.field.standard_map import with_address, with_standard_map
 
-    for address in addresses:
-        name, _, place = address.rpartition("=")
-        host, _, port = place.rpartition(":")
-        if not (host and port.isdecimal() and 0 < int(port) < 65536):
-            raise InputError(f"--plc {address}: expected [NAME=]HOST:PORT, as in 127.0.0.1:5020")
-        host = host.strip("[]")
-        if not plant.plcs:
-            plant = with_standard_map(plant, host, int(port))
-        elif name in plant.plcs or (not name and len(plant.plcs) == 1):
-            plant = with_address(plant, name or next(iter(plant.plcs)), host, int(port))
-        else:
-            known = ", ".join(plant.plcs)
-            raise InputError(f"--plc {address}: name one of the PLCs of {plant.name}: {known}")
-    return plant
+    name, _, place = address.rpartition("=")
+    host, _, port = place.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536):
+        raise InputError(f"--plc {address}: expected [NAME=]HOST:PORT, as in 127.0.0.1:5020")
+    host = host.strip("[]")
+    if not plant.plcs:
+        return with_standard_map(plant, host, int(port))
+    if name in plant.plcs or (not name and len(plant.plcs) == 1):
+        return with_address(plant, name or next(iter(plant.plcs)), host, int(port))
+    raise _unknown_plc(plant, address)
+
+
+def _at_url(plant: Plant, address: str) -> Plant:
+    from service.field.standard_map import over_opcua, with_standard_map
+
+    name = address.partition("://")[0].rpartition("=")[0]
+    url = server_url("--plc", address.removeprefix(f"{name}="))
+    if not plant.plcs:
+        return over_opcua(with_standard_map(plant, "127.0.0.1", 0), url)
+    if name and name not in plant.plcs:
+        raise _unknown_plc(plant, address)
+    return over_opcua(plant, url, [name] if name else ())
+
+
+def _unknown_plc(plant: Plant, address: str) -> InputError:
+    known = ", ".join(plant.plcs)
+    return InputError(f"--plc {address}: name one of the PLCs of {plant.name}: {known}")
 
 
 def check_outputs(as_json: bool, paths: Mapping[str, Path | None]) -> None:

@@ -1,15 +1,17 @@
 """`pumpwise check`: finds what is wrong with a plant file, reads its tags and times its links."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich import box
-from rich.table import Table
+from rich.table import Column, Table
 
 from pumpwise import load_plant
 from service.cli import flags
 from service.cli.arguments import with_plc_addresses
+from service.cli.store_options import DATA_DIR, DataDir
 from service.cli.terminal import plain_console, print_table, tell
 from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
@@ -27,6 +29,7 @@ def check(
         typer.Option("--live", help="Also read every tag, and time each link. Nothing is written."),
     ] = False,
     plc: flags.Plc = None,
+    data_dir: DataDir = DATA_DIR,
 ) -> None:
     """Check a plant file, and report every fault in it."""
     plant = with_solver(with_plc_addresses(load_plant(plant_file), plc))
@@ -43,7 +46,7 @@ def check(
         "In auto, the station of each of these valves is left to its PLC:", found.assumed_valves
     )
     if live:
-        _check_live(plant)
+        _check_live(plant, data_dir)
 
 
 def _print_list(heading: str, lines: Sequence[str]) -> None:
@@ -51,10 +54,10 @@ def _print_list(heading: str, lines: Sequence[str]) -> None:
         print(heading, *lines, sep="\n  ")
 
 
-def _check_live(plant: Plant) -> None:
+def _check_live(plant: Plant, data_dir: Path) -> None:
     from service.field.live_check import check_live, proposal_toml
 
-    found = check_live(plant)
+    found = check_live(plant, data_dir)
     _print_tags(found.tags)
     _print_links(found.links)
     if proposal := found.proposal:
@@ -73,12 +76,17 @@ def _check_live(plant: Plant) -> None:
 
 
 def _print_tags(rows: Sequence["TagRow"]) -> None:
-    table = Table("PLC", "Signal", "Address", "Raw", "Value", "Quality", box=box.SIMPLE_HEAD)
+    is_described = any(row.type for row in rows)
+    headings = ("PLC", "Signal", "Address", *("Type", "Writable") * is_described, "Raw", "Value")
+    # A node's name is folded, since its end is what tells it from the next.
+    columns = (Column(heading, overflow="fold") for heading in (*headings, "Quality"))
+    table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:
         table.add_row(
             row.plc,
             row.signal,
             row.location,
+            *(row.type, {True: "yes", False: "no", None: ""}[row.writable]) * is_described,
             row.raw,
             "" if row.value is None else f"{row.value:.6g} {row.unit}",
             f"{row.quality}: {row.reason}" if row.reason else row.quality,
@@ -87,6 +95,8 @@ def _print_tags(rows: Sequence["TagRow"]) -> None:
     for row in rows:
         if row.hint:
             print(f"{row.signal} is implausible. If its instrument is sound, {row.hint}.")
+        if row.write_fault:
+            print(f"{row.signal} must be written, but {row.write_fault}.")
     if bad := sum(row.value is None for row in rows):
         tell(f"{bad} of {len(rows)} tags could not be read.")
 

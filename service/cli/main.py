@@ -14,6 +14,8 @@ COMMANDS = {
     "serve": "serve.serve",
     "plc-sim": "simulated.plc_sim",
     "check": "check.check",
+    "browse": "browse.browse",
+    "certificate": "certificates.app",
     "plan": "plan.plan",
     "compare": "compare.compare",
     "simulate": "simulate.simulate",

@@ -22,6 +22,8 @@ class Reading:
     """Why it is not good, in an operator's words."""
     serial: int = 0
     """When its poll began, in the field's count of polls and writes."""
+    step: float = 0.0
+    """The least change that its tag can hold, as the tag is scaled, if the PLC tells that."""
 
 
 @dataclass(frozen=True)

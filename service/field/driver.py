@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from plc_adapters.interface import Client, Kind, Sample, Scaling, Tag
@@ -13,6 +14,8 @@ from service.plant import tag_map
 from service.plant.plant import Plant
 
 AdapterTag = TypeVar("AdapterTag", bound=Tag)
+
+DATA_DIR = Path("pumpwise-data")
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,10 @@ class MappedSignal(Generic[AdapterTag]):
 class Driver(ABC, Generic[AdapterTag]):
     """Each protocol has a subclass in `service.field.drivers`. Making one opens no connection."""
 
-    def __init__(self, plant: Plant, name: str) -> None:
+    def __init__(self, plant: Plant, name: str, data_dir: Path = DATA_DIR) -> None:
+        """`data_dir` holds what must stay out of the plant file, such as certificates."""
         self.plant = plant
+        self.data_dir = data_dir
         self.name = name
         self.plc = plant.plcs[name]
 
@@ -62,6 +67,9 @@ class Driver(ABC, Generic[AdapterTag]):
     ) -> Client[AdapterTag]:
         """A client that polls `signals`, and tells `on_reply` how many seconds each reply took."""
 
+    def check_setup(self) -> None:
+        """Raises InputError if this machine lacks a library, a certificate or a login."""
+
     # The rest serves `check --live`. The defaults suit most protocols.
 
     def request_s(self, reply_s: float) -> float:
@@ -73,6 +81,10 @@ class Driver(ABC, Generic[AdapterTag]):
 
     def raw_text(self, sample: Sample) -> str:
         return " ".join(map(str, sample.raw))
+
+    def why_unwritable(self, tag: AdapterTag, sample: Sample) -> str:
+        """Why a write would fail, if the PLC tells that without one."""
+        return ""
 
     def hints(self, samples: Mapping[str, Sample]) -> Mapping[str, str]:
         """By tag name, what to try in the plant file to cure an implausible value."""

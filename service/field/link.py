@@ -6,11 +6,9 @@ from typing import Any
 from plc_adapters.interface import BusyError, LinkError, PlcError, RefusedError, Sample
 from service.clock import Clock
 from service.control.field import Link, Outcome, Poll, Quality, Reading, Receipt, WriteResult
-from service.field.driver import MappedSignal
-from service.field.drivers import driver_for
+from service.field.driver import Driver, MappedSignal
 from service.field.heartbeat import Heartbeat
 from service.field.transport import Transport
-from service.plant.plant import Plant
 
 _LEASE_LOST = "this process no longer holds the plant's lease"
 _CLOSED = "the connection is closed"
@@ -24,21 +22,19 @@ class PlcLink:
 
     def __init__(
         self,
-        plant: Plant,
-        name: str,
+        driver: Driver[Any],
         clock: Clock,
         may_write: Callable[[], bool],
         transport: Transport,
         serials: Iterator[int],
     ) -> None:
-        self.name = name
+        self.name = driver.name
         self._may_write = may_write
         self._clock = clock
         self._stopwatch = transport.stopwatch
         self._serials = serials
-        read_back_s = plant.plcs[name].read_back_s
-        self.heartbeat = Heartbeat(plant.settings.poll_s, read_back_s, transport.random)
-        driver = driver_for(plant, name)
+        poll_s = driver.plant.settings.poll_s
+        self.heartbeat = Heartbeat(poll_s, driver.plc.read_back_s, transport.random)
         signals = driver.signals
         self._polled = [each for each in signals if each.signal != "heartbeat"]
         self._tags = {each.tag.name: each.tag for each in signals}
@@ -155,4 +151,4 @@ class PlcLink:
 
 def _reading(signal: MappedSignal[Any], sample: Sample, taken_s: float, serial: int) -> Reading:
     value = None if sample.value is None else signal.conversion.to_plant_units(sample.value)
-    return Reading(value, sample.quality, sample.time, taken_s, sample.reason, serial)
+    return Reading(value, sample.quality, sample.time, taken_s, sample.reason, serial, sample.step)

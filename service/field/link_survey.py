@@ -10,10 +10,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from statistics import median
 
 from plc_adapters.interface import LinkError, Sample
 from service.clock import SystemClock
+from service.field.driver import DATA_DIR
 from service.field.drivers import driver_for
 from service.plant.plant import Plant
 from service.plant.tag_map import Plc, is_written
@@ -76,12 +78,12 @@ class Proposal:
 
 
 def survey_links(
-    plant: Plant, *, polls: int = POLLS, patience_s: float = PATIENCE_S
+    plant: Plant, *, polls: int = POLLS, patience_s: float = PATIENCE_S, data_dir: Path = DATA_DIR
 ) -> list[LinkSurvey]:
     """In the file's order. PLCs that share an endpoint take turns, so that each is timed alone."""
 
     def survey_line(names: list[str]) -> list[LinkSurvey]:
-        return [_survey(plant, name, polls, patience_s) for name in names]
+        return [_survey(plant, name, polls, patience_s, data_dir) for name in names]
 
     with ThreadPoolExecutor(_LINES_AT_ONCE) as pool:
         found = {each.plc: each for line in pool.map(survey_line, _lines(plant)) for each in line}
@@ -120,11 +122,11 @@ def _lines(plant: Plant) -> list[list[str]]:
     return list(lines.values())
 
 
-def _survey(plant: Plant, name: str, polls: int, patience_s: float) -> LinkSurvey:
+def _survey(plant: Plant, name: str, polls: int, patience_s: float, data_dir: Path) -> LinkSurvey:
     # Use a long timeout from the start. After a timeout, a late reply could answer the next read.
     plc = plant.plcs[name]
     patient = plc.model_copy(update={"timeout_s": max(plc.timeout_s, patience_s)})
-    driver = driver_for(replace(plant, plcs={name: patient}), name)
+    driver = driver_for(replace(plant, plcs={name: patient}), name, data_dir)
     survey = LinkSurvey(name)
     replies_s: list[float] = []
     with closing(driver.open_client(SystemClock().now, replies_s.append)) as client:

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from plc_adapters.interface import Quality, Sample
 from service.clock import SystemClock
 from service.errors import InputError
-from service.field.drivers import driver_for
+from service.field.driver import DATA_DIR
+from service.field.drivers import check_setup, driver_for
 from service.field.link_survey import LinkSurvey, Proposal, propose_settings, survey_links
 from service.plant.file.writer import Commented, Table, to_toml
 from service.plant.plant import Plant
+from service.plant.tag_map import is_written
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class TagRow:
     reason: str
     hint: str = ""
     """What to try if the value is implausible, such as another byte order."""
+    type: str = ""
+    """This and `writable` are known only where the PLC describes its tags."""
+    writable: bool | None = None
+    write_fault: str = ""
+    """Why a tag that Pumpwise must write would take no write."""
 
 
 @dataclass(frozen=True)
@@ -45,14 +53,15 @@ class LiveCheck:
 
     @property
     def passed(self) -> bool:
-        bad_tag = any(tag.value is None or tag.hint for tag in self.tags)
+        bad_tag = any(tag.value is None or tag.hint or tag.write_fault for tag in self.tags)
         return not (self.proposal or self.link_failed or bad_tag)
 
 
-def check_live(plant: Plant) -> LiveCheck:
+def check_live(plant: Plant, data_dir: Path = DATA_DIR) -> LiveCheck:
     if not plant.plcs:
         raise InputError(f"--live: {plant.name} has no [plcs] table: add one, or give --plc")
-    links = survey_links(plant)
+    check_setup(plant, data_dir)
+    links = survey_links(plant, data_dir=data_dir)
     return LiveCheck(links, list(tag_rows(plant, links)), propose_settings(plant, links))
 
 
@@ -75,6 +84,9 @@ def tag_rows(plant: Plant, surveys: Iterable[LinkSurvey]) -> Iterator[TagRow]:
                 sample.quality,
                 sample.reason,
                 hints.get(each.tag.name, ""),
+                sample.type,
+                sample.writable,
+                driver.why_unwritable(each.tag, sample) if is_written(each.signal) else "",
             )
 
 

@@ -8,10 +8,13 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import Any, Self
 
 from service.clock import Clock
 from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
+from service.field.driver import DATA_DIR
+from service.field.drivers import driver_for
 from service.field.link import PlcLink
 from service.field.transport import Transport
 from service.plant.plant import Plant
@@ -64,6 +67,7 @@ class PlcField:
     """Implements `service.control.field.Field`, for use from one thread.
 
     `patience_s` is the longest, in real time, that a call waits for PLCs which were healthy.
+    `data_dir` is the service's, which holds any certificates.
     """
 
     def __init__(
@@ -74,6 +78,7 @@ class PlcField:
         patience_s: float | None = None,
         may_write: Callable[[], bool] = lambda: True,
         transport: Transport | None = None,
+        data_dir: Path = DATA_DIR,
     ) -> None:
         self._clock = clock
         self._may_write = may_write
@@ -88,7 +93,9 @@ class PlcField:
         }
         with ExitStack() as links:
             for name, plc in plant.plcs.items():
-                link = PlcLink(plant, name, clock, may_write, transport, serials)
+                link = PlcLink(
+                    driver_for(plant, name, data_dir), clock, may_write, transport, serials
+                )
                 links.enter_context(closing(link))
                 shared = endpoints.count(plc.endpoint) > 1
                 pause_s = _TIMEOUTS_BETWEEN_RETRIES * plc.timeout_s if shared else 0.0

@@ -1,23 +1,23 @@
-"""Builds simulated Modbus PLCs, and the plant behind them, from a plant file."""
+"""Builds simulated PLCs, and the plant behind them, from a plant file."""
 
 from collections.abc import Mapping
 from datetime import datetime
+from pathlib import Path
 from threading import Event
 from time import monotonic
-from typing import Self
+from typing import Any, Self
 
-from plc_adapters.modbus.device import TcpEndpoint
 from plc_adapters.simulator import layout
 from plc_adapters.simulator.mass_balance import DemandSource, MassBalance, with_noise
 from plc_adapters.simulator.physics import Physics
 from plc_adapters.simulator.plc import PlcSetup, Point
-from plc_adapters.simulator.server import Servers
 from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
 from service.errors import InputError
-from service.field.drivers.modbus import ModbusDriver
-from service.field.standard_map import with_address, with_standard_map
+from service.field.driver import DATA_DIR, Driver
+from service.field.drivers import driver_for
+from service.field.simulated_servers import SimulatedServers, memory_for
+from service.field.standard_map import with_standard_map
 from service.plant.plant import Mode, Plant
-from service.plant.protocols.modbus import ModbusPlc
 
 LOOPBACK = "127.0.0.1"
 DEFAULT_PORT = 5020
@@ -34,7 +34,8 @@ class SimulatedPlcs:
 
     A plant with no map gets the standard one. Demands and inflows follow their profiles with 5%
     noise, or `demand(name, time)` with none. `noise` sets another standard deviation, as a
-    fraction. `hydraulics` replaces the mass balance.
+    fraction. `hydraulics` replaces the mass balance. An OPC UA server keeps its certificate in
+    `data_dir`, or else makes a new one.
     """
 
     def __init__(
@@ -49,22 +50,22 @@ class SimulatedPlcs:
         demand: DemandSource | None = None,
         volumes: Mapping[str, float] | None = None,
         hydraulics: Physics | None = None,
+        data_dir: Path | None = None,
     ) -> None:
         plant = with_standard_map(plant, LOOPBACK, DEFAULT_PORT)
         if noise is None:
             noise = 0.0 if demand else _PROFILE_NOISE
         shape = layout_of(plant, volumes or {})
         self.physics = MassBalance(shape, with_noise(demand or _profiles(plant), noise, seed))
-        drivers = [ModbusDriver(plant, name) for name in plant.plcs]
+        drivers = [driver_for(plant, name, data_dir or DATA_DIR) for name in plant.plcs]
         self.simulator = Simulator(shape, hydraulics or self.physics, map(_setup, drivers), start)
         """Inject faults through its `drives`, `plcs` and `units`."""
-        self.servers = Servers()
-        self.addresses: dict[str, str] = {}
-        """The host and port that each PLC listens on."""
+        self._served = SimulatedServers(self.simulator, host or LOOPBACK, any_port, data_dir)
+        self.servers = self._served.modbus
+        self.addresses = self._served.addresses
+        """Where each PLC listens: a host and a port, or an OPC UA URL."""
         try:
-            self.plant = self._serve(
-                plant, {d.name: d.plc for d in drivers}, host or LOOPBACK, any_port
-            )
+            self.plant = self._served.serve(plant, drivers)
             """The plant, with the addresses that were really bound."""
         except BaseException:
             self.close()
@@ -88,10 +89,22 @@ class SimulatedPlcs:
 
     def reboot(self, plc: str) -> None:
         self.simulator.reboot(plc)
-        self.servers.hang_up()
+        self._served.hang_up()
+
+    def introduce(self, data_dir: Path) -> None:
+        """Until `close`, let a service with this folder trust the OPC UA servers.
+
+        The folder gets a certificate of its own, if it needs one and has none.
+        """
+        self._served.introduce(data_dir)
 
     def close(self) -> None:
-        self.servers.close()
+        self._served.close()
+
+    @property
+    def thumbprints(self) -> dict[int, str]:
+        """By port, the SHA-1 hash of each OPC UA server's certificate."""
+        return {port: each.thumbprint for port, each in self._served.certificates.items()}
 
     @property
     def time(self) -> datetime:
@@ -137,51 +150,18 @@ class SimulatedPlcs:
         with self.simulator.lock:
             return list(self.simulator.violations)
 
-    def _serve(
-        self, plant: Plant, plcs: Mapping[str, ModbusPlc], host: str, any_port: bool
-    ) -> Plant:
-        reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
-        for names in _sharing_an_endpoint(plcs):
-            first = plcs[names[0]]
-            port = 0 if any_port or first.serial_port else first.port
-            units = {plcs[name].device_id: self.simulator.units[name] for name in names}
-            if len(units) < len(names):
-                raise InputError(
-                    f"{plant.name}: {' and '.join(names)} share {first.endpoint} and a device_id: "
-                    "to simulate them, put their tags in one PLC"
-                )
-            endpoint = TcpEndpoint(host, port, first.protocol != "tcp", first.local_echo)
-            try:
-                port = self.servers.listen(endpoint, units)
-            except OSError as error:
-                raise InputError(
-                    f"{plant.name}: plcs.{names[0]} cannot be simulated on {host}:{port} "
-                    f"({error.strerror}): give it a free port above 1023"
-                ) from error
-            for name in names:
-                self.addresses[name] = f"{host}:{port}"
-                plant = with_address(plant, name, reachable, port)
-        return plant
-
-
-def _sharing_an_endpoint(plcs: Mapping[str, ModbusPlc]) -> list[list[str]]:
-    groups: dict[tuple[str, str], list[str]] = {}
-    for name, plc in plcs.items():
-        groups.setdefault((plc.endpoint, "" if plc.port else name), []).append(name)
-    return list(groups.values())
-
 
 def _profiles(plant: Plant) -> DemandSource:
     profiles_m3h = plant.profiles_m3h
     return lambda name, time: profiles_m3h[name][time.astimezone(plant.timezone).hour]
 
 
-def _setup(driver: ModbusDriver) -> PlcSetup:
+def _setup(driver: Driver[Any]) -> PlcSetup:
     points = tuple(
         Point(each.item, each.signal, each.tag, each.conversion.to_field_units, each.entry.pulse_s)
         for each in driver.signals
     )
-    return PlcSetup(driver.name, driver.device, points, driver.plc.watchdog_s, driver.signature)
+    return PlcSetup(driver.name, points, driver.plc.watchdog_s, memory_for(driver))
 
 
 def layout_of(plant: Plant, volumes: Mapping[str, float]) -> layout.Layout:

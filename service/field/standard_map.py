@@ -1,14 +1,17 @@
-"""Generates a full Modbus tag map for a plant that has none, and writes a map as TOML."""
+"""Generates a full tag map for a plant that has none, and writes a map as TOML."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 from service.errors import InputError
 from service.plant.plant import Plant
 from service.plant.protocols.modbus import ModbusPlc, ModbusTag
-from service.plant.tag_map import DRIVE_SIGNALS, MEASUREMENTS, SIGNALS, is_setpoint
+from service.plant.protocols.opcua import OpcUaPlc, OpcUaTag
+from service.plant.tag_map import DRIVE_SIGNALS, MEASUREMENTS, SIGNALS, Plc, Tag, is_setpoint
 
+NAMESPACE = "urn:pumpwise:plant"
 _MAIN = "main"
 _TANK_SIGNALS = ("volume", "outflow")
 
@@ -52,6 +55,16 @@ def with_address(plant: Plant, plc_name: str, host: str, port: int) -> Plant:
     return replace(plant, plcs={**plant.plcs, plc_name: plant.plcs[plc_name].at(host, port)})
 
 
+def over_opcua(plant: Plant, url: str, plcs: Collection[str] = ()) -> Plant:
+    """The plant, with some of its PLCs or all of them behind one OPC UA server.
+
+    A PLC that was mapped for another protocol gets a node named after each signal, which is scaled
+    as its tag was.
+    """
+    moved = {name: _at_url(name, plant.plcs[name], url) for name in plcs or plant.plcs}
+    return replace(plant, plcs={**plant.plcs, **moved})
+
+
 def tag_map_toml(plant: Plant) -> str:
     """The plant's [plcs] tables, ready to be added to its file."""
     from service.plant.file.writer import Table, to_toml
@@ -64,6 +77,20 @@ def tag_map_toml(plant: Plant) -> str:
             Table(("plcs", name, "tags"), tags),
         ]
     return to_toml(*tables)
+
+
+def _at_url(name: str, plc: Plc, url: str) -> OpcUaPlc:
+    if isinstance(plc, OpcUaPlc):
+        return plc.model_copy(update={"url": url})
+
+    def node(item: str, signal: str, tag: Tag) -> OpcUaTag:
+        shared = tag.model_dump(include=set(Tag.model_fields), exclude_defaults=True)
+        return OpcUaTag(node=f"nsu={NAMESPACE};s={item}.{signal}", **shared)
+
+    table: dict[str, Any] = plc.model_dump(include={"timeout_s", "read_back_s", "watchdog_s"})
+    table |= {signal: node(name, signal, tag) for signal, tag in plc.handshake.items()}
+    tags = {item: {s: node(item, s, tag) for s, tag in of.items()} for item, of in plc.tags.items()}
+    return OpcUaPlc(protocol="opcua", url=url, tags=tags, **table)
 
 
 def _homes(plant: Plant) -> dict[str, str]:

@@ -20,6 +20,7 @@ from service.control.loop import ControlLoop
 from service.control.memory import Memory
 from service.control.records import ControlMode, Record, Recorders
 from service.errors import InputError, NotStoredError
+from service.field.drivers import check_setup
 from service.field.plc_field import PlcField
 from service.field.pushed import PUSHES_STALE_S, PushedField
 from service.network import is_loopback
@@ -76,7 +77,10 @@ class Site:
         with ExitStack() as stack:
             self.store = stack.enter_context(closing(open_store(database_url)))
             self.leases = stack.enter_context(closing(take_leases(self.store, names, most_plants)))
-            spool = self._folder(data_dir, stack) / "spool"
+            self._data_dir = self._folder(data_dir, stack)
+            for plant in plants:
+                check_setup(plant, self._data_dir)  # Or a standby would find out too late.
+            spool = self._data_dir / "spool"
             self.recorder = stack.enter_context(closing(BackgroundRecorder(self.store, spool)))
             self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
             self.solver = stack.enter_context(closing(SolverPool(min(len(plants), MOST_SOLVERS))))
@@ -174,7 +178,7 @@ class Site:
 
     def _open_field(self, plant: Plant, may_write: Callable[[], bool]) -> Field:
         if plant.plcs:
-            return PlcField(plant, self.clock, may_write=may_write)
+            return PlcField(plant, self.clock, may_write=may_write, data_dir=self._data_dir)
         return PushedField(plant, self.clock)
 
     def _store_conditions(self) -> Iterator[Condition]:

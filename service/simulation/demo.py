@@ -6,14 +6,16 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
 from service.clock import SimulatedClock
 from service.control.records import ControlMode, Record
 from service.examples import example_path
+from service.field.drivers.opcua import need_the_extra
 from service.field.simulated import SimulatedPlcs
-from service.field.standard_map import with_standard_map
+from service.field.standard_map import over_opcua, with_standard_map
 from service.forecast.curve import Curve
 from service.forecast.profile import profile_curve
 from service.hydraulics.physics import epanet_physics
@@ -43,22 +45,28 @@ class Demo:
 
 
 @contextmanager
-def running_demo(other_plant: Plant | None, url: str, port: int) -> Iterator[Demo]:
+def running_demo(
+    other_plant: Plant | None, url: str, port: int, data_dir: Path, *, opcua: bool = False
+) -> Iterator[Demo]:
     """By default three-tanks, with a day of history. Another plant gets a PLC for each meter."""
     if other_plant:
         plant = with_standard_map(other_plant.without_plcs(), LOOPBACK, 0, per_meter=True)
     else:
         plant = load_plant(example_path("three-tanks"))
+    if opcua:
+        need_the_extra()
+        plant = over_opcua(plant, f"opc.tcp://{LOOPBACK}:0")
     logging.getLogger("service.control").setLevel(logging.WARNING)
     with closing(open_store(url)) as store:
         start, volumes = _starting_point(plant, store, history=not other_plant)
         token = create_token(store, f"demo-{secrets.token_hex(2)}", Role.OPERATOR, start)
     clock, physics = SimulatedClock(start), epanet_physics(plant, start)
-    with (
-        SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics) as plcs,
-        Site([plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO) as site,
-    ):
-        yield Demo(site, plcs, Lockstep(site, plcs, clock), token)
+    with SimulatedPlcs(plant, start, any_port=True, volumes=volumes, hydraulics=physics) as plcs:
+        plcs.introduce(data_dir)
+        with Site(
+            [plcs.plant], clock, url, LOOPBACK, port, ControlMode.AUTO, data_dir=data_dir
+        ) as site:
+            yield Demo(site, plcs, Lockstep(site, plcs, clock), token)
 
 
 def _starting_point(

@@ -125,6 +125,8 @@ class SpeedControl:
             self.write(self.rounded(shown), "it is out of service", tick)
 
     def watch(self, seen: Observation, *, is_ours: bool) -> None:
+        # An OPC UA server tells only now whether the set-point is a whole number.
+        self._resolution = seen.snapshot.readings[self.signal].step or self._resolution
         shown, setpoint = seen.values.get(f"{self._pump}.{SPEED}"), self.setpoint(seen)
         self._astray = None
         if not (is_ours and seen.devices[self._pump]):
