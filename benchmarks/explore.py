@@ -4,12 +4,13 @@ import argparse
 import sys
 import time
 from collections import Counter
+from functools import partial
 from multiprocessing import get_context
 
 from explorer.run import explore
 from explorer.sabotage import SABOTAGES, first_to_find
 from explorer.world.faults import FLOW_KINDS
-from explorer.world.scenario import FIRST_FLOW_SEED
+from explorer.world.scenario import FIRST_FLOW_SEED, PROTOCOLS
 from service.planning.plans.plan import Rung
 
 MUST_OCCUR = (
@@ -21,11 +22,11 @@ MUST_OCCUR = (
 )
 
 
-def keep_promises(seeds: list[int]) -> bool:
+def keep_promises(seeds: list[int], protocol: str) -> bool:
     visited, failed, simulated_s = Counter[str](), [], 0.0
     began_s = time.monotonic()
     with get_context("spawn").Pool() as pool:
-        for result in pool.imap_unordered(explore, seeds):
+        for result in pool.imap_unordered(partial(explore, protocol=protocol), seeds):
             visited += result.visited
             simulated_s += result.simulated_s
             if result.promise:
@@ -57,10 +58,17 @@ def main() -> None:
     parser.add_argument(
         "--sabotage", action="store_true", help="seek each fault that explorer.sabotage puts in"
     )
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="modbus")
     arguments = parser.parse_args()
     firsts = (arguments.first, arguments.first + FIRST_FLOW_SEED)
     seeds = [first + number for first in firsts for number in range(arguments.seeds)]
-    sys.exit(not (find_sabotages if arguments.sabotage else keep_promises)(seeds))
+    sys.exit(
+        not (
+            find_sabotages(seeds)
+            if arguments.sabotage
+            else keep_promises(seeds, arguments.protocol)
+        )
+    )
 
 
 if __name__ == "__main__":

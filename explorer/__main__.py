@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 from explorer.run import explore
 from explorer.sabotage import SABOTAGES, sabotaged
+from explorer.world.scenario import PROTOCOLS
 
 
 def main() -> None:
@@ -13,9 +14,10 @@ def main() -> None:
     parser.add_argument("seed", type=int)
     parser.add_argument("--plant", action="store_true", help="print its plant file first")
     parser.add_argument("--sabotage", choices=SABOTAGES, help="put a fault into the service")
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="modbus")
     arguments = parser.parse_args()
     with sabotaged(arguments.sabotage) if arguments.sabotage else nullcontext():
-        result = explore(arguments.seed)
+        result = explore(arguments.seed, protocol=arguments.protocol)
     if arguments.plant:
         print(result.plant_file)
     print("\n".join(result.timeline))

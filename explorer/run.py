@@ -32,24 +32,26 @@ class Result:
     """How often each fault, rung and alarm occurred."""
     plant_file: str
     simulated_s: float
+    protocol: str
 
     def report(self) -> str:
         faults = [
             line for line in self.timeline[:-SHOWN_EVENTS] if "FAULT" in line or "END" in line
         ]
+        flag = "" if self.protocol == "modbus" else f" --protocol {self.protocol}"
         return "\n".join(
             [
                 f"seed {self.seed} breaks {self.failure}",
                 *faults,
                 *self.timeline[-SHOWN_EVENTS:],
-                f"To repeat it: python -m explorer {self.seed}",
+                f"To repeat it: python -m explorer {self.seed}{flag}",
             ]
         )
 
 
-def explore(seed: int, scenario: Scenario | None = None) -> Result:
+def explore(seed: int, scenario: Scenario | None = None, protocol: str = "modbus") -> Result:
     """With a `scenario` given, the seed draws only the noise and the timing."""
-    scenario = scenario or draw_scenario(seed)
+    scenario = scenario or draw_scenario(seed, protocol)
     design, faults, healthy = scenario.design, scenario.faults, scenario.healthy
     text, promise, failure = plant_file(design), None, ""
     with TemporaryDirectory() as folder:
@@ -65,7 +67,7 @@ def explore(seed: int, scenario: Scenario | None = None) -> Result:
             promise, failure = 7, f"promise 7: the service raised\n{traceback.format_exc()}"
     timeline = site.monitor.timeline
     site.visited.update(f"alarm {line.split()[2][:-1]}" for line in timeline if " ALARM " in line)
-    return Result(seed, promise, failure, timeline, site.visited, text, site.kernel.now_s)
+    return Result(seed, promise, failure, timeline, site.visited, text, site.kernel.now_s, protocol)
 
 
 def _play(site: Site, script: Script, shortest_s: float) -> None:

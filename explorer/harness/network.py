@@ -1,17 +1,18 @@
-"""The line between a process and its PLCs, with all that can go wrong on it."""
+"""Gives a process's field its clients, threads and time, all of them simulated."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor, Future
 from itertools import groupby
 from typing import Any
 
 from explorer.harness.kernel import Host, Worker
+from explorer.harness.line import Line
+from explorer.harness.opcua import SharedSession, SimulatedServer
 from explorer.harness.site import Site
-from explorer.monitor.ground_truth import BrokenPromiseError
-from explorer.world.faults import LATE_WRITES_S
-from explorer.world.plc import Write
-from plc_adapters.interface import Client, LinkError, Quality, Sample
+from plc_adapters.interface import Client, Quality, Sample
 from plc_adapters.modbus.tags import ModbusTag
+from plc_adapters.opcua.client import OpcUaClient
 from service.clock import Clock
 from service.field.driver import Driver
 from service.field.transport import Transport
@@ -21,10 +22,16 @@ class SimulatedTransport(Transport):
     def __init__(self, site: Site, host: Host, process: str) -> None:
         self.random = site.random
         self._site, self._host, self._process = site, host, process
+        self._sessions = defaultdict[int, SharedSession](SharedSession)
 
-    def client(self, driver: Driver[ModbusTag], clock: Clock) -> Client[ModbusTag]:
-        return _Client(
-            self._site, self._process, driver.name, [each.tag for each in driver.signals]
+    def client(self, driver: Driver[Any], clock: Clock) -> Client[Any]:
+        site, tags = self._site, [each.tag for each in driver.signals]
+        line = Line(site, self._process, driver.name)
+        if not line.plc.spec.opcua:
+            return _ModbusClient(site, line, tags)
+        server = SimulatedServer(site, line, self._sessions[line.plc.spec.port])
+        return OpcUaClient(
+            server, tags, driver.plc.timeout_s, now=site.now, stopwatch=site.monotonic
         )
 
     def worker(self, endpoint: str) -> Executor:
@@ -37,14 +44,13 @@ class SimulatedTransport(Transport):
         return self._site.kernel.now_s
 
 
-class _Client:
+class _ModbusClient:
     """A poll reads each table in turn, so the plant can move and writes can land in between."""
 
-    def __init__(self, site: Site, process: str, plc: str, tags: Sequence[ModbusTag]) -> None:
-        self._site, self._process, self._plc = site, process, site.plcs[plc]
+    def __init__(self, site: Site, line: Line, tags: Sequence[ModbusTag]) -> None:
+        self._site, self._line = site, line
         by_table = groupby(sorted(tags, key=lambda tag: tag.table), lambda tag: tag.table)
         self._blocks = [list(block) for _, block in by_table]
-        self._connections = site.connections[self._plc.spec.port]
 
     def poll(self, between: Callable[[], None]) -> dict[str, Sample]:
         samples: dict[str, Sample] = {}
@@ -58,81 +64,18 @@ class _Client:
 
     def send(self, tag: ModbusTag, value: float, check: Callable[[], None]) -> None:
         check()
-        site, name, lease = self._site, self._plc.spec.name, self._site.database.lease
-        item, _, signal = tag.name.partition(".")
-        write = Write(self._process, item, signal, float(value), site.kernel.now_s)
-        site.starts_sent[item] += bool(value) and signal in ("command", "start")
-        try:
-            site.monitor.sent(write, lease.term if lease.process == self._process else None)
-        except BrokenPromiseError as broken:
-            site.broken = site.broken or broken
-        is_command = signal != "heartbeat"
-        lost = site.fault("writes lost", name) or (is_command and site.fault("commands lost", name))
-        reply_s = self._connect()
-        if not lost:
-            # The write arrives even if its sender is killed or times out from here on.
-            self._plc.write(write, site.kernel.now_s + reply_s / 2 + self._lateness_s())
-        site.kernel.sleep(reply_s / 2)
-        self._await_reply(reply_s)
-        if is_command and site.fault("replies lost", name):
-            self._time_out(site.design.timeout_s)
+        self._line.write(tag.name, value)
 
     def hang_up(self) -> None:
-        self._connections.discard(self._process)
+        self._line.hang_up()
 
     close = hang_up
 
     def _read(self, tags: Sequence[ModbusTag]) -> dict[str, Sample]:
-        reply_s = self._connect()
-        self._site.kernel.sleep(reply_s / 2)
-        now, samples = self._site.now(), {}
-        for tag in tags:
-            item, _, signal = tag.name.partition(".")
-            value = self._plc.read(item, signal)
-            samples[tag.name] = (
-                Sample(None, Quality.BAD, "its loop is broken", (), now)
-                if value is None
-                else Sample(float(value), Quality.GOOD, "", (), now)
-            )
-        self._await_reply(reply_s)
-        return samples
+        return self._line.ask(lambda: {tag.name: self._sample(tag) for tag in tags})
 
-    def _connect(self) -> float:
-        """Returns how long this request's reply will take."""
-        site, spec, timeout_s = self._site, self._plc.spec, self._site.design.timeout_s
-        reply_s = spec.reply_s * site.random.uniform(0.6, 1.0)
-        if slow := site.fault("slow replies", spec.name):
-            reply_s = (0.3 + slow.size) * timeout_s * site.random.uniform(0.6, 1.0)
-        if not self._is_reachable():
-            self._time_out(timeout_s)
-        if spec.one_connection and self._connections - {self._process}:
-            raise LinkError("the PLC takes no second connection")
-        self._connections.add(self._process)
-        return reply_s
-
-    def _lateness_s(self) -> float:
-        spec = self._plc.spec
-        late = self._site.fault("writes are late", spec.name)
-        return LATE_WRITES_S - spec.scan_s - spec.cache_s if late else 0.0
-
-    def _await_reply(self, reply_s: float) -> None:
-        """Wait for the second half of the round trip, after the PLC has served the request."""
-        if reply_s > (timeout_s := self._site.design.timeout_s):
-            self._time_out(timeout_s - reply_s / 2)
-        self._site.kernel.sleep(reply_s / 2)
-
-    def _is_reachable(self) -> bool:
-        site, name = self._site, self._plc.spec.name
-        if not site.faults:
-            return True
-        if flaps := site.fault("link flaps", name):
-            half_s = 5 + 50 * flaps.size
-            if (site.kernel.now_s - flaps.start_s) // half_s % 2 == 0:
-                return False
-        cut = site.fault("cut off from PLCs", self._process)
-        return not (cut or site.fault("link down", name) or site.fault("reboot", name))
-
-    def _time_out(self, after_s: float) -> None:
-        self.hang_up()
-        self._site.kernel.sleep(after_s)
-        raise LinkError("no valid reply")
+    def _sample(self, tag: ModbusTag) -> Sample:
+        item, _, signal = tag.name.partition(".")
+        if (value := self._line.plc.read(item, signal)) is None:
+            return Sample(None, Quality.BAD, "its loop is broken", (), self._site.now())
+        return Sample(float(value), Quality.GOOD, "", (), self._site.now())

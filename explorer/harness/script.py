@@ -109,6 +109,7 @@ class Script:
             if fault.kind == "reboot":
                 plc.reboot()
                 site.connections[plc.spec.port].clear()
+                site.reboots[plc.spec.port] += 1
             return lambda: setattr(
                 plc, "halted", any(site.fault(k, fault.target) for k in ("reboot", "program halts"))
             )

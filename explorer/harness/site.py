@@ -39,6 +39,8 @@ class Site:
         self.faults: list[Fault] = []
         """The faults that are active now."""
         self.connections: dict[int, set[str]] = {plc.port: set() for plc in design.plcs.values()}
+        self.reboots = Counter[int]()
+        """By port."""
         self.starts_sent = Counter[str]()
         self.visited = Counter[str]()
         self.broken: BrokenPromiseError | None = None

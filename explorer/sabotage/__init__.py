@@ -5,10 +5,10 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from explorer.run import Result, explore
-from explorer.sabotage import flows, safeguards
+from explorer.sabotage import flows, opcua, safeguards
 from explorer.world.scenario import draw_scenario
 
-SABOTAGES = safeguards.SABOTAGES | flows.SABOTAGES
+SABOTAGES = safeguards.SABOTAGES | flows.SABOTAGES | opcua.SABOTAGES
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def first_to_find(name: str, seeds: Iterable[int]) -> Result | None:
             scenario = draw_scenario(seed)
             provoked = any(fault.kind in sabotage.provoked_by for fault in scenario.faults)
             if (provoked or not sabotage.provoked_by) and sabotage.needs(scenario.design):
-                result = explore(seed)
+                result = explore(seed, protocol=sabotage.protocol)
                 if result.promise in sabotage.promises and sabotage.says in result.failure:
                     return result
     return None

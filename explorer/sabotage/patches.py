@@ -19,6 +19,7 @@ class Sabotage:
     """Nor are plants that fail this."""
     says: str = ""
     """Words of the failure, where its promise has several checks."""
+    protocol: str = "modbus"
 
 
 def around(owner: object, name: str, instead: Callable[..., Any]) -> Patch:

@@ -171,6 +171,7 @@ class Controller:
     one_connection: bool
     controls_levels: bool
     """Whether its own control fills the tanks, or only stops everything."""
+    opcua: bool = False
 
 
 @dataclass

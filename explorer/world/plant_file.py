@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from explorer.world.design import Design, Device, FlowRule, Tank, flows_m3h
+from explorer.world.design import Controller, Design, Device, FlowRule, Tank, flows_m3h
 
 MEASUREMENTS = ("volume", "backup_volume", "outflow", "inflow", "flow", "speed")
+NAMESPACE = "urn:explored"
 SOLVE_DEADLINE_S = 40
 TRAVEL_TIMEOUT_S = 60
 
@@ -120,22 +121,35 @@ def _mode(design: Design, mode: Mapping[str, bool]) -> Iterator[str]:
 def _tag_map(design: Design) -> Iterator[str]:
     for number, plc in enumerate(design.plcs.values(), 1):
         used = Counter[str]()
-        yield f'[plcs.{plc.name}]\nhost = "127.0.0.1"\nport = {plc.port}\ndevice_id = {number}'
+        yield f"[plcs.{plc.name}]"
+        if plc.opcua:
+            yield f'protocol = "opcua"\nurl = "opc.tcp://127.0.0.1:{plc.port}"'
+        else:
+            yield f'host = "127.0.0.1"\nport = {plc.port}\ndevice_id = {number}'
         yield f"timeout_s = {design.timeout_s}\nwatchdog_s = {design.watchdog_s}"
-        yield from (f"{s} = {{ {_tag(s, used)} }}" for s in ("heartbeat", *plc.signals))
+        for signal in ("heartbeat", *plc.signals):
+            yield f"{signal} = {{ {_location(plc, plc.name, signal, used)} }}"
         items: list[Tank | Device] = [*design.tanks.values(), *design.devices.values()]
         for item in (item for item in items if item.plc == plc.name):
             for signal in item.signals:
-                tag = _tag(signal, used)
-                if isinstance(item, Device) and signal in item.pulses and item.pulse_s:
-                    tag += f", pulse_s = {item.pulse_s}"
-                if isinstance(item, Device) and signal == "speed_setpoint" and item.inverter:
-                    step = item.inverter.step_percent
-                    tag += f', type = "uint16", scale = {step}' if step else ', type = "float32"'
-                yield f"tags.{item.name}.{signal} = {{ {tag} }}"
+                tag = _location(plc, item.name, signal, used)
+                more = _device_keys(plc, item, signal) if isinstance(item, Device) else ""
+                yield f"tags.{item.name}.{signal} = {{ {tag}{more} }}"
 
 
-def _tag(signal: str, used: Counter[str]) -> str:
+def _device_keys(plc: Controller, device: Device, signal: str) -> str:
+    if signal in device.pulses and device.pulse_s:
+        return f", pulse_s = {device.pulse_s}"
+    if signal != "speed_setpoint" or not device.inverter:
+        return ""
+    step = device.inverter.step_percent
+    data_type = "" if plc.opcua else f', type = "{"uint16" if step else "float32"}"'
+    return data_type + (f", scale = {step}" if step else "")
+
+
+def _location(plc: Controller, item: str, signal: str, used: Counter[str]) -> str:
+    if plc.opcua:
+        return f'node = "nsu={NAMESPACE};s={item}.{signal}"'
     table = "input" if signal == "alive" else "discrete"
     if signal in ("heartbeat", "speed_setpoint"):
         table = "holding"

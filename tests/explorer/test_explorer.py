@@ -69,6 +69,12 @@ def test_scenario_keeps_every_promise(seed):
     assert result.promise is None, result.report()
 
 
+@pytest.mark.parametrize("seed", [*range(24), *FLOW_SAMPLE[:6]])
+def test_scenario_keeps_every_promise_over_opc_ua(seed):
+    result = explore(seed, protocol="opcua" if seed % 3 else "mixed")
+    assert result.promise is None, result.report()
+
+
 @pytest.mark.parametrize(("name", "seed"), FOUND_BY.items())
 def test_fault_is_found_once_its_fix_is_taken_out(name, seed):
     assert explore(seed).promise is None
@@ -84,6 +90,17 @@ def test_each_check_of_drives_wells_and_flows_can_fail(name, seed):
         result = explore(seed)
     assert result.promise in SABOTAGES[name].promises
     assert SABOTAGES[name].says in result.failure
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("namespaces-read-once", 103), ("whole-number-set-point-unnoticed", 1000020)]
+)
+def test_opc_ua_fault_is_found_once_its_fix_is_taken_out(name, seed):
+    assert explore(seed, protocol="opcua").promise is None
+    with sabotaged(name):
+        result = explore(seed, protocol="opcua")
+    assert result.promise in SABOTAGES[name].promises
+    assert result.report().endswith(f"python -m explorer {seed} --protocol opcua")
 
 
 def test_one_command_repeats_a_failure_event_for_event_in_another_process():
