@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 32
 MAX_UNITS = 247
+DIRECT_UNITS = (0, 255)  # What Modbus TCP clients send to a device that is not behind a gateway.
 MAX_REGISTERS = 125  # In one read, by the Modbus specification.
 MAX_FRAME_BYTES = 254
 CACHE_S = 1.0  # How long one set of register values is served before it is rebuilt.
@@ -34,6 +35,8 @@ class StatusServer:
         if len(plants) > MAX_UNITS:
             raise InputError(f"--scada-port: Modbus has {MAX_UNITS} unit ids: serve fewer plants")
         self._units = dict(enumerate(map(_Unit, plants.values()), start=1))
+        if len(plants) == 1:  # With several, a guess could show SCADA the wrong plant.
+            self._units |= dict.fromkeys(DIRECT_UNITS, self._units[1])
         listener = listen(host, port, "--scada-host or --scada-port")
         self.port: int = listener.getsockname()[1]
         self._last_request_s: dict[asyncio.StreamWriter, float] = {}

@@ -130,6 +130,18 @@ def test_writes_and_bad_reads_get_exceptions(port):
         assert ask(link, b"\x03\x00\x00\x00\x01", unit=3) == b"\x83\x0a"
 
 
+@pytest.mark.parametrize("unit", [0, 255])
+def test_units_0_and_255_reach_the_only_plant_and_none_of_several(port, unit):
+    with closing(StatusServer({"a": leader()}, "127.0.0.1", 0)) as served:
+        assert read(served.port, 33000, "f", unit) == (123.5,)
+        with connect(served.port) as link:
+            assert ask(link, b"\x03\x00\x00\x00\x01", unit=2) == b"\x83\x0a"
+            link.sendall(struct.pack(">HHHBBHH", 7, 0, 6, unit, 3, 0, 1))
+            assert link.recv(300)[6] == unit
+    with connect(port) as link:
+        assert ask(link, b"\x03\x00\x00\x00\x01", unit) == b"\x83\x0a"
+
+
 def test_mbpoll_reads_the_same_from_both_tables_and_cannot_write(port):
     mbpoll = [need(shutil.which("mbpoll"), "mbpoll"), "-1", "-0", "-B", "-o", "9", "-p", str(port)]
 
