@@ -14,6 +14,7 @@ from fastapi.staticfiles import StaticFiles
 
 from service.api import actions, billing, history, monitoring, plants, tokens, trends, water
 from service.api.access import AccessMiddleware, AccessPolicy
+from service.api.head import HeadMiddleware
 from service.api.parameters import ServedPlant
 from service.api.token_cache import TokenCache
 from service.api.views import Refusal
@@ -57,6 +58,7 @@ def create_app(
     app.state.recorder, app.state.clock = recorder, clock
     app.state.token_cache = TokenCache(store)
     app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
+    app.add_middleware(HeadMiddleware)
     for routes in (plants, actions, billing, history, trends, water, tokens, monitoring):
         app.include_router(routes.router)
 
