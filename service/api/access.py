@@ -12,6 +12,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.caller import require
 from service.api.limits import RateLimit, bounded
+from service.api.root_path import route_path
 from service.api.token_cache import TokenCache
 from service.network import is_loopback
 from service.store.tokens import Role, Token
@@ -19,12 +20,15 @@ from service.store.tokens import Role, Token
 HEALTH_PATHS = ("/healthz", "/readyz")
 READ_METHODS = ("GET", "HEAD")
 PAGE_PATHS = ("/", "/docs", "/openapi.json")
+TOKEN_HEADER = "X-Pumpwise-Token"
 _PROXY_HEADERS = ("forwarded", "x-forwarded", "x-real-ip", "via")
 _HOST = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::\d+)?")
 SECURITY_HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"content-security-policy", b"frame-ancestors 'none'"),
 ]
+# A shared cache knows to keep no reply to Authorization, but it does not know our own header.
+NOT_FOR_CACHES = (b"cache-control", b"no-store")
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class AccessPolicy:
     body_bytes: int = 65_536
     json_depth: int = 32
     url_bytes: int = 8192
+    require_token: bool = False  # Even on loopback, where a proxy's clients may look local.
 
 
 class AccessMiddleware:
@@ -43,32 +48,37 @@ class AccessMiddleware:
         self._rate = RateLimit(policy.requests_per_s, policy.burst_requests)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *SECURITY_HEADERS]
-            await send(message)
-
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
+        headers = Headers(scope=scope)
+        added = [*SECURITY_HEADERS, NOT_FOR_CACHES] if TOKEN_HEADER in headers else SECURITY_HEADERS
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *added]
+                if message["status"] == 401 and TOKEN_HEADER in headers:
+                    # After a 401 a browser would forget a proxy's login, and ask for it again.
+                    message["status"] = 403
+            await send(message)
+
         try:
-            await self._admit(scope)
+            await self._admit(scope, headers)
         except HTTPException as error:
             refusal = JSONResponse({"detail": error.detail}, error.status_code, error.headers)
             return await refusal(scope, receive, send_with_headers)
         receive = bounded(scope, receive, self._policy)
         return await self._app(scope, receive, send_with_headers)
 
-    async def _admit(self, scope: Scope) -> None:
+    async def _admit(self, scope: Scope, headers: Headers) -> None:
         if len(scope["raw_path"]) + len(scope["query_string"]) > self._policy.url_bytes:
             raise HTTPException(414, f"the URL may have at most {self._policy.url_bytes:,} bytes")
-        headers, method, path = Headers(scope=scope), scope["method"], scope["path"]
-        scheme, _, secret = headers.get("authorization", "").partition(" ")
-        secret = secret.strip() if scheme.lower() == "bearer" else ""
-        token = self._tokens.find(secret)
+        method, path = scope["method"], route_path(scope)
+        secret = presented_secret(headers)
+        token = self._tokens.find(secret or "")
         if path not in HEALTH_PATHS or method not in READ_METHODS:
             self._limit_rate(scope, token)
-            if scheme and not token:
-                token = await self._find_new(secret)
+        if secret is not None and not token and not is_public(method, path):
+            token = await self._find_new(secret)
         local = may_read_without_token(self._policy, headers)
         if role := minimum_role(method, path, local=local):
             require(token, role)
@@ -88,21 +98,36 @@ class AccessMiddleware:
             return token
         raise HTTPException(
             401,
-            "Authorization: the bearer token is unknown or revoked: ask an admin for another",
+            "the token is unknown or revoked: ask an admin for another",
             {"WWW-Authenticate": 'Bearer error="invalid_token"'},
         )
 
 
+def presented_secret(headers: Headers) -> str | None:
+    """Any other scheme than Bearer, such as Basic or Negotiate, is a proxy's own login."""
+    if secret := headers.get(TOKEN_HEADER):
+        return secret
+    scheme, _, secret = headers.get("authorization", "").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
 def may_read_without_token(policy: AccessPolicy, headers: Headers) -> bool:
     """Checking the Host header stops DNS rebinding: a web page whose name points at 127.0.0.1."""
+    if policy.require_token or not policy.loopback_bind:
+        return False
     host = _HOST.fullmatch(headers.get("host", ""))
     proxied = any(name.startswith(_PROXY_HEADERS) for name in headers)
-    return bool(policy.loopback_bind and host and is_loopback(host[1] or host[2]) and not proxied)
+    return bool(host and is_loopback(host[1] or host[2]) and not proxied)
+
+
+def is_public(method: str, path: str) -> bool:
+    """These hold no plant data. With a slash at the end, they only redirect."""
+    is_listed = (path.rstrip("/") or "/") in HEALTH_PATHS + PAGE_PATHS
+    return method in READ_METHODS and (is_listed or path.startswith("/static/"))
 
 
 def minimum_role(method: str, path: str, *, local: bool) -> Role | None:
     """The minimum role for any route, so that a new route is protected by default."""
     if method not in READ_METHODS:
         return Role.OPERATOR
-    is_open = local or path in HEALTH_PATHS + PAGE_PATHS or path.startswith("/static/")
-    return None if is_open else Role.VIEWER
+    return None if local or is_public(method, path) else Role.VIEWER

@@ -8,14 +8,15 @@ from importlib.metadata import version
 from anyio import to_thread
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
-from fastapi.security import HTTPBearer
+from fastapi.responses import JSONResponse
+from fastapi.security import APIKeyHeader, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from service.api import actions, billing, history, monitoring, plants, tokens, trends, water
-from service.api.access import AccessMiddleware, AccessPolicy
+from service.api import actions, billing, history, monitoring, pages, plants, tokens, trends, water
+from service.api.access import TOKEN_HEADER, AccessMiddleware, AccessPolicy
 from service.api.head import HeadMiddleware
 from service.api.parameters import ServedPlant
+from service.api.root_path import RootPathMiddleware, parse_root_path
 from service.api.token_cache import TokenCache
 from service.api.views import Refusal
 from service.clock import Clock
@@ -29,13 +30,13 @@ from service.web import STATIC
 WORKER_THREADS = 4
 # How many of those may use the database. If it hangs, the rest still serve `status` and `mode`.
 DATABASE_THREADS = 2
-# This only documents the scheme: AccessMiddleware enforces it.
+# These only document the schemes: AccessMiddleware enforces them.
 BEARER = HTTPBearer(auto_error=False, description="A token from `pumpwise token create`.")
-PAGE_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; "
-    "style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'",
-    "Cache-Control": "no-cache",
-}
+OWN_HEADER = APIKeyHeader(
+    name=TOKEN_HEADER,
+    auto_error=False,
+    description="The same token, for when a proxy's own login takes the Authorization header.",
+)
 
 
 def create_app(
@@ -44,14 +45,16 @@ def create_app(
     recorder: Recorder,
     clock: Clock,
     access: AccessPolicy,
+    root_path: str | None = None,
 ) -> FastAPI:
+    """`root_path` is where a reverse proxy shows the service, which may be "/"."""
     app = FastAPI(
         title="Pumpwise",
         version=version("pumpwise"),
         docs_url=None,
         redoc_url=None,
         lifespan=_lifespan,
-        dependencies=[Depends(BEARER)],
+        dependencies=[Depends(BEARER), Depends(OWN_HEADER)],
         responses={"4XX": {"model": Refusal}, 503: {"model": Refusal}},
     )
     app.state.plants, app.state.store = running, store
@@ -59,17 +62,10 @@ def create_app(
     app.state.token_cache = TokenCache(store)
     app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
     app.add_middleware(HeadMiddleware)
-    for routes in (plants, actions, billing, history, trends, water, tokens, monitoring):
+    if root_path:  # It is added last so that it runs first: access goes by the route's path.
+        app.add_middleware(RootPathMiddleware, root=parse_root_path(root_path))
+    for routes in (plants, actions, billing, history, trends, water, tokens, monitoring, pages):
         app.include_router(routes.router)
-
-    @app.get("/", include_in_schema=False)
-    def console() -> FileResponse:
-        return FileResponse(STATIC / "index.html", headers=PAGE_HEADERS)
-
-    @app.get("/docs", include_in_schema=False)
-    def docs() -> FileResponse:
-        return FileResponse(STATIC / "docs.html", headers=PAGE_HEADERS)
-
     app.mount("/static", StaticFiles(directory=STATIC))
 
     @app.exception_handler(RequestValidationError)

@@ -26,8 +26,9 @@ def require(token: Token | None, role: Role) -> Token:
     if token is None:
         raise HTTPException(
             401,
-            f"this needs the role {role}: send `Authorization: Bearer TOKEN`, "
-            f"with a token from `pumpwise token create NAME --role {role}`",
+            f"this needs the role {role}: send `Authorization: Bearer TOKEN` or "
+            f"`X-Pumpwise-Token: TOKEN`, with a token from "
+            f"`pumpwise token create NAME --role {role}`",
             {"WWW-Authenticate": "Bearer"},
         )
     if not token.role.covers(role):

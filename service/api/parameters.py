@@ -11,6 +11,7 @@ from fastapi import Depends, HTTPException, Path, Query, Request
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, StringConstraints
 from sqlalchemy import ColumnElement, Table
 
+from service.api.root_path import public_link
 from service.control.loop import ControlLoop
 from service.control.status import RunningPlant
 from service.errors import InputError
@@ -98,7 +99,9 @@ TheSelection = Annotated[Selection, Depends(_selection)]
 
 
 def next_url(request: Request, cursor: str | None) -> str | None:
-    return str(request.url.include_query_params(cursor=cursor)) if cursor else None
+    if not cursor:
+        return None
+    return public_link(request.scope, request.url.include_query_params(cursor=cursor))
 
 
 @dataclass(frozen=True)

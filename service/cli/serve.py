@@ -1,8 +1,10 @@
 """`pumpwise serve`: runs the service until it is stopped."""
 
+import logging
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -15,8 +17,14 @@ from service.cli.terminal import say
 from service.clock import SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
+from service.network import is_loopback
 from service.planning.solving.worker import with_solver
 from service.plant.settings import ControllerKind
+
+if TYPE_CHECKING:
+    from service.store.database import Store
+
+log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
 
@@ -39,6 +47,22 @@ def serve(
     prices: flags.Prices = None,
     tls_cert: Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="Its key, if in another file.")] = None,
+    require_token: Annotated[
+        bool,
+        typer.Option(
+            "--require-token",
+            envvar="PUMPWISE_REQUIRE_TOKEN",
+            help="Need a token to read, even on loopback. Use it behind a proxy.",
+        ),
+    ] = False,
+    root_path: Annotated[
+        str | None,
+        typer.Option(
+            envvar="PUMPWISE_ROOT_PATH",
+            metavar="PATH",
+            help="Where a proxy shows the service, as in /pumpwise or /.",
+        ),
+    ] = None,
     max_plants: Annotated[
         int | None, typer.Option(min=1, help="On PostgreSQL, lead this many at most.")
     ] = None,
@@ -57,8 +81,12 @@ def serve(
     ] = "text",
 ) -> None:
     """Run the service, for one plant or several."""
+    from service.api.access import AccessPolicy
+    from service.api.root_path import parse_root_path
     from service.runtime.site import Site, once_reachable
 
+    root = parse_root_path(root_path or "")
+    access = AccessPolicy(loopback_bind=is_loopback(host), require_token=require_token)
     if plc and len(plant_files) > 1:
         raise InputError("--plc is for one plant: with several, put the addresses in their files")
     plants = [with_solver(with_plc_addresses(load_plant(f), plc), solver) for f in plant_files]
@@ -76,6 +104,8 @@ def serve(
         port,
         mode,
         data_dir=data_dir,
+        access=access,
+        root_path=root_path,
         tls=(tls_cert, tls_key or tls_cert) if tls_cert else None,
         most_plants=max_plants,
         scada=None if scada_port is None else (scada_host, scada_port),
@@ -86,10 +116,29 @@ def serve(
     )
     with until_stopped(log_format == "json") as stop, once_reachable(open_site, stop) as site:
         site.scheduler.start_polling()
-        say(f"The console is at {site.web.url}/")
+        address = site.web.url + root
+        say(f"The console is at {address}/")
         if site.scada:
             say(f"SCADA can read Modbus TCP on {scada_host}:{site.scada.port}")
         for name, runner in site.runners.items():
             state = f"in {runner.status().mode}" if runner.loop else "on standby"
-            say(f"{name} is {state}: {site.web.url}/api/v1/plants/{name}/status")
+            say(f"{name} is {state}: {address}/api/v1/plants/{name}/status")
+        if require_token or not access.loopback_bind:
+            _warn_if_nobody_can_read(site.store, data_dir, database)
+        elif root_path:
+            log.warning(
+                "The proxy's clients may be able to read with no token: add --require-token"
+            )
         stop.wait()
+
+
+def _warn_if_nobody_can_read(store: "Store", data_dir: Path, database: str | None) -> None:
+    from service.store.database import StoreError
+    from service.store.tokens import list_tokens
+
+    with suppress(StoreError):  # An alarm reports that, and control must not end for a hint.
+        if all(token.revoked_at for token in list_tokens(store)):
+            # A database's URL may hold a password, so it is not shown.
+            where = "--database URL" if database else f"--data-dir {data_dir.resolve()}"
+            command = f"pumpwise token create NAME --role operator {where}"
+            log.warning("Reading needs a token, and there is none yet. Make one with: %s", command)

@@ -59,6 +59,7 @@ class Site:
         *,
         data_dir: Path | None = None,
         access: AccessPolicy | None = None,
+        root_path: str | None = None,
         tls: tuple[Path, Path] | None = None,
         scada: tuple[str, int] | None = None,
         webhooks: Sequence[str] = (),
@@ -82,7 +83,7 @@ class Site:
             self.solver = stack.enter_context(closing(SolverPool(min(len(plants), MOST_SOLVERS))))
             self.runners = {plant.name: self._runner(plant, mode, stack) for plant in plants}
             access = access or AccessPolicy(loopback_bind=is_loopback(host))
-            app = create_app(self.runners, self.store, self.recorder, clock, access)
+            app = create_app(self.runners, self.store, self.recorder, clock, access, root_path)
             self.web = WebServer(app, host, port, tls)
             self.web.start()
             stack.callback(self.web.stop)

@@ -29,10 +29,15 @@ def serve(running, bearer):
     """Starts an API of the test's own over the shared plant, and gives a client for it."""
 
     @contextmanager
-    def served(router=None, tls=None, verify=False, **policy):
+    def served(router=None, tls=None, verify=False, root_path=None, **policy):
         site = running.site
         app = create_app(
-            site.runners, site.store, site.recorder, running.clock, AccessPolicy(**policy)
+            site.runners,
+            site.store,
+            site.recorder,
+            running.clock,
+            AccessPolicy(**policy),
+            root_path,
         )
         if router:
             app.include_router(router)

@@ -52,7 +52,7 @@ def test_reading_is_open_only_to_a_direct_call_that_names_loopback(serve):
         {"X-Forwarded-For": "127.0.0.1"},
         {"Forwarded": "for=127.0.0.1"},
         {"Authorization": "Bearer wrong"},
-        {"Authorization": "Basic d3Jvbmc="},
+        {"Authorization": "Bearer"},
     ):
         assert api.get("/metrics", headers=headers).status_code == 401, headers
 
@@ -66,6 +66,42 @@ def test_stranger_on_a_wider_bind_learns_no_plant_name(serve, bearer):
         assert "three-tanks" not in answer.text
         assert answer.headers["x-content-type-options"] == "nosniff"
     assert "three-tanks" in api.get("/readyz", headers=bearer["viewer"]).text
+
+
+def test_required_token_closes_every_local_read_but_the_pages_and_probes(serve, bearer):
+    api = serve(require_token=True)
+    for path in ("/metrics", "/api/v1/plants", "/api/v1/me", f"{PLANT}/status"):
+        assert [api.get(path, headers=h).status_code for h in ({}, bearer["viewer"])] == [401, 200]
+    for path in ("/", "/static/main.js", "/docs", "/docs/", "/openapi.json", "/healthz"):
+        assert api.get(path, follow_redirects=True).status_code == 200, path
+    assert api.get("/readyz").json() == {"detail": "no recent plan for a plant"}
+
+
+@pytest.mark.parametrize("login", ["Basic YW5uOnB3", "Negotiate YIIB", "Digest username=ann"])
+def test_a_proxys_login_is_neither_a_wrong_token_nor_a_right_one(serve, login):
+    headers = {"Authorization": login}
+    assert serve().get("/api/v1/me", headers=headers).json() == {"name": None, "role": None}
+    refusal = serve(require_token=True).get("/metrics", headers=headers)
+    assert (refusal.status_code, refusal.headers["www-authenticate"]) == (401, "Bearer")
+    assert "X-Pumpwise-Token" in refusal.json()["detail"]
+
+
+def test_token_in_our_own_header_counts_whatever_authorization_holds(serve, bearer):
+    api, secret = serve(require_token=True), bearer["viewer"]["Authorization"].split()[1]
+    for login in ("Basic YW5uOnB3", "Bearer the-proxys-own", bearer["admin"]["Authorization"]):
+        me = api.get("/api/v1/me", headers={"Authorization": login, "X-Pumpwise-Token": secret})
+        assert (me.json()["role"], me.headers["cache-control"]) == ("viewer", "no-store")
+        assert api.get("/", headers={"Authorization": login}).status_code == 200
+    too_low = api.put(f"{PLANT}/mode", json=AUTO, headers={"X-Pumpwise-Token": secret})
+    assert (too_low.status_code, too_low.headers.get("www-authenticate")) == (403, None)
+
+
+@pytest.mark.parametrize("secret", ["", "wrong"])
+def test_refusal_of_our_own_header_is_never_a_401(serve, secret):
+    for api, path in ((serve(require_token=True), "/metrics"), (serve(), "/api/v1/tokens")):
+        refusal = api.get(path, headers={"X-Pumpwise-Token": secret})
+        assert refusal.status_code == 403
+        assert refusal.headers["www-authenticate"].startswith("Bearer")
 
 
 def test_running_service_follows_tokens_made_and_revoked_elsewhere(serve, running):

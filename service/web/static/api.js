@@ -2,14 +2,19 @@
 
 const TIMEOUT_MS = 6000;
 const SOLVE_TIMEOUT_MS = 180000;
+// Found from this file, since the page's own address may lack its last slash. The origin leaves out
+// a `user:password@`, which fetch refuses.
+const { origin, pathname } = new URL("../api/v1/", import.meta.url);
+// Two services may share a host, under different paths.
+const TOKEN_KEY = `token ${pathname}`;
 
 export const session = {
   user: null,
-  get token() { return sessionStorage.getItem("token"); },
-  forget() { sessionStorage.removeItem("token"); this.user = null; },
+  get token() { return sessionStorage.getItem(TOKEN_KEY); },
+  forget() { sessionStorage.removeItem(TOKEN_KEY); this.user = null; },
   async signIn(token) {
     const user = await (await send("me", {}, token)).json();
-    sessionStorage.setItem("token", token);
+    sessionStorage.setItem(TOKEN_KEY, token);
     this.user = user;
   },
 };
@@ -20,7 +25,7 @@ export async function call(path, method = "GET", body = undefined) {
   return (await send(path, { method, body: body && JSON.stringify(body) })).json();
 }
 
-// Fetches the file itself, because a plain link cannot send the Authorization header.
+// Fetches the file itself, because a plain link cannot send the token.
 export async function download(path, filename) {
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await (await send(path, {})).blob());
@@ -30,14 +35,16 @@ export async function download(path, filename) {
 }
 
 async function send(path, options, token = session.token) {
-  const headers = { "Content-Type": "application/json" };
-  if (token) headers.Authorization = `Bearer ${token}`;
+  // Authorization is left to a proxy's own login. Even when it is empty, our header spares us a
+  // 401, after which the browser would ask for that login again.
+  const headers = { "Content-Type": "application/json", "X-Pumpwise-Token": token ?? "" };
   const quick = path === "plants" || path.endsWith("/status");
   const signal = AbortSignal.timeout(quick ? TIMEOUT_MS : SOLVE_TIMEOUT_MS);
-  const response = await fetch(`api/v1/${path}`, { ...options, headers, signal });
+  const response = await fetch(origin + pathname + path, { ...options, headers, signal });
   if (response.ok) return response;
   const { detail } = await response.json().catch(() => ({}));
   throw Object.assign(new Error(detail ?? `the service answered ${response.status}`), {
     status: response.status,
+    needsToken: /^Bearer\b/.test(response.headers.get("WWW-Authenticate")),
   });
 }

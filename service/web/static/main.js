@@ -40,12 +40,22 @@ async function showStatus() {
     only ? showSummary(view) : showOverview(plants);
     if (isNew) view.set({ page: 0 });
   } catch (error) {
-    if (error.status === 401) session.forget();
-    trouble = error.status === 401 ? "Sign in to see the plants." : error.status ? error.message : "";
+    if (request !== statusRequest) return;
+    if (error.needsToken) lock();
+    trouble = error.needsToken ? "Sign in to see the plants." : error.status ? error.message : "";
   }
   fill(byId("user"), session.user && `${session.user.name} (${session.user.role})`);
   fill(byId("sign"), session.user ? "Sign out" : "Sign in");
   showStaleness();
+}
+
+// Whoever comes to the screen next must not read what the last token showed.
+function lock() {
+  session.forget();
+  Object.assign(view, { status: null, outline: null });
+  byId("plant").hidden = byId("overview").hidden = true;
+  for (const id of ["title", "clock"]) fill(byId(id), "");
+  document.title = "Pumpwise";
 }
 
 async function showPanel() {
