@@ -24,6 +24,7 @@ COMMANDS = {
     "import": "history.import_history",
     "calibrate": "calibrate.calibrate",
     "registers": "registers.registers",
+    "test-webhooks": "webhooks.try_webhooks",
     "replay": "data.replay",
     "epanet": "epanet.app",
     "token": "tokens.app",

@@ -15,6 +15,7 @@ from service.cli.arguments import price_places, with_plc_addresses
 from service.cli.stopping import until_stopped
 from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
 from service.cli.terminal import say
+from service.cli.webhooks import Addresses
 from service.clock import SystemClock
 from service.control.records import ControlMode
 from service.errors import InputError
@@ -74,10 +75,7 @@ def serve(
         int | None, typer.Option(min=0, max=65535, help="Publish the status over Modbus TCP.")
     ] = None,
     scada_host: Annotated[str, typer.Option(help="The address for that.")] = LOOPBACK,
-    webhook: Annotated[
-        list[str] | None,
-        typer.Option(envvar="PUMPWISE_WEBHOOKS", metavar="URL", help="Post alarms here."),
-    ] = None,
+    webhook: Addresses = None,
     log_format: Annotated[
         Literal["text", "json"], typer.Option(envvar="PUMPWISE_LOG_FORMAT")
     ] = "text",

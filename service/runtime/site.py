@@ -18,7 +18,7 @@ from service.control.alarms.condition import Condition
 from service.control.field import Field
 from service.control.loop import ControlLoop
 from service.control.memory import Memory
-from service.control.records import ControlMode, Record, Recorders
+from service.control.records import Alarm, ControlMode, Record, Recorders
 from service.errors import InputError, NotStoredError
 from service.field.plc_field import PlcField
 from service.field.pushed import PUSHES_STALE_S, PushedField
@@ -74,12 +74,13 @@ class Site:
         self.clock = clock
         self._price_places = prices or {}
         self._watches: dict[str, PriceWatch] = {}
+        self.runners: dict[str, PlantRunner] = {}  # The webhooks' threads read it from the start.
         with ExitStack() as stack:
             self.store = stack.enter_context(closing(open_store(database_url)))
             self.leases = stack.enter_context(closing(take_leases(self.store, names, most_plants)))
             spool = self._folder(data_dir, stack) / "spool"
             self.recorder = stack.enter_context(closing(BackgroundRecorder(self.store, spool)))
-            self._webhooks = stack.enter_context(closing(Webhooks(webhooks)))
+            self._webhooks = stack.enter_context(closing(Webhooks(webhooks, self._active_alarms)))
             self.solver = stack.enter_context(closing(SolverPool(min(len(plants), MOST_SOLVERS))))
             self.runners = {plant.name: self._runner(plant, mode, stack) for plant in plants}
             access = access or AccessPolicy(loopback_bind=is_loopback(host))
@@ -106,7 +107,7 @@ class Site:
     @property
     def loops(self) -> dict[str, ControlLoop]:
         """The loops of the plants that this process leads."""
-        return {name: runner.loop for name, runner in self.runners.items() if runner.loop}
+        return {name: loop for name, runner in self.runners.items() if (loop := runner.loop)}
 
     def scan_prices(self) -> None:
         for name, loop in self.loops.items():
@@ -148,7 +149,7 @@ class Site:
             keep=self._keep,
             recall=self._recall,
             open_field=self._open_field,
-            conditions=self._store_conditions,
+            conditions=self._conditions,
         )
         try:
             runner = PlantRunner(plant, services, mode)
@@ -178,7 +179,12 @@ class Site:
             return PlcField(plant, self.clock, may_write=may_write)
         return PushedField(plant, self.clock)
 
-    def _store_conditions(self) -> Iterator[Condition]:
+    def _active_alarms(self) -> list[Alarm]:
+        return [alarm for loop in self.loops.values() for alarm in loop.alarms.active()]
+
+    def _conditions(self) -> Iterator[Condition]:
+        """Faults of the whole process, which each of its plants reports."""
+        yield from self._webhooks.conditions()
         if trouble := self.recorder.trouble:
             yield catalogue.STORE_DOWN.condition("", (catalogue.LEASE_LOST.key(),), reason=trouble)
             if self.recorder.dropped:

@@ -2,56 +2,55 @@
 
 import logging
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from math import inf
 from threading import Event, Lock, Thread
 from time import monotonic
-from typing import Any
 
-import httpx
-
+from service.control.alarms import catalogue
+from service.control.alarms.condition import Condition
 from service.control.records import Alarm, Record
-from service.errors import InputError
-from service.network import is_loopback
-from service.scada.notifications import AlarmFilter, Notification, message
+from service.scada.courier import Courier, Failure
+from service.scada.notifications import AlarmFilter, ChangeFilter, Notification
+from service.scada.receivers.addresses import parse_receivers
+from service.scada.receivers.receiver import Batch, Receiver
 
 log = logging.getLogger(__name__)
 
 BATCH_S = 2.0  # Alarms within this time share one message.
 MAX_MESSAGES_PER_MINUTE = 10
+MAX_EVENTS_PER_MINUTE = 100  # Where each is a message. PagerDuty takes about 120.
 MAX_QUEUED = 1000  # Notifications waiting for one address.
-MAX_ADDRESSES = 16
 MAX_RETRY_PAUSE_S = 300.0  # The pause between retries doubles up to this.
-TIMEOUT_S = 10.0
+FAILURES_FOR_ALARM = 3  # In a row. A refusal loses a message, so one of those is enough.
 CLOSE_WAIT_S = 3.0
-_RETRY_STATUSES = (408, 425, 429)
+ActiveAlarms = Callable[[], Iterable[Alarm]]
 
 
 class Webhooks:
     """A `Recorder`. Each address has its own thread and queue, so a dead one delays no other."""
 
-    def __init__(self, urls: Sequence[str]) -> None:
-        if len(urls) > MAX_ADDRESSES:
-            raise InputError(f"--webhook: give {MAX_ADDRESSES} addresses at most")
-        parsed = dict.fromkeys(_parse(number, url) for number, url in enumerate(urls, start=1))
-        # httpx would log each request's URL, and a webhook's URL is often its secret.
-        logging.getLogger("httpx").setLevel(logging.WARNING)
-        self._filter = AlarmFilter()
-        self._lock = Lock()
+    def __init__(self, urls: Sequence[str], active: ActiveAlarms = tuple) -> None:
+        """`active` gives the alarms of the plants that this process leads, however old."""
         self._stop = Event()
-        self._outboxes = [_Outbox(number, url) for number, url in enumerate(parsed, start=1)]
+        self._outboxes = [_Outbox(receiver, active) for receiver in parse_receivers(urls)]
         self._threads = [
-            Thread(target=self._run, args=(outbox,), name="webhook", daemon=True)
+            Thread(target=outbox.run, args=(self._stop,), name="webhook", daemon=True)
             for outbox in self._outboxes
         ]
         for thread in self._threads:
             thread.start()
 
     def add(self, *records: Record) -> None:
-        alarms = [record for record in records if isinstance(record, Alarm)]
-        if alarms and self._outboxes:
-            with self._lock:
-                taken = (self._filter.take(alarm, monotonic()) for alarm in alarms)
-                self._queue([each for each in taken if each])
+        if alarms := [record for record in records if isinstance(record, Alarm)]:
+            for outbox in self._outboxes:
+                outbox.put(alarms)
+
+    def conditions(self) -> Iterator[Condition]:
+        """One for each webhook that is failing."""
+        return (each for outbox in self._outboxes if (each := outbox.condition))
 
     def close(self) -> None:
         """Queued notifications get one last try."""
@@ -60,94 +59,134 @@ class Webhooks:
         for thread in self._threads:
             thread.join(max(deadline_s - monotonic(), 0))
 
-    def _queue(self, notifications: Sequence[Notification]) -> None:
-        for outbox in self._outboxes:
-            outbox.put(notifications)
 
-    def _run(self, outbox: "_Outbox") -> None:
-        with outbox.client:
-            while not self._stop.wait(BATCH_S):
-                with self._lock:
-                    self._queue(self._filter.settled(monotonic()))
-                if outbox.may_send():
-                    outbox.send()
-            outbox.send()
+class _Queue:
+    """The notifications that wait for one address. Any thread may add to it."""
 
-
-class _Outbox:
-    def __init__(self, number: int, url: httpx.URL) -> None:
-        self._url = url
-        self._name = f"webhook {number} ({url.host})"
-        try:  # A proxy from the environment could not reach our loopback.
-            self.client = httpx.Client(
-                timeout=TIMEOUT_S, follow_redirects=False, trust_env=not is_loopback(url.host)
-            )
-        except (ValueError, OSError, ImportError, httpx.InvalidURL):
-            cure = "check HTTPS_PROXY, HTTP_PROXY, ALL_PROXY and SSL_CERT_FILE"
-            raise InputError(f"{self._name}: no client can be set up: {cure}") from None
+    def __init__(self, select: AlarmFilter | ChangeFilter) -> None:
+        self._select = select
         self._lock = Lock()
         self._waiting: list[Notification] = []
         self._dropped = 0
-        self._sent_at_s: deque[float] = deque(maxlen=MAX_MESSAGES_PER_MINUTE)
-        self._pause_s = 0.0
-        self._retry_at_s = 0.0
 
-    def put(self, notifications: Sequence[Notification]) -> None:
+    def put(self, alarms: Iterable[Alarm]) -> None:
         with self._lock:
-            self._waiting += notifications
+            self._waiting += filter(None, (self._select.take(each, monotonic()) for each in alarms))
             self._trim()
 
-    def may_send(self) -> bool:
-        recent = sum(monotonic() - at_s < 60 for at_s in self._sent_at_s)
-        return recent < MAX_MESSAGES_PER_MINUTE and monotonic() >= self._retry_at_s
-
-    def send(self) -> None:
+    def settle(self) -> None:
         with self._lock:
-            notifications, self._waiting = self._waiting, []
-            dropped, self._dropped = self._dropped, 0
-        if not notifications:
-            return
-        if failure := self._post(message(notifications, dropped)):
-            self._pause_s = min(2 * self._pause_s or 1.0, MAX_RETRY_PAUSE_S)
-            self._retry_at_s = monotonic() + self._pause_s
-            log.warning("%s: %s. Trying again in %g s.", self._name, failure, self._pause_s)
-            with self._lock:
-                self._waiting[:0] = notifications
-                self._dropped += dropped
-                self._trim()
-        else:
-            self._pause_s, self._retry_at_s = 0.0, 0.0
-            self._sent_at_s.append(monotonic())
+            self._waiting += self._select.settled(monotonic())
+            self._trim()
 
-    def _post(self, body: dict[str, Any]) -> str:
-        """Returns the reason to retry, or "" for no retry. The reply's body is never read."""
-        try:
-            with self.client.stream("POST", self._url, json=body) as response:
-                status = response.status_code
-        except Exception as error:  # Keep the thread alive. The error's text may hold the URL.
-            return type(error).__name__
-        if status >= 500 or status in _RETRY_STATUSES:
-            return f"it answered {status}"
-        if status >= 300:
-            log.error("%s answered %d, so a message is lost: check the address", self._name, status)
-        return ""
+    def take(self, *, only_one: bool) -> Batch | None:
+        """A single one is a critical raise by preference, which nothing of its alarm precedes."""
+        with self._lock:
+            if not self._waiting:
+                return None
+            if only_one:
+                taken = [self._waiting.pop(self._first(urgent=True))]
+            else:
+                taken, self._waiting = self._waiting, []
+            dropped, self._dropped = self._dropped, 0
+        return Batch(taken, dropped)
+
+    def put_back(self, batch: Batch) -> None:
+        with self._lock:
+            self._waiting[:0] = batch.notifications
+            self._dropped += batch.dropped
+            self._trim()
 
     def _trim(self) -> None:
         """Drop the oldest notifications from a full queue, but critical raises last."""
         while len(self._waiting) > MAX_QUEUED:
-            del self._waiting[next((i for i, n in enumerate(self._waiting) if not n.urgent), 0)]
+            del self._waiting[self._first(urgent=False)]
             self._dropped += 1
 
+    def _first(self, *, urgent: bool) -> int:
+        return next((i for i, each in enumerate(self._waiting) if each.urgent == urgent), 0)
 
-def _parse(number: int, text: str) -> httpx.URL:
-    try:
-        url = httpx.URL(text)
-        valid = url.scheme in ("http", "https") and url.host and text.split() == [text]
-        if valid and (url.port is None or 0 < url.port < 65536):
-            return url
-    except (httpx.InvalidURL, ValueError):
-        pass
-    raise InputError(
-        f"--webhook or PUMPWISE_WEBHOOKS: address {number} is not a web address (it is not shown, "
-        "since it may hold a secret): write it as https://HOST/PATH"
-    )
+
+class _Outbox:
+    """Decides when to post to one address, and whether that address counts as failing."""
+
+    def __init__(self, receiver: Receiver, active: ActiveAlarms) -> None:
+        self._receiver, self._active = receiver, active
+        self._courier = Courier(receiver)
+        self._queue = _Queue(ChangeFilter() if receiver.keeps_alarm_list else AlarmFilter())
+        most = MAX_EVENTS_PER_MINUTE if receiver.one_event_a_message else MAX_MESSAGES_PER_MINUTE
+        self._sent_at_s = deque([-inf] * most, maxlen=most)
+        self._failures = 0
+        self._pause_s = 0.0
+        self._retry_at_s = -inf
+        self._refused: Batch | None = None
+        self.condition: Condition | None = None
+
+    def put(self, alarms: Iterable[Alarm]) -> None:
+        self._queue.put(self._without_own(alarms))
+
+    def run(self, stop: Event) -> None:
+        with closing(self._courier):
+            while not stop.wait(BATCH_S):
+                self._queue.settle()
+                while self._may_send() and (batch := self._take() or self._repeat()):
+                    self._send(batch)
+                    if not self._receiver.one_event_a_message:
+                        break
+            while (batch := self._take()) and self._send(batch):
+                pass
+
+    def _without_own(self, alarms: Iterable[Alarm]) -> list[Alarm]:
+        """News of its own failure would come too late, and could keep that failure going."""
+        own = catalogue.WEBHOOK_FAILING.key(self._receiver.name)
+        return [alarm for alarm in alarms if (alarm.code, alarm.subject) != own]
+
+    def _may_send(self) -> bool:
+        return monotonic() >= max(self._sent_at_s[0] + 60, self._retry_at_s)
+
+    def _take(self) -> Batch | None:
+        return self._queue.take(only_one=self._receiver.one_event_a_message)
+
+    def _repeat(self) -> Batch | None:
+        """With nothing new: the active alarms again, or a refused message, to see a recovery."""
+        idle_s = monotonic() - self._sent_at_s[-1]
+        if resend_s := self._receiver.resend_s:
+            return Batch(()) if idle_s >= resend_s else None
+        return self._refused if idle_s >= MAX_RETRY_PAUSE_S else None
+
+    def _send(self, batch: Batch) -> bool:
+        """Whether the message was accepted."""
+        active = self._without_own(self._active()) if self._receiver.resend_s else ()
+        failure = self._courier.post(replace(batch, active=active))
+        if failure and not failure.is_refusal:
+            self._retry_later(batch, failure)
+        else:
+            self._pause_s = 0.0
+            self._sent_at_s.append(monotonic())
+            if failure:
+                label = self._receiver.label
+                log.error("%s: %s, so a message is lost: %s", label, failure.reason, failure.cure)
+            self._refused = batch if failure else None
+        self._judge(failure)
+        return failure is None
+
+    def _retry_later(self, batch: Batch, failure: Failure) -> None:
+        self._pause_s = min(2 * self._pause_s or 1.0, self._receiver.resend_s or MAX_RETRY_PAUSE_S)
+        self._retry_at_s = monotonic() + self._pause_s
+        label = self._receiver.label
+        log.warning("%s: %s. Trying again in %g s.", label, failure.reason, self._pause_s)
+        if batch is not self._refused:
+            self._queue.put_back(batch)
+
+    def _judge(self, failure: Failure | None) -> None:
+        self._failures = self._failures + 1 if failure else 0
+        if failure is None:
+            self.condition = None
+        elif failure.is_refusal or self._failures >= FAILURES_FOR_ALARM:
+            # The alarm leaves out even the host, since it goes to viewers and other receivers.
+            self.condition = catalogue.WEBHOOK_FAILING.condition(
+                self._receiver.name,
+                format=self._receiver.format,
+                reason=failure.reason,
+                cure=failure.cure,
+            )

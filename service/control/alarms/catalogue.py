@@ -147,4 +147,7 @@ STORE_DOWN = AlarmType(
 SPOOL_FULL = AlarmType(
     "store.spool", CRITICAL, "The spool is full. Its least needed records are being dropped."
 )
+WEBHOOK_FAILING = AlarmType(
+    "service.webhook", WARNING, "Alarms do not reach {subject} ({format}), as {reason}: {cure}."
+)
 CLOCK_STEPPED = AlarmType("clock.step", WARNING, "The clock stepped {way} by {seconds:,.0f} s.")
