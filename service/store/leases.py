@@ -3,20 +3,19 @@
 A term numbers each change of leader. A leader in trouble offers its lease to the standbys.
 """
 
-import fcntl
 import logging
 import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from threading import Event, Thread
-from typing import IO
 from uuid import uuid4
 
 from service.control.leadership import Leases, Trouble
 from service.errors import InputError
 from service.store.database import Store, StoreError
 from service.store.lease_table import LeaseTable, SqlLeaseTable
+from service.store.locks import HeldLock
 
 log = logging.getLogger(__name__)
 
@@ -41,11 +40,10 @@ class FileLocks:
     """Leases for SQLite. The operating system frees the locks however the process ends."""
 
     def __init__(self, database: Path, plants: Sequence[str]) -> None:
-        self._files: list[IO[bytes]] = []
+        self._locks: list[HeldLock] = []
         for plant in plants:
             try:
-                self._files.append(database.with_name(f"{database.name}.{plant}.lock").open("ab"))
-                fcntl.flock(self._files[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._locks.append(HeldLock(database.with_name(f"{database.name}.{plant}.lock")))
             except OSError as error:
                 self.close()
                 raise InputError(
@@ -59,12 +57,12 @@ class FileLocks:
         return 1
 
     def is_renewed(self, plant: str) -> bool:
-        return bool(self._files)
+        return bool(self._locks)
 
     may_write = is_renewed
 
     def confirm(self, plant: str, term: int) -> bool:
-        return bool(self._files)
+        return bool(self._locks)
 
     def watch(self, plant: str, trouble: Callable[[], Trouble | None]) -> None:
         """There is no standby to give way to."""
@@ -79,8 +77,8 @@ class FileLocks:
         """A lock cannot be lost."""
 
     def close(self) -> None:
-        while self._files:
-            self._files.pop().close()
+        while self._locks:
+            self._locks.pop().close()
 
 
 class DatabaseLeases:
@@ -193,7 +191,7 @@ class DatabaseLeases:
 
 
 def _uptime_s() -> float:
-    """Unlike the monotonic clock, Linux's boot clock runs on while the machine is suspended."""
+    """A clock that runs on while the machine is suspended. Linux's monotonic clock does not."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     return time.monotonic()

@@ -5,21 +5,21 @@ its JSON. A segment is stored in one transaction and then deleted. A crash betwe
 the segment again, which does no harm.
 """
 
-import fcntl
 import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 from threading import RLock
 from typing import Any, get_args
-from uuid import uuid4
 
 from pydantic import ConfigDict, TypeAdapter
 
 from service.control.records import Cycle, Record
+from service.store.disk import sync_file
+from service.store.spool_folder import SpoolFolder
 
 SEGMENT_BYTES = 256_000
 MAX_MEMORY_BYTES = 20_000_000  # Records held in memory while the disk cannot be written.
@@ -72,13 +72,12 @@ class Spool:
         self.size = 0
         self.dropped = 0
         self.disk_trouble = ""
-        self._root, self._folder = root, root / uuid4().hex[:12]
+        self._root, self._folder = root, SpoolFolder(root)
         self._max_bytes, self._memory_bytes = max_bytes, 0
         self._segment_bytes = min(SEGMENT_BYTES, max_bytes // 8)
         self._segments: list[Segment] = []
         self._open_segment: Segment | None = None
         self._serial = 0
-        self._folder_lock: int | None = None
         self._lock = RLock()
         self.adopt()
 
@@ -100,10 +99,8 @@ class Spool:
                 return False
             try:
                 for segment in self._segments[-1:]:
-                    with (self._folder / segment.name).open("ab") as file:
-                        os.fsync(file.fileno())
-                if self._folder_lock is not None:
-                    os.fsync(self._folder_lock)
+                    sync_file(self._folder.path / segment.name)
+                self._folder.sync()
             except OSError:
                 return False
         return True
@@ -123,8 +120,7 @@ class Spool:
             if segment in self._segments:
                 self._segments.remove(segment)
                 self._resize(segment, 0)
-                with suppress(OSError):
-                    (self._folder / segment.name).unlink()
+                self._folder.delete(segment.name)
 
     def count_dropped(self) -> None:
         with self._lock:
@@ -142,12 +138,8 @@ class Spool:
         """Take over the segments of dead processes, whose folders are no longer locked."""
         with self._lock:
             try:
-                self._ensure_folder()
-                for folder in self._root.glob("[0-9a-f]" * 12):
-                    if folder != self._folder:
-                        with suppress(OSError), ExitStack() as held:
-                            held.callback(os.close, _lock(folder))
-                            self._adopt(folder)
+                for name, size in self._folder.adopt():
+                    self._take_in(Segment(name), size)
             except OSError as error:
                 self.disk_trouble = error.strerror or str(error)
 
@@ -156,50 +148,24 @@ class Spool:
             for segment in self._segments:
                 if segment.memory:
                     self._rewrite(segment, bytes(segment.memory))
-            with suppress(OSError):
-                self._folder.rmdir()
-            if self._folder_lock is not None:
-                os.close(self._folder_lock)
-            self._folder_lock, self._open_segment, self._segments = None, None, []
-            self._folder = self._root / uuid4().hex[:12]
+            self._folder.close()
+            self._folder, self._open_segment, self._segments = SpoolFolder(self._root), None, []
 
-    def _ensure_folder(self) -> None:
-        if self._folder_lock is not None and self._folder.is_dir():
-            return
-        # Lock the folder before giving it its name, or another process could adopt it.
-        unnamed = self._folder.with_suffix(".new")
-        unnamed.mkdir(parents=True, exist_ok=True)
-        descriptor = _lock(unnamed)
-        try:
-            unnamed.rename(self._folder)
-        except OSError:
-            os.close(descriptor)
-            raise
-        if self._folder_lock is not None:
-            os.close(self._folder_lock)
-        self._folder_lock = descriptor
-
-    def _adopt(self, folder: Path) -> None:
-        for path in sorted(folder.glob(f"{'[0-9]' * 20}-*.records")):
-            segment, size = Segment(path.name), path.stat().st_size
-            path.rename(self._folder / path.name)
-            self._resize(segment, size)
-            self._segments.append(segment)
-            self._segments.sort(key=lambda each: each.name)
-            self._serial, self._open_segment = max(self._serial, int(path.name[:20])), None
-        for path in folder.glob("*.partial"):
-            path.unlink()
-        folder.rmdir()
+    def _take_in(self, segment: Segment, size: int) -> None:
+        self._segments.append(segment)
+        self._segments.sort(key=lambda each: each.name)
+        self._resize(segment, size)
+        self._serial, self._open_segment = max(self._serial, int(segment.name[:20])), None
 
     def _append(self, chunk: bytearray) -> None:
         segment = self._open_segment
         if segment is None or segment.size >= self._segment_bytes:
             segment = self._begin()
         if segment.memory is None:
-            path = self._folder / segment.name
+            path = self._folder.path / segment.name
             try:
                 if not segment.size:
-                    self._ensure_folder()
+                    self._folder.ensure()
                 with path.open("ab") as file:
                     file.write(chunk)
                 self.disk_trouble = ""
@@ -218,7 +184,7 @@ class Spool:
 
     def _begin(self) -> Segment:
         self._serial = max(self._serial + 1, time.time_ns())
-        self._open_segment = Segment(f"{self._serial:020}-{self._folder.name}.records")
+        self._open_segment = Segment(f"{self._serial:020}-{self._folder.path.name}.records")
         self._segments.append(self._open_segment)
         return self._open_segment
 
@@ -232,7 +198,7 @@ class Spool:
         if segment.memory is not None:
             return bytes(segment.memory).splitlines(keepends=True)
         try:
-            return (self._folder / segment.name).read_bytes().splitlines(keepends=True)
+            return (self._folder.path / segment.name).read_bytes().splitlines(keepends=True)
         except FileNotFoundError:
             return []
 
@@ -255,10 +221,10 @@ class Spool:
             self._rewrite(segment, b"".join(kept))
 
     def _rewrite(self, segment: Segment, content: bytes) -> None:
-        path = self._folder / segment.name
+        path = self._folder.path / segment.name
         self._resize(segment, 0)
         try:
-            self._ensure_folder()
+            self._folder.ensure()
             path.with_suffix(".partial").write_bytes(content)
             path.with_suffix(".partial").replace(path)
             segment.memory = None
@@ -272,14 +238,3 @@ def _after_shedding(line: bytes, shed: Shed) -> bytes:
         cycle = decode(line) if line.startswith(b"Cycle ") else None
         return encode(replace(cycle, inputs=None, plan=None)) if isinstance(cycle, Cycle) else line
     return b"" if shed is Shed.EVERYTHING or line.startswith(b"Measurement ") else line
-
-
-def _lock(folder: Path) -> int:
-    """Never waits: a frozen process must not hold up a live one."""
-    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        os.close(descriptor)
-        raise
-    return descriptor
