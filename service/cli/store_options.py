@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import unquote
 
 import typer
 
@@ -22,8 +23,19 @@ Database = Annotated[
 ]
 
 
+def sqlite_file(data_dir: Path) -> Path:
+    """The data folder's own database, which need not exist yet."""
+    file = data_dir.resolve() / SQLITE_FILE
+    # The first release read this path as a URL, so a "%" or a "?" sent its records elsewhere.
+    strayed = Path(unquote(str(file).partition("?")[0]))
+    has_served = (data_dir / "spool").is_dir()
+    return strayed if has_served and strayed.is_file() and not file.exists() else file
+
+
 def _sqlite_url(data_dir: Path) -> str:
-    return f"sqlite:///{data_dir.resolve() / SQLITE_FILE}"
+    from service.store.engine import sqlite_url
+
+    return sqlite_url(sqlite_file(data_dir))
 
 
 def database_url(data_dir: Path, database: str | None = None) -> str:

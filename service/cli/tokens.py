@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.store_options import DATA_DIR, SQLITE_FILE, Database, DataDir, database_url
+from service.cli.store_options import DATA_DIR, Database, DataDir, database_url, sqlite_file
 from service.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def revoke(name: Name, data_dir: DataDir = DATA_DIR, database: Database = None) 
 def _store(data_dir: Path, url: str | None, *, may_be_new: bool = False) -> Iterator["Store"]:
     from service.store.database import StoreError, open_store
 
-    if not (url or may_be_new or (data_dir / SQLITE_FILE).exists()):
+    if not (url or may_be_new or sqlite_file(data_dir).exists()):
         raise InputError(f"--data-dir: {data_dir} has no database: give the one that `serve` uses")
     try:
         with closing(open_store(url or database_url(data_dir))) as store:

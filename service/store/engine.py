@@ -4,13 +4,15 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from service.errors import InputError
+from service.store.disk import replace_when_free, sync_file, sync_folder
 from service.store.tables import key_names
 
 BUSY_TIMEOUT_S = 5
@@ -38,22 +40,12 @@ def connect(url: str | sa.URL) -> sa.Engine:
         return _sqlite(address)
     if backend not in ("postgresql", "postgres"):
         raise InputError(f"the database must be SQLite or PostgreSQL, not {backend}")
-    try:
-        engine = sa.create_engine(
-            address.set(drivername="postgresql+psycopg"),
-            connect_args={k: v for k, v in POSTGRES_OPTIONS.items() if k not in address.query},
-            pool_pre_ping=True,
-        )
-    except ImportError:
-        raise InputError("PostgreSQL needs its driver: install the `postgres` extra") from None
+    return _postgres(address)
 
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: sa.engine.interfaces.DBAPIConnection, _: object) -> None:
-        # A locked table must be reported, as it is in SQLite, and not waited on for ever.
-        connection.cursor().execute(f"SET lock_timeout = '{BUSY_TIMEOUT_S}s'")
-        connection.commit()
 
-    return engine
+def sqlite_url(file: Path) -> str:
+    """In a URL, "%" begins an escape and "?" begins the options."""
+    return "sqlite:///" + str(file).replace("%", "%25").replace("?", "%3F")
 
 
 def upsert(
@@ -69,6 +61,9 @@ def upsert(
 
 def safe_url(engine: sa.Engine) -> str:
     """The database's URL, without its password."""
+    if engine.dialect.name == "sqlite":
+        # SQLAlchemy's own spelling would hide a Windows path behind escapes.
+        return sqlite_url(Path(str(engine.url.database)))
     return str(engine.url.set(query={}))
 
 
@@ -98,7 +93,8 @@ def use_wal(engine: sa.Engine) -> None:
 def copy_sqlite(engine: sa.Engine, target: Path) -> None:
     """Make a consistent copy of a database, without blocking its writer."""
     with atomic_backup(target) as partial, closing(engine.raw_connection()) as connection:
-        connection.cursor().execute("VACUUM INTO ?", (str(partial),))
+        # As bytes, since a folder's name need not be valid UTF-8.
+        connection.cursor().execute("VACUUM INTO CAST(? AS TEXT)", (os.fsencode(partial),))
 
 
 @contextmanager
@@ -109,15 +105,42 @@ def atomic_backup(target: Path) -> Iterator[Path]:
         partial.write_bytes(b"")
         partial.chmod(0o600)
         yield partial
-        with partial.open("rb") as file:
-            os.fsync(file.fileno())
-        partial.replace(target)
+        sync_file(partial)
+        replace_when_free(partial, target)
+        with suppress(OSError):  # Some network filesystems sync no folders.
+            sync_folder(partial.parent)
+    except PermissionError as error:
+        raise InputError(
+            f"cannot write the backup {target}: {error.strerror}: check the folder's permissions,"
+            " and that no program has the file open"
+        ) from None
     except (OSError, sqlite3.Error) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot write the backup {target}: {reason}") from None
     finally:
-        if partial.exists():
+        with suppress(OSError):
             partial.unlink()
+
+
+def _postgres(address: sa.URL) -> sa.Engine:
+    try:
+        from service.store.postgres import set_up_session
+    except ImportError:
+        raise InputError("PostgreSQL needs its driver: install the `postgres` extra") from None
+    options = {k: v for k, v in POSTGRES_OPTIONS.items() if k not in address.query}
+    engine = sa.create_engine(
+        address.set(drivername="postgresql+psycopg"),
+        # Without this, a SQL_ASCII database answers with bytes instead of text.
+        connect_args=options | {"client_encoding": "UTF8"},
+        pool_pre_ping=True,
+    )
+
+    # Inserted ahead of SQLAlchemy's own first queries, which note the isolation level.
+    @sa.event.listens_for(engine, "connect", insert=True)
+    def configure(connection: Any, _: object) -> None:
+        set_up_session(connection, BUSY_TIMEOUT_S)
+
+    return engine
 
 
 def _sqlite(address: sa.URL) -> sa.Engine:
