@@ -83,22 +83,30 @@ class Project:
         self._library = _library()
         self._handle = ctypes.c_void_p()
         self._path = path
-        self._folder = tempfile.TemporaryDirectory()
         self._real, self._long = REAL(), LONG()
-        copy, report = (Path(self._folder.name, name) for name in ("network.inp", "report.txt"))
-        copy.write_bytes(read_inp(path))
+        source = read_inp(path)
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._library.EN_createproject(ctypes.byref(self._handle))
-        code = self._library.EN_open(self._handle, bytes(copy), bytes(report), b"")
+        self.close = weakref.finalize(self, _close, self._handle, folder)
+        try:
+            self._open(source, Path(folder.name))
+        except InputError:
+            self.close()
+            raise
+        self.call("setstatusreport", 0)
+        self.call("setreport", b"MESSAGES NO")
+
+    def _open(self, source: bytes, folder: Path) -> None:
+        copy, report = folder / "network.inp", folder / "report.txt"
+        copy.write_bytes(source)
+        code = self._library.EN_open(self._handle, _c_path(copy), _c_path(report), b"")
         code = code if code >= FIRST_ERROR else self._library.EN_openH(self._handle)
         if code >= FIRST_ERROR:
             self._library.EN_close(self._handle)
             text = report.read_text("utf-8", "replace") if report.exists() else ""
             raise InputError(
-                describe_faults(path, copy.read_bytes(), text) or f"{path}: {message(code)}"
+                describe_faults(self._path, source, text) or f"{self._path}: {message(code)}"
             )
-        self.close = weakref.finalize(self, _close, self._handle, self._folder)
-        self.call("setstatusreport", 0)
-        self.call("setreport", b"MESSAGES NO")
 
     def call(self, name: str, *arguments: object) -> None:
         """Call the function EN_<name>. A warning is ignored."""
@@ -152,6 +160,19 @@ class Project:
         """Go on to the next event. Returns the seconds passed, or 0 at the end."""
         self._library.EN_nextH(self._handle, ctypes.byref(self._long))
         return self._long.value
+
+
+def _c_path(path: Path) -> bytes:
+    """On Windows, EPANET takes a file's name in the system's code page, and not in UTF-8."""
+    if sys.platform != "win32":
+        return bytes(path)
+    try:
+        return str(path).encode("mbcs")
+    except UnicodeEncodeError:
+        raise InputError(
+            f"EPANET cannot open {path}, whose name is not in the system's code page: "
+            "set TMP to a folder with a plain name"
+        ) from None
 
 
 def _close(handle: ctypes.c_void_p, folder: "tempfile.TemporaryDirectory[str]") -> None:

@@ -1,14 +1,13 @@
 """Worker processes that each hold the network open."""
 
-import multiprocessing
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from service.hydraulics.engine import Engine
+from service.planning.solving.process_pool import ProcessPool, results
 
 T = TypeVar("T")
 MOST_WORKERS = 8
@@ -18,18 +17,18 @@ class WorkerPool:
     def __init__(self, engine: Engine) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.size = min(cores or 1, MOST_WORKERS)
-        self._pool = ProcessPoolExecutor(self.size, multiprocessing.get_context("spawn"))
+        self._pool = ProcessPool(self.size)
         self._setup = (engine.network.path, tuple(engine.min_pressure_m.items()), engine.may_fill)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._pool.shutdown()
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        self._pool.__exit__(error_type)
 
     def map(self, work: Callable[[Engine, Any], T], jobs: Sequence[object]) -> list[T]:
         """Call `work(engine, job)` for each job, on a worker's own copy of the engine."""
-        return list(self._pool.map(partial(_run, self._setup, work), jobs))
+        return results(self._pool.submit(_run, self._setup, work, job) for job in jobs)
 
 
 def _run(setup: tuple[Any, ...], work: Callable[[Engine, Any], T], job: object) -> T:

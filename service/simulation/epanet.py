@@ -58,7 +58,8 @@ def reference_file(engine: Engine, max_starts: int | None, seconds: float) -> It
     if found is None or found.faults:
         yield None
         return
-    with TemporaryDirectory() as folder:
-        with (path := Path(folder, "reference.csv")).open("w", encoding="utf-8") as file:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "reference.csv")
+        with path.open("w", encoding="utf-8", newline="") as file:
             write_hours(file, engine.network, found.hours, found.replay)
         yield path

@@ -1,12 +1,12 @@
 """Runs and scores backtests: in this process, or many on a process pool or a Dask cluster."""
 
-import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
 
 from service.errors import InputError
+from service.planning.solving.process_pool import ProcessPool, results
 from service.planning.solving.worker import local_solver
 from service.plant.settings import ControllerKind
 from service.simulation.backtest import Trace, run_backtest
@@ -52,19 +52,8 @@ def run_sweep(
     on_done: Callable[[], None] = lambda: None,
 ) -> list[Score]:
     """The scenarios' scores, in their order."""
-    spawn = multiprocessing.get_context("spawn")
-    with (
-        _cluster(dask_address) if dask_address else ProcessPoolExecutor(workers, spawn) as executor
-    ):
-        futures = [executor.submit(_score, scenario) for scenario in scenarios]
-        try:
-            for future in as_completed(futures):
-                future.result()
-                on_done()
-        finally:
-            for future in futures:
-                future.cancel()
-        return [future.result() for future in futures]
+    with _cluster(dask_address) if dask_address else ProcessPool(workers) as executor:
+        return results((executor.submit(_score, scenario) for scenario in scenarios), on_done)
 
 
 def _score(scenario: Scenario) -> Score:

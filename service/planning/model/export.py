@@ -26,7 +26,7 @@ _SIDES = {"l": "_low", "u": "_high"}
 def model_text(problem: Problem, rung: Rung, *, mps: bool = False) -> str:
     """`balance[T1,4]` is written as `balance(T1_4)`."""
     model, names = build_model(shape_of(problem, rung)).load(problem), _Names()
-    with TemporaryDirectory() as folder:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         draft = str(Path(folder, "model"))
         if not mps:
             LPWriter()(model, draft, lambda _: True, {"labeler": names})

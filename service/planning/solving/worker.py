@@ -1,20 +1,17 @@
 """Runs a solver in a long-lived child process, and kills it at the deadline."""
 
-import multiprocessing
-import os
-import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from multiprocessing import get_context
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Self
 
 from service.errors import InputError
 from service.planning.plans.plan import Rung
 from service.planning.problem.problem import Problem, Schedule
+from service.planning.solving.child import become_worker, kill_worker, lower_priority
 from service.planning.solving.scratch import remove_scratch_of
 from service.planning.solving.solver import Solver, SolverError
 from service.plant.plant import Plant
@@ -61,7 +58,7 @@ class SolverWorker:
         A forked child starts sooner, but would inherit any lock that another thread holds.
         """
         self._make_solver = make_solver
-        self._forks = only_thread and sys.platform == "linux"
+        self._only_thread = only_thread
         self._lock = threading.Lock()
         self._closed = False
         self._ready = False
@@ -97,7 +94,7 @@ class SolverWorker:
 
     def close(self) -> None:
         self._closed = True
-        self._kill()
+        kill_worker(self._process)
         with self._lock:
             self._stop()
 
@@ -113,7 +110,10 @@ class SolverWorker:
         return self._pipe.recv()
 
     def _start(self) -> None:
-        context = get_context("fork") if self._forks else get_context("spawn")
+        if sys.platform == "linux":
+            context = get_context("fork") if self._only_thread else get_context("spawn")
+        else:
+            context = get_context("spawn")
         self._pipe, child_end = context.Pipe()
         self._process: BaseProcess = context.Process(
             target=_serve, args=(child_end, self._make_solver), name="solver", daemon=True
@@ -122,15 +122,8 @@ class SolverWorker:
         child_end.close()
         self._ready = False
 
-    def _kill(self) -> None:
-        """Kill the child, and with it any solver that it runs as a program, such as CBC."""
-        if os.name == "posix" and self.pid and self._process.is_alive():
-            with suppress(OSError):  # The child may not have made its process group yet.
-                os.killpg(self.pid, signal.SIGKILL)
-        self._process.kill()
-
     def _stop(self) -> None:
-        self._kill()
+        kill_worker(self._process)
         self._process.join()
         self._pipe.close()
         if self.pid:
@@ -160,18 +153,12 @@ class SpareSolver:
 
 def _low_priority_solver() -> Solver:
     solver = local_solver()
-    if os.name == "posix":
-        os.nice(5)
+    lower_priority()
     return solver
 
 
 def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        os.setpgid(0, 0)
-        # Pyomo makes a lock on import. Under "spawn" it has a name, which a kill would leak.
-        multiprocessing.set_start_method("fork", force=True)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+    become_worker()
     solver = make_solver()
     pipe.send("ready")
     while True:
@@ -185,13 +172,3 @@ def _serve(pipe: Connection, make_solver: Callable[[], Solver]) -> None:
             pipe.send(str(error))
         except Exception as error:
             pipe.send(f"the solver failed: {error!r}")
-
-
-def _die_with_parent() -> None:
-    """A hung solve must not outlive a service that was killed."""
-    if parent := multiprocessing.parent_process():
-        wait([parent.sentinel])
-        remove_scratch_of(os.getpid())
-        if os.name == "posix":
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
