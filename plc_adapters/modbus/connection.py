@@ -1,6 +1,11 @@
-"""The connection to an endpoint: one request at a time, with each reply checked."""
+"""The connection to an endpoint: one request at a time, with each reply checked.
+
+Times here and in `wire` are by `perf_counter`. On Windows, `monotonic` may move in steps of 16 ms,
+which is longer than many of the pauses that a device needs.
+"""
 
 import logging
+import re
 import socket
 import struct
 import threading
@@ -40,6 +45,7 @@ _MULTIPLE_WRITES: dict[Table, Callable[..., ModbusPDU]] = {
     "coil": bit_message.WriteMultipleCoilsRequest,
     "holding": register_message.WriteMultipleRegistersRequest,
 }
+_COM_PORT = re.compile(r"(?:\\\\\.\\)?(COM\d+):?", re.IGNORECASE)
 _DEVICE_UNAVAILABLE = (
     ExceptionCode.STILL_WORKING,
     ExceptionCode.DEVICE_BUSY,
@@ -113,7 +119,7 @@ class Connection:
     def drop(self, device: Device, reason: str) -> LinkError:
         """Hang up, so that no late reply can answer a later request. Returns the error to raise."""
         self._hang_up()
-        self._dropped_s = time.monotonic()
+        self._dropped_s = time.perf_counter()
         if self.endpoint.rtu:
             # RTU has no transaction id, and a converter may pass a late reply to a new connection.
             self._quiet_until_s[device.device_id] = self._dropped_s + device.timeout_s
@@ -160,7 +166,7 @@ class Connection:
         except (ModbusException, OSError) as error:
             raise self.drop(device, f"the connection to {self.endpoint} was lost") from error
         finally:
-            self._last_request_s = time.monotonic()
+            self._last_request_s = time.perf_counter()
 
     def _connect(self, device: Device) -> None:
         _sleep_until(self._dropped_s + device.reconnect_pause_s)
@@ -170,7 +176,7 @@ class Connection:
             elif not self._client.connect():
                 raise OSError("the port is missing, in use, not permitted or refuses its settings")
         except (OSError, UnicodeError) as error:
-            self._dropped_s = time.monotonic()
+            self._dropped_s = time.perf_counter()
             cause = getattr(error, "strerror", None) or error
             raise LinkError(f"cannot connect to {self.endpoint}: {cause}") from error
         time.sleep(device.connect_pause_s)
@@ -230,7 +236,9 @@ def _fits(request: ModbusPDU, reply: ModbusPDU) -> bool:
 
 def _key(endpoint: Endpoint) -> str:
     if isinstance(endpoint, SerialEndpoint):
-        return str(Path(endpoint.path).resolve())
+        # A COM port has several spellings. Resolving one as a path would open the port.
+        com_port = _COM_PORT.fullmatch(endpoint.path)
+        return com_port[1].upper() if com_port else str(Path(endpoint.path).resolve())
     return str(endpoint).lower()
 
 
@@ -249,6 +257,6 @@ def _open_socket(endpoint: TcpEndpoint, timeout_s: float) -> socket.socket:
     return line
 
 
-def _sleep_until(monotonic_s: float) -> None:
-    if (remaining_s := monotonic_s - time.monotonic()) > 0:
+def _sleep_until(until_s: float) -> None:
+    if (remaining_s := until_s - time.perf_counter()) > 0:
         time.sleep(remaining_s)

@@ -24,7 +24,7 @@ class Exchange:
         self._endpoint = endpoint
         self._request = request
         self._heard = b""
-        self.sent_s = time.monotonic()
+        self.sent_s = time.perf_counter()
         self._deadline_s = self.sent_s + timeout_s
 
     @property
@@ -34,7 +34,7 @@ class Exchange:
             self.may_be_echo and len(self._reply) >= _SHORTEST_REPLY_BYTES
         ):
             return 0.0
-        return max(self._deadline_s - time.monotonic(), 0.0)
+        return max(self._deadline_s - time.perf_counter(), 0.0)
 
     @property
     def may_be_echo(self) -> bool:
@@ -147,8 +147,8 @@ class SerialWire(_Wire, ModbusSerialClient):
         """Waits for a pause in the bytes, which is also the gap that RTU needs between frames."""
         if self.socket is None:
             raise ConnectionError
-        data, deadline_s = b"", time.monotonic() + within_s
-        while time.monotonic() < deadline_s:
+        data, deadline_s = b"", time.perf_counter() + within_s
+        while time.perf_counter() < deadline_s:
             time.sleep(self._frame_gap_s)
             if waiting := self.socket.in_waiting:
                 data += self.socket.read(waiting)

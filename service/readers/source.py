@@ -13,6 +13,10 @@ MAX_COLUMNS = 1_000
 MAX_CELLS = 10_000_000
 
 
+class UnopenedError(InputError):
+    """The file could not be opened. Unlike a fault in its content, this may pass by itself."""
+
+
 class Row(NamedTuple):
     """The trimmed cells of one line that is not blank."""
 

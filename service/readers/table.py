@@ -15,7 +15,7 @@ from service.readers.delimited import split_text
 from service.readers.hints import NO_HINTS, Hints
 from service.readers.layout import Layout, find_layout
 from service.readers.numbers import find_decimal_mark, is_gap, is_number, read_numbers
-from service.readers.source import MAX_FILE_BYTES, Row, Source, quoted
+from service.readers.source import MAX_FILE_BYTES, Row, Source, UnopenedError, quoted
 from service.readers.timeline import Timeline, place_rows
 from service.readers.units import split_unit
 from service.readers.workbook import split_workbook
@@ -116,7 +116,10 @@ def _load(path: Path, source: Source) -> bytes:
         with path.open("rb") as stream:
             return stream.read(MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise source.fault(f"cannot be read ({error.strerror}); check the path") from None
+        cure = "check the path"
+        if isinstance(error, PermissionError):  # On Windows, also if Excel has the file open.
+            cure = "check its permissions, and that no other program has it open"
+        raise UnopenedError(f"{source.name}: cannot be read ({error.strerror}); {cure}") from None
 
 
 def _read_columns(

@@ -11,10 +11,13 @@ from service.errors import InputError
 from service.plant.plant import Plant
 from service.plant.price_reading import read_tariff_prices
 from service.readers.hints import NO_HINTS, Hints
+from service.readers.source import UnopenedError
 from service.tariffs.feed import Interval, PriceFeed
 
 log = logging.getLogger(__name__)
 UNFINISHED = (".tmp", ".part", ".crdownload", ".partial")
+WINDOWS_FILES = ("desktop.ini", "thumbs.db")
+"""Explorer leaves these in a folder."""
 NEWEST_FILES = 400
 """How many files of a folder are read."""
 Stamp = tuple[int, int]
@@ -60,6 +63,9 @@ class PriceWatch:
             file = read_tariff_prices(self.loop.plant, tariff, path)
         except InputError as error:
             self._faults[tariff, path] = str(error)
+            if isinstance(error, UnopenedError):
+                # On Windows the file may be in use, and it will not change when it is let go.
+                del self._read[tariff, path]
             return
         intervals: Sequence[Interval] = file.intervals
         stored, received = self._stored[tariff], self.loop.prices_received.get(tariff)
@@ -74,9 +80,13 @@ class PriceWatch:
 def price_files(place: Path) -> list[tuple[Stamp, Path]]:
     paths = [place]
     if place.is_dir():
-        paths = [p for p in place.iterdir() if not p.name.startswith((".", "~")) and p.is_file()]
-    stats = ((path.stat(), path) for path in paths if path.suffix not in UNFINISHED)
+        paths = [p for p in place.iterdir() if not _is_hidden(p.name) and p.is_file()]
+    stats = ((path.stat(), path) for path in paths if path.suffix.lower() not in UNFINISHED)
     return sorted(((stat.st_mtime_ns, stat.st_size), path) for stat, path in stats)[-NEWEST_FILES:]
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~")) or name.lower() in WINDOWS_FILES
 
 
 def with_prices(

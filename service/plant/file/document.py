@@ -124,6 +124,8 @@ def _syntax_message(text: str, error: str) -> str:
     line = text.split("\n")[int(number[1]) - 1]
     if "twice" in reason or "overwrite" in reason or "duplicate" in reason:
         hint = "it repeats an earlier key or table, so rename or remove one"
+    elif re.search(r'=\s*"[^"]*\\', line) and re.search(r"escape|hex value", reason):
+        hint = r"put a Windows path in single quotes, as in 'C:\models\town.inp'"
     else:
         code = _STRING_OR_COMMENT.sub('""', line[:500])
         hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, code))

@@ -10,6 +10,7 @@ from service.plant.file.rule_keys import RuleKeys
 from service.plant.file.values import (
     Amount,
     Country,
+    FilePath,
     Hourly,
     Label,
     MinuteOfDay,
@@ -215,9 +216,9 @@ class StationEntry(Entry):
 
 
 class EpanetEntry(Entry):
-    file: str = Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")
+    file: FilePath
     min_pressure_m: dict[str, Amount] = Field(default_factory=dict)
-    reference: str | None = Field(None, min_length=1, max_length=4096, pattern=r"^[^\x00]*$")
+    reference: FilePath | None = None
 
 
 class PlantFile(Entry):

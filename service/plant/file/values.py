@@ -2,6 +2,8 @@
 
 import re
 from datetime import date, time, timedelta
+from functools import cache
+from importlib.resources import files
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -76,6 +78,9 @@ def _hourly(value: object) -> tuple[float, ...]:
 def zone_named(value: object) -> ZoneInfo:
     # Lower-case entries such as "localtime" and "right/..." differ from host to host.
     if isinstance(value, str) and re.fullmatch(r"[A-Z][\w+-]{1,30}(/[\w+-]{1,30}){0,2}", value):
+        # Windows would find "Europe/madrid" too, but its country's holidays would not be found.
+        if (spelling := _zone_spellings().get(value.lower(), value)) != value:
+            raise BadValueError(f'is not a known time zone: did you mean "{spelling}"?')
         try:
             return ZoneInfo(value)
         except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -85,6 +90,19 @@ def zone_named(value: object) -> ZoneInfo:
     city = closest(value.rpartition("/")[2], by_city) if isinstance(value, str) else None
     advice = f'did you mean "{by_city[city]}"?' if city else 'use a name like "Europe/Madrid"'
     raise BadValueError(f"is not a known time zone: {advice}")
+
+
+@cache
+def _zone_spellings() -> dict[str, str]:
+    names = files("tzdata").joinpath("zones").read_text("utf-8").split()
+    return {name.lower(): name for name in names}
+
+
+def _file_path(text: str) -> str:
+    # In double quotes, TOML reads the \n and the \t of "C:\nets\town.inp" as control characters.
+    if re.search(r"[\x00-\x1f]", text):
+        raise BadValueError("holds a control character: put a Windows path in single quotes")
+    return text
 
 
 def _plant_name(name: str) -> str:
@@ -120,6 +138,7 @@ MinuteOfDay = Annotated[int, PlainValidator(_minute_of_day)]
 Weekdays = Annotated[frozenset[int], PlainValidator(_weekdays)]
 Zone = Annotated[ZoneInfo, PlainValidator(zone_named)]
 PlantName = Annotated[str, AfterValidator(_plant_name)]
+FilePath = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_file_path)]
 Label = Annotated[str, AfterValidator(_label)]
 Country = Annotated[str, AfterValidator(_country)]
 Dates = Annotated[Season, PlainValidator(_season)]

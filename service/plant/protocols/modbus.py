@@ -1,5 +1,6 @@
 """Modbus's keys in a [plcs] table, and its checks of their addresses."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, Self
 
@@ -13,6 +14,7 @@ Addressing = Literal["zero-based", "one-based", "modicon"]
 Pause = Annotated[float, Field(ge=0, le=10)]
 
 _MODICON_DIGIT = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+_COM_PORT = re.compile(r"(?:\\\\\.\\)?(COM\d+):?", re.IGNORECASE)
 
 
 class _Location(Keys):
@@ -124,7 +126,7 @@ class _Line(Keys):
         if self.protocol == "serial":
             if not self.serial_port or self.host:
                 raise ValueError(
-                    'a serial PLC takes serial_port, as in "/dev/ttyUSB0", and no host'
+                    'a serial PLC takes serial_port, as in "/dev/ttyUSB0" or "COM3", and no host'
                 )
         elif not self.host or self.serial_port:
             raise ValueError(f"a {self.protocol} PLC takes a host, and no serial_port")
@@ -145,6 +147,9 @@ class ModbusPlc(Plc, _Line):
 
     @property
     def endpoint(self) -> str:
+        """The same for all PLCs on one line, however each spells the name of a Windows port."""
+        if com_port := _COM_PORT.fullmatch(self.serial_port or ""):
+            return com_port[1].upper()
         return self.serial_port or f"{self.host}:{self.port}"
 
     def at(self, host: str, port: int) -> Self:
