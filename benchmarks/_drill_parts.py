@@ -55,7 +55,7 @@ class WallClock:
             raise CannotGoOnError("stepping a clock needs a C compiler: install gcc")
         library, self._shift = folder / "shifted_clock.so", folder / "clock_shift"
         command = [compiler, "-shared", "-fPIC", "-x", "c", "-", "-o", str(library), "-ldl"]
-        subprocess.run(command, input=_SHIFTED_CLOCK, text=True, check=True)
+        subprocess.run(command, input=_SHIFTED_CLOCK, encoding="utf-8", check=True)
         self._shift.write_bytes(bytes(8))
         self.environment = {"LD_PRELOAD": str(library), "CLOCK_SHIFT": str(self._shift)}
 
@@ -74,7 +74,7 @@ class Postgres:
         self._tools, self._port = Path(initdb).parent, free_port()
         self._folder = mkdtemp(prefix="pumpwise-postgres.")
         # PostgreSQL refuses to run as root.
-        self._user = "postgres" if os.geteuid() == 0 else None
+        self._user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
         if self._user:
             shutil.chown(self._folder, self._user)
         self._run("initdb", "-U", "pumpwise", "-A", "trust", "-E", "UTF8", "--no-locale", "-N")

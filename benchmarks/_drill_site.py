@@ -54,13 +54,18 @@ class Server:
         return self.http.post("overrides", json=change)
 
     def pause(self, paused: bool) -> None:
+        if sys.platform == "win32":
+            raise CannotGoOnError("Windows has no signal that pauses a process")
         self.is_paused = paused
         self.process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
 
     def kill(self) -> None:
         """Kill the process and its solver processes, which share its process group."""
         if self.process.returncode is None:
-            os.killpg(self.process.pid, signal.SIGKILL)
+            if sys.platform == "win32":
+                self.process.kill()
+            else:
+                os.killpg(self.process.pid, signal.SIGKILL)
             self.process.wait()
         self.http.close()
 
@@ -96,7 +101,7 @@ class DrillSite:
             cwd=self._checkout,
             env=self.environment,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             check=False,
         )
 
@@ -177,7 +182,7 @@ class DrillSite:
     def close(self) -> None:
         self.cleanup.close()
         events = (" ".join(map(str, (f"{at_s:.1f}", *rest))) for at_s, *rest in self.works.log)
-        (self.folder / "plc.log").write_text("\n".join(events) + "\n")
+        (self.folder / "plc.log").write_text("\n".join(events) + "\n", "utf-8")
 
     def _note(self, alarms: Any) -> None:
         self._alarms |= {alarm["id"]: alarm["code"] for alarm in alarms}
