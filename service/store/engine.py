@@ -130,8 +130,7 @@ def _postgres(address: sa.URL) -> sa.Engine:
     options = {k: v for k, v in POSTGRES_OPTIONS.items() if k not in address.query}
     engine = sa.create_engine(
         address.set(drivername="postgresql+psycopg"),
-        # Without this, a SQL_ASCII database answers with bytes instead of text.
-        connect_args=options | {"client_encoding": "UTF8"},
+        connect_args=options,
         pool_pre_ping=True,
     )
 

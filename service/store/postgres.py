@@ -19,8 +19,6 @@ SESSION_SETTINGS = {
     # A process that has waited for another's migration must see what that one did.
     "default_transaction_isolation": "read committed",
 }
-# SQL_ASCII stores any bytes as they come, so it holds UTF-8 too.
-_HOLD_ANY_TEXT = ("UTF8", "SQL_ASCII")
 _MAY_NEED_ESCAPE = re.compile(r"[^\x00-\x7f]|<(?=U\+)")
 _ESCAPE = re.compile(r"<U\+((?:10|[1-9A-F])?[0-9A-F]{4})>")
 
@@ -29,24 +27,29 @@ def set_up_session(connection: psycopg.Connection[Any], lock_timeout_s: float) -
     """These outrank the settings of the server, the database, the role and the environment."""
     # A locked table must be reported, as it is in SQLite, and not waited on for ever.
     settings = SESSION_SETTINGS | {"lock_timeout": f"{lock_timeout_s}s"}
-    connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in settings.items()))
-    encoding = connection.info.parameter_status("server_encoding")
-    if encoding not in _HOLD_ANY_TEXT:
-        _escape_what_it_lacks(connection, str(encoding))
-    connection.commit()
-
-
-def _escape_what_it_lacks(connection: psycopg.Connection[Any], encoding: str) -> None:
-    """LATIN1 has no "€". It is stored as <U+20AC>, or the record that holds it would be lost."""
     try:
-        connection.execute(f"SET client_encoding = '{encoding}'")
+        settings["client_encoding"] = encoding = _stored_encoding(connection.info)
+        connection.execute("; ".join(f"SET {name} = '{text}'" for name, text in settings.items()))
         codec = connection.info.encoding
-    except psycopg.NotSupportedError:
+    except psycopg.NotSupportedError as error:
         connection.close()
         raise InputError(
-            f"the database's encoding, {encoding}, is one that Python cannot read: make another "
+            f"the database's encoding cannot be used ({error}): make another database "
             "with `createdb --encoding UTF8 --locale C --template template0 NAME`"
         ) from None
+    connection.commit()
+    if encoding != "UTF8":
+        _escape_what_it_lacks(connection, codec)
+
+
+def _stored_encoding(info: psycopg.ConnectionInfo) -> str:
+    """SQL_ASCII stores bytes as they come, so there the text is in the client's encoding."""
+    named = (info.parameter_status(f"{side}_encoding") for side in ("server", "client"))
+    return next((name for name in named if name and name != "SQL_ASCII"), "UTF8")
+
+
+def _escape_what_it_lacks(connection: psycopg.Connection[Any], codec: str) -> None:
+    """LATIN1 has no "€". It is stored as <U+20AC>, or the record that holds it would be lost."""
 
     def escape(match: re.Match[str]) -> str:
         fits = match[0] != "<" and match[0].encode(codec, "ignore").decode(codec) == match[0]

@@ -84,8 +84,9 @@ def test_any_text_is_kept_in_any_encoding_and_reaches_a_backup(postgres_server, 
         assert [each.reason for each in copy.records(Command, "a")] == [TEXT]
 
 
-def test_text_that_the_first_release_stored_in_latin1_is_still_found(postgres_server):
-    url = new_database(postgres_server, "LATIN1")
+@pytest.mark.parametrize("encoding", ["LATIN1", "SQL_ASCII"])
+def test_text_that_the_first_release_stored_in_latin1_is_still_found(postgres_server, encoding):
+    url = f"{new_database(postgres_server, encoding)}?client_encoding=LATIN1"
     with closing(open_store(url)) as store:
         run(url, "INSERT INTO audit VALUES (1, 'x', 'a', '2026-01-12', 'José', 'mode', 'm³')")
         (found,) = store.records(Audit, "a", tables.audit.c.actor == "José")
