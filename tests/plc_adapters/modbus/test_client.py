@@ -5,6 +5,7 @@ import pytest
 
 from plc_adapters.interface import Kind, LinkError, Quality, RefusedError
 from plc_adapters.modbus.client import ModbusClient, Signature
+from plc_adapters.modbus.connection import release, share
 from plc_adapters.modbus.device import SerialEndpoint
 from plc_adapters.modbus.tags import ModbusTag
 from plc_adapters.simulator.server import LinkFault
@@ -196,3 +197,14 @@ def test_a_missing_serial_port_is_named(tmp_path):
         device = replace(plc.device, endpoint=SerialEndpoint(str(tmp_path / "tty")))
     with ModbusClient(device, TAGS) as client, pytest.raises(LinkError, match="tty: the port is"):
         client.poll()
+
+
+def test_a_reply_is_timed_even_while_the_monotonic_clock_stands_still(monkeypatch):
+    """On Windows it may do so for 16 ms."""
+    with bench(TAGS) as plc:
+        connection = share(plc.device.endpoint)
+        with monkeypatch.context() as patch:
+            patch.setattr("time.monotonic", lambda: 0.0)
+            connection.read(plc.device, "holding", 0, 1)
+        release(connection)
+    assert connection.reply_s > 0
