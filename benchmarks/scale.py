@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
@@ -13,6 +14,8 @@ from service.planning.methods.layout import Layout, problem_for
 from service.planning.methods.one_off import Method, solve_by
 from service.planning.problem.problem import Switching
 from service.planning.solving.worker import local_solver
+
+assert sys.platform != "win32", "peak memory is read with getrusage"
 
 DEADLINE_S = 600
 

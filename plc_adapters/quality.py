@@ -6,7 +6,7 @@ from typing import NamedTuple
 from plc_adapters.interface import Kind, Quality, Scaling, Tag
 
 # NAMUR NE43: a measurement lies within the first pair, and a fault at or beyond the second.
-MEASURING_MA = (3.8, 20.5)
+_MEASURING_MA = (3.8, 20.5)
 _FAULT_MA = (3.6, 21.0)
 
 
@@ -47,7 +47,7 @@ def saturate(tag: Tag, value: float, full_scale: tuple[float, float]) -> float:
     raw = (value - scaling.offset) / scaling.scale
     if scaling.current_loop and scaling.raw_range:
         at_4, at_20 = scaling.raw_range
-        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in MEASURING_MA)
+        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in _MEASURING_MA)
         raw = min(max(raw, ends[0]), ends[1])
     return min(max(raw, full_scale[0]), full_scale[1]) * scaling.scale + scaling.offset
 
@@ -70,6 +70,6 @@ def _judge_signal(scaling: Scaling, raw: float) -> tuple[Quality, str]:
             Quality.BAD,
             f"{current_ma:.1f} mA: the loop is shorted or the transmitter has failed",
         )
-    if MEASURING_MA[0] <= current_ma <= MEASURING_MA[1]:
+    if _MEASURING_MA[0] <= current_ma <= _MEASURING_MA[1]:
         return Quality.GOOD, ""
     return Quality.UNCERTAIN, f"{current_ma:.2f} mA is outside the transmitter's measuring range"

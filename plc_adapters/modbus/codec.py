@@ -4,9 +4,10 @@ import math
 import struct
 from typing import NamedTuple
 
+from plc_adapters import quality
 from plc_adapters.interface import Kind, Quality
 from plc_adapters.modbus.tags import BIT_TABLES, ByteOrder, DataType, ModbusTag, Words
-from plc_adapters.quality import MEASURING_MA, Judged, judge, to_raw
+from plc_adapters.quality import Judged, judge, to_raw
 
 
 class _Coding(NamedTuple):
@@ -67,14 +68,7 @@ def encode(tag: ModbusTag, value: float, *, register: int = 0) -> Words:
 
 def saturate(tag: ModbusTag, value: float) -> float:
     """The nearest value that a healthy instrument could report through this tag."""
-    scaling = tag.scaling
-    raw = (value - scaling.offset) / scaling.scale
-    if scaling.current_loop and scaling.raw_range:
-        at_4, at_20 = scaling.raw_range
-        ends = sorted(at_4 + (ma - 4) / 16 * (at_20 - at_4) for ma in MEASURING_MA)
-        raw = min(max(raw, ends[0]), ends[1])
-    low, high = _CODINGS[tag.type].full_scale
-    return min(max(raw, low), high) * scaling.scale + scaling.offset
+    return quality.saturate(tag, value, _CODINGS[tag.type].full_scale)
 
 
 def bit_mask(tag: ModbusTag) -> int:

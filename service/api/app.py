@@ -1,6 +1,7 @@
 """Builds the FastAPI app from its routes, and maps the service's errors to HTTP replies."""
 
 import asyncio
+import mimetypes
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, closing
 from importlib.metadata import version
@@ -66,6 +67,9 @@ def create_app(
         app.add_middleware(RootPathMiddleware, root=parse_root_path(root_path))
     for routes in (plants, actions, billing, history, trends, water, tokens, monitoring, pages):
         app.include_router(routes.router)
+    # Windows' registry may call these plain text, and a browser would then refuse them.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app.mount("/static", StaticFiles(directory=STATIC))
 
     @app.exception_handler(RequestValidationError)

@@ -12,7 +12,7 @@ from fastapi import FastAPI
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from service.errors import InputError
-from service.network import listen
+from service.network import listen, serving_loop
 
 MAX_CONNECTIONS = 256
 HEADER_WAIT_S = 10
@@ -41,9 +41,7 @@ class WebServer:
         config.load()
         config.ssl = context
         self._server = uvicorn.Server(config)
-        self._thread = Thread(
-            target=self._server.run, args=([self._socket],), name="api", daemon=True
-        )
+        self._thread = Thread(target=self._run, name="api", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -52,6 +50,10 @@ class WebServer:
         self._server.should_exit = True
         self._thread.join()
         self._socket.close()
+
+    def _run(self) -> None:
+        with asyncio.Runner(loop_factory=serving_loop) as runner:
+            runner.run(self._server.serve([self._socket]))
 
 
 class Connection(H11Protocol):

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from service.cli.shell import typed_arguments, use_utf8
 from service.errors import InputError
 
 COMMANDS = {
@@ -79,9 +80,10 @@ def __getattr__(name: str) -> typer.Typer:
 
 
 def main() -> None:
+    use_utf8()
     asked = [word for word in sys.argv[1:2] if word in COMMANDS]
     try:
-        _app_with(asked or COMMANDS)(prog_name="pumpwise")
+        _app_with(asked or COMMANDS)(typed_arguments(), prog_name="pumpwise")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

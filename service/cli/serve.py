@@ -1,7 +1,6 @@
 """`pumpwise serve`: runs the service until it is stopped."""
 
 import logging
-import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
-STOP_CHECK_S = 0.2
 
 
 def serve(
@@ -129,9 +127,7 @@ def serve(
             log.warning(
                 "The proxy's clients may be able to read with no token: add --require-token"
             )
-        # Not `stop.wait()`, which can sleep through a signal, and on Windows through Ctrl-C.
-        while not stop.is_set():
-            time.sleep(STOP_CHECK_S)
+        stop.wait()
 
 
 def _warn_if_nobody_can_read(store: "Store", data_dir: Path, database: str | None) -> None:

@@ -42,7 +42,9 @@ def demo(
 
     plant = with_solver(load_plant(plant_file)) if plant_file else None
     with until_stopped() as stop, ExitStack() as stack:
-        data_dir = data_dir or Path(stack.enter_context(TemporaryDirectory()))
+        # Windows deletes no open file, and a thread that is still ending may hold the database.
+        scratch = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+        data_dir = data_dir or Path(scratch)
         url, is_opcua = database_url(data_dir), protocol == "opcua"
         tell("Setting up the simulated plant...")
         running = stack.enter_context(running_demo(plant, url, port, data_dir, opcua=is_opcua))

@@ -140,7 +140,7 @@ class Site:
         url = self.store.engine.url
         if data_dir is None and url.get_backend_name() == "sqlite":
             return Path(str(url.database)).parent
-        return data_dir or Path(stack.enter_context(TemporaryDirectory()))
+        return data_dir or Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
 
     def _runner(self, plant: Plant, mode: ControlMode | None, stack: ExitStack) -> PlantRunner:
         if not plant.plcs and "stale_s" not in plant.settings.model_fields_set:

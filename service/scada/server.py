@@ -11,7 +11,7 @@ from threading import Thread
 
 from service.control.status import RunningPlant
 from service.errors import InputError
-from service.network import listen
+from service.network import listen, serving_loop
 from service.scada.layout import blocks_of
 from service.scada.register_values import ADDRESSES, register_values
 
@@ -40,7 +40,7 @@ class StatusServer:
         listener = listen(host, port, "--scada-host or --scada-port")
         self.port: int = listener.getsockname()[1]
         self._last_request_s: dict[asyncio.StreamWriter, float] = {}
-        self._loop = asyncio.new_event_loop()
+        self._loop = serving_loop()
         self._stop = asyncio.Event()
         self._thread = Thread(target=self._run, args=(listener,), name="scada", daemon=True)
         self._thread.start()

@@ -85,7 +85,5 @@ def imitate_windows():
 if __name__ == "__main__":
     imitate_windows()
     from service.cli.main import main
-    from service.cli.shell import use_utf8
 
-    use_utf8()
     main()

@@ -127,6 +127,8 @@ class FlowWatch:
                 if duty.flow_m3h and (flow := seen.values.get(f"{pump}.flow")) is not None:
                     self._minutes[pump].append((flow, duty.flow_m3h))
         hours = (seen.monotonic_s - before.monotonic_s) / 3600
+        if not hours:  # Windows' clock may stand still for 16 ms.
+            return
         for name, tank in self._plant.tanks.items():
             inflow, signals = seen.inflows[name].m3h, (f"{name}.volume", f"{name}.outflow")
             if inflow > 0 and all(s in each.values for s in signals for each in (before, seen)):
