@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 
 class Kind(StrEnum):
@@ -87,6 +87,14 @@ class BusyError(PlcError):
 
 class RefusedError(PlcError):
     """The link works, and the PLC refused this request."""
+
+
+@runtime_checkable
+class SlowToConnect(Protocol):
+    """A client whose connection takes many round trips, which should not age its readings."""
+
+    def connect(self) -> None:
+        """Connect, unless it is connected. Raises LinkError."""
 
 
 AdapterTag = TypeVar("AdapterTag", bound=Tag, contravariant=True)

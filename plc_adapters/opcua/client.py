@@ -58,6 +58,10 @@ class OpcUaClient:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def connect(self) -> None:
+        with self._turn():
+            pass
+
     def poll(self, between: Callable[[], None] = lambda: None) -> dict[str, Sample]:
         samples: dict[str, Sample] = {}
         left = self._polled

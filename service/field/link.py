@@ -3,7 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from plc_adapters.interface import BusyError, LinkError, PlcError, RefusedError, Sample
+from plc_adapters.interface import (
+    BusyError,
+    LinkError,
+    PlcError,
+    RefusedError,
+    Sample,
+    SlowToConnect,
+)
 from service.clock import Clock
 from service.control.field import Link, Outcome, Poll, Quality, Reading, Receipt, WriteResult
 from service.field.driver import Driver, MappedSignal
@@ -69,8 +76,12 @@ class PlcLink:
             send_commands()
 
         send_commands()
-        started_s, began_s, serial = self._stopwatch(), self._clock.monotonic(), next(self._serials)
+        started_s = self._stopwatch()
         try:
+            if isinstance(self._client, SlowToConnect):
+                self._client.connect()
+                between_requests()
+            began_s, serial = self._clock.monotonic(), next(self._serials)
             self._store_readings(self._client.poll(between_requests), began_s, serial)
         except LinkError as error:
             self.failure = str(error)

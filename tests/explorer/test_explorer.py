@@ -75,6 +75,11 @@ def test_scenario_keeps_every_promise_over_opc_ua(seed):
     assert result.promise is None, result.report()
 
 
+def test_a_new_session_for_each_poll_does_not_make_a_radio_links_readings_stale():
+    result = explore(1031365, protocol="opcua")
+    assert result.promise is None, result.report()
+
+
 @pytest.mark.parametrize(("name", "seed"), FOUND_BY.items())
 def test_fault_is_found_once_its_fix_is_taken_out(name, seed):
     assert explore(seed).promise is None
