@@ -1,6 +1,7 @@
 """Certificates and logins, as files and in the environment."""
 
 import ssl
+import sys
 
 import pytest
 
@@ -22,6 +23,7 @@ def target(tmp_path):
     return Target("opc.tcp://127.0.0.1:0", "none", tmp_path, "scada")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there a file has its folder's permissions")
 def test_only_its_owner_can_read_the_key(folder):
     assert folder.key_path.stat().st_mode & 0o077 == 0
 
