@@ -5,7 +5,6 @@ name: pumpwise
 
 x-pumpwise: &pumpwise
   build: .
-  init: true
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -13,7 +12,7 @@ x-pumpwise: &pumpwise
 services:
   service:
     <<: *pumpwise
-    command: serve three-tanks --host 0.0.0.0 --port 8000 --data-dir /data --plc plc:5020
+    command: serve three-tanks --host 0.0.0.0 --port 8000 --plc plc:5020
     environment:
       PUMPWISE_DATABASE: postgresql+psycopg://pumpwise@database:5432/pumpwise
       # Outside the URL, a password needs no escaping.

@@ -1,0 +1,1 @@
+"""What puts Pumpwise on a machine: the systemd unit and the container image."""
