@@ -2,30 +2,47 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python $(PIP_INSTALL) -c constraints.txt
+PYTEST := -m pytest -n 3 --dist worksteal
+LOWEST := $(VENV)/lowest
+NODE_OPCUA := tests/plc_adapters/opcua/node
 
-.PHONY: help demo test lint format bench constraints
+.PHONY: help demo test test-lowest node-opcua lint format container bench constraints
 .DELETE_ON_ERROR:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /make \1: /p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
 
 demo: $(VENV)/.installed ## Control a simulated plant; ARGS="--port 8080" passes flags
 	$(BIN)/pumpwise demo $(ARGS)
 
 test: $(VENV)/.installed-dev ## Run the tests; ARGS="tests/plant" picks some
 	@$(BIN)/python -m compileall -q pumpwise service plc_adapters # Many tests start a process.
-	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python $(PYTEST) $(ARGS)
+
+test-lowest: $(LOWEST)/.installed ## Run the tests with each requirement at its lower bound
+	@$(LOWEST)/bin/python -m compileall -q pumpwise service plc_adapters
+	$(LOWEST)/bin/python $(PYTEST) $(ARGS)
+
+node-opcua: $(NODE_OPCUA)/node_modules/.package-lock.json ## Install the tests' other OPC UA server
 
 lint: $(VENV)/.installed-dev ## Check style, types and layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_win32_cache
 	$(BIN)/lint-imports
 
 format: $(VENV)/.installed-dev ## Format the source
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+# An empty EXTRAS is passed on, and means none.
+IMAGE_FLAGS = $(if $(BASE),--base "$(BASE)") $(if $(filter undefined,$(origin EXTRAS)),,--extras "$(EXTRAS)")
+
+container: | $(BIN)/pip ## Build and check the image; BASE=stand-in needs no registry
+	$(BIN)/python -u -m deploy.image $(IMAGE_FLAGS)
 
 BENCHMARKS ?= $(basename $(notdir $(wildcard benchmarks/[a-z]*.py)))
 
@@ -38,7 +55,7 @@ bench: $(VENV)/.installed-dev ## Measure speed and memory; BENCHMARKS="cycle" pi
 constraints: ## Pin the newest versions that pyproject.toml allows
 	set -e; fresh=$$(mktemp -d); trap 'rm -rf "$$fresh"' EXIT; \
 	$(PYTHON) -m venv "$$fresh"; \
-	"$$fresh/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile ".[dev]"; \
+	"$$fresh/bin/python" $(PIP_INSTALL) --no-compile ".[dev]"; \
 	"$$fresh/bin/python" -m pip freeze --exclude pumpwise > "$$fresh/pins"; \
 	{ echo '# The tested versions. `make constraints` writes this file.'; \
 	  grep '==' "$$fresh/pins"; } > constraints.txt
@@ -56,3 +73,14 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e ".[dev]"
 	@touch $@ $(VENV)/.installed
+
+# From nothing each time, so that no package is left from the bounds as they were.
+$(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/pip
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python $(PIP_INSTALL) -c $(LOWEST)/constraints.txt -e ".[test]"
+	@touch $@
+
+$(NODE_OPCUA)/node_modules/.package-lock.json: $(NODE_OPCUA)/package-lock.json
+	@command -v npm >/dev/null || { echo "npm is missing: install Node.js and npm" >&2; exit 1; }
+	npm ci --no-audit --no-fund --prefix $(NODE_OPCUA)
