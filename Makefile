@@ -75,10 +75,11 @@ $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@touch $@ $(VENV)/.installed
 
 # From nothing each time, so that no package is left from the bounds as they were.
+# Not --quiet, under which pip does not say which two requirements conflict.
 $(LOWEST)/.installed: pyproject.toml constraints.txt .ci/lowest.py | $(BIN)/pip
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python $(PIP_INSTALL) -c $(LOWEST)/constraints.txt -e ".[test]"
+	$(LOWEST)/bin/python -m pip install --disable-pip-version-check -c $(LOWEST)/constraints.txt -e ".[test]"
 	@touch $@
 
 $(NODE_OPCUA)/node_modules/.package-lock.json: $(NODE_OPCUA)/package-lock.json
