@@ -75,7 +75,8 @@ class Started:
 
     def kill(self) -> None:
         """Kill process 1, and with it the whole namespace. It may not have started yet."""
-        assert sys.platform == "linux"
+        if sys.platform == "win32":
+            raise ImageError("the checks need Linux")
         while self.engine.poll() is None:
             if pid := self.process_one():
                 with suppress(ProcessLookupError):
