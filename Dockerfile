@@ -2,8 +2,8 @@
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build
-# The default leaves out epanet, which has no wheel for ARM.
-ARG EXTRAS=opcua,postgres
+# "usual" is opcua and postgres, with epanet where that has a wheel.
+ARG EXTRAS=usual
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY migrations migrations

@@ -3,6 +3,10 @@
 set -eu
 folder=$1
 extras=$2
+if [ "$extras" = usual ]; then
+    extras=opcua,postgres
+    if [ "$(uname -m)" = x86_64 ]; then extras=epanet,$extras; fi
+fi
 
 # pip would only warn of a misspelt extra, and the image would fail at the plant.
 python - "$extras" <<'PYTHON'

@@ -40,7 +40,7 @@ def test_an_upgrade_tokens_and_backups_all_stay_in_the_folder(tmp_path, capsys, 
 
 def test_a_demo_runs_there_and_its_cycle_is_replayed(tmp_path, capsys):
     folder, plant = tmp_path / ALL_AT_ONCE, parse_plant(example("four-pumps").source)
-    with running_demo(plant, database_url(folder), 0) as demo:
+    with running_demo(plant, database_url(folder), 0, folder) as demo:
         demo.lockstep.run_for(60)
         eventually(lambda: demo.site.store.latest_cycle(plant.name))
     replay(as_json=True, data_dir=folder)
