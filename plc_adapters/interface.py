@@ -81,6 +81,10 @@ class LinkError(PlcError):
     """The PLC gave no reply that can be trusted. A write may still have taken effect."""
 
 
+class RejectedError(LinkError):
+    """The link will stay down until someone acts, as on a certificate or a login."""
+
+
 class BusyError(PlcError):
     """The request could not go out in time, or was called off. Nothing was sent."""
 

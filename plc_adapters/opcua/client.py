@@ -19,15 +19,14 @@ from plc_adapters.opcua.statuses import about_a_node
 from plc_adapters.opcua.tags import NodeId, OpcUaTag
 
 SERVER_STATE, NAMESPACE_TABLE = _HEALTH = NodeId(0, "i=2259"), NodeId(0, "i=2255")
-_STATES = (
-    "running",
-    "failed",
-    "not configured",
-    "suspended",
-    "shutting down",
-    "in test mode",
-    "cut off from its devices",
-)
+_OUT_OF_SERVICE = {
+    1: "failed",
+    2: "not configured",
+    3: "suspended",
+    4: "shutting down",
+    5: "under test",
+}
+"""The server's states, except 6: it runs but has lost some device, whose nodes then say so."""
 
 
 class OpcUaClient:
@@ -131,9 +130,8 @@ class OpcUaClient:
 
     def _check_health(self, state: Value, table: Value) -> bool:
         """Take in the server's state and namespaces. Returns whether the namespaces changed."""
-        if isinstance(state.raw, int) and state.raw and not state.fault:
-            known = 0 < state.raw < len(_STATES)
-            raise LinkError(f"the server is {_STATES[state.raw] if known else 'not running'}")
+        if isinstance(state.raw, int) and state.raw in _OUT_OF_SERVICE and not state.fault:
+            raise LinkError(f"the server's state is {_OUT_OF_SERVICE[state.raw]}")
         if table.fault or not isinstance(table.raw, list):
             reason = about_a_node(table.fault or "BadTypeMismatch")
             raise LinkError(f"the server's table of namespaces cannot be read: {reason}")

@@ -12,8 +12,9 @@ from math import inf
 from typing import Any, TypeVar
 
 from asyncua.client.client import Client
+from asyncua.ua.uaerrors import UaError
 
-from plc_adapters.interface import LinkError, RefusedError
+from plc_adapters.interface import RefusedError, RejectedError
 from plc_adapters.loop_thread import LoopThread
 from plc_adapters.opcua import handshake
 from plc_adapters.opcua.certificates import Certificate
@@ -106,7 +107,7 @@ class Connection:
         login = self.target.read_login()
         refused, until_s, reason = self._refusal
         if login == refused and time.monotonic() < until_s:
-            raise LinkError(reason)
+            raise RejectedError(reason)
         if self._client and await self._resume(self._client, login):
             return self._client
         self._client = None
@@ -118,17 +119,24 @@ class Connection:
             raise
 
     async def _resume(self, client: Client, login: Login | None) -> bool:
-        """Raises if the server cannot be reached, which leaves the session for the next try."""
+        """Returns False if the session is gone. While it may still be there, a failure raises."""
         await handshake.cut_off(client)
+        if time.monotonic() - self._used_s > client.session_timeout / 1000:
+            return False
         try:
             await handshake.open_channel(client, self._timeout_s)
-            await handshake.activate(client, login)
-        except Exception as error:
-            # A server with a new certificate may hang up on the old one, or say nothing at all.
-            has_lapsed = time.monotonic() - self._used_s > client.session_timeout / 1000
-            if isinstance(error, TimeoutError | ConnectionRefusedError) and not has_lapsed:
-                raise
+        except (TimeoutError, ConnectionRefusedError):
+            raise
+        except Exception:
+            # A server with a new certificate hangs up on the old one, as a broken tunnel does.
             await handshake.cut_off(client)
+            if await handshake.has_new_certificate(client, self.target, self._timeout_s):
+                return False
+            raise
+        try:
+            await handshake.activate(client, login)
+        except UaError:
+            await handshake.end_session(client, self._timeout_s)
             return False
         return True
 

@@ -17,10 +17,15 @@ from asyncua.client.client import Client
 from asyncua.crypto import security_policies as policies
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
-from plc_adapters.interface import LinkError
+from plc_adapters.interface import LinkError, RejectedError
 from plc_adapters.opcua.certificates import Certificate, CertificateFolder
 from plc_adapters.opcua.services import printable
-from plc_adapters.opcua.statuses import TRUST_US, about_a_connection, refuses_the_login
+from plc_adapters.opcua.statuses import (
+    TRUST_US,
+    about_a_connection,
+    is_rejection,
+    refuses_the_login,
+)
 from plc_adapters.opcua.target import Login, Security, Target
 
 # Each failure is raised with its cause. asyncua would log it again on every poll, and at its lower
@@ -43,7 +48,7 @@ POLICIES = (
 _LONGEST_REPLY_BYTES = 16_000_000
 
 
-class LoginRefusedError(LinkError):
+class LoginRefusedError(RejectedError):
     pass
 
 
@@ -79,6 +84,14 @@ async def new_session(target: Target, login: Login | None, timeout_s: float) -> 
 async def activate(client: Client, login: Login | None) -> None:
     """Start a new session, or move an old one to the channel that has just been opened."""
     await client.activate_session(*((login.user, login.password) if login else ()))
+
+
+async def has_new_certificate(client: Client, target: Target, timeout_s: float) -> bool:
+    known = client.security_policy.peer_certificate
+    if target.security == "none" or not known:
+        return False
+    offers = await endpoints_of(target, timeout_s)
+    return not any((each.ServerCertificate or b"").startswith(known) for each in offers)
 
 
 async def open_channel(client: Client, timeout_s: float) -> None:
@@ -124,9 +137,12 @@ def link_error(target: Target, error: Exception, timeout_s: float) -> LinkError:
     if isinstance(error, LinkError):
         return error
     if isinstance(error, UaStatusCodeError):
-        return LinkError(about_a_connection(url, ua.StatusCode(error.code).name))
+        status = ua.StatusCode(error.code).name
+        return (RejectedError if is_rejection(status) else LinkError)(
+            about_a_connection(url, status)
+        )
     if isinstance(error, TimeoutError):
-        return LinkError(f"no reply from {url} within {timeout_s:g} s")
+        return LinkError(f"no reply from {url} in time (timeout_s is {timeout_s:g})")
     if isinstance(error, ConnectionRefusedError):
         return LinkError(f"cannot connect to {url}: nothing listens on that port")
     if isinstance(error, ConnectionError):
@@ -156,7 +172,7 @@ def _choose(target: Target, offers: Sequence[ua.EndpointDescription]) -> ua.Endp
         f"{names.get(each.SecurityMode)} ({str(each.SecurityPolicyUri).rpartition('#')[2]})"
         for each in offers
     )
-    raise LinkError(
+    raise RejectedError(
         f'{target.url} does not offer security = "{target.security}"'
         f"{'' if target.security == 'none' else ' with a current policy'}. It offers "
         f"{printable(', '.join(offered))[:300] or 'nothing'}: change its settings, or the key"
@@ -168,9 +184,11 @@ def _check_identity_kind(
 ) -> None:
     kinds = {each.TokenType for each in endpoint.UserIdentityTokens or ()}
     if login and ua.UserTokenType.UserName not in kinds:
-        raise LinkError(f"{target.url} takes no user names: remove login, or change its settings")
+        raise RejectedError(
+            f"{target.url} takes no user names: remove login, or change its settings"
+        )
     if not login and kinds and ua.UserTokenType.Anonymous not in kinds:
-        raise LinkError(f"{target.url} takes no anonymous clients: give a login")
+        raise RejectedError(f"{target.url} takes no anonymous clients: give a login")
 
 
 def _secure(client: Client, target: Target, endpoint: ua.EndpointDescription) -> None:
@@ -178,7 +196,7 @@ def _secure(client: Client, target: Target, endpoint: ua.EndpointDescription) ->
     trusted = folder.trusted(target.address).values()
     if theirs not in trusted:
         state = "has changed" if trusted else "is not trusted yet"
-        raise LinkError(
+        raise RejectedError(
             f"the certificate of {target.url} {state}: check it, and accept it with "
             f"`pumpwise certificate trust {target.url} --data-dir {target.data_dir}`"
         )
@@ -199,7 +217,7 @@ async def _open_first_channel(client: Client, target: Target, timeout_s: float) 
             raise
         # It answered a moment ago. Some servers just hang up on a certificate that they do not
         # trust, and others send a fault where asyncua asserts that there is a channel.
-        raise LinkError(f"{target.url} opens no secure channel: {TRUST_US}") from error
+        raise RejectedError(f"{target.url} opens no secure channel: {TRUST_US}") from error
 
 
 async def _log_in(client: Client, target: Target, login: Login | None) -> None:

@@ -1,5 +1,6 @@
 """The requests of one session, in asyncua's terms."""
 
+from base64 import b64decode
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -204,6 +205,9 @@ class UaSession:
 
 
 def ua_node(node: NodeId) -> ua.NodeId:
+    kind, _, name = node.identifier.partition("=")
+    if kind == "b":  # asyncua would take Base64 that begins with "0x" for hexadecimal.
+        return ua.ByteStringNodeId(ua.ByteString(b64decode(name)), ua.Int16(node.namespace))
     return ua.NodeId.from_string(f"ns={node.namespace};{node.identifier}")
 
 

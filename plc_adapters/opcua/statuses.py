@@ -2,6 +2,7 @@
 
 _NO_DEVICE = "the server cannot reach its device"
 TRUST_US = "trust Pumpwise's certificate in the server's settings, and check both clocks"
+_OUT_OF_DATE = "by its clock, our certificate is not valid now: set its clock, or make a new one"
 _NO_ROOM = "it has no room for another client: close one"
 _LOGIN = "it refuses the login: check the user name and the password"
 
@@ -29,9 +30,7 @@ _OF_A_CONNECTION = {
     "BadSecurityChecksFailed": TRUST_US,
     "BadCertificateUntrusted": TRUST_US,
     "BadCertificateInvalid": TRUST_US,
-    "BadCertificateTimeInvalid": (
-        "by its clock, our certificate is not valid now: set its clock, or make a new certificate"
-    ),
+    "BadCertificateTimeInvalid": _OUT_OF_DATE,
     "BadTooManySessions": _NO_ROOM,
     "BadMaxConnectionsReached": _NO_ROOM,
     "BadTcpServerTooBusy": _NO_ROOM,
@@ -56,3 +55,7 @@ def about_a_connection(url: str, status: str) -> str:
 
 def refuses_the_login(status: str) -> bool:
     return _OF_A_CONNECTION.get(status) == _LOGIN
+
+
+def is_rejection(status: str) -> bool:
+    return _OF_A_CONNECTION.get(status) in (TRUST_US, _OUT_OF_DATE, _LOGIN)

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
-from plc_adapters.interface import LinkError
+from plc_adapters.interface import RejectedError
 
 Security = Literal["sign-and-encrypt", "sign", "none"]
 DEFAULT_PORT = 4840
 _LONGEST_LOGIN_BYTES = 4096
 
 
-class SetupError(LinkError):
+class SetupError(RejectedError):
     """A certificate or a login that this machine should have is missing or damaged."""
 
 

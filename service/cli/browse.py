@@ -1,6 +1,5 @@
 """`pumpwise browse`: lists an OPC UA server's nodes, to help write the tag map."""
 
-import json
 from contextlib import closing
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated
@@ -74,11 +73,18 @@ def _line(entry: "Entry") -> str:
     from plc_adapters.opcua.services import printable
     from service.field.drivers.opcua import shown
 
-    is_literal = '"' in entry.node and "'" not in entry.node and entry.node.isprintable()
-    node = f"'{entry.node}'" if is_literal else json.dumps(entry.node, ensure_ascii=False)
     facts = ""
     if (value := entry.value) and (variable := entry.variable):
         access = {True: "writable", False: "read-only", None: ""}[variable.writable]
         reading = value.fault or ("no value" if value.raw is None else shown(value.raw))
         facts = "  # " + ", ".join(filter(None, (value.type or variable.type, access, reading)))
-    return printable(f"{'  ' * entry.depth + entry.name:<28} {{ node = {node} }}{facts}")
+    return printable(
+        f"{'  ' * entry.depth + entry.name:<28} {{ node = {_toml(entry.node)} }}{facts}"
+    )
+
+
+def _toml(text: str) -> str:
+    if '"' in text and "'" not in text and text.isprintable():
+        return f"'{text}'"
+    plain = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in plain) + '"'

@@ -16,6 +16,8 @@ from service.errors import InputError
 if TYPE_CHECKING:
     from plc_adapters.opcua.certificates import Certificate, CertificateFolder
 
+_QUESTION = "Does the server's own screen show the same hash?"
+
 app = typer.Typer(
     help="Make this machine's OPC UA certificate, and trust those of servers.",
     no_args_is_help=True,
@@ -65,10 +67,15 @@ def trust(
         for certificate in shown:
             _show(f"{target.url} shows this certificate:", certificate)
         before = folder.trusted(target.address)
-        new = [each for each in shown if each not in before.values()]
-        if not new:
+        chosen = shown if fingerprint is None else [c for c in shown if c.has_hash(fingerprint)]
+        if not chosen:
+            raise InputError("--fingerprint: the server's certificate has another hash")
+        if not (new := [each for each in chosen if each not in before.values()]):
             print("It is trusted already.")
-        for certificate in _agreed(new, fingerprint):
+        elif fingerprint is None and not typer.confirm(_QUESTION, err=True):
+            tell("It is not trusted.")
+            raise typer.Exit(1)
+        for certificate in new:
             print(f"It is now trusted, as {folder.trust(target.address, certificate)}")
         for path in (path for path, each in before.items() if each not in shown):
             print(f"An earlier one is trusted too. Unless a standby server has it, delete {path}")
@@ -81,21 +88,6 @@ def list_all(data_dir: DataDir = DATA_DIR) -> None:
         for path, certificate in folder.trusted().items():
             _show(f"Trusted: {path}", certificate)
         _show(f"This machine: {folder.certificate_path}", folder.identity().certificate)
-
-
-def _agreed(new: list["Certificate"], fingerprint: str | None) -> list["Certificate"]:
-    if not new:
-        return []
-    if fingerprint is not None:
-        if not (matching := [each for each in new if each.has_hash(fingerprint)]):
-            raise InputError(
-                "--fingerprint: the server's certificate has another, and is not trusted"
-            )
-        return matching
-    if not typer.confirm("Does the server's own screen show the same hash?", err=True):
-        tell("It is not trusted.")
-        raise typer.Exit(1)
-    return new
 
 
 def _show(heading: str, certificate: "Certificate") -> None:

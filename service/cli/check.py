@@ -1,6 +1,6 @@
 """`pumpwise check`: finds what is wrong with a plant file, reads its tags and times its links."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -45,6 +45,7 @@ def check(
     _print_list(
         "In auto, the station of each of these valves is left to its PLC:", found.assumed_valves
     )
+    _print_list("Its tag map has weak points:", found.risks)
     if live:
         _check_live(plant, data_dir)
 
@@ -58,7 +59,7 @@ def _check_live(plant: Plant, data_dir: Path) -> None:
     from service.field.live_check import check_live, proposal_toml
 
     found = check_live(plant, data_dir)
-    _print_tags(found.tags)
+    _print_tags(found.tags, {link.failure for link in found.links if link.failure})
     _print_links(found.links)
     if proposal := found.proposal:
         _print_list("The settings do not fit what was measured:", proposal.reasons)
@@ -75,13 +76,15 @@ def _check_live(plant: Plant, data_dir: Path) -> None:
         raise typer.Exit(1)
 
 
-def _print_tags(rows: Sequence["TagRow"]) -> None:
+def _print_tags(rows: Sequence["TagRow"], link_failures: Container[str]) -> None:
+    """A link's failure is told once, further down."""
     is_described = any(row.type for row in rows)
     headings = ("PLC", "Signal", "Address", *("Type", "Writable") * is_described, "Raw", "Value")
     # A node's name is folded, since its end is what tells it from the next.
     columns = (Column(heading, overflow="fold") for heading in (*headings, "Quality"))
     table = Table(*columns, box=box.SIMPLE_HEAD)
     for row in rows:
+        reason = "the link is down" if row.reason in link_failures else row.reason
         table.add_row(
             row.plc,
             row.signal,
@@ -89,7 +92,7 @@ def _print_tags(rows: Sequence["TagRow"]) -> None:
             *(row.type, {True: "yes", False: "no", None: ""}[row.writable]) * is_described,
             row.raw,
             "" if row.value is None else f"{row.value:.6g} {row.unit}",
-            f"{row.quality}: {row.reason}" if row.reason else row.quality,
+            f"{row.quality}: {reason}" if reason else row.quality,
         )
     plain_console().print(table)
     for row in rows:

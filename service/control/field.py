@@ -31,6 +31,8 @@ class Link:
     plc: str
     up: bool
     reason: str = ""
+    needs_a_person: bool = False
+    """Whether it is down for a reason that will not pass by itself."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from plc_adapters.interface import (
     LinkError,
     PlcError,
     RefusedError,
+    RejectedError,
     Sample,
     SlowToConnect,
 )
@@ -47,7 +48,7 @@ class PlcLink:
         self._tags = {each.tag.name: each.tag for each in signals}
         self._heartbeat = next((each.tag for each in signals if each.signal == "heartbeat"), None)
         self._client = transport.client(driver, clock)
-        self._beat_refusal = ""
+        self._beat_refusal = self._rejection = ""
         self._acknowledged_s: float | None = None
         self.closing = False
         self.failure = "it has not answered yet"
@@ -66,8 +67,9 @@ class PlcLink:
     def status(self) -> Link:
         """A refused heartbeat shows once, as a link that is down: the PLC will not follow us."""
         reason = self.failure or self._beat_refusal
+        needs_a_person = bool(reason) and reason in (self._rejection, self._beat_refusal)
         self._beat_refusal = ""
-        return Link(self.name, not reason, reason)
+        return Link(self.name, not reason, reason, needs_a_person)
 
     def poll(self, send_commands: Callable[[], None]) -> None:
         def between_requests() -> None:
@@ -83,6 +85,8 @@ class PlcLink:
                 between_requests()
             began_s, serial = self._clock.monotonic(), next(self._serials)
             self._store_readings(self._client.poll(between_requests), began_s, serial)
+        except RejectedError as error:
+            self.failure = self._rejection = str(error)
         except LinkError as error:
             self.failure = str(error)
         if not self._may_write():

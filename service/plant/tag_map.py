@@ -172,6 +172,10 @@ class Plc(Keys):
         """Why this protocol cannot carry a signal in a tag."""
         yield from ()
 
+    def risks(self) -> Iterator[str]:
+        """What is allowed and yet unwise. Each continues a sentence that begins with the PLC."""
+        yield from ()
+
     @classmethod
     def clashes(cls, plcs: Mapping[str, Self]) -> Iterator[KeyedFault]:
         """The faults that only show when all of a plant's PLCs of this protocol are compared."""

@@ -15,6 +15,8 @@ class PlantCheck:
     """What keeps a plant with a tag map from running in auto."""
     assumed_valves: list[str]
     """The valves with no position feedback, whose stations are left to their PLCs."""
+    risks: list[str]
+    """What its tag map allows, and yet is unwise."""
 
 
 def check_plant(plant: Plant) -> PlantCheck:
@@ -27,4 +29,5 @@ def check_plant(plant: Plant) -> PlantCheck:
         list(feasibility_warnings(plant)),
         control_faults(plant) if plant.plcs else [],
         list(assumed_positions(plant).values()),
+        [f"plcs.{name} {risk}" for name, plc in plant.plcs.items() for risk in plc.risks()],
     )

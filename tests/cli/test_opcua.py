@@ -2,9 +2,13 @@
 
 import re
 import subprocess
+import tomllib
 
 import httpx
+import pytest
 
+from plc_adapters.opcua.browsing import Entry
+from service.cli.browse import _line
 from service.plant.protocols.opcua import read_node
 from tests.cli.command import COMMAND, eventually, printed, pumpwise, python, running
 from tests.cli.test_serve import STATUS, free_port
@@ -33,6 +37,7 @@ def test_a_newcomer_is_told_each_step_until_the_service_reads_the_plant(tmp_path
         as_windows_shows_it = " ".join(re.findall("..", thumbprint.lower()))
         trusted = pumpwise("certificate", "trust", url, "--fingerprint", as_windows_shows_it)
         assert trusted.returncode == 0
+        assert pumpwise("certificate", "trust", url, "--fingerprint", "00").returncode == 2
         listed = pumpwise("certificate", "list").stdout
         assert thumbprint in listed
         assert re.search(r"SHA-256 +\w+", made.stdout)[0] in listed
@@ -75,3 +80,10 @@ main()
     result = python(code)
     assert (result.returncode, "is in order" in result.stdout) == (2, True)
     assert 'pip install ".[opcua]"' in result.stderr
+
+
+@pytest.mark.parametrize("name", ['s="DB".x', "s=a\\b'\"", "s=no\u00a0break\x1b[2J", "s=Düker"])
+def test_a_listed_node_can_be_pasted_into_a_plant_file(name):
+    line = _line(Entry(0, "", f"ns=2;{name}"))
+    assert line.isprintable()
+    assert tomllib.loads(f"tag = {line}") == {"tag": {"node": f"ns=2;{name}"}}

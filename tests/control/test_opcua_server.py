@@ -1,6 +1,7 @@
 """The whole service in auto against node-opcua, through the faults of a real server."""
 
 import logging
+import shutil
 import sqlite3
 import time
 from contextlib import closing
@@ -103,6 +104,30 @@ def test_control_outlasts_a_restart_a_moved_namespace_and_a_refused_write(
         kept = "".join(database.iterdump()) + caplog.text
     assert 'login = "scada"' in kept
     assert (USER in kept, PASSWORD in kept) == (False, False)
+
+
+def test_a_restart_with_a_new_certificate_ends_in_an_alarm_that_says_so(tmp_path):
+    def link_alarm():
+        return next((a for a in r.loop.status().alarms if a.code == "field.link"), None)
+
+    clock = SimulatedClock(utc("2026-01-12T12:00Z"))
+    with NodeServer(tmp_path / "node", {PLANT: NODES}) as server:
+        plant = parse_plant(TEXT.replace("URL", server.url).replace('login = "scada"', ""))
+        introduce(server.url, tmp_path)
+        with site(plant, tmp_path, clock) as running:
+            r = Rig(running, Outside(plant), clock)
+            r.run_until(lambda: r.loop.status().in_control, 60)
+            server.kill()
+            r.run_until(link_alarm, 5)
+            first = link_alarm()
+            shutil.rmtree(server.folder / "pki" / "own")
+            server.start()
+            r.run_until(lambda: "pumpwise certificate trust" in link_alarm().message, 60)
+            assert link_alarm().id != first.id, "only a new alarm is notified"
+            r.run(5)
+            assert [a["code"] for a in r.stored("alarms")].count("field.link") == 2
+            introduce(server.url, tmp_path)
+            r.run_until(lambda: r.loop.status().in_control, 60)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from service.errors import InputError
 from service.field.standard_map import over_opcua, tag_map_toml
 from service.plant.file.loader import parse_plant
 from service.plant.protocols.opcua import read_node, read_url
+from service.runtime.plant_check import check_plant
 from tests.plants import example
 
 PLANT = """
@@ -84,6 +85,7 @@ def test_a_fault_names_its_place_and_its_cure(old, new, message):
     [
         ("//127", "//works:Hunter2@127"),
         ("//127", "//works:Hunter2/x@127"),
+        (":4840", ":4840/?password=Hunter2"),
         ("url =", 'password = "Hunter2"\nurl ='),
         ("url =", 'username = "Hunter2"\nurl ='),
         ("url =", 'login = "works:Hunter2"\nurl ='),
@@ -93,6 +95,20 @@ def test_a_secret_in_the_file_is_refused_and_not_repeated(old, new):
     with pytest.raises(InputError, match="login") as refusal:
         parse_plant(PLANT.replace(old, new))
     assert "Hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("line", ["password = Hunter2", "url = opc.tcp://works:Hunter2@127.0.0.1"])
+def test_nor_is_a_secret_repeated_from_a_line_that_is_not_toml(line):
+    with pytest.raises(InputError, match="put text in quotes") as refusal:
+        parse_plant(f"{PLANT}{line}\n")
+    assert "Hunter2" not in str(refusal.value)
+
+
+def test_check_warns_of_a_missing_alive_tag_and_of_a_namespaces_index():
+    no_alive, by_index = check_plant(parse_plant(PLANT)).risks
+    assert no_alive.startswith("plcs.works has no alive tag")
+    assert by_index.startswith("plcs.works uses ns=2")
+    assert check_plant(over_opcua(example(), "opc.tcp://127.0.0.1:4840")).risks == []
 
 
 def test_a_modbus_map_turns_into_nodes_that_keep_its_scaling_and_can_be_written_out():

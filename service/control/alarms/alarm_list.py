@@ -8,7 +8,7 @@ from threading import Lock
 
 from service.clock import Clock
 from service.control.alarms import catalogue
-from service.control.alarms.condition import AlarmKey, Condition
+from service.control.alarms.condition import AlarmKey, Condition, Update
 from service.control.records import Alarm, Recorder, Severity
 
 log = logging.getLogger(__name__)
@@ -17,6 +17,8 @@ FLAPPING_S = 600.0
 """A condition that comes back within this time must stay away as long before its alarm clears."""
 RECALLED_S = 90.0
 """How long an alarm from before a restart waits for its check to find it again."""
+SETTLED_S = 20.0
+"""How long a new message must stand before it updates an alarm, where its condition allows."""
 LATEST_CAUSE_S = 60.0
 """A fault elsewhere that shows this long after an alarm about the field is not its cause."""
 
@@ -42,6 +44,8 @@ class _Entry:
     until_s: float
     flapping: bool = False
     linger_s: float = 0.0
+    latest: tuple[str, float] = ("", 0.0)
+    """The message that its check now gives, and since when."""
 
     def has_ended(self, check: str, now_s: float) -> bool:
         """Only its own check ends a lingering entry, since that check may find it again."""
@@ -132,15 +136,32 @@ class AlarmList:
         if peers:
             condition = replace(condition, subject=peers[-1])
         key, old = condition.key, self._entries.get(condition.key)
+        is_repeat = old and old.latest[0] == condition.message
+        latest = old.latest if old and is_repeat else (condition.message, now_s)
         if old and old.check:
             keeps_message = key in self._active and old.check == check and not reword
+            if (
+                keeps_message
+                and latest[0] != old.condition.message
+                and now_s >= latest[1] + SETTLED_S
+            ):
+                keeps_message = not self._takes_new_message(condition)
             condition = _merged(condition, old.condition, keeps_message)
         came_back = now_s - self._gone_at_s.pop(key, -inf) < FLAPPING_S
         flapping = came_back or (old is not None and old.flapping)
         until_s = now_s + FLAPPING_S if flapping else now_s
         since_s = old.since_s if old else now_s
-        self._entries[key] = _Entry(condition, check, True, since_s, until_s, flapping, linger_s)
+        self._entries[key] = _Entry(
+            condition, check, True, since_s, until_s, flapping, linger_s, latest
+        )
         return key
+
+    def _takes_new_message(self, condition: Condition) -> bool:
+        if condition.update is Update.RAISE_ANEW:
+            self._clear(condition.key)
+        elif condition.update is Update.REWORD:
+            log.warning("%s: now: %s", self._plant, condition.message)
+        return condition.update is not Update.KEEP
 
     def _update_alarms(self) -> None:
         groups: dict[AlarmKey, list[Condition]] = {}

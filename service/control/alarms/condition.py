@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from service.control.records import Severity
 
@@ -16,6 +17,15 @@ class Reason:
 
     text: str
     causes: Causes = ()
+
+
+class Update(Enum):
+    """What becomes of an active alarm when its condition keeps giving another message."""
+
+    KEEP = auto()
+    REWORD = auto()
+    RAISE_ANEW = auto()
+    """So that people are notified, which they are not of new words."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Condition:
     """Other subjects at which the same fault may show. The first to show it names the alarm."""
     linger_s: float = 0.0
     """Its own off-delay, which counts if it is longer than its check's."""
+    update: Update = Update.KEEP
 
     @property
     def key(self) -> AlarmKey:

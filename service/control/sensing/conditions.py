@@ -1,9 +1,10 @@
 """Finds the alarm conditions in one poll: links, devices, readings and tank levels."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from service.control.alarms import catalogue
-from service.control.alarms.condition import Causes, Condition
+from service.control.alarms.condition import Causes, Condition, Update
 from service.control.records import ControlMode
 from service.control.sensing.availability import Availability, Inputs
 from service.control.sensing.observer import Observation, why_unknown
@@ -22,7 +23,11 @@ def field_conditions(
     seen, available = inputs.seen, inputs.available
     for link in seen.snapshot.links:
         if not link.up:
-            yield catalogue.LINK_DOWN.condition(link.plc, reason=link.reason)
+            # A server that restarts with another certificate is at first merely unreachable.
+            update = Update.RAISE_ANEW if link.needs_a_person else Update.REWORD
+            yield replace(
+                catalogue.LINK_DOWN.condition(link.plc, reason=link.reason), update=update
+            )
     inhibit = seen.snapshot.write_inhibit
     if mode is ControlMode.AUTO and inhibit and inhibit.second_master_at:
         yield catalogue.SECOND_MASTER.condition(plc=inhibit.second_master_at)

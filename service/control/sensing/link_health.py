@@ -8,6 +8,7 @@ from service.plant.plant import Plant
 
 STOPPED = "its program has stopped, and its alive counter stands still"
 UNPROVEN = "its alive counter has yet to move"
+UNREADABLE = "none of its tags can be read"
 SLOW = (
     "its readings take over {:g} s to come. `pumpwise check --live` proposes settings for a slow "
     "link"
@@ -41,7 +42,9 @@ class LinkHealth:
                     readings[signal], value=None, quality=Quality.BAD, reason=faults[plc]
                 )
         links = tuple(
-            Link(link.plc, False, faults[link.plc]) if link.up and link.plc in faults else link
+            Link(link.plc, False, why, why.startswith(UNREADABLE))
+            if link.up and (why := faults.get(link.plc, ""))
+            else link
             for link in snapshot.links
         )
         early = snapshot.connecting or any(link.reason in (UNPROVEN, self._slow) for link in links)
@@ -54,7 +57,7 @@ class LinkHealth:
             return self._slow
         readings = [snapshot.readings[signal] for signal in self._signals[plc]]
         if len(readings) > 1 and all(each.value is None for each in readings):
-            return f"none of its tags can be read ({readings[0].reason})"
+            return f"{UNREADABLE} ({readings[0].reason})"
         alive = snapshot.readings.get(f"{plc}.alive")
         if alive is None or alive.value is None:
             return ""

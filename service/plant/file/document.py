@@ -29,6 +29,8 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w\- \t]*+){{{MAX_DEPTH}}}")
+_SECRET = re.compile(r"((?:user\w*|password)\s*=\s*|://(?=.*@)).*", re.IGNORECASE)
+"""What a message must not repeat, since it may go to the log."""
 _UNDECODED = re.compile("[\ud800-\udfff]")
 _SYNTAX_HINTS = (
     ("[\u201c\u201d\u201e\u2018\u2019]", 'use straight quotes ("), not curly ones'),
@@ -130,6 +132,7 @@ def _syntax_message(text: str, error: str) -> str:
         code = _STRING_OR_COMMENT.sub('""', line[:500])
         hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, code))
         hint = next(hints, "check its quotes, commas and brackets, and those of the line above")
+    line = _SECRET.sub(r"\1...", line[:500])
     return f"line {number[1]} ({show(line.strip())}) is not valid TOML ({reason}): {hint}"
 
 

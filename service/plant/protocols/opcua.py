@@ -29,7 +29,7 @@ def read_url(url: object) -> str:
     cure = "write it as opc.tcp://HOST:PORT, as in opc.tcp://127.0.0.1:4840"
     if not isinstance(url, str) or len(url) > _LONGEST_URL:
         raise ValueError(cure)
-    if "@" in url:
+    if re.search(r"@|[?&;](user\w*|pass\w*|pwd)=", url, re.IGNORECASE):
         raise ValueError(f"a user name or password may not stand in a URL: {_LOGIN_CURE}")
     try:
         parts = urlsplit(url)
@@ -137,6 +137,18 @@ class OpcUaPlc(Plc, _Server):
         elif is_written(signal):
             # Writing the whole word back could undo a change that the server has yet to show.
             yield key, "is written, and OPC UA cannot write one bit: map a node of its own"
+
+    def risks(self) -> Iterator[str]:
+        if not self.alive:
+            yield "has no alive tag, so old values could pass for good once the server loses it"
+        spaces = (
+            read_node(tag.node)[0] for _, _, tag in self.keyed_tags("") if isinstance(tag, OpcUaTag)
+        )
+        if index := next((each for each in spaces if isinstance(each, int) and each > 1), None):
+            yield (
+                f"uses ns={index}, which a restart of the server may give to other nodes: "
+                "`pumpwise browse` shows each node with nsu="
+            )
 
     @classmethod
     def clashes(cls, plcs: Mapping[str, Self]) -> Iterator[KeyedFault]:

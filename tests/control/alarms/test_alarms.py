@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from plc_adapters.simulator.server import LinkFault
 from service.clock import SimulatedClock
 from service.control.alarms.alarm_list import AlarmList
-from service.control.alarms.condition import Condition
+from service.control.alarms.condition import Condition, Update
 from service.control.records import Alarm, Severity
 from service.field.standard_map import with_standard_map
 from tests.control.waterworks import NOON
@@ -113,3 +115,17 @@ def test_stations_that_are_released_for_different_causes_each_name_their_own(tmp
         released = {each.subject: each.message for each in r.loop.status().consequences}
     assert "has stopped" in messages[last] and "has stopped" in released[last]
     assert "has stopped" not in messages[first] + released[first]
+
+
+@pytest.mark.parametrize(
+    ("update", "message", "raised"),
+    [(Update.KEEP, LINK.message, 1), (Update.REWORD, "No.", 1), (Update.RAISE_ANEW, "No.", 2)],
+)
+def test_a_new_reason_updates_an_alarm_only_once_it_has_stood(update, message, raised):
+    board, refusal = Board(), replace(LINK, message="No.", update=update)
+    for _ in range(5):
+        board.finds(LINK)
+        board.finds(refusal)
+    assert ([a.message for a in board.alarms.active()], len(board.raised)) == ([LINK.message], 1)
+    board.finds(refusal, for_s=300)
+    assert ([a.message for a in board.alarms.active()], len(board.raised)) == ([message], raised)

@@ -9,6 +9,7 @@ from plc_adapters.loop_thread import LoopThread
 class Relay:
     def __init__(self, url):
         self.silent = False
+        self.hangs_up = False  # As a tunnel does when its far end is lost.
         self.delay_s = 0.0
         self.sent = b""
         self._port = urlsplit(url).port
@@ -34,6 +35,9 @@ class Relay:
         self._thread.run(abort())
 
     async def _join(self, from_client, to_client):
+        if self.hangs_up:
+            to_client.close()
+            return
         from_server, to_server = await asyncio.open_connection("127.0.0.1", self._port)
         self._lines += [to_client, to_server]
         ways = self._pass(from_client, to_server, True), self._pass(from_server, to_client, False)

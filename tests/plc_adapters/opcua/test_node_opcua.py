@@ -14,7 +14,8 @@ from plc_adapters.interface import BusyError, Kind, LinkError, RefusedError, Sca
 from plc_adapters.opcua.browsing import browse
 from plc_adapters.opcua.client import OpcUaClient
 from plc_adapters.opcua.connection import share
-from plc_adapters.opcua.tags import OpcUaTag
+from plc_adapters.opcua.session import ua_node
+from plc_adapters.opcua.tags import NodeId, OpcUaTag
 from plc_adapters.opcua.target import Target
 from tests.plc_adapters.opcua.node_server import OTHER, PLANT, NodeServer, introduce
 from tests.plc_adapters.opcua.relay import Relay
@@ -130,6 +131,10 @@ def test_a_write_carries_the_nodes_own_type(server, data_dir, name):
         assert plc.read(setpoint).value == server.writes(name)[-1] / 2
 
 
+def test_a_byte_string_that_looks_like_hexadecimal_is_still_base64():
+    assert ua_node(NodeId(2, "b=0xAB")).Identifier == b"\xd3\x10\x01"
+
+
 def test_a_write_carries_no_timestamp_and_no_status(relay, server, data_dir):
     with client(relay.url, data_dir, security="none") as plc:
         plc.send(RUN, 1)
@@ -184,11 +189,15 @@ def test_a_flapping_link_uses_one_session_and_no_write_comes_late(relay, server,
         for _ in range(3):
             assert plc.poll()["level"].value == 3.25
             relay.silent = True
-            with pytest.raises(LinkError, match=r"no reply from opc.* within 1 s"):
+            with pytest.raises(LinkError, match=r"no reply from opc.* in time"):
                 plc.send(RUN, 1)
             relay.silent = False
             assert plc.poll()["level"].value == 3.25
             relay.cut()
+            relay.hangs_up = True
+            with pytest.raises(LinkError, match="was lost"):
+                plc.poll()
+            relay.hangs_up = False
         plc.poll()
     after = server.ask()
     assert after["writes"] == before["writes"]
@@ -220,10 +229,12 @@ def test_an_ageing_channel_gets_new_keys_and_a_lapsed_one_is_replaced(
 def test_a_server_that_is_not_running_is_a_link_that_is_down(server, data_dir):
     with client(server.url, data_dir) as plc:
         plc.poll()
-        server.ask(state="CommunicationFault")
         try:
-            with pytest.raises(LinkError, match="cut off from its devices"):
+            server.ask(state="Test")
+            with pytest.raises(LinkError, match="under test"):
                 plc.poll()
+            server.ask(state="CommunicationFault")  # One of its devices is lost, but not ours.
+            assert plc.poll()["level"].value == 3.25
         finally:
             server.ask(state="Running")
         assert plc.poll()["level"].value == 3.25
