@@ -98,6 +98,8 @@ async def open_channel(client: Client, timeout_s: float) -> None:
     async with asyncio.timeout(timeout_s):
         await client.connect_socket()
     async with asyncio.timeout(timeout_s):
+        if not transport_of(client):  # asyncua would wait for a reply all the same.
+            raise ConnectionResetError
         await client.send_hello()
     await client.open_secure_channel()
 

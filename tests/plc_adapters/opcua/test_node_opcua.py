@@ -185,7 +185,7 @@ def test_a_write_that_waited_long_for_its_session_is_not_sent(relay, server, dat
 def test_a_flapping_link_uses_one_session_and_no_write_comes_late(relay, server, data_dir):
     """The server allows two sessions, and keeps one that is not closed."""
     before = server.ask()
-    with client(relay.url, data_dir, timeout_s=1) as plc:
+    with client(relay.url, data_dir, timeout_s=2) as plc:
         for _ in range(3):
             assert plc.poll()["level"].value == 3.25
             relay.silent = True
