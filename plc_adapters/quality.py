@@ -1,6 +1,7 @@
 """Scales a tag's raw number and judges its quality, in the same way for every protocol."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from plc_adapters.interface import Kind, Quality, Scaling, Tag
@@ -8,6 +9,7 @@ from plc_adapters.interface import Kind, Quality, Scaling, Tag
 # NAMUR NE43: a measurement lies within the first pair, and a fault at or beyond the second.
 _MEASURING_MA = (3.8, 20.5)
 _FAULT_MA = (3.6, 21.0)
+_SMALLEST_NORMAL = 2.0**-126
 
 
 class Judged(NamedTuple):
@@ -32,6 +34,17 @@ def judge(tag: Tag, raw: float) -> Judged:
         low, high = tag.valid
         return Judged(None, Quality.BAD, f"{value:g} is outside its range of {low:g} to {high:g}")
     return Judged(value, quality, reason)
+
+
+def is_subnormal(raw: float) -> bool:
+    """With its words swapped, a round float32 mostly is, and would read as an empty tank."""
+    return 0 < abs(raw) < _SMALLEST_NORMAL
+
+
+def is_sentinel(sentinels: Iterable[float], raw: float, bits: float, *, is_float32: bool) -> bool:
+    """Manuals give a sentinel as a number (-32768, -999.9) or as its bits (0x8000)."""
+    tolerance = 1e-7 if is_float32 else 0
+    return any(each == bits or math.isclose(each, raw, rel_tol=tolerance) for each in sentinels)
 
 
 def to_raw(tag: Tag, value: float) -> float:

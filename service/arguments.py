@@ -13,6 +13,9 @@ from zoneinfo import ZoneInfo
 
 from service.errors import InputError
 
+DATA_DIR = Path("pumpwise-data")
+"""The default of `--data-dir`."""
+
 
 class Range(TypedDict):
     """The least and the greatest value that a flag takes."""

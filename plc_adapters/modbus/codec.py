@@ -7,7 +7,7 @@ from typing import NamedTuple
 from plc_adapters import quality
 from plc_adapters.interface import Kind, Quality
 from plc_adapters.modbus.tags import BIT_TABLES, ByteOrder, DataType, ModbusTag, Words
-from plc_adapters.quality import Judged, judge, to_raw
+from plc_adapters.quality import Judged, is_sentinel, is_subnormal, judge, to_raw
 
 
 class _Coding(NamedTuple):
@@ -23,8 +23,6 @@ _CODINGS = {
     "uint32": _Coding(">I", (0xFFFFFFFF,), (0, 0xFFFFFFFE)),
     "float32": _Coding(">f", (), (-3.4e38, 3.4e38)),
 }
-_SMALLEST_NORMAL = 2.0**-126
-"""A float32 below this is subnormal."""
 
 
 def unpack(words: Words, data_type: DataType, order: ByteOrder) -> float:
@@ -86,17 +84,14 @@ def _reorder(words: Words, order: ByteOrder) -> Words:
 
 
 def _why_no_value(tag: ModbusTag, raw: float, words: Words) -> str:
-    # With its words swapped, a round float is mostly subnormal, and would read as an empty tank.
-    if 0 < abs(raw) < _SMALLEST_NORMAL:
+    if is_subnormal(raw):
         return f"{raw:.1e} is too small to be real: check the byte order"
     sentinels = tag.sentinels
     if sentinels is None:
         sentinels = _CODINGS[tag.type].usual_sentinels if tag.kind is Kind.MEASUREMENT else ()
     if not sentinels or not math.isfinite(raw):
         return ""
-    # Manuals give a sentinel as a number (-32768, -999.9) or as its bits (0x8000).
     bits = int(unpack(words, "uint32" if tag.width == 2 else "uint16", tag.order))
-    tolerance = 1e-7 if tag.type == "float32" else 0
-    if any(each == bits or math.isclose(each, raw, rel_tol=tolerance) for each in sentinels):
+    if is_sentinel(sentinels, raw, bits, is_float32=tag.type == "float32"):
         return f'the PLC gives 0x{bits:X}, which means "no value"'
     return ""

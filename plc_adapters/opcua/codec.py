@@ -6,7 +6,7 @@ from plc_adapters.interface import Kind, Quality, RefusedError
 from plc_adapters.opcua.services import Value
 from plc_adapters.opcua.statuses import about_a_node
 from plc_adapters.opcua.tags import OpcUaTag
-from plc_adapters.quality import Judged, judge, to_raw
+from plc_adapters.quality import Judged, is_sentinel, is_subnormal, judge, to_raw
 
 WHOLE_NUMBERS = {
     "SByte": (-(2**7), 2**7 - 1),
@@ -17,7 +17,6 @@ WHOLE_NUMBERS = {
 """The least and the greatest value of each type."""
 _NUMBERS = WHOLE_NUMBERS | {"Float": (-3.4e38, 3.4e38), "Double": (-1.7e308, 1.7e308)}
 _HIGHEST_COUNT = 0x7FFF
-_SMALLEST_NORMAL = 2.0**-126
 
 
 def decode(tag: OpcUaTag, value: Value) -> Judged:
@@ -75,16 +74,14 @@ def why_unwritable(tag: OpcUaTag, data_type: str) -> str:
 def _why_no_value(tag: OpcUaTag, raw: object, data_type: str) -> str:
     """A gateway passes on a PLC's "no value", and a float with swapped words, as good."""
     assert isinstance(raw, int | float)
-    if 0 < abs(raw) < _SMALLEST_NORMAL:
+    if is_subnormal(raw):
         return f"{raw:.1e} is too small to be real: check the byte order in the server"
     least, greatest = WHOLE_NUMBERS.get(data_type, (0, 0))
     sentinels = tag.sentinels
     if sentinels is None:
         is_usual = tag.kind is Kind.MEASUREMENT and greatest >= _HIGHEST_COUNT
         sentinels = (least or greatest, greatest) if is_usual else ()
-    # Manuals give a sentinel as a number (-32768, -999.9) or as its bits (0x8000).
     bits = raw % (greatest - least + 1) if greatest else raw
-    tolerance = 1e-7 if data_type == "Float" else 0
-    if any(each == bits or math.isclose(each, raw, rel_tol=tolerance) for each in sentinels):
+    if is_sentinel(sentinels, raw, bits, is_float32=data_type == "Float"):
         return f'the PLC gives {raw:g}, which means "no value"'
     return ""

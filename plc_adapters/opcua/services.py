@@ -24,7 +24,7 @@ class Variable:
     type: str = ""
     """The built-in type of its values, with "[]" for an array. Empty if any of several will do."""
     writable: bool | None = None
-    """By this session's user. None if the server does not say, as for a node that it lacks."""
+    """By whoever is logged in. None if the server does not say, as for a node that it lacks."""
 
 
 class Session(Protocol):

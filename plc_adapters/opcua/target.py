@@ -10,7 +10,6 @@ from urllib.parse import urlsplit
 from plc_adapters.interface import RejectedError
 
 Security = Literal["sign-and-encrypt", "sign", "none"]
-DEFAULT_PORT = 4840
 _LONGEST_LOGIN_BYTES = 4096
 
 
@@ -27,6 +26,7 @@ class Login:
 @dataclass(frozen=True)
 class Target:
     url: str
+    """With its port."""
     security: Security
     data_dir: Path
     login: str | None = None
@@ -41,7 +41,7 @@ class Target:
     @property
     def address(self) -> tuple[str, int]:
         parts = urlsplit(self.url)
-        return parts.hostname or "", DEFAULT_PORT if parts.port is None else parts.port
+        return parts.hostname or "", parts.port or 0
 
     def read_login(self) -> Login | None:
         """It is read for each new session, so that a changed file needs no restart."""

@@ -50,7 +50,7 @@ class OpcUaServer:
     ) -> None:
         """It trusts any client's certificate. Raises OSError, or ValueError for a faulty node."""
         self._lock = lock
-        self._nodes: list[ua.NodeId] = []
+        self._nodes: set[ua.NodeId] = set()
         self._server = Server(user_manager=_Users({way.login for way in ways_in}))
         self._thread = LoopThread("plc-sim opcua")
         try:
@@ -129,7 +129,7 @@ class OpcUaServer:
         attribute = space[node].attributes[AttributeIds.Value]
         attribute.value_callback = partial(self._read, nodes, place)
         attribute.value_setter = partial(self._write, nodes, place)
-        self._nodes.append(node)
+        self._nodes.add(node)
 
     def _read(self, nodes: Nodes, place: Place, *_: object) -> ua.DataValue:
         with self._lock:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.arguments import DATA_DIR
 from service.cli.arguments import server_url
-from service.cli.store_options import DATA_DIR, DataDir
+from service.cli.store_options import DataDir
 from service.cli.terminal import tell
 from service.errors import InputError
 from service.plant.protocols.opcua import Security, read_login_name, read_node

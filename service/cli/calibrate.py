@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from pumpwise import load_plant
-from service.arguments import read_time
+from service.arguments import DATA_DIR, read_time
 from service.calibration.curves import Point, fitted_speeds
 from service.calibration.figures import MOST_DAYS, Figure, Quantity, Verdict
 from service.cli import flags
-from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
+from service.cli.store_options import Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.arguments import DATA_DIR
 from service.cli.arguments import server_url
 from service.cli.browse import TIMEOUT_S, ServerUrl
-from service.cli.store_options import DATA_DIR, DataDir
+from service.cli.store_options import DataDir
 from service.cli.terminal import tell
 from service.errors import InputError
 

@@ -9,9 +9,10 @@ from rich import box
 from rich.table import Column, Table
 
 from pumpwise import load_plant
+from service.arguments import DATA_DIR
 from service.cli import flags
 from service.cli.arguments import with_plc_addresses
-from service.cli.store_options import DATA_DIR, DataDir
+from service.cli.store_options import DataDir
 from service.cli.terminal import plain_console, print_table, tell
 from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant

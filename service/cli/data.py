@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.arguments import DATA_DIR
 from service.cli import flags
-from service.cli.store_options import DATA_DIR, Database, DataDir, reading_store
+from service.cli.store_options import Database, DataDir, reading_store
 from service.cli.terminal import print_table
 from service.errors import InputError
 

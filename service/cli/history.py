@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from pumpwise import load_plant
-from service.arguments import read_zone
+from service.arguments import DATA_DIR, read_zone
 from service.cli import flags
-from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
+from service.cli.store_options import Database, DataDir, database_url
 from service.cli.terminal import tell
 from service.readers.hints import Hints
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from pumpwise import load_plant
+from service.arguments import DATA_DIR
 from service.cli import flags
 from service.cli.arguments import price_places, with_plc_addresses
 from service.cli.stopping import until_stopped
-from service.cli.store_options import DATA_DIR, Database, DataDir, database_url
+from service.cli.store_options import Database, DataDir, database_url
 from service.cli.terminal import say
 from service.cli.webhooks import Addresses
 from service.clock import SystemClock

@@ -9,10 +9,11 @@ from typing import Annotated, Literal
 import typer
 
 from pumpwise import load_plant
+from service.arguments import DATA_DIR
 from service.cli import flags
 from service.cli.arguments import with_plc_addresses
 from service.cli.stopping import until_stopped
-from service.cli.store_options import DATA_DIR, DataDir, database_url
+from service.cli.store_options import DataDir, database_url
 from service.cli.terminal import say, tell
 from service.errors import InputError
 from service.planning.solving.worker import with_solver
@@ -42,9 +43,9 @@ def demo(
 
     plant = with_solver(load_plant(plant_file)) if plant_file else None
     with until_stopped() as stop, ExitStack() as stack:
-        # Windows deletes no open file, and a thread that is still ending may hold the database.
-        scratch = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
-        data_dir = data_dir or Path(scratch)
+        if data_dir is None:
+            # Windows deletes no open file, and a thread that is still ending may hold the database.
+            data_dir = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
         url, is_opcua = database_url(data_dir), protocol == "opcua"
         tell("Setting up the simulated plant...")
         running = stack.enter_context(running_demo(plant, url, port, data_dir, opcua=is_opcua))

@@ -13,7 +13,6 @@ from service.errors import InputError
 if TYPE_CHECKING:
     from service.store.database import Store
 
-DATA_DIR = Path("pumpwise-data")
 SQLITE_FILE = "pumpwise.db"
 DataDir = Annotated[
     Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.store_options import DATA_DIR, Database, DataDir, database_url, sqlite_file
+from service.arguments import DATA_DIR
+from service.cli.store_options import Database, DataDir, database_url, sqlite_file
 from service.errors import InputError
 
 if TYPE_CHECKING:

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from plc_adapters.interface import Client, Kind, Sample, Scaling, Tag
+from service.arguments import DATA_DIR
 from service.field.units import Conversion, conversion_for
 from service.plant import tag_map
 from service.plant.plant import Plant
 
 AdapterTag = TypeVar("AdapterTag", bound=Tag)
-
-DATA_DIR = Path("pumpwise-data")
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from pathlib import Path
 from statistics import median
 
 from plc_adapters.interface import LinkError, Sample
+from service.arguments import DATA_DIR
 from service.clock import SystemClock
-from service.field.driver import DATA_DIR
 from service.field.drivers import driver_for
 from service.plant.plant import Plant
 from service.plant.tag_map import Plc, is_written

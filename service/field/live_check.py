@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plc_adapters.interface import Quality, Sample
+from service.arguments import DATA_DIR
 from service.clock import SystemClock
 from service.errors import InputError
-from service.field.driver import DATA_DIR
 from service.field.drivers import check_setup, driver_for
 from service.field.link_survey import LinkSurvey, Proposal, propose_settings, survey_links
 from service.plant.file.writer import Commented, Table, to_toml

@@ -11,9 +11,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
+from service.arguments import DATA_DIR
 from service.clock import Clock
 from service.control.field import Outcome, Receipt, Snapshot, WriteInhibit, WriteResult
-from service.field.driver import DATA_DIR
 from service.field.drivers import driver_for
 from service.field.link import PlcLink
 from service.field.transport import Transport

@@ -12,8 +12,9 @@ from plc_adapters.simulator.mass_balance import DemandSource, MassBalance, with_
 from plc_adapters.simulator.physics import Physics
 from plc_adapters.simulator.plc import PlcSetup, Point
 from plc_adapters.simulator.simulator import ReceivedWrite, Simulator, Violation
+from service.arguments import DATA_DIR
 from service.errors import InputError
-from service.field.driver import DATA_DIR, Driver
+from service.field.driver import Driver
 from service.field.drivers import driver_for
 from service.field.simulated_servers import SimulatedServers, memory_for
 from service.field.standard_map import with_standard_map

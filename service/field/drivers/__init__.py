@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from service.field.driver import DATA_DIR, Driver
+from service.arguments import DATA_DIR
+from service.field.driver import Driver
 from service.field.drivers.modbus import ModbusDriver
 from service.field.drivers.opcua import OpcUaDriver
 from service.plant.plant import Plant
