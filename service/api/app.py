@@ -16,8 +16,10 @@ from fastapi.staticfiles import StaticFiles
 from service.api import (
     actions,
     billing,
+    costs,
     history,
     monitoring,
+    outline,
     pages,
     plants,
     prices,
@@ -77,7 +79,7 @@ def create_app(
     if root_path:  # It is added last so that it runs first: access goes by the route's path.
         app.add_middleware(RootPathMiddleware, root=parse_root_path(root_path))
     for routes in (
-        *(plants, actions, prices, billing, history, trends, water),
+        *(plants, actions, prices, billing, history, outline, trends, costs, water),
         *(tokens, monitoring, pages),
     ):
         app.include_router(routes.router)

@@ -1,10 +1,11 @@
 // The console's entry point. Polls the service, and shows a banner when the data is stale.
 
 import { call, plantPath, session } from "./api.js";
+import { costs } from "./costs.js";
 import { signIn } from "./dialogs.js";
 import { byId, el, fill, flag } from "./dom.js";
 import { dayAndClock } from "./format.js";
-import { alarms, audit, commands, costs, water } from "./records.js";
+import { alarms, audit, commands, water } from "./records.js";
 import { showOverview, showSummary } from "./summary.js";
 import { trends } from "./trends.js";
 

@@ -1,4 +1,4 @@
-// The tabs of tables: costs, water, and the history of alarms, commands and changes.
+// The tabs of tables: water, and the history of alarms, commands and changes.
 
 import { call, download, plantPath } from "./api.js";
 import { showError } from "./dialogs.js";
@@ -6,24 +6,6 @@ import { el, flag, soft, table } from "./dom.js";
 import { amount, dayAndClock } from "./format.js";
 
 const PAGE = 50;
-
-export async function costs(view) {
-  const { currency, days } = await call(plantPath(view.outline.name, "costs?days=14"));
-  const use = (each) => [amount(each.energy_kwh, "kWh"), amount(each.cost, currency, 2)];
-  const caveat = (day) => (day.outside_limits.length ? `, but ${day.outside_limits.join(", ")} broke limits` : "");
-  const saving = (day) => (day.estimated_saving == null ? "–" : amount(day.estimated_saving, currency, 2) + caveat(day));
-  const byPump = days.flatMap((day) => Object.entries(day.pumps).map(([pump, each]) => [day.date, pump, ...use(each)]));
-  return [
-    el("h3", {}, "By day"),
-    table(["Day", "Energy", "Cost", "Saving (estimate)"], days.map((day) => [day.date, ...use(day), saving(day)])),
-    el("p", { class: "soft" }, "The saving is an estimate, against a simulation of start/stop level control with " +
-      "the same demand. It allows for the water in the tanks, and evens out over several days. Blocks and " +
-      "demand charges are not included."),
-    el("h3", {}, "By pump"),
-    table(["Day", "Pump", "Energy", "Cost"], byPump.slice(0, 500)),
-    el("div", { class: "row" }, exportButton(view, "usage")),
-  ];
-}
 
 export async function water({ outline, status }) {
   const { items } = await call(plantPath(outline.name, "water?days=14"));
@@ -78,7 +60,7 @@ function history(route, headings, cells) {
   };
 }
 
-function exportButton(view, route) {
+export function exportButton(view, route) {
   const { name } = view.outline;
   const onclick = () => download(plantPath(name, `${route}.csv`), `${name}-${route}.csv`).catch(showError);
   return el("button", { "data-route": route, onclick }, "Export CSV");

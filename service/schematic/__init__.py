@@ -1,0 +1,1 @@
+"""Lays a plant out as a diagram, from its plant file alone."""
