@@ -1,4 +1,4 @@
-"""Plan and backtest a water utility's pumps from Python.
+"""Assess, plan and backtest a water utility's pumps from Python.
 
 For example:
 
@@ -6,8 +6,9 @@ For example:
     result = pumpwise.plan(plant, start="2026-01-12T08:00+00:00", method="milp")
     result.cost, result.to_frame()
 
-`plan` and `simulate` are the commands of the same names, with an argument for each flag. They
-return a `PlanResult` and a `SimulationResult`. Bad input raises `InputError`.
+`assess`, `plan` and `simulate` are the commands of the same names, with an argument for each flag.
+They return an `AssessmentResult`, a `PlanResult` and a `SimulationResult`. Bad input raises
+`InputError`.
 """
 
 from importlib import import_module
@@ -16,16 +17,19 @@ from typing import TYPE_CHECKING
 from service.errors import InputError
 
 __all__ = [
+    "AssessmentResult",
     "InputError",
     "PlanResult",
     "Plant",
     "SimulationResult",
+    "assess",
     "load_plant",
     "plan",
     "simulate",
 ]
 
 if TYPE_CHECKING:
+    from pumpwise._assess import AssessmentResult, assess
     from pumpwise._inputs import load_plant
     from pumpwise._plan import PlanResult, plan
     from pumpwise._simulate import SimulationResult, simulate
@@ -33,6 +37,8 @@ if TYPE_CHECKING:
 else:
     # Each name is imported when it is first used, which keeps `import pumpwise` quick.
     _MODULES = {
+        "assess": "_assess",
+        "AssessmentResult": "_assess",
         "load_plant": "_inputs",
         "Plant": "_inputs",
         "plan": "_plan",

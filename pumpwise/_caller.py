@@ -1,4 +1,4 @@
-"""What differs when the command, and not a script, calls `plan` or `simulate`."""
+"""What differs when the command, and not a script, calls the Python API."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext

@@ -24,6 +24,8 @@ IN_WORDS: dict[Any, str] = {
     bool: "True or False",
     str: "text",
     FilePath: "a path",
+    FilePath | Sequence[FilePath]: "a path, or a list of them",
+    Mapping[str, str]: 'a mapping such as {"LT101": "T1.level"}',
     Time: "a datetime, or text such as 2026-01-12T08:00+01:00",
     Prices: 'a mapping such as {"grid": "prices.csv"}',
     Mapping[str, float]: 'a mapping such as {"T1": 300}',

@@ -1,8 +1,8 @@
 """Messages in `service` name the command's flags. This puts them into another interface's words."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 _CHOICES = "mpc|milp|lp|dp|anneal|genetic|dmy|mdy|point|comma"
 _SWITCHES = {
@@ -29,6 +29,8 @@ class Wording:
     chosen: str
     on: str
     off: str
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    """The flags that it knows by another name."""
 
     def of(self, message: str, *, place: str = "", flags: Collection[str] = ()) -> str:
         """The user's own text stays: quotations, and the `place` at which the message begins.
@@ -46,13 +48,15 @@ class Wording:
                 return found[0]
             plain = self.chosen if found["choice"] else self.alone
             form = {True: self.on, False: self.off, None: plain}[switch]
-            return form.format(name=name, choice=found["choice"])
+            return form.format(name=self.renamed.get(name, name), choice=found["choice"])
 
         kept = place if message.startswith(place) else ""
         return kept + _FLAG.sub(spell, message.removeprefix(kept))
 
 
-PYTHON = Wording("{name}", '{name}="{choice}"', "{name}=True", "{name}=False")
+PYTHON = Wording(
+    "{name}", '{name}="{choice}"', "{name}=True", "{name}=False", {"from": "since", "to": "until"}
+)
 REST = Wording("`{name}`", "`{name}={choice}`", "`{name}=true`", "`{name}=false`")
 MARKET_KEYS = Wording(
     "market.{name}", 'market.{name} = "{choice}"', "market.{name} = true", "market.{name} = false"

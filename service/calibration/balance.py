@@ -68,7 +68,7 @@ def fit_inflows(
     in_file = np.array([figure.in_file for figure in figures])
     gain_m3h = np.diff(_blocks(volume)) * 60 / WINDOW_MIN + _windows(outflow)
     if unmetered:
-        others = _windows(_daily_shapes(hours))
+        others = _windows(daily_shapes(hours))
     else:
         others = _steady_loss(design[usable][:, used], len(design))
     # A level lags the pumps' feedback. Without a term for that, short runs would look weak.
@@ -144,7 +144,7 @@ def _outflow(
     return net, unmetered
 
 
-def _daily_shapes(hours: Floats) -> Floats:
+def daily_shapes(hours: Floats) -> Floats:
     """Columns for an unmetered flow: a constant for each hour, and three daily harmonics.
 
     Pumps follow the tariff's hours, so without these the demand would be taken for their flow.

@@ -28,10 +28,15 @@ class History:
 
     def bridged(self, signal: str) -> Floats:
         """The series with short gaps interpolated, so that a lost poll does not void a window."""
-        values = self.series(signal)
-        known, missing = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
-        if len(known):
-            gaps = np.diff(known, prepend=-np.inf, append=np.inf) - 1
-            short = missing[gaps[np.searchsorted(known, missing)] <= LONGEST_BRIDGED_MIN]
-            values[short] = np.interp(short, known, values[known])
-        return values
+        return bridged(self.series(signal), LONGEST_BRIDGED_MIN)
+
+
+def bridged(values: Floats, longest_min: int) -> Floats:
+    """The series with a straight line across each gap that is no longer than this."""
+    known, missing = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.isnan(values))
+    values = values.copy()
+    if len(known):
+        gaps = np.diff(known, prepend=-np.inf, append=np.inf) - 1
+        short = missing[gaps[np.searchsorted(known, missing)] <= longest_min]
+        values[short] = np.interp(short, known, values[known])
+    return values

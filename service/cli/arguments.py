@@ -19,7 +19,7 @@ def api_arguments(context: typer.Context, **parsed: object) -> dict[str, Any]:
 
     Each flag is passed on under its own name, unless `parsed` gives another value for it.
     """
-    command_only = ("plant_file", "as_json", "setting")
+    command_only = ("plant_file", "as_json", "setting", "maps")
     return {name: v for name, v in context.params.items() if name not in command_only} | parsed
 
 
@@ -137,6 +137,13 @@ def _at_url(plant: Plant, address: str) -> Plant:
 def _unknown_plc(plant: Plant, address: str) -> InputError:
     known = ", ".join(plant.plcs)
     return InputError(f"--plc {address}: name one of the PLCs of {plant.name}: {known}")
+
+
+def read_single_settings(texts: Sequence[str] | None) -> dict[str, object]:
+    settings = read_settings(texts)
+    if several := [key for key, values in settings.items() if len(values) != 1]:
+        raise InputError(f"--set {several[0]}: give one value, or use pumpwise sweep")
+    return {key: values[0] for key, values in settings.items()}
 
 
 def check_outputs(as_json: bool, paths: Mapping[str, Path | None]) -> None:

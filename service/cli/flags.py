@@ -65,7 +65,17 @@ Demand = Annotated[
     Path | None,
     Option("--demand", help="A column for each demand. Rows before the start are its history."),
 ]
+Setting = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A [controller] key.")
+]
+Report = Annotated[Path | None, Option(help="Write an HTML report.")]
 Trace = Annotated[Path | None, Option(help="Write a CSV row for each minute.")]
+
+# The history of `import` and `assess`.
+Maps = Annotated[
+    list[str] | None,
+    Option("--map", metavar="COLUMN=SIGNAL", help="As in LT101=T1.level. Repeatable."),
+]
 
 # How to read a user's file, where the file itself is ambiguous.
 Timezone = Annotated[

@@ -23,10 +23,7 @@ if TYPE_CHECKING:
 def import_history(
     plant_file: flags.PlantFile,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or xlsx.")],
-    maps: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="COLUMN=SIGNAL", help="As in LT101=T1.level. Repeatable."),
-    ] = None,
+    maps: flags.Maps = None,
     data_dir: DataDir = DATA_DIR,
     database: Database = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check, and store nothing.")] = False,

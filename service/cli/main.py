@@ -11,6 +11,7 @@ from service.cli.shell import typed_arguments, use_utf8
 from service.errors import InputError
 
 COMMANDS = {
+    "assess": "assess.assess",
     "demo": "simulated.demo",
     "serve": "serve.serve",
     "plc-sim": "simulated.plc_sim",

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,10 +15,9 @@ from service.cli.arguments import (
     check_outputs,
     price_places,
     read_bursts,
-    read_settings,
+    read_single_settings,
 )
 from service.cli.terminal import print_table, progress_bars, tell
-from service.errors import InputError
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
 
@@ -40,9 +38,7 @@ def simulate(
         list[ControllerKind] | None, typer.Option(help="Repeat it to compare. By default, mpc.")
     ] = None,
     baseline: Annotated[bool, typer.Option(help="Also run level control, for the saving.")] = True,
-    setting: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A [controller] key.")
-    ] = None,
+    setting: flags.Setting = None,
     flow_factor: Annotated[
         float,
         typer.Option(**RANGES["flow_factor"], help="What pumps deliver, as a part of the table."),
@@ -60,7 +56,7 @@ def simulate(
     solver: flags.Solver = None,
     as_json: flags.Json = False,
     trace: flags.Trace = None,
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report.")] = None,
+    report: flags.Report = None,
     timezone: flags.Timezone = None,
     date_order: flags.DateOrder = None,
     decimal: flags.Decimal = None,
@@ -73,15 +69,13 @@ def simulate(
     on_change: flags.OnChange = None,
 ) -> None:
     """Run the controller in closed loop, from initial_m3 with all pumps off."""
-    settings = read_settings(setting)
-    if several := [key for key, values in settings.items() if len(values) != 1]:
-        raise InputError(f"--set {several[0]}: give one value, or use pumpwise sweep")
+    settings = read_single_settings(setting)
     plant = pumpwise.load_plant(plant_file)
     check_outputs(as_json, {"--trace": trace, "--report": report})
     arguments = api_arguments(
         context,
         prices=price_places(prices, plant.tariffs),
-        set={key: values[0] for key, values in settings.items()},
+        set=settings,
         burst=read_bursts(plant, burst),
     )
     with as_command(Caller(tell, progress_bars())):

@@ -25,7 +25,7 @@ def speed_modes(mode: Mode, speeds: Mapping[str, Speeds]) -> list[Mode]:
             slowed[pump] = own.flow_m3h / full.flow_m3h
             power_kw = own.power_kw * (rated.power_kw / full.power_kw if full.power_kw else 1.0)
             pumps[pump] = Duty(own.flow_m3h * (rated.flow_m3h / full.flow_m3h), power_kw)
-        inflow_m3h = {tank: _slowed_m3h(mode, tank, slowed) for tank in mode.inflow_m3h}
+        inflow_m3h = {tank: scaled_inflow_m3h(mode, tank, slowed) for tank in mode.inflow_m3h}
         modes.append(_at(replace(mode, pumps=pumps, inflow_m3h=inflow_m3h), percent))
     return modes
 
@@ -94,11 +94,11 @@ def _at(mode: Mode, percent: float) -> Mode:
     return replace(mode, name=f"{name} at {percent:.8g}%", percent=percent, of=name)
 
 
-def _slowed_m3h(mode: Mode, tank: str, slowed: Mapping[str, float]) -> float:
-    """A tank's flow falls with that of the drives that carry it."""
+def scaled_inflow_m3h(mode: Mode, tank: str, factors: Mapping[str, float]) -> float:
+    """A tank's flow, when that of each pump which carries it is multiplied by a factor."""
     flow_m3h = mode.inflow_m3h[tank]
     sign = -1 if flow_m3h < 0 else 1
     parts = inflow_sources(mode, tank, sign)
     if not parts:
         return flow_m3h
-    return round(sign * sum(m3h * slowed.get(device, 1.0) for device, m3h in parts.items()), 9)
+    return round(sign * sum(m3h * factors.get(device, 1.0) for device, m3h in parts.items()), 9)

@@ -155,7 +155,7 @@ def with_prices(
             first, last = (t.astimezone(plant.timezone) for t in (known[0].start, known[-1].end))
             raise InputError(
                 f"--prices {tariff}: the prices run from {first:%F %H:%M} to {last:%F %H:%M}, "
-                "and none falls in the time asked for: check --start"
+                "and none falls in the time asked for: check the dates"
             )
         if gap := feed.first_gap(start, end):
             tell(f"{tariff}: prices from {gap.astimezone(plant.timezone):%F %H:%M} are estimates.")

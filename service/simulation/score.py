@@ -1,7 +1,7 @@
 """Measures a trace: its cost, its starts and switches, and the limits and targets that it kept."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -29,7 +29,7 @@ from service.simulation.rule_scores import (
 )
 from service.simulation.scenario import Scenario
 from service.tariffs.bill import Bill, Charge
-from service.tariffs.calendar import billing_spans, covered_share
+from service.tariffs.calendar import Span, billing_spans, covered_share
 
 TARGET_TOLERANCE = 0.02
 """A target counts as met within this fraction of the tank's capacity."""
@@ -84,12 +84,14 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
     days = (scenario.end - scenario.start) / timedelta(days=1)
     shares = mode_shares(plant, trace)
     whole = plant_bill(plant, trace.edges, shares, pump_kw=trace.power_kw)
-    bill = Bill(tuple(_prorated(charge, scenario) for charge in whole.charges))
+    bill = Bill(
+        tuple(prorated(charge, plant, [(scenario.start, scenario.end)]) for charge in whole.charges)
+    )
     values = water_values(plant, scenario.start, scenario.end)
     gained = sum(values[t] * (v[-1] - trace.start_m3[t]) for t, v in trace.volumes_m3.items())
     runs = {pump: runs_of(trace.devices[pump]) for pump in plant.pumps}
     starts = sum(map(len, runs.values()))
-    met = _targets_met(scenario, trace)
+    met = targets_met(plant, trace)
     rungs = Counter(rung for rung, _ in trace.cycles)
     own = (Rung.LEVELS,) if plant.settings.kind is ControllerKind.LEVELS else SOLVED_RUNGS
     seconds = [seconds for _, seconds in trace.cycles]
@@ -115,7 +117,7 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
         valve_moves=sum(_changes(trace.devices[valve], 0.0) for valve in plant.valves),
         # A change ends one mode and starts another, so the sum counts it twice.
         mode_changes=sum(_changes(s, s[0]) for s in _times_in_modes(plant, shares)) // 2,
-        minutes_outside_limits=_minutes_outside(plant, trace),
+        minutes_outside_limits=minutes_outside(plant, trace),
         targets=len(met),
         targets_met=sum(met),
         cycles=len(trace.cycles),
@@ -166,13 +168,18 @@ def _times_in_modes(plant: Plant, shares: Mapping[str, Mapping[str, Floats]]) ->
             yield np.sum([shares[name][mode.name] for mode in curve], axis=0).round()
 
 
-def _prorated(charge: Charge, scenario: Scenario) -> Charge:
+def prorated(charge: Charge, plant: Plant, runs: Sequence[Span]) -> Charge:
+    """A demand charge counts for the part of its billing period that the runs cover."""
     if charge.billed_from is None:
         return charge
-    plant, run = scenario.plant, (scenario.start, scenario.end)
-    periods = billing_spans(plant.tariffs[plant.meters[charge.meter].tariff], plant.timezone, *run)
-    by_day = {period[0].astimezone(plant.timezone).date(): period for period in periods}
-    return replace(charge, amount=charge.amount * covered_share(by_day[charge.billed_from], *run))
+    tariff, zone = plant.tariffs[plant.meters[charge.meter].tariff], plant.timezone
+    share = sum(
+        covered_share(period, *run)
+        for run in runs
+        for period in billing_spans(tariff, zone, *run)
+        if period[0].astimezone(zone).date() == charge.billed_from
+    )
+    return replace(charge, amount=charge.amount * share)
 
 
 def runs_of(running: Floats) -> list[tuple[int, int]]:
@@ -186,7 +193,7 @@ def _changes(series: Floats, before: float) -> int:
     return int(np.count_nonzero(np.diff(series, prepend=before)))
 
 
-def _minutes_outside(plant: Plant, trace: Trace) -> int:
+def minutes_outside(plant: Plant, trace: Trace) -> int:
     outside = np.zeros(len(trace.edges) - 1, dtype=bool)
     for name, tank in plant.tanks.items():
         m3, limits = trace.volumes_m3[name], hard_limits(plant, tank, Grid(trace.edges, 0))
@@ -194,11 +201,11 @@ def _minutes_outside(plant: Plant, trace: Trace) -> int:
     return int(outside.sum())
 
 
-def _targets_met(scenario: Scenario, trace: Trace) -> list[bool]:
-    plant = scenario.plant
+def targets_met(plant: Plant, trace: Trace) -> list[bool]:
+    start, end = trace.edges[0], trace.edges[-1]
     return [
         goal.sign * (goal.volume_m3 - float(trace.volumes_m3[goal.tank][minute]))
         <= TARGET_TOLERANCE * plant.tanks[goal.tank].capacity_m3
-        for goal in targets_between(plant, scenario.start, scenario.end)
-        for minute in [(goal.time - scenario.start) // timedelta(minutes=1) - 1]
+        for goal in targets_between(plant, start, end)
+        for minute in [(goal.time - start) // timedelta(minutes=1) - 1]
     ]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from service.plant.settings import ControllerKind
 from service.simulation.score import Score, saving_percent
-from service.tariffs.bill import Bill
+from service.tariffs.bill import Bill, Charge
 
 
 def level_control(scores: Sequence[Score]) -> Score | None:
@@ -63,14 +63,18 @@ def _flow_measures(name: str) -> dict[str, Callable[[Score], str]]:
 
 
 def bill_rows(scores: Sequence[Score]) -> list[tuple[str, list[str]]]:
-    """Each kind of charge, summed over meters and billing periods."""
+    return charge_rows([score.charges for score in scores])
+
+
+def charge_rows(bills: Sequence[tuple[Charge, ...]]) -> list[tuple[str, list[str]]]:
+    """Each kind of charge in each bill, summed over meters and billing periods."""
     amounts: dict[str, list[float]] = {}
-    for column, score in enumerate(scores):
-        for charge in Bill(score.charges).by_kind():
+    for column, charges in enumerate(bills):
+        for charge in Bill(charges).by_kind():
             label = charge.kind if charge.name == charge.kind else f"{charge.kind}: {charge.name}"
             if charge.kind == "demand":
                 label += ", prorated"
-            amounts.setdefault(label, [0.0] * len(scores))[column] += charge.amount
+            amounts.setdefault(label, [0.0] * len(bills))[column] += charge.amount
     return [(label, [f"{amount:,.2f}" for amount in row]) for label, row in amounts.items()]
 
 

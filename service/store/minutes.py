@@ -40,10 +40,12 @@ def read_minutes(
     start: datetime,
     count: int,
     only_good: Sequence[str] = (),
+    only_imported: Sequence[str] = (),
 ) -> dict[str, NDArray[np.float32]]:
     """By signal that has any value: `count` minutes, NaN where nothing was measured.
 
-    For the signals in `only_good`, an uncertain minute counts as not measured.
+    For the signals in `only_good`, an uncertain minute counts as not measured. For those in
+    `only_imported`, so does one that the service recorded itself.
     """
 
     @cache
@@ -56,6 +58,7 @@ def read_minutes(
         m.plant == plant, m.signal.in_(signals), sa.func.abs(m.value) < 1e30
     )
     query = query.where(m.signal.not_in(only_good) | (m.quality == Quality.GOOD.value))
+    query = query.where(m.signal.not_in(only_imported) | m.import_id.is_not(None))
     series: dict[str, NDArray[np.float32]] = defaultdict(lambda: np.full(count, np.nan, np.float32))
     # Short reads keep memory flat, and hold no transaction open against a running service.
     for first in range(0, count, MINUTES_PER_READ):

@@ -14,7 +14,7 @@ def measured_demands(plant: Plant, values: Mapping[str, float], time: datetime) 
     """A demand's own meter, or else its part of what leaves its tanks, by profile."""
     flows = {name: values[f"{name}.demand"] for name in plant.demands if f"{name}.demand" in values}
     hour = time.astimezone(plant.timezone).hour
-    for tanks, names in _supply_zones(plant):
+    for tanks, names in supply_zones(plant):
         unmetered = [name for name in names if name not in flows]
         if unmetered and all(f"{tank}.outflow" in values for tank in tanks):
             rest = sum(values[f"{tank}.outflow"] for tank in tanks)
@@ -56,7 +56,7 @@ def tank_demand_m3h(plant: Plant, tank: str, flows_m3h: Mapping[str, float], hou
     return sum(flows_m3h.get(d.name, d.profile_m3h[hour]) / len(d.tanks) for d in served)
 
 
-def _supply_zones(plant: Plant) -> list[tuple[set[str], list[str]]]:
+def supply_zones(plant: Plant) -> list[tuple[set[str], list[str]]]:
     """Groups of tanks and the demands that they alone serve."""
     zones: list[tuple[set[str], list[str]]] = []
     for name, demand in plant.demands.items():

@@ -1,0 +1,125 @@
+"""Says what an assessment had to assume, in sentences."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from service.assessment.check import Check
+from service.assessment.past import Past
+from service.assessment.pumping import unlogged
+from service.assessment.running import witnesses
+from service.assessment.runs import Run
+from service.tariffs.prices import price_intervals
+
+MOST_NAMED = 8
+
+
+def assumptions(past: Past, check: Check) -> Iterator[str]:
+    yield from past.gap_notes
+    yield from _about_devices(past)
+    yield from _about_flows(past, check)
+    yield from _about_rows(past)
+    yield from _about_prices(past)
+
+
+def about_untried_pumps(past: Past, ours: Sequence[Run]) -> Iterator[str]:
+    kwh = {p: sum(run.trace.power_kw[p].sum() for run in ours) for p in past.plant.pumps}
+    untried = [p for p, ran in past.pumping.running.items() if kwh[p] and not ran[past.used].any()]
+    if untried:
+        yield (
+            f"{names(untried)} never ran, so nothing checks the file's figures there. Pumpwise used"
+            f" {sum(kwh[pump] for pump in untried) / sum(kwh.values()):.0%} of its energy there,"
+            " and takes it that the plant could have."
+        )
+
+
+def names(items: Iterable[str]) -> str:
+    *others, last = every = list(items)
+    if len(every) > MOST_NAMED:
+        others, last = every[: MOST_NAMED - 1], f"{len(every) - MOST_NAMED + 1} more"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _about_devices(past: Past) -> Iterator[str]:
+    plant, logged = past.plant, past.logged
+    by_witness = defaultdict(list)
+    for pump in plant.pumps:
+        by_witness[next(iter(witnesses(logged, pump)), None)].append(pump)
+    if absent := by_witness.pop(None, None):
+        yield (
+            f"The history has nothing of {names(absent)}: taken as stopped, and not offered to"
+            " Pumpwise. For a pump that stood by, add a run state of 0."
+        )
+    for kind, pumps in by_witness.items():
+        if kind != "running":
+            yield f"When {names(pumps)} ran was inferred from the {kind}."
+    present = [pump for pump in plant.pumps if witnesses(logged, pump)]
+    if unmetered := [pump for pump in present if not logged.has(f"{pump}.power")]:
+        yield (
+            f"No power was metered at {names(unmetered)}. The real bill takes it from the plant"
+            " file, and nothing checks it: compare the energy with an invoice."
+        )
+    in_doubt = [device for each in plant.stations.values() for device in unlogged(each, logged)]
+    for what, group in (("position", tuple(plant.valves)), ("speed", plant.drives)):
+        if devices := [device for device in in_doubt if device in group]:
+            yield f"The {what} of {names(devices)} was inferred from the meters and the levels."
+    if past.fitted.stations != plant.stations:
+        yield (
+            "Pumpwise's run uses the flows and the power that the meters show, so that an error"
+            " of the plant file does not count as a saving."
+        )
+
+
+def _about_flows(past: Past, check: Check) -> Iterator[str]:
+    inferred: dict[str, float] = {}
+    by_profile: list[str] = []
+    for zone in past.zones:
+        shares = {name: np.isnan(flow[past.used]).mean() for name, flow in zone.metered_m3h.items()}
+        lacking = [name for name, share in shares.items() if share >= 0.005]
+        if any(shares[name] > 0.5 for name in lacking if zone.signs[name] > 0):
+            by_profile += [n for n in lacking if zone.signs[n] < 0 and shares[n] > 0.5]
+        inferred |= {name: shares[name] for name in lacking if name not in by_profile}
+    if always := [name for name, share in inferred.items() if share > 0.995]:
+        yield f"The flow of {names(always)} was inferred from the levels and the pumping."
+    if partly := [f"{n} ({share:.0%})" for n, share in inferred.items() if n not in always]:
+        yield f"For part of the time, the flow of {names(partly)} was inferred from the levels."
+    if by_profile:
+        yield (
+            f"The flow of {names(by_profile)} follows its profile, since a level cannot tell it"
+            " from an inflow that has no meter either."
+        )
+    unchecked = [each for each in check.levels if each.basis == "none" and each.m3_per_day]
+    if tanks := [tank for each in unchecked for tank in each.tanks]:
+        yield (
+            f"Nothing checks the file's flows at {names(tanks)}, since they were used to infer what"
+            " was not logged. A small level error there proves little."
+        )
+
+
+def _about_rows(past: Past) -> Iterator[str]:
+    plant, logged = past.plant, past.logged
+    kinds = {pump: witnesses(logged, pump) for pump in plant.pumps}
+    row_min = max(logged.rows_min[f"{p}.{kind}"] for p, own in kinds.items() for kind in own)
+    if row_min > 1:
+        hidden = "brief runs, so the real starts"
+        tariffs = [plant.tariffs[meter.tariff] for meter in plant.meters.values()]
+        if any(t.blocks or (t.demand_charges and t.interval_min < row_min) for t in tariffs):
+            hidden = "brief runs and peaks, so the real starts and the real bill"
+        yield f"The pumps' rows are {row_min} minutes apart. They hide {hidden} may be higher."
+
+
+def _about_prices(past: Past) -> Iterator[str]:
+    plant, logged = past.plant, past.logged
+    spans = [(logged.time(s.minutes.start), logged.time(s.minutes.stop)) for s in past.stretches]
+    for name in dict.fromkeys(meter.tariff for meter in plant.meters.values()):
+        tariff = plant.tariffs[name]
+        if tariff.market and not tariff.feed:
+            yield (
+                f"{name} has no market prices, so both bills use the periods in the plant file."
+                f" For the real ones, give --prices {name}=FILE."
+            )
+        elif tariff.feed:
+            every = (i for span in spans for i in price_intervals(tariff, plant.timezone, *span))
+            if seconds := sum((i.end - i.start).total_seconds() for i in every if i.estimated):
+                yield f"For {seconds / 3600:,.0f} h, both bills use estimates of {name}'s prices."
