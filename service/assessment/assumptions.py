@@ -1,18 +1,17 @@
 """Says what an assessment had to assume, in sentences."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from service.assessment.check import Check
+from service.assessment.naming import names
 from service.assessment.past import Past
 from service.assessment.pumping import unlogged
 from service.assessment.running import witnesses
 from service.assessment.runs import Run
 from service.tariffs.prices import price_intervals
-
-MOST_NAMED = 8
 
 
 def assumptions(past: Past, check: Check) -> Iterator[str]:
@@ -32,13 +31,6 @@ def about_untried_pumps(past: Past, ours: Sequence[Run]) -> Iterator[str]:
             f" {sum(kwh[pump] for pump in untried) / sum(kwh.values()):.0%} of its energy there,"
             " and takes it that the plant could have."
         )
-
-
-def names(items: Iterable[str]) -> str:
-    *others, last = every = list(items)
-    if len(every) > MOST_NAMED:
-        others, last = every[: MOST_NAMED - 1], f"{len(every) - MOST_NAMED + 1} more"
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _about_devices(past: Past) -> Iterator[str]:
@@ -107,6 +99,23 @@ def _about_rows(past: Past) -> Iterator[str]:
         if any(t.blocks or (t.demand_charges and t.interval_min < row_min) for t in tariffs):
             hidden = "brief runs and peaks, so the real starts and the real bill"
         yield f"The pumps' rows are {row_min} minutes apart. They hide {hidden} may be higher."
+        if (doubt := _sampling_doubt(past, row_min)) >= 0.005:
+            yield (
+                "Those rows seem to be readings at an instant, and not means. That leaves the real"
+                f" energy, and so the saving, uncertain by about {doubt:.1%} of the bill."
+            )
+
+
+def _sampling_doubt(past: Past, row_min: int) -> float:
+    """Two standard errors of the energy, as a fraction, if no row shows a part of a run."""
+    running = np.array([share[past.used] for share in past.pumping.running.values()])
+    power_kw = np.array([past.duty(pump, "power")[past.used] for pump in past.plant.pumps])
+    partial_rows = np.count_nonzero((running > 0) & (running < 1)) / row_min
+    is_switch = np.abs(np.diff(running)) == 1
+    if partial_rows > 0.1 * is_switch.sum() or not power_kw.any():
+        return 0.0
+    error_kw_min = row_min * np.sqrt((np.diff(power_kw)[is_switch] ** 2).sum() / 12)
+    return float(2 * error_kw_min / power_kw.sum())
 
 
 def _about_prices(past: Past) -> Iterator[str]:

@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from service.assessment.meters import Metered
+from service.assessment.naming import names
 from service.assessment.past import Past
 from service.assessment.pumping import through_file
 from service.assessment.replay import TOLERANCE, LevelCheck, check_level, file_error, is_off
@@ -20,6 +21,7 @@ PUMP_BY_PUMP = 0.15
 """The tolerance for the pumps' errors when those that are high do not cancel those that are low."""
 MINOR = 0.05
 """Zones with no more of the plant's water than this may fail, and so may this much of the time."""
+COARSE_MIN = 15
 UNITS = {"flow": "m³/h", "power": "kW"}
 
 
@@ -46,8 +48,11 @@ def check_file(past: Past) -> Check:
     water_m3 = sum(each.m3_per_day for each in levels.values())
     modeless = [*_modeless(past)]
     passed = sum(each.m3_per_day for each in failed.values()) <= MINOR * water_m3
-    passed &= len(failed) < len(levels) and _agree(flows) and _agree(powers) and not modeless
-    advice = [*modeless, *_meter_advice(past.meters)]
+    passed &= len(failed) < len(levels) and _agree(flows) and _agree(powers)
+    # A drive's speed comes from its flow, which can share an error out between flow and power.
+    per_m3 = [*_per_m3_advice(flows, powers)] if passed else []
+    passed &= not (modeless or per_m3)
+    advice = [*modeless, *per_m3, *_meter_advice(past.meters)]
     advice += [text for zone, each in failed.items() for text in _level_advice(past, zone, each)]
     witnessed = [each for each in levels.values() if each.flow_error_percent is not None]
     errors = [each.flow_error_percent or 0.0 for each in witnessed]
@@ -92,6 +97,22 @@ def _meter_advice(meters: Sequence[Metered]) -> Iterator[str]:
             yield f"{each.pump}'s {each.kind} meter reads while its run state is off: check both."
 
 
+def _per_m3_advice(flows: Sequence[Metered], powers: Sequence[Metered]) -> Iterator[str]:
+    both = {each.pump for each in flows if each.hours} & {
+        each.pump for each in powers if each.hours
+    }
+    m3, kwh = ([each for each in meters if each.pump in both] for meters in (flows, powers))
+    flow_error, energy_error = _error_percent(m3), _error_percent(kwh)
+    if flow_error is not None and energy_error is not None:
+        error = (100 + energy_error) / (100 + flow_error) - 1
+        if abs(error) > TOLERANCE:
+            yield (
+                f"The flows and the power of {names(each.pump for each in m3)}: the file gives"
+                f" {abs(error):.0%} {'more' if error > 0 else 'less'} energy for each m³ than their"
+                " meters show."
+            )
+
+
 def _modeless(past: Past) -> Iterator[str]:
     for name, flags in past.pumping.unexplained.items():
         if (share := flags[past.used].mean()) > MINOR:
@@ -123,13 +144,14 @@ def _level_advice(past: Past, zone: Zone, level: LevelCheck) -> Iterator[str]:
     how = f"is {level.error_m3:,.0f} m³ from the real one on average"
     if abs(error) > 100 * TOLERANCE:
         how = f"shows {abs(error):.0f}% {'more' if error > 0 else 'less'} pumping than the real one"
-    suspects = [f"the flows of {', '.join(_label(curves[n][0], curves[n][1][-1]) for n in used)}"]
+    suspects = [f"the flows of {names(_label(curves[n][0], curves[n][1][-1]) for n in used)}"]
     suspects = suspects if used else []
-    suspects += [f"whether {', '.join(unseen)} ran"] if unseen else []
+    suspects += [f"whether {names(unseen)} ran"] if unseen else []
     meters = [name for name in zone.signs if not np.isnan(zone.metered_m3h[name]).all()]
-    suspects += [f"the meter of {', '.join(meters)}"] if meters else []
+    suspects += [f"the meter of {names(meters)}"] if meters else []
     suspects += ["the tank's size", "that the columns share one clock"]
-    yield f"{zone.name}: the replayed level {how}. Check {'; '.join(suspects)}."
+    coarse = " Finer rows may also help." if past.row_min(zone) > COARSE_MIN else ""
+    yield f"{zone.name}: the replayed level {how}. Check {'; '.join(suspects)}.{coarse}"
 
 
 def _unseen_pumps(past: Past, stations: Sequence[Station]) -> list[str]:

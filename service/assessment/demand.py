@@ -5,10 +5,9 @@ from math import ceil
 
 import numpy as np
 
-from service.assessment.series import accumulated, length, moving_mean, spans
+from service.assessment.series import accumulated, length, moving_mean, noise_of, spans
 from service.assessment.zones import Zone, shared_out
 from service.calibration.history import Floats
-from service.calibration.regression import MAD_TO_SIGMA
 
 MOST_NOISE = 0.15
 """A flow is inferred over as many hours as bring the gauge's noise down to this part of it."""
@@ -65,8 +64,7 @@ def _smoothed(raw_m3h: Floats, usual_m3h: Floats, past_hour_min: int) -> Floats:
     so_far, count = accumulated(raw_m3h), len(raw_m3h)
     # What the profile explains is taken out first, so that its shape does not count as noise.
     expected = accumulated(usual_m3h * max(raw_m3h.sum(), 0) / usual_m3h.sum())
-    bends = np.abs(np.diff(moving_mean(so_far - expected, 7)[::60], 2))
-    noise_m3 = MAD_TO_SIGMA * float(np.median(bends)) / np.sqrt(3) if len(bends) else 0.0
+    noise_m3 = 2**0.5 * noise_of(moving_mean(so_far - expected, 7)[::60])
     hours = min(ceil(noise_m3 / (MOST_NOISE * max(raw_m3h.mean(), 1e-9)) + 1e-9), MOST_HOURS)
     inner = np.arange(-past_hour_min % 60, count, 60 * hours)
     knots = np.concatenate([[0], inner[(inner >= 30) & (inner <= count - 30)], [count]])

@@ -9,7 +9,7 @@ import numpy as np
 from service.assessment.logged import Logged
 from service.assessment.mixing import Evidence, combination_shares
 from service.assessment.running import running_share
-from service.assessment.series import Flags, first_known, moving_mean
+from service.assessment.series import Flags, first_known, moving_mean, noise_of
 from service.assessment.zones import Zone
 from service.calibration.history import Floats
 from service.plant.plant import Mode, Plant, Station
@@ -22,7 +22,11 @@ METERS = {"flow": "flow_m3h", "power": "power_kw"}
 METER_WEIGHT = 0.5
 LEVEL_WEIGHT = 0.1
 """A level's rise is the noisiest evidence, so it settles only what the rest leaves open."""
-LEVEL_REACH_MIN = 10
+MOST_NOISE = 0.05
+"""What is asked of a level's rise, as a fraction of the least flow."""
+LEVEL_REACH_MIN = (5, 90)
+SPEED_REACH_MIN = 60
+"""A speed from the level is a long mean. Its noise would else pass for wasteful pumping."""
 ROUNDS = 4
 """How often the stations in doubt are fitted to the levels, each in turn."""
 
@@ -37,8 +41,10 @@ class Pumping:
 
 
 def find_pumping(plant: Plant, logged: Logged, zones: Sequence[Zone]) -> Pumping:
-    running = {pump: running_share(plant, logged, pump) for pump in plant.pumps}
-    states = {pump: np.nan_to_num(share) for pump, share in running.items()}
+    running, states = {}, {}
+    for pump in plant.pumps:
+        running[pump], is_guess = running_share(plant, logged, pump)
+        states[pump] = np.where(is_guess, np.nan, np.nan_to_num(running[pump]))
     for valve in plant.valves:
         is_open = first_known(logged.series(f"{valve}.open"), 1 - logged.series(f"{valve}.closed"))
         states[valve] = is_open.clip(0, 1)
@@ -92,7 +98,19 @@ def _wanted_m3h(
     volume = np.sum([logged.series(f"{tank}.volume") for tank in zone.tanks], axis=0)
     pumped = through_file(plant.stations.values(), shares, zone.gain_m3h)
     missing = 60 * np.diff(volume, append=np.nan) - pumped - zone.net_m3h(zone.guessed_m3h)
-    return through_file([station], shares, zone.gain_m3h) + moving_mean(missing, LEVEL_REACH_MIN)
+    own = through_file([station], shares, zone.gain_m3h)
+    reach_min = _reach_min(logged, station, zone, volume)
+    return own + moving_mean(moving_mean(missing, reach_min), reach_min)
+
+
+def _reach_min(logged: Logged, station: Station, zone: Zone, volume: Floats) -> int:
+    """Over how long to average a level's rise, so that its noise is small beside the flows."""
+    row_min = max(logged.rows_min[f"{tank}.volume"] for tank in zone.tanks)
+    noise_m3 = noise_of(volume[::row_min])
+    flow_m3h = min((abs(m3h) for m3h in map(zone.gain_m3h, station.modes) if m3h), default=np.inf)
+    # The slope over two means of n minutes has a noise of 60·noise·√(2·row_min/n³).
+    minutes = (2 * row_min * (60 * noise_m3 / (MOST_NOISE * flow_m3h)) ** 2) ** (1 / 3)
+    return int(np.clip(minutes / 2, *LEVEL_REACH_MIN))
 
 
 def _station_shares(
@@ -130,7 +148,9 @@ def _place_on(
     for kind in METERS:
         together = np.sum([logged.series(f"{p}.{kind}") / ran[p] for p in drives], axis=0)
         clues.append((together, [duty_of(drives, kind, mode) for mode in curve]))
-    clues += [(m3h / ran[drives[0]], [*map(zone.gain_m3h, curve)]) for zone, m3h in wanted.items()]
+    for zone, m3h in wanted.items():
+        whole_minutes = np.where(ran[drives[0]] > 0.5, m3h / ran[drives[0]], np.nan)
+        clues.append((moving_mean(whole_minutes, SPEED_REACH_MIN), [*map(zone.gain_m3h, curve)]))
     places = [
         np.interp(sign * seen, sign * np.array(listed), np.arange(len(curve)))
         for seen, listed in clues

@@ -15,12 +15,17 @@ from service.assessment.zones import Zone
 from service.calibration.figures import Estimate
 from service.calibration.history import Floats
 from service.plant.plant import Mode, Station
+from service.plant.tag_map import DRIVE_SIGNALS
 
 TOLERANCE = 0.1
 """The plant file may be off by this fraction."""
 GAUGE_ERROR = 0.02
 """What a level's reading may be off by, as a fraction of the tank's working range."""
+RIPPLE_MIN = 7
+"""Errors are averaged over this long on either side, since a gauge's noise is not the file's."""
 CONFIDENCE = 0.99
+RULED_OUT = 0.16
+"""Starts and stops confirm a flow only if they rule out an error of this fraction."""
 Basis = Literal["meters", "switches", "none"]
 
 
@@ -48,7 +53,8 @@ def replayed_errors(past: Past, zone: Zone) -> Iterator[Floats]:
     """For each stretch, at each edge of its minutes: the replayed volume less the real one."""
     for surplus_m3 in past.surplus_m3(past.plant, zone):
         day_starts = np.arange(len(surplus_m3)).clip(max=len(surplus_m3) - 2) // 1440 * 1440
-        yield surplus_m3 - moving_mean(surplus_m3, 7)[day_starts]
+        smooth_m3 = moving_mean(surplus_m3, RIPPLE_MIN)
+        yield smooth_m3 - smooth_m3[day_starts]
 
 
 def check_level(past: Past, zone: Zone) -> LevelCheck:
@@ -60,19 +66,21 @@ def check_level(past: Past, zone: Zone) -> LevelCheck:
     passed = error_m3 <= TOLERANCE * daily_m3 + slack_m3
 
     basis: Basis = "none"
-    flow_error = None
-    if (witnessed := _witnessed_share(past, zone)) >= 0.5 and daily_m3:
+    flow_error, witnessed = None, _witnessed_share(past, zone)
+    is_circular = _is_circular(past, zone)
+    if daily_m3 and witnessed >= 0.5:
         surplus_m3 = sum(float(each[-1]) for each in past.surplus_m3(past.plant, zone))
-        real_m3 = max(daily_m3 * past.days * witnessed - surplus_m3 * _sign(past, zone) / 2, 1e-9)
-        basis, flow_error = "meters", surplus_m3 * _sign(past, zone) / real_m3
-        unsure_m3 = slack_m3 * np.sqrt(len(past.stretches))
-        passed &= abs(surplus_m3) <= max(TOLERANCE * real_m3, unsure_m3)
-    # The balance misses an error that is alike on the way in and on the way out.
-    if fit := delivered(past, zone, [pumped_m3h])[0]:
-        if is_off(fit):
-            basis, flow_error, passed = "switches", file_error(fit), False
-        elif basis == "none" and fit.margin() <= 2 * TOLERANCE:
+        surplus_m3 *= -1 if set(zone.tanks) <= past.plant.wet_wells else 1
+        real_m3 = max(daily_m3 * past.days * witnessed - surplus_m3 / 2, 1e-9)
+        basis, flow_error = "meters", surplus_m3 / real_m3
+        passed &= abs(surplus_m3) <= max(TOLERANCE * real_m3, slack_m3 * len(past.stretches) ** 0.5)
+    elif not is_circular and (fit := delivered(past, zone, [pumped_m3h])[0]):
+        passed &= not is_off(fit)
+        if is_off(fit) or abs(fit.value - 1) + fit.margin() <= RULED_OUT:
             basis, flow_error = "switches", file_error(fit)
+    # Such a check can still fail, but its passing proves little.
+    if passed and is_circular:
+        basis, flow_error = "none", None
     percent = None if flow_error is None else 100 * flow_error
     return LevelCheck(
         zone.tanks, error_m3, 100 * error_m3 / range_m3, percent, basis, bool(passed), daily_m3
@@ -86,11 +94,6 @@ def file_error(fit: Estimate) -> float:
 
 def is_off(fit: Estimate) -> bool:
     return abs(file_error(fit)) > TOLERANCE and abs(fit.value - 1) > fit.margin(CONFIDENCE)
-
-
-def _sign(past: Past, zone: Zone) -> int:
-    """1 if the stations mostly fill the zone, and -1 if they mostly empty it."""
-    return -1 if all(tank in past.plant.wet_wells for tank in zone.tanks) else 1
 
 
 def _m3_per_day(past: Past, zone: Zone) -> float:
@@ -108,12 +111,27 @@ def _moved(zone: Zone, mode: Mode) -> float:
 def _witnessed_share(past: Past, zone: Zone) -> float:
     """The part of the time in which the balance can fail, since it was not closed by inference."""
     stations, logged = past.stations_of(zone), past.logged
-    if any(set(unlogged(each, logged)) & {*each.drives, *_gravity(each)} for each in stations):
-        return 0.0
     devices = [device for each in stations for device in (*each.pumps, *_gravity(each))]
     if devices and all(logged.has(f"{device}.flow") for device in devices):
         return 1.0
     return float(zone.is_metered(logged.minutes)[past.used].mean())
+
+
+def _is_circular(past: Past, zone: Zone) -> bool:
+    """Whether a valve's position or a drive's speed was chosen so as to give the real flow."""
+    logged = past.logged
+    for station in past.stations_of(zone):
+        by_flow_alone = (
+            logged.has(f"{pump}.flow")
+            and not any(logged.has(f"{pump}.{kind}") for kind in ("power", *DRIVE_SIGNALS))
+            for pump in station.drives
+        )
+        if any(by_flow_alone) or {*unlogged(station, logged)} & {
+            *station.drives,
+            *_gravity(station),
+        }:
+            return True
+    return False
 
 
 def _gravity(station: Station) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.calibration.history import Floats
+from service.calibration.regression import MAD_TO_SIGMA
 
 Flags = NDArray[np.bool_]
 
@@ -38,3 +39,10 @@ def moving_mean(values: Floats, reach_min: int) -> Floats:
 def accumulated(per_hour: Floats) -> Floats:
     """The volume or the energy so far, at each edge of the minutes."""
     return np.append(0.0, np.cumsum(per_hour) / 60)
+
+
+def noise_of(readings: Floats) -> float:
+    """The standard deviation of a gauge's readings about a line through their neighbours."""
+    bends = np.abs(np.diff(readings, 2))
+    bends = bends[~np.isnan(bends)]
+    return MAD_TO_SIGMA * float(np.median(bends)) / 6**0.5 if len(bends) else 0.0

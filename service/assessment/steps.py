@@ -9,16 +9,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from service.assessment.past import Past, is_at_an_end
-from service.assessment.series import accumulated, moving_mean
+from service.assessment.series import accumulated, length, moving_mean
 from service.assessment.zones import Zone
-from service.calibration.balance import WINDOW_MIN, daily_shapes
+from service.calibration.balance import daily_shapes
 from service.calibration.figures import Estimate
 from service.calibration.history import Floats
-from service.calibration.regression import regress
+from service.calibration.regression import covariance
 
+WINDOWS_MIN = (15, 60)
+"""Short ones see more switches, and long ones less of a gauge's noise."""
 SWITCH = 0.1
 """A change of this fraction of the greatest flow is a switch."""
 LEAST_SWITCHES = 4
+STANDS_OUT = 2.0
+"""In standard deviations of how the level's rise changes while nothing switches."""
 MOST_ROWS_APART = 4
 LEAST_NOISE = 0.05
 """As a fraction of the usual switch: a demand does change a little at the same moment."""
@@ -29,8 +33,18 @@ def delivered(past: Past, zone: Zone, flows_m3h: Sequence[Floats]) -> list[Estim
 
     None for a flow that switched too seldom to tell.
     """
+    windows_min = {max(window_min, past.row_min(zone)) for window_min in WINDOWS_MIN}
+    tries = [
+        _in_windows(past, zone, np.column_stack(flows_m3h), each) for each in sorted(windows_min)
+    ]
+    return [
+        min(filter(None, fits), key=Estimate.margin, default=None)
+        for fits in zip(*tries, strict=True)
+    ]
+
+
+def _in_windows(past: Past, zone: Zone, flows: Floats, window_min: int) -> list[Estimate | None]:
     row_min = past.row_min(zone)
-    window_min, flows = max(WINDOW_MIN, row_min), np.column_stack(flows_m3h)
     least_jump = SWITCH * np.abs(flows[past.used].sum(axis=1)).max()
     is_metered = zone.is_metered(past.logged.minutes)[past.used].mean() > 0.9
     volume = np.sum([past.logged.series(f"{tank}.volume") for tank in zone.tanks], axis=0)
@@ -42,27 +56,43 @@ def delivered(past: Past, zone: Zone, flows_m3h: Sequence[Floats]) -> list[Estim
         spoilt |= is_at_an_end(past.plant.tanks[tank], past.logged.series(f"{tank}.volume"))
     changes = []
     for span in (each.minutes for each in past.stretches):
-        so_far = [volume[span] - accumulated(net_m3h[span])[:-1]]
-        so_far += [accumulated(flow)[:-1] for flow in flows[span].T]
-        reach_min = WINDOW_MIN // 2 if row_min < WINDOW_MIN // 2 else 0
-        edges = np.arange(0, len(so_far[0]), window_min)
-        rows = np.diff([moving_mean(each, reach_min)[edges] for each in so_far]).T * 60 / window_min
+        so_far = [accumulated(flow)[:-1] for flow in flows[span].T]
+        unexplained_m3 = volume[span] - accumulated(net_m3h[span])[:-1] - np.sum(so_far, axis=0)
+        reach_min = window_min // 2 if row_min == 1 else 0
+        edges = np.arange(0, length(span), window_min)
+        at_edges = [moving_mean(each, reach_min)[edges] for each in (unexplained_m3, *so_far)]
+        rows = np.diff(at_edges).T * 60 / window_min
         if not is_metered:
             rows = np.hstack([rows, daily_shapes(past.hours[span][edges[:-1] + window_min // 2])])
         spoilt_so_far = np.append(0, np.cumsum(spoilt[span]))[edges]
         kept = np.flatnonzero((np.diff(spoilt_so_far) == 0) & ~np.isnan(rows[:, 0]))
         changes.append(np.diff(rows[kept], axis=0)[np.diff(kept) <= MOST_ROWS_APART])
-    return _fitted(np.vstack(changes), len(flows_m3h), least_jump)
+    return _fitted(np.vstack(changes), flows.shape[1], least_jump)
 
 
 def _fitted(changes: Floats, count: int, least_jump: float) -> list[Estimate | None]:
-    """The columns of `changes` are those of the rise, of `count` flows, and of the daily shapes."""
-    jumps = np.abs(changes[:, 1 : count + 1])
-    is_jump = jumps > least_jump
-    if not is_jump.any():
+    """The columns are the changes in the unexplained rise, in `count` flows, and in daily shapes.
+
+    A pump that follows its inflow in small steps would be taken for a weak one. So only jumps
+    count, and only those that stand out from what the level does by itself.
+    """
+    unexplained, flows, shapes = np.split(changes, [1, count + 1], axis=1)
+    is_quiet = (np.abs(flows) <= least_jump).all(axis=1)
+    if is_quiet.all() or not is_quiet.any():
         return [None] * count
-    least_noise = LEAST_NOISE * float(np.median(jumps[is_jump]))
-    fits = regress(changes[:, 1:], changes[:, 0], np.ones(len(changes), dtype=bool), least_noise)
-    return [
-        fits[n] if fits and is_jump[:, n].sum() >= LEAST_SWITCHES else None for n in range(count)
-    ]
+    is_jump = np.abs(flows) > max(least_jump, STANDS_OUT * np.std(unexplained[is_quiet]))
+    design = np.hstack([flows * is_jump, shapes])
+    spread = covariance(design)
+    fitted = spread @ design.T @ unexplained[:, 0]
+    squares = (unexplained[:, 0] - design @ fitted) ** 2
+    freedom = len(design) - np.linalg.matrix_rank(design)
+    fits: list[Estimate | None] = [None] * count
+    for n in np.flatnonzero(is_jump.sum(axis=0) >= LEAST_SWITCHES) if freedom > 0 else ():
+        # A storm or a burst may set off a switch, so the rows of the switches are the wilder ones.
+        own, least = is_jump[:, n], LEAST_NOISE * np.median(np.abs(flows[is_jump[:, n], n]))
+        variance = max(
+            squares.sum() / freedom, squares[own].mean() * len(design) / freedom, least**2
+        )
+        error = float(np.sqrt(variance * spread[n, n]))
+        fits[n] = Estimate(1 + float(fitted[n]), error, int(min(own.sum() - 1, freedom + 1)))
+    return fits
