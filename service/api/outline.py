@@ -25,6 +25,10 @@ class TankOutline(BaseModel):
     min_m3: float
     max_m3: float
     capacity_m3: float
+    level_table: list[tuple[float, float]] = Field(
+        description="Rising [level in m, volume in m³] points, with straight lines between them. "
+        "It is empty if the plant file gives the tank no shape."
+    )
     targets: list[Target]
     limits: list[LimitSpan] = Field(description="Narrower limits, within two days of now.")
 
