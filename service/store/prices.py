@@ -44,11 +44,14 @@ def read_deletions(connection: sa.Connection, plant: str) -> list[PriceDeletion]
     return deletions
 
 
-def read_prices(connection: sa.Connection, plant: str, after: datetime) -> list[Prices]:
+def read_prices(
+    connection: sa.Connection, plant: str, after: datetime, before: datetime | None = None
+) -> list[Prices]:
     """One record for each upload, so that a correction can replace the old price."""
     c = tables.prices.c
     query = sa.select(c.received_at, c.tariff, c.time, c.end, c.price_per_kwh)
     query = query.where(c.plant == plant, c.end > after).order_by(c.received_at, c.tariff)
+    query = query.where(c.time < before) if before else query
     return [
         Prices(plant, received_at, tariff, tuple(Interval(*row[2:]) for row in batch))
         for (received_at, tariff), batch in groupby(connection.execute(query), lambda row: row[:2])

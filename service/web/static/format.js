@@ -14,8 +14,10 @@ const joined = (parts) => parts.map((part) => part.value).join("").replaceAll(",
 const CLOCK = { hour: "2-digit", minute: "2-digit" }, DATE = { weekday: "short", day: "numeric", month: "short" };
 
 export const clock = (time, zone) => joined(show(time, zone, CLOCK));
-export const weekday = (time, zone) => joined(show(time, zone, { weekday: "short" }));
 export const date = (time, zone) => joined(show(time, zone, DATE));
+export const month = (time, zone) => joined(show(time, zone, { month: "short", year: "numeric" }));
+// With the zone's name, which tells the two passes of a repeated hour apart.
+export const fullTime = (time, zone) => joined(show(time, zone, { ...DATE, year: "numeric", ...CLOCK, timeZoneName: "short" }));
 export const dayAndClock = (time, zone) => joined(show(time, zone, { ...DATE, ...CLOCK }));
 
 // As a datetime-local input writes it.
@@ -38,6 +40,11 @@ export function amount(value, unit, digits = 0) {
   const places = { minimumFractionDigits: digits, maximumFractionDigits: digits };
   const options = { ...places, signDisplay: "negative" }; // Or a tiny loss would read "-0.00".
   return `${value.toLocaleString("en-GB", options)}\u00a0${unit}`;
+}
+
+export function duration(ms) {
+  const minutes = Math.round(ms / 60e3);
+  return minutes % 60 ? amount(minutes, "min") : minutes % 1440 ? amount(minutes / 60, "h") : amount(minutes / 1440, "d");
 }
 
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;

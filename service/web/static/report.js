@@ -1,23 +1,32 @@
 // Draws the charts of a report from the data that service/web/report_page.py puts in each figure.
 
-import { TimeAxis, legend, seriesStyle } from "./charts.js";
+import { Charts, zoomBar } from "./charts.js";
+import { seriesStyle } from "./plot.js";
+import { TimeWindow } from "./time_window.js";
 
-const WIDTH = 900, MINUTE = 60e3;
+const figures = [...document.querySelectorAll("figure[data-chart]")].map((node) => ({ node, ...JSON.parse(node.dataset.chart) }));
 
-for (const figure of document.querySelectorAll("figure[data-chart]")) {
-  const chart = JSON.parse(figure.dataset.chart), start = Date.parse(chart.start);
-  const at = (minute) => start + minute * MINUTE;
-  const label = figure.querySelector("figcaption").textContent;
-  const nameLength = Math.min(Math.max(chart.name_length, 10), 30);
-  const axis = new TimeAxis(start, at(chart.minutes), null, chart.zone, WIDTH, nameLength);
-  if (chart.rows) {
-    const rows = chart.rows.map(([name, runs]) =>
-      ({ name, spans: { past: runs.map(([from, to]) => [at(from), at(to), 1]), planned: [] } }));
-    figure.append(axis.bars(label, rows, []));
-  } else {
-    const lines = chart.lines.map(([name, values], index) =>
-      ({ name, style: seriesStyle(index), points: values.map((value, n) => [at(n * chart.step_min), value]) }));
-    const options = { lines, limits: chart.limits.map((limit) => axis.level(limit)), digits: chart.digits, height: 120 };
-    figure.append(axis.lines(label, chart.unit, options), legend(lines));
-  }
+// The figures that cover the same time share a zoom and a cursor.
+const spanKey = ({ start, minutes, zone }) => `${start} ${minutes} ${zone}`;
+for (const key of new Set(figures.map(spanKey))) drawFigures(figures.filter((figure) => spanKey(figure) === key));
+
+function drawFigures(own) {
+  const [{ node: first, start, minutes, zone, name_length: nameLength }] = own, at = (minute) => Date.parse(start) + minute * 60e3;
+  const samplesOf = ({ edges, values, lows, highs }) => values
+    .map((value, n) => ({ start: at(edges[n]), end: at(edges[n + 1]), value, low: lows?.[n], high: highs?.[n] }))
+    .filter(({ value }) => value != null);
+  const times = new TimeWindow(), ruler = document.createElement("div");
+  times.rest([at(0), at(minutes)]);
+  const heading = first.previousElementSibling?.matches("h2") ? first.previousElementSibling : first;
+  heading.before(ruler, ...zoomBar(times, zone));
+  const drawn = new Charts(ruler, times, zone, Math.min(Math.max(nameLength, 11), 30)).show(own.map((figure, key) => {
+    const { node, lines = [], rows = [], limits = [], unit, digits } = figure, label = node.querySelector("figcaption").textContent;
+    return {
+      key, label, title: label, unit, digits, height: rows.length ? 0 : 120,
+      lines: lines.map((line, n) => ({ name: line.name, style: seriesStyle(n), samples: samplesOf(line) })),
+      rows: rows.map((row) => ({ name: row.name, ran: samplesOf(row) })),
+      limits: limits.map((value) => [{ start: at(0), end: at(minutes), value }]),
+    };
+  }));
+  own.forEach(({ node }, n) => node.replaceWith(drawn[n]));
 }
