@@ -1,4 +1,5 @@
-"""Times the API over a year of minutes while solves run, and control under 20 busy clients."""
+"""Times the API over a year of minutes: a chart's ranges, then paging while solves run, and control
+under 20 busy clients."""
 
 import json
 import multiprocessing
@@ -13,7 +14,8 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
+from urllib.request import urlopen
 
 from service.api.access import AccessPolicy
 from service.api.parameters import MAX_ITEMS
@@ -27,22 +29,25 @@ from service.runtime.site import Site
 from service.store.database import open_store
 
 NOW = datetime(2026, 1, 12, 12, tzinfo=UTC)
-DAYS, SIGNALS, CLIENTS = 365, 20, 20
+DAYS, SIGNALS, CLIENTS, REPEATS = 365, 20, 20, 5
 PHASE_S, POLL_EVERY_S = 12.0, 0.05
 Times = dict[str, list[float]]
 
 
+def signals_of(plant: Plant) -> list[str]:
+    signals = [f"{tank}.volume" for tank in plant.tanks] + [f"{d}.demand" for d in plant.demands]
+    return signals + [f"other{n}.flow" for n in range(SIGNALS - len(signals))]
+
+
 def fill(file: Path, plant: Plant) -> int:
     open_store(f"sqlite:///{file}").close()
-    signals = [f"{tank}.volume" for tank in plant.tanks] + [f"{d}.demand" for d in plant.demands]
-    signals += [f"other{n}.flow" for n in range(SIGNALS - len(signals))]
     first_s = int((NOW - timedelta(days=DAYS)).timestamp())
     with closing(sqlite3.connect(file, isolation_level=None)) as connection:
         connection.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF")
         connection.execute("CREATE TEMP TABLE signals (signal)")
-        connection.executemany("INSERT INTO signals VALUES (?)", zip(sorted(signals)))
-        return connection.execute(
-            """INSERT INTO measurements
+        connection.executemany("INSERT INTO signals VALUES (?)", zip(sorted(signals_of(plant))))
+        count = connection.execute(
+            """INSERT INTO measurements (plant, time, signal, value, quality)
             WITH RECURSIVE minutes(s, time) AS (
                 SELECT :first, datetime(:first, 'unixepoch') || '.000000' UNION ALL
                 SELECT s + 60, datetime(s + 60, 'unixepoch') || '.000000' FROM minutes LIMIT :count
@@ -51,6 +56,34 @@ def fill(file: Path, plant: Plant) -> int:
             FROM minutes CROSS JOIN signals""",
             {"first": first_s, "count": DAYS * 1440, "plant": plant.name},
         ).rowcount
+        # The hourly rows that a service would have made as it ran, which leave out the last hour.
+        connection.execute(
+            """INSERT INTO hourly (plant, time, signal, mean, lowest, highest, minutes)
+            SELECT plant, substr(time, 1, 13) || ':00:00.000000' AS hour, signal,
+                avg(value), min(value), max(value), count(*)
+            FROM measurements WHERE time < ? GROUP BY hour, signal""",
+            (f"{NOW - timedelta(hours=1):%Y-%m-%d %H}",),
+        )
+        return count
+
+
+def charts(api: str, signals: list[str]) -> None:
+    """Asks for each range as the console's trends do, and checks that no step is missing."""
+    print(f"{'Range':>7}  {'':24}{'Points':>6}{'Median ms':>11}{'Most ms':>9}")
+    for days in (1, 7, 30, DAYS):
+        span = {"from": (NOW - timedelta(days=days)).isoformat(), "to": NOW.isoformat()}
+        for route, query in (("series", span | {"signal": signals}), ("prices", span)):
+            seconds = []
+            for _ in range(REPEATS):
+                began_s = time.monotonic()
+                with urlopen(f"{api}/{route}?{urlencode(query, doseq=True)}") as response:
+                    answer = json.load(response)
+                seconds.append(time.monotonic() - began_s)
+            lines = list(answer["values" if route == "series" else "tariffs"].values())
+            assert all(line and None not in line for line in lines)
+            name = f"{route}, {len(lines)} lines"
+            figures = f"{len(lines[0]):6}{median(seconds) * 1e3:11.1f}{max(seconds) * 1e3:9.1f}"
+            print(f"{days:5} d  {name:24}{figures}", flush=True)
 
 
 def client(api: str, signal: str, seed: int) -> Times:
@@ -119,6 +152,7 @@ def main() -> None:
         ):
             api = f"{site.web.url}/api/v1/plants/{plant.name}"
             signal = f"{next(iter(plant.tanks))}.volume"
+            charts(api, signals_of(plant))
             print(f"{'Clients':>7}  {'':24}{'Count':>6}{'Median ms':>11}{'95% ms':>9}")
             for count in (0, 1, CLIENTS):
                 clients = [pool.apply_async(client, (api, signal, seed)) for seed in range(count)]

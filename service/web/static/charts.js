@@ -1,6 +1,7 @@
 // Charts on one time axis, with one cursor and one zoom, for the console and the reports alike.
 // Beside the fields that plot.js draws, a chart has a `title`, a `label` for screen readers, and
-// perhaps a `note` and `also`, which puts a value in other units. Each line has a `name`.
+// perhaps a `note`, `also` to put a value in other units, and `inGap`, the words for no value.
+// Each line has a `name`.
 
 import { inputHint, listen, zoomButtons } from "./chart_input.js";
 import { el, fill } from "./dom.js";
@@ -10,6 +11,7 @@ import { sampleAt, within } from "./samples.js";
 import { timeTicks } from "./time_ticks.js";
 
 const MARGINS_PX = 150; // About what the scales take of a chart's width.
+const MOST_NAMES = 8; // In a readout. More would cover the bars that show them.
 const PAPER_PX = 700; // The width of A4 or Letter, less its margins.
 
 export class Charts {
@@ -94,7 +96,7 @@ class Figure {
   }
 }
 
-function readOut({ lines, rows, unit, digits, also }, time) {
+function readOut({ lines, rows, unit, digits, also, inGap = "no data" }, time) {
   const parts = lines.map(({ name, style, samples }) => {
     const sample = sampleAt(samples, time);
     if (!sample) return null;
@@ -107,10 +109,12 @@ function readOut({ lines, rows, unit, digits, also }, time) {
     (share > 0.995 ? name : `${name} ${amount(Math.max(100 * share, 1), "%")}`));
   const unknown = shares.filter(({ share }) => share == null).map(({ name }) => name);
   if (unknown.length < rows.length) {
-    parts.push(["on: ", el("strong", {}, on.join(", ") || "none")], unknown.length > 0 && `not known: ${unknown.join(", ")}`);
+    parts.push(["on: ", el("strong", {}, listed(on) || "none")], unknown.length > 0 && `not known: ${listed(unknown)}`);
   }
-  return parts.some(Boolean) ? parts.filter(Boolean) : ["no data"];
+  return parts.some(Boolean) ? parts.filter(Boolean) : [inGap];
 }
+
+const listed = (names) => (names.length > MOST_NAMES ? `${names.length} devices` : names.join(", "));
 
 const swatch = ({ stroke, fill: area, dash = [], width = 1.6 }) => el("svg", { "aria-hidden": true },
   el("path", { d: area ? "M1 10V2H23V10" : "M0 5H24", fill: area ?? "none", stroke, "stroke-width": width, "stroke-dasharray": dash.join(" ") || null }));

@@ -14,13 +14,14 @@ export function timeTicks(start, end, zone, width) {
   return ticks.filter(([time]) => start <= time && time <= end);
 }
 
-// A time that the clock repeats is marked twice, and one that it skips is not marked.
+// A time that the clock repeats is marked twice if there is room, and one that it skips is not marked.
 function clockTicks(start, end, zone, minutes) {
   // At most a quarter of an hour, since not every zone's offset is a whole hour.
   const stride = 60e3 * (minutes % 15 ? Math.min(minutes, minutes % 5 ? 1 : 5) : 15), ticks = [];
   for (let time = Math.ceil(start / stride) * stride; time <= end; time += stride) {
     const label = wallTime(time, zone).slice(-5), ofDay = label.slice(0, 2) * 60 + Number(label.slice(3));
-    if (ofDay % minutes === 0) ticks.push([time, ofDay ? label : date(time, zone)]);
+    const hasRoom = !ticks.length || time - ticks.at(-1)[0] > 0.6 * minutes * 60e3;
+    if (ofDay % minutes === 0 && hasRoom) ticks.push([time, ofDay ? label : date(time, zone)]);
   }
   return ticks;
 }

@@ -3,7 +3,7 @@
 import { soft } from "./dom.js";
 import { amount, duration } from "./format.js";
 import { STYLES } from "./plot.js";
-import { plannedVolumes, sampleAt, spanOf } from "./samples.js";
+import { plannedVolumes, sampleAt, spanOf, within } from "./samples.js";
 import { stateSignal } from "./trend_data.js";
 
 // `data` is from fetchTrends. `flags` has a node for each tank that is abnormal.
@@ -114,6 +114,8 @@ function speedChart(pump, [slowest, fastest], { past, range }, ahead) {
       : { start: sample.start, end: sample.end, value: sample.value / shares.get(sample.start) }))
     .filter(({ value, low }) => low != null || (value > 0.98 * slowest && value < 1.02 * fastest));
   const label = `Speed of ${pump}`;
-  return ran.length + ahead.length > 0
-    && { title: label, label, unit: "%", digits: 1, height: 44, lines: [measured(ran), planned(ahead)], limits: [slowest, fastest].map(level(range)) };
+  return within([...ran, ...ahead], range.start, range.end).length > 0 && {
+    title: label, label, unit: "%", digits: 1, height: 44, inGap: "stopped, or no data",
+    lines: [measured(ran), planned(ahead)], limits: [slowest, fastest].map(level(range)),
+  };
 }

@@ -10,11 +10,10 @@ export const chunks = (items, size) =>
 
 export const stateSignal = (outline, device) => `${device}.${device in outline.pumps ? "running" : "open"}`;
 
-// The names of all that belongs with these tanks.
-export function subjectsOf(outline, tanks) {
-  const linked = (byTank) => [...new Set(tanks.flatMap((tank) => byTank[tank]))], devices = linked(outline.feeds);
+// The names of all that belongs with these tanks and devices.
+export function subjectsOf(outline, tanks, devices) {
   return {
-    tanks, devices, demands: linked(outline.draws),
+    tanks, devices, demands: [...new Set(tanks.flatMap((tank) => outline.draws[tank]))],
     pumps: devices.filter((device) => device in outline.pumps),
     drives: devices.filter((device) => device in outline.drives),
     inflows: Object.keys(outline.inflows).filter((name) => tanks.includes(outline.inflows[name])),

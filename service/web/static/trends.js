@@ -4,7 +4,7 @@
 import { Charts } from "./charts.js";
 import { el, fill, flag } from "./dom.js";
 import { RangeBar } from "./range_bar.js";
-import { TankPicker } from "./tank_picker.js";
+import { SubjectPicker } from "./subject_picker.js";
 import { TimeWindow } from "./time_window.js";
 import { trendCharts } from "./trend_charts.js";
 import { fetchTrends, subjectsOf } from "./trend_data.js";
@@ -32,7 +32,7 @@ class Trends {
   constructor({ name, timezone }) {
     const times = new TimeWindow();
     Object.assign(this, {
-      plant: name, times, bar: new RangeBar(times, timezone), picker: new TankPicker(() => this.#load()),
+      plant: name, times, bar: new RangeBar(times, timezone), picker: new SubjectPicker(() => this.#load()),
       charts: new Charts(el("div"), times, timezone, 11), trouble: el("p", { role: "status" }),
     });
     // With the plant's name, so that `fill` cannot take one plant's charts for another's.
@@ -42,9 +42,9 @@ class Trends {
 
   async refresh({ outline, status, focus }) {
     this.view = { outline, status };
-    const before = this.picker.tanks;
+    const picked = () => String([this.picker.tanks, this.picker.devices]), before = picked();
     this.picker.update(outline, status, focus, this.times.isHeld);
-    const isSame = String(before) === String(this.picker.tanks);
+    const isSame = before === picked();
     this.#follow();
     if (!isSame || performance.now() >= this.#restUntil) await this.#load(isSame);
   }
@@ -66,7 +66,7 @@ class Trends {
   // Requests are numbered, so that a late reply cannot overwrite a newer one.
   async #load(isRoutine = false) {
     const request = ++this.#request, began = performance.now(), { view, charts, times } = this;
-    const subjects = subjectsOf(view.outline, this.picker.tanks);
+    const subjects = subjectsOf(view.outline, this.picker.tanks, this.picker.devices);
     if (!isRoutine) charts.node.setAttribute("aria-busy", true);
     this.#restUntil = Infinity;
     const data = await fetchTrends(view, subjects, times.start, times.end).catch((error) => ({ error }));
