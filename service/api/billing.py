@@ -1,42 +1,47 @@
-"""The route for the bill: this billing period's peaks."""
+"""Routes for parts of the bill: this billing period's peaks, and each day's lines as CSV."""
 
-from dataclasses import dataclass
-from datetime import datetime
-
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-from service.api.parameters import ThePlant
-from service.tariffs.calendar import billing_spans
+from service.api.costs import Days, last_days
+from service.api.csv_file import CSV_ROUTE, csv_file
+from service.api.parameters import ThePlant, TheStore
+from service.control.billing.peaks import ANY_TIME
+from service.control.billing.statement import Standing, standings
+from service.store.bills import read_days, read_peaks
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["bill"])
-
-
-@dataclass(frozen=True)
-class PeakView:
-    meter: str
-    charge: str
-    billed_from: datetime
-    power_kw: float
-    amount: float
+BILL_COLUMNS = "date", "tariff", "kind", "name", "meter", "quantity", "unit", "amount", "estimated"
 
 
 class Peaks(BaseModel):
-    items: list[PeakView]
+    items: list[Standing]
     next: None = None
 
 
 @router.get("/peaks")
-def peaks(running: ThePlant) -> Peaks:
-    """What each demand charge has come to in this billing period."""
+def peaks(running: ThePlant, store: TheStore) -> Peaks:
+    """What each demand charge has come to in this billing period, and its budget."""
     plant, now = running.plant, running.status().time
-    paid_kw = running.leader().ledger.peaks.paid_kw
-    views = []
-    for meter in plant.meters.values():
-        tariff = plant.tariffs[meter.tariff]
-        for charge in tariff.demand_charges:
-            opened = billing_spans(tariff, plant.timezone, now, now + now.resolution)[0][0]
-            kw = paid_kw.get((meter.name, charge.name, opened), 0.0)
-            amount = kw * charge.price_per_kw
-            views.append(PeakView(meter.name, charge.name, opened, kw, amount))
-    return Peaks(items=views)
+    if loop := running.loop:  # A leader can answer while the database is down.
+        highest, budget_kw = list(loop.ledger.peaks.highest.values()), loop.ledger.peaks.budget_kw
+    else:
+        highest, budget_kw = read_peaks(store, plant.name, now)
+    every = standings(plant, now, highest, budget_kw)
+    return Peaks(items=[each for each in every if each.charge != ANY_TIME])
+
+
+@router.get("/bill.csv", **CSV_ROUTE)
+def export_bill(running: ThePlant, store: TheStore, days: Days = 62) -> Response:
+    """Each line of the bill of the last `days` local days, with their shares of demand charges."""
+    plant = running.plant
+    start, end = last_days(plant, running.status().time, days)
+    highest, _ = read_peaks(store, plant.name, start)
+    rows = (
+        vars(charge)
+        | {"date": day.day, "tariff": tariff}
+        | {"estimated": charge.kind == "energy" and tariff in day.estimated}
+        for day in read_days(store, plant, start, end)
+        for tariff, charge in day.charges(plant, highest)
+    )
+    return csv_file(plant, "bill", BILL_COLUMNS, rows)

@@ -1,7 +1,5 @@
 """Routes for stored history, as paged lists or as CSV that is safe to open in a spreadsheet."""
 
-import csv
-import io
 from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Literal
@@ -9,19 +7,20 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
+from service.api.csv_file import CSV_ROUTE, csv_file
 from service.api.parameters import Id, Name, ThePager, ThePlant, TheSelection, TheStore
 from service.api.plan_view import plan_view
 from service.api.views import CommandView, CycleDetail, CycleView, MeasurementView, Page
 from service.control.records import Alarm, Audit
 from service.errors import InputError
-from service.planning.plans.table import as_text
 from service.store import tables
+from service.store.bills import repriced_usage
 from service.store.paging import read_page
 from service.store.rows import record_of
 
 router = APIRouter(prefix="/api/v1/plants/{name}", tags=["history"])
 MAX_CSV_ROWS = 100_000
-INTERNAL_COLUMNS = ("serial", "plant", "plant_digest")  # Left out of the CSV.
+INTERNAL_COLUMNS = ("serial", "plant", "plant_digest", "booking")  # Left out of the CSV.
 Signals = Annotated[
     list[Name] | None, Query(max_length=100, description="Such as T1.volume. May repeat.")
 ]
@@ -79,7 +78,7 @@ def alarms(pager: ThePager, active: bool | None = None) -> Page[Alarm]:
     return Page[Alarm](**pager.read(tables.alarms, *where, item=lambda row: record_of(Alarm, row)))
 
 
-@router.get("/{table}.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+@router.get("/{table}.csv", **CSV_ROUTE)
 def export(
     running: ThePlant,
     store: TheStore,
@@ -91,18 +90,9 @@ def export(
     rows = read_page(store, source, plant.name, replace(selection, limit=MAX_CSV_ROWS))
     if rows.cursor:
         raise InputError(f"there are more than {MAX_CSV_ROWS:,} rows: narrow `from` and `to`")
-
-    def cell(value: object) -> object:
-        if isinstance(value, datetime):
-            return value.astimezone(plant.timezone).isoformat(timespec="seconds")
-        return as_text(value) if isinstance(value, str) else value
-
     names = [column.name for column in source.c if column.name not in INTERNAL_COLUMNS]
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [names, *([cell(row[name]) for name in names] for row in rows.items)]
-    )
-    disposition = f'attachment; filename="{plant.name}-{table}.csv"'
-    # Without the byte-order mark, Excel reads "m³" as two letters.
-    body = text.getvalue().encode("utf-8-sig")
-    return Response(body, media_type="text/csv", headers={"Content-Disposition": disposition})
+    if table == "usage":
+        return csv_file(
+            plant, table, [*names, "estimated"], repriced_usage(store, plant, rows.items)
+        )
+    return csv_file(plant, table, names, rows.items)

@@ -11,7 +11,7 @@ from service.api.caller import Operator
 from service.api.limits import accepts_file
 from service.api.parameters import ThePlant, Time
 from service.control.billing.price_alarms import Inlet, Refused
-from service.control.billing.prices import is_kept
+from service.control.billing.prices import is_kept, kept_for
 from service.control.loop import ControlLoop
 from service.errors import InputError
 from service.plant.file.values import zone_named
@@ -97,8 +97,9 @@ async def upload_prices(
     caller.audit(plant.name, "prices.upload", detail)
     if end <= now:
         notes.append("All of these prices are in the past.")
-    if dropped := sum(not is_kept(each, now) for each in file.intervals):
-        notes.append(f"{dropped} were left out, being over 30 days old or over a year ahead.")
+    if dropped := sum(not is_kept(plant.tariffs[tariff], each, now) for each in file.intervals):
+        age = f"over {kept_for(plant.tariffs[tariff]).days} days old or over a year ahead"
+        notes.append(f"{dropped} were left out, being {age}.")
     return Upload(intervals=len(file.intervals), start=start, end=end, changed=changed, notes=notes)
 
 

@@ -10,6 +10,7 @@ from uuid import uuid4
 from service.control.field import Outcome, Quality
 from service.planning.building.overrides import Change
 from service.planning.plans.plan import Plan, Rung
+from service.tariffs.booked import TariffUse
 from service.tariffs.feed import Interval
 
 
@@ -149,7 +150,38 @@ class Usage:
     """Empty in the record that holds the plant's estimated saving against level control."""
     energy_kwh: float
     cost: float
+    """With `saving`, at the prices that were known when it was booked."""
     saving: float | None = None
+    id: str = field(default_factory=new_id)
+    booking: str | None = None
+    """The id of the booking by which it is repriced. Earlier releases made none."""
+    tariff: str | None = None
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What each meter has counted so far, in the interval over which its power is averaged."""
+
+    start: datetime
+    end: datetime
+    kwh: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Booking:
+    """The bill of the quarter of an hour from `time`. Recorded again as the quarter goes on."""
+
+    plant: str
+    time: datetime
+    hours: float
+    """How much of the quarter it covers."""
+    unseen_hours: float
+    """For how much of that some pump could not be seen."""
+    tariffs: Mapping[str, TariffUse]
+    gained_m3: Mapping[str, float] = field(default_factory=dict)
+    """By tank: how much more water the plant gained than level control would have."""
+    metering: Mapping[str, Metering] = field(default_factory=dict)
+    """By tariff: the interval that was under way, which a restart takes up."""
     id: str = field(default_factory=new_id)
 
 
@@ -182,15 +214,29 @@ class PriceDeletion:
 
 
 @dataclass(frozen=True)
-class Peak:
-    """A meter's highest power so far under a demand charge, in the interval from `time`."""
-
+class _ChargedPower:
     plant: str
     time: datetime
     meter: str
     charge: str
     billed_from: datetime
     power_kw: float
+
+    @property
+    def key(self) -> tuple[str, str, datetime]:
+        return self.meter, self.charge, self.billed_from
+
+
+@dataclass(frozen=True)
+class Peak(_ChargedPower):
+    """A meter's highest power so far under a demand charge, in the interval from `time`."""
+
+    tariff: str | None = None
+
+
+@dataclass(frozen=True)
+class Budget(_ChargedPower):
+    """The peak that the planner allows itself under a demand charge, as it was set at `time`."""
 
 
 @dataclass(frozen=True)
@@ -240,9 +286,11 @@ Record = (
     | Audit
     | Override
     | Usage
+    | Booking
     | Prices
     | PriceDeletion
     | Peak
+    | Budget
     | GaugeState
     | DayTotal
 )

@@ -57,6 +57,11 @@ def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, floa
         name: mean_prices(price_intervals(tariff, plant.timezone, start, end), (start, end))[0]
         for name, tariff in plant.tariffs.items()
     }
+    return water_values_at(plant, price)
+
+
+def water_values_at(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
+    """The same, at a given price for each tariff's kWh."""
     to_fill = _least_costs(plant, price, 1)
     to_empty = _least_costs(plant, price, -1) if plant.wet_wells else {}
     return {t: -to_empty[t] if t in plant.wet_wells else to_fill[t] for t in plant.tanks}

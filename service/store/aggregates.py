@@ -31,16 +31,6 @@ def read_series(
     }
 
 
-def read_usage(
-    store: Store, plant: str, start: datetime, end: datetime
-) -> list[tuple[str, float, float, float | None]]:
-    """Each pump's kWh and cost. The row with no pump holds the saving."""
-    u = tables.usage.c
-    sums = map(sa.func.sum, (u.energy_kwh, u.cost, u.saving))
-    query = sa.select(u.pump, *sums).where(tables.within(tables.usage, plant, start, end))
-    return [tuple(row) for row in store.read(query.group_by(u.pump).order_by(u.pump))]
-
-
 def tanks_outside_limits(store: Store, plant: str, start: datetime, end: datetime) -> list[str]:
     """The tanks whose low-level or high-level alarm was active at any time in a span."""
     a = tables.alarms.c

@@ -4,14 +4,15 @@ A deletion is kept as its entry in the audit trail. That still hides the prices 
 partly inside it, and those that reach the database later from a spool.
 """
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 
 import sqlalchemy as sa
 
+from service.control.memory import price_feeds
 from service.control.records import Audit, PriceDeletion, Prices
 from service.store import tables
-from service.tariffs.feed import Interval
+from service.tariffs.feed import LEARNT_DAYS, Interval, PriceFeed
 
 ACTION = "prices.delete"
 _FIRST, _LAST = "the first", "the last"
@@ -44,11 +45,26 @@ def read_deletions(connection: sa.Connection, plant: str) -> list[PriceDeletion]
     return deletions
 
 
-def read_prices(connection: sa.Connection, plant: str, after: datetime) -> list[Prices]:
+def read_feeds(
+    connection: sa.Connection, plant: str, start: datetime, end: datetime
+) -> dict[str, PriceFeed]:
+    """By tariff: the prices that stand in a span, and the earlier ones that estimate its gaps."""
+    c = tables.prices.c
+    last_known = sa.select(c.tariff, sa.func.max(c.end)).where(c.plant == plant, c.end <= start)
+    ends = dict(connection.execute(last_known.group_by(c.tariff)).tuples().all())
+    learnt = timedelta(days=LEARNT_DAYS)
+    needed = sa.or_(c.end > start, *((c.tariff == t) & (c.end > ends[t] - learnt) for t in ends))
+    prices = read_prices(connection, plant, needed & (c.time < end))
+    return price_feeds([*prices, *read_deletions(connection, plant)]) if prices else {}
+
+
+def read_prices(
+    connection: sa.Connection, plant: str, where: sa.ColumnElement[bool]
+) -> list[Prices]:
     """One record for each upload, so that a correction can replace the old price."""
     c = tables.prices.c
     query = sa.select(c.received_at, c.tariff, c.time, c.end, c.price_per_kwh)
-    query = query.where(c.plant == plant, c.end > after).order_by(c.received_at, c.tariff)
+    query = query.where(c.plant == plant, where).order_by(c.received_at, c.tariff)
     return [
         Prices(plant, received_at, tariff, tuple(Interval(*row[2:]) for row in batch))
         for (received_at, tariff), batch in groupby(connection.execute(query), lambda row: row[:2])

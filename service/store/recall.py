@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
-from service.control.billing.prices import KEPT as PRICES_KEPT
+from service.control.billing.prices import kept_for
 from service.control.memory import REMEMBERED_KINDS, Memory, remember
 from service.control.records import (
     Alarm,
+    Booking,
+    Budget,
     DayTotal,
     GaugeState,
     ModeChange,
@@ -26,6 +28,7 @@ from service.store.database import Store
 from service.store.prices import read_deletions, read_prices
 
 PEAKS_KEPT = timedelta(days=32)  # The longest billing period is a month.
+METERING_KEPT = timedelta(hours=2)  # The longest meter interval is an hour.
 
 
 def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record]) -> Memory:
@@ -38,10 +41,14 @@ def recall(store: Store, plant: Plant, now: datetime, pending: Iterable[Record])
         *store.records(Switch, plant.name, tables.switches.c.time >= now - REMEMBERED),
         *store.records(Override, plant.name, tables.overrides.c.end > now),
         *store.records(Peak, plant.name, tables.peaks.c.billed_from > now - PEAKS_KEPT),
+        *store.records(Budget, plant.name, tables.budgets.c.billed_from > now - PEAKS_KEPT),
+        *store.records(Booking, plant.name, tables.bookings.c.time > now - METERING_KEPT),
         *_totals(store, plant, now),
     ]
     with store.transaction() as connection:
-        stored += read_prices(connection, plant.name, now - PRICES_KEPT)
+        for name, tariff in plant.tariffs.items():
+            kept = (tables.prices.c.tariff == name) & (tables.prices.c.end > now - kept_for(tariff))
+            stored += read_prices(connection, plant.name, kept)
         stored += read_deletions(connection, plant.name)
     signals = plant.profile_signals
     history = store.hourly_means(plant.name, list(signals), now - KEPT, now)

@@ -89,10 +89,11 @@ class Retention:
             self._delete_plans(plant, cutoff)
         if cutoff := _cutoff(sorted({*cycle_days, *hourly_days}, reverse=True), self._event_days):
             self._delete_plans(plant, cutoff)
-            for log in (cycles, tables.commands, tables.switches, tables.audit, tables.usage):
+            bill = tables.usage, tables.bookings
+            for log in (cycles, tables.commands, tables.switches, tables.audit, *bill):
                 self._delete(log.c.serial, log.c.plant.in_((plant, "")), log.c.time < cutoff)
             with self._short_write() as connection:
-                for kept in (tables.prices, tables.peaks, tables.day_totals):
+                for kept in (tables.prices, tables.peaks, tables.budgets, tables.day_totals):
                     old = sa.and_(kept.c.plant == plant, kept.c.time < cutoff)
                     connection.execute(sa.delete(kept).where(old))
             overrides = tables.overrides.c

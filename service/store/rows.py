@@ -30,12 +30,16 @@ TABLES: dict[type, sa.Table] = {
     records.Usage: tables.usage,
     records.ModeChange: tables.modes,
     records.Peak: tables.peaks,
+    records.Budget: tables.budgets,
+    records.Booking: tables.bookings,
     records.GaugeState: tables.gauges,
     records.DayTotal: tables.day_totals,
     records.Alarm: tables.alarms,
     records.Override: tables.overrides,
 }
 """The kinds of record that are stored as one row each."""
+_ONLY_IF = {tables.peaks: sa.literal_column("excluded.power_kw") >= tables.peaks.c.power_kw}
+"""A lower peak may come late, from the spool of a leader that has since been replaced."""
 _adapter: Callable[[type], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
@@ -49,7 +53,9 @@ def write_records(connection: sa.Connection, batch: Iterable[records.Record]) ->
             # PostgreSQL refuses to update one row twice in a statement. The later version wins.
             by_table[table][tuple(row[key] for key in tables.key_names(table))] = row
     for table, rows in by_table.items():
-        connection.execute(upsert(connection.engine, table), list(rows.values()))
+        connection.execute(
+            upsert(connection.engine, table, _ONLY_IF.get(table)), list(rows.values())
+        )
     for deletion in deletions:
         delete_prices(connection, deletion)
 
@@ -60,6 +66,8 @@ def record_of(kind: type[R], row: Row) -> R:
         row = row | {"raised_at": row["time"]}
     elif kind is records.Override:
         row = row | {"change": CHANGE.validate_json(row["change"])}
+    elif kind is records.Booking:
+        row = json.loads(row["booking"])
     record: R = _adapter(kind).validate_python(row)
     return record
 
@@ -78,6 +86,10 @@ def _rows(record: records.Record) -> Iterator[tuple[sa.Table, Row]]:
         case records.Override():
             change = CHANGE.dump_json(record.change).decode()
             yield tables.overrides, row | {"change": change, "end": record.change.end}
+        case records.Booking():
+            whole = _adapter(records.Booking).dump_json(record, exclude_defaults=True).decode()
+            keys = {name: row[name] for name in ("id", "plant", "time")}
+            yield tables.bookings, keys | {"booking": whole}
         case records.Alarm():
             row["time"] = row.pop("raised_at")
             yield tables.alarms, row

@@ -209,7 +209,12 @@ usage = _event_table(
     Column("energy_kwh", sa.Double, nullable=False),
     Column("cost", sa.Double, nullable=False),
     Column("saving", sa.Double),
+    Column("booking", Text),
+    Column("tariff", Text),
 )
+
+# `booking` is the whole record, as JSON.
+bookings = _event_table("bookings", Column("booking", Text, nullable=False))
 
 prices = _plant_table(
     "prices",
@@ -232,11 +237,18 @@ day_totals = _plant_table(
     ),
 )
 
-peaks = _plant_table(
-    "peaks",
-    Column("meter", Text, primary_key=True),
-    Column("charge", Text, primary_key=True),
-    Column("billed_from", UtcTime, primary_key=True),
-    Column("time", UtcTime, nullable=False),
-    Column("power_kw", sa.Double, nullable=False),
-)
+
+def _charged_power_table(name: str, *columns: sa.schema.SchemaItem) -> Table:
+    return _plant_table(
+        name,
+        Column("meter", Text, primary_key=True),
+        Column("charge", Text, primary_key=True),
+        Column("billed_from", UtcTime, primary_key=True),
+        Column("time", UtcTime, nullable=False),
+        Column("power_kw", sa.Double, nullable=False),
+        *columns,
+    )
+
+
+peaks = _charged_power_table("peaks", Column("tariff", Text))
+budgets = _charged_power_table("budgets")

@@ -16,7 +16,8 @@ from service.tariffs.tariff import DemandCharge, Tariff
 
 Floats = NDArray[np.float64]
 Series = Sequence[float] | Floats
-Kind = Literal["energy", "extra", "block", "demand", "production", "running"]
+Kind = Literal["energy", "extra", "block", "demand", "production", "running", "unitemised"]
+"""`unitemised` is energy, extras and production as an earlier release booked them, in one sum."""
 
 
 @dataclass(frozen=True)
@@ -140,15 +141,13 @@ def _peak_rows(
 
 
 def _energy_charges(meter: str, tariff: Tariff, kwh: float, all_in: float) -> Iterator[Charge]:
-    extras = {"extra": tariff.extra_per_kwh, "loss-adjusted": tariff.loss_adjusted_per_kwh}
+    extras = tariff.extras
     yield Charge(meter, "energy", "energy", kwh, "kWh", all_in - kwh * sum(extras.values()))
     for name, price in extras.items():
-        if price:
-            yield Charge(meter, "extra", name, kwh, "kWh", kwh * price)
+        yield Charge(meter, "extra", name, kwh, "kWh", kwh * price)
 
 
 def _block_charges(meter: str, tariff: Tariff, power: Floats, hours: Floats) -> Iterator[Charge]:
     for block in tariff.blocks:
         kwh = float(np.maximum(power - block.above_kw, 0) @ hours)
-        name = f"above {block.above_kw:g} kW"
-        yield Charge(meter, "block", name, kwh, "kWh", kwh * block.extra_per_kwh)
+        yield Charge(meter, "block", block.name, kwh, "kWh", kwh * block.extra_per_kwh)

@@ -63,6 +63,10 @@ def billing_spans(tariff: Tariff, zone: ZoneInfo, start: datetime, end: datetime
     return spans
 
 
+def billing_period_at(tariff: Tariff, zone: ZoneInfo, instant: datetime) -> Span:
+    return billing_spans(tariff, zone, instant, instant + instant.resolution)[0]
+
+
 def covered_share(period: Span, start: datetime, end: datetime) -> float:
     """The fraction of a billing period that lies between `start` and `end`."""
     return (min(period[1], end) - max(period[0], start)) / (period[1] - period[0])

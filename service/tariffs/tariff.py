@@ -67,6 +67,10 @@ class Block:
     above_kw: float
     extra_per_kwh: float
 
+    @property
+    def name(self) -> str:
+        return f"above {self.above_kw:g} kW"
+
 
 @dataclass(frozen=True)
 class DemandCharge:
@@ -124,3 +128,9 @@ class Tariff:
     market: Market | None = None
     feed: PriceFeed | None = None
     """The market's prices, as far as they are known."""
+
+    @property
+    def extras(self) -> dict[str, float]:
+        """By its name on a bill: each price that is added to every kWh."""
+        extras = {"extra": self.extra_per_kwh, "loss-adjusted": self.loss_adjusted_per_kwh}
+        return {name: price for name, price in extras.items() if price}

@@ -10,16 +10,23 @@ from service.errors import InputError
 from service.plant.plant import Plant
 from service.tariffs.feed import LEARNT_DAYS, Interval, PriceFeed
 from service.tariffs.prices import published_until
+from service.tariffs.tariff import Tariff
 
 KEPT = timedelta(days=LEARNT_DAYS + 2)
 FARTHEST = timedelta(days=366)
 """How far back and how far ahead prices are kept."""
+SETTLED = timedelta(days=62)
+"""How far back a `market`'s are, since a month's may be settled in the course of the next."""
 GRACE = timedelta(hours=3)
 """How late tomorrow's prices may be."""
 
 
-def is_kept(interval: Interval, now: datetime) -> bool:
-    return now - KEPT < interval.end and interval.start < now + FARTHEST
+def kept_for(tariff: Tariff) -> timedelta:
+    return SETTLED if tariff.market else KEPT
+
+
+def is_kept(tariff: Tariff, interval: Interval, now: datetime) -> bool:
+    return now - kept_for(tariff) < interval.end and interval.start < now + FARTHEST
 
 
 class PriceBook:
@@ -46,14 +53,13 @@ class PriceBook:
 
     def holds(self, tariff: str, intervals: Sequence[Interval], now: datetime) -> bool:
         """Whether these very prices are known, as far as they would be kept."""
-        feed, useful = self.feed(tariff), [i for i in intervals if is_kept(i, now)]
+        feed, useful = self.feed(tariff), self._useful(tariff, intervals, now)
         return bool(useful) and feed.with_intervals(useful) is feed
 
     def add(self, tariff: str, intervals: Sequence[Interval], now: datetime) -> bool:
         """Returns whether any of the prices is new."""
-        useful = tuple(i for i in intervals if is_kept(i, now))
         with self._lock:
-            before = self.feed(tariff)
+            before, useful = self.feed(tariff), self._useful(tariff, intervals, now)
             feed = before.with_intervals(useful)
             if feed is not before:
                 # A new price overwrites the stored one with the same start, which may have been
@@ -61,9 +67,8 @@ class PriceBook:
                 onward = feed.between(min(each.start for each in useful), now + FARTHEST)
                 stamp = self._stamp(now)
                 self._recorder.add(Prices(self.plant.name, stamp, tariff, (*onward.intervals(),)))
-                self.plant = self.plant.with_feeds(
-                    {tariff: feed.between(now - KEPT, now + FARTHEST)}
-                )
+                oldest = now - kept_for(self.plant.tariffs[tariff])
+                self.plant = self.plant.with_feeds({tariff: feed.between(oldest, now + FARTHEST)})
         return feed is not before
 
     def delete(self, order: PriceDeletion, keep: Callable[..., None]) -> int:
@@ -83,6 +88,9 @@ class PriceBook:
                 if gap := (tariff.feed or PriceFeed()).first_gap(now, due):
                     late[name] = gap
         return late
+
+    def _useful(self, tariff: str, intervals: Sequence[Interval], now: datetime) -> list[Interval]:
+        return [each for each in intervals if is_kept(self.plant.tariffs[tariff], each, now)]
 
     def _stamp(self, now: datetime) -> datetime:
         """A restart replays records by their times, so these rise even if the clock does not."""

@@ -87,6 +87,11 @@ class Controller:
         """The latest outlook's plan."""
         return self._outlook.plan if self._outlook else None
 
+    @property
+    def budget_kw(self) -> Mapping[PeakKey, float]:
+        """The latest outlook's budgets, for the billing periods that have begun."""
+        return self._outlook.budgets_in_use_kw if self._outlook else {}
+
     def freeze(self, situation: Situation, deadline: Deadline | None = None) -> Problem:
         kind = self.plant.settings.kind
         if kind is ControllerKind.PUBLISHED:

@@ -75,6 +75,7 @@ class CycleRunner:
             plant_source=self.controller.plant.source,
         )
         self.recorder.add(cycle)
+        self.ledger.peaks.note_budgets(now, self.controller.budget_kw)
         self.last, verified = cycle, None
         if problem and decision.plan:
             self.planned_at_s = self.clock.monotonic()

@@ -60,8 +60,8 @@ function history(route, headings, cells) {
   };
 }
 
-export function exportButton(view, route) {
+export function exportButton(view, route, label = "Export CSV", query = "") {
   const { name } = view.outline;
-  const onclick = () => download(plantPath(name, `${route}.csv`), `${name}-${route}.csv`).catch(showError);
-  return el("button", { "data-route": route, onclick }, "Export CSV");
+  const onclick = () => download(plantPath(name, `${route}.csv${query && `?${query}`}`), `${name}-${route}.csv`).catch(showError);
+  return el("button", { "data-route": route, "data-query": query, onclick }, label);
 }
