@@ -1,6 +1,6 @@
 """The prices over any range of time, and their means where a chart cannot show them all."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from service.control.billing.prices import FARTHEST, KEPT
-from service.control.memory import remember
 from service.plant.plant import Plant
 from service.store.database import Store
-from service.store.prices import read_deletions, read_prices
+from service.store.prices import read_feeds
 from service.store.series import Steps
 from service.tariffs.feed import Interval, PriceFeed, from_unix
 from service.tariffs.prices import price_intervals
@@ -23,33 +22,29 @@ def known_prices(
 ) -> dict[str, list[Interval]]:
     """By tariff. `plant` holds the market prices of recent weeks, and the store the older ones."""
     recent = min(max(now - KEPT, start), end)
-    stored = _stored(store, plant.name, start, recent) if start < recent else {}
+    stored = {}
+    if start < recent:
+        with store.transaction() as connection:
+            stored = read_feeds(connection, plant.name, start, recent)
     prices, zone = {}, plant.timezone
     for name, tariff in plant.tariffs.items():
         # Nothing is known of a market that far ahead, so there is no estimate to show.
         until = min(end, now + FARTHEST) if tariff.market or tariff.feed else end
-        older = _older(tariff, stored.get(name, ()), zone, start, recent)
+        older = _older(tariff, stored.get(name, PriceFeed()), zone, start, recent)
         newer = price_intervals(tariff, zone, recent, until) if recent < until else ()
         prices[name] = [*older, *newer]
     return prices
 
 
-def _stored(
-    store: Store, plant: str, start: datetime, end: datetime
-) -> Mapping[str, Sequence[Interval]]:
-    with store.transaction() as connection:
-        uploads = read_prices(connection, plant, start, end)
-        return remember([*uploads, *read_deletions(connection, plant)]).prices
-
-
 def _older(
-    tariff: Tariff, stored: Sequence[Interval], zone: ZoneInfo, start: datetime, end: datetime
+    tariff: Tariff, stored: PriceFeed, zone: ZoneInfo, start: datetime, end: datetime
 ) -> Sequence[Interval]:
     """Where no price is stored, a market has a gap, and any other tariff has its periods."""
     known = []
-    if stored and (first := max(start, stored[0].start)) < (last := min(end, stored[-1].end)):
-        fed = replace(tariff, feed=PriceFeed().with_intervals(stored))
-        known = [each for each in price_intervals(fed, zone, first, last) if not each.estimated]
+    if inside := stored.between(start, end).intervals():
+        span = max(start, inside[0].start), min(end, inside[-1].end)
+        priced = price_intervals(replace(tariff, feed=stored), zone, *span)
+        known = [each for each in priced if not each.estimated]
     if tariff.market:
         return known
     own = price_intervals(replace(tariff, feed=None), zone, start, end)

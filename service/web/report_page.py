@@ -19,7 +19,7 @@ from service.web import STATIC
 
 Series = Mapping[str, NDArray[np.float64]]  # By name: one value for each minute, or NaN in a gap.
 MAX_POINTS = 2000  # In one line, so that a long run still makes a small file.
-MAX_ROWS = 24  # In one chart of devices, so that two such charts fit a printed page.
+MAX_ROWS = 18  # In one chart of devices, so that two such charts fit a printed page.
 _IMPORT = re.compile(r'^import .* from "\./(.+)";\n', re.MULTILINE)
 # uPlot takes its resolution from this name, and a screen's own would look coarse on paper.
 _SHARP = "const devicePixelRatio = Math.max(window.devicePixelRatio, 2);\n"

@@ -127,26 +127,27 @@ function scaleOf({ lines, limits, targets, floor }, { start, end }, pixels) {
 function drawMarks(u, { rows, targets }, { times, now }) {
   const { ctx, bbox } = u, px = uPlot.pxRatio, x = (time) => u.valToPos(Math.min(Math.max(time, times.start), times.end), "x", true);
   const isShown = (time) => time != null && times.start <= time && time <= times.end;
+  const paint = (path, fillStyle) => Object.assign(ctx, { fillStyle }).fill(path);
   ctx.save();
   rows.forEach((row, n) => {
     const base = u.valToPos(n + 0.55, "row", true) + (BAR / 2) * px;
     for (const kind of ["ran", "will"]) {
-      ctx.beginPath();
-      // A hairline says "known to be off", which a gap does not.
+      const [known, on] = [new Path2D(), new Path2D()];
       for (const { start, end, value } of within(row[kind] ?? [], times.start, times.end)) {
-        ctx.rect(x(start), base, x(end) - x(start), -px * (value > 0 ? Math.max(BAR * value, 2) : 0.5));
+        known.rect(x(start), base, x(end) - x(start), -px);
+        if (value > 0) on.rect(x(start), base, x(end) - x(start), -px * Math.max(BAR * value, 2));
       }
-      ctx.fillStyle = STYLES[kind].fill;
-      ctx.fill();
+      paint(known, "#b4babf"); // A hairline says "known to be off", which a gap does not.
+      paint(on, STYLES[kind].fill);
     }
   });
   ctx.setLineDash([]);
-  Object.assign(ctx, { strokeStyle: INK, fillStyle: "#fff", lineWidth: px });
+  Object.assign(ctx, { strokeStyle: INK, lineWidth: px });
   if (isShown(now)) ctx.stroke(new Path2D(`M${x(now)} 0V${bbox.top + bbox.height + 3 * px}`));
   for (const { time, value } of targets.filter(({ time }) => isShown(time))) {
     const r = (times.length > 10 * 86400e3 ? 3 : 5) * px;
     const diamond = new Path2D(`M${x(time)} ${u.valToPos(value, "y", true) - r}l${r} ${r} ${-r} ${r} ${-r} ${-r}z`);
-    ctx.fill(diamond);
+    paint(diamond, "#fff");
     ctx.stroke(diamond);
   }
   ctx.restore();
