@@ -113,7 +113,7 @@ def client(api: str, signal: str, seed: int) -> Times:
     return times
 
 
-def control(site: Site, clients: list[AsyncResult[Times]]) -> Times:
+def control(site: Site, plcs: SimulatedPlcs, clients: list[AsyncResult[Times]]) -> Times:
     """Polls on time, and asks for the same solve again as soon as its commands are sent."""
     (runner,), (loop,) = site.runners.values(), site.loops.values()
     polls: list[float] = []
@@ -124,6 +124,7 @@ def control(site: Site, clients: list[AsyncResult[Times]]) -> Times:
         loop.set_mode(ControlMode.AUTO)
         asked_s = time.monotonic()
         while True:
+            plcs.advance(POLL_EVERY_S)  # A PLC whose alive counter stands still is not trusted.
             due_s = time.monotonic() + POLL_EVERY_S
             time.sleep(POLL_EVERY_S)
             site.scheduler.tick(runner)
@@ -156,7 +157,7 @@ def main() -> None:
             print(f"{'Clients':>7}  {'':24}{'Count':>6}{'Median ms':>11}{'95% ms':>9}")
             for count in (0, 1, CLIENTS):
                 clients = [pool.apply_async(client, (api, signal, seed)) for seed in range(count)]
-                for name, seconds in control(site, clients).items():
+                for name, seconds in control(site, plcs, clients).items():
                     middle, high = median(seconds), sorted(seconds)[int(0.95 * len(seconds))]
                     figures = f"{len(seconds):6}{middle * 1e3:11.1f}{high * 1e3:9.1f}"
                     print(f"{count:7}  {name:24}{figures}", flush=True)
