@@ -15,6 +15,8 @@ def test_demo_and_the_typed_python_api_run_from_the_wheel_outside_the_checkout(t
     # The command imports the API. Without these marks, mypy would ignore the API's types.
     assert (tmp_path / "unpacked/pumpwise/py.typed").exists()
     assert (tmp_path / "unpacked/service/py.typed").exists()
+    for file in ("LICENSE", "uPlot.iife.min.js", "uPlot.min.css"):
+        assert (tmp_path / "unpacked/service/web/static/vendor/uplot" / file).exists()
     # `python -m` looks in the working folder first, so this runs the wheel's own files.
     with running("demo", "--port", 0, cwd=tmp_path / "unpacked") as demo:
         api = printed(demo, r"(http://\S+)/status")

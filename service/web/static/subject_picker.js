@@ -75,9 +75,9 @@ class Pages {
   }
 }
 
-// The worst active alarm on any of these. The first name is the one that the words are for.
+// The worst active alarm on any of these, or on one of their signals. The first name is the one that the words are for.
 function alarmOn(names, { alarms }) {
-  const own = alarms.filter(({ subject }) => names.includes(subject));
+  const own = alarms.filter(({ subject }) => names.some((name) => subject === name || subject.startsWith(`${name}.`)));
   const worst = own.find(({ severity }) => severity === "critical") ?? own[0];
   return worst && { severity: worst.severity, words: worst.subject === names[0] ? "Alarm" : `Alarm on ${worst.subject}` };
 }
