@@ -39,7 +39,7 @@ def number(text):
 
 class Chart:
     def __init__(self, page, label, nth=0):
-        self.page, self.plot = page, page.get_by_role("img", name=label, exact=True).nth(nth)
+        self.page, self.plot = page, page.get_by_label(label, exact=True).nth(nth)
         self.readout = self.plot.locator("..").locator("output")
         expect(self.plot.locator("canvas")).to_be_visible()
         page.evaluate(WATCH)
@@ -69,8 +69,9 @@ class Chart:
         return {name for y, name in rows if any(abs(y - height) < 2 for height in heights)}
 
     def at(self, part):
-        self.plot.scroll_into_view_if_needed()
-        box = self.plot.locator(".u-over").bounding_box()
+        box = self.plot.locator(".u-over").evaluate(
+            "a => (a.scrollIntoView({block: 'center'}), a.getBoundingClientRect().toJSON())"
+        )
         return box["x"] + part * box["width"], box["y"] + 0.8 * box["height"]
 
     def drag(self, first, last):

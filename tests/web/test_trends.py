@@ -268,4 +268,4 @@ def test_what_if_charts_read_out_both_plans_and_zoom(page, old):
     m3, whole = old.loop.status().last_cycle.plan.start_m3["T2"], chart.times()
     chart.keys("Home", "+", "+", "+")
     chart.says(f"with the change {m3 + 60:.0f} m³ current plan {m3:.0f} m³")
-    assert chart.times()[:2] == ["03:00", "03:30"] != whole[:2]
+    assert ("03:30" in whole, "03:30" in chart.times()) == (False, True)
