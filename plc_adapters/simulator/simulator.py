@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -90,6 +90,19 @@ class Simulator:
             while self._elapsed_s < end_s:
                 self._step(min(end_s, self._elapsed_s + self._time_to_next_event_s()))
                 self._scan()
+            self._publish()
+
+    def resume(self, devices: Mapping[str, bool], speeds_percent: Mapping[str, float]) -> None:
+        """Begin as a master left the plant a moment ago, with the watchdogs still running."""
+        with self.lock:
+            for device, on in devices.items():
+                self.drives[device].output, self.drives[device].position = on, float(on)
+            for pump, percent in speeds_percent.items():
+                inverter = self.inverters[pump]
+                inverter.setpoint = inverter.percent = max(percent, inverter.lowest)
+            self._publish()  # In local control, this shows the outputs as the commands.
+            for plc in self.plcs.values():
+                plc.in_control, plc.expiry_s = True, self._elapsed_s + plc.setup.watchdog_s
             self._publish()
 
     def reboot(self, name: str) -> None:

@@ -1,6 +1,7 @@
 """EPANET as the plant behind a simulated PLC, or behind a backtest."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 
 from plc_adapters.simulator import physics
@@ -95,6 +96,12 @@ class EpanetPhysics:
             self.log.add(round(self._time_s - self._began_s), self._solved[1].warning)
 
 
-def epanet_physics(plant: Plant, start: datetime) -> EpanetPhysics | None:
+def epanet_physics(
+    plant: Plant, start: datetime, volumes_m3: Mapping[str, float] | None = None
+) -> EpanetPhysics | None:
     """The plant's EPANET model as a simulator's physics, if the plant names one."""
-    return EpanetPhysics(plant, Engine(plant.epanet.file), start) if plant.epanet else None
+    if plant.epanet is None:
+        return None
+    tanks = {t: replace(plant.tanks[t], initial_m3=m3) for t, m3 in (volumes_m3 or {}).items()}
+    filled = replace(plant, tanks={**plant.tanks, **tanks})
+    return EpanetPhysics(filled, Engine(plant.epanet.file), start)

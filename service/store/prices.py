@@ -51,7 +51,7 @@ def read_feeds(
     """By tariff: the prices that stand in a span, and the earlier ones that estimate its gaps."""
     c = tables.prices.c
     last_known = sa.select(c.tariff, sa.func.max(c.end)).where(c.plant == plant, c.end <= start)
-    ends = dict(connection.execute(last_known.group_by(c.tariff)).tuples().all())
+    ends = {row[0]: row[1] for row in connection.execute(last_known.group_by(c.tariff))}
     learnt = timedelta(days=LEARNT_DAYS)
     needed = sa.or_(c.end > start, *((c.tariff == t) & (c.end > ends[t] - learnt) for t in ends))
     prices = read_prices(connection, plant, needed & (c.time < end))

@@ -7,7 +7,10 @@ from collections import Counter
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import httpx
 import pytest
+import sqlalchemy as sa
+from alembic import command
 
 from service.clock import SimulatedClock
 from service.control.records import ControlMode
@@ -17,7 +20,7 @@ from service.runtime.site import Site
 from service.simulation.lockstep import Lockstep
 from service.store.database import open_store
 from service.store.recorder import BackgroundRecorder
-from service.store.schema import revisions
+from service.store.schema import alembic_config, revisions
 from tests.cli.command import pumpwise
 from tests.plants import utc
 
@@ -136,3 +139,26 @@ def test_the_mode_and_override_that_were_still_in_the_spool_are_in_force(folder)
         assert status.mode is ControlMode.OFF and plcs.heartbeats == plcs.writes == []
     changes = [(each.change.kind, each.change.subject) for each in status.overrides]
     assert changes == [("limit", "T"), ("outage", "P")]
+
+
+def test_the_released_rows_migrate_on_either_database_and_keep_their_bill(folder, database_url):
+    """PostgreSQL is given the released schema and the released file's rows."""
+    before = rows(folder)
+    if database_url != url(folder):
+        engines = [sa.create_engine(u, poolclass=sa.NullPool) for u in (url(folder), database_url)]
+        with engines[0].begin() as source, engines[1].begin() as target:
+            command.upgrade(alembic_config(target), "0005")
+            schema = sa.MetaData()
+            schema.reflect(source, only=["usage", "peaks", "prices"])
+            for table in schema.sorted_tables:
+                found = source.execute(sa.select(table)).mappings()
+                target.execute(sa.insert(table), [dict(row) for row in found])
+    with Site([load_plant(PLANT)], SimulatedClock(utc("2026-01-12T05:30Z")), database_url) as site:
+        site.recorder.flush(30)
+        answer = httpx.get(f"{site.web.url}/api/v1/plants/released/costs").json()
+    usage = rows(folder)["usage"]  # On SQLite, the spool's have joined them.
+    (day,), (period,) = answer["days"], answer["periods"]
+    assert day["cost"] == pytest.approx(sum(row["cost"] for row in usage))
+    assert day["estimated_saving"] == pytest.approx(sum(row["saving"] or 0 for row in usage))
+    demand = 0.1 * sum(row["power_kw"] for row in before["peaks"])
+    assert period["bill"]["by_kind"] == pytest.approx({"unitemised": day["cost"], "demand": demand})

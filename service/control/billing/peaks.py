@@ -63,8 +63,8 @@ class PeakMeter:
     def note_budgets(self, now: datetime, planned_kw: Mapping[PeakKey, float]) -> None:
         """Take the outlook's budgets.
 
-        No outlook budgets less than a peak that is already set. Such a budget only follows the
-        peak, and does not replace the one that the peak has passed.
+        An outlook uses a peak that is already set for free. Such a budget only follows the peak,
+        and does not replace the one that the peak has passed.
         """
         budgets, paid_kw = _recent(self.budget_kw, now), self.paid_kw
         for key, kw in planned_kw.items():

@@ -1,0 +1,43 @@
+from dataclasses import replace
+from datetime import timedelta
+
+from playwright.sync_api import expect
+
+from service.control.records import Budget, Peak
+from service.plant.file.loader import parse_plant
+from service.plant.settings import ControllerKind
+from service.tariffs.feed import Interval
+from tests.plants import example, utc
+from tests.rig import rig
+from tests.web.pages import visit
+
+
+def test_city_shows_its_bill_the_meter_over_budget_first_and_what_is_estimated(browser, tmp_path):
+    source = example("city").source.replace("[tariffs.market]", "[tariffs.market]\nmarket = {}")
+    plant = parse_plant(source).with_settings(kind=ControllerKind.LEVELS, poll_s=15)
+    week, now = utc("2026-01-12T00:00-05:00"), utc("2026-01-13T09:14-05:00")
+    meter, charge = list(plant.meters)[-1], plant.tariffs["market"].demand_charges[0].name
+    with rig(plant, now.isoformat(), tmp_path) as r:
+        r.run(1.5)
+        peak = Peak("city", week, meter, charge, week, 9000, "market")
+        others = [replace(peak, meter=other, power_kw=20000) for other in list(plant.meters)[:6]]
+        r.site.recorder.add(peak, *others, Budget("city", week, meter, charge, week, 8000))
+        r.site.recorder.flush(30)
+        with visit(browser, r.site.web.url) as page:
+            page.get_by_role("tab", name="Costs").click()
+            panel, peaks = page.locator("#panel"), page.get_by_role("table", name="Peaks")
+            expect(panel).to_contain_text("This billing period: Mon 12 Jan to Sun 18 Jan")
+            expect(panel).to_contain_text("Market prices are missing for Tue 13 Jan")
+            expect(page.get_by_role("table", name="The bill so far")).to_contain_text("29 meters")
+            expect(peaks.get_by_role("row").nth(1)).to_contain_text(meter)
+            expect(peaks.get_by_role("row").nth(1)).to_contain_text("▲ 1,000 kW over")
+            expect(peaks.get_by_role("row")).to_have_count(1 + 5 * 3)
+            r.loop.add_prices("market", [Interval(week, now + timedelta(days=2), 0.05)])
+            r.site.recorder.flush(30)
+            page.get_by_role("button", name="Show all 29 meters").press("Enter")
+            expect(peaks.get_by_role("row")).to_have_count(1 + 29 * 3)
+            expect(page.get_by_role("button", name="Show fewer meters")).to_be_focused()
+            expect(panel).not_to_contain_text("Market prices are missing")
+            with page.expect_download() as download:
+                page.get_by_role("button", name="Export CSV").click()
+            assert download.value.path().read_text("utf-8-sig").startswith("id,time,pump,")
