@@ -12,6 +12,7 @@ import { timeTicks } from "./time_ticks.js";
 
 const MARGINS_PX = 150; // About what the scales take of a chart's width.
 const MOST_NAMES = 8; // In a readout. More would cover the bars that show them.
+const MOST_LETTERS = 30; // To the left of the charts. A longer name is cut short.
 const PAPER_PX = 700; // The width of A4 or Letter, less its margins.
 
 export class Charts {
@@ -19,9 +20,9 @@ export class Charts {
   #figures = new Map();
   #width = 0;
 
-  // The charts are as wide as `node`. `nameLength` letters fit to their left.
-  constructor(node, times, zone, nameLength = 10) {
-    Object.assign(this, { node, times, zone, nameLength, ticks: [] });
+  // The charts are as wide as `node`. At least `leastLetters` fit to their left.
+  constructor(node, times, zone, leastLetters = 10) {
+    Object.assign(this, { node, times, zone, leastLetters, ticks: [] });
     times.addEventListener("range", () => this.#draw());
     times.addEventListener("cursor", () => this.#figures.forEach((figure) => figure.read()));
     // In the next frame, since drawing changes the height that is being observed.
@@ -38,6 +39,8 @@ export class Charts {
       const key = chart.key ?? chart.label;
       return [key, (old.get(key) ?? new Figure(this)).set(chart)];
     }));
+    const needed = [...this.#figures.values()].map((figure) => figure.plot.letters);
+    this.nameLength = Math.min(Math.max(this.leastLetters, ...needed), MOST_LETTERS);
     old.forEach((figure, key) => this.#figures.has(key) || figure.plot.destroy());
     this.#draw();
     return [...this.#figures.values()].map((figure) => figure.node);

@@ -47,6 +47,14 @@ export class Plot {
   // The element that the range of time fills.
   get area() { return this.u.over; }
 
+  // The length of its longest label on the left.
+  get letters() {
+    const { rows, lines, limits, unit, digits } = this.chart;
+    const ends = extremes([...limits.flat(), ...lines.flatMap((line) => line.samples)]).filter(Number.isFinite);
+    const labels = rows.length ? rows.map((row) => row.name) : ends.map((value) => amount(value, unit, digits));
+    return Math.max(0, ...labels.map((label) => label.length));
+  }
+
   set(chart) {
     this.chart = { lines: [], limits: [], targets: [], rows: [], digits: 0, height: 96, ...chart };
     const lines = [...this.chart.limits.map((samples) => ({ samples, style: STYLES.limit })), ...this.chart.lines];

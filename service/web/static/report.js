@@ -19,7 +19,7 @@ function drawFigures(own) {
   times.rest([at(0), at(minutes)]);
   const heading = first.previousElementSibling?.matches("h2") ? first.previousElementSibling : first;
   heading.before(ruler, ...zoomBar(times, zone));
-  const drawn = new Charts(ruler, times, zone, Math.min(Math.max(nameLength, 11), 30)).show(own.map((figure, key) => {
+  const drawn = new Charts(ruler, times, zone, Math.max(nameLength, 10)).show(own.map((figure, key) => {
     const { node, lines = [], rows = [], limits = [], unit, digits } = figure, label = node.querySelector("figcaption").textContent;
     return {
       key, label, title: label, unit, digits, height: rows.length ? 0 : 120,

@@ -33,7 +33,7 @@ class Trends {
     const times = new TimeWindow();
     Object.assign(this, {
       plant: name, times, bar: new RangeBar(times, timezone), picker: new SubjectPicker(() => this.#load()),
-      charts: new Charts(el("div"), times, timezone, 11), trouble: el("p", { role: "status" }),
+      charts: new Charts(el("div"), times, timezone), trouble: el("p", { role: "status" }),
     });
     // With the plant's name, so that `fill` cannot take one plant's charts for another's.
     this.node = el("div", { class: "trends", "data-plant": name }, this.picker.node, this.bar.nodes, this.trouble, this.charts.node);
