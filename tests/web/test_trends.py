@@ -153,17 +153,17 @@ def page(browser, old):
 
 
 def test_hourly_history_with_no_run_state_shows_as_lines_and_its_gap_stays(page):
-    show(page, "2023-10-19T02:00", "2023-10-21T02:00")
+    show(page, "2023-10-19T14:00", "2023-10-21T14:00")
     tank, power = Chart(page, "Volume of T1"), Chart(page, "Power of P1")
-    for part in (0.2, 0.207, 0.214, 0.45):
+    for part in (0.2, 0.207, 0.214, 0.8):
         assert all(m3 == pytest.approx(300, abs=10) for m3 in tank.ink(part) or [None])
-    assert tank.ink(0.55) == tank.ink(0.9) == []
-    assert [round(max(power.ink(part)), -1) for part in (0.05, 0.3)] == [40, 0]
-    tank.keys("Home")
+    assert tank.ink(0.27) == tank.ink(0.73) == []
+    assert [round(max(power.ink(part)), -1) for part in (0.8, 0.1)] == [40, 0]
+    page.mouse.move(*tank.at(0.8))
     tank.says("measured 300 m³ = 3.00 m, 60 %")
     power.says("40.0 kW")
     Chart(page, "Flow of P2").says("90.0 m³/h")
-    tank.keys("End")
+    page.mouse.move(*tank.at(0.5))
     tank.says("no data")
     assert sorted(tank.labels("left").values()) == ["1.00 m", "5.00 m"]
 
