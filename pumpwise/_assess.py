@@ -44,7 +44,7 @@ class AssessmentResult(Assessment):
         return dict(TypeAdapter(AssessmentResult).dump_python(self, mode="json"))
 
     def to_frame(self) -> "DataFrame":
-        """The saving and its parts, with a row for each local day. It needs pandas."""
+        """The saving and its parts, with a row for each day. It needs pandas."""
         return table_frame([each.name for each in fields(Day)], list(map(astuple, self.by_day)))
 
     def __repr__(self) -> str:
@@ -155,9 +155,9 @@ def _from_store(
     plant: Plant, period: Period, data_dir: Path, database: str | None
 ) -> tuple[Plant, Logged]:
     """The records, and the plant with the market prices that the store has."""
-    from service.assessment.stored import from_store, stored_feeds
+    from service.assessment.stored import from_store, with_stored_prices
     from service.store.location import reading_store
 
     with reading_store(data_dir, database) as store:
         logged = from_store(store, plant, period)
-        return plant.with_feeds(stored_feeds(store, plant, logged.time(logged.first))), logged
+        return with_stored_prices(store, plant, logged), logged

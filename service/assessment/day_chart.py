@@ -16,9 +16,9 @@ def day_chart(days: Sequence[Day], currency: str) -> str:
     scale = 100 / ((high - low) or 1)
     columns = []
     for n, day in enumerate(days):
-        words = escape(f"{day.date:%a %d %b}: {money(day.saving, currency)} in {day.hours:.3g} h")
+        words = escape(f"{day.start:%a %d %b}: {money(day.saving, currency)} in {day.hours:.3g} h")
         top, height = (high - max(day.saving, 0)) * scale, abs(day.saving) * scale
-        date = f"<time>{day.date:%d %b}</time>" if n % ceil(len(days) / MOST_DATES) == 0 else ""
+        date = f"<time>{day.start:%d %b}</time>" if n % ceil(len(days) / MOST_DATES) == 0 else ""
         columns.append(
             f'<li title="{words}" aria-label="{words}" class="{"" if day.is_whole else "partial"}">'
             f'<span style="top: {top:.1f}%; height: {height:.1f}%"></span>{date}</li>'

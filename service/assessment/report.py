@@ -47,9 +47,8 @@ def html_report(result: Assessment, workings: Workings, notes: Sequence[str]) ->
 def _answer(result: Assessment) -> Iterator[str]:
     yield f'<section id="answer" class="{"passed" if result.check.passed else "failed"}">'
     yield f'<p class="headline">{escape(summary.headline(result))}</p>'
-    if result.caveat:
-        yield f"<p><strong>▲ {escape(result.caveat)}</strong></p>"
     yield f"<p>{escape(summary.check_sentence(result))} {escape(summary.coverage(result))}</p>"
+    yield from (f"<p>▲ {escape(warning)}</p>" for warning in summary.warnings(result))
     yield "</section>"
     if not result.check.passed:
         yield from _advice(result)

@@ -11,17 +11,18 @@ They add up to the corrected bill, so their differences add up to the saving.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
+from itertools import count
 from statistics import median
 
 import numpy as np
 
 from service.assessment.outcome import Outcome, bill_of
 from service.assessment.runs import Run
-from service.calibration.history import Floats
-from service.planning.problem.grid import MINUTE
+from service.assessment.series import length
+from service.planning.problem.grid import DAY, MINUTE
 from service.plant.plant import Plant
-from service.tariffs.calendar import local_days
+from service.tariffs.calendar import local_instant
 from service.tariffs.prices import mean_prices, price_intervals
 
 PARTS = ("cheaper_hours", "efficient_pumping", "lower_peaks")
@@ -29,9 +30,9 @@ PARTS = ("cheaper_hours", "efficient_pumping", "lower_peaks")
 
 @dataclass(frozen=True)
 class Day:
-    """A local day, or the part of it that was assessed. Costs are corrected for the water left."""
+    """From the time of day at which its stretch began. Costs are corrected for the water left."""
 
-    date: date
+    start: datetime
     hours: float
     is_whole: bool
     actual_cost: float
@@ -64,27 +65,15 @@ def by_day(
     """Demand charges belong to no one day, so they are spread evenly over the time."""
     minutes = sum(len(run.trace.edges) - 1 for run in real)
     demand = [sum(c.amount for c in each.charges if c.kind == "demand") for each in outcomes]
-    days: dict[date, Floats] = {}
-    lengths: dict[date, tuple[int, int]] = {}
+    days = []
     for runs in zip(real, ours, strict=True):
         prices = _mean_prices(plant, runs[0])
-        for day, span, whole_min in _days(plant, runs[0]):
-            count = span.stop - span.start
+        for start, span, is_whole in _days(plant, runs[0]):
             costs = np.array([_parts(plant, run, span, prices) for run in runs])
-            costs[:, 2] += np.array(demand) * count / minutes
-            days[day] = days.get(day, 0) + costs
-            lengths[day] = (lengths.get(day, (0, 0))[0] + count, whole_min)
-    return [
-        Day(
-            day,
-            lengths[day][0] / 60,
-            lengths[day][0] == lengths[day][1],
-            float(actual.sum()),
-            float((actual - controlled).sum()),
-            *(actual - controlled).tolist(),
-        )
-        for day, (actual, controlled) in days.items()
-    ]
+            costs[:, 2] += np.array(demand) * length(span) / minutes
+            actual, saved = float(costs[0].sum()), (costs[0] - costs[1]).tolist()
+            days.append(Day(start, length(span) / 60, is_whole, actual, sum(saved), *saved))
+    return days
 
 
 def part_of(days: Sequence[Day], name: str) -> Part:
@@ -106,12 +95,16 @@ def _mean_prices(plant: Plant, run: Run) -> dict[str, float]:
     }
 
 
-def _days(plant: Plant, run: Run) -> Iterator[tuple[date, slice, int]]:
-    """Each local day, the run's minutes in it, and the minutes that the whole day has."""
-    first, last = run.span
-    for start, end in local_days(plant.timezone, first, last):
-        span = slice((max(start, first) - first) // MINUTE, (min(end, last) - first) // MINUTE)
-        yield start.astimezone(plant.timezone).date(), span, (end - start) // MINUTE
+def _days(plant: Plant, run: Run) -> Iterator[tuple[datetime, slice, bool]]:
+    """Each day's local start, its minutes, and whether it is whole."""
+    (first, last), zone = run.span, plant.timezone
+    opening, start = first.astimezone(zone), first
+    for n in count(1):
+        end = local_instant(opening.date() + n * DAY, 60 * opening.hour + opening.minute, zone)
+        span = slice((start - first) // MINUTE, (min(end, last) - first) // MINUTE)
+        yield start.astimezone(zone), span, end <= last
+        if (start := end) >= last:
+            return
 
 
 def _parts(plant: Plant, run: Run, span: slice, prices: Mapping[str, float]) -> list[float]:

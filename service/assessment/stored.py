@@ -9,16 +9,13 @@ import sqlalchemy as sa
 from service.assessment.logged import Logged, Period, signals_used
 from service.assessment.series import first_known
 from service.calibration.history import Floats, History, bridged
-from service.control.billing.prices import KEPT
-from service.control.memory import remember
 from service.errors import InputError
 from service.planning.problem.grid import DAY, HOUR, MINUTE
 from service.plant.plant import Plant
 from service.store import tables
 from service.store.database import Store
 from service.store.minutes import measured_span, read_minutes
-from service.store.prices import read_deletions, read_prices
-from service.tariffs.feed import PriceFeed
+from service.store.prices import read_feeds
 
 USUAL_LENGTH = 30 * DAY
 LOGGERS_ROWS_MIN = (60, 30, 20, 15, 10, 5)
@@ -46,13 +43,13 @@ def from_store(store: Store, plant: Plant, period: Period) -> Logged:
     return Logged(since, count, series, first, rows_min)
 
 
-def stored_feeds(store: Store, plant: Plant, start: datetime) -> dict[str, PriceFeed]:
-    """By tariff that has any: the market prices that the service received."""
+def with_stored_prices(store: Store, plant: Plant, logged: Logged) -> Plant:
+    """The plant with the market prices that the service received."""
+    # A plan reaches past the end, into the prices that were published by then.
+    start, end = logged.time(logged.first), logged.time(logged.minutes) + 2 * DAY
     with store.transaction() as connection:
-        uploads = read_prices(connection, plant.name, start - KEPT)
-        prices = remember([*uploads, *read_deletions(connection, plant.name)]).prices
-    feeds = {name: PriceFeed().with_intervals(prices.get(name, ())) for name in plant.tariffs}
-    return {name: feed for name, feed in feeds.items() if feed}
+        feeds = read_feeds(connection, plant.name, start, end)
+    return plant.with_feeds({name: feeds[name] for name in plant.tariffs if feeds.get(name)})
 
 
 def _span(store: Store, plant: Plant) -> tuple[datetime, datetime]:

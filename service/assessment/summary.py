@@ -15,6 +15,7 @@ PART_NAMES = {
     "lower_peaks": "Lower peaks",
 }
 MOST_ADVICE = 12
+NOTABLE_PERCENT = 10
 
 
 def title(result: Assessment) -> str:
@@ -30,9 +31,24 @@ def headline(result: Assessment) -> str:
     return f"Pumpwise would have {what} in {span(result.days)}."
 
 
+def warnings(result: Assessment) -> list[str]:
+    """What the saving was bought with."""
+    said = [result.caveat] if result.caveat else []
+    if result.pumpwise:
+        real, ours = result.actual.tanks, result.pumpwise.tanks
+        name = min(ours, key=lambda name: ours[name].lowest_reserve_percent)
+        before, after = (side[name].lowest_reserve_percent for side in (real, ours))
+        if after < before - NOTABLE_PERCENT:
+            said.append(
+                f"It uses more of the storage: the reserve of {name} falls to {percent(after, 0)}"
+                f" of its range, where the real plant kept {percent(before, 0)}."
+            )
+    return said
+
+
 def check_sentence(result: Assessment) -> str:
     check = result.check
-    errors = [f"levels within {check.level_error_percent:.1f}% of the tanks' range"]
+    errors = [f"levels off by {check.level_error_percent:.1f}% of a tank's range"]
     for name, error in (
         ("flows", check.flow_error_percent),
         ("energy", check.energy_error_percent),

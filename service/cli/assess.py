@@ -78,9 +78,12 @@ def _print(result: "Assessment") -> None:
     say = plain_console().print
     say(summary.title(result))
     say(f"\n{summary.headline(result)}", style="bold")
-    for sentence in (result.caveat, summary.check_sentence(result), summary.coverage(result)):
-        if sentence:
-            say(sentence)
+    say(
+        summary.check_sentence(result),
+        summary.coverage(result),
+        *summary.warnings(result),
+        sep="\n",
+    )
     if result.check.calibrate:
         say(f"\n{summary.advice_heading(result)}:", style="bold")
         for advice in summary.advice(result):
