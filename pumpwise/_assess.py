@@ -62,7 +62,7 @@ def assess(
     since: Time | None = None,
     until: Time | None = None,
     days: float | None = None,
-    data_dir: FilePath | None = None,
+    data_dir: FilePath = DATA_DIR,
     database: str | None = None,
     set: Mapping[str, object] | None = None,
     solver: str | None = None,
@@ -91,7 +91,7 @@ def assess(
         since: Where to begin, as `--from`. Earlier records teach the forecast.
         until: Where to end, as `--to`.
         days: How many days. By default, all that the files have, or the store's last 30.
-        data_dir: Where the service keeps its files. By default, "pumpwise-data".
+        data_dir: Where the service keeps its files.
         database: The store's URL. By default, the SQLite file in `data_dir`.
         set: Keys of the plant file's [controller] table, as in {"start_cost": 0.2}.
         solver: Any that Pyomo knows, such as "cbc". By default, the plant file's: usually HiGHS.
@@ -116,7 +116,7 @@ def assess(
     places = price_places(plant, prices or {})
     check_folders({"--report": report})
     if files is None:
-        plant, logged = _from_store(plant, period, Path(data_dir or DATA_DIR), database)
+        plant, logged = _from_store(plant, period, Path(data_dir), database)
     else:
         hints = Hints(
             date_order, decimal, hour_ending, unit, sheet, encoding, good_quality, on_change

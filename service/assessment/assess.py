@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from service.assessment.assumptions import about_untried_pumps, assumptions
+from service.assessment.assumptions import about_the_run, assumptions
 from service.assessment.check import Check, check_file
 from service.assessment.logged import Logged
 from service.assessment.outcome import Outcome, measure
@@ -85,7 +85,7 @@ def assess(
 
     solver, on_minute = local_solver(), add_bar("Pumpwise", round(past.days * 1440))
     ours = [controlled_run(past, stretch, solver, on_minute) for stretch in past.stretches]
-    for note in about_untried_pumps(past, ours):
+    for note in about_the_run(past, ours):
         tell(note)
     controlled = measure(past.fitted, ours)
     days = by_day(past.fitted, real, ours, (actual, controlled))

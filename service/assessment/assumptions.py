@@ -22,7 +22,12 @@ def assumptions(past: Past, check: Check) -> Iterator[str]:
     yield from _about_prices(past)
 
 
-def about_untried_pumps(past: Past, ours: Sequence[Run]) -> Iterator[str]:
+def about_the_run(past: Past, ours: Sequence[Run]) -> Iterator[str]:
+    if any(abs(each.replayed - each.measured) > 0.005 * each.measured for each in past.meters):
+        yield (
+            "Pumpwise's run uses the flows and the power that the meters show, so that an error"
+            " of the plant file does not count as a saving."
+        )
     kwh = {p: sum(run.trace.power_kw[p].sum() for run in ours) for p in past.plant.pumps}
     untried = [p for p, ran in past.pumping.running.items() if kwh[p] and not ran[past.used].any()]
     if untried:
@@ -56,11 +61,6 @@ def _about_devices(past: Past) -> Iterator[str]:
     for what, group in (("position", tuple(plant.valves)), ("speed", plant.drives)):
         if devices := [device for device in in_doubt if device in group]:
             yield f"The {what} of {names(devices)} was inferred from the meters and the levels."
-    if past.fitted.stations != plant.stations:
-        yield (
-            "Pumpwise's run uses the flows and the power that the meters show, so that an error"
-            " of the plant file does not count as a saving."
-        )
 
 
 def _about_flows(past: Past, check: Check) -> Iterator[str]:

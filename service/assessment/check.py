@@ -11,7 +11,6 @@ from service.assessment.naming import names
 from service.assessment.past import Past
 from service.assessment.pumping import through_file
 from service.assessment.replay import TOLERANCE, LevelCheck, check_level, file_error, is_off
-from service.assessment.running import witnesses
 from service.assessment.steps import delivered
 from service.assessment.zones import Zone
 from service.calibration.figures import LEAST_MINUTES
@@ -140,7 +139,8 @@ def _level_advice(past: Past, zone: Zone, level: LevelCheck) -> Iterator[str]:
             f" {zone.name}: the file gives {abs(in_file):,.1f} m³/h, and the level shows about"
             f" {abs(in_file) / (1 + file_error(fit)):,.0f} m³/h."
         )
-    error, unseen = level.flow_error_percent or 0.0, _unseen_pumps(past, stations)
+    error = level.flow_error_percent or 0.0
+    unseen = [pump for each in stations for pump in each.pumps if pump in past.absent_pumps]
     how = f"is {level.error_m3:,.0f} m³ from the real one on average"
     if abs(error) > 100 * TOLERANCE:
         how = f"shows {abs(error):.0f}% {'more' if error > 0 else 'less'} pumping than the real one"
@@ -152,10 +152,6 @@ def _level_advice(past: Past, zone: Zone, level: LevelCheck) -> Iterator[str]:
     suspects += ["the tank's size", "that the columns share one clock"]
     coarse = " Finer rows may also help." if past.row_min(zone) > COARSE_MIN else ""
     yield f"{zone.name}: the replayed level {how}. Check {'; '.join(suspects)}.{coarse}"
-
-
-def _unseen_pumps(past: Past, stations: Sequence[Station]) -> list[str]:
-    return [pump for each in stations for pump in each.pumps if not witnesses(past.logged, pump)]
 
 
 def _label(station: Station, mode: Mode) -> str:

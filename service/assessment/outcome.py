@@ -94,10 +94,10 @@ def whole_bill(plant: Plant, runs: Sequence[Run]) -> Bill:
 
 
 def _starts(running: Floats) -> int:
-    """Each rise after a dip in a pump's share of the time. The first minute holds no start."""
-    steps = np.sign(np.diff(running.round(1)))
-    steps = steps[steps != 0]
-    return int(np.count_nonzero((steps > 0) & (np.append(-1, steps[:-1]) < 0))) if len(steps) else 0
+    """Each rise from a row in which the pump mostly stood. The first minute holds no start."""
+    rows = running[np.append(True, np.diff(running) != 0)]
+    before, after = np.append(np.inf, rows[:-1]), np.append(rows[1:], -np.inf)
+    return int(np.count_nonzero((rows < 0.5) & (rows < before) & (rows < after)))
 
 
 def _tanks(plant: Plant, runs: Sequence[Run]) -> Iterator[tuple[str, TankOutcome]]:

@@ -11,6 +11,7 @@ from service.assessment.demand import whole_flows, whole_volumes
 from service.assessment.logged import Logged
 from service.assessment.meters import Metered, corrected, read_meters
 from service.assessment.pumping import Pumping, duty_of, find_pumping, through_file
+from service.assessment.running import witnesses
 from service.assessment.series import Flags, accumulated, first_known, length
 from service.assessment.zones import Zone, zones_of
 from service.calibration.balance import END_ZONE, local_hours
@@ -51,6 +52,11 @@ class Past:
     @cached_property
     def days(self) -> float:
         return sum(length(each.minutes) for each in self.stretches) / 1440
+
+    @cached_property
+    def absent_pumps(self) -> list[str]:
+        """Those of which the records have nothing."""
+        return [pump for pump in self.plant.pumps if not witnesses(self.logged, pump)]
 
     @cached_property
     def hours(self) -> Floats:

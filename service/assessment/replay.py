@@ -1,20 +1,19 @@
 """Replays the real pumping through the plant file, and measures how far each level strays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from service.assessment.past import Past
-from service.assessment.pumping import through_file, unlogged
+from service.assessment.pumping import unlogged
 from service.assessment.series import moving_mean
 from service.assessment.steps import delivered
 from service.assessment.zones import Zone
 from service.calibration.figures import Estimate
 from service.calibration.history import Floats
-from service.plant.plant import Mode, Station
+from service.plant.plant import Station
 from service.plant.tag_map import DRIVE_SIGNALS
 
 TOLERANCE = 0.1
@@ -60,18 +59,22 @@ def replayed_errors(past: Past, zone: Zone) -> Iterator[Floats]:
 def check_level(past: Past, zone: Zone) -> LevelCheck:
     range_m3 = sum(past.plant.tanks[tank].span_m3 for tank in zone.tanks)
     pumped_m3h, daily_m3 = past.pumped_m3h(past.plant, zone), _m3_per_day(past, zone)
-    errors = np.concatenate([*replayed_errors(past, zone)])
-    error_m3 = float(np.sqrt(np.mean(errors**2)))
+    errors = [*replayed_errors(past, zone)]
+    error_m3 = float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
     slack_m3 = GAUGE_ERROR * range_m3 + _timing_m3(past, zone, pumped_m3h)
+    # A small tank drifts far on a small error of flow. Apart from drift, it must keep its shape.
     passed = error_m3 <= TOLERANCE * daily_m3 + slack_m3
+    passed &= _misshapen_m3(errors) <= TOLERANCE * range_m3 + slack_m3
 
     basis: Basis = "none"
     flow_error, witnessed = None, _witnessed_share(past, zone)
     is_circular = _is_circular(past, zone)
-    if daily_m3 and witnessed >= 0.5:
-        surplus_m3 = sum(float(each[-1]) for each in past.surplus_m3(past.plant, zone))
-        surplus_m3 *= -1 if set(zone.tanks) <= past.plant.wet_wells else 1
-        real_m3 = max(daily_m3 * past.days * witnessed - surplus_m3 / 2, 1e-9)
+    moved_m3 = _moved_m3(past, zone)
+    if any(moved_m3.values()) and witnessed >= 0.5:
+        # It is stated as an error of the stations that fill the zone, unless they mostly empty it.
+        sign = 1 if 2 * moved_m3[1] >= moved_m3[-1] else -1
+        surplus_m3 = sign * sum(float(each[-1]) for each in past.surplus_m3(past.plant, zone))
+        real_m3 = max(moved_m3[sign] * witnessed - surplus_m3, 0.01 * moved_m3[sign])
         basis, flow_error = "meters", surplus_m3 / real_m3
         passed &= abs(surplus_m3) <= max(TOLERANCE * real_m3, slack_m3 * len(past.stretches) ** 0.5)
     elif not is_circular and (fit := delivered(past, zone, [pumped_m3h])[0]):
@@ -96,16 +99,31 @@ def is_off(fit: Estimate) -> bool:
     return abs(file_error(fit)) > TOLERANCE and abs(fit.value - 1) > fit.margin(CONFIDENCE)
 
 
+def _misshapen_m3(errors: Sequence[Floats]) -> float:
+    """The root mean square of the errors about a straight line through each day's."""
+    days = (each[first : first + 1440] for each in errors for first in range(0, len(each), 1440))
+    left = [
+        day - np.polynomial.Polynomial.fit(minutes := np.arange(len(day)), day, 1)(minutes)
+        for day in days
+        if len(day) > 2
+    ]
+    return float(np.sqrt(np.mean(np.concatenate(left) ** 2)))
+
+
 def _m3_per_day(past: Past, zone: Zone) -> float:
     """The mean of what comes in and what goes out."""
-    moved_m3h = through_file(past.stations_of(zone), past.pumping.shares, partial(_moved, zone))
-    total = moved_m3h[past.used].sum()
-    total += sum(each.flows_m3h[name].sum() for each in past.stretches for name in zone.signs)
-    return float(total) / 60 / 2 / past.days
+    unasked = sum(each.flows_m3h[name].sum() for each in past.stretches for name in zone.signs)
+    return (sum(_moved_m3(past, zone).values()) + float(unasked) / 60) / 2 / past.days
 
 
-def _moved(zone: Zone, mode: Mode) -> float:
-    return abs(zone.gain_m3h(mode))
+def _moved_m3(past: Past, zone: Zone) -> dict[int, float]:
+    """What the file has the stations bring in, under 1, and take out, under -1."""
+    moved_m3 = {1: 0.0, -1: 0.0}
+    for station in past.stations_of(zone):
+        for mode in station.modes:
+            hours = float(past.pumping.shares[station.name][mode.name][past.used].sum()) / 60
+            moved_m3[1 if zone.gain_m3h(mode) > 0 else -1] += abs(zone.gain_m3h(mode)) * hours
+    return moved_m3
 
 
 def _witnessed_share(past: Past, zone: Zone) -> float:

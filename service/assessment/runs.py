@@ -9,7 +9,6 @@ import numpy as np
 
 from service.assessment.past import Past, Stretch, gain_m3h
 from service.assessment.pumping import Shares, through_file
-from service.assessment.running import witnesses
 from service.assessment.series import length
 from service.assessment.zones import Zone, shared_out
 from service.calibration.history import Floats
@@ -65,12 +64,12 @@ def real_runs(past: Past) -> Iterator[Run]:
             pumped_m3h={pump: m3h[span] for pump, m3h in duties["flow"].items()},
             drawn_m3h={t: q for z in past.zones for t, q in _drawn(plant, z, stretch, shares)},
         )
-        values = water_values(plant, edges[0], edges[-1])
+        values = _values(past, trace)
         unaccounted = sum(
             np.mean([values[tank] for tank in zone.tanks]) * surplus_m3[n]
             for zone, surplus_m3 in surpluses.items()
         )
-        yield Run(trace, shares, _worth(plant, trace) + unaccounted)
+        yield Run(trace, shares, _worth(trace, values) + unaccounted)
 
 
 def controlled_run(
@@ -84,7 +83,7 @@ def controlled_run(
     }
     # Nothing shows that such a pump was there to be used.
     pumps = {
-        name: pump if witnesses(past.logged, name) else replace(pump, forbidden=(Window(),))
+        name: replace(pump, forbidden=(Window(),)) if name in past.absent_pumps else pump
         for name, pump in plant.pumps.items()
     }
     is_metered = all(z.is_metered(past.logged.minutes)[past.used].mean() > 0.5 for z in past.zones)
@@ -98,15 +97,24 @@ def controlled_run(
     )
     trace = run_backtest(scenario, solver, on_minute=on_minute)
     bound = hindsight_bound(scenario, trace, solver)
-    return Run(trace, mode_shares(plant, trace), _worth(plant, trace), bound)
+    return Run(trace, mode_shares(plant, trace), _worth(trace, _values(past, trace)), bound)
 
 
 def _edges(past: Past, stretch: Stretch) -> tuple[datetime, ...]:
     return tuple(map(past.logged.time, range(stretch.minutes.start, stretch.minutes.stop + 1)))
 
 
-def _worth(plant: Plant, trace: Trace) -> Floats:
-    values = water_values(plant, trace.edges[0], trace.edges[-1])
+def _values(past: Past, trace: Trace) -> dict[str, float]:
+    """By tank: what a cubic metre costs to bring there, with the pumps that are on offer."""
+    plant, absent = past.fitted, {*past.absent_pumps}
+    stations = {
+        name: replace(each, modes=tuple(m for m in each.modes if absent.isdisjoint(m.pumps)))
+        for name, each in plant.stations.items()
+    }
+    return water_values(replace(plant, stations=stations), trace.edges[0], trace.edges[-1])
+
+
+def _worth(trace: Trace, values: Mapping[str, float]) -> Floats:
     gains = (values[tank] * (m3 - trace.start_m3[tank]) for tank, m3 in trace.volumes_m3.items())
     return np.append(0.0, sum(gains))
 

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import pumpwise
-from pumpwise import InputError, load_plant, plan, simulate
+from pumpwise import InputError, assess, load_plant, plan, simulate
+from service.cli.assess import assess as assess_command
 from service.cli.plan import plan as plan_command
 from service.cli.simulate import simulate as simulate_command
 from tests.cli.command import python
@@ -63,10 +64,11 @@ print(multiprocessing.active_children(), logging.root.handlers, [n for n in ours
 
 
 @pytest.mark.parametrize(
-    ("function", "command"), [(plan, plan_command), (simulate, simulate_command)]
+    ("function", "command"),
+    [(assess, assess_command), (plan, plan_command), (simulate, simulate_command)],
 )
 def test_every_flag_has_an_argument_with_the_same_default(function, command):
-    renamed = {"plant_file": "plant", "setting": "set"}
+    renamed = {"plant_file": "plant", "setting": "set", "maps": "map"}
     flags = inspect.signature(command).parameters
     flags = {renamed.get(name, name): p.default for name, p in flags.items()}
     del flags["context"], flags["as_json"]
