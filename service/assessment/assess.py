@@ -44,7 +44,7 @@ class Assessment:
     saving: float | None = None
     """The real bill less the controller's, with both corrected for the water left."""
     saving_percent: float | None = None
-    daily_percent: Range | None = None
+    daily: Range | None = None
     parts: Mapping[str, Part] | None = None
     by_day: tuple[Day, ...] = ()
     bound: Bound | None = None
@@ -95,7 +95,7 @@ def assess(
         pumpwise=controlled,
         saving=whole.amount,
         saving_percent=whole.percent,
-        daily_percent=whole.daily_percent,
+        daily=whole.daily,
         parts={name: part_of(days, name) for name in PARTS},
         by_day=tuple(days),
         bound=_bound(ours, actual),

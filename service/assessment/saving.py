@@ -44,7 +44,7 @@ class Day:
 
 @dataclass(frozen=True)
 class Range:
-    """Over the whole days, each as a percentage of that day's real cost."""
+    """The money saved on one whole day."""
 
     lowest: float
     median: float
@@ -56,7 +56,7 @@ class Part:
     amount: float
     percent: float | None
     """Of the real bill, corrected for the water left."""
-    daily_percent: Range | None
+    daily: Range | None
 
 
 def by_day(
@@ -79,11 +79,7 @@ def by_day(
 def part_of(days: Sequence[Day], name: str) -> Part:
     """`name` is "saving", or one of `PARTS`."""
     amount, actual = sum(getattr(day, name) for day in days), sum(d.actual_cost for d in days)
-    daily = [
-        100 * getattr(day, name) / abs(day.actual_cost)
-        for day in days
-        if day.is_whole and day.actual_cost
-    ]
+    daily = [getattr(day, name) for day in days if day.is_whole]
     spread = Range(min(daily), median(daily), max(daily)) if daily else None
     return Part(amount, 100 * amount / abs(actual) if actual else None, spread)
 

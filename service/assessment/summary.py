@@ -79,12 +79,12 @@ def advice(result: Assessment) -> list[str]:
 def parts_table(result: Assessment) -> Table:
     if result.parts is None or result.saving is None:
         return []
-    whole = Part(result.saving, result.saving_percent, result.daily_percent)
+    whole = Part(result.saving, result.saving_percent, result.daily)
     parts = {**{PART_NAMES[name]: part for name, part in result.parts.items()}, "In all": whole}
     return [
-        ["The saving", result.currency, "Of the bill", "Range over the days"],
+        ["The saving", result.currency, "Of the bill", "Worst and best day"],
         *(
-            [name, f"{part.amount:z,.2f}", percent(part.percent), _range(part.daily_percent)]
+            [name, f"{part.amount:z,.2f}", percent(part.percent), _range(part.daily)]
             for name, part in parts.items()
         ),
     ]
@@ -151,7 +151,7 @@ def percent(value: float | None, digits: int = 1) -> str:
 
 
 def _range(daily: Range | None) -> str:
-    return f"{percent(daily.lowest)} to {percent(daily.highest)}" if daily else "–"
+    return f"{daily.lowest:z,.2f} to {daily.highest:z,.2f}" if daily else "–"
 
 
 def _lowest_reserve(side: Outcome) -> str:
