@@ -63,6 +63,11 @@ class Past:
         """By minute: the local time of day."""
         return local_hours(self.plant, self.logged)
 
+    def metered_share(self, zone: Zone) -> float:
+        """The part of the time in which each of the zone's demands and inflows has a reading."""
+        net_m3h = np.zeros(self.logged.minutes) + zone.net_m3h(zone.metered_m3h)
+        return 1 - float(np.isnan(net_m3h[self.used]).mean())
+
     def stations_of(self, zone: Zone) -> list[Station]:
         return [
             each for each in self.plant.stations.values() if any(map(zone.gain_m3h, each.modes))

@@ -38,6 +38,8 @@ class LevelCheck:
     the real volume every 24 hours."""
     error_percent: float
     """The same, as a part of the range between the limits."""
+    is_metered: bool
+    """Whether its demands and inflows are. If they are inferred, the level fits by construction."""
     flow_error_percent: float | None
     """How much more water the file gives than the levels show."""
     basis: Basis
@@ -84,9 +86,15 @@ def check_level(past: Past, zone: Zone) -> LevelCheck:
     # Such a check can still fail, but its passing proves little.
     if passed and is_circular:
         basis, flow_error = "none", None
-    percent = None if flow_error is None else 100 * flow_error
     return LevelCheck(
-        zone.tanks, error_m3, 100 * error_m3 / range_m3, percent, basis, bool(passed), daily_m3
+        tanks=zone.tanks,
+        error_m3=error_m3,
+        error_percent=100 * error_m3 / range_m3,
+        is_metered=past.metered_share(zone) >= 0.5,
+        flow_error_percent=None if flow_error is None else 100 * flow_error,
+        basis=basis,
+        passed=bool(passed),
+        m3_per_day=daily_m3,
     )
 
 
@@ -132,7 +140,7 @@ def _witnessed_share(past: Past, zone: Zone) -> float:
     devices = [device for each in stations for device in (*each.pumps, *_gravity(each))]
     if devices and all(logged.has(f"{device}.flow") for device in devices):
         return 1.0
-    return float(zone.is_metered(logged.minutes)[past.used].mean())
+    return past.metered_share(zone)
 
 
 def _is_circular(past: Past, zone: Zone) -> bool:

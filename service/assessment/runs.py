@@ -86,7 +86,7 @@ def controlled_run(
         name: replace(pump, forbidden=(Window(),)) if name in past.absent_pumps else pump
         for name, pump in plant.pumps.items()
     }
-    is_metered = all(z.is_metered(past.logged.minutes)[past.used].mean() > 0.5 for z in past.zones)
+    is_metered = all(past.metered_share(zone) >= 0.5 for zone in past.zones)
     scenario = Scenario(
         replace(plant, tanks=tanks, pumps=pumps),
         edges[0],

@@ -46,7 +46,7 @@ def delivered(past: Past, zone: Zone, flows_m3h: Sequence[Floats]) -> list[Estim
 def _in_windows(past: Past, zone: Zone, flows: Floats, window_min: int) -> list[Estimate | None]:
     row_min = past.row_min(zone)
     least_jump = SWITCH * np.abs(flows[past.used].sum(axis=1)).max()
-    is_metered = zone.is_metered(past.logged.minutes)[past.used].mean() > 0.9
+    is_metered = past.metered_share(zone) > 0.9
     volume = np.sum([past.logged.series(f"{tank}.volume") for tank in zone.tanks], axis=0)
     net_m3h = np.zeros(len(volume)) + zone.net_m3h(zone.guessed_m3h)
     # Rows near a switch are left out: in coarse records, its time is only known to within a row.

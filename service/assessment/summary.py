@@ -49,12 +49,14 @@ def warnings(result: Assessment) -> list[str]:
 def check_sentence(result: Assessment) -> str:
     check = result.check
     errors = [f"levels off by {check.level_error_percent:.1f}% of a tank's range"]
+    if check.passed and not any(each.is_metered for each in check.levels):
+        errors = ["levels fit, as they must with no meter on the demand"]
     for name, error in (
         ("flows", check.flow_error_percent),
         ("energy", check.energy_error_percent),
     ):
         errors.append(f"{name} not checked" if error is None else f"{name} {error:+z.1f}%")
-    return f"The real pumping, replayed through the plant file: {', '.join(errors)}."
+    return f"The real pumping, replayed through the plant file: {'; '.join(errors)}."
 
 
 def coverage(result: Assessment) -> str:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from service.assessment.logged import Logged
-from service.assessment.series import Flags, first_known
+from service.assessment.series import first_known
 from service.calibration.balance import local_hours
 from service.calibration.history import Floats
 from service.control.sensing.demand_meter import supply_zones
@@ -40,10 +40,6 @@ class Zone:
     def guessed_m3h(self) -> dict[str, Floats]:
         """The meters' readings, and the profiles where there are none."""
         return {n: first_known(self.metered_m3h[n], self.profiles_m3h[n]) for n in self.signs}
-
-    def is_metered(self, minutes: int) -> Flags:
-        """The minutes in which every demand and inflow has a reading."""
-        return np.asarray(~np.isnan(np.zeros(minutes) + self.net_m3h(self.metered_m3h)))
 
 
 def zones_of(plant: Plant, logged: Logged) -> list[Zone]:
