@@ -114,7 +114,8 @@ def assess(
     plant, caller = with_settings(with_solver(as_plant(plant), solver), set or {}), current_caller()
     period, report = _period(plant, since, until, days), as_path(report)
     places = price_places(plant, prices or {})
-    check_folders({"--report": report})
+    paths = [Path(each) for each in as_list([] if files is None else files)]
+    _check_report(report, [*paths, *(path for each in places.values() for path in each)])
     if files is None:
         plant, logged = _from_store(plant, period, Path(data_dir), database)
     else:
@@ -123,11 +124,14 @@ def assess(
         )
         zone = read_zone(None if timezone is None else str(timezone)) or plant.timezone
         maps = [f"{column}={signal}" for column, signal in (map or {}).items()]
-        if not (paths := [Path(each) for each in as_list(files)]):
+        if not paths:
             raise InputError("files: the list is empty: name a file, or leave it out for the store")
         read = read_signals(plant, paths, maps, zone, hints, datetime.now(UTC), caller.tell)
         logged = from_files(plant, {s: each for s, (each, _) in read.items()}, period, caller.tell)
     span = logged.time(logged.first), logged.time(logged.minutes)
+    asked = period.length or (period.start and period.end and period.end - period.start)
+    if asked and span[1] - span[0] < asked - timedelta(hours=1):
+        caller.tell("The records cover only a part of the time that was asked for.")
     plant = with_prices(plant, places, *span, caller.tell, column=column, flags=["column"])
 
     with caller.progress_bars as add_bar:
@@ -139,11 +143,19 @@ def assess(
     return AssessmentResult(**vars(result), notes=tuple(caller.notes))
 
 
+def _check_report(report: Path | None, inputs: Sequence[Path]) -> None:
+    check_folders({"--report": report})
+    if report and report.exists() and any(p.exists() and report.samefile(p) for p in inputs):
+        raise InputError(f"--report: {report} is one of the inputs: name another file")
+
+
 def _period(plant: Plant, since: Time | None, until: Time | None, days: float | None) -> Period:
     start, end = (
         None if time is None else read_time(flag, as_text(time), plant.timezone)
         for flag, time in (("--from", since), ("--to", until))
     )
+    if days and days < 1:
+        raise InputError(f"--days: {days:g} is less than the whole day that a tariff needs")
     if start and end and days:
         raise InputError("give at most two of --from, --to and --days")
     if start and end and start >= end:

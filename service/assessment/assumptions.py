@@ -11,6 +11,7 @@ from service.assessment.past import Past
 from service.assessment.pumping import unlogged
 from service.assessment.running import witnesses
 from service.assessment.runs import Run
+from service.assessment.series import Flags, in_words
 from service.tariffs.prices import price_intervals
 
 
@@ -57,10 +58,42 @@ def _about_devices(past: Past) -> Iterator[str]:
             f"No power was metered at {names(unmetered)}. The real bill takes it from the plant"
             " file, and nothing checks it: compare the energy with an invoice."
         )
+    yield from _about_gaps(past, [pump for pump in present if pump not in unmetered])
+    if idle := {pump: kw for pump, kw in past.idle_kw.items() if kw > 0}:
+        yield (
+            f"{names(idle)} drew {sum(idle.values()):,.2f} kW in all while stopped, and both bills"
+            " include that."
+        )
     in_doubt = [device for each in plant.stations.values() for device in unlogged(each, logged)]
     for what, group in (("position", tuple(plant.valves)), ("speed", plant.drives)):
         if devices := [device for device in in_doubt if device in group]:
             yield f"The {what} of {names(devices)} was inferred from the meters and the levels."
+
+
+def _about_gaps(past: Past, metered: Sequence[str]) -> Iterator[str]:
+    """The gaps that were filled. Those that were left out have notes of their own."""
+    logged, used = past.logged, past.used
+
+    def lacking(*signals: str) -> Flags:
+        return np.asarray(used & np.isnan([logged.series(each) for each in signals]).all(axis=0))
+
+    present = [pump for pump in past.plant.pumps if pump not in past.absent_pumps]
+    gaps = {p: lacking(*(f"{p}.{kind}" for kind in witnesses(logged, p))).sum() for p in present}
+    for tank in past.plant.tanks:
+        last_rows_min = len(past.stretches) * logged.rows_min[signal := f"{tank}.volume"]
+        gaps[f"{tank}'s level"] = lacking(signal).sum() - last_rows_min
+    if filled := [f"{name} ({in_words(int(gap))})" for name, gap in gaps.items() if gap > 0]:
+        yield f"Gaps were filled in for {names(filled)}."
+    partly = {}
+    for pump in metered:
+        ran = np.nan_to_num(past.pumping.running[pump]) * used
+        if ran.any() and (share := ran[lacking(f"{pump}.power")].sum() / ran.sum()) >= 0.02:
+            partly[pump] = f"{pump} ({share:.0%})"
+    if partly:
+        yield (
+            f"For part of the running time, the power of {names(partly.values())} has no reading,"
+            " and comes from the plant file."
+        )
 
 
 def _about_flows(past: Past, check: Check) -> Iterator[str]:

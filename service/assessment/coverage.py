@@ -6,7 +6,7 @@ import numpy as np
 
 from service.assessment.logged import Logged, local
 from service.assessment.running import witnesses
-from service.assessment.series import Flags, length, spans
+from service.assessment.series import Flags, in_words, length, spans
 from service.calibration.history import Floats, bridged
 from service.errors import InputError
 from service.plant.plant import Plant
@@ -49,18 +49,20 @@ def complete_stretches(
     kept = [piece for piece in pieces if length(piece) >= SHORTEST_MIN]
     lost = {name: int(gap[first:].sum()) for name, gap in gaps.items()}
     worst = sorted((name for name in lost if lost[name]), key=lambda name: -lost[name])
-    causes = ", ".join(f"{name} for {_hours(lost[name])}" for name in worst[:5])
+    causes = ", ".join(f"{name} for {in_words(lost[name])}" for name in worst[:5])
     if not kept:
         longest = max(map(length, pieces), default=0)
         start, end = (local(plant, logged.time(minute)) for minute in (first, logged.minutes))
         raise InputError(
             f"from {start} to {end}, the longest time with every level and pump is"
-            f" {_hours(longest)}, and a whole day is needed: "
+            f" {in_words(longest)}, and a whole day is needed: "
             + (f"the records lack {causes}" if causes else "give a longer history")
         )
     notes = [f"Left out: the times at which the records lack {causes}."] if causes else []
     if short := sum(map(length, pieces)) - sum(map(length, kept)):
-        notes.append(f"Also left out: {_hours(short)} between gaps, in pieces of less than a day.")
+        notes.append(
+            f"Also left out: {in_words(short)} between gaps, in pieces of less than a day."
+        )
     return [*earlier, *kept], notes
 
 
@@ -72,7 +74,3 @@ def _has_level(logged: Logged, tank: str) -> Flags:
         if length(span) > (row_min := logged.rows_min[signal]):
             known[max(span.start - row_min + 1, 0) : span.stop + row_min - 1] = True
     return known
-
-
-def _hours(minutes: int) -> str:
-    return f"{minutes / 60:,.1f} h" if minutes >= 60 else f"{minutes} min"

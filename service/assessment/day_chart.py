@@ -19,8 +19,9 @@ def day_chart(days: Sequence[Day], currency: str) -> str:
         words = escape(f"{day.start:%a %d %b}: {money(day.saving, currency)} in {day.hours:.3g} h")
         top, height = (high - max(day.saving, 0)) * scale, abs(day.saving) * scale
         date = f"<time>{day.start:%d %b}</time>" if n % ceil(len(days) / MOST_DATES) == 0 else ""
+        kinds = f"{'whole' if day.is_whole else 'partial'} {'lost' if day.saving < 0 else 'saved'}"
         columns.append(
-            f'<li title="{words}" aria-label="{words}" class="{"" if day.is_whole else "partial"}">'
+            f'<li title="{words}" aria-label="{words}" class="{kinds}">'
             f'<span style="top: {top:.1f}%; height: {height:.1f}%"></span>{date}</li>'
         )
     marks = "".join(

@@ -23,7 +23,8 @@ def whole_volumes(gauged_m3: Floats, pumped_m3h: Floats) -> Floats:
     reach = min(60, last - first)
     left_m3 += (edges - first).clip(max=0) * (left_m3[first + reach] - left_m3[first]) / reach
     left_m3 += (edges - last).clip(0) * (left_m3[last] - left_m3[last - reach]) / reach
-    return pumped_m3 - left_m3
+    # What was never seen must not set the lowest reserve, or break a limit.
+    return np.asarray((pumped_m3 - left_m3).clip(np.nanmin(gauged_m3), np.nanmax(gauged_m3)))
 
 
 def whole_flows(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,12 @@ class Logged(History):
         return self.start + minute * MINUTE
 
 
+class Times(NamedTuple):
+    learn_from: datetime
+    start: datetime
+    end: datetime
+
+
 @dataclass(frozen=True)
 class Period:
     """The user's --from, --to and --days."""
@@ -47,8 +54,8 @@ class Period:
     end: datetime | None = None
     length: timedelta | None = None
 
-    def within(self, plant: Plant, first: datetime, last: datetime) -> tuple[datetime, ...]:
-        """For records from `first` to `last`: when to read from, and the span to assess."""
+    def within(self, plant: Plant, first: datetime, last: datetime) -> "Times":
+        """For records that run from `first` to `last`."""
         start, end = max(self.start or first, first), min(self.end or last, last)
         if self.length and self.start:
             end = min(self.start + self.length, end)
@@ -67,7 +74,7 @@ class Period:
                 " --from and --days"
             )
         times = (max(start - KEPT, end - most), start, end)
-        return tuple(time.replace(second=0, microsecond=0) for time in times)
+        return Times(*(time.replace(second=0, microsecond=0) for time in times))
 
 
 def local(plant: Plant, time: datetime) -> str:
@@ -112,10 +119,12 @@ def _row_min(readings: Readings) -> int:
 def _by_minute(readings: Readings, edges_s: Floats) -> Floats:
     starts_s, ends_s, values = readings.starts_s, readings.ends_s, readings.values
     if readings.is_volume:
+        # A volume runs straight to the next reading, unless a gap lies between them.
         row = np.searchsorted(starts_s, edges_s[:-1], "right") - 1
         is_joined = np.append(ends_s[:-1] == starts_s[1:], False)
         known = (row >= 0) & (is_joined[row] | (edges_s[:-1] < starts_s[row] + 60))
         return np.where(known, np.interp(edges_s[:-1], starts_s, values), np.nan)
+    # A minute's mean is the area under the rows, over the seconds that they cover.
     times_s, lengths_s = np.column_stack([starts_s, ends_s]).ravel(), ends_s - starts_s
     sums, covered_s = (
         np.diff(np.interp(edges_s, times_s, np.repeat(np.append(0, np.cumsum(each)), 2)[1:-1]))

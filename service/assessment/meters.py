@@ -22,9 +22,12 @@ class Metered:
     kind: str
     """Either "flow" or "power"."""
     measured: float
+    """Without what the meter read while the pump stood."""
     replayed: float
     hours: float
     """How long the pump ran in those minutes."""
+    idle: float
+    """What the meter reads while the pump stands."""
 
 
 def read_meters(plant: Plant, logged: Logged, shares: Shares, used: Flags) -> list[Metered]:
@@ -36,8 +39,13 @@ def read_meters(plant: Plant, logged: Logged, shares: Shares, used: Flags) -> li
             rows = used & ~np.isnan(readings)
             replayed = through_file(own, shares, partial(duty_of, [pump], kind))
             ran = through_file(own, shares, partial(_runs, pump))
-            sums = (float(each[rows].sum()) / 60 for each in (readings.clip(0), replayed, ran))
-            meters.append(Metered(pump, kind, *sums))
+            stood = readings[rows & (ran == 0)]
+            idle = max(float(np.median(stood)), 0.0) if len(stood) else 0.0
+            working = readings.clip(0) - idle * (1 - ran)
+            measured, replayed_sum, hours = (
+                float(each[rows].sum()) / 60 for each in (working, replayed, ran)
+            )
+            meters.append(Metered(pump, kind, measured, replayed_sum, hours, idle))
     return meters
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from service.assessment.runs import Run
 from service.calibration.history import Floats
-from service.plant.costing import plant_bill
 from service.plant.plant import Plant
 from service.simulation.rule_scores import flow_scores, turnover_scores
 from service.simulation.score import minutes_outside, prorated, targets_met
@@ -56,7 +55,7 @@ def measure(plant: Plant, runs: Sequence[Run]) -> Outcome:
     flows = [score for trace in traces for score in flow_scores(plant, trace).values()]
     return Outcome(
         cost=bill.total,
-        corrected_cost=bill.total - sum(float(run.water_worth[-1]) for run in runs),
+        corrected_cost=bill.total - sum(run.water_worth for run in runs),
         energy_kwh=bill.energy_kwh,
         pumped_m3=sum(float(m3h.sum()) for each in traces for m3h in each.pumped_m3h.values()) / 60,
         charges=bill.charges,
@@ -72,17 +71,10 @@ def measure(plant: Plant, runs: Sequence[Run]) -> Outcome:
     )
 
 
-def bill_of(plant: Plant, run: Run, minutes: slice = slice(None)) -> Bill:
-    first, last, _ = minutes.indices(len(run.trace.edges) - 1)
-    shares = {s: {m: each[minutes] for m, each in modes.items()} for s, modes in run.shares.items()}
-    power_kw = {pump: kw[minutes] for pump, kw in run.trace.power_kw.items()}
-    return plant_bill(plant, run.trace.edges[first : last + 1], shares, pump_kw=power_kw)
-
-
 def whole_bill(plant: Plant, runs: Sequence[Run]) -> Bill:
     """A billing period has one peak, however many stretches fall in it."""
     lines: dict[tuple[str, str, str, date | None], Charge] = {}
-    for each in (charge for run in runs for charge in bill_of(plant, run).charges):
+    for each in (charge for run in runs for charge in run.bill(plant).charges):
         line = lines.get(key := (each.meter, each.kind, each.name, each.billed_from))
         if line is None or (each.kind == "demand" and each.quantity > line.quantity):
             lines[key] = each

@@ -12,6 +12,7 @@ from service.assessment.logged import Logged
 from service.assessment.meters import Metered, corrected, read_meters
 from service.assessment.pumping import Pumping, duty_of, find_pumping, through_file
 from service.assessment.running import witnesses
+from service.assessment.screening import screened
 from service.assessment.series import Flags, accumulated, first_known, length
 from service.assessment.zones import Zone, zones_of
 from service.calibration.balance import END_ZONE, local_hours
@@ -44,6 +45,7 @@ class Past:
     """Those before the period to assess."""
     stretches: Sequence[Stretch]
     gap_notes: Sequence[str]
+    """On the readings that are not believed, and the times that are left out."""
 
     @cached_property
     def used(self) -> Flags:
@@ -57,6 +59,12 @@ class Past:
     def absent_pumps(self) -> list[str]:
         """Those of which the records have nothing."""
         return [pump for pump in self.plant.pumps if not witnesses(self.logged, pump)]
+
+    @cached_property
+    def idle_kw(self) -> dict[str, float]:
+        """By pump: its power while it stands, which no controller can save."""
+        metered = {each.pump: each.idle for each in self.meters if each.kind == "power"}
+        return dict.fromkeys(self.plant.pumps, 0.0) | metered
 
     @cached_property
     def hours(self) -> Floats:
@@ -83,7 +91,8 @@ class Past:
         """A pump's flow or power: from its meter, or else from the corrected file."""
         own, in_mode = [self.fitted.station_of(pump)], partial(duty_of, [pump], kind)
         meter = self.logged.series(f"{pump}.{kind}").clip(0)
-        return first_known(meter, through_file(own, self.pumping.shares, in_mode))
+        idle = self.idle_kw[pump] * (1 - self.pumping.running[pump]) if kind == "power" else 0
+        return first_known(meter, through_file(own, self.pumping.shares, in_mode) + idle)
 
     def pumped_m3h(self, plant: Plant, zone: Zone) -> Floats:
         return through_file(plant.stations.values(), self.pumping.shares, zone.gain_m3h)
@@ -111,6 +120,7 @@ def is_at_an_end(tank: Tank, volumes_m3: Floats) -> Flags:
 
 def make_out(plant: Plant, logged: Logged) -> Past:
     """Raises InputError if the records lack a level, or every pump, or hold no whole day."""
+    logged, doubts = screened(plant, logged)
     check_signals(plant, logged)
     zones = zones_of(plant, logged)
     pumping = find_pumping(plant, logged, zones)
@@ -125,7 +135,15 @@ def make_out(plant: Plant, logged: Logged) -> Past:
     whole = [_completed(plant, logged, zones, pumped_m3h, each) for each in complete]
     earlier = [each for each in whole if each.minutes.start < logged.first]
     return Past(
-        plant, fitted, logged, zones, pumping, meters, earlier, whole[len(earlier) :], notes
+        plant,
+        fitted,
+        logged,
+        zones,
+        pumping,
+        meters,
+        earlier,
+        whole[len(earlier) :],
+        [*doubts, *notes],
     )
 
 

@@ -58,44 +58,56 @@ def replayed_errors(past: Past, zone: Zone) -> Iterator[Floats]:
         yield smooth_m3 - smooth_m3[day_starts]
 
 
+@dataclass(frozen=True)
+class _FlowCheck:
+    basis: Basis = "none"
+    error: float | None = None
+    passed: bool = True
+
+
 def check_level(past: Past, zone: Zone) -> LevelCheck:
     range_m3 = sum(past.plant.tanks[tank].span_m3 for tank in zone.tanks)
-    pumped_m3h, daily_m3 = past.pumped_m3h(past.plant, zone), _m3_per_day(past, zone)
-    errors = [*replayed_errors(past, zone)]
+    errors, daily_m3 = [*replayed_errors(past, zone)], _m3_per_day(past, zone)
     error_m3 = float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
-    slack_m3 = GAUGE_ERROR * range_m3 + _timing_m3(past, zone, pumped_m3h)
+    slack_m3 = GAUGE_ERROR * range_m3 + _timing_m3(past, zone)
+    is_near = error_m3 <= TOLERANCE * daily_m3 + slack_m3
     # A small tank drifts far on a small error of flow. Apart from drift, it must keep its shape.
-    passed = error_m3 <= TOLERANCE * daily_m3 + slack_m3
-    passed &= _misshapen_m3(errors) <= TOLERANCE * range_m3 + slack_m3
-
-    basis: Basis = "none"
-    flow_error, witnessed = None, _witnessed_share(past, zone)
-    is_circular = _is_circular(past, zone)
-    moved_m3 = _moved_m3(past, zone)
-    if any(moved_m3.values()) and witnessed >= 0.5:
-        # It is stated as an error of the stations that fill the zone, unless they mostly empty it.
-        sign = 1 if 2 * moved_m3[1] >= moved_m3[-1] else -1
-        surplus_m3 = sign * sum(float(each[-1]) for each in past.surplus_m3(past.plant, zone))
-        real_m3 = max(moved_m3[sign] * witnessed - surplus_m3, 0.01 * moved_m3[sign])
-        basis, flow_error = "meters", surplus_m3 / real_m3
-        passed &= abs(surplus_m3) <= max(TOLERANCE * real_m3, slack_m3 * len(past.stretches) ** 0.5)
-    elif not is_circular and (fit := delivered(past, zone, [pumped_m3h])[0]):
-        passed &= not is_off(fit)
-        if is_off(fit) or abs(fit.value - 1) + fit.margin() <= RULED_OUT:
-            basis, flow_error = "switches", file_error(fit)
-    # Such a check can still fail, but its passing proves little.
-    if passed and is_circular:
-        basis, flow_error = "none", None
+    keeps_shape = _misshapen_m3(errors) <= TOLERANCE * range_m3 + slack_m3
+    flow = _check_flow(past, zone, slack_m3)
     return LevelCheck(
         tanks=zone.tanks,
         error_m3=error_m3,
         error_percent=100 * error_m3 / range_m3,
         is_metered=past.metered_share(zone) >= 0.5,
-        flow_error_percent=None if flow_error is None else 100 * flow_error,
-        basis=basis,
-        passed=bool(passed),
+        flow_error_percent=None if flow.error is None else 100 * flow.error,
+        basis=flow.basis,
+        passed=is_near and keeps_shape and flow.passed,
         m3_per_day=daily_m3,
     )
+
+
+def _check_flow(past: Past, zone: Zone, slack_m3: float) -> _FlowCheck:
+    moved_m3, witnessed = _moved_m3(past, zone), _witnessed_share(past, zone)
+    if not any(moved_m3.values()):
+        return _FlowCheck()
+    if witnessed < 0.5:
+        return _FlowCheck() if _is_circular(past, zone) else _by_switches(past, zone)
+    # It is stated as an error of the stations that fill the zone, unless they mostly empty it.
+    sign = 1 if 2 * moved_m3[1] >= moved_m3[-1] else -1
+    surplus_m3 = sign * sum(float(each[-1]) for each in past.surplus_m3(past.plant, zone))
+    real_m3 = max(moved_m3[sign] * witnessed - surplus_m3, 0.01 * moved_m3[sign])
+    passed = abs(surplus_m3) <= max(TOLERANCE * real_m3, slack_m3 * len(past.stretches) ** 0.5)
+    # A circular balance can still fail, but its passing proves little.
+    if passed and _is_circular(past, zone):
+        return _FlowCheck()
+    return _FlowCheck("meters", surplus_m3 / real_m3, passed)
+
+
+def _by_switches(past: Past, zone: Zone) -> _FlowCheck:
+    (fit,) = delivered(past, zone, [past.pumped_m3h(past.plant, zone)])
+    if fit and (is_off(fit) or abs(fit.value - 1) + fit.margin() <= RULED_OUT):
+        return _FlowCheck("switches", file_error(fit), not is_off(fit))
+    return _FlowCheck()
 
 
 def file_error(fit: Estimate) -> float:
@@ -152,10 +164,8 @@ def _is_circular(past: Past, zone: Zone) -> bool:
             and not any(logged.has(f"{pump}.{kind}") for kind in ("power", *DRIVE_SIGNALS))
             for pump in station.drives
         )
-        if any(by_flow_alone) or {*unlogged(station, logged)} & {
-            *station.drives,
-            *_gravity(station),
-        }:
+        flow_setters = {*station.drives, *_gravity(station)}
+        if any(by_flow_alone) or flow_setters.intersection(unlogged(station, logged)):
             return True
     return False
 
@@ -166,7 +176,8 @@ def _gravity(station: Station) -> tuple[str, ...]:
     return tuple(valve for mode in flowing for valve in mode.valves)
 
 
-def _timing_m3(past: Past, zone: Zone, pumped_m3h: Floats) -> float:
+def _timing_m3(past: Past, zone: Zone) -> float:
     """The error in half a day that comes of knowing each switch's time only to within a row."""
+    pumped_m3h = past.pumped_m3h(past.plant, zone)
     jumps_m3h = np.concatenate([np.diff(pumped_m3h[each.minutes]) for each in past.stretches])
     return float(np.sqrt((jumps_m3h**2).sum() / past.days / 2 / 3)) * past.row_min(zone) / 60

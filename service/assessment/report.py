@@ -21,17 +21,17 @@ MOST_CHARTS = 4
 BASES = {"meters": "meters", "switches": "starts and stops", "none": "not checked"}
 METHOD = """The real bill is the recorded pumping at the plant's whole tariff. Pumpwise then ran a
 model of the plant over the same days, from the same volumes, and had to meet the same demand. It
-knew only the past, and each day's prices once they were published. Water left in the tanks is worth
-what it costs to pump, and both bills are corrected for it. A demand charge counts for the part of
-its billing period that was assessed. The hindsight bound is the least that any plan could have
-paid, had it known the future."""
+knew only the past, and each day's prices once they were published. Both bills are corrected for the
+water left in the tanks, at the prices that each side paid. A demand charge counts for the part of
+its billing period that was assessed. The hindsight bound is the least that a plan within every
+limit could have paid, had it known the future."""
 
 
 def html_report(result: Assessment, workings: Workings, notes: Sequence[str]) -> str:
     past, style = workings.past, (STATIC / "assessment.css").read_text(encoding="utf-8")
     charts = Charts(result.start, past.logged.minutes - past.logged.first, past.plant.timezone, 0)
     parts = [f"<style>{style}</style>", *_answer(result)]
-    if result.pumpwise:
+    if result.parts:
         parts += ["<h2>Where the saving comes from</h2>", _table(summary.parts_table(result))]
         parts.append(day_chart(result.by_day, result.currency))
     parts += ["<h2>The bill, and how the plant was run</h2>", _table(summary.sides_table(result))]
@@ -45,7 +45,7 @@ def html_report(result: Assessment, workings: Workings, notes: Sequence[str]) ->
 
 
 def _answer(result: Assessment) -> Iterator[str]:
-    yield f'<section id="answer" class="{"passed" if result.check.passed else "failed"}">'
+    yield f'<section id="answer" class="{"passed" if result.parts else "failed"}">'
     yield f'<p class="headline">{escape(summary.headline(result))}</p>'
     yield f"<p>{escape(summary.check_sentence(result))} {escape(summary.coverage(result))}</p>"
     yield from (f"<p>▲ {escape(warning)}</p>" for warning in summary.warnings(result))

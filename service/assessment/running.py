@@ -13,10 +13,12 @@ from service.plant.tag_map import SPEED
 
 WITNESSES = ("running", "flow", "power", SPEED)
 """The best first. A pump can draw power, or turn, and lift nothing."""
-LONGEST_GAP_MIN = 60
+LONGEST_GAP_MIN = 120
 """A gap in a pump's records is bridged if it is no longer than this."""
 STEADY = 0.05
 """A row is steady if the rows before and after it are within this fraction of it."""
+MOST_IDLE = 0.3
+"""A stopped pump's meter reads less than this fraction of its least duty."""
 WHOLE = 0.9
 """A reading above this fraction of the pump's usual one means that it ran for the whole row."""
 
@@ -30,18 +32,12 @@ def running_share(plant: Plant, logged: Logged, pump: str) -> tuple[Floats, Flag
 
     A pump of which nothing at all was logged counts as stopped.
     """
-    modes = [mode for mode in plant.station_of(pump).modes if pump in mode.pumps]
-    in_file = {
-        "flow": [mode.pumps[pump].flow_m3h for mode in modes],
-        "power": [mode.pumps[pump].power_kw for mode in modes],
-        SPEED: [mode.percent or 0.0 for mode in modes],
-    }
     shares, is_guess = np.full(logged.minutes, np.nan), np.zeros(logged.minutes, dtype=bool)
     for kind in witnesses(logged, pump):
         readings, row_min = logged.series(f"{pump}.{kind}"), logged.rows_min[f"{pump}.{kind}"]
         if kind == "running":
             shares = readings.clip(0, 1)
-        elif duties := sorted({duty for duty in in_file[kind] if duty > 0}):
+        elif duties := duties_of(plant, pump, kind):
             share, steady = _from_meter(readings, row_min, duties)
             # Half a row at a high duty reads like a whole row at a low one.
             if len(duties) > 1 and pump not in plant.drives:
@@ -59,13 +55,33 @@ def _from_meter(readings: Floats, row_min: int, duties: Sequence[float]) -> tupl
     pump is judged by its own steady readings, which keeps an error of the file in sight.
     """
     least, around = duties[0], np.pad(readings, row_min, constant_values=np.nan)
-    changes = np.maximum(
-        *(np.abs(around[n:][: len(readings)] - readings) for n in (0, 2 * row_min))
-    )
-    steady = (changes <= STEADY * readings) & (readings >= least / 2)
+    before, after = around[: len(readings)], around[2 * row_min :]
+    change = np.maximum(np.abs(before - readings), np.abs(after - readings))
+    steady = (change <= STEADY * readings) & (readings >= least / 2)
     usual = float(np.quantile(readings[steady], 0.75)) if steady.any() else least
     if len(duties) > 1:
         usual = min(usual, least)
+    idle = idle_reading(readings, least)
     is_whole = (readings >= WHOLE * usual) | (steady & (len(duties) > 1))
-    share = np.where(is_whole, 1.0, readings / usual)
-    return np.where(readings < STOPPED_BELOW * least, 0.0, share), steady
+    share = np.where(is_whole, 1.0, (readings - idle) / (usual - idle))
+    return np.where(readings - idle < STOPPED_BELOW * least, 0.0, share), steady
+
+
+def idle_reading(readings: Floats, least_duty: float) -> float:
+    """What a meter reads while its pump stands, such as a heater's power: a low, even reading."""
+    low = readings[readings < MOST_IDLE * least_duty]
+    if not len(low):
+        return 0.0
+    lower, middle, upper = np.quantile(low, [0.25, 0.5, 0.75])
+    return max(float(middle), 0.0) if upper - lower <= middle / 4 else 0.0
+
+
+def duties_of(plant: Plant, pump: str, kind: str) -> list[float]:
+    """The flows, the powers or the speeds that the file gives a running pump, lowest first."""
+    modes = [mode for mode in plant.station_of(pump).modes if pump in mode.pumps]
+    in_file = {
+        "flow": [mode.pumps[pump].flow_m3h for mode in modes],
+        "power": [mode.pumps[pump].power_kw for mode in modes],
+        SPEED: [mode.percent or 0.0 for mode in modes],
+    }
+    return sorted({duty for duty in in_file[kind] if duty > 0})

@@ -15,12 +15,13 @@ from service.calibration.history import Floats
 from service.forecast.curve import Curve
 from service.forecast.history import KEPT, MIN_COVER_S
 from service.planning.solving.solver import Solver
-from service.plant.costing import water_values
+from service.plant.costing import PER_UNIT, paid_share, plant_bill, span_prices, water_values
 from service.plant.plant import Plant
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.bound import hindsight_bound
-from service.simulation.scenario import Disturbances, Scenario
+from service.simulation.scenario import Scenario
 from service.simulation.score import mode_shares
+from service.tariffs.bill import Bill
 from service.tariffs.calendar import Span
 from service.tariffs.tariff import Window
 
@@ -29,14 +30,30 @@ from service.tariffs.tariff import Window
 class Run:
     trace: Trace
     shares: Shares
-    water_worth: Floats
-    """At each edge of the minutes: the worth of the water that has been added to the tanks."""
+    added: Floats
+    """At each edge of the minutes: the water that has been added, in money at the mean prices."""
+    paid_share: float = 1.0
+    """The part of that which it is worth, at the prices that this run paid."""
     bound: float | None = None
     """The least that hindsight would have paid to leave the same water."""
 
     @property
     def span(self) -> Span:
         return self.trace.edges[0], self.trace.edges[-1]
+
+    @property
+    def water_worth(self) -> float:
+        return self.paid_share * float(self.added[-1])
+
+    def bill(self, plant: Plant, minutes: slice = slice(None)) -> Bill:
+        """With each demand charge in full."""
+        first, last, _ = minutes.indices(len(self.trace.edges) - 1)
+        shares = {
+            station: {mode: share[minutes] for mode, share in modes.items()}
+            for station, modes in self.shares.items()
+        }
+        power_kw = {pump: kw[minutes] for pump, kw in self.trace.power_kw.items()}
+        return plant_bill(plant, self.trace.edges[first : last + 1], shares, pump_kw=power_kw)
 
 
 def real_runs(past: Past) -> Iterator[Run]:
@@ -69,7 +86,7 @@ def real_runs(past: Past) -> Iterator[Run]:
             np.mean([values[tank] for tank in zone.tanks]) * surplus_m3[n]
             for zone, surplus_m3 in surpluses.items()
         )
-        yield Run(trace, shares, _worth(trace, values) + unaccounted)
+        yield _priced(plant, Run(trace, shares, _worth(trace, values) + unaccounted))
 
 
 def controlled_run(
@@ -86,18 +103,31 @@ def controlled_run(
         name: replace(pump, forbidden=(Window(),)) if name in past.absent_pumps else pump
         for name, pump in plant.pumps.items()
     }
-    is_metered = all(past.metered_share(zone) >= 0.5 for zone in past.zones)
     scenario = Scenario(
         replace(plant, tanks=tanks, pumps=pumps),
         edges[0],
         edges[-1],
         {name: Curve(edges, tuple(m3h.tolist())) for name, m3h in stretch.flows_m3h.items()},
         {name: _hours_before(past, name, stretch) for name in stretch.flows_m3h},
-        Disturbances(outflow_meters=is_metered),
     )
     trace = run_backtest(scenario, solver, on_minute=on_minute)
-    bound = hindsight_bound(scenario, trace, solver)
-    return Run(trace, mode_shares(plant, trace), _worth(trace, _values(past, trace)), bound)
+    bare = Run(trace, mode_shares(plant, trace), _worth(trace, _values(past, trace)))
+    # A meter that saw its pump run has shown what it draws in all. Any other may add its standby.
+    ran = {pump: share[past.used].any() for pump, share in past.pumping.running.items()}
+    power_kw = {
+        pump: kw + past.idle_kw[pump] * (1 - trace.devices[pump] * ran[pump])
+        for pump, kw in trace.power_kw.items()
+    }
+    run = _priced(plant, replace(bare, trace=replace(trace, power_kw=power_kw)))
+    if (bound := hindsight_bound(scenario, trace, solver)) is None:
+        return run
+    standby = run.bill(plant).amount(*PER_UNIT) - bare.bill(plant).amount(*PER_UNIT)
+    return replace(run, bound=bound + standby)
+
+
+def _priced(plant: Plant, run: Run) -> Run:
+    prices, added = span_prices(plant, *run.span), float(run.added[-1])
+    return replace(run, paid_share=paid_share(plant, run.bill(plant), prices, added))
 
 
 def _edges(past: Past, stretch: Stretch) -> tuple[datetime, ...]:
@@ -129,10 +159,8 @@ def _drawn(
     )
     weights = {}
     for tank in zone.tanks:
-        pumped_m3h = through_file(plant.stations.values(), shares, partial(gain_m3h, tank))
-        arrived = sum(
-            (stretch.flows_m3h[each.name] for each in plant.inflows_to([tank])), pumped_m3h
-        )
+        arrived = through_file(plant.stations.values(), shares, partial(gain_m3h, tank))
+        arrived += sum(stretch.flows_m3h[each.name] for each in plant.inflows_to([tank]))
         volumes_m3 = stretch.volumes_m3[tank]
         weights[tank] = none + max(arrived.sum() / 60 - volumes_m3[-1] + volumes_m3[0], 1e-9)
     yield from shared_out(demand_m3h, weights).items()

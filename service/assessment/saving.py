@@ -1,9 +1,9 @@
 """Splits the saving into cheaper hours, more efficient pumping and lower peaks, day by day.
 
-For each side, with E the energy and p̄ a tariff's mean price over the stretch:
+For each side:
 
-    efficiency = Σ E·p̄ + production and running costs - the worth of the water added
-    hours      = the energy charges - Σ E·p̄
+    efficiency = its pumping at each tariff's mean price - the water added, at those prices
+    hours      = its pumping at the real prices - the water added, at what it paid - efficiency
     peaks      = the blocks and the demand charges
 
 They add up to the corrected bill, so their differences add up to the saving.
@@ -17,13 +17,13 @@ from statistics import median
 
 import numpy as np
 
-from service.assessment.outcome import Outcome, bill_of
+from service.assessment.outcome import Outcome
 from service.assessment.runs import Run
 from service.assessment.series import length
 from service.planning.problem.grid import DAY, MINUTE
+from service.plant.costing import PER_UNIT, at_flat_prices, span_prices
 from service.plant.plant import Plant
 from service.tariffs.calendar import local_instant
-from service.tariffs.prices import mean_prices, price_intervals
 
 PARTS = ("cheaper_hours", "efficient_pumping", "lower_peaks")
 
@@ -67,7 +67,7 @@ def by_day(
     demand = [sum(c.amount for c in each.charges if c.kind == "demand") for each in outcomes]
     days = []
     for runs in zip(real, ours, strict=True):
-        prices = _mean_prices(plant, runs[0])
+        prices = span_prices(plant, *runs[0].span)
         for start, span, is_whole in _days(plant, runs[0]):
             costs = np.array([_parts(plant, run, span, prices) for run in runs])
             costs[:, 2] += np.array(demand) * length(span) / minutes
@@ -84,13 +84,6 @@ def part_of(days: Sequence[Day], name: str) -> Part:
     return Part(amount, 100 * amount / abs(actual) if actual else None, spread)
 
 
-def _mean_prices(plant: Plant, run: Run) -> dict[str, float]:
-    return {
-        name: mean_prices(price_intervals(tariff, plant.timezone, *run.span), run.span)[0]
-        for name, tariff in plant.tariffs.items()
-    }
-
-
 def _days(plant: Plant, run: Run) -> Iterator[tuple[datetime, slice, bool]]:
     """Each day's local start, its minutes, and whether it is whole."""
     (first, last), zone = run.span, plant.timezone
@@ -105,13 +98,7 @@ def _days(plant: Plant, run: Run) -> Iterator[tuple[datetime, slice, bool]]:
 
 def _parts(plant: Plant, run: Run, span: slice, prices: Mapping[str, float]) -> list[float]:
     """In the order of `PARTS`, and without the demand charges."""
-    charges = bill_of(plant, run, span).charges
-
-    def total(*kinds: str) -> float:
-        return sum(charge.amount for charge in charges if charge.kind in kinds)
-
-    energy = (charge for charge in charges if charge.kind == "energy")
-    at_mean_price = sum(c.quantity * prices[plant.meters[c.meter].tariff] for c in energy)
-    added = float(run.water_worth[span.stop] - run.water_worth[span.start])
-    efficiency = at_mean_price + total("production", "running") - added
-    return [total("energy", "extra") - at_mean_price, efficiency, total("block")]
+    bill, added = run.bill(plant, span), float(run.added[span.stop] - run.added[span.start])
+    efficiency = at_flat_prices(plant, bill, prices) - added
+    hours = bill.amount(*PER_UNIT) - run.paid_share * added - efficiency
+    return [hours, efficiency, bill.amount("block")]

@@ -46,3 +46,7 @@ def noise_of(readings: Floats) -> float:
     bends = np.abs(np.diff(readings, 2))
     bends = bends[~np.isnan(bends)]
     return MAD_TO_SIGMA * float(np.median(bends)) / 6**0.5 if len(bends) else 0.0
+
+
+def in_words(minutes: int) -> str:
+    return f"{minutes / 60:,.1f} h" if minutes >= 60 else f"{minutes} min"

@@ -23,8 +23,10 @@ def title(result: Assessment) -> str:
 
 
 def headline(result: Assessment) -> str:
-    if result.saving is None:
+    if not result.check.passed:
         return "No saving is given, because the plant file does not reproduce this history."
+    if result.saving is None:
+        return "No saving is given, because Pumpwise did not run the plant safely on this history."
     amount = money(abs(result.saving), result.currency)
     share = "" if result.saving_percent is None else f", or {abs(result.saving_percent):.1f}%,"
     what = f"saved {amount}{share}" if result.saving >= 0 else f"cost {amount}{share} more"

@@ -13,6 +13,7 @@ from service.cli import flags
 from service.cli.arguments import api_arguments, check_outputs, price_places, read_single_settings
 from service.cli.store_options import Database, DataDir
 from service.cli.terminal import plain_console, print_table, progress_bars, tell
+from service.errors import InputError
 
 if TYPE_CHECKING:
     from service.assessment.assess import Assessment
@@ -57,6 +58,8 @@ def assess(
     """Work out what Pumpwise would have saved on the plant's own history. Nothing is changed."""
     settings, plant = read_single_settings(setting), pumpwise.load_plant(plant_file)
     check_outputs(as_json, {"--report": report})
+    if odd := [text for text in maps or () if "=" not in text]:
+        raise InputError(f"--map {odd[0]}: expected COLUMN=SIGNAL, as in LT101=T1.level")
     arguments = api_arguments(
         context,
         files=files or None,

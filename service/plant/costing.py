@@ -8,8 +8,11 @@ from math import inf
 import numpy as np
 
 from service.plant.plant import Mode, Plant
-from service.tariffs.bill import Bill, Charge, Floats, Series, epoch_seconds, meter_bills
+from service.tariffs.bill import Bill, Charge, Floats, Kind, Series, epoch_seconds, meter_bills
 from service.tariffs.prices import Interval, mean_prices, price_intervals
+
+PER_UNIT: tuple[Kind, ...] = ("energy", "extra", "production", "running")
+"""The charges that do not depend on how high the power is."""
 
 
 def plant_bill(
@@ -53,11 +56,7 @@ def water_values(plant: Plant, start: datetime, end: datetime) -> dict[str, floa
 
     In a wet well it is negative: the least that it will cost to pump out of the plant.
     """
-    price = {
-        name: mean_prices(price_intervals(tariff, plant.timezone, start, end), (start, end))[0]
-        for name, tariff in plant.tariffs.items()
-    }
-    return water_values_at(plant, price)
+    return water_values_at(plant, span_prices(plant, start, end))
 
 
 def water_values_at(plant: Plant, price: Mapping[str, float]) -> dict[str, float]:
@@ -65,6 +64,32 @@ def water_values_at(plant: Plant, price: Mapping[str, float]) -> dict[str, float
     to_fill = _least_costs(plant, price, 1)
     to_empty = _least_costs(plant, price, -1) if plant.wet_wells else {}
     return {t: -to_empty[t] if t in plant.wet_wells else to_fill[t] for t in plant.tanks}
+
+
+def span_prices(plant: Plant, start: datetime, end: datetime) -> dict[str, float]:
+    """By tariff: the mean price of a kWh."""
+    return {
+        name: mean_prices(price_intervals(tariff, plant.timezone, start, end), (start, end))[0]
+        for name, tariff in plant.tariffs.items()
+    }
+
+
+def at_flat_prices(plant: Plant, bill: Bill, prices: Mapping[str, float]) -> float:
+    """What a bill's pumping would cost with one price for each tariff, and no charge on power."""
+    energy = (charge for charge in bill.charges if charge.kind == "energy")
+    flat = sum(each.quantity * prices[plant.meters[each.meter].tariff] for each in energy)
+    return flat + bill.amount("production", "running")
+
+
+def paid_share(plant: Plant, bill: Bill, prices: Mapping[str, float], added: float) -> float:
+    """The part of its worth at the mean `prices` at which to count the water that a run `added`.
+
+    It is what the run paid for its pumping, as a part of the mean. A run that fills its tanks at
+    night would else earn by it. Water that no pumping of the run stands for counts in full.
+    """
+    flat, paid = at_flat_prices(plant, bill, prices), bill.amount(*PER_UNIT)
+    unpumped = max(-added, added - flat, 0.0)
+    return (paid + unpumped) / (flat + unpumped) if flat > 0 else 1.0
 
 
 def _least_costs(plant: Plant, price: Mapping[str, float], sign: int) -> dict[str, float]:

@@ -14,7 +14,7 @@ from service.planning.fallback.ladder import SOLVED_RUNGS
 from service.planning.plans.plan import Rung
 from service.planning.problem.grid import Grid
 from service.planning.rules.timers import minimum_min
-from service.plant.costing import plant_bill, water_values
+from service.plant.costing import paid_share, plant_bill, span_prices, water_values
 from service.plant.drives import speed_shares
 from service.plant.plant import Plant
 from service.plant.settings import ControllerKind
@@ -89,6 +89,7 @@ def score_trace(scenario: Scenario, trace: Trace, bound: float | None) -> Score:
     )
     values = water_values(plant, scenario.start, scenario.end)
     gained = sum(values[t] * (v[-1] - trace.start_m3[t]) for t, v in trace.volumes_m3.items())
+    gained *= paid_share(plant, bill, span_prices(plant, scenario.start, scenario.end), gained)
     runs = {pump: runs_of(trace.devices[pump]) for pump in plant.pumps}
     starts = sum(map(len, runs.values()))
     met = targets_met(plant, trace)

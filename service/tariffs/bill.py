@@ -46,6 +46,9 @@ class Bill:
     def energy_kwh(self) -> float:
         return fsum(charge.quantity for charge in self.charges if charge.kind == "energy")
 
+    def amount(self, *kinds: Kind) -> float:
+        return fsum(charge.amount for charge in self.charges if charge.kind in kinds)
+
     def by_kind(self) -> tuple[Charge, ...]:
         """One line for each kind and name of charge, over all meters and billing periods."""
         lines: dict[tuple[str, str], Charge] = {}

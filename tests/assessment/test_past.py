@@ -1,5 +1,6 @@
 """What an assessment makes of a history: the pumping, the demand, the gaps and the bill."""
 
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -88,9 +89,17 @@ def test_a_noisy_gauge_gives_a_smooth_demand_that_loses_no_water(tmp_path):
 
 def test_water_that_no_meter_saw_is_not_held_against_the_real_plant(tmp_path):
     leaky = study(tmp_path, only(village.minutes(leak_m3h=1), "P.running", "D.demand")).actual
-    mean_price = (7 * 0.1 + 17 * 0.25) / 24
-    worth = (leaky.tanks["T"].gained_m3 + 72) * 14 / 54 * mean_price
+    each_m3 = leaky.cost / leaky.pumped_m3
+    worth = (leaky.tanks["T"].gained_m3 + 72) * each_m3
     assert leaky.cost - leaky.corrected_cost == pytest.approx(worth, rel=0.01)
+
+
+def test_gaps_that_were_filled_and_power_that_was_not_read_are_noted(tmp_path):
+    columns = only(TRUE, "P.running", "P.power")
+    columns["P.power"][2160:] = columns["P.running"][3000:3070] = np.nan
+    notes = study(tmp_path, columns).notes
+    assert "Gaps were filled in for P (1.2 h)." in notes
+    assert re.search(r"the power of P \((4|5)\d%\) has no reading", notes)
 
 
 def test_a_pump_that_the_history_leaves_out_is_taken_as_stopped(tmp_path):

@@ -19,7 +19,7 @@ from service.tariffs.feed import Interval, PriceFeed
 from tests.assessment import village
 from tests.assessment.village import START, export, logged, only
 from tests.cli import command
-from tests.plants import FLAT, example, tower, utc
+from tests.plants import FLAT, example, one_pump, tower, utc
 
 HOURLY = {"cycle_min": 60}
 DAY_LONG = timedelta(days=1)
@@ -136,3 +136,34 @@ def test_the_controller_sees_neither_the_demand_nor_the_prices_to_come(tmp_path)
     assert cheap[:1439].tolist() == dear[:1439].tolist()
     assert cheap[1440:].sum() != dear[1440:].sum()
     assert runs[0].trace.start_m3 == {"T": 150}
+
+
+def test_a_plant_that_already_pumps_at_night_saves_nothing_by_ending_fuller(tmp_path):
+    plant = one_pump([("00:00", "07:00", 0.1), ("07:00", "24:00", 0.25)])
+    running = (np.arange(1440) < 144).astype(float)
+    volumes = 150 + np.append(0, np.cumsum(100 * running - 10)[:-1]) / 60
+    result = assessed(tmp_path, plant, {"T.volume": volumes, "P.running": running})
+    assert result.pumpwise.tanks["T"].gained_m3 > 100
+    assert result.saving_percent == pytest.approx(0, abs=1)
+    assert "very different volumes" in result.caveat
+
+
+def test_power_that_a_stopped_pump_draws_is_no_saving(tmp_path):
+    columns = only(DAY, "D.demand") | {"P.power": np.maximum(DAY["P.power"], 1.5)}
+    result = assessed(tmp_path, tower(200, periods=FLAT), columns)
+    assert result.actual.energy_kwh == pytest.approx(columns["P.power"].sum() / 60, rel=1e-3)
+    assert (result.saving_percent, result.bound.saving_percent) == pytest.approx((0, 0), abs=1)
+    assert any("P drew 1.50 kW in all while stopped" in note for note in result.notes)
+
+
+def test_a_run_that_leaves_the_town_dry_gives_no_saving(tmp_path):
+    plant = tower(200, pump='forbidden = [{ from = "04:00", to = "23:00" }]')
+    result = assessed(tmp_path, plant, report=tmp_path / "report.html")
+    assert (result.check.passed, result.saving_percent) == (True, None)
+    assert "let T run dry" in result.caveat
+    assert "did not run the plant safely" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_report_does_not_overwrite_the_history(tmp_path):
+    with pytest.raises(pumpwise.InputError, match=r"report: .* is one of the inputs"):
+        assessed(tmp_path, village.PLANT, report=tmp_path / "history.csv")

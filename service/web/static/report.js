@@ -17,8 +17,7 @@ function drawFigures(own) {
     .filter(({ value }) => value != null);
   const times = new TimeWindow(), ruler = document.createElement("div");
   times.rest([at(0), at(minutes)]);
-  const heading = first.previousElementSibling?.matches("h2") ? first.previousElementSibling : first;
-  heading.before(ruler, ...zoomBar(times, zone));
+  first.before(ruler, ...zoomBar(times, zone));
   const drawn = new Charts(ruler, times, zone, Math.max(nameLength, 10)).show(own.map((figure, key) => {
     const { node, lines = [], rows = [], limits = [], unit, digits } = figure, label = node.querySelector("figcaption").textContent;
     return {
