@@ -23,6 +23,7 @@ from service.api import (
     pages,
     plants,
     prices,
+    schematic,
     tokens,
     trends,
     water,
@@ -73,6 +74,7 @@ def create_app(
     )
     app.state.plants, app.state.store = running, store
     app.state.recorder, app.state.clock = recorder, clock
+    app.state.schematics = {}
     app.state.token_cache = TokenCache(store)
     app.add_middleware(AccessMiddleware, policy=access, tokens=app.state.token_cache)
     app.add_middleware(HeadMiddleware)
@@ -80,7 +82,7 @@ def create_app(
         app.add_middleware(RootPathMiddleware, root=parse_root_path(root_path))
     for routes in (
         *(plants, actions, prices, billing, history, outline, trends, costs, water),
-        *(tokens, monitoring, pages),
+        *(schematic, tokens, monitoring, pages),
     ):
         app.include_router(routes.router)
     # Windows' registry may call these plain text, and a browser would then refuse them.

@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Query, Request
 
 from service.api.parameters import MAX_ITEMS, Plants, ThePlant, next_url
 from service.api.plan_view import PlanView, plan_view
-from service.api.views import Page, PlantSummary, StatusView, status_view
+from service.api.views import Page, PlantSummary, StatusView, status_view, summary_view
 
 router = APIRouter(prefix="/api/v1/plants", tags=["plants"])
 
@@ -20,7 +20,7 @@ def list_plants(
 ) -> Page[PlantSummary]:
     names = sorted(name for name in plants if name > cursor)
     return Page[PlantSummary](
-        items=[status_view(plants[name]) for name in names[:limit]],
+        items=[summary_view(plants[name]) for name in names[:limit]],
         next=next_url(request, names[limit - 1] if len(names) > limit else None),
     )
 

@@ -5,11 +5,13 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, Field
 
+from service.api.advice import Advice, advice
+from service.api.equipment import DeviceView, TankView, device_views, tank_views
 from service.api.plan_view import PlanView
 from service.control.alarms.alarm_list import Consequence
 from service.control.field import Link, Outcome, Quality
 from service.control.records import Alarm, ControlMode, Override
-from service.control.status import DeviceStatus, FlowStatus, InflowStatus, RunningPlant, TankStatus
+from service.control.status import FlowStatus, InflowStatus, RunningPlant, Status
 from service.planning.building.overrides import Change
 from service.planning.explaining.actions import Action
 from service.planning.plans.plan import Rung
@@ -57,12 +59,15 @@ class OverrideView(BaseModel):
 
 class StatusView(PlantSummary):
     actions: list[Action] = Field(description="What the plan does next, and why.")
+    advice: list[Advice] = Field(
+        description="In advisory mode: each device beside the plan for it, differences first."
+    )
     overrides: list[OverrideView] = Field(description="Overrides in force or still to come.")
     consequences: list[Consequence] = Field(description="What the active alarms have led to.")
     links: list[Link]
-    tanks: list[TankStatus]
-    pumps: list[DeviceStatus]
-    valves: list[DeviceStatus]
+    tanks: list[TankView]
+    pumps: list[DeviceView]
+    valves: list[DeviceView]
     inflows: list[InflowStatus]
     flows: list[FlowStatus] = Field(description="The total flow and the water drawn, by rule.")
     last_cycle_at: datetime | None
@@ -116,16 +121,29 @@ def override_view(plant: Plant, override: Override) -> OverrideView:
     return OverrideView(**vars(override), summary=change_summary(plant, override.change))
 
 
+def summary_view(running: RunningPlant) -> PlantSummary:
+    return PlantSummary(**_summary_fields(running.plant, running.status()))
+
+
 def status_view(running: RunningPlant) -> StatusView:
     plant, status = running.plant, running.status()
+    views = {
+        "overrides": [override_view(plant, each) for each in status.overrides],
+        "tanks": tank_views(plant, status),
+        "pumps": device_views(plant, status, status.pumps),
+        "valves": device_views(plant, status, status.valves),
+        "advice": advice(plant, status),
+    }
+    return StatusView(**_summary_fields(plant, status) | views)
+
+
+def _summary_fields(plant: Plant, status: Status) -> dict[str, Any]:
     cycle = status.last_cycle
-    return StatusView(
-        **{name: value for name, value in vars(status).items() if name != "overrides"},
-        overrides=[override_view(plant, each) for each in status.overrides],
-        name=plant.name,
-        timezone=plant.timezone.key,
-        currency=plant.currency,
-        formulation=cycle.formulation if cycle else None,
-        reason=cycle.reason if cycle else None,
-        last_cycle_at=cycle.time if cycle else None,
-    )
+    return vars(status) | {
+        "name": plant.name,
+        "timezone": plant.timezone.key,
+        "currency": plant.currency,
+        "formulation": cycle.formulation if cycle else None,
+        "reason": cycle.reason if cycle else None,
+        "last_cycle_at": cycle.time if cycle else None,
+    }

@@ -9,19 +9,22 @@ from rich import box
 from rich.table import Column, Table
 
 from pumpwise import load_plant
-from service.arguments import DATA_DIR
+from service.arguments import DATA_DIR, output_file
 from service.cli import flags
 from service.cli.arguments import with_plc_addresses
 from service.cli.store_options import DataDir
 from service.cli.terminal import plain_console, print_table, tell
 from service.clock import SystemClock
+from service.errors import InputError
 from service.planning.solving.worker import with_solver
 from service.plant.plant import Plant
 from service.runtime.plant_check import check_plant
+from service.schematic.drawing import Schematic
+from service.schematic.state import state_from_signals
 
 if TYPE_CHECKING:
     from service.field.link_survey import LinkSurvey
-    from service.field.live_check import TagRow
+    from service.field.live_check import LiveCheck, TagRow
 
 
 def check(
@@ -35,9 +38,19 @@ def check(
     ] = False,
     plc: flags.Plc = None,
     data_dir: DataDir = DATA_DIR,
+    svg: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the plant's schematic. With --live, it shows what was read."
+        ),
+    ] = None,
+    zone: Annotated[
+        str | None, typer.Option(metavar="TANK", help="Draw only this tank's zone in --svg.")
+    ] = None,
 ) -> None:
     """Check a plant file, and report every fault in it."""
     plant = with_solver(with_plc_addresses(load_plant(plant_file), plc))
+    schematic = _schematic(plant, svg, zone)
     found = check_plant(plant)
     parts = {"tank": plant.tanks, "pump": plant.pumps, "valve": plant.valves, "PLC": plant.plcs}
     counts = (f"{len(each)} {kind}{'' if len(each) == 1 else 's'}" for kind, each in parts.items())
@@ -52,12 +65,30 @@ def check(
     )
     _print_list("Its tag map has weak points:", found.risks)
     _print_list("In this environment, it could not fetch its prices:", found.key_faults)
-    if live:
-        passed = [_try_source(plant, tariff) for tariff in plant.price_sources]
-        if plant.plcs or not passed:
-            passed.append(_check_live(plant, data_dir))
-        if not all(passed):
-            raise typer.Exit(1)
+    passed = [_try_source(plant, tariff) for tariff in plant.price_sources if live]
+    read = _check_live(plant, data_dir) if live and (plant.plcs or not passed) else None
+    if svg:
+        state = read and state_from_signals(plant, read.signals, SystemClock().now())
+        with output_file("--svg", svg) as file:
+            file.write(schematic.svg(state, zone))
+        print(f"Its schematic is in {svg}.")
+    if not all(passed) or (read and not read.passed):
+        raise typer.Exit(1)
+
+
+def _schematic(plant: Plant, svg: Path | None, zone: str | None) -> Schematic:
+    """It is laid out first, so that a picture that cannot be drawn is refused before any survey."""
+    if zone is not None and svg is None:
+        raise InputError("--zone: it chooses what --svg draws: give --svg FILE too")
+    if str(svg) == "-":
+        raise InputError("--svg: the findings go to standard output: name a file")
+    schematic = Schematic(plant)
+    if svg:
+        try:
+            schematic.layout(zone)
+        except InputError as error:
+            raise InputError(f"{'--svg' if zone is None else '--zone'}: {error}") from None
+    return schematic
 
 
 def _print_list(heading: str, lines: Sequence[str]) -> None:
@@ -76,7 +107,7 @@ def _try_source(plant: Plant, tariff: str) -> bool:
     return passed
 
 
-def _check_live(plant: Plant, data_dir: Path) -> bool:
+def _check_live(plant: Plant, data_dir: Path) -> "LiveCheck":
     from service.field.live_check import check_live, proposal_toml
 
     found = check_live(plant, data_dir)
@@ -93,7 +124,7 @@ def _check_live(plant: Plant, data_dir: Path) -> bool:
             )
     elif not found.link_failed:
         print("The settings fit what was measured.")
-    return found.passed
+    return found
 
 
 def _print_tags(rows: Sequence["TagRow"], link_failures: Container[str]) -> None:

@@ -35,6 +35,8 @@ class TankStatus:
     turnover_today_percent: float | None = None
     """The same for a whole day at today's rate so far."""
     min_turnover_percent: float | None = None
+    outflow_m3h: float | None = None
+    """What its consumers take, if that has a meter."""
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,9 @@ def tank_statuses(
         limits = tank.limits_at(seen.time, plant.timezone) if seen else (tank.min_m3, tank.max_m3)
         yesterday, today = (day.get(name, Throughput()).turnover_percent for day in days)
         turnovers = (yesterday, today, tank.min_turnover_percent or None)
+        outflow = seen.values.get(f"{name}.outflow") if seen else None
         statuses.append(
-            TankStatus(name, volume, *limits, quality, time, estimated, gauges, *turnovers)
+            TankStatus(name, volume, *limits, quality, time, estimated, gauges, *turnovers, outflow)
         )
     return tuple(statuses)
 

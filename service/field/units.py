@@ -1,10 +1,10 @@
 """Converts between what an instrument reports and the plant's m³, m³/h and kW."""
 
-from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.plant.plant import Plant
+from service.plant.shape import interpolate
 from service.plant.tag_map import BACKUP, FLOWS, SPEED, Tag, is_setpoint
 
 _M3H_PER_LPS = 3.6
@@ -20,10 +20,10 @@ class Conversion:
     plant: Sequence[float] = (0.0, 1.0)
 
     def to_plant_units(self, value: float) -> float:
-        return _interpolate(value, self.reported, self.plant)
+        return interpolate(value, self.reported, self.plant)
 
     def to_field_units(self, value: float) -> float:
-        return _interpolate(value, self.plant, self.reported)
+        return interpolate(value, self.plant, self.reported)
 
 
 def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Conversion:
@@ -40,8 +40,3 @@ def conversion_for(plant: Plant, item: str, signal: str, tag: Tag | None) -> Con
     return Conversion(
         "m³/h" if signal in FLOWS else {"volume": "m³", "power": "kW"}.get(signal, "")
     )
-
-
-def _interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
-    i = bisect(xs, x, 1, len(xs) - 1)
-    return ys[i - 1] + (x - xs[i - 1]) * (ys[i] - ys[i - 1]) / (xs[i] - xs[i - 1])
