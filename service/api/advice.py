@@ -24,7 +24,7 @@ class Advice:
     would_percent: float | None
     differs: bool
     change: str
-    """Where they differ: start, stop, open, close, speed up or slow down. Otherwise empty."""
+    """Where they differ: start, stop, open, close, speed up or slow. Otherwise empty."""
     reason: str
 
 
@@ -104,7 +104,7 @@ def _change(plant: Plant, device: DeviceStatus, would: bool | None) -> str:
     if would and device.speed_percent and device.planned_percent:
         gain = device.planned_percent - device.speed_percent
         if abs(gain) > SAME_SPEED_PERCENT:
-            return "speed up" if gain > 0 else "slow down"
+            return "speed up" if gain > 0 else "slow"
     return ""
 
 
@@ -124,4 +124,4 @@ def _reason(
         return action.reason
     state = (("stopped", "running") if device.name in plant.pumps else ("closed", "open"))[would]
     keeps = f"The plan keeps {device.name} {state}"
-    return f"{keeps} for now. {action.reason}" if action else f"{keeps} to its end"
+    return f"{keeps} for now. {action.reason}" if action else f"{keeps} throughout"

@@ -13,13 +13,8 @@ from service.planning.building.overrides import Change, Kind
 from service.planning.explaining.actions import Action
 from service.plant.plant import Plant, Tank
 from service.plant.shape import level_m
-from service.schematic.state import Flag
+from service.schematic.state import NO_READING, OUT, Flag, level_flag
 
-OUT = {
-    "fault": Flag("critical", "fault"),
-    "failed": Flag("critical", "failed"),
-    "hand": Flag("warning", "in hand"),
-}
 # A tank, a device and a PLC may have the same name, so an alarm's subject alone does not place it.
 _EITHER = (catalogue.NO_READING, catalogue.METER_FAULT, catalogue.PUMP_FLOW)
 _OF_TANKS = (
@@ -79,7 +74,7 @@ def tank_views(plant: Plant, status: Status) -> list[TankView]:
         low, high = _limits(now, changes)
         shown = None if now.volume_m3 is None else _mark(tank, now.volume_m3)
         flags = (
-            _level_flag(tank, now, low, high),
+            level_flag(tank, now.volume_m3, low, high),
             _alarm_flag(own.values()),
             Flag("warning", "estimated") if now.estimated else None,
             Flag("warning", "override") if changes else None,
@@ -107,7 +102,7 @@ def device_views(plant: Plant, status: Status, devices: Sequence[DeviceStatus]) 
         # A valve also has no position while it travels, which is normal.
         is_unread = now.on is None and (now.name in plant.pumps or _is_unread(status, now.name))
         flags = (
-            Flag("critical", "no reading") if is_unread else None,
+            NO_READING if is_unread else None,
             OUT.get(now.out or ""),
             *(
                 Flag("warning", "forced" if change.kind is Kind.FORCE else "booked out")
@@ -161,16 +156,6 @@ def _next_targets(plant: Plant, status: Status) -> dict[str, NextTarget]:
         for (time, tank, at_most), volume_m3 in sorted(due.items(), reverse=True)
         if time > status.time
     }
-
-
-def _level_flag(tank: Tank, now: TankStatus, low: float, high: float) -> Flag | None:
-    if now.volume_m3 is None:
-        return Flag("critical", "no reading")
-    if now.volume_m3 < low:
-        return Flag("critical", "low")
-    # A tank that shuts its own inlet stands at its maximum, and its gauge reads either side of it.
-    is_shut = tank.closes_when_full and high == tank.max_m3
-    return Flag("critical", "high") if now.volume_m3 > high and not is_shut else None
 
 
 def _alarms_by_item(status: Status, codes: frozenset[str]) -> dict[str, dict[str, Severity]]:

@@ -66,7 +66,9 @@ def live_state(plant: Plant, status: Status) -> State:
     """Once polling has stopped, the last readings are no longer drawn as the plant's state."""
     age_s = (status.time - status.polled_at).total_seconds() if status.polled_at else 0.0
     is_fresh = age_s <= plant.settings.stale_s
-    changes = {each.device: f"would {each.change}" for each in advice(plant, status) if each.differs}
+    changes = {
+        each.device: f"would {each.change}" for each in advice(plant, status) if each.differs
+    }
     tanks = tank_views(plant, status)
     return State(
         {

@@ -1,7 +1,7 @@
 """Reads every tag of a plant and times each link, for commissioning. Nothing is written."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from plc_adapters.interface import Quality, Sample
@@ -46,6 +46,8 @@ class LiveCheck:
     tags: Sequence[TagRow]
     proposal: Proposal | None
     """None if the plant's settings fit what was measured."""
+    signals: Mapping[str, float] = field(default_factory=dict)
+    """What could be read, in the plant's units and by the names that the service reads it under."""
 
     @property
     def link_failed(self) -> bool:
@@ -62,7 +64,13 @@ def check_live(plant: Plant, data_dir: Path = DATA_DIR) -> LiveCheck:
         raise InputError(f"--live: {plant.name} has no [plcs] table: add one, or give --plc")
     check_setup(plant, data_dir)
     links = survey_links(plant, data_dir=data_dir)
-    return LiveCheck(links, list(tag_rows(plant, links)), propose_settings(plant, links))
+    signals = {
+        each.reading_name: each.conversion.to_plant_units(sample.value)
+        for link in links
+        for each in driver_for(plant, link.plc).signals
+        if (sample := link.samples.get(each.tag.name)) and sample.value is not None
+    }
+    return LiveCheck(links, list(tag_rows(plant, links)), propose_settings(plant, links), signals)
 
 
 def tag_rows(plant: Plant, surveys: Iterable[LinkSurvey]) -> Iterator[TagRow]:

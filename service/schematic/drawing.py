@@ -128,7 +128,8 @@ def _arrow_places(pipe: Pipe, way: int, both_ways: bool) -> Iterator[Point]:
     if enters.kind is not Kind.HEADER:
         yield end
     is_long = right_x - left_x + abs(right_y - left_y) > 3 * STUB
-    if leaves.kind not in (Kind.HEADER, Kind.PUMP, Kind.VALVE) and is_long and not both_ways:
+    is_marked = enters.kind is Kind.HEADER or (is_long and not both_ways)
+    if is_marked and leaves.kind not in (Kind.HEADER, Kind.PUMP, Kind.VALVE):
         yield start
 
 

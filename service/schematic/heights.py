@@ -80,12 +80,16 @@ def _runs(columns: Columns) -> list[_Run]:
 def _straight_links(column: list[Cell]) -> list[Link]:
     """At most one for each cell, and none that cross. A fan keeps its middle branch straight."""
 
-    def off_centre(link: Link) -> tuple[float, int]:
-        outs = [each.right.rank < link.right.rank for each in link.left.cell.rights]
-        ins = [each.left.rank < link.left.rank for each in link.right.cell.lefts]
-        return sum(abs(sum(fan) - (len(fan) - 1) / 2) for fan in (outs, ins)), len(outs + ins)
-
     links = [link for cell in column for link in cell.rights]
+    outs = {cell: sorted(link.right.rank for link in cell.rights) for cell in column}
+    rights = {link.right.cell for link in links}
+    ins = {cell: sorted(link.left.rank for link in cell.lefts) for cell in rights}
+
+    def off_centre(link: Link) -> tuple[float, int]:
+        fans = (outs[link.left.cell], link.right.rank), (ins[link.right.cell], link.left.rank)
+        offset = sum(abs(bisect_left(fan, rank) - (len(fan) - 1) / 2) for fan, rank in fans)
+        return offset, sum(len(fan) for fan, _ in fans)
+
     # Where many pipes cross, to hold a few straight only stretches the picture.
     if crossing_pairs([[link] for link in links]) > len(links) / 2:
         return []
@@ -94,7 +98,7 @@ def _straight_links(column: list[Cell]) -> list[Link]:
     for link in sorted(links, key=off_centre):
         left, right = link.left.cell.row, link.right.cell.row
         place = bisect_left(rows, (left, right))
-        fits_above = all(a < left and b < right for a, b in rows[:place][-1:])
+        fits_above = all(a < left and b < right for a, b in rows[max(place - 1, 0) : place])
         if fits_above and all(a > left and b > right for a, b in rows[place : place + 1]):
             rows.insert(place, (left, right))
             chosen.append(link)

@@ -33,7 +33,7 @@ class Node:
     kind: Kind
     name: str
     members: tuple[str, ...] = ()
-    """The devices of a bank. For a header, source or outlet: what tells it from the others."""
+    """The devices of a bank. For a header, source or outlet: the first one that it serves."""
     brief: bool = False
     """Whether a tank is drawn small."""
 
@@ -132,7 +132,9 @@ class Network:
     def overview(self) -> Graph:
         """Small tanks, and a symbol for each bank. What is one tank's own is left to its zone."""
         own = (Kind.DEMAND, Kind.SOURCE, Kind.OUTLET)
-        paths = (p for p in self._paths if len(p.nodes) != 2 or all(n.kind not in own for n in p.nodes))
+        paths = (
+            p for p in self._paths if len(p.nodes) != 2 or all(n.kind not in own for n in p.nodes)
+        )
         return self._in_brief(self.plant.tanks, paths, lambda _: False)
 
     def zone(self, tank: str) -> Graph:
@@ -183,7 +185,9 @@ class Network:
             paths += [Path(self._nodes_on(route), (name, route)) for route in routes]
             paths += self._loose_valves(station, routes)
         for name, demand in plant.demands.items():
-            paths += [Path((_tank(t), Node(Kind.DEMAND, name)), Draw(name, t)) for t in demand.tanks]
+            paths += [
+                Path((_tank(t), Node(Kind.DEMAND, name)), Draw(name, t)) for t in demand.tanks
+            ]
         return tuple(paths)
 
     def _nodes_on(self, route: Route) -> tuple[Node, ...]:
@@ -215,7 +219,7 @@ class Network:
             return Node(kind, "network", (route.origin or route.destination or "",))
         members = self._banks[beside[0]].members
         rules = (name for name, rule in self.plant.flows.items() if {*rule.pumps} == {*members})
-        return Node(kind, next(rules, "outlet") if kind is Kind.OUTLET else "source", members)
+        return Node(kind, next(rules, "outlet") if kind is Kind.OUTLET else "source", members[:1])
 
     def _loose_valves(self, station: Station, routes: list[Route]) -> list[Path]:
         """A valve that no water is known to pass is hung on a tank of its station."""
@@ -246,7 +250,7 @@ def _with_headers(paths: list[Path], step: int) -> list[Path]:
         # Pipes to one place meet anyway, so those need a header only to keep a bank together.
         groups[frozenset(afters), len(afters) == 1 and frozenset(ends[node])].append(node)
     headers = {
-        node: Node(Kind.HEADER, str(step), tuple(each.name for each in group))
+        node: Node(Kind.HEADER, str(step), (group[0].name,))
         for group in groups.values()
         for node in group
         if len(group) > 1

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from math import isclose
 
 from service.plant.plant import Mode, Station
 
@@ -143,12 +144,18 @@ class _Tracer:
         best: dict[object, _Duty] = {}
         for duty in sorted(filter(fits, possible), key=lambda d: len(d.newly_open(mode))):
             best.setdefault(duty.pump or duty.routes, duty)
-        return [
-            duty
-            for duty in best.values()
-            if not duty.pump
-            or not duty.newly_open(mode).difference(*(other.valves for other in best.values()))
-        ]
+        new_flows = [duty.flow_m3h for pump, duty in mode.pumps.items() if pump not in best]
+
+        def goes_on(duty: _Duty) -> bool:
+            """A pump's does unless a valve diverts it. Gravity's does unless a pump takes over."""
+            if duty.pump:
+                return not duty.newly_open(mode).difference(*(d.valves for d in best.values()))
+            if duty.valves and any(d.pump and duty.valves <= d.valves for d in best.values()):
+                return False
+            moved = [abs(gains_m3h.get(tank, 0.0)) for tank in duty.gains_m3h]
+            return not any(all(isclose(m, q, rel_tol=SAME_FLOW) for m in moved) for q in new_flows)
+
+        return list(filter(goes_on, best.values()))
 
     def _share_out(
         self,

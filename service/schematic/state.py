@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal
 
-from service.plant.plant import Station
+from service.plant.plant import Plant, Station, Tank
+from service.plant.tag_map import SPEED
 from service.schematic.network import Arrival, Draw, Flow, Network
 from service.schematic.routes import Route
 
@@ -15,6 +17,15 @@ class Flag:
 
     severity: Literal["critical", "warning"]
     word: str
+
+
+NO_READING = Flag("critical", "no reading")
+OUT = {
+    "fault": Flag("critical", "fault"),
+    "failed": Flag("critical", "failed"),
+    "hand": Flag("warning", "in hand"),
+}
+"""By the cause for which a device does not follow commands."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,40 @@ class State:
     inflows_m3h: Mapping[str, float | None] = field(default_factory=dict)
     outflows_m3h: Mapping[str, float] = field(default_factory=dict)
     """By tank with a meter: what its consumers take."""
+
+
+def state_from_signals(plant: Plant, signals: Mapping[str, float], now: datetime) -> State:
+    """One reading of the tags, taken as it is. A running service knows more, and validates it."""
+    tanks, devices = {}, {}
+    for name, tank in plant.tanks.items():
+        volume_m3, (low, high) = signals.get(f"{name}.volume"), tank.limits_at(now, plant.timezone)
+        tanks[name] = TankState(volume_m3, low, high, level_flag(tank, volume_m3, low, high))
+    for name in plant.devices:
+        switches = {s: signals.get(f"{name}.{s}") for s in ("running", "open", "closed")}
+        says = {bool(v) != (s == "closed") for s, v in switches.items() if v is not None}
+        flag = None if says else NO_READING
+        if signals.get(f"{name}.fault"):
+            flag = OUT["fault"]
+        elif signals.get(f"{name}.auto") == 0:
+            flag = flag or OUT["hand"]
+        on = says.pop() if len(says) == 1 else None
+        devices[name] = DeviceState(on, signals.get(f"{name}.{SPEED}"), flag)
+    return State(
+        tanks,
+        devices,
+        {name: signals.get(f"{name}.inflow") for name in plant.inflows},
+        {name: m3h for name in plant.tanks if (m3h := signals.get(f"{name}.outflow")) is not None},
+    )
+
+
+def level_flag(tank: Tank, volume_m3: float | None, low_m3: float, high_m3: float) -> Flag | None:
+    if volume_m3 is None:
+        return NO_READING
+    if volume_m3 < low_m3:
+        return Flag("critical", "low")
+    # A tank that shuts its own inlet stands at its maximum, and its gauge reads either side of it.
+    is_shut = tank.closes_when_full and high_m3 == tank.max_m3
+    return Flag("critical", "high") if volume_m3 > high_m3 and not is_shut else None
 
 
 def wet_flows(network: Network, state: State) -> dict[Flow, bool | None]:

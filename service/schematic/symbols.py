@@ -114,7 +114,9 @@ class TankSymbol(Symbol):
             return half - 2 * half * min(max(part, 0.0), 1.0)
 
         surface = half if now.volume_m3 is None else height(now.volume_m3)
-        limits = "".join(f"M{x - 4} {height(m3):.1f}h{width + 8}" for m3 in (now.min_m3, now.max_m3))
+        limits = "".join(
+            f"M{x - 4} {height(m3):.1f}h{width + 8}" for m3 in (now.min_m3, now.max_m3)
+        )
         glass = {"x": x, "width": width}
         return [
             element("rect", **glass, y=-half, height=2 * half, fill="#e4e6e8"),
@@ -225,7 +227,10 @@ class BankSymbol(Symbol):
         worst = max(flags, key=lambda flag: flag.severity == "critical", default=None)
         if worst is None or len(self.node.members) == 1:
             return worst
-        return Flag(worst.severity, f"{flags.total()} {'abnormal' if flags[worst] < flags.total() else worst.word}")
+        return Flag(
+            worst.severity,
+            f"{flags.total()} {'abnormal' if flags[worst] < flags.total() else worst.word}",
+        )
 
     @property
     def _lamps(self) -> tuple[str, ...]:
@@ -291,7 +296,10 @@ def _state_words(plant: Plant, device: str) -> tuple[str, str]:
 
 
 def _box(x: int, y: int, width: int, height: int, flag: Flag | None, rx: int) -> str:
-    stroke = {"stroke": FLAGS[flag.severity][1] if flag else INK, "stroke_width": 3 if flag else 1.2}
+    stroke = {
+        "stroke": FLAGS[flag.severity][1] if flag else INK,
+        "stroke_width": 3 if flag else 1.2,
+    }
     return element("rect", x=x, y=y, width=width, height=height, rx=rx, fill="#fff", **stroke)
 
 

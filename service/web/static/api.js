@@ -25,6 +25,8 @@ export async function call(path, method = "GET", body = undefined) {
   return (await send(path, { method, body: body && JSON.stringify(body) })).json();
 }
 
+export const text = async (path) => (await send(path, {})).text();
+
 // Fetches the file itself, because a plain link cannot send the token.
 export async function download(path, filename) {
   const link = document.createElement("a");
@@ -38,7 +40,7 @@ async function send(path, options, token = session.token) {
   // Authorization is left to a proxy's own login. Even when it is empty, our header spares us a
   // 401, after which the browser would ask for that login again.
   const headers = { "Content-Type": "application/json", "X-Pumpwise-Token": token ?? "" };
-  const quick = path === "plants" || path.endsWith("/status");
+  const quick = path === "plants" || /\/(status|schematic(\?.*)?)$/.test(path);
   const signal = AbortSignal.timeout(quick ? TIMEOUT_MS : SOLVE_TIMEOUT_MS);
   const response = await fetch(origin + pathname + path, { ...options, headers, signal });
   if (response.ok) return response;

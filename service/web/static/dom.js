@@ -18,7 +18,7 @@ export const byId = (id) => document.getElementById(id);
 
 // Replaces only the children that changed, so that focus, scrolling and a tap in progress survive.
 export function fill(node, ...children) {
-  const fresh = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
+  const fresh = nodes(children);
   fresh.forEach((child, index) => {
     const old = node.childNodes[index];
     if (!old) node.append(child);
@@ -26,6 +26,32 @@ export function fill(node, ...children) {
       const scrolled = old.scrollTop;
       old.replaceWith(child);
       if (scrolled) child.scrollTop = scrolled;
+    }
+  });
+  while (node.childNodes.length > fresh.length) node.lastChild.remove();
+}
+
+// Changes what differs in place, at any depth, for parts that change at every refresh. The nodes
+// must have no listeners of their own. The focus follows an element's `data-key`, if that moves.
+export function morph(node, ...children) {
+  const focused = node.contains(document.activeElement) && document.activeElement.dataset.key;
+  morphChildren(node, nodes(children));
+  if (focused && document.activeElement.dataset.key !== focused) {
+    [...node.querySelectorAll("[data-key]")].find((each) => each.dataset.key === focused)?.focus({ preventScroll: true });
+  }
+}
+
+function morphChildren(node, fresh) {
+  fresh.forEach((child, index) => {
+    const old = node.childNodes[index];
+    if (!old) node.append(child);
+    else if (old.nodeName !== child.nodeName || old.dataset?.key !== child.dataset?.key) old.replaceWith(child);
+    else if (old.isEqualNode(child)) return;
+    else if (old instanceof Text) old.data = child.data;
+    else {
+      old.getAttributeNames().filter((name) => !child.hasAttribute(name)).forEach((name) => old.removeAttribute(name));
+      for (const { name, value } of child.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+      morphChildren(old, [...child.childNodes]);
     }
   });
   while (node.childNodes.length > fresh.length) node.lastChild.remove();
@@ -43,6 +69,8 @@ export const flag = (severity, text) =>
   el("span", { class: `flag ${severity}` }, `${MARKS[severity]} ${text}`);
 
 export const soft = (...children) => el("span", { class: "soft" }, ...children);
+
+const nodes = (children) => present(children).map((child) => (child instanceof Node ? child : new Text(child)));
 
 function present(children) {
   return children.flat(Infinity).filter((child) => child != null && child !== false && child !== "");

@@ -1,8 +1,8 @@
 // The override form, with a preview of what the override would do to the plan.
 
 import { call, plantPath } from "./api.js";
-import { asOperator, open } from "./dialogs.js";
-import { el, flag, table } from "./dom.js";
+import { asOperator, confirm, open } from "./dialogs.js";
+import { el, flag, soft, table } from "./dom.js";
 import { amount, dayAndClock, instantOf, wallTime } from "./format.js";
 import { volumeCharts } from "./preview.js";
 
@@ -18,9 +18,17 @@ const KINDS = {
   power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Maximum power, kW" }],
 };
 
-export const editOverride = (view) => asOperator(() => form(view));
+// `given` fills fields of the form by their names, as in { kind: "outage", subject: "P1" }.
+export const editOverride = (view, given = {}) => asOperator(() => form(view, given));
 
-function form({ outline, status }) {
+export function overrideItem(view, override, ending = "End") {
+  const end = () => call(plantPath(view.status.name, `overrides/${override.id}`), "DELETE");
+  const onclick = () => confirm("End this override?", override.summary, end);
+  const by = soft(`By ${override.actor}${override.note && `: ${override.note}`}`);
+  return el("li", { "data-id": override.id }, el("div", {}, `${override.summary}. `, by), el("button", { onclick }, ending));
+}
+
+function form({ outline, status }, given) {
   const zone = outline.timezone, now = Date.parse(status.time);
   const field = (label, control) => el("label", {}, label, control);
   const choice = (name, options) =>
@@ -37,7 +45,9 @@ function form({ outline, status }) {
     );
   };
   kind.addEventListener("change", showKind);
+  kind.value = given.kind ?? kind.value;
   showKind();
+  for (const control of kindFields.querySelectorAll("[name]")) control.value = given[control.name] ?? control.value;
   const fields = el("div", { class: "fields", oninput: () => result.replaceChildren() },
     field("Change", kind), kindFields,
     field("From (empty for now)", el("input", { name: "start", type: "datetime-local" })),

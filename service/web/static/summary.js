@@ -1,11 +1,12 @@
 // What an operator must see in five seconds: whether all is well, and what happens next.
 
+import { differences, showAdvice } from "./advice.js";
 import { call, plantPath } from "./api.js";
 import { confirm, open } from "./dialogs.js";
 import { MARKS, byId, el, fill, flag, soft, table } from "./dom.js";
 import { amount, clock, count, dayAndClock } from "./format.js";
 import { showGauges } from "./gauges.js";
-import { editOverride } from "./override.js";
+import { editOverride, overrideItem } from "./override.js";
 
 const MODES = {
   auto: "Pumpwise will take control, and start and stop the pumps.",
@@ -20,7 +21,6 @@ const RUNGS = {
   levels: ["Level control", "warning"],
   released: ["Released to PLC", "critical"],
 };
-const OUT = { fault: "fault", hand: "in hand", failed: "not following" };
 const CONSEQUENCES_SHOWN = 3;
 
 function verdict(plant) {
@@ -45,17 +45,19 @@ export function showOverview(plants) {
 export function showSummary(view) {
   const { status } = view, [severity, words] = verdict(status);
   byId("verdict").className = severity;
-  fill(byId("verdict"), severity ? `${MARKS[severity]} ${words}` : words, el("small", {}, status.reason));
+  const details = [status.advice.length > 0 && `${differences(status)}.`, status.reason].filter(Boolean).join(" ");
+  fill(byId("verdict"), severity ? `${MARKS[severity]} ${words}` : words, el("small", {}, details));
   fill(byId("tiles"), tiles(view));
   byId("alarms").hidden = !status.alarms.length;
   fill(byId("alarms"), el("h2", {}, "Active alarms"), list(alarms(view)));
   showGauges(status);
+  showAdvice(view);
   const actions = status.actions.slice(0, 6).map((action) => el("li", {}, action.reason));
   const heading = status.mode === "auto" ? "Next" : "Advised next";
   fill(byId("next"), el("h2", {}, heading), actions.length ? list(actions) : soft("Nothing is planned."));
   const add = el("button", { onclick: () => editOverride(view) }, "Override or what-if…");
-  fill(byId("overrides"), el("h2", {}, "Overrides"), list(overrides(view)), add);
-  fill(byId("equipment"), el("h2", {}, "Now"), tankTable(status), flowTable(status), deviceTable(status));
+  fill(byId("overrides"), el("h2", {}, "Overrides"), list(status.overrides.map((each) => overrideItem(view, each))), add);
+  fill(byId("flows"), flowTable(status));
 }
 
 const list = (items) => el("ul", { class: "scroll" }, items);
@@ -105,24 +107,6 @@ function consequences(view, alarm) {
   return [messages().slice(0, CONSEQUENCES_SHOWN).map((each) => line(each)), more > 0 && line(el("button", { onclick }, `and ${more} more`))];
 }
 
-function overrides(view) {
-  return view.status.overrides.map((override) => {
-    const onclick = () => confirm("End this override?", override.summary, act(view, `overrides/${override.id}`, "DELETE"));
-    const by = soft(`By ${override.actor}${override.note && `: ${override.note}`}`);
-    return el("li", { "data-id": override.id }, el("div", {}, `${override.summary}. `, by), el("button", { onclick }, "End"));
-  });
-}
-
-function tankTable(status) {
-  return table(["Tank", "Volume", "Between its limits"], status.tanks.map((tank) => {
-    const part = (tank.volume_m3 - tank.min_m3) / (tank.max_m3 - tank.min_m3), volume = amount(tank.volume_m3, "m³");
-    const trouble = tank.volume_m3 == null ? ["critical", volume] : part < 0 ? ["critical", `${volume}, low`]
-      : part > 1 ? ["critical", `${volume}, high`] : tank.estimated && ["warning", `${volume}, estimated`];
-    const width = `width: ${Math.round(100 * Math.min(Math.max(part, 0), 1))}%`;
-    return [tank.name, trouble ? flag(...trouble) : volume, el("div", { class: "gauge" }, el("div", { style: width }))];
-  }));
-}
-
 function flowTable(status) {
   const limits = ({ min_m3h: least, max_m3h: most }) => [least && `at least ${amount(least, "m³/h")}`, most && `at most ${amount(most, "m³/h")}`];
   const licence = (m3, most, span) => most != null && m3 != null && `${amount(m3, "m³")} of ${amount(most, "m³")} ${span}`;
@@ -139,16 +123,4 @@ function flowTable(status) {
     }),
   ];
   return rows.length > 0 && table(["Flow", "Now", "Against"], rows);
-}
-
-function deviceTable(status) {
-  const row = (words, starts) => (device) => {
-    const speed = device.speed_percent == null ? "" : ` at ${device.speed_percent.toFixed(1)}%`;
-    const state = device.on == null ? "unknown or moving" : words[Number(device.on)] + speed;
-    const since = device.since ? clock(device.since, status.timezone) : "–";
-    const shown = device.out ? flag("warning", `${state}, ${OUT[device.out]}`) : state;
-    return [device.name, shown, since, starts ? String(device.starts_today) : ""];
-  };
-  const rows = [...status.pumps.map(row(["○ stopped", "● running"], true)), ...status.valves.map(row(["○ closed", "● open"]))];
-  return table(["Device", "State", "Since", "Starts today"], rows);
 }

@@ -1,0 +1,146 @@
+"""Levels, flags, next actions and advice in a plant's status, and the live schematic."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
+
+import httpx
+import pytest
+
+from plc_adapters.simulator.server import LinkFault
+from service.api.advice import advice, next_action_of_each
+from service.api.equipment import tank_views
+from service.api.schematic import live_state
+from service.control.records import Alarm, ControlMode, Severity
+from service.plant.file.loader import parse_plant
+from service.store.tokens import create_token
+from tests.plants import example
+from tests.rig import rig
+from tests.schematic.picture import Picture
+
+
+@contextmanager
+def client(r):
+    token = create_token(r.site.store, "shift", "operator", r.clock.now())
+    url = f"{r.site.web.url}/api/v1/plants/{r.plcs.plant.name}/"
+    with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {token}"}) as api:
+        yield api
+
+
+def items(api):
+    status = api.get("status").raise_for_status().json()
+    return {each["name"]: each for kind in ("tanks", "pumps", "valves") for each in status[kind]}
+
+
+def picture(api, **query):
+    return Picture(api.get("schematic", params=query).raise_for_status().text)
+
+
+@pytest.fixture(scope="module")
+def advised(tmp_path_factory):
+    """At night, the PLC fills only T1, which is low. The plan would fill T3 too."""
+    folder, start = tmp_path_factory.mktemp("advised"), "2026-01-12T00:30+01:00"
+    with (
+        rig(example(), start, folder, ControlMode.ADVISORY, T1=130, T3=3000) as r,
+        client(r) as api,
+    ):
+        r.run(2)
+        yield r, api
+
+
+def test_a_level_is_in_metres_only_where_the_tank_has_a_shape(advised):
+    shaped, plain = (items(advised[1])[tank] for tank in ("T1", "T2"))
+    assert shaped["level_m"] == pytest.approx(shaped["volume_m3"] / 100)
+    assert (plain["level_m"], plain["percent"]) == (None, pytest.approx(plain["volume_m3"] / 5))
+    assert shaped["low_limit"] == {"volume_m3": 100, "level_m": 1, "percent": 20}
+    target = shaped["next_target"]
+    assert (target["time"], target["level_m"]) == ("2026-01-12T07:00:00Z", pytest.approx(4.92))
+
+
+def test_advice_sets_the_plan_beside_the_plant_with_differences_first(advised):
+    r, api = advised
+    found, plan = api.get("status").json()["advice"], r.loop.status().last_cycle.plan
+    differing = [each["device"] for each in found if each["differs"]]
+    assert {each["device"] for each in found if each["on"]} == r.running()
+    assert differing == [each["device"] for each in found[: len(differing)]]
+    assert set(differing) & {"P1", "P2", "P3"} == {
+        pump for pump in ("P1", "P2", "P3") if bool(plan.devices[pump][2]) != (pump in r.running())
+    }
+    (first,) = (each for each in found if each["device"] == "P1")
+    assert first["reason"] == "P1 starts at 00:30: the price is at its lowest, 0.063"
+    assert picture(api).words("P1") == ["P1", "stopped", "would start"]
+
+
+def test_a_switch_that_the_plan_never_had_is_a_difference_with_a_reason(advised):
+    status = advised[0].loop.status()
+    pumps = tuple(replace(p, on=True) if p.name == "P2" else p for p in status.pumps)
+    (found,) = (a for a in advice(example(), replace(status, pumps=pumps)) if a.device == "P2")
+    assert (found.change, found.would) == ("stop", False)
+    assert found.reason.startswith("The plan keeps P2 stopped")
+
+
+def test_nothing_is_advised_in_auto_or_from_an_old_plan(advised):
+    status = advised[0].loop.status()
+    assert advice(example(), replace(status, mode=ControlMode.AUTO)) == []
+    assert advice(example(), replace(status, ready=False)) == []
+
+
+def test_a_valve_has_a_next_move_even_beyond_the_commands(advised):
+    status = replace(advised[0].loop.status(), actions=())
+    plan = status.last_cycle.plan
+    action = next_action_of_each(example(), status)["V1"]
+    period = plan.edges.index(action.time)
+    assert {share > 0.5 for share in plan.devices["V1"][2:period]} == {not action.on}
+    assert (plan.devices["V1"][period] > 0.5) == action.on
+    assert action.reason.startswith(f"V1 {'opens' if action.on else 'closes'} at about ")
+
+
+def test_an_alarm_on_a_plc_does_not_mark_a_tank_of_the_same_name(advised):
+    status = advised[0].loop.status()
+    codes = {"field.link": "T2", "plan.target": "T3"}
+    alarms = [Alarm("", code, t, Severity.WARNING, "", status.time) for code, t in codes.items()]
+    flags = [view.flag for view in tank_views(example(), replace(status, alarms=alarms))]
+    assert [flag and flag.word for flag in flags] == [None, None, "alarm"]
+
+
+def test_old_readings_are_not_drawn_as_the_present(advised):
+    status = advised[0].loop.status()
+    state = live_state(example(), replace(status, time=status.time + timedelta(minutes=10)))
+    assert {tank.volume_m3 for tank in state.tanks.values()} == {None}
+    assert {device.on for device in state.devices.values()} == {None}
+
+
+def test_an_unknown_zone_is_refused(advised):
+    reply = advised[1].get("schematic", params={"zone": "T9"})
+    assert reply.status_code == 422
+    assert reply.json()["detail"] == "three-tanks has no zone 'T9': name one of its tanks"
+
+
+def test_the_picture_follows_limits_overrides_faults_and_a_lost_link(tmp_path):
+    timed = 'area_m2 = 100\nlimits = [{ from = "11:00", to = "13:00", min_m3 = 150 }]'
+    plant = parse_plant(example().source.replace("area_m2 = 100", timed))
+    with rig(plant, "2026-01-12T12:00+01:00", tmp_path, T1=300, T3=3000) as r, client(r) as api:
+        for change in (
+            {"kind": "limit", "subject": "T1", "max_m3": 400},
+            {"kind": "target", "subject": "T2", "volume_m3": 300},
+            {"kind": "force", "subject": "P1", "on": True},
+            {"kind": "outage", "subject": "V1"},
+            {"kind": "outage", "subject": "P3", "start": "2026-01-12T14:00Z"},
+        ):
+            api.post("overrides", json=change | {"end": "2026-01-12T15:00Z"}).raise_for_status()
+        r.plcs.simulator.drives["P2"].faulted = True
+        r.run(2)
+        now, target = picture(api), items(api)["T2"]["next_target"]
+        assert now.words("T1")[3:] == ["1.50–4.00 m", "▲ override"]
+        assert (target["time"], target["volume_m3"]) == ("2026-01-12T15:00:00Z", 300)
+        assert now.words("P1")[1:] == ["running", "▲ forced"]
+        assert now.words("P2")[1:] == ["stopped", "■ fault"]
+        assert now.words("V1")[1:] == ["closed", "▲ booked out"]
+        assert now.words("P3")[2:] == [], "its outage has yet to begin"
+        assert now.arrows("P1", "T3") == {1}
+        r.plcs.simulator.units["main"].fault = LinkFault(reset=True)
+        r.run(1)
+        lost = picture(api)
+        assert lost.pipes("flowing") == set()
+        for name in ("T1", "P1", "V2"):
+            assert (lost.words(name)[1], lost.words(name)[-1]) == ("unknown", "■ no reading")
