@@ -168,8 +168,9 @@ def _alarms_by_item(status: Status, codes: frozenset[str]) -> dict[str, dict[str
 
 
 def _is_unread(status: Status, item: str) -> bool:
-    key = catalogue.NO_READING.key(item)
-    return any((each.code, each.subject) == key for each in (*status.alarms, *status.consequences))
+    keys = [(each.code, each.subject) for each in status.alarms]
+    keys += [(each.code, each.subject) for each in status.consequences]
+    return catalogue.NO_READING.key(item) in keys
 
 
 def _alarm_flag(severities: Iterable[Severity]) -> Flag | None:

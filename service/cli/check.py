@@ -68,7 +68,7 @@ def check(
     passed = [_try_source(plant, tariff) for tariff in plant.price_sources if live]
     read = _check_live(plant, data_dir) if live and (plant.plcs or not passed) else None
     if svg:
-        state = read and state_from_signals(plant, read.signals, SystemClock().now())
+        state = state_from_signals(plant, read.signals, SystemClock().now()) if read else None
         with output_file("--svg", svg) as file:
             file.write(schematic.svg(state, zone))
         print(f"Its schematic is in {svg}.")

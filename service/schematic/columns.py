@@ -9,7 +9,7 @@ from service.schematic.network import Graph, Kind, Node
 
 
 def flow_order(graph: Graph) -> list[Node]:
-    """The nodes, upstream first. In a loop, one transfer runs against the order, devices and all."""
+    """The nodes, upstream first. In a loop, one whole transfer runs against the order."""
     tanks = [node for node in graph.nodes if node.kind is Kind.TANK]
     ends = [(path.nodes[0], path.nodes[-1]) for path in graph.paths]
     transfers = [(a, b) for a, b in ends if a.kind is b.kind is Kind.TANK]

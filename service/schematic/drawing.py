@@ -9,14 +9,15 @@ from service.plant.plant import Plant
 from service.schematic.layout import STUB, Layout, Pipe, Place, Point, lay_out
 from service.schematic.network import Flow, Graph, Kind, Network, Node
 from service.schematic.state import State, wet_flows
+from service.schematic.style import INK, PAPER, SOFT
 from service.schematic.svg import FONT, FONT_SIZE, element, title
-from service.schematic.symbols import INK, PAPER, symbol_for
+from service.schematic.symbols import symbol_for
 
 PIPES: Mapping[str, Mapping[str, object]] = {
     "loose": {"stroke": "#8d949b", "stroke_width": 1, "stroke_dasharray": "1 3"},
     "dry": {"stroke": "#aab0b6", "stroke_width": 1.5},
-    "unknown": {"stroke": "#5b636b", "stroke_width": 1.5, "stroke_dasharray": "5 4"},
-    "plain": {"stroke": "#5b636b", "stroke_width": 1.5},
+    "unknown": {"stroke": SOFT, "stroke_width": 1.5, "stroke_dasharray": "5 4"},
+    "plain": {"stroke": SOFT, "stroke_width": 1.5},
     "flowing": {"stroke": "#3a4046", "stroke_width": 3},
 }
 """How each is drawn. Where pipes share a stretch, the later one here lies on top."""
@@ -53,7 +54,7 @@ class Schematic:
             title(plant.name if zone is None else f"{plant.name}: zone {zone}"),
             element("rect", width=layout.width, height=layout.height, fill=PAPER),
             element("g", *pipes, fill="none", class_="pipes"),
-            element("g", *joints, fill="#5b636b"),
+            element("g", *joints, fill=SOFT),
             *(self._symbol(n, place, state) for n, place in places if n.kind is not Kind.HEADER),
             xmlns="http://www.w3.org/2000/svg",
             width=layout.width,

@@ -109,7 +109,7 @@ def _flows_by_pipe(graph: Graph, rank: Mapping[Node, int]) -> _Flows:
 def _link_up(
     columns: Columns, cells: Mapping[Node, Cell], flows: _Flows
 ) -> dict[tuple[Node, Node], list[Link]]:
-    """Each pipe's links. Long pipes from one port run as one, for as far as they go the same way."""
+    """Each pipe's links. Long pipes from one port run as one, as far as they go together."""
     passing: dict[tuple[Port, int], Port] = {}
     links: dict[Link, None] = {}
     chains = {}
@@ -140,7 +140,9 @@ class _Page:
     def __init__(self, columns: Columns) -> None:
         self._channels = [Channel([k for cell in each for k in cell.rights]) for each in columns]
         self._widths = [max(cell.width for cell in column) for column in columns]
-        self._column_x, self._track_x, x = [], [], MARGIN
+        self._column_x: list[int] = []
+        self._track_x: list[int] = []
+        x = MARGIN
         for width, channel in zip(self._widths, self._channels, strict=True):
             stub = STUB if width else TRACK // 2
             self._column_x.append(x + stub * bool(self._column_x))

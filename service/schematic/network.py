@@ -167,7 +167,7 @@ class Network:
             ways = frozenset((r.origin, r.destination, is_pump and r.valves) for r in routes)
             groups[self.houses[device], is_pump, ways].append(device)
         sizes = Counter(self.houses.values())
-        banks = {}
+        banks: dict[str, Node] = {}
         for first, *others in groups.values():
             is_whole = sizes[self.houses[first]] == 1 + len(others)
             name = self.houses[first] if is_whole else f"{first} +{len(others)}"

@@ -242,10 +242,10 @@ def _with_idle_pump(
 
 def _between(gains_m3h: Mapping[str, float], pump: str | None = None) -> list[Route]:
     """From each tank that loses to each that gains, unless equal flows pair them off."""
-    origins = [tank for tank, m3h in gains_m3h.items() if m3h < 0]
-    destinations = [tank for tank, m3h in gains_m3h.items() if m3h > 0]
+    origins: list[str | None] = [tank for tank, m3h in gains_m3h.items() if m3h < 0]
+    destinations: list[str | None] = [tank for tank, m3h in gains_m3h.items() if m3h > 0]
     pairs = list(product(origins or [None], destinations or [None]))
-    equal = [(a, b) for a, b in pairs if a and b and gains_m3h[a] == -gains_m3h[b]]
+    equal = [pair for pair in pairs if all(pair) and sum(gains_m3h[t] for t in pair if t) == 0]
     if {tank for pair in equal for tank in pair} == gains_m3h.keys() and equal:
         pairs = equal
     return [Route(origin, destination, (pump,) if pump else ()) for origin, destination in pairs]

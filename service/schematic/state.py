@@ -117,7 +117,8 @@ def _wet_routes(network: Network, station: Station, state: State) -> dict[Route,
     if len(known) == len(station.devices) and (mode := station.mode_of(known)):
         return dict.fromkeys(by_mode[mode.combination], True)
     valves = [(valve, known[valve]) for valve in station.valves if valve in known]
-    modes, wet = station.modes_with(valves), {}
+    modes = station.modes_with(valves)
+    wet: dict[Route, bool | None] = {}
     for route in network.routes_of(station.name):
         if all(known.get(device, True) for device in route.devices):
             like = (m for m in modes if all(pump in m.pumps for pump in route.pumps))

@@ -1,7 +1,7 @@
 """The symbol for each kind of node: the room that it needs, and its drawing in any state.
 
-All is grey while it is well. What is abnormal has a colour, a shape and a word. A symbol is drawn
-from its left edge, with the axis of its pipes at y = 0, and its room does not change with its state.
+A symbol is drawn from its left edge, with the axis of its pipes at y = 0. Its room does not change
+with its state, so nothing moves on the page.
 """
 
 from collections import Counter
@@ -12,14 +12,20 @@ from service.plant.shape import level_m
 from service.schematic.layout import Size
 from service.schematic.network import Kind, Node
 from service.schematic.state import DeviceState, Flag, State, TankState
+from service.schematic.style import (
+    FLAGS,
+    INK,
+    SMALL,
+    SOFT,
+    TAG_HEIGHT,
+    TAG_WIDTH,
+    WATER,
+    advice_tag,
+    box,
+    flag_tag,
+)
 from service.schematic.svg import LINE, element, lines_of, text, text_width
 
-INK, SOFT, WATER, PAPER = "#23272b", "#5b636b", "#8d99a5", "#f6f7f8"
-ADVICE = "#1d4f91"
-FLAGS = {"critical": ("■", "#b3261e", "#fff"), "warning": ("▲", "#f2b632", "#000")}
-"""By severity: its mark, its colour, and that of its words."""
-SMALL = 11
-TAG_WIDTH, TAG_HEIGHT = 86, 15
 MOST_LAMPS = 8
 """A bank of more devices only counts them."""
 UNKNOWN = "unknown"
@@ -69,12 +75,12 @@ class TankSymbol(Symbol):
         level = self._level(now.volume_m3) if state else f"{self._tank.capacity_m3:,.0f} m³"
         return [
             *self._name(0, -41, font_weight="bold"),
-            _box(0, -36, width, 72, now.flag, rx=9),
+            box(0, -36, width, 72, now.flag, rx=9),
             *self._gauge(now, 9, 18, 29),
             text(level, 37, -10, font_size=16 if state else None, font_weight="bold"),
             text(volume, 37, 7, font_size=SMALL),
             text(self._limits(now.min_m3, now.max_m3), 37, 24, font_size=SMALL, fill=SOFT),
-            *_flag_tag(now.flag, 0, 38),
+            *flag_tag(now.flag, 0, 38),
         ]
 
     def describe(self, state: State | None) -> str:
@@ -134,11 +140,11 @@ class BriefTankSymbol(TankSymbol):
     def draw(self, state: State | None, faces_left: bool) -> list[str]:
         now, size = self._state(state), self.size
         return [
-            _box(0, -size.above, size.width, 2 * size.above, now.flag, rx=7),
+            box(0, -size.above, size.width, 2 * size.above, now.flag, rx=7),
             *self._gauge(now, 9, 10, size.above - 6),
             *self._name(28, size.above - 23, font_weight="bold"),
             text(self._level(now.volume_m3) if state else "", 28, size.above - 7),
-            *_flag_tag(now.flag, 0, size.above + 1),
+            *flag_tag(now.flag, 0, size.above + 1),
         ]
 
 
@@ -169,7 +175,7 @@ class DeviceSymbol(Symbol):
             *shape,
             *self._name(32, -6, font_weight="bold"),
             text(self._words(now) if state else "", 32, 15, font_size=12, fill=SOFT),
-            *(_flag_tag(now.flag, 32, 19) or _advice_tag(now.advice, 32, 19)),
+            *(flag_tag(now.flag, 32, 19) or advice_tag(now.advice, 32, 19)),
         ]
 
     def describe(self, state: State | None) -> str:
@@ -201,19 +207,19 @@ class BankSymbol(Symbol):
     def draw(self, state: State | None, faces_left: bool) -> list[str]:
         size, flag = self.size, self.flag(state)
         lamps = []
-        for place, device in enumerate(reversed(self._lamps), 1):
+        for number, device in enumerate(reversed(self._lamps), 1):
             on = state.devices[device].on if state else False
-            centre = {"cx": size.width - 10 * place, "cy": size.above - 25, "r": 3.5}
+            centre = {"cx": size.width - 10 * number, "cy": size.above - 25, "r": 3.5}
             look = {"fill": SOFT if on else "#fff", "stroke_dasharray": 1.5 if on is None else None}
             lamps.append(element("circle", **centre, **look, stroke=INK))
         place = (4, size.above - TAG_HEIGHT - 2, size.width - 8)
         return [
-            _box(0, -size.above, size.width, 2 * size.above, flag, rx=2),
+            box(0, -size.above, size.width, 2 * size.above, flag, rx=2),
             *self._name(5, size.above - 21, font_weight="bold"),
             *lamps[::-1],
             *(
-                _flag_tag(flag, *place)
-                or _advice_tag(self._advice(state), *place)
+                flag_tag(flag, *place)
+                or advice_tag(self._advice(state), *place)
                 or [text(self._count(state), 5, size.above - 6, font_size=SMALL, fill=SOFT)]
             ),
         ]
@@ -293,33 +299,6 @@ def symbol_for(plant: Plant, node: Node) -> Symbol:
 
 def _state_words(plant: Plant, device: str) -> tuple[str, str]:
     return ("stopped", "running") if device in plant.pumps else ("closed", "open")
-
-
-def _box(x: int, y: int, width: int, height: int, flag: Flag | None, rx: int) -> str:
-    stroke = {
-        "stroke": FLAGS[flag.severity][1] if flag else INK,
-        "stroke_width": 3 if flag else 1.2,
-    }
-    return element("rect", x=x, y=y, width=width, height=height, rx=rx, fill="#fff", **stroke)
-
-
-def _flag_tag(flag: Flag | None, x: int, y: int, width: int = TAG_WIDTH) -> list[str]:
-    if flag is None:
-        return []
-    mark, colour, ink = FLAGS[flag.severity]
-    return _tag(f"{mark} {flag.word}", x, y, width, ink, fill=colour)
-
-
-def _advice_tag(advice: str, x: int, y: int, width: int = TAG_WIDTH) -> list[str]:
-    return _tag(advice, x, y, width, ADVICE, fill="#fff", stroke=ADVICE) if advice else []
-
-
-def _tag(words: str, x: int, y: int, width: int, ink: str, **look: object) -> list[str]:
-    style = {"font_size": SMALL, "font_weight": "bold", "text_anchor": "middle", "fill": ink}
-    return [
-        element("rect", x=x, y=y, width=width, height=TAG_HEIGHT, rx=2, **look),
-        text(words, x + width / 2, y + 11.5, **style),
-    ]
 
 
 def _listed(*parts: object) -> str:

@@ -16,7 +16,8 @@ from tests.web.pages import press, sign_in, visit
 
 # Each word of the picture that leaves its symbol's room, or lies on another word.
 MISPLACED = """(svg) => [...svg.querySelectorAll(".symbol")].flatMap((symbol) => {
-  const room = symbol.querySelector(".room").getBBox(), texts = [...symbol.querySelectorAll("text")];
+  const room = symbol.querySelector(".room").getBBox();
+  const texts = [...symbol.querySelectorAll("text")];
   const common = (a, b, at, size) =>
     Math.min(a[at] + a[size], b[at] + b[size]) - Math.max(a[at], b[at]);
   return texts.filter((text, n) => {
