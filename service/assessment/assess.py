@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from service.assessment.assumptions import about_untried_pumps, assumptions
+from service.assessment.assumptions import about_the_run, assumptions
 from service.assessment.check import Check, check_file
 from service.assessment.logged import Logged
 from service.assessment.outcome import Outcome, measure
@@ -44,7 +44,7 @@ class Assessment:
     saving: float | None = None
     """The real bill less the controller's, with both corrected for the water left."""
     saving_percent: float | None = None
-    daily_percent: Range | None = None
+    daily: Range | None = None
     parts: Mapping[str, Part] | None = None
     by_day: tuple[Day, ...] = ()
     bound: Bound | None = None
@@ -85,7 +85,7 @@ def assess(
 
     solver, on_minute = local_solver(), add_bar("Pumpwise", round(past.days * 1440))
     ours = [controlled_run(past, stretch, solver, on_minute) for stretch in past.stretches]
-    for note in about_untried_pumps(past, ours):
+    for note in about_the_run(past, ours):
         tell(note)
     controlled = measure(past.fitted, ours)
     days = by_day(past.fitted, real, ours, (actual, controlled))
@@ -95,7 +95,7 @@ def assess(
         pumpwise=controlled,
         saving=whole.amount,
         saving_percent=whole.percent,
-        daily_percent=whole.daily_percent,
+        daily=whole.daily,
         parts={name: part_of(days, name) for name in PARTS},
         by_day=tuple(days),
         bound=_bound(ours, actual),

@@ -11,6 +11,7 @@ from service.assessment.demand import whole_flows, whole_volumes
 from service.assessment.logged import Logged
 from service.assessment.meters import Metered, corrected, read_meters
 from service.assessment.pumping import Pumping, duty_of, find_pumping, through_file
+from service.assessment.running import witnesses
 from service.assessment.series import Flags, accumulated, first_known, length
 from service.assessment.zones import Zone, zones_of
 from service.calibration.balance import END_ZONE, local_hours
@@ -53,9 +54,19 @@ class Past:
         return sum(length(each.minutes) for each in self.stretches) / 1440
 
     @cached_property
+    def absent_pumps(self) -> list[str]:
+        """Those of which the records have nothing."""
+        return [pump for pump in self.plant.pumps if not witnesses(self.logged, pump)]
+
+    @cached_property
     def hours(self) -> Floats:
         """By minute: the local time of day."""
         return local_hours(self.plant, self.logged)
+
+    def metered_share(self, zone: Zone) -> float:
+        """The part of the time in which each of the zone's demands and inflows has a reading."""
+        net_m3h = np.zeros(self.logged.minutes) + zone.net_m3h(zone.metered_m3h)
+        return 1 - float(np.isnan(net_m3h[self.used]).mean())
 
     def stations_of(self, zone: Zone) -> list[Station]:
         return [

@@ -15,6 +15,7 @@ PART_NAMES = {
     "lower_peaks": "Lower peaks",
 }
 MOST_ADVICE = 12
+NOTABLE_PERCENT = 10
 
 
 def title(result: Assessment) -> str:
@@ -30,15 +31,32 @@ def headline(result: Assessment) -> str:
     return f"Pumpwise would have {what} in {span(result.days)}."
 
 
+def warnings(result: Assessment) -> list[str]:
+    """What the saving was bought with."""
+    said = [result.caveat] if result.caveat else []
+    if result.pumpwise:
+        real, ours = result.actual.tanks, result.pumpwise.tanks
+        name = min(ours, key=lambda name: ours[name].lowest_reserve_percent)
+        before, after = (side[name].lowest_reserve_percent for side in (real, ours))
+        if after < before - NOTABLE_PERCENT:
+            said.append(
+                f"It uses more of the storage: the reserve of {name} falls to {percent(after, 0)}"
+                f" of its range, where the real plant kept {percent(before, 0)}."
+            )
+    return said
+
+
 def check_sentence(result: Assessment) -> str:
     check = result.check
-    errors = [f"levels within {check.level_error_percent:.1f}% of the tanks' range"]
+    errors = [f"levels off by {check.level_error_percent:.1f}% of a tank's range"]
+    if check.passed and not any(each.is_metered for each in check.levels):
+        errors = ["levels fit, as they must with no meter on the demand"]
     for name, error in (
         ("flows", check.flow_error_percent),
         ("energy", check.energy_error_percent),
     ):
         errors.append(f"{name} not checked" if error is None else f"{name} {error:+z.1f}%")
-    return f"The real pumping, replayed through the plant file: {', '.join(errors)}."
+    return f"The real pumping, replayed through the plant file: {'; '.join(errors)}."
 
 
 def coverage(result: Assessment) -> str:
@@ -63,12 +81,12 @@ def advice(result: Assessment) -> list[str]:
 def parts_table(result: Assessment) -> Table:
     if result.parts is None or result.saving is None:
         return []
-    whole = Part(result.saving, result.saving_percent, result.daily_percent)
+    whole = Part(result.saving, result.saving_percent, result.daily)
     parts = {**{PART_NAMES[name]: part for name, part in result.parts.items()}, "In all": whole}
     return [
-        ["The saving", result.currency, "Of the bill", "Range over the days"],
+        ["The saving", result.currency, "Of the bill", "Worst and best day"],
         *(
-            [name, f"{part.amount:z,.2f}", percent(part.percent), _range(part.daily_percent)]
+            [name, f"{part.amount:z,.2f}", percent(part.percent), _range(part.daily)]
             for name, part in parts.items()
         ),
     ]
@@ -135,7 +153,7 @@ def percent(value: float | None, digits: int = 1) -> str:
 
 
 def _range(daily: Range | None) -> str:
-    return f"{percent(daily.lowest)} to {percent(daily.highest)}" if daily else "–"
+    return f"{daily.lowest:z,.2f} to {daily.highest:z,.2f}" if daily else "–"
 
 
 def _lowest_reserve(side: Outcome) -> str:
