@@ -94,7 +94,7 @@ export class EquipmentList {
         ]];
       }),
     }[this.grouping.value]();
-    const worst = ([items]) => Math.max(0, ...items.map(urgency).filter((rank) => rank > 1));
+    const worst = ([items]) => Math.max(0, ...items.map(urgency));
     return [
       groups.large && this.grouping.value !== "kind" && heading(count(sections.length, this.grouping.value)),
       sections.sort((a, b) => worst(b) - worst(a)).map(([, rows]) => rows()),
