@@ -75,8 +75,8 @@ def tank_views(plant: Plant, status: Status) -> list[TankView]:
         shown = None if now.volume_m3 is None else _mark(tank, now.volume_m3)
         flags = (
             level_flag(tank, now.volume_m3, low, high),
-            _alarm_flag(own.values()),
             Flag("warning", "estimated") if now.estimated else None,
+            _alarm_flag(own.values()),
             Flag("warning", "override") if changes else None,
         )
         views.append(

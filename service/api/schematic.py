@@ -77,6 +77,7 @@ def live_state(plant: Plant, status: Status) -> State:
                 tank.low_limit.volume_m3,
                 tank.high_limit.volume_m3,
                 tank.flag,
+                tank.estimated,
             )
             for tank in tanks
         },

@@ -35,6 +35,11 @@ class TankState:
     max_m3: float
     """The limits in force."""
     flag: Flag | None = None
+    estimated: bool = False
+
+    @property
+    def is_measured(self) -> bool:
+        return self.volume_m3 is not None and not self.estimated
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ def wet_flows(network: Network, state: State) -> dict[Flow, bool | None]:
         for tank in demand.tanks:
             if (m3h := state.outflows_m3h.get(tank)) is not None:
                 wet[Draw(name, tank)] = m3h > 0
-            elif len(demand.tanks) > 1 or state.tanks[tank].volume_m3 is None:
+            elif len(demand.tanks) > 1 or not state.tanks[tank].is_measured:
                 wet[Draw(name, tank)] = None
             else:
                 wet[Draw(name, tank)] = any(demand.profile_m3h)

@@ -7,7 +7,7 @@ INK, SOFT, WATER, PAPER = "#23272b", "#5b636b", "#8d99a5", "#f6f7f8"
 ADVICE = "#1d4f91"
 FLAGS = {"critical": ("■", "#b3261e", "#fff"), "warning": ("▲", "#f2b632", "#000")}
 """By severity: its mark, its colour, and that of its words."""
-SMALL = 11
+SMALL, LARGE = 11, 16
 TAG_WIDTH, TAG_HEIGHT = 86, 15
 
 

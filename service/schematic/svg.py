@@ -42,7 +42,7 @@ def text_width(*lines: str, size: int = FONT_SIZE) -> int:
 def _ems(character: str) -> float:
     if character in " .,:;'!|ijlI":
         return 0.34
-    if character in "mwMW@%" or not (character.isascii() or character in "³–"):
+    if character in "mwMW@%" or not (character.isascii() or character in "³–≈"):
         return 1.3 if unicodedata.east_asian_width(character) in "WF" else 1.05
     return 0.79 if character.isupper() or character == "&" else 0.62
 

@@ -15,6 +15,7 @@ from service.schematic.state import DeviceState, Flag, State, TankState
 from service.schematic.style import (
     FLAGS,
     INK,
+    LARGE,
     SMALL,
     SOFT,
     TAG_HEIGHT,
@@ -66,18 +67,20 @@ class TankSymbol(Symbol):
     def size(self) -> Size:
         tank = self._tank
         figures = f"{10 * tank.capacity_m3:,.0f} m³", self._limits(tank.max_m3, tank.capacity_m3)
-        width = max(42 + text_width(*figures, size=SMALL), text_width(*self._lines), 112)
+        reading = text_width(f"≈{self._level(tank.capacity_m3)}", size=LARGE)
+        figure = max(text_width(*figures, size=SMALL), reading)
+        width = max(42 + figure, text_width(*self._lines), 112)
         return Size(width, 40 + LINE * len(self._lines), 38 + TAG_HEIGHT)
 
     def draw(self, state: State | None, faces_left: bool) -> list[str]:
         now, width = self._state(state), self.size.width
         volume = "" if now.volume_m3 is None else f"{now.volume_m3:,.0f} m³"
-        level = self._level(now.volume_m3) if state else f"{self._tank.capacity_m3:,.0f} m³"
+        level = self._reading(now) if state else f"{self._tank.capacity_m3:,.0f} m³"
         return [
             *self._name(0, -41, font_weight="bold"),
             box(0, -36, width, 72, now.flag, rx=9),
             *self._gauge(now, 9, 18, 29),
-            text(level, 37, -10, font_size=16 if state else None, font_weight="bold"),
+            text(level, 37, -10, font_size=LARGE if state else None, font_weight="bold"),
             text(volume, 37, 7, font_size=SMALL),
             text(self._limits(now.min_m3, now.max_m3), 37, 24, font_size=SMALL, fill=SOFT),
             *flag_tag(now.flag, 0, 38),
@@ -86,7 +89,7 @@ class TankSymbol(Symbol):
     def describe(self, state: State | None) -> str:
         now = self._state(state)
         limits = f"limits {self._limits(now.min_m3, now.max_m3)}"
-        level = state and self._level(now.volume_m3)
+        level = state and self._reading(now)
         return _listed(f"Tank {self.node.name}", level, limits, now.flag and now.flag.word)
 
     def flag(self, state: State | None) -> Flag | None:
@@ -105,6 +108,9 @@ class TankSymbol(Symbol):
             return UNKNOWN
         metres = level_m(self._tank, volume_m3)
         return f"{volume_m3 / self._tank.capacity_m3:.0%}" if metres is None else f"{metres:.2f} m"
+
+    def _reading(self, now: TankState) -> str:
+        return "≈" * (now.estimated and now.volume_m3 is not None) + self._level(now.volume_m3)
 
     def _limits(self, min_m3: float, max_m3: float) -> str:
         return f"{self._level(min_m3).rstrip(' m%')}–{self._level(max_m3)}"
@@ -143,7 +149,7 @@ class BriefTankSymbol(TankSymbol):
             box(0, -size.above, size.width, 2 * size.above, now.flag, rx=7),
             *self._gauge(now, 9, 10, size.above - 6),
             *self._name(28, size.above - 23, font_weight="bold"),
-            text(self._level(now.volume_m3) if state else "", 28, size.above - 7),
+            text(self._reading(now) if state else "", 28, size.above - 7),
             *flag_tag(now.flag, 0, size.above + 1),
         ]
 

@@ -142,5 +142,6 @@ def test_the_picture_follows_limits_overrides_faults_and_a_lost_link(tmp_path):
         r.run(1)
         lost = picture(api)
         assert lost.pipes("flowing") == set()
-        for name in ("T1", "P1", "V2"):
+        assert (lost.words("T1")[1][0], lost.words("T1")[-1]) == ("≈", "▲ estimated")
+        for name in ("P1", "V2"):
             assert (lost.words(name)[1], lost.words(name)[-1]) == ("unknown", "■ no reading")

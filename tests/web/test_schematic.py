@@ -198,7 +198,7 @@ def test_long_names_and_the_longest_words_keep_to_their_rooms_in_a_file(browser,
     ]
     looks.append(DeviceState(True, 100, advice="would speed up"))
     state = State(
-        {name: TankState(1000, 100, 1000, NO_READING) for name in plant.tanks},
+        {name: TankState(1000, 100, 1000, NO_READING, True) for name in plant.tanks},
         {name: looks[n % 3] for n, name in enumerate(plant.devices)},
     )
     for overview in (False, True):

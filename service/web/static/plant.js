@@ -42,9 +42,9 @@ export function stateWords(kind, on, percent) {
 }
 
 // Of a tank, or of one of its limits or targets: metres if it has a shape, then per cent and m³.
-export function levelWords({ volume_m3, level_m, percent }) {
+export function levelWords({ volume_m3, level_m, percent, estimated }) {
   if (volume_m3 == null) return "unknown";
-  return [level_m != null && amount(level_m, "m", 2), `${Math.round(percent)}%`, amount(volume_m3, "m³")].filter(Boolean).join(" · ");
+  return (estimated ? "≈" : "") + [level_m != null && amount(level_m, "m", 2), `${Math.round(percent)}%`, amount(volume_m3, "m³")].filter(Boolean).join(" · ");
 }
 
 export const nowWords = (item) => (item.kind === "tank" ? levelWords(item) : stateWords(item.kind, item.on, item.speed_percent));
