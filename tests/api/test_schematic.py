@@ -143,5 +143,5 @@ def test_the_picture_follows_limits_overrides_faults_and_a_lost_link(tmp_path):
         lost = picture(api)
         assert lost.pipes("flowing") == set()
         assert (lost.words("T1")[1][0], lost.words("T1")[-1]) == ("≈", "▲ estimated")
-        for name in ("P1", "V2"):
-            assert (lost.words(name)[1], lost.words(name)[-1]) == ("unknown", "■ no reading")
+        assert lost.words("P1") == ["?", "P1", "unknown", "■ no reading"]
+        assert lost.words("V2") == ["V2", "unknown", "■ no reading"]

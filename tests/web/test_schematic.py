@@ -184,6 +184,7 @@ def test_advice_is_shown_and_an_override_is_made_and_ended_from_the_selection(br
         press(page, "Confirm")
         expect(selection).to_contain_text(f"{pump} is forced off")
         expect(symbol(page, pump)).to_contain_text("▲ forced")
+        expect(page.locator("dialog")).to_be_hidden()
         press(page, "End override")
         press(page, "Confirm")
         expect(selection).to_contain_text("OverrideNone")
