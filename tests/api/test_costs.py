@@ -150,9 +150,7 @@ def test_bill_is_that_of_simulate_for_the_same_pumping(on_time):
     assert lines == approx({k: sum(c.amount for c in score.charges if c.kind == k) for k in kinds})
     assert min(lines.values()) > 0
     as_booked = {r.id: r.saving or 0 for r in booked(EARLIER + TRUE) if isinstance(r, Usage)}
-    assert sum(day["estimated_saving"] for day in answer["days"]) == approx(
-        sum(as_booked.values())
-    )
+    assert sum(day["estimated_saving"] for day in answer["days"]) == approx(sum(as_booked.values()))
     (period,) = answer["periods"]
     assert period["prorated_total"] == approx(score.cost)
     assert period["bill"]["by_kind"]["demand"] == approx(lines["demand"] * 168 / 6)
@@ -275,15 +273,18 @@ def test_peak_over_its_budget_or_its_contract_is_flagged(tmp_path):
         r.run(3)
         assert standing() == [(approx(10), 10, False, False), (approx(10), None, False, False)]
         r.plcs.simulator.plcs["main"].distortions["P.power"] = lambda kw: 1.5 * kw
-        r.run(2)
+        r.run(3)
         assert standing() == [(approx(15), 10, True, True), (approx(15), None, False, True)]
 
 
 def test_budget_that_only_follows_a_peak_does_not_hide_that_the_peak_passed_it():
     key, records = ("M", "any", START), []
-    memory = Memory(peaks=[Peak("works", END, *key, 50)], budgets=[Budget("works", START, *key, 30)])
+    memory = Memory(
+        peaks=[Peak("works", END, *key, 50)], budgets=[Budget("works", START, *key, 30)]
+    )
     meter = PeakMeter(PLANT, SimpleNamespace(add=records.append), memory)
-    meter.note_budgets(END, {key: 50})
+    for planned_kw in (50, 20):
+        meter.note_budgets(END, {key: planned_kw})
     assert (meter.budget_kw, records) == ({key: 30}, [])
     meter.note_budgets(END, {key: 80})
     assert (meter.budget_kw, records) == ({key: 80}, [Budget("works", END, *key, 80)])

@@ -10,6 +10,7 @@ from service.control.records import Alarm, Switch
 from service.simulation import demo as demos
 from tests.plants import example, utc
 
+IDLE = "16:33"
 BEFORE_THE_PRICE_RISES = "07:42"
 """The plans then change mode every few minutes, to top up each tank."""
 
@@ -33,7 +34,7 @@ def switches(demo):
     return demo.site.store.records(Switch, demo.plcs.plant.name)
 
 
-@pytest.mark.parametrize("clock", ["02:04", BEFORE_THE_PRICE_RISES, "16:33", "23:21"])
+@pytest.mark.parametrize("clock", ["02:04", BEFORE_THE_PRICE_RISES, IDLE, "00:31"])
 def test_pumps_and_valves_go_on_from_the_made_up_past(tmp_path, monkeypatch, clock):
     monkeypatch.setattr(demos, "DAY", timedelta(hours=2))
     time = f"2026-01-13T{clock}+01:00"
@@ -47,7 +48,7 @@ def test_pumps_and_valves_go_on_from_the_made_up_past(tmp_path, monkeypatch, clo
             if each.time >= utc(time) and each.device in demo.plcs.plant.pumps and not each.on:
                 assert min(past.devices[each.device][soon]) == 0, "the past did not plan this stop"
         ran = {each.device: each.on for each in switches(demo) if each.time < utc(time)}
-        assert any(ran.values())
+        assert any(ran.values()) == (clock != IDLE)
         if clock != BEFORE_THE_PRICE_RISES:
             assert demo.plcs.devices == dict.fromkeys(demo.plcs.devices, False) | ran
 

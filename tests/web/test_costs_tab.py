@@ -17,7 +17,7 @@ def test_city_shows_its_bill_the_meter_over_budget_first_and_what_is_estimated(b
     plant = parse_plant(source).with_settings(kind=ControllerKind.LEVELS, poll_s=15)
     week, now = utc("2026-01-12T00:00-05:00"), utc("2026-01-13T09:14-05:00")
     meter, charge = list(plant.meters)[-1], plant.tariffs["market"].demand_charges[0].name
-    with rig(plant, now.isoformat(), tmp_path) as r:
+    with rig(plant, now.isoformat(), tmp_path, Z01=90_000) as r:
         r.run(1.5)
         peak = Peak("city", week, meter, charge, week, 9000, "market")
         others = [replace(peak, meter=other, power_kw=20000) for other in list(plant.meters)[:6]]
@@ -31,10 +31,10 @@ def test_city_shows_its_bill_the_meter_over_budget_first_and_what_is_estimated(b
             expect(page.get_by_role("table", name="The bill so far")).to_contain_text("29 meters")
             expect(peaks.get_by_role("row").nth(1)).to_contain_text(meter)
             expect(peaks.get_by_role("row").nth(1)).to_contain_text("▲ 1,000 kW over")
-            expect(peaks.get_by_role("row")).to_have_count(1 + 5 * 3)
+            expect(peaks.get_by_role("row")).to_have_count(1 + 5)
             r.loop.add_prices("market", [Interval(week, now + timedelta(days=2), 0.05)])
             r.site.recorder.flush(30)
-            page.get_by_role("button", name="Show all 29 meters").press("Enter")
+            page.get_by_role("button", name="Show all meters").press("Enter")
             expect(peaks.get_by_role("row")).to_have_count(1 + 29 * 3)
             expect(page.get_by_role("button", name="Show fewer meters")).to_be_focused()
             expect(panel).not_to_contain_text("Market prices are missing")

@@ -61,18 +61,17 @@ class PeakMeter:
                 start = interval[1]
 
     def note_budgets(self, now: datetime, planned_kw: Mapping[PeakKey, float]) -> None:
-        """Take the outlook's budgets.
+        """Keep the highest budget that an outlook has set in each billing period.
 
         An outlook uses a peak that is already set for free. Such a budget only follows the peak,
         and does not replace the one that the peak has passed.
         """
         budgets, paid_kw = _recent(self.budget_kw, now), self.paid_kw
         for key, kw in planned_kw.items():
-            if kw <= METER_ERROR * paid_kw.get(key, 0.0):
-                kw = min(kw, budgets.get(key, kw))
-            if budgets.get(key) != kw:
-                budgets[key] = kw
-                self._recorder.add(Budget(self._plant.name, now, *key, kw))
+            paid = paid_kw.get(key, 0.0)
+            if key not in budgets or kw > max(budgets[key], METER_ERROR * paid):
+                budgets[key] = max(kw, paid)
+                self._recorder.add(Budget(self._plant.name, now, *key, budgets[key]))
         self.budget_kw = budgets
 
     def unfinished(self) -> dict[str, Metering]:

@@ -23,15 +23,16 @@ export async function costs(view) {
   const chosen = days.find((day) => day.date === view.costs.day) ?? days[0];
   const csvDays = Math.floor(MOST_CSV_ROWS / (96 * (Object.keys(pumps).length + 2)));
   const from = new Date(Date.parse(view.status.time.slice(0, 10)) - (csvDays - 1) * 86_400_000).toISOString();
-  // Each part is a child of its own, so that a new figure in one replaces no button in another.
+  // Each control is a child of its own and keeps its place, so that a new figure leaves its focus.
   return [
-    periods.map((period) => [periodBill(page, period), peaks(page, period)]),
+    periods.map((period) => [el("div", {}, periodBill(page, period)), peaks(page, period)]),
     el("h3", {}, `By day, in ${currency}`),
-    chosen ? [dayTable(page, days), dayNote(days), pumpsOf(page, days, chosen)] : el("p", {}, soft("Nothing is booked yet. The first figures come within five minutes.")),
+    el("div", {}, chosen ? [dayTable(page, days), dayNote(days)] : soft("Nothing is booked yet. The first figures come within five minutes.")),
+    chosen && pumpsOf(page, days, chosen),
     el("div", { class: "row costs" },
       exportButton(view, "bill", "Export the bill"),
       exportButton(view, "usage", "Export CSV", `from=${from}`),
-      soft(`The CSV has each pump's quarter hours, for ${count(csvDays, "day")}.`)),
+      soft(`The CSV has each pump's quarter hours of the last ${count(csvDays, "day")}.`)),
   ];
 }
 
@@ -50,11 +51,16 @@ function grid(name, headings, rows, footer) {
     footer && row("td", footer, { class: "total" })));
 }
 
-function toggle({ view }, key, more, fewer) {
-  const { open } = view.costs, isOpen = open.has(key);
-  const onclick = () => { view.costs.open[view.costs.open.has(key) ? "delete" : "add"](key); view.set({}); };
-  const button = el("button", { "aria-expanded": isOpen, "data-key": key, onclick }, isOpen ? fewer : more);
-  return [isOpen, el("div", { class: "row costs" }, button)];
+// The button relabels itself, so that the refresh finds nothing in it to replace.
+function showAll({ view }, key, noun, isNeeded) {
+  const isOpen = () => view.costs.open.has(key);
+  const label = () => (isOpen() ? `Show fewer ${noun}` : `Show all ${noun}`);
+  const button = el("button", { "data-key": key, onclick() {
+    view.costs.open[isOpen() ? "delete" : "add"](key);
+    button.textContent = label();
+    view.set({});
+  } }, label());
+  return [isOpen(), el("div", { class: "row costs", hidden: isNeeded ? null : "" }, button)];
 }
 
 function periodBill(page, period) {
@@ -75,13 +81,13 @@ function periodBill(page, period) {
         ` Market prices are missing for ${estimated.length > 4 ? count(estimated.length, "day") : estimated.map(dayName).join(", ")}. That use is repriced when they come.`),
       bill.missing_hours >= NOTABLE_GAP_H && el("p", {}, soft(`${hours(bill.missing_hours)} of this period are not on record, so the supplier's bill may be higher.`)),
       "unitemised" in bill.by_kind && el("p", {}, soft("What an earlier release booked is not itemised. It has no blocks, and keeps the price of its time."))),
-    rows.length > 0 && grid("The bill so far", ["Charge", ">Quantity", `>${currency}`], rows, ["Total", "", money(bill.total)]),
+    rows.length > 1 && grid("The bill so far", ["Charge", ">Quantity", `>${currency}`], rows, ["Total", "", money(bill.total)]),
   ];
 }
 
 function lineName(charges) {
   const [{ kind, name, meter }] = charges;
-  if (kind === "demand") return [`Demand: ${name} `, soft(charges.length > 1 ? `on ${charges.length} meters` : `on ${meter}`)];
+  if (kind === "demand") return [/demand/i.test(name) ? `${name[0].toUpperCase()}${name.slice(1)} ` : `Demand: ${name} `, soft(charges.length > 1 ? `on ${charges.length} meters` : `on ${meter}`)];
   if (kind === "block") return `Block: ${name}`;
   return name === kind ? KINDS[kind] : `${KINDS[kind]}: ${name}`;
 }
@@ -94,8 +100,10 @@ function peaks(page, period) {
   const cost = (own) => sum(own, (peak) => peak.amount);
   meters.sort((a, b) => rank(b) - rank(a) || cost(b) - cost(a));
   const abnormal = meters.filter(rank).length, few = Math.max(abnormal, METERS_SHOWN);
-  const [isOpen, button] = toggle(page, `meters ${period.tariffs}`, `Show all ${meters.length} meters`, "Show fewer meters");
-  const rows = (isOpen ? meters : meters.slice(0, few)).flatMap((own) => own.map((peak, n) => {
+  const inUse = (own) => own.filter((peak, n) => !n || peak.power_kw || peak.budget_kw);
+  const [isOpen, button] = showAll(page, `meters ${period.tariffs}`, "meters", meters.length > few);
+  const shown = isOpen || meters.length <= few ? meters : meters.slice(0, few).map(inUse);
+  const rows = shown.flatMap((own) => own.map((peak, n) => {
     const limit = peak.charge ? peak.budget_kw : peak.contracted_kw, severity = severityOf(peak);
     return [
       n === 0 && peak.meter,
@@ -107,11 +115,11 @@ function peaks(page, period) {
       peak.charge && money(peak.amount),
     ];
   }));
-  const state = abnormal ? `${abnormal} of ${count(meters.length, "meter")} over` : "none is over";
+  const state = abnormal ? `${abnormal} of ${count(meters.length, "meter")} over` : `none of ${count(meters.length, "meter")} over`;
   return [
     el("h3", {}, "Peaks against their budgets ", soft(state)),
     grid("Peaks", ["Meter", "Charge", ">Peak, kW", ">Budget, kW", "", "Set", `>${currency}`], rows),
-    meters.length > few && button,
+    button,
     el("p", { class: "soft" }, "A budget is the peak that the week's plan allows itself. The supplier bills the highest peak of the period in full, however brief."),
   ];
 }
@@ -127,9 +135,9 @@ function dayTable({ money }, days) {
     day.estimated_prices.length > 0 && flag("warning", "estimate"),
     day.bill.missing_hours >= NOTABLE_GAP_H && soft(`${hours(day.bill.missing_hours)} missing`),
     day.outside_limits.length > 0 && soft(`${day.outside_limits.length > 3 ? count(day.outside_limits.length, "tank") : day.outside_limits.join(", ")} broke limits`),
-  ].map((remark) => remark && el("div", {}, remark));
+  ].map((remark) => remark && [" ", remark]);
   return grid("By day", ["Day", ">kWh", ...parts.map((kind) => `>${KINDS[kind]}`), ">Total", ">Saving (estimate)"], days.map((day) => [
-    [dayName(day.date), remarks(day)],
+    [dayName(day.date).replaceAll(" ", "\u00a0"), remarks(day)],
     figure(day.energy_kwh),
     ...parts.map((kind) => money(day.bill.by_kind[kind] ?? 0)),
     el("strong", {}, money(day.bill.total)),
@@ -148,12 +156,12 @@ function pumpsOf(page, days, chosen) {
   const options = days.map((day) => el("option", { value: day.date }, dayName(day.date)));
   const select = el("select", { "aria-label": "Day", onchange }, options);
   select.value = chosen.date;
-  const [isOpen, button] = toggle(page, "pumps", `Show all ${pumps.length} pumps`, "Show fewer pumps");
+  const [isOpen, button] = showAll(page, "pumps", "pumps", pumps.length > PUMPS_SHOWN);
   const rows = (isOpen ? pumps : pumps.slice(0, PUMPS_SHOWN)).map(([pump, use]) =>
     [pump, figure(use.energy_kwh), money(use.cost), use.energy_kwh > 0 ? figure(use.cost / use.energy_kwh, 3) : "–"]);
   return [
     el("div", { class: "row costs" }, el("h3", {}, "By pump"), select),
     rows.length ? grid("By pump", ["Pump", ">kWh", `>${currency}`, `>${currency} a kWh`], rows) : el("p", {}, soft("No pump ran.")),
-    pumps.length > PUMPS_SHOWN && button,
+    button,
   ];
 }
