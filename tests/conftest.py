@@ -1,15 +1,29 @@
+import gc
 import os
 import shutil
 import socket
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 from uuid import uuid4
 
 import pytest
 import sqlalchemy as sa
 
+from service.planning.solving import pool
 from tests.needs import need
+from tests.solver_workers import LentWorker, close_spare_workers
+
+# With every test and library in one process, a full collection takes tenths of a second.
+gc.set_threshold(20_000, 10, 10)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def solver_processes_are_used_again():
+    with patch.object(pool, "SolverWorker", LentWorker):
+        yield
+    close_spare_workers()
 
 
 @pytest.fixture(scope="session")

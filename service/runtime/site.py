@@ -113,7 +113,6 @@ class Site:
                     self.scheduler.every(FETCH_S, partial(self._fetch_prices, plant.name, tariff))
             self._stack = stack.pop_all()
         # A full collection over all the imported modules would stall every thread for 0.1 s.
-        gc.collect()
         gc.freeze()
 
     @property

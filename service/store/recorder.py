@@ -8,7 +8,7 @@ from threading import Condition, Event, Thread
 
 from service.control.records import Record
 from service.store.database import RejectedError, Store, StoreError
-from service.store.spool import Spool, decode, encode
+from service.store.spool import SEGMENT_BYTES, Spool, decode, encode
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +16,7 @@ MAX_SPOOL_BYTES = 500_000_000
 RETRY_S = 1.0
 ADOPT_EVERY_S = 5.0  # How often to look for the spools of dead processes.
 CLOSE_WAIT_S = 2.0
+GATHER_S = 0.05  # The pause after a write, so that a poll's records share one transaction.
 
 
 class BackgroundRecorder:
@@ -24,7 +25,7 @@ class BackgroundRecorder:
         self._spool = Spool(spool_dir, MAX_SPOOL_BYTES)
         self._store_trouble = ""
         self._progress = Condition()
-        self._added, self._closed = Event(), Event()
+        self._added, self._awaited, self._closed = Event(), Event(), Event()
         self._writer = Thread(target=self._write_until_closed, name="recorder", daemon=True)
         self._writer.start()
 
@@ -64,11 +65,13 @@ class BackgroundRecorder:
 
     def flush(self, timeout_s: float) -> bool:
         """Wait until all is stored. False if that takes longer than `timeout_s`."""
+        self._awaited.set()
         with self._progress:
             return self._progress.wait_for(lambda: not self._spool.size, timeout_s)
 
     def close(self) -> None:
         """What the database does not take at once stays in the spool for the next start."""
+        self._awaited.set()
         with self._progress:
             self._progress.wait_for(
                 lambda: not self._spool.size or self._store_trouble, CLOSE_WAIT_S
@@ -99,8 +102,12 @@ class BackgroundRecorder:
                 self._closed.wait(RETRY_S)
             else:
                 self._report("")
-                if not moved and not self._closed.is_set():
-                    self._added.wait(ADOPT_EVERY_S)
+                if not moved:
+                    self._awaited.clear()
+                    if not self._closed.is_set():
+                        self._added.wait(ADOPT_EVERY_S)
+                elif self._spool.size < SEGMENT_BYTES:
+                    self._awaited.wait(GATHER_S)
 
     def _move_oldest(self) -> bool:
         if not (oldest := self._spool.oldest()):

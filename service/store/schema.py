@@ -1,6 +1,7 @@
 """Brings a database up to this version's schema."""
 
 import logging
+from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -29,10 +30,15 @@ def alembic_config(connection: sa.Connection) -> Config:
     return config
 
 
+@cache
+def _known_revisions(folder: Path) -> tuple[str, ...]:
+    """The newest first. Alembic runs every script to find them."""
+    return tuple(script.revision for script in ScriptDirectory(str(folder)).walk_revisions())
+
+
 def revisions(connection: sa.Connection) -> tuple[str | None, str]:
     """The database's revision, if it has one, and this version's. Refuses a newer database."""
-    scripts = ScriptDirectory.from_config(alembic_config(connection))
-    known = [script.revision for script in scripts.walk_revisions()]
+    known = _known_revisions(migrations_folder())
     found = MigrationContext.configure(connection).get_current_revision()
     if found is not None and found not in known:
         raise InputError(

@@ -31,7 +31,9 @@ def test_city_shows_its_bill_the_meter_over_budget_first_and_what_is_estimated(b
             expect(page.get_by_role("table", name="The bill so far")).to_contain_text("29 meters")
             expect(peaks.get_by_role("row").nth(1)).to_contain_text(meter)
             expect(peaks.get_by_role("row").nth(1)).to_contain_text("▲ 1,000 kW over")
-            expect(peaks.get_by_role("row")).to_have_count(1 + 5)
+            expect(peaks.get_by_role("row")).to_have_count(
+                1 + 5 + 1
+            )  # One has peaked in two windows.
             r.loop.add_prices("market", [Interval(week, now + timedelta(days=2), 0.05)])
             r.site.recorder.flush(30)
             page.get_by_role("button", name="Show all meters").press("Enter")

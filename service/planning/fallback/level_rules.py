@@ -168,6 +168,8 @@ class LevelRules:
         return sum(max(round(float(each.excess(modes, self._period)), 6), 0.0) for each in limits)
 
     def _overspent(self, modes: Mapping[str, Mode], *, is_firm: bool) -> float:
+        if not self._budgets:
+            return 0.0
         return sum(
             max(round(budget.rate(modes, self._period) * self._hours - left, 6), 0.0)
             for budget, left in zip(self._budgets, self._left, strict=True)

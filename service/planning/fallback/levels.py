@@ -155,8 +155,11 @@ class _LevelControl:
             for tank, need in needs.items()
         }
         # Twice over, since starting a transfer changes what its source needs.
-        for station in (*stations, *stations):
-            self._choose([station], was, needs, urgency)
+        for _ in range(2):
+            for station in stations:
+                self._choose([station], was, needs, urgency)
+            if all(self.modes[name] is mode for name, mode in was.items()):
+                break
         # Where two pumps cannot both run, an empty tank gets water only if the other pump stops.
         # Swapping any sooner would have them swap every few minutes.
         for station in stations:
@@ -209,7 +212,8 @@ class _LevelControl:
 
         for name in names:
             self._add_flows(self.modes[name], -1)
-        best = min(product(*map(self._rules.permitted, stations)), key=rank)
+        options = list(product(*map(self._rules.permitted, stations)))
+        best = min(options, key=rank) if len(options) > 1 else options[0]
         for station, mode in zip(stations, best, strict=True):
             self._take(station, mode)
 
