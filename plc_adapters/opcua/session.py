@@ -3,6 +3,7 @@
 from base64 import b64decode
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from asyncua import ua
@@ -215,6 +216,7 @@ def _plain_node(node: ua.NodeId) -> NodeId:
     return NodeId(node.NamespaceIndex, ua.NodeId(node.Identifier, ua.Int16(0)).to_string())
 
 
+@lru_cache(maxsize=8192)  # Each poll asks for the same nodes.
 def _attribute(node: NodeId, attribute: AttributeIds) -> ua.ReadValueId:
     return ua.ReadValueId(NodeId=ua_node(node), AttributeId=attribute)
 

@@ -5,7 +5,7 @@ import json
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -53,11 +53,15 @@ def write_records(connection: sa.Connection, batch: Iterable[records.Record]) ->
             # PostgreSQL refuses to update one row twice in a statement. The later version wins.
             by_table[table][tuple(row[key] for key in tables.key_names(table))] = row
     for table, rows in by_table.items():
-        connection.execute(
-            upsert(connection.engine, table, _ONLY_IF.get(table)), list(rows.values())
-        )
+        connection.execute(_upsert(connection.engine, table), list(rows.values()))
     for deletion in deletions:
         delete_prices(connection, deletion)
+
+
+@lru_cache(maxsize=64)
+def _upsert(engine: sa.Engine, table: sa.Table) -> sa.Insert:
+    """Building the statement takes longer than running it."""
+    return upsert(engine, table, _ONLY_IF.get(table))
 
 
 def record_of(kind: type[R], row: Row) -> R:
