@@ -11,9 +11,8 @@ from uuid import uuid4
 import pytest
 import sqlalchemy as sa
 
-from service.planning.solving import pool
 from tests.needs import need
-from tests.solver_workers import LentWorker, close_spare_workers
+from tests.solver_workers import close_spare_workers, pool_with_a_lent_worker
 
 # With every test and library in one process, a full collection takes tenths of a second.
 gc.set_threshold(20_000, 10, 10)
@@ -21,7 +20,7 @@ gc.set_threshold(20_000, 10, 10)
 
 @pytest.fixture(scope="session", autouse=True)
 def solver_processes_are_used_again():
-    with patch.object(pool, "SolverWorker", LentWorker):
+    with patch("service.runtime.site.SolverPool", pool_with_a_lent_worker):
         yield
     close_spare_workers()
 

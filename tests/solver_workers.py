@@ -1,5 +1,8 @@
 """Lets one test's service take over the solver process of an earlier one, to save starting it."""
 
+from unittest.mock import patch
+
+from service.planning.solving import pool
 from service.planning.solving.solver import SolverError
 from service.planning.solving.worker import SolverWorker
 
@@ -28,6 +31,11 @@ class LentWorker:
             self._worker.close()
         elif not was_closed:
             _spare.append(self._worker)
+
+
+def pool_with_a_lent_worker(most):
+    with patch.object(pool, "SolverWorker", LentWorker):
+        return pool.SolverPool(most)
 
 
 def close_spare_workers():
