@@ -17,7 +17,7 @@ export async function costs(view) {
   const { currency, days, periods } = await call(plantPath(name, `costs?days=${DAYS}`));
   // What the operator has opened lasts through a refresh, but not into another plant.
   if (view.costs?.plant !== name) view.costs = { plant: name, day: null, open: new Set() };
-  const largest = Math.max(...periods.map((period) => Math.abs(period.bill.total)));
+  const largest = Math.max(...days.map((day) => Math.abs(day.bill.total)));
   const money = (value) => figure(value, largest < 10_000 ? 2 : 0);
   const page = { view, currency, money, zone: timezone, hasSeveral: periods.length > 1 };
   const chosen = days.find((day) => day.date === view.costs.day) ?? days[0];
@@ -38,6 +38,7 @@ export async function costs(view) {
 
 const figure = (value, digits = 0) => amount(value, "", digits).trimEnd();
 const sum = (items, part) => items.reduce((total, item) => total + part(item), 0);
+const groups = (items, keyOf) => [...new Set(items.map(keyOf))].map((key) => items.filter((item) => keyOf(item) === key));
 const dayName = (day) => date(`${day}T12:00Z`, "UTC");
 const hours = (number) => (number < 48 ? `${number.toFixed(1)} h` : `${(number / 24).toFixed(1)} days`);
 
@@ -66,9 +67,9 @@ function showAll({ view }, key, noun, isNeeded) {
 function periodBill(page, period) {
   const { money, currency, zone } = page, { bill } = period;
   const span = `${date(period.start, zone)} to ${date(Date.parse(period.end) - 1, zone)}`;
-  const lines = Map.groupBy(bill.charges, (charge) => `${charge.kind} ${charge.name}`);
+  const lines = groups(bill.charges, (charge) => `${charge.kind} ${charge.name}`);
   const order = (charge) => Object.keys(KINDS).indexOf(charge.kind);
-  const rows = [...lines.values()].sort(([a], [b]) => order(a) - order(b)).map((charges) =>
+  const rows = lines.sort(([a], [b]) => order(a) - order(b)).map((charges) =>
     [lineName(charges), amount(sum(charges, (each) => each.quantity), charges[0].unit), money(sum(charges, (each) => each.amount))]);
   const estimated = period.estimated_days;
   return [
@@ -94,7 +95,7 @@ function lineName(charges) {
 
 // The meters that are over a limit come first and are always shown, and then the dearest.
 function peaks(page, period) {
-  const { money, currency, zone } = page, meters = [...Map.groupBy(period.peaks, (peak) => peak.meter).values()];
+  const { money, currency, zone } = page, meters = groups(period.peaks, (peak) => peak.meter);
   if (!meters.length) return null;
   const rank = (own) => Math.max(...own.map((peak) => (peak.over_contract ? 2 : Number(peak.over_budget))));
   const cost = (own) => sum(own, (peak) => peak.amount);
