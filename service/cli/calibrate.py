@@ -13,9 +13,10 @@ from service.arguments import DATA_DIR, read_time
 from service.calibration.curves import Point, fitted_speeds
 from service.calibration.figures import MOST_DAYS, Figure, Quantity, Verdict
 from service.cli import flags
-from service.cli.store_options import Database, DataDir, reading_store
+from service.cli.store_options import Database, DataDir
 from service.cli.terminal import print_table, tell
 from service.errors import InputError
+from service.store.location import reading_store
 
 USUAL_DAYS = 30
 LABELS = {Quantity.INFLOW: "into {}, m³/h", Quantity.FLOW: "{}, m³/h", Quantity.POWER: "{}, kW"}

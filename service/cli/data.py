@@ -9,9 +9,10 @@ import typer
 
 from service.arguments import DATA_DIR
 from service.cli import flags
-from service.cli.store_options import Database, DataDir, reading_store
+from service.cli.store_options import Database, DataDir
 from service.cli.terminal import print_table
 from service.errors import InputError
+from service.store.location import reading_store
 
 if TYPE_CHECKING:
     from service.runtime.replay import Outcome

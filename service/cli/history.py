@@ -9,10 +9,11 @@ import typer
 from pumpwise import load_plant
 from service.arguments import DATA_DIR, read_time, read_zone
 from service.cli import flags
-from service.cli.store_options import Database, DataDir, database_url
+from service.cli.store_options import Database, DataDir
 from service.cli.terminal import tell
 from service.errors import InputError
 from service.readers.hints import Hints
+from service.store.location import database_url
 
 if TYPE_CHECKING:
     from zoneinfo import ZoneInfo

@@ -13,7 +13,7 @@ from service.arguments import DATA_DIR
 from service.cli import flags
 from service.cli.arguments import price_places, with_plc_addresses
 from service.cli.stopping import until_stopped
-from service.cli.store_options import Database, DataDir, database_url
+from service.cli.store_options import Database, DataDir
 from service.cli.terminal import say
 from service.cli.webhooks import Addresses
 from service.clock import SystemClock
@@ -22,6 +22,7 @@ from service.errors import InputError
 from service.network import is_loopback
 from service.planning.solving.worker import with_solver
 from service.plant.settings import ControllerKind
+from service.store.location import database_url
 
 if TYPE_CHECKING:
     from service.store.database import Store

@@ -13,11 +13,12 @@ from service.arguments import DATA_DIR
 from service.cli import flags
 from service.cli.arguments import with_plc_addresses
 from service.cli.stopping import until_stopped
-from service.cli.store_options import DataDir, database_url
+from service.cli.store_options import DataDir
 from service.cli.terminal import say, tell
 from service.errors import InputError
 from service.planning.solving.worker import with_solver
 from service.plant.protocols.opcua import DEFAULT_PORT
+from service.store.location import database_url
 
 LOOPBACK = "127.0.0.1"
 SIMULATOR_PORT = 5020

@@ -5,10 +5,6 @@ from typing import Annotated
 
 import typer
 
-from service.store.location import database_url, reading_store, sqlite_file
-
-__all__ = ["DataDir", "Database", "database_url", "reading_store", "sqlite_file"]
-
 DataDir = Annotated[
     Path, typer.Option(envvar="PUMPWISE_DATA_DIR", help="Where the service keeps its files.")
 ]

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.arguments import DATA_DIR
-from service.cli.store_options import Database, DataDir, database_url, sqlite_file
+from service.cli.store_options import Database, DataDir
 from service.errors import InputError
+from service.store.location import database_url, sqlite_file
 
 if TYPE_CHECKING:
     from service.store.database import Store

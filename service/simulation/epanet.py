@@ -16,12 +16,13 @@ from service.hydraulics.run_report import RunReport, run_report
 from service.hydraulics.schedule_file import first_instant, read_schedule, write_timetable
 from service.hydraulics.search import best_schedule
 from service.planning.solving.worker import local_solver
-from service.plant.costing import water_values
+from service.plant.costing import paid_share, span_prices, water_values
 from service.plant.plant import EpanetModel, Plant
 from service.readers.hints import Hints
 from service.simulation.backtest import Trace, run_backtest
 from service.simulation.scenario import Scenario
 from service.simulation.score import Score, saving_percent, score_trace
+from service.tariffs.bill import Bill
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def closed_loop(
 
 
 def compare(engine: Engine, days: int, run: ClosedLoop) -> Comparison:
-    """Both runs' water is worth the same, which is what `pumpwise simulate` would give it."""
+    """Both runs' water is valued as `pumpwise simulate` does, at the prices that Pumpwise paid."""
     own, edges = run_own_controls(engine, days), run.trace.edges
     values = water_values(run.plant, edges[0], edges[-1])
     gained = sum(
@@ -82,6 +83,8 @@ def compare(engine: Engine, days: int, run: ClosedLoop) -> Comparison:
         for t in engine.network.tanks
         if t.name in values
     )
+    prices = span_prices(run.plant, edges[0], edges[-1])
+    gained *= paid_share(run.plant, Bill(run.score.charges), prices, gained)
     if own.failure:  # Controls that leave consumers dry are cheap, and no measure of a saving.
         return Comparison(run, run_report(engine, replace(own, is_void=True)), None)
     return Comparison(run, run_report(engine, own), own.cost - gained)

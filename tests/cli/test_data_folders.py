@@ -10,10 +10,10 @@ from service.cli import tokens
 from service.cli.calibrate import calibrate
 from service.cli.data import backup, replay
 from service.cli.history import import_history
-from service.cli.store_options import database_url
 from service.plant.file.loader import parse_plant
 from service.simulation.demo import running_demo
 from service.store.database import open_store
+from service.store.location import database_url
 from tests.cli.command import eventually
 from tests.plants import example
 from tests.store.test_backup import first_revision, revision_and_mode

@@ -6,13 +6,13 @@ import pytest
 import sqlalchemy as sa
 
 from service.cli.history import import_history
-from service.cli.store_options import database_url
 from service.control.field import Quality
 from service.control.records import Measurement
 from service.errors import InputError
 from service.forecast.learning import forecast_demand
 from service.store import tables
 from service.store.database import open_store
+from service.store.location import database_url
 from service.store.retention import Retention
 from tests.plants import example
 
