@@ -28,7 +28,7 @@ function verdict(plant) {
   if (plant.standby) return ["", "Standby: another process runs this plant"];
   if (plant.alarms.length) return [critical ? "critical" : "warning", count(plant.alarms.length, "active alarm")];
   if (plant.mode === "off") return ["", "Off: measuring only"];
-  if (!plant.ready) return ["warning", "No recent plan"];
+  if (!plant.ready) return ["warning", plant.formulation ? "No recent plan" : "Starting: making the first plan"];
   if (plant.mode === "advisory") return ["", "All is well. Advising only: the PLC is in control"];
   return plant.in_control ? ["", "All is well"] : ["warning", "Not in control yet"];
 }
