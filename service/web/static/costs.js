@@ -74,7 +74,7 @@ function periodBill(page, period) {
   const estimated = period.estimated_days;
   return [
     el("h3", {}, `This billing period: ${span}`, page.hasSeveral && `, for ${period.tariffs.join(", ")}`),
-    el("p", { class: "costs headline" }, el("strong", {}, `${money(bill.total)}\u00a0${currency}`), " so far ",
+    el("p", { class: "costs so-far" }, el("strong", {}, `${money(bill.total)}\u00a0${currency}`), " so far ",
       period.peaks.some((peak) => peak.over_contract) && [flag("critical", "over contract"), " "],
       period.peaks.some((peak) => peak.over_budget) && flag("warning", "peak over budget")),
     el("div", { class: "costs notes" },
@@ -126,7 +126,7 @@ function peaks(page, period) {
 }
 
 const severityOf = (peak) => (peak.charge ? peak.over_budget && "warning" : peak.over_contract && "critical");
-const bar = (part) => el("div", { class: "gauge", role: "img", "aria-label": `${Math.round(100 * part)}% of it` },
+const bar = (part) => el("div", { class: "of-budget", role: "img", "aria-label": `${Math.round(100 * part)}% of it` },
   el("div", { style: `width: ${Math.round(100 * Math.min(part, 1))}%` }));
 
 function dayTable({ money }, days) {
