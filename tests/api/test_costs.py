@@ -310,3 +310,14 @@ def test_lower_peak_from_a_late_spool_does_not_replace_a_higher_one(database_url
         store.write([high])
         store.write([replace(high, time=START, power_kw=30)])
         assert store.records(Peak, "works") == [high]
+
+
+def test_a_plant_with_a_paid_valve_and_no_tariff_is_run_and_answers(tmp_path):
+    source = one_pump().source.partition("[tariffs.A]")[0].replace("= 500", "= 110")
+    plant = parse_plant(source + '[valves.V]\nto = "T"\nflow_m3h = 50\ncost_per_hour = 1')
+    with rig(plant.with_settings(kind="levels"), "2026-01-12T08:10Z", tmp_path) as r:
+        r.run(6)
+        r.site.recorder.flush(30)
+        assert (r.running(), r.alarms()) == ({"V"}, set())
+        for route in ("costs", "peaks", "bill.csv", "schematic"):
+            httpx.get(f"{r.site.web.url}/api/v1/plants/{plant.name}/{route}").raise_for_status()

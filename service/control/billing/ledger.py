@@ -176,4 +176,4 @@ class _Quarter:
     def _tariff_of(self, station: Station) -> str:
         """A running cost has no tariff, but it must fall in some tariff's billing period."""
         pumps = station.pumps or self._plant.pumps
-        return next((self._plant.pumps[p].tariff for p in pumps), next(iter(self._plant.tariffs)))
+        return next(iter([*(self._plant.pumps[p].tariff for p in pumps), *self._plant.tariffs]), "")
