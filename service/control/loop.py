@@ -120,6 +120,8 @@ class ControlLoop:
             self._follow(plan, period, inputs)
         self._field.beat(withheld)
         self._report_alarms(inputs)
+        # Last, so that no fault in the books can hold up a command or the heartbeat.
+        self.ledger.add(inputs.seen, self.sensing.flows_m3h)
 
     def run_due_cycles(self) -> None:
         """Plan, for as long as there is a trigger. Returns at once if a cycle is running."""
@@ -134,7 +136,6 @@ class ControlLoop:
         surges = set(self.sensing.surges)
         if (seen := self.sensing.poll(self._cycles.controller.expected)) is None:
             return None
-        self.ledger.add(seen, self.sensing.flows_m3h)
         barred, self._barred = self._barred, self._bars.at(seen.time, self.sensing.totals.drawn())
         for pump in self._barred.keys() - barred.keys():
             if self._is_planned_on(pump):

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import numpy as np
 import sqlalchemy as sa
 
 from service.clock import SimulatedClock, SystemClock
@@ -17,8 +16,6 @@ from service.examples import example_path
 from service.field.drivers.opcua import need_the_extra
 from service.field.simulated import SimulatedPlcs
 from service.field.standard_map import over_opcua, with_standard_map
-from service.forecast.curve import Curve
-from service.forecast.profile import profile_curve
 from service.hydraulics.physics import epanet_physics
 from service.planning.problem.grid import MINUTE
 from service.planning.solving.worker import SolverWorker
@@ -36,8 +33,6 @@ from service.store.recorder import BackgroundRecorder
 from service.store.tokens import Role, create_token
 
 DAY = timedelta(days=1)
-HOURLY_NOISE = 0.05
-"""The standard deviation of each hour's demand in the made-up past, as a fraction."""
 LOOPBACK = "127.0.0.1"
 SETTLE_S = 300
 """The simulated time that the service has to take control before the demo is shown."""
@@ -119,15 +114,10 @@ def _take_control(demo: Demo) -> None:
 
 
 def _made_up_day(plant: Plant, end: datetime) -> list[Record]:
-    """A simulated day, so that the console is not empty."""
-    random, demand = np.random.default_rng(0), {}
-    for name, profile_m3h in plant.profiles_m3h.items():
-        usual = profile_curve(profile_m3h, plant.timezone, end - DAY, end)
-        flows = usual.values * random.normal(1, HOURLY_NOISE, len(usual.values))
-        demand[name] = Curve(usual.edges, tuple(flows.tolist()))
+    """A day on the profiles, so that the console is not empty and every target is in reach."""
     records: list[Record] = []
     with SolverWorker() as solver:
-        run_backtest(Scenario(plant, end - DAY, end, demand), solver, on_record=records.append)
+        run_backtest(Scenario(plant, end - DAY, end), solver, on_record=records.append)
     ALARM_LOG.setLevel(logging.ERROR)  # This demo shows its alarms in the console alone.
     return records
 

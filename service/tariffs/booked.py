@@ -127,7 +127,8 @@ class MarketPrices:
 
 
 def cost_of(kwh: Sequence[float], per_kwh: Sequence[float]) -> float:
-    return sum(used * price for used, price in zip(kwh, per_kwh, strict=False))
+    """Of the slots. The prices may go on with the day's mean."""
+    return sum(used * price for used, price in zip(kwh, per_kwh[: len(kwh)], strict=True))
 
 
 def utc_day(time: datetime) -> Span:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import httpx
 import pytest
@@ -275,6 +276,42 @@ def test_peak_over_its_budget_or_its_contract_is_flagged(tmp_path):
         r.plcs.simulator.plcs["main"].distortions["P.power"] = lambda kw: 1.5 * kw
         r.run(3)
         assert standing() == [(approx(15), 10, True, True), (approx(15), None, False, True)]
+
+
+def test_peak_that_an_override_forces_is_over_its_budget(tmp_path):
+    second = '[pumps.Q]\ntariff = "A"\nmeter = "M"\nto = "T"\nflow_m3h = 100\npower_kw = 12'
+    keys = "demand_charges = [{ price_per_kw = 9 }]\ninterval_min = 1"
+    source = one_pump(pump=f'meter = "M"\n{second}').source
+    plant = parse_plant(source.replace("[tariffs.A]", f"[tariffs.A]\n{keys}"))
+    with rig(plant, "2026-01-12T05:54Z", tmp_path, T=105) as r:
+        r.run(1)
+        url = f"{r.site.web.url}/api/v1/plants/one-pump"
+        token = create_token(r.site.store, "ann", "operator", r.clock.now())
+        for pump in "PQ":
+            order = {"kind": "force", "subject": pump, "on": True, "end": "2026-01-12T08:00Z"}
+            httpx.post(
+                f"{url}/overrides", json=order, headers={"Authorization": f"Bearer {token}"}
+            ).raise_for_status()
+        r.run(4)
+        r.site.recorder.flush(30)
+        (peak,) = httpx.get(f"{url}/peaks").json()["items"]
+        assert (peak["power_kw"], peak["budget_kw"], peak["over_budget"]) == (approx(22), 10, True)
+
+
+def test_fault_in_the_books_holds_up_no_heartbeat_and_spoils_one_quarter(tmp_path):
+    with rig(one_pump(), "2026-01-12T05:58Z", tmp_path, T=105) as r:
+        r.run(1)
+        failing = patch("service.control.billing.baseline.level_schedule", side_effect=KeyError)
+        beats = patch.object(r.loop._field, "beat", wraps=r.loop._field.beat)
+        r.plcs.advance(65)
+        r.clock.advance(65)
+        with failing, beats as beat, pytest.raises(KeyError):
+            r.loop.tick()
+        assert beat.called
+        r.run(6)
+        r.site.recorder.flush(30)
+        assert (r.plcs.in_control, r.running()) == ({"main": True}, {"P"})
+        assert utc("2026-01-12T06:00Z") in {u.time for u in r.site.store.records(Usage, "one-pump")}
 
 
 def test_budget_that_only_follows_a_peak_does_not_hide_that_the_peak_passed_it():

@@ -72,3 +72,8 @@ def test_demo_that_is_started_again_days_later_goes_on_where_it_stopped(
 def test_city_opens_in_control_with_no_pump_started_only_to_be_stopped(tmp_path):
     with opened(tmp_path, "city", "2026-01-13T09:04-05:00") as demo:
         assert {each.on for each in switches(demo)} == {True}
+
+
+def test_demo_opens_with_every_target_in_reach_at_night_too(tmp_path):
+    with opened(tmp_path, None, "2027-01-05T01:15+01:00") as demo:
+        assert demo.site.store.latest_cycle("three-tanks").formulation == "target"

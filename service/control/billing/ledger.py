@@ -38,30 +38,29 @@ class Ledger:
     def add(self, seen: Observation, demands_m3h: Mapping[str, float]) -> None:
         """`demands_m3h` has the inflows too."""
         last, self._last = self._last, seen
-        quarter = self._quarter = self._quarter or _Quarter(self.prices.plant, seen)
+        quarter = self._quarter or _Quarter(self.prices.plant, seen)
+        is_over = not quarter.start <= seen.time < quarter.start + QUARTER
+        # The next quarter opens first, so that a failure below spoils only this one.
+        self._quarter = _Quarter(self.prices.plant, seen) if is_over else quarter
+        demands_before, self._demands = self._demands, demands_m3h
         if last and (hours := (seen.monotonic_s - last.monotonic_s) / 3600) < LONGEST_POLL_H:
             duties = pump_duties(self.prices.plant, last)
             self.peaks.add(last.time, hours, {pump: kw for pump, (_, kw) in duties.items()})
-            quarter.count(last, hours, duties, self._demands)
-        self._demands = demands_m3h
-        if not quarter.start <= seen.time < quarter.start + QUARTER:
-            self._book(is_last=True)
-            self._quarter = _Quarter(self.prices.plant, seen)
-        elif last and next_mark(last.time, SLOT) != next_mark(seen.time, SLOT):
-            self._book(is_last=False)
+            quarter.count(last, hours, duties, demands_before)
+        if is_over or (last and next_mark(last.time, SLOT) != next_mark(seen.time, SLOT)):
+            self._book(quarter, seen, is_last=is_over)
 
     def close(self) -> None:
-        self._book(is_last=True)
-        self._quarter = self._last = None
+        quarter, seen, self._quarter, self._last = self._quarter, self._last, None, None
+        if quarter and seen:
+            self._book(quarter, seen, is_last=True)
         self.peaks.close()
 
-    def _book(self, *, is_last: bool) -> None:
+    def _book(self, quarter: "_Quarter", seen: Observation, *, is_last: bool) -> None:
         """Only a quarter's last booking has a saving, since that moves the twin on."""
-        plant, quarter, baseline = self.prices.plant, self._quarter, None
-        if quarter is None or self._last is None:
-            return
+        plant, baseline = self.prices.plant, None
         if is_last:
-            baseline = self._twin.follow(plant, quarter.opened, self._last, quarter.drawn_m3)
+            baseline = self._twin.follow(plant, quarter.opened, seen, quarter.drawn_m3)
         if quarter.hours:
             self._recorder.add(*quarter.records(plant, baseline, self.peaks))
 

@@ -60,16 +60,19 @@ class PeakMeter:
                     self._close(tariff)
                 start = interval[1]
 
-    def note_budgets(self, now: datetime, planned_kw: Mapping[PeakKey, float]) -> None:
+    def note_budgets(
+        self, now: datetime, planned_kw: Mapping[PeakKey, float], *, is_overridden: bool = False
+    ) -> None:
         """Keep the highest budget that an outlook has set in each billing period.
 
         An outlook uses a peak that is already set for free. Such a budget only follows the peak,
-        and does not replace the one that the peak has passed.
+        and does not replace the one that the peak has passed. Nor does one that an override forced.
         """
         budgets, paid_kw = _recent(self.budget_kw, now), self.paid_kw
         for key, kw in planned_kw.items():
             paid = paid_kw.get(key, 0.0)
-            if key not in budgets or kw > max(budgets[key], METER_ERROR * paid):
+            is_raised = kw > max(budgets.get(key, 0.0), METER_ERROR * paid) and not is_overridden
+            if key not in budgets or is_raised:
                 budgets[key] = max(kw, paid)
                 self._recorder.add(Budget(self._plant.name, now, *key, budgets[key]))
         self.budget_kw = budgets

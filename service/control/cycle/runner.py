@@ -75,7 +75,6 @@ class CycleRunner:
             plant_source=self.controller.plant.source,
         )
         self.recorder.add(cycle)
-        self.ledger.peaks.note_budgets(now, self.controller.budget_kw)
         self.last, verified = cycle, None
         if problem and decision.plan:
             self.planned_at_s = self.clock.monotonic()
@@ -97,6 +96,8 @@ class CycleRunner:
         conditions = cycle_conditions(self.controller, decision, inputs.available)
         self.alarms.report("plan", conditions, reword=True)
         log.info("%s: %s in %.2f s. %s", cycle.plant, decision.rung, cycle.solve_s, cycle.reason)
+        is_overridden = bool(self.overrides.changes())
+        self.ledger.peaks.note_budgets(now, self.controller.budget_kw, is_overridden=is_overridden)
 
     def situation(self, inputs: Inputs) -> Situation:
         """What to plan from now. Orders to run that are suspended are left out."""
