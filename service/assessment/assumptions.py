@@ -12,6 +12,8 @@ from service.assessment.pumping import unlogged
 from service.assessment.running import witnesses
 from service.assessment.runs import Run
 from service.assessment.series import Flags, in_words
+from service.planning.problem.grid import DAY
+from service.tariffs.calendar import billing_period_at
 from service.tariffs.prices import price_intervals
 
 
@@ -156,6 +158,12 @@ def _about_prices(past: Past) -> Iterator[str]:
     spans = [(logged.time(s.minutes.start), logged.time(s.minutes.stop)) for s in past.stretches]
     for name in dict.fromkeys(meter.tariff for meter in plant.meters.values()):
         tariff = plant.tariffs[name]
+        opens, closes = billing_period_at(tariff, plant.timezone, spans[0][0])
+        if tariff.demand_charges and past.days < 0.85 * ((closes - opens) / DAY):
+            yield (
+                f"The demand charges of {name} count pro rata, on the peaks of these days alone."
+                " A whole billing period would give a surer figure."
+            )
         if tariff.market and not tariff.feed:
             yield (
                 f"{name} has no market prices, so both bills use the periods in the plant file."

@@ -57,6 +57,7 @@ def test_blocks_and_one_peak_for_the_month_are_billed_across_a_gap(tmp_path):
         energy_bill(kept) + 0.02 * kept.sum() / 60 + blocks + peak
     )
     assert "the records lack P for 24.0 h" in found.notes
+    assert "count pro rata, on the peaks of these days alone" in found.notes
 
 
 def test_brief_gaps_are_bridged_and_a_level_is_worked_out_across_a_longer_one(tmp_path):

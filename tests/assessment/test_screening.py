@@ -42,7 +42,7 @@ def test_readings_that_cannot_be_true_are_named_and_not_used(
 
 
 def test_sound_records_are_all_believed(tmp_path):
-    assert study(tmp_path, TRUE, plant=PLANT).notes == ""
+    assert study(tmp_path, TRUE).notes == ""
 
 
 @pytest.mark.parametrize("row_min", [1, 15])
