@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 
-from service.schematic.network import Graph, Kind, Node
+from service.schematic.graph import Graph, Kind, Node, Path
 
 
 def flow_order(graph: Graph) -> list[Node]:
@@ -19,9 +19,12 @@ def flow_order(graph: Graph) -> list[Node]:
     tanks.sort(key=lambda tank: (tank not in fed, gain[tank]))
     rank = {tank: place for place, tank in enumerate(_sorted(tanks, transfers))}
     pipes: dict[frozenset[Node], tuple[Node, Node]] = {}
-    for path in graph.paths:
-        returns = rank.get(path.nodes[0], -inf) > rank.get(path.nodes[-1], inf)
-        for pipe in pairwise(path.nodes[::-1] if returns else path.nodes):
+
+    def returns(path: Path) -> bool:
+        return rank.get(path.nodes[0], -inf) > rank.get(path.nodes[-1], inf)
+
+    for path in sorted(graph.paths, key=returns):
+        for pipe in pairwise(path.nodes[::-1] if returns(path) else path.nodes):
             pipes.setdefault(frozenset(pipe), pipe)
     return _sorted([*rank, *graph.nodes], pipes.values())
 

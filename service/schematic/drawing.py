@@ -6,8 +6,9 @@ from itertools import pairwise
 
 from service.errors import InputError
 from service.plant.plant import Plant
+from service.schematic.graph import Flow, Graph, Kind, Node
 from service.schematic.layout import STUB, Layout, Pipe, Place, Point, lay_out
-from service.schematic.network import Flow, Graph, Kind, Network, Node
+from service.schematic.network import Network
 from service.schematic.state import State, wet_flows
 from service.schematic.style import INK, PAPER, SOFT
 from service.schematic.svg import FONT, FONT_SIZE, element, title
@@ -21,8 +22,8 @@ PIPES: Mapping[str, Mapping[str, object]] = {
     "flowing": {"stroke": "#3a4046", "stroke_width": 3},
 }
 """How each is drawn. Where pipes share a stretch, the later one here lies on top."""
-BREAK = 4
-"""A pipe stops this short of one that it crosses."""
+HOP = 4
+"""The radius of the arch by which a pipe crosses another. A row of gaps would look dashed."""
 
 
 class Schematic:
@@ -36,7 +37,7 @@ class Schematic:
         """Of the zone of one tank, or else of the whole plant: in brief, or with every device."""
         if (key := (zone, overview and zone is None)) not in self._layouts:
             plant = self.network.plant
-            self._layouts[key] = lay_out(self._graph(*key), lambda n: symbol_for(plant, n).size)
+            self._layouts[key] = lay_out(self._graph(*key), lambda *n: symbol_for(plant, *n).size)
         return self._layouts[key]
 
     def svg(
@@ -74,7 +75,7 @@ class Schematic:
         return network.zone(zone)
 
     def _symbol(self, node: Node, place: Place, state: State | None) -> str:
-        symbol, size = symbol_for(self.network.plant, node), place.size
+        symbol, size = symbol_for(self.network.plant, node, place.lowest_nozzle), place.size
         flag = symbol.flag(state)
         room = {"y": -size.above, "width": size.width, "height": size.above + size.below}
         return element(
@@ -97,7 +98,8 @@ def _look(pipe: Pipe, wet: Mapping[Flow, bool | None] | None) -> tuple[str, set[
     if wet is None:
         return "plain", {way for _, way in pipe.flows}
     if ways := {way for flow, way in pipe.flows if wet.get(flow)}:
-        return "flowing", ways
+        # Two mains may feed each other through a crossover, and the routes do not say which wins.
+        return "flowing", ways if len(ways) == 1 else set()
     return "unknown" if any(flow in wet for flow, _ in pipe.flows) else "dry", set()
 
 
@@ -139,5 +141,5 @@ def _strokes(pipe: Pipe) -> Iterator[str]:
     for (x, y), (next_x, next_y) in pairwise(pipe.points):
         for crossed_x, crossed_y in sorted(pipe.crossings):
             if crossed_y == y and x < crossed_x < next_x:
-                yield f"H{crossed_x - BREAK}m{2 * BREAK} 0"
+                yield f"H{crossed_x - HOP}a{HOP} {HOP + 1} 0 0 1 {2 * HOP} 0"
         yield f"H{next_x}" if y == next_y else f"V{next_y}"

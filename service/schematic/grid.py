@@ -23,7 +23,7 @@ class Cell:
     rights: list["Link"] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Port:
     """Where pipes meet one side of a cell."""
 

@@ -8,18 +8,18 @@ from itertools import pairwise
 from service.errors import InputError
 from service.schematic.channel import Channel
 from service.schematic.columns import assign_columns, flow_order
+from service.schematic.graph import Flow, Graph, Node, Path
 from service.schematic.grid import Cell, Columns, Link, Port
 from service.schematic.heights import set_heights
-from service.schematic.network import Flow, Graph, Kind, Node
+from service.schematic.nozzles import Ends, assign_ports, untangle
 from service.schematic.ordering import order_columns
+from service.schematic.turns import with_turns
 
 MARGIN = 10
 STUB = 18
 """The straight pipe beside a column of symbols, which has room for an arrow."""
 TRACK = 12
 """The distance between upright pipes."""
-NOZZLE = 14
-"""How far from a tank's axis are its pipes that run to the left, or both ways."""
 MOST_LINKS = 12_000
 """The pieces of pipe in one picture. More would take too long, and could not be followed."""
 
@@ -44,6 +44,7 @@ class Place:
     """The left edge, and the axis."""
     size: Size
     faces_left: bool
+    lowest_nozzle: int
 
 
 @dataclass(frozen=True)
@@ -67,23 +68,33 @@ class Layout:
     joints: tuple[Point, ...]
 
 
-def lay_out(graph: Graph, size_of: Callable[[Node], Size]) -> Layout:
-    """The same graph always gives the same layout."""
-    order = flow_order(graph)
-    flows = _flows_by_pipe(graph, {node: place for place, node in enumerate(order)})
+def lay_out(graph: Graph, size_of: Callable[[Node, int], Size]) -> Layout:
+    """`size_of` is told how far below its axis a node's lowest nozzle is.
+
+    The same graph always gives the same layout.
+    """
+    paths, order = with_turns(graph.paths, flow_order(graph))
+    flows = _flows_by_pipe(paths, {node: place for place, node in enumerate(order)})
     column_of = assign_columns(order, flows)
-    sizes = {node: size_of(node) for node in graph.nodes}
-    cells = {n: Cell(column_of[n], s.width, s.above, s.below) for n, s in sizes.items()}
+    cells = {node: Cell(column_of[node]) for node in (*graph.nodes, *order)}
+    ports = assign_ports({p: frozenset(way for _, way in own) for p, own in flows.items()}, cells)
+    lowest = dict.fromkeys(cells, 0)
+    for pipe, ends in ports.items():
+        lowest |= {n: max(lowest[n], port.drop) for n, port in zip(pipe, ends, strict=True)}
+    sizes = {node: size_of(node, lowest[node]) for node in cells}
     columns: Columns = [[] for _ in range(max(column_of.values()) + 1)]
-    for cell in cells.values():
+    for node, cell in cells.items():
+        cell.width, cell.above, cell.below = sizes[node].width, sizes[node].above, sizes[node].below
         columns[cell.column].append(cell)
-    links = _link_up(columns, cells, flows)
+    links = _link_up(columns, ports)
     order_columns(columns)
+    for cell in cells.values():
+        untangle(cell)
     set_heights(columns)
     page = _Page(columns)
     leftwards = {pipe[1] for pipe, own in flows.items() if own[0][1] < 0}
     places = {
-        node: Place(page.x_of(cell), cell.y + MARGIN, sizes[node], node in leftwards)
+        node: Place(page.x_of(cell), cell.y + MARGIN, sizes[node], node in leftwards, lowest[node])
         for node, cell in cells.items()
     }
     pipes = (
@@ -94,29 +105,24 @@ def lay_out(graph: Graph, size_of: Callable[[Node], Size]) -> Layout:
     return Layout(page.width, bottom + 2 * MARGIN, places, tuple(pipes), page.joints())
 
 
-_Flows = Mapping[tuple[Node, Node], tuple[tuple[Flow, int], ...]]
+_Flows = Mapping[Ends, tuple[tuple[Flow, int], ...]]
 
 
-def _flows_by_pipe(graph: Graph, rank: Mapping[Node, int]) -> _Flows:
-    flows: dict[tuple[Node, Node], list[tuple[Flow, int]]] = defaultdict(list)
-    for path in graph.paths:
+def _flows_by_pipe(paths: Sequence[Path], rank: Mapping[Node, int]) -> _Flows:
+    flows: dict[Ends, list[tuple[Flow, int]]] = defaultdict(list)
+    for path in paths:
         for a, b in pairwise(path.nodes):
             pipe, way = ((a, b), 1) if rank[a] < rank[b] else ((b, a), -1)
             flows[pipe].append((path.flow, way))
     return {pipe: tuple(own) for pipe, own in flows.items()}
 
 
-def _link_up(
-    columns: Columns, cells: Mapping[Node, Cell], flows: _Flows
-) -> dict[tuple[Node, Node], list[Link]]:
+def _link_up(columns: Columns, ends: Mapping[Ends, tuple[Port, Port]]) -> dict[Ends, list[Link]]:
     """Each pipe's links. Long pipes from one port run as one, as far as they go together."""
     passing: dict[tuple[Port, int], Port] = {}
     links: dict[Link, None] = {}
     chains = {}
-    for pipe, own in flows.items():
-        ways = {way for _, way in own}
-        drop = -NOZZLE if len(ways) > 1 else NOZZLE if ways == {-1} else 0
-        start, end = (Port(cells[node], drop * (node.kind is Kind.TANK)) for node in pipe)
+    for pipe, (start, end) in ends.items():
         passed = range(start.cell.column + 1, end.cell.column)
         for column in (column for column in passed if (start, column) not in passing):
             passing[start, column] = Port(Cell(column))

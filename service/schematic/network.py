@@ -3,68 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from functools import cached_property
-from itertools import pairwise
 
 from service.plant.plant import Plant, Station
+from service.schematic.graph import Arrival, Draw, Graph, Kind, Node, Path
+from service.schematic.junctions import with_junctions
 from service.schematic.routes import Route, trace_routes
 
 MOST_IN_DETAIL = 24
 """A plant with more devices than this opens on an overview, and is seen in detail by zone."""
-
-
-class Kind(StrEnum):
-    TANK = "tank"
-    PUMP = "pump"
-    VALVE = "valve"
-    BANK = "bank"
-    """Devices in parallel, drawn as one."""
-    HEADER = "header"
-    """Where the pipes of parallel devices meet."""
-    DEMAND = "demand"
-    INFLOW = "inflow"
-    SOURCE = "source"
-    OUTLET = "outlet"
-
-
-@dataclass(frozen=True)
-class Node:
-    kind: Kind
-    name: str
-    members: tuple[str, ...] = ()
-    """The devices of a bank. For a header, source or outlet: the first one that it serves."""
-    brief: bool = False
-    """Whether a tank is drawn small."""
-
-
-@dataclass(frozen=True)
-class Draw:
-    """Water that consumers take from a tank."""
-
-    demand: str
-    tank: str
-
-
-@dataclass(frozen=True)
-class Arrival:
-    inflow: str
-
-
-Flow = tuple[str, Route] | Draw | Arrival | None
-"""What wets a path. A route comes with its station. None is a valve with no known pipework."""
-
-
-@dataclass(frozen=True)
-class Path:
-    nodes: tuple[Node, ...]
-    flow: Flow
-
-
-@dataclass(frozen=True)
-class Graph:
-    nodes: tuple[Node, ...]
-    paths: tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -198,12 +145,8 @@ class Network:
             starts = {(each.origin, each.pumps) for each in through}
             return len(starts), -len({each.destination for each in through})
 
-        def is_suction(valve: str) -> bool:
-            origins = {origin for pump in route.pumps for origin in self.ends[pump][0]}
-            return len(origins) > len(self.ends[valve][0]) == 1 and route.origin is not None
-
         valves = sorted(route.valves, key=place)
-        suction = [valve for valve in valves if is_suction(valve)]
+        suction = self._suction_valves(route, valves)
         devices = [*suction, *route.pumps, *(valve for valve in valves if valve not in suction)]
         return (
             _tank(route.origin) if route.origin else self._outside(Kind.SOURCE, route, devices[:1]),
@@ -212,6 +155,24 @@ class Network:
             if route.destination
             else self._outside(Kind.OUTLET, route, devices[-1:]),
         )
+
+    def _suction_valves(self, route: Route, valves: list[str]) -> list[str]:
+        others = [each for pump in route.pumps for each in self._routes_through[pump]]
+        origins = {each.origin for each in others if each.origin}
+
+        def chooses_origin(valve: str) -> bool:
+            without = [each for each in others if valve not in each.valves]
+            if route.destination in {each.destination for each in without}:
+                return route.origin not in {each.origin for each in without}
+            return len(origins) > len(self.ends[valve][0]) == 1
+
+        suction = [valve for valve in valves if route.origin and chooses_origin(valve)]
+        # Where the same valves choose both ends, the discharge needs one of them too.
+        if len(suction) > 1 and suction == valves:
+            ends = {each.destination for each in others}
+            if len(ends) > len({each.destination for each in self._routes_through[valves[-1]]}):
+                return suction[:-1]
+        return suction
 
     def _outside(self, kind: Kind, route: Route, beside: list[str]) -> Node:
         """Each bank has its own source or outlet. An outlet is named after a rule on its flow."""
@@ -232,44 +193,9 @@ class Network:
 
 
 def _graph(tanks: Iterable[Node], paths: Iterable[Path]) -> Graph:
-    piped = _with_headers(_with_headers(list(paths), 1), -1)
+    piped = with_junctions(list(paths))
     nodes = dict.fromkeys([*tanks, *(node for path in piped for node in path.nodes)])
     return Graph(tuple(nodes), tuple(piped))
-
-
-def _with_headers(paths: list[Path], step: int) -> list[Path]:
-    """Devices that all deliver to the same places share a header. With -1, so for their suction."""
-    onward: dict[Node, dict[Node, None]] = defaultdict(dict)
-    for path in paths:
-        for node, after in pairwise(path.nodes[::step]):
-            if node.kind in (Kind.PUMP, Kind.VALVE, Kind.BANK):
-                onward[node][after] = None
-    ends = {node: {p.nodes[::step][0] for p in own} for node, own in _paths_by_node(paths).items()}
-    groups: dict[object, list[Node]] = defaultdict(list)
-    for node, afters in onward.items():
-        # Pipes to one place meet anyway, so those need a header only to keep a bank together.
-        groups[frozenset(afters), len(afters) == 1 and frozenset(ends[node])].append(node)
-    headers = {
-        node: Node(Kind.HEADER, str(step), (group[0].name,))
-        for group in groups.values()
-        for node in group
-        if len(group) > 1
-    }
-
-    def piped(nodes: tuple[Node, ...]) -> tuple[Node, ...]:
-        *first, last = nodes[::step]
-        steps = ((node, headers[node]) if node in headers else (node,) for node in first)
-        return (*(node for each in steps for node in each), last)[::step]
-
-    return [Path(piped(path.nodes), path.flow) for path in paths]
-
-
-def _paths_by_node(paths: Iterable[Path]) -> dict[Node, list[Path]]:
-    found: dict[Node, list[Path]] = defaultdict(list)
-    for path in paths:
-        for node in path.nodes:
-            found[node].append(path)
-    return found
 
 
 def _tank(name: str) -> Node:

@@ -7,7 +7,8 @@ from typing import Literal
 
 from service.plant.plant import Plant, Station, Tank
 from service.plant.tag_map import SPEED
-from service.schematic.network import Arrival, Draw, Flow, Network
+from service.schematic.graph import Arrival, Draw, Flow
+from service.schematic.network import Network
 from service.schematic.routes import Route
 
 

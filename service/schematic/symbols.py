@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from service.plant.plant import Plant, Tank
 from service.plant.shape import level_m
+from service.schematic.graph import Kind, Node
 from service.schematic.layout import Size
-from service.schematic.network import Kind, Node
 from service.schematic.state import DeviceState, Flag, State, TankState
 from service.schematic.style import (
     FLAGS,
@@ -38,6 +38,7 @@ class Symbol:
 
     plant: Plant
     node: Node
+    lowest_nozzle: int = 0
 
     @property
     def size(self) -> Size:
@@ -70,7 +71,7 @@ class TankSymbol(Symbol):
         reading = text_width(f"≈{self._level(tank.capacity_m3)}", size=LARGE)
         figure = max(text_width(*figures, size=SMALL), reading)
         width = max(42 + figure, text_width(*self._lines), 112)
-        return Size(width, 40 + LINE * len(self._lines), 38 + TAG_HEIGHT)
+        return Size(width, 40 + LINE * len(self._lines), self._floor(36) + 2 + TAG_HEIGHT)
 
     def draw(self, state: State | None, faces_left: bool) -> list[str]:
         now, width = self._state(state), self.size.width
@@ -78,12 +79,12 @@ class TankSymbol(Symbol):
         level = self._reading(now) if state else f"{self._tank.capacity_m3:,.0f} m³"
         return [
             *self._name(0, -41, font_weight="bold"),
-            box(0, -36, width, 72, now.flag, rx=9),
+            box(0, -36, width, 36 + self._floor(36), now.flag, rx=9),
             *self._gauge(now, 9, 18, 29),
             text(level, 37, -10, font_size=LARGE if state else None, font_weight="bold"),
             text(volume, 37, 7, font_size=SMALL),
             text(self._limits(now.min_m3, now.max_m3), 37, 24, font_size=SMALL, fill=SOFT),
-            *flag_tag(now.flag, 0, 38),
+            *flag_tag(now.flag, 0, self._floor(36) + 2),
         ]
 
     def describe(self, state: State | None) -> str:
@@ -98,6 +99,10 @@ class TankSymbol(Symbol):
     @property
     def _tank(self) -> Tank:
         return self.plant.tanks[self.node.name]
+
+    def _floor(self, usual: int) -> int:
+        """A tank is drawn deeper if its nozzles need the room."""
+        return max(usual, self.lowest_nozzle + 7)
 
     def _state(self, state: State | None) -> TankState:
         tank = self._tank
@@ -141,16 +146,17 @@ class BriefTankSymbol(TankSymbol):
     @property
     def size(self) -> Size:
         half = (LINE * len(self._lines) + 27) // 2
-        return Size(max(32 + text_width(*self._lines), TAG_WIDTH + 6), half, half + TAG_HEIGHT + 1)
+        width = max(32 + text_width(*self._lines), TAG_WIDTH + 6)
+        return Size(width, half, self._floor(half) + TAG_HEIGHT + 1)
 
     def draw(self, state: State | None, faces_left: bool) -> list[str]:
         now, size = self._state(state), self.size
         return [
-            box(0, -size.above, size.width, 2 * size.above, now.flag, rx=7),
+            box(0, -size.above, size.width, size.above + self._floor(size.above), now.flag, rx=7),
             *self._gauge(now, 9, 10, size.above - 6),
             *self._name(28, size.above - 23, font_weight="bold"),
             text(self._reading(now) if state else "", 28, size.above - 7),
-            *flag_tag(now.flag, 0, size.above + 1),
+            *flag_tag(now.flag, 0, self._floor(size.above) + 1),
         ]
 
 
@@ -292,7 +298,7 @@ class EndSymbol(Symbol):
         return "inflow" if m3h is None else f"{m3h:,.0f} m³/h"
 
 
-def symbol_for(plant: Plant, node: Node) -> Symbol:
+def symbol_for(plant: Plant, node: Node, lowest_nozzle: int = 0) -> Symbol:
     kinds = {
         Kind.TANK: BriefTankSymbol if node.brief else TankSymbol,
         Kind.PUMP: DeviceSymbol,
@@ -300,7 +306,7 @@ def symbol_for(plant: Plant, node: Node) -> Symbol:
         Kind.BANK: BankSymbol,
         Kind.HEADER: Symbol,
     }
-    return kinds.get(node.kind, EndSymbol)(plant, node)
+    return kinds.get(node.kind, EndSymbol)(plant, node, lowest_nozzle)
 
 
 def _state_words(plant: Plant, device: str) -> tuple[str, str]:

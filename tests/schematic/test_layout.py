@@ -13,7 +13,7 @@ from service.hydraulics.engine import Engine
 from service.hydraulics.importer import imported_plant
 from service.plant.file.loader import parse_plant
 from service.schematic.drawing import Schematic
-from service.schematic.network import Kind
+from service.schematic.graph import Kind
 from tests.plants import example
 from tests.schematic.generated import HEAD, generated, station_plant, tanks_text
 
@@ -51,7 +51,7 @@ def check_geometry(layout):
     joined |= {(node, node) for node in layout.places if node.kind is Kind.HEADER}
     for (a, of_a), (b, of_b) in combinations(pipes.items(), 2):
         if not {(a.left, b.right), (b.left, a.right)} & joined:
-            # Pipes of different water meet only at right angles, where one of them is broken.
+            # Pipes of different water meet only at right angles, where one arches over.
             met = filter(None, (shared(one, other, 5) for one in of_a for other in of_b))
             assert all(m[:2] == m[2:] and m[:2] in (*a.crossings, *b.crossings) for m in met), (
                 a,
