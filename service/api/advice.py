@@ -1,14 +1,17 @@
 """What the plan wants of each device now and next, beside what the device is doing."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
 from service.control.records import ControlMode
 from service.control.status import DeviceStatus, Status
 from service.planning.explaining.actions import Action
+from service.planning.explaining.mode_order import modes_in_order
 from service.planning.plans.plan import Plan
 from service.planning.plans.wording import local_time
-from service.plant.plant import Plant
+from service.plant.plant import Mode, Plant, Station
 
 SAME_SPEED_PERCENT = 1.0
 
@@ -62,26 +65,49 @@ def next_action_of_each(plant: Plant, status: Status) -> dict[str, Action]:
     for device in (*status.pumps, *status.valves):
         due = [a for a in own[device.name] if a.time <= status.time and a.on == device.planned]
         ahead = [action for action in own[device.name] if action.time > status.time]
-        if actions := due[-1:] or ahead or _later_moves(plant, status, device.name):
+        actions = due[-1:] or ahead
+        if device.name in plant.valves:
+            # A plan's actions name only the moves that are commands already, and the valve may
+            # have been moved since.
+            moves = [action for action in (*due[-1:], *ahead) if action.on != device.on]
+            actions = sorted([*moves, *_needed_moves(plant, status, device)], key=lambda a: a.time)
+        if actions:
             found[device.name] = actions[0]
     return found
 
 
-def _later_moves(plant: Plant, status: Status, valve: str) -> list[Action]:
-    """A plan's actions name only the moves of a valve that are commands already."""
+def _needed_moves(plant: Plant, status: Status, valve: DeviceStatus) -> Iterator[Action]:
+    """The first mode, and each override to come, that needs a valve the other way."""
     plan, period = _plan_now(status)
-    if not plan or period is None or valve not in plant.valves:
-        return []
-    station, was_open = plant.station_of(valve), plan.devices[valve][period] > 0.5
-    for later, share in enumerate(plan.devices[valve][period + 1 :], period + 1):
-        if (share > 0.5) != was_open:
-            time, flows = plan.edges[later], station.mode(plan.mode_in(station.name, later))
-            filled = " and ".join(tank for tank, m3h in flows.inflow_m3h.items() if m3h > 0)
-            move = f"{valve} {'closes' if was_open else 'opens'}"
-            at = local_time(time, plant.timezone, status.time)
-            why = f"water goes to {filled}" if filled else "no water is needed there"
-            return [Action(valve, not was_open, time, False, f"{move} at about {at}: {why}")]
-    return []
+    if not plan or period is None:
+        return
+    on = not (valve.planned if valve.on is None else valve.on)
+
+    def move(time: datetime, why: str) -> Action:
+        at = local_time(time, plant.timezone, status.time)
+        when = f"at about {at}" if time > status.time else "now"
+        reason = f"{valve.name} {'opens' if on else 'closes'} {when}: {why}"
+        return Action(valve.name, on, max(time, status.time), False, reason)
+
+    station = plant.station_of(valve.name)
+    for start, end, mode in modes_in_order(plant, plan, station):
+        if end > status.time and mode.valves.get(valve.name) == on:
+            yield move(start, _purpose(station, mode, on))
+            break
+    for order in (each.change for each in status.overrides):
+        if (order.subject, order.on) == (valve.name, on) and order.start > status.time:
+            yield move(order.start, "an override forces it")
+
+
+def _purpose(station: Station, mode: Mode, opens: bool) -> str:
+    """What a mode sets its valves for, leaving out the pumps that run whatever they do."""
+    alike = (m for m in station.modes if m.valves == mode.valves and m.inflow_m3h)
+    parts = (m for m in alike if m.pumps and m.pumps.keys() < mode.pumps.keys())
+    flows = min(parts, key=lambda m: len(m.pumps), default=mode).inflow_m3h
+    for words, sign in (("goes to", 1), ("is drawn from", -1)):
+        if tanks := [tank for tank, m3h in flows.items() if sign * m3h > 0]:
+            return f"water {words} {' and '.join(tanks)}"
+    return f"mode {mode.combination} needs it" if opens else "no water is needed there"
 
 
 def _plan_now(status: Status) -> tuple[Plan | None, int | None]:

@@ -1,5 +1,6 @@
 """Levels, flags, next actions and advice in a plant's status, and the live schematic."""
 
+import re
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
@@ -12,11 +13,23 @@ from service.api.advice import advice, next_action_of_each
 from service.api.equipment import tank_views
 from service.api.schematic import live_state
 from service.control.records import Alarm, ControlMode, Severity
+from service.planning.explaining.actions import next_actions
+from service.planning.fallback.ladder import decide
+from service.planning.solving.model_solver import ModelSolver
 from service.plant.file.loader import parse_plant
 from service.store.tokens import create_token
-from tests.plants import example
+from tests.plants import example, problem_at, utc
 from tests.rig import rig
 from tests.schematic.picture import Picture
+
+SOLVER = ModelSolver()
+# By valve of three-tanks and its position: the tanks whose filling needs it so.
+LEADS_TO = {
+    ("V1", True): {"T2"},
+    ("V1", False): {"T1"},
+    ("V2", True): {"T3"},
+    ("V2", False): {"T1", "T2"},
+}
 
 
 @contextmanager
@@ -85,14 +98,61 @@ def test_nothing_is_advised_in_auto_or_from_an_old_plan(advised):
     assert advice(example(), replace(status, ready=False)) == []
 
 
-def test_a_valve_has_a_next_move_even_beyond_the_commands(advised):
-    status = replace(advised[0].loop.status(), actions=())
-    plan = status.last_cycle.plan
-    action = next_action_of_each(example(), status)["V1"]
-    period = plan.edges.index(action.time)
-    assert {share > 0.5 for share in plan.devices["V1"][2:period]} == {not action.on}
-    assert (plan.devices["V1"][period] > 0.5) == action.on
-    assert action.reason.startswith(f"V1 {'opens' if action.on else 'closes'} at about ")
+def status_at(base, time, on, **volumes):
+    """As `base`, but for a plan of three-tanks that was made just now."""
+    problem = problem_at(example(), time, on, **volumes)
+    plan, now = decide(problem, SOLVER).plan, utc(time)
+    pumps, valves = (
+        tuple(replace(d, on=d.name in on, planned=plan.devices[d.name][0] > 0.5) for d in devices)
+        for devices in (base.pumps, base.valves)
+    )
+    cycle, actions = replace(base.last_cycle, plan=plan), next_actions(problem, plan)
+    return replace(base, time=now, pumps=pumps, valves=valves, last_cycle=cycle, actions=actions)
+
+
+def check_valve_moves(status, on):
+    plan, found = status.last_cycle.plan, next_action_of_each(example(), status)
+    modes = example().stations["wells"].modes
+    used = [mode for mode in modes if max(plan.shares["wells"][mode.name]) > 0.01]
+    starts = [a for a in status.actions if a.on and a.device in ("P2", "P3")]
+
+    def running_at(time):
+        states = {a.device: a.on for a in status.actions if a.time <= time}
+        return [pump for pump in ("P2", "P3") if states.get(pump, pump in on)]
+
+    for valve in ("V1", "V2"):
+        move, is_open = found.get(valve), valve in on
+        if move:
+            assert move.on != is_open, move
+            assert any(mode.valves.get(valve) == move.on for mode in used), move
+        if move and not move.firm:
+            assert move.reason.split(": water goes to ")[1] in LEADS_TO[valve, move.on], move
+            assert running_at(move.time), f"no pump needs it: {move}"
+        for start in starts:
+            (tank,) = re.findall(r"T\d", start.reason) or [None]
+            tank = "T3" if start.device == "P2" else tank
+            if tank in LEADS_TO[valve, not is_open]:
+                assert move, start
+                # No mode runs both, so if they start together they take turns in that period.
+                is_shared = sum(each.time == start.time for each in starts) > 1
+                latest = plan.edges[plan.period_at(start.time) + 1] if is_shared else start.time
+                assert move.time <= latest, (move, start)
+
+
+@pytest.mark.parametrize("hour", range(2, 24, 3))
+def test_a_valves_next_move_suits_its_position_the_modes_and_the_pumps(advised, hour):
+    time, base = f"2026-01-12T{hour:02}:50+01:00", advised[0].loop.status()
+    for on, m3 in ((("V1", "V2", "P2"), (300, 258, 2739)), ((), (402, 364, 3351))):
+        volumes = dict(zip(("T1", "T2", "T3"), m3, strict=True))
+        check_valve_moves(status_at(base, time, on, **volumes), on)
+
+
+def test_a_valve_that_has_left_its_planned_position_goes_back_first(advised):
+    on = ("P3", "V1")
+    status = status_at(advised[0].loop.status(), "2026-01-12T05:00+01:00", on, T1=490, T2=105)
+    valves = tuple(replace(valve, on=False) for valve in status.valves)
+    move = next_action_of_each(example(), replace(status, valves=valves))["V1"]
+    assert move.reason == "V1 opens now: water goes to T2"
 
 
 def test_an_alarm_on_a_plc_does_not_mark_a_tank_of_the_same_name(advised):

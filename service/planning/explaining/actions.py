@@ -11,6 +11,7 @@ from service.planning.problem.grid import MINUTE, Series
 from service.planning.problem.problem import Goal, Problem
 from service.planning.rules.forbidden_hours import forbidden_spans
 from service.planning.rules.licences import USED_UP
+from service.plant.plant import Plant
 
 LEAST_SHARE = 0.03
 """A run or a rest that takes a smaller part of a relaxed period is ignored."""
@@ -36,9 +37,7 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
     for device in plant.devices:
         is_pump = device in plant.pumps
         verb_on, verb_off = ("starts", "stops") if is_pump else ("opens", "closes")
-        prices = plan.prices[plant.pumps[device].tariff] if is_pump else ()
-        switches = _switches(_spans(plan, device, prices), problem.state.devices[device])
-        for time, on in islice(switches, 3):
+        for time, on in islice(switches(plant, plan, device, problem.state.devices[device]), 3):
             if is_pump or time < firm_until:
                 verb = verb_on if on else verb_off
                 at = local_time(time, plant.timezone, plan.edges[0])
@@ -47,6 +46,12 @@ def next_actions(problem: Problem, plan: Plan) -> tuple[Action, ...]:
                 reason = f"{device} {verb} {when}{speed}: {_why(problem, plan, device, on, time)}"
                 actions.append(Action(device, on, time, time < firm_until, reason))
     return tuple(sorted(actions, key=lambda action: action.time))
+
+
+def switches(plant: Plant, plan: Plan, device: str, on: bool) -> Iterator[tuple[datetime, bool]]:
+    """The time and new state of each switch of a device that begins the plan `on`."""
+    prices = plan.prices[plant.pumps[device].tariff] if device in plant.pumps else ()
+    return _switches(_spans(plan, device, prices), on)
 
 
 def _speed(problem: Problem, plan: Plan, device: str, time: datetime) -> str:
