@@ -6,12 +6,14 @@ from playwright.sync_api import expect
 
 from service.control.records import ControlMode
 from service.field.standard_map import with_standard_map
+from service.plant.file.loader import parse_plant
 from service.plant.settings import ControllerKind
 from service.schematic.drawing import Schematic
 from service.schematic.state import NO_READING, DeviceState, Flag, State, TankState
-from tests.plants import example
+from tests.plants import example, tower
 from tests.rig import rig
 from tests.schematic.generated import generated
+from tests.web.charts import Chart
 from tests.web.pages import press, sign_in, visit
 
 # Each word of the picture that leaves its symbol's room, or lies on another word.
@@ -154,6 +156,9 @@ def test_city_is_searched_and_grouped_with_what_is_abnormal_first(browser, tmp_p
         page.get_by_label("Group by").select_option("station")
         expect(groups).to_have_count(29)
         expect(groups.first).to_contain_text("S27")
+        for is_open in ("true", "false"):
+            groups.nth(1).click()
+            expect(groups.nth(1)).to_have_attribute("aria-expanded", is_open)
         press(page, "Back to the overview")
         symbol(page, "S05").click()
         expect(symbol(page, "S05-3")).to_be_visible()
@@ -175,6 +180,12 @@ def test_advice_is_shown_and_an_override_is_made_and_ended_from_the_selection(br
         expect(page.locator("#advice-rows")).to_contain_text(f"{pump}stoppedwould start{reason}")
         expect(page.locator("#items [data-item^=pump]").first).to_contain_text("would ")
 
+        for change in ("start", "stop"):
+            page.get_by_role("searchbox").fill(f"would {change}")
+            found = [p for p in status.pumps if p.on != p.planned == (change == "start")]
+            expect(page.locator("#items button")).to_have_count(len(found))
+        page.get_by_role("searchbox").fill("")
+
         symbol(page, pump).click()
         expect(selection).to_contain_text(f"would start {reason}")
         press(page, "Force stop…")
@@ -188,7 +199,51 @@ def test_advice_is_shown_and_an_override_is_made_and_ended_from_the_selection(br
         press(page, "End override")
         press(page, "Confirm")
         expect(selection).to_contain_text("OverrideNone")
+        expect(selection).to_be_focused()
         assert r.loop.status().overrides == ()
+
+        for tab in ("Costs", "Alarms", "Trends"):
+            page.get_by_role("tab", name=tab).press("Enter")
+            expect(page.get_by_role("tab", name=tab, selected=True)).to_be_focused()
+
+        symbol(page, "tunnel").click()
+        press(page, "Change limits…")
+        expect(page.locator("dialog")).to_contain_text("Now 8.00 m · 100% · 133,725 m³")
+        page.get_by_label("Maximum").fill("53250")
+        expect(page.locator("dialog")).to_contain_text("= 5.00 m, 40 %")
+        press(page, "Cancel")
+
+        symbol(page, pump).click()
+        r.clock.advance(600)
+        refresh(page)
+        expect(symbol(page, pump)).to_contain_text("unknown")
+        expect(selection).to_contain_text("Stateunknown")
+        expect(page.locator("#items .state")).to_have_text([re.compile("unknown")] * 8)
+        expect(page.locator("#advice-rows")).to_contain_text(f"{pump}unknown")
+
+
+def test_any_name_is_only_a_name_and_leaves_the_advice_in_view(browser, tmp_path):
+    long = "Northern Booster Station High Lift Pump 1 (duty) east"
+    more = f"""
+        [pumps."{long}"]
+        tariff = "A"
+        to = "T"
+        flow_m3h = 20
+        power_kw = 9
+        [valves.toString]
+        to = "T"
+        flow_m3h = 5
+    """
+    source = tower(more=more).source.replace("pumps.P]", "pumps.constructor]")
+    plant = with_standard_map(parse_plant(source), "127.0.0.1", 0)
+    with rig(plant, "2026-01-12T03:00Z", tmp_path, ControlMode.ADVISORY) as r:
+        r.run(0.5)
+        with visit(browser, r.site.web.url) as page:
+            chart = Chart(page, "Pumps and valves over tariff A")
+            assert {"constructor", "toString"} < set(chart.labels("right").values())
+            advice = page.locator("#advice .scroll")
+            expect(advice).to_contain_text(long)
+            assert advice.evaluate("each => each.scrollWidth <= each.clientWidth")
 
 
 def test_long_names_and_the_longest_words_keep_to_their_rooms_in_a_file(browser, tmp_path):

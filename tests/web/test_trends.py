@@ -233,10 +233,19 @@ def test_plan_target_and_price_ahead_are_those_of_the_service(page, old):
     assert sum(m3 > 3300 for m3 in tank.ink(0.5)) > sum(m3 > 3300 for m3 in tank.ink(0.25))
 
 
+def test_a_tank_that_stays_near_one_limit_is_scaled_to_its_data_and_that_limit(browser, served):
+    with visit(browser, served("tunnel").site.web.url) as page:
+        settled(page)
+        scale = sorted(map(number, Chart(page, "Volume of tunnel").labels("right").values()))
+        highest = max(served("tunnel").loop.status().last_cycle.plan.volumes_m3["tunnel"])
+        assert (scale[0], scale[-1]) == (350, pytest.approx(highest, rel=0.1))
+
+
 TRENDS_OF = """async (focus) => {
   const [{ call }, { trends }] = await Promise.all(["api", "trends"].map((name) => import(`./static/${name}.js`)));
   const [outline, status] = await Promise.all([call("plants/city"), call("plants/city/status")]);
-  status.alarms = [{ subject: "Z17", severity: "warning" }, { subject: "S19-2", severity: "critical" }];
+  const flags = { Z17: { severity: "warning", word: "estimated" }, "S19-2": { severity: "critical", word: "fault" } };
+  for (const item of [...status.tanks, ...status.pumps]) item.flag = flags[item.name];
   const node = await trends({ outline, status, focus });
   return [...node.querySelectorAll(".heading")].map((each) => each.textContent);
 }"""  # noqa: E501
@@ -246,8 +255,8 @@ def test_city_shows_the_abnormal_tanks_first_or_else_those_in_focus(browser, ser
     with visit(browser, served("city").site.web.url) as page:
         settled(page)
         first = page.evaluate(TRENDS_OF, None)
-        assert "Z19■ Alarm on S19-2" in first[:2]
-        assert first.index("Z17▲ Alarm") in (1, 2)
+        assert "Z19■ S19-2: fault" in first[:2]
+        assert first.index("Z17▲ estimated") in (1, 2)
         focused = page.evaluate(TRENDS_OF, ["Z09", "Z05"])
         assert focused[:2] + focused[3:] == ["Z05", "Z09", "Demand D05", "Demand D09"]
 

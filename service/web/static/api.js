@@ -22,7 +22,14 @@ export const session = {
 export const plantPath = (name, route) => `plants/${encodeURIComponent(name)}${route && `/${route}`}`;
 
 export async function call(path, method = "GET", body = undefined) {
-  return (await send(path, { method, body: body && JSON.stringify(body) })).json();
+  return bare(await (await send(path, { method, body: body && JSON.stringify(body) })).json());
+}
+
+// Replies are keyed by users' names, so their objects must inherit nothing: a pump may be "constructor".
+function bare(value) {
+  if (value === null || typeof value !== "object") return value;
+  Object.values(value).forEach(bare);
+  return Array.isArray(value) ? value : Object.setPrototypeOf(value, null);
 }
 
 export const text = async (path) => (await send(path, {})).text();

@@ -105,7 +105,7 @@ function peaks(page, period) {
   const [isOpen, button] = showAll(page, `meters ${period.tariffs}`, "meters", meters.length > few);
   const shown = isOpen || meters.length <= few ? meters : meters.slice(0, few).map(inUse);
   const rows = shown.flatMap((own) => own.map((peak, n) => {
-    const limit = peak.charge ? peak.budget_kw : peak.contracted_kw, severity = severityOf(peak);
+    const limit = limitOf(peak), severity = severityOf(peak);
     return [
       n === 0 && peak.meter,
       peak.charge || "contracted power",
@@ -116,7 +116,8 @@ function peaks(page, period) {
       peak.charge && money(peak.amount),
     ];
   }));
-  const state = abnormal ? `${abnormal} of ${count(meters.length, "meter")} over` : `none of ${count(meters.length, "meter")} over`;
+  const limited = meters.filter((own) => own.some((peak) => limitOf(peak) != null)).length;
+  const state = limited ? `${abnormal || "none"} of ${count(limited, "meter")} over` : "no budgets yet";
   return [
     el("h3", {}, "Peaks against their budgets ", soft(state)),
     grid("Peaks", ["Meter", "Charge", ">Peak, kW", ">Budget, kW", "", "Set", `>${currency}`], rows),
@@ -125,6 +126,7 @@ function peaks(page, period) {
   ];
 }
 
+const limitOf = (peak) => (peak.charge ? peak.budget_kw : peak.contracted_kw);
 const severityOf = (peak) => (peak.charge ? peak.over_budget && "warning" : peak.over_contract && "critical");
 const bar = (part) => el("div", { class: "of-budget", role: "img", "aria-label": `${Math.round(100 * part)}% of it` },
   el("div", { style: `width: ${Math.round(100 * Math.min(part, 1))}%` }));

@@ -1,7 +1,7 @@
 // Dialogs that sign in, confirm an action, or say why one failed.
 
 import { session } from "./api.js";
-import { byId, el, flag } from "./dom.js";
+import { byId, el, flag, holdFocus } from "./dom.js";
 
 const dialog = byId("dialog");
 export const refresh = () => dispatchEvent(new Event("refresh"));
@@ -31,7 +31,10 @@ export function open(title, body, buttons, { wide = false, close = "Cancel" } = 
   const row = el("div", { class: "row" }, cancel, submits);
   dialog.className = wide ? "" : "narrow";
   dialog.replaceChildren(el("form", { onsubmit }, el("h2", { id: "dialog-title" }, title), body, problem, row));
-  if (!dialog.open) dialog.showModal();
+  if (dialog.open) return true;
+  // A refresh may take away the button that opened it.
+  dialog.addEventListener("close", holdFocus(), { once: true });
+  dialog.showModal();
   return true;
 }
 

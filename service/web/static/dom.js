@@ -18,7 +18,7 @@ export const byId = (id) => document.getElementById(id);
 
 // Replaces only the children that changed, so that focus, scrolling and a tap in progress survive.
 export function fill(node, ...children) {
-  const fresh = nodes(children);
+  const fresh = nodes(children), restoreFocus = node.contains(document.activeElement) && holdFocus();
   fresh.forEach((child, index) => {
     const old = node.childNodes[index];
     if (!old) node.append(child);
@@ -29,6 +29,22 @@ export function fill(node, ...children) {
     }
   });
   while (node.childNodes.length > fresh.length) node.lastChild.remove();
+  if (restoreFocus) restoreFocus();
+}
+
+// Returns a function for after a change. If the focused control has gone, it gives the focus to the
+// same control made anew, or else to what held it: never to another action, which Enter would take.
+export function holdFocus() {
+  const old = document.activeElement, holders = [];
+  for (let each = old.parentElement; each; each = each.parentElement) holders.push(each);
+  const identity = (each) => `${each.closest("[data-id]")?.dataset.id} ${each.ariaLabel ?? each.textContent}`, own = identity(old);
+  return () => {
+    if (old.isConnected) return;
+    const holder = holders.find((each) => each.checkVisibility());
+    const twin = [...holder.querySelectorAll(old.localName)].find((each) => identity(each) === own);
+    if (!twin) holder.tabIndex = -1;
+    (twin ?? holder).focus({ preventScroll: true });
+  };
 }
 
 // Changes what differs in place, at any depth, for parts that change at every refresh. The nodes

@@ -18,7 +18,7 @@ export class EquipmentList {
     this.list.addEventListener("keydown", (event) => {
       if (event.key === "ArrowDown" || event.key === "ArrowUp") this.#step(event, event.key === "ArrowUp" ? -1 : 1);
     });
-    this.list.addEventListener("click", (event) => this.#pick(event.target.closest("button")?.dataset ?? {}));
+    this.list.addEventListener("click", (event) => this.#pick(event.target.closest("button")));
   }
 
   // For another plant.
@@ -48,19 +48,25 @@ export class EquipmentList {
     event.preventDefault();
   }
 
-  #pick({ item, station }) {
-    const { view } = this;
-    if (item) view.select(item);
+  // A second click closes a large plant's group. A zone's row is also its tank, which is selected first.
+  #pick(button) {
+    const { view } = this, { item, station } = button?.dataset ?? {};
+    const isOpen = view.groups.large && button?.ariaExpanded === "true";
+    if (isOpen && station) view.set({ station: null, selected: null });
+    else if (isOpen && item === view.selected) view.openZone(null);
+    else if (item) view.select(item);
     else if (station) view.openDevices(view.groups.stations.get(station), station);
   }
 
   // Each word must be in the name, the zone, the station or the state. The very name comes first.
   #found(query) {
     const { plant, groups } = this.view;
+    // "would stop" is one term, or it would find what is stopped and would start.
+    const terms = query.replace(/\s+/g, " ").match(/(would )?\S+/g);
     const matches = (item) => {
       const places = item.kind === "tank" ? [] : [groups.stationOf.get(item.name), ...groups.zonesOf.get(item.name) ?? [], nowWords(item)];
       const words = [item.key, ...places, item.flag?.word, adviceTag(item.advice)?.textContent].join(" ").toLowerCase();
-      return query.split(/\s+/).every((word) => words.includes(word));
+      return terms.every((term) => words.includes(term));
     };
     const isNamed = (item) => item.name.toLowerCase() === query;
     const found = mostUrgentFirst([...plant.byKey.values()].filter(matches)).sort((a, b) => isNamed(b) - isNamed(a));

@@ -6,7 +6,7 @@ import { signIn } from "./dialogs.js";
 import { byId, el, fill, flag } from "./dom.js";
 import { EquipmentList } from "./equipment.js";
 import { dayAndClock } from "./format.js";
-import { Plant, readGroups } from "./plant.js";
+import { Plant, isUnread, readGroups, withoutOldReadings } from "./plant.js";
 import { alarms, audit, commands, water } from "./records.js";
 import { EVERY_DEVICE, Schematic } from "./schematic.js";
 import { showSelection } from "./selection.js";
@@ -57,10 +57,11 @@ async function showStatus() {
     const plants = name ? [] : (await call("plants?limit=5000")).items;
     const only = name || (plants.length === 1 && plants[0].name);
     const isNew = only && view.outline?.name !== only, get = (route) => call(plantPath(only, route));
-    const [status, firstOutline, groups] = await Promise.all([only && get("status"), isNew && get(""), isNew ? get("groups").then(readGroups) : view.groups]);
-    const isNewHour = only && status.time.slice(0, 13) !== view.status?.time?.slice(0, 13);
+    const [reply, firstOutline, groups] = await Promise.all([only && get("status"), isNew && get(""), isNew ? get("groups").then(readGroups) : view.groups]);
+    const isNewHour = only && reply.time.slice(0, 13) !== view.status?.time?.slice(0, 13);
     const outline = firstOutline || (isNewHour ? await get("") : view.outline);
     if (request !== statusRequest) return;
+    const status = reply && withoutOldReadings(reply, outline);
     Object.assign(view, { status, outline, groups, plant: status && new Plant(status, groups) });
     [lastReplyAt, trouble] = [Date.now(), ""];
     [byId("plant").hidden, byId("overview").hidden] = [!only, Boolean(only)];
@@ -126,7 +127,7 @@ async function showPanel() {
 
 function showStaleness() {
   const { status, outline } = view, silentMs = Date.now() - lastReplyAt;
-  const unread = status?.polled_at && Date.parse(status.time) - Date.parse(status.polled_at) > 1000 * outline.stale_s;
+  const unread = status && isUnread(status, outline);
   const unlinked = status?.links?.length && status.links.every((link) => !link.up);
   const why = trouble
     || (silentMs > STALE_AFTER_MS && `STALE DATA: the service has not answered for ${Math.round(silentMs / 1000)} s.`)

@@ -4,7 +4,9 @@ import { call, plantPath } from "./api.js";
 import { asOperator, confirm, open } from "./dialogs.js";
 import { el, flag, soft, table } from "./dom.js";
 import { amount, dayAndClock, instantOf, wallTime } from "./format.js";
+import { levelWords } from "./plant.js";
 import { volumeCharts } from "./preview.js";
+import { tankUnits } from "./trend_charts.js";
 
 const HOUR = 3600e3;
 const devices = (outline) => [...Object.keys(outline.pumps), ...outline.valves];
@@ -17,6 +19,8 @@ const KINDS = {
   demand: ["Announce extra demand or inflow", (outline) => [...outline.demands, ...Object.keys(outline.inflows)], { flow_m3h: "Extra flow, m³/h" }],
   power_cap: ["Cap power", (outline) => ["", ...outline.meters], { power_kw: "Maximum power, kW" }],
 };
+// For each field in m³: where a tank's status has its present value.
+const VOLUMES = { min_m3: "low_limit", max_m3: "high_limit", volume_m3: "next_target" };
 
 // `given` fills fields of the form by their names, as in { kind: "outage", subject: "P1" }.
 export const editOverride = (view, given = {}) => asOperator(() => form(view, given));
@@ -30,7 +34,7 @@ export function overrideItem(view, override, ending = "End") {
 
 function form({ outline, status }, given) {
   const zone = outline.timezone, now = Date.parse(status.time);
-  const field = (label, control) => el("label", {}, label, control);
+  const field = (label, control) => el("label", {}, label, control, control.name in VOLUMES && el("span", { class: "level" }));
   const choice = (name, options) =>
     el("select", { name }, options.map(([value, label]) => el("option", { value }, label)));
   const kind = choice("kind", Object.entries(KINDS).map(([value, [label]]) => [value, label]));
@@ -44,11 +48,16 @@ function form({ outline, status }, given) {
         : el("input", { name, type: "number", min: 0, step: "any", required: kind.value === "limit" ? null : "" }))),
     );
   };
-  kind.addEventListener("change", showKind);
+  const showLevels = () => kindFields.querySelectorAll(".level").forEach((words) => {
+    const named = ({ name }) => name === kindFields.querySelector("[name=subject]").value;
+    words.textContent = levelOf(words.previousSibling, outline.tanks.find(named), status.tanks.find(named));
+  });
+  kind.addEventListener("change", () => (showKind(), showLevels()));
   kind.value = given.kind ?? kind.value;
   showKind();
   for (const control of kindFields.querySelectorAll("[name]")) control.value = given[control.name] ?? control.value;
-  const fields = el("div", { class: "fields", oninput: () => result.replaceChildren() },
+  showLevels();
+  const fields = el("div", { class: "fields", oninput: () => (result.replaceChildren(), showLevels()) },
     field("Change", kind), kindFields,
     field("From (empty for now)", el("input", { name: "start", type: "datetime-local" })),
     field(`Until (${zone})`, el("input", { name: "end", type: "datetime-local", required: "", value: wallTime(now + 4 * HOUR, zone) })),
@@ -65,6 +74,12 @@ function form({ outline, status }, given) {
     "Apply…": () => review(outline, read(), edit),
   }, { wide: true });
   return edit();
+}
+
+// How high a typed volume stands in its tank. Until one is typed, the value that it would replace.
+function levelOf({ name, valueAsNumber: m3 }, tank, now) {
+  if (Number.isNaN(m3)) return `Now ${now[VOLUMES[name]] ? levelWords(now[VOLUMES[name]]) : "none"}`;
+  return tankUnits(tank).also?.(m3) ?? `= ${amount((100 * m3) / tank.capacity_m3, "%")}`;
 }
 
 function valueOf(control, zone) {

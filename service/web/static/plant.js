@@ -25,6 +25,17 @@ export class Plant {
   zoneFlag(name) { return mostUrgentFirst(this.zoneItems(name))[0].flag; }
 }
 
+export const isUnread = ({ time, polled_at }, { stale_s }) => polled_at != null && Date.parse(time) - Date.parse(polled_at) > 1000 * stale_s;
+
+// Once polling has stopped, the last readings are not the plant's state. The schematic has the same rule.
+export function withoutOldReadings(status, outline) {
+  if (!isUnread(status, outline)) return status;
+  const device = { on: null }, flow = { flow_m3h: null };
+  const unknown = { tanks: { volume_m3: null }, pumps: device, valves: device, advice: device, inflows: flow, flows: flow };
+  const lists = Object.entries(unknown).map(([list, blank]) => [list, status[list].map((each) => ({ ...each, ...blank }))]);
+  return { ...status, ...Object.fromEntries(lists) };
+}
+
 // `zones` and `stations` give the devices of each. The other two give a device's.
 export function readGroups({ zones, stations, large }) {
   const [zonesOf, stationOf] = [new Map(), new Map()];

@@ -1,6 +1,7 @@
 // Draws one chart with uPlot, which the page has loaded. A chart is an object with these fields:
 //   lines    [{style, samples}]: see samples.js.
 //   limits   Lines of samples. The scale holds them, and is labelled at them.
+//   fits     Whether the scale may leave out the far one of a lower and an upper limit.
 //   targets  [{time, value}].
 //   rows     [{name, ran, will}]: a device's samples of the share of time on, as bars. The lines of
 //            such a chart are its prices, and their scale goes to the right.
@@ -116,11 +117,12 @@ function seriesOf({ stroke, fill, dash = [], width = 1.6 }) {
 
 // The scale holds all that is in the range. It is labelled at the limits, and then, if there is
 // room, at the lowest and highest value unless those lie between two limits.
-function scaleOf({ lines, limits, targets, floor }, { start, end }, pixels) {
+function scaleOf({ lines, limits, targets, floor, fits }, { start, end }, pixels) {
   const ends = (samples) => extremes(within(samples, start, end));
   const due = targets.filter(({ time }) => start <= time && time <= end).map(({ value }) => value);
   const [low, high] = ends(lines.flatMap((line) => line.samples));
-  const marked = limits.flatMap(ends), [least, most] = marked.length > 2 ? [Math.min(...marked), Math.max(...marked)] : [Infinity, -Infinity];
+  const bounds = limits.map(ends), kept = fits ? boundsInView(bounds, [low, high, ...due]) : bounds;
+  const marked = kept.flat(), [least, most] = marked.length > 2 ? [Math.min(...marked), Math.max(...marked)] : [Infinity, -Infinity];
   const wanted = [...marked, Math.max(high, most), Math.min(low, least)].filter(Number.isFinite);
   const all = [...wanted, ...due, floor].filter(Number.isFinite), [min, max] = all.length ? [Math.min(...all), Math.max(...all)] : [0, 1];
   const span = max - min || Math.abs(max) || 1, labelled = [];
@@ -129,6 +131,15 @@ function scaleOf({ lines, limits, targets, floor }, { start, end }, pixels) {
   }
   const margin = max > min ? (span * 2) / pixels : span / 2;
   return { min: min - (min === floor ? span / pixels : margin), max: max + margin, labelled };
+}
+
+// Both limits, unless the values and the nearer one take under a third of the height between them.
+// Values that lie on a limit keep both too, or the scale would blow up a gauge's noise.
+function boundsInView(bounds, values) {
+  const spread = (each) => Math.max(...each) - Math.min(...each), whole = spread(bounds.flat());
+  const [nearer] = [...bounds].sort((a, b) => spread([...a, ...values]) - spread([...b, ...values]));
+  const part = spread([...nearer, ...values]) / whole;
+  return part > 0.005 && part < 1 / 3 ? [nearer] : bounds;
 }
 
 // What is not a line: the devices' bars, the targets and the present.

@@ -19,7 +19,7 @@ export function volumeCharts(outline, before, after) {
   const mean = (plan, tank) => plan.periods.reduce((sum, p) => sum + p.volumes_m3[tank.name] * p.minutes, 0);
   const moved = (tank) => Math.abs(mean(after, tank) - mean(before, tank)) / tank.max_m3;
   charts.node.replaceChildren(...charts.show([...outline.tanks].sort((a, b) => moved(b) - moved(a)).slice(0, 3).map((tank) => ({
-    title: tank.name, label: `Planned volume of ${tank.name}`, height: 64, ...tankUnits(tank),
+    title: tank.name, label: `Planned volume of ${tank.name}`, height: 64, fits: true, ...tankUnits(tank),
     lines: [
       { name: "with the change", style: STYLES.measured, samples: plannedVolumes(after, tank.name) },
       { name: "current plan", style: STYLES.faint, samples: plannedVolumes(before, tank.name) },

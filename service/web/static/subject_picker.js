@@ -23,10 +23,10 @@ export class SubjectPicker {
   // `focus` is null, or the tanks to keep to. The order stays as it is while the operator is at
   // work: in a list, on a later page, or with a range held.
   update(outline, status, focus, isHeld) {
-    const ofTanks = status.tanks.map((tank) => [tank.name, alarmOn([tank.name, ...outline.feeds[tank.name]], status) ?? levelTrouble(tank)]);
-    const ofDevices = [...status.pumps, ...status.valves].map(({ name }) => [name, alarmOn([name], status)]);
-    [this.outline, this.tankPages.troubles, this.devicePages.troubles] = [outline, new Map(ofTanks), new Map(ofDevices)];
-    this.flags = new Map(ofTanks.map(([name, trouble]) => [name, trouble && flag(trouble.severity, trouble.words)]));
+    const ofDevices = new Map([...status.pumps, ...status.valves].map((device) => [device.name, device.flag]));
+    const ofTanks = new Map(status.tanks.map((tank) => [tank.name, worstFlag(tank, outline.feeds[tank.name], ofDevices)]));
+    [this.outline, this.tankPages.troubles, this.devicePages.troubles] = [outline, ofTanks, ofDevices];
+    this.flags = new Map([...ofTanks].map(([name, worst]) => [name, worst && flag(worst.severity, worst.word)]));
     const all = outline.tanks.map((tank) => tank.name), wanted = all.filter((name) => focus?.includes(name));
     const isAtWork = isHeld || this.tankPages.isInUse || this.devicePages.isInUse;
     if (String(wanted) !== this.#focus || !isAtWork) {
@@ -75,14 +75,9 @@ class Pages {
   }
 }
 
-// The worst active alarm on any of these, or on one of their signals. The first name is the one that the words are for.
-function alarmOn(names, { alarms }) {
-  const own = alarms.filter(({ subject }) => names.some((name) => subject === name || subject.startsWith(`${name}.`)));
-  const worst = own.find(({ severity }) => severity === "critical") ?? own[0];
-  return worst && { severity: worst.severity, words: worst.subject === names[0] ? "Alarm" : `Alarm on ${worst.subject}` };
-}
-
-function levelTrouble({ volume_m3: m3, min_m3: min, max_m3: max }) {
-  const words = m3 == null ? "No level" : (m3 < min && "Low") || (m3 > max && "High");
-  return words ? { severity: "warning", words } : null;
+// The worst flag of a tank and of the devices that fill or drain it. A device's has its name.
+function worstFlag(tank, devices, flags) {
+  const named = (name) => flags.get(name) && { ...flags.get(name), word: `${name}: ${flags.get(name).word}` };
+  const all = [tank.flag, ...devices.map(named)].filter(Boolean);
+  return all.find(({ severity }) => severity === "critical") ?? all[0];
 }

@@ -57,7 +57,7 @@ export function tankUnits({ level_table: table, capacity_m3: capacity }) {
 function tankChart(tank, { past, plan, limits }, note) {
   const { limits: periods, targets } = limits[tank.name];
   return {
-    title: tank.name, label: `Volume of ${tank.name}`, note, ...tankUnits(tank),
+    title: tank.name, label: `Volume of ${tank.name}`, note, fits: true, ...tankUnits(tank),
     lines: [measured(past[`${tank.name}.volume`]), planned(plannedVolumes(plan, tank.name))],
     limits: ["min_m3", "max_m3"].map((side) => periods.map((each) => ({ ...timesOf(each), value: each[side] }))),
     targets: targets.map((target) => ({ time: Date.parse(target.time), value: target.volume_m3 })),
